@@ -1,0 +1,33 @@
+package wire
+
+import "time"
+
+// Limits of the format. An announcement past any of them is refused.
+const (
+	// DefaultPacketSize is seven MPEG-TS packets, which fits an Ethernet frame.
+	DefaultPacketSize = 7 * 188
+	// MaxPacketSize leaves room for the header and a seal in a 1500-byte frame.
+	MaxPacketSize = 1420
+	// MaxPackets bounds a box's bit vector at 16 MB. It is 176 GB of coded stream.
+	MaxPackets = 1 << 27
+	// MaxDuration keeps every sum of times far from overflow.
+	MaxDuration = 7 * 24 * time.Hour
+	// MaxGroups bounds a box's sockets, below the usual 1024 descriptors.
+	MaxGroups = 512
+	// MaxBlockPackets is the most that Reed–Solomon over GF(2⁸) can protect.
+	MaxBlockPackets = 256
+	// MaxCurvePoints bounds the deadline curve and the buffer curve.
+	MaxCurvePoints = 1024
+	// MaxBlockRuns bounds the block geometry.
+	MaxBlockRuns = 256
+	// MaxNameBytes is the longest file name on common file systems.
+	MaxNameBytes = 255
+	// MaxURLBytes bounds the repair and on-demand URLs.
+	MaxURLBytes = 2048
+	// MaxFragments bounds an announcement at 86 kB.
+	MaxFragments = 64
+	// MinTick is a packet rate of a million a second.
+	MinTick = time.Microsecond
+	// MaxTick is the slowest group; a box must hear a group before it can start.
+	MaxTick = time.Minute
+)
