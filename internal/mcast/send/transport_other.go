@@ -1,0 +1,9 @@
+//go:build !linux
+
+package send
+
+import "net"
+
+func newNativeTransport(socket *net.UDPConn) (transport, error) {
+	return newPortableTransport(socket)
+}

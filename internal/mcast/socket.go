@@ -1,0 +1,140 @@
+// Package mcast receives IPv4 multicast by polling: a caller joins a group and
+// drains its socket at a pace of its own, because at a box's rates the cost of
+// receiving is wake-ups, not bytes.
+package mcast
+
+import (
+	"fmt"
+	"net"
+	"net/netip"
+
+	"golang.org/x/net/ipv4"
+)
+
+const (
+	// maxDatagram holds any UDP datagram, and any run that the kernel coalesced.
+	maxDatagram = 1 << 16
+	// maxBuffer keeps a buffer's size within an int32 after Linux doubles it.
+	maxBuffer = 1 << 29
+)
+
+// Options say which group to join, and how.
+type Options struct {
+	// Interface is a name, as Choose returns it.
+	Interface string
+	Group     netip.AddrPort
+	// Source, if valid, makes the join source-specific.
+	Source netip.Addr
+	// Buffer is the receive buffer wanted, in bytes. Zero keeps the system's default.
+	Buffer int
+	// Portable forces the path that systems other than Linux take.
+	Portable bool
+}
+
+// Backlog tells how close a socket came to losing datagrams.
+type Backlog struct {
+	// Fill estimates the share of the buffer in use when the drain began, from 0 to 1.
+	Fill float64
+	// Dropped counts the datagrams that this machine dropped since the last
+	// drain. A run that the kernel had coalesced may count as one.
+	Dropped int64
+}
+
+// A Socket is the membership of one group on one interface. One goroutine at a
+// time may drain it; any goroutine may close it.
+type Socket struct {
+	reader reader
+	buffer int
+}
+
+// reader is the part of a Socket that differs between Linux and the portable path.
+type reader interface {
+	drain(deliver func([]byte, netip.Addr)) (Backlog, error)
+	close() error
+}
+
+// Join opens a socket that hears one group on one interface and nothing else.
+// It looks the interface up afresh, so joining again finds one that was remade.
+func Join(options Options) (*Socket, error) {
+	socket, err := join(options)
+	if err != nil {
+		return nil, fmt.Errorf("join %v: %w", options.Group, err)
+	}
+	return socket, nil
+}
+
+func join(options Options) (*Socket, error) {
+	if err := CheckGroup(options.Group); err != nil {
+		return nil, err
+	}
+	if source := options.Source.Unmap(); source.IsValid() && (!source.Is4() || source.IsMulticast() || source.IsUnspecified()) {
+		return nil, fmt.Errorf("source %v is not a host: give the head-end's IPv4 address", source)
+	}
+	iface, err := lookup(options.Interface)
+	if err != nil {
+		return nil, err
+	}
+	conn, err := listen(options.Group)
+	if err != nil {
+		return nil, err
+	}
+	granted, err := sizeBuffer(conn, min(options.Buffer, maxBuffer))
+	if err == nil {
+		err = addMembership(conn, iface, options)
+	}
+	if err != nil {
+		conn.Close()
+		return nil, err
+	}
+	if options.Portable {
+		return &Socket{newQueuedReader(conn, granted), granted}, nil
+	}
+	native, err := newNativeReader(conn, granted)
+	if err != nil {
+		return nil, err
+	}
+	return &Socket{native, granted}, nil
+}
+
+// CheckGroup refuses anything but an IPv4 multicast address with a port.
+func CheckGroup(group netip.AddrPort) error {
+	if address := group.Addr().Unmap(); !address.Is4() || !address.IsMulticast() || group.Port() == 0 {
+		return fmt.Errorf("%v is not a multicast group: give an address in 224.0.0.0/4 and a port", group)
+	}
+	return nil
+}
+
+func addMembership(conn *net.UDPConn, iface *net.Interface, options Options) error {
+	member := ipv4.NewPacketConn(conn)
+	group := &net.UDPAddr{IP: options.Group.Addr().AsSlice()}
+	if options.Source.IsValid() {
+		return member.JoinSourceSpecificGroup(iface, group, &net.UDPAddr{IP: options.Source.AsSlice()})
+	}
+	return member.JoinGroup(iface, group)
+}
+
+// Drain passes the waiting datagrams to deliver, in order, and returns. It never
+// blocks or allocates, and under a flood it stops after about one buffer's worth.
+// A datagram is valid only during the call. After Close the error is net.ErrClosed.
+func (s *Socket) Drain(deliver func(datagram []byte, from netip.Addr)) (Backlog, error) {
+	return s.reader.drain(deliver)
+}
+
+// Buffer returns the bytes of receive buffer that the system really granted.
+func (s *Socket) Buffer() int { return s.buffer }
+
+// Close leaves the group and frees the socket. Closing twice is harmless.
+func (s *Socket) Close() error { return s.reader.close() }
+
+// control runs use on conn's descriptor.
+func control(conn *net.UDPConn, use func(fd uintptr) error) error {
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		return err
+	}
+	var useErr error
+	if err := raw.Control(func(fd uintptr) { useErr = use(fd) }); err != nil {
+		return err
+	}
+	return useErr
+}

@@ -1,0 +1,60 @@
+package nettest
+
+import (
+	"fmt"
+	"math"
+	"strings"
+)
+
+const (
+	// multicastUDP is the nftables match that leaves IGMP and unicast alone.
+	multicastUDP = "ip daddr 224.0.0.0/4 meta l4proto udp"
+	// clearFaults adds the table first, because deleting one that is absent is an error.
+	clearFaults = "add table ip faults; delete table ip faults\n"
+)
+
+// Lose drops this share (0 to 1) of the multicast datagrams that reach the host,
+// each at random. It replaces any earlier Lose or Outage.
+func (h *Host) Lose(share float64) {
+	h.t.Helper()
+	const million = 1_000_000
+	match := multicastUDP
+	if threshold := int(math.Round(share * million)); threshold < million {
+		match += fmt.Sprintf(" numgen random mod %d < %d", million, threshold)
+	}
+	if h.bridge == nil {
+		// Otherwise a batch crosses loopback in one piece, and is lost in one piece.
+		h.runf("ip link set lo gso_max_segs 1")
+	}
+	h.Run("nft", clearFaults+"table ip faults { chain lose { type filter hook prerouting priority -300; "+match+" drop; }; }")
+}
+
+// Outage drops every multicast datagram that reaches the host.
+func (h *Host) Outage() {
+	h.t.Helper()
+	h.Lose(1)
+}
+
+// Restore undoes Lose and Outage.
+func (h *Host) Restore() {
+	h.t.Helper()
+	h.Run("nft", clearFaults)
+	if h.bridge == nil {
+		h.runf("ip link set lo gso_max_segs 65535")
+	}
+}
+
+// Limit narrows the link towards the host, with a queue of 50 ms. Zero lifts the limit.
+func (h *Host) Limit(bitsPerSecond int64) {
+	h.t.Helper()
+	shaper, device := h, h.Interface
+	if h.bridge != nil {
+		shaper, device = h.bridge, h.port
+	}
+	if bitsPerSecond > 0 {
+		burstBytes := max(16<<10, bitsPerSecond/8/100)
+		shaper.runf("tc qdisc replace dev %s root tbf rate %dbit burst %d latency 50ms", device, bitsPerSecond, burstBytes)
+	} else if strings.Contains(shaper.runf("tc qdisc show dev %s", device), "tbf") {
+		shaper.runf("tc qdisc delete dev %s root", device)
+	}
+}

@@ -1,0 +1,115 @@
+package nettest
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"runtime"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	threadNamespace = "/proc/thread-self/ns/net"
+	// outsideVariable tells a re-executed test binary which namespace it came from.
+	outsideVariable = "NETTEST_OUTSIDE"
+)
+
+// isolate returns nil in a process that has left the real network. Outside, it
+// runs the test binary again in a new namespace and exits as that does.
+func isolate() error {
+	current, err := os.Readlink(threadNamespace)
+	if err != nil {
+		return err
+	}
+	if outside := os.Getenv(outsideVariable); outside != "" && outside != current {
+		return raiseLoopback()
+	}
+	binary, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	child := exec.Command(binary, os.Args[1:]...)
+	child.Stdin, child.Stdout, child.Stderr = os.Stdin, os.Stdout, os.Stderr
+	child.Env = append(os.Environ(), outsideVariable+"="+current)
+	child.SysProcAttr = diesWithParent()
+	child.SysProcAttr.Cloneflags = unix.CLONE_NEWNET
+	if os.Geteuid() != 0 {
+		child.SysProcAttr.Cloneflags |= unix.CLONE_NEWUSER
+		child.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}
+		child.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
+	}
+	if err := child.Start(); err != nil {
+		return err
+	}
+	if err := child.Wait(); err != nil {
+		fmt.Fprintln(os.Stderr, "nettest:", err)
+		os.Exit(max(1, child.ProcessState.ExitCode()))
+	}
+	os.Exit(0)
+	return nil
+}
+
+func diesWithParent() *syscall.SysProcAttr {
+	return &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+}
+
+// raiseLoopback needs no tools, so tests on loopback alone need only Go.
+func raiseLoopback() error {
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(fd)
+	request, err := unix.NewIfreq("lo")
+	if err != nil {
+		return err
+	}
+	request.SetUint16(unix.IFF_UP)
+	return unix.IoctlIfreq(fd, unix.SIOCSIFFLAGS, request)
+}
+
+// newNamespace makes a network namespace with loopback up. The file keeps it alive.
+func newNamespace() (namespace *os.File, err error) {
+	moveErr := visit(func() error { return unix.Unshare(unix.CLONE_NEWNET) }, func() {
+		if err = raiseLoopback(); err == nil {
+			namespace, err = currentNamespace()
+		}
+	})
+	if moveErr != nil {
+		return nil, moveErr
+	}
+	return namespace, err
+}
+
+func currentNamespace() (*os.File, error) { return os.Open(threadNamespace) }
+
+func within(namespace *os.File, work func()) error {
+	return visit(func() error { return enter(namespace) }, work)
+}
+
+func enter(namespace *os.File) error {
+	return unix.Setns(int(namespace.Fd()), unix.CLONE_NEWNET)
+}
+
+// visit moves the calling goroutine's thread, runs work, and moves the thread back.
+func visit(move func() error, work func()) error {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	home, err := currentNamespace()
+	if err != nil {
+		return err
+	}
+	defer home.Close()
+	if err := move(); err != nil {
+		return err
+	}
+	defer func() {
+		if err := enter(home); err != nil {
+			panic("nettest: a thread is stranded in another namespace: " + err.Error())
+		}
+	}()
+	work()
+	return nil
+}

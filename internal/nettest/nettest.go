@@ -1,0 +1,50 @@
+// Package nettest gives socket tests a network of their own, so that their
+// multicast never reaches a real one. Its namespaces have no names: they last
+// only while a process holds them, so even a killed test leaves nothing behind.
+package nettest
+
+import (
+	"errors"
+	"os"
+	"testing"
+	"time"
+)
+
+// patience is how long the harness waits for something that should take milliseconds.
+const patience = 10 * time.Second
+
+// notIsolated says why this process has no network of its own; nil if it has one.
+var notIsolated = errors.New("TestMain does not call nettest.Main")
+
+// Main runs a package's tests and exits; call it from TestMain. On Linux it runs
+// them in a fresh network namespace that has only loopback.
+func Main(m *testing.M) {
+	notIsolated = isolate()
+	os.Exit(m.Run())
+}
+
+// Require skips a test that has no network of its own, or fails it if CI=true.
+func Require(t testing.TB) {
+	t.Helper()
+	if notIsolated != nil {
+		unavailable(t, "no network namespace: "+notIsolated.Error())
+	}
+}
+
+func unavailable(t testing.TB, reason string) {
+	t.Helper()
+	if os.Getenv("CI") == "true" {
+		t.Fatal(reason)
+	}
+	t.Skip(reason)
+}
+
+// Eventually polls until done reports true, and fails the test after ten seconds.
+func Eventually(t testing.TB, what string, done func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(patience); !done(); time.Sleep(2 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("waited %v for %s", patience, what)
+		}
+	}
+}
