@@ -1,0 +1,86 @@
+package wire
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
+	"slices"
+)
+
+// fragmentSize makes a fragment no longer than a packet of 192-byte TS.
+const fragmentSize = 1344
+
+// maxAssemblies bounds the memory that a flood of first fragments can take.
+const maxAssemblies = 16
+
+// Revision identifies one exact announcement body.
+func Revision(body []byte) uint64 {
+	sum := sha256.Sum256(body)
+	return binary.BigEndian.Uint64(sum[:])
+}
+
+// Fragment is one datagram's share of an announcement.
+type Fragment struct {
+	Header Header
+	Body   []byte
+}
+
+// Fragments cuts a valid announcement into datagrams.
+func (a *Announcement) Fragments() []Fragment {
+	body := a.Marshal()
+	parts := slices.Collect(slices.Chunk(body, fragmentSize))
+	header := Header{Flags: FlagAnnouncement, Content: a.Content, Position: Revision(body)}
+	fragments := make([]Fragment, len(parts))
+	for i, part := range parts {
+		header.Number = uint32(i<<16 | len(parts))
+		fragments[i] = Fragment{header, part}
+	}
+	return fragments
+}
+
+// Assembler puts announcements together from fragments in any order. The zero value is ready.
+type Assembler struct {
+	pending []assembly // oldest first
+}
+
+type assembly struct {
+	revision uint64
+	parts    [][]byte
+}
+
+// Add takes a fragment. It returns the announcement that this completes, or nil.
+func (s *Assembler) Add(h Header, fragment []byte) (*Announcement, error) {
+	index, count := int(h.Number>>16), int(h.Number&0xffff)
+	if count > MaxFragments || index >= count || !within(len(fragment), 1, MaxPacketSize) {
+		return nil, fmt.Errorf("%w: fragment %d of %d", ErrAnnouncement, index, count)
+	}
+	body := fragment
+	if count > 1 {
+		if body = s.gather(h.Position, index, count, fragment); body == nil {
+			return nil, nil
+		}
+	}
+	if Revision(body) != h.Position {
+		return nil, fmt.Errorf("%w: the body does not match its revision", ErrAnnouncement)
+	}
+	return Unmarshal(body)
+}
+
+// gather keeps a fragment and returns the whole body once every part is there.
+func (s *Assembler) gather(revision uint64, index, count int, fragment []byte) []byte {
+	i := slices.IndexFunc(s.pending, func(p assembly) bool { return p.revision == revision && len(p.parts) == count })
+	if i < 0 {
+		if len(s.pending) == maxAssemblies {
+			s.pending = slices.Delete(s.pending, 0, 1)
+		}
+		i = len(s.pending)
+		s.pending = append(s.pending, assembly{revision, make([][]byte, count)})
+	}
+	parts := s.pending[i].parts
+	parts[index] = append(parts[index][:0], fragment...)
+	if slices.ContainsFunc(parts, func(part []byte) bool { return part == nil }) {
+		return nil
+	}
+	s.pending = slices.Delete(s.pending, i, i+1)
+	return slices.Concat(parts...)
+}

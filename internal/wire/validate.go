@@ -1,0 +1,129 @@
+package wire
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+	"unicode/utf8"
+)
+
+// ErrAnnouncement marks an announcement that is malformed or past a limit.
+var ErrAnnouncement = errors.New("invalid announcement")
+
+// maxPlanTime bounds the times of a plan, which may exceed the title's duration.
+const maxPlanTime = 4 * MaxDuration
+
+// Validate checks all that a box relies on. Errors wrap [ErrAnnouncement].
+func (a *Announcement) Validate() error {
+	for _, check := range []func() error{a.checkText, a.checkGeometry, a.Deadlines.Validate, a.checkStart, a.checkGroups} {
+		if err := check(); err != nil {
+			return fmt.Errorf("%w: %w", ErrAnnouncement, err)
+		}
+	}
+	return nil
+}
+
+func (a *Announcement) checkText() error {
+	switch {
+	case a.Name == "" || len(a.Name) > MaxNameBytes || !utf8.ValidString(a.Name):
+		return fmt.Errorf("a name is 1 to %d bytes of UTF-8", MaxNameBytes)
+	case len(a.Scheme) > MaxNameBytes || !utf8.ValidString(a.Scheme):
+		return fmt.Errorf("a scheme's name is at most %d bytes of UTF-8", MaxNameBytes)
+	case max(len(a.RepairURL), len(a.DemandURL)) > MaxURLBytes || !utf8.ValidString(a.RepairURL) || !utf8.ValidString(a.DemandURL):
+		return fmt.Errorf("a URL is at most %d bytes of UTF-8", MaxURLBytes)
+	}
+	return nil
+}
+
+func (a *Announcement) checkGeometry() error {
+	if a.PacketSize < 1 || a.PacketSize > MaxPacketSize {
+		return fmt.Errorf("packet size %d is outside 1 to %d", a.PacketSize, MaxPacketSize)
+	}
+	if a.Size < 1 || a.Size > MaxPackets*int64(a.PacketSize) {
+		return fmt.Errorf("size %d is outside 1 byte to %d packets", a.Size, MaxPackets)
+	}
+	if len(a.Blocks) > MaxBlockRuns {
+		return fmt.Errorf("more than %d runs of blocks", MaxBlockRuns)
+	}
+	var data, coded int64
+	for _, run := range a.Blocks {
+		if !within(run.Blocks, 1, MaxPackets) || !within(run.Data, 1, MaxBlockPackets) || !within(run.Parity, 0, MaxBlockPackets-run.Data) {
+			return fmt.Errorf("a run of %d blocks of %d + %d packets is impossible", run.Blocks, run.Data, run.Parity)
+		}
+		data += int64(run.Blocks) * int64(run.Data)
+		coded += int64(run.Blocks) * int64(run.Data+run.Parity)
+	}
+	if coded > MaxPackets {
+		return fmt.Errorf("more than %d packets", MaxPackets)
+	}
+	if data != (a.Size-1)/int64(a.PacketSize)+1 || len(a.Deadlines) == 0 || data != int64(a.Deadlines.Packets()) {
+		return errors.New("size, blocks and deadlines disagree on the number of packets")
+	}
+	return nil
+}
+
+// Validate checks the curve's shape and limits.
+func (c Curve) Validate() error {
+	if !within(len(c), 2, MaxCurvePoints) || c[0] != (Point{}) {
+		return fmt.Errorf("a deadline curve has 2 to %d points and starts at zero", MaxCurvePoints)
+	}
+	for i := 1; i < len(c); i++ {
+		if c[i].Packet <= c[i-1].Packet || c[i].Due < c[i-1].Due {
+			return fmt.Errorf("the deadline curve goes back at point %d", i)
+		}
+	}
+	if c.Packets() > MaxPackets {
+		return fmt.Errorf("the title has more than %d packets", MaxPackets)
+	}
+	if !within(c.Duration(), 1, MaxDuration) {
+		return fmt.Errorf("duration %v is not above zero and at most %v", c.Duration(), MaxDuration)
+	}
+	return nil
+}
+
+func (a *Announcement) checkStart() error {
+	r := a.Reception
+	switch {
+	case !planTimes(r.Settle, r.Boundary, r.Delay, r.Margin, r.JoinLead, r.Horizon) || r.Margin > r.Delay:
+		return errors.New("the start rule's times are out of range")
+	case !within(r.LossPPM, 0, 999_999):
+		return errors.New("loss is out of range")
+	case len(r.Buffer) > MaxCurvePoints || !within(r.PeakBuffer, 0, MaxPackets) ||
+		slices.ContainsFunc(r.Buffer, func(held int) bool { return !within(held, 0, MaxPackets) }):
+		return errors.New("the buffer prediction is out of range")
+	}
+	return nil
+}
+
+func (a *Announcement) checkGroups() error {
+	groups := a.Reception.Groups
+	if !within(len(groups), 1, MaxGroups) {
+		return fmt.Errorf("%d groups is outside 1 to %d", len(groups), MaxGroups)
+	}
+	coded := NewGeometry(a.Blocks).Coded()
+	for i, g := range groups {
+		switch {
+		case !g.Addr.Addr().Is4() || !g.Addr.Addr().IsMulticast() || g.Addr.Port() == 0:
+			return fmt.Errorf("%v is not an IPv4 multicast group and port", g.Addr)
+		case g.Addr.Addr().IsLinkLocalMulticast():
+			return fmt.Errorf("%v is in 224.0.0.0/24, which is reserved for routing protocols", g.Addr)
+		case slices.ContainsFunc(groups[:i], func(other Group) bool { return other.Addr == g.Addr }):
+			return fmt.Errorf("group %v is listed twice", g.Addr)
+		case g.First < 0 || g.First >= g.End || g.End > coded:
+			return fmt.Errorf("group %v carries packets outside the title", g.Addr)
+		case !within(g.Tick, MinTick, MaxTick) || !planTimes(g.Span, g.Join, g.Cycle, g.Phase):
+			return fmt.Errorf("the times of group %v are out of range", g.Addr)
+		}
+	}
+	if !slices.ContainsFunc(groups, Group.AtOnce) {
+		return errors.New("no group is joined at once")
+	}
+	return nil
+}
+
+func planTimes(times ...time.Duration) bool {
+	return slices.Min(times) >= 0 && slices.Max(times) <= maxPlanTime
+}
+
+func within[T ~int | ~int64](v, low, high T) bool { return low <= v && v <= high }
