@@ -1,0 +1,153 @@
+package schedule
+
+import (
+	"cmp"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+const (
+	forecastSteps = 4096    // of time, over one viewing
+	forecastWork  = 8 << 20 // packets, over all the viewings tried
+	mostViewings  = 48
+	bufferPoints  = 33 // in the announced curve
+	// bufferAllowance covers the tune-in instants that were not tried.
+	bufferAllowance = 1.01
+)
+
+// forecast follows a box through loss-free viewings at a fixed sample of tune-in instants.
+type forecast struct {
+	*Plan
+	options Options
+	loops   []Loop // by first packet
+	// Times count from the earliest moment that a box can have tuned in before its origin.
+	step    time.Duration
+	arrival []uint16        // the step in which each coded packet arrives
+	done    []time.Duration // when each loop has brought all its packets
+}
+
+// predict fills in what a box will hold and take in.
+func (p *Plan) predict(o Options) {
+	f := forecast{
+		Plan:    p,
+		options: o,
+		loops:   slices.SortedFunc(slices.Values(p.Schedule.Loops), byFirst),
+		step:    (p.reception.MaxWait()+p.stream.Deadlines.Duration())/forecastSteps + 1,
+		arrival: make([]uint16, p.stream.packets),
+		done:    make([]time.Duration, len(p.Schedule.Loops)),
+	}
+	viewings := min(max(forecastWork/p.stream.packets, 1), mostViewings)
+	instants := rand.New(rand.NewPCG(1, 1))
+	total, peak := make([]int64, bufferPoints), 0
+	for range viewings {
+		joins := f.view(time.Duration(instants.Int64N(1 << 60)))
+		p.ClientPeakRate = max(p.ClientPeakRate, f.peakRate(joins))
+		held := f.held()
+		peak = max(peak, slices.Max(held))
+		for i := range total {
+			played := p.stream.Deadlines.Duration() / (bufferPoints - 1) * time.Duration(i)
+			total[i] += int64(held[(p.reception.MaxWait()+played)/f.step])
+		}
+	}
+	for _, sum := range total {
+		p.reception.Buffer = append(p.reception.Buffer, int(sum/int64(viewings)))
+	}
+	p.reception.PeakBuffer = min(int(math.Ceil(float64(peak)*bufferAllowance))+1, p.stream.geometry.Data())
+	p.PeakBuffer = int64(p.reception.PeakBuffer) * int64(p.stream.PacketSize)
+}
+
+// view records the arrivals of a viewing that tunes in at a Unix time, and returns when it joins each group.
+func (f *forecast) view(tuneIn time.Duration) []time.Duration {
+	r := f.reception
+	origin := r.Origin(tuneIn)
+	zero := origin - r.Boundary - r.Settle
+	joins := make([]time.Duration, len(r.Groups))
+	for i, g := range r.Groups {
+		joins[i] = origin + g.JoinAfter(origin) - zero
+		if g.AtOnce() {
+			joins[i] = tuneIn - zero
+		}
+	}
+	for i := range f.arrival {
+		f.arrival[i] = forecastSteps
+	}
+	for i, l := range f.loops {
+		period := f.Schedule.period(l)
+		f.done[i] = 0
+		for packet := l.First; packet < l.end(); packet++ {
+			from := max(joins[l.Channel], f.inHorizon(packet))
+			at := from + mod(f.Schedule.sentAt(l, packet)-zero-from, period)
+			f.arrival[packet] = uint16(min(at/f.step, time.Duration(f.arrival[packet])))
+			f.done[i] = max(f.done[i], at)
+		}
+	}
+	return joins
+}
+
+// inHorizon is when a box begins to keep a packet.
+func (f *forecast) inHorizon(packet int) time.Duration {
+	if f.reception.Horizon == 0 {
+		return 0
+	}
+	return f.reception.MaxWait() + f.stream.due(packet) - f.reception.Horizon
+}
+
+// held is the packets in the buffer at the end of each step. A box keeps only as many of a block as it has data.
+func (f *forecast) held() []int {
+	held := make([]int, forecastSteps+1)
+	for packet := 0; packet < f.stream.packets; {
+		block := f.stream.geometry.OfCoded(packet)
+		arrivals := f.arrival[packet:block.CodedEnd()]
+		if block.Parity > 0 {
+			slices.Sort(arrivals)
+		}
+		for _, step := range arrivals[:block.Data] {
+			held[step]++
+		}
+		packet = block.CodedEnd()
+	}
+	arrived := 0
+	for i, count := range held {
+		arrived += count
+		held[i] = max(0, arrived-f.stream.Deadlines.DueBy(time.Duration(i+1)*f.step-f.reception.MaxWait()))
+	}
+	return held
+}
+
+// peakRate is the most that flows to the box at once, with slow leaves and quick joins.
+func (f *forecast) peakRate(joins []time.Duration) float64 {
+	type change struct {
+		at   time.Duration
+		rate float64
+	}
+	var changes []change
+	for i, g := range f.reception.Groups {
+		if g.End == 0 {
+			continue
+		}
+		from := max(joins[i], f.inHorizon(g.First))
+		if !g.AtOnce() {
+			from -= f.options.JoinDelay
+		}
+		rate := f.stream.bitRate(g.Tick)
+		changes = append(changes, change{from, rate}, change{max(from+1, f.rangeDone(g)+f.options.LeaveDelay), -rate})
+	}
+	slices.SortFunc(changes, func(a, b change) int { return cmp.Or(cmp.Compare(a.at, b.at), cmp.Compare(a.rate, b.rate)) })
+	var rate, peak float64
+	for _, c := range changes {
+		rate += c.rate
+		peak = max(peak, rate)
+	}
+	return peak
+}
+
+// rangeDone is when the box holds the group's whole range, and so leaves it.
+func (f *forecast) rangeDone(g wire.Group) time.Duration {
+	from, _ := slices.BinarySearchFunc(f.loops, Loop{First: g.First}, byFirst)
+	to, _ := slices.BinarySearchFunc(f.loops, Loop{First: g.End}, byFirst)
+	return slices.Max(f.done[from:to])
+}

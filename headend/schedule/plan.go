@@ -1,0 +1,82 @@
+package schedule
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+// Plan is a verified schedule for one title, with what it costs and promises.
+// Rates are in bits a second.
+type Plan struct {
+	Scheme   string
+	Title    Title
+	Schedule Schedule
+	// Shared says that the channels also carry the other plans of the same [Share] call.
+	Shared bool
+
+	// MaxWait and MeanWait run from the moment the groups flow to the first byte.
+	MaxWait, MeanWait time.Duration
+	// WaitBound is the least wait of any fixed-delay scheme with this bandwidth,
+	// for a constant bit rate and with no margin.
+	WaitBound time.Duration
+	// Outage is a silence that the parity covers at any moment.
+	Outage time.Duration
+	// Groups is the number of channels that carry the title.
+	Groups int
+	// PayloadRate is what those channels send, parity included. WireRate adds
+	// the pagodacast, UDP and IP headers.
+	PayloadRate, WireRate float64
+	// ParityShare is the parity over the title's size.
+	ParityShare float64
+	// ClientPeakRate is the most payload that flows to a box at once.
+	ClientPeakRate float64
+	// PeakBuffer is the most bytes that a box playing on time holds.
+	PeakBuffer int64
+
+	stream    *stream
+	reception wire.Reception
+}
+
+const ipAndUDPHeaders = 20 + 8
+
+// newPlan has the verifier judge a schedule. It leaves the forecast to predict.
+func newPlan(sc scheme, st *stream, s Schedule, o Options) (*Plan, error) {
+	delay, _, err := leastDelay(st, s)
+	if err != nil {
+		return nil, err
+	}
+	r := newReception(st, s, delay, o)
+	p := &Plan{
+		Scheme: sc.name, Title: st.Title, Schedule: s,
+		MaxWait: r.MaxWait(), MeanWait: r.MeanWait(),
+		Outage:      outageSurvived(st, s),
+		ParityShare: float64(st.geometry.Parity()) / float64(st.geometry.Data()),
+		stream:      st, reception: r,
+	}
+	for _, g := range r.Groups {
+		if g.End > 0 {
+			p.Groups++
+			p.PayloadRate += st.bitRate(g.Tick)
+		}
+	}
+	p.WireRate = p.PayloadRate * float64(st.PacketSize+wire.HeaderSize+ipAndUDPHeaders) / float64(st.PacketSize)
+	p.WaitBound = waitBound(st.Deadlines.Duration(), p.PayloadRate/st.bitRate(st.tick))
+	return p, nil
+}
+
+// Blocks is the geometry of the coded stream, for the head-end.
+func (p *Plan) Blocks() []wire.BlockRun { return p.stream.geometry.Runs() }
+
+// Reception is what the head-end announces, given the address of every channel.
+func (p *Plan) Reception(channels []netip.AddrPort) wire.Reception {
+	r := p.reception
+	r.Groups = slices.Clone(r.Groups)
+	for i := range r.Groups {
+		r.Groups[i].Addr = channels[i]
+	}
+	r.Groups = slices.DeleteFunc(r.Groups, func(g wire.Group) bool { return g.End == 0 })
+	return r
+}
