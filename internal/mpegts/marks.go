@@ -1,0 +1,109 @@
+package mpegts
+
+// kind is where a clock reading comes from. A higher kind makes a better clock.
+type kind uint8
+
+const (
+	otherStamp kind = iota
+	videoStamp
+	programClock
+	kinds
+)
+
+// mark is one clock reading in the file: a PCR, or a frame's time stamp.
+type mark struct {
+	serial  int64 // marks before this one
+	offset  int64 // of its packet
+	end     int64 // the last byte of a stamp's frame
+	next    *mark // the next of the same kind and PID
+	ticks   ticks
+	pid     uint16
+	kind    kind
+	flagged bool  // as a discontinuity
+	counter uint8 // of the frame's latest packet
+}
+
+// lookahead is how many marks are read before one is judged: minutes of one
+// program, or several seconds of a full multiplex.
+const lookahead = 1 << 14
+
+// markReader finds the marks in packets and hands each on, in order, once the
+// marks after it are known. A mark is valid until it has been handed on.
+type markReader struct {
+	emit    func(*mark)
+	ring    [lookahead]mark
+	read    int64
+	emitted int64
+	latest  [kinds][pidCount]*mark
+	frames  [pidCount]*mark // still gathering packets
+
+	damaged int64
+}
+
+func (r *markReader) add(p *packet, offset int64) {
+	pid := p.pid()
+	if p.damaged() {
+		r.damaged++
+		return
+	}
+	if pid == nullPID {
+		return
+	}
+	if pcr, ok := p.pcr(); ok {
+		// Some muxers repeat a reading until their clock next moves.
+		if previous := r.latest[programClock][pid]; previous == nil || previous.ticks != pcr {
+			r.push(p, offset, programClock, pcr)
+		}
+	}
+	if !p.hasPayload() {
+		return
+	}
+	if p.startsUnit() {
+		r.frames[pid] = nil
+		if stamp, kind, ok := p.stamp(); ok {
+			r.frames[pid] = r.push(p, offset, kind, stamp)
+		}
+	}
+	if frame := r.frames[pid]; frame != nil {
+		if (p.counter()-frame.counter)&0x0f > 1 { // after a gap, these may be another frame's bytes
+			r.frames[pid] = nil
+			return
+		}
+		frame.end, frame.counter = offset+packetBytes-1, p.counter()
+	}
+}
+
+func (r *markReader) push(p *packet, offset int64, kind kind, value ticks) *mark {
+	if r.read-r.emitted == lookahead {
+		r.pop()
+	}
+	m := &r.ring[r.read%lookahead]
+	*m = mark{
+		serial: r.read, offset: offset, ticks: value, kind: kind,
+		pid: p.pid(), flagged: p.discontinuous(), counter: p.counter(),
+	}
+	r.read++
+	if previous := r.latest[kind][m.pid]; previous != nil {
+		previous.next = m
+	}
+	r.latest[kind][m.pid] = m
+	return m
+}
+
+func (r *markReader) pop() {
+	m := &r.ring[r.emitted%lookahead]
+	r.emitted++
+	r.emit(m)
+	if r.latest[m.kind][m.pid] == m {
+		r.latest[m.kind][m.pid] = nil
+	}
+	if r.frames[m.pid] == m {
+		r.frames[m.pid] = nil
+	}
+}
+
+func (r *markReader) flush() {
+	for r.emitted < r.read {
+		r.pop()
+	}
+}

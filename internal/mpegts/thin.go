@@ -1,0 +1,84 @@
+package mpegts
+
+import (
+	"math"
+	"time"
+)
+
+// point is a corner of a line of deadlines, at a byte or at a payload.
+type point struct {
+	at  int64
+	due time.Duration
+}
+
+// between is the deadline at a place on the straight line from a to b.
+func between(a, b point, at int64) time.Duration {
+	if at >= b.at {
+		return b.due
+	}
+	return a.due + time.Duration(float64(b.due-a.due)*float64(at-a.at)/float64(b.at-a.at))
+}
+
+// thin returns at most budget points of a line that never falls and is nowhere
+// later than the given one, and about as little earlier as the budget allows.
+func thin(line []point, budget int) []point {
+	if len(line) <= budget {
+		return line
+	}
+	// Most of the points keep the error small everywhere, with a slack
+	// that grows with time. The rest tighten the start, where an error adds to the wait.
+	longest := (line[len(line)-1].due + time.Second).Seconds()
+	slack := make([]float64, len(line))
+	attempt := func(scale, tightFor float64, points int) []point {
+		for i, p := range line {
+			elapsed := p.due.Seconds()
+			slack[i] = scale * math.Sqrt(1+min(elapsed, 600)) * min(1, (0.1+elapsed)/tightFor)
+		}
+		return fit(line, slack, points)
+	}
+	const briefly = 0.1
+	scale := bisect(longest*float64(time.Second), float64(time.Microsecond), func(scale float64) bool {
+		return attempt(scale, briefly, budget*7/8) != nil
+	})
+	tightFor := bisect(briefly, 4*longest, func(tightFor float64) bool {
+		return attempt(scale, tightFor, budget) != nil
+	})
+	return attempt(scale, tightFor, budget)
+}
+
+// bisect moves a positive value that works as near to wanted as still works.
+func bisect(working, wanted float64, works func(float64) bool) float64 {
+	for max(working/wanted, wanted/working) > 1.03 {
+		if middle := math.Sqrt(working * wanted); works(middle) {
+			working = middle
+		} else {
+			wanted = middle
+		}
+	}
+	return working
+}
+
+// fit draws each stroke as far as it can stay under line and within each
+// point's slack of it. It returns nil if that takes more than budget points.
+func fit(line []point, slack []float64, budget int) []point {
+	fitted := append(make([]point, 0, budget), line[0])
+	for next := 1; next < len(line); {
+		if len(fitted) == budget {
+			return nil
+		}
+		from := fitted[len(fitted)-1]
+		flattest, steepest := 0.0, math.Inf(1)
+		for ; next < len(line); next++ {
+			run, rise := float64(line[next].at-from.at), float64(line[next].due-from.due)
+			low, high := max(flattest, (rise-slack[next])/run), min(steepest, rise/run)
+			if low > high {
+				break
+			}
+			flattest, steepest = low, high
+		}
+		last := line[next-1]
+		due := from.due + time.Duration(steepest*float64(last.at-from.at))
+		fitted = append(fitted, point{last.at, min(due, last.due)})
+	}
+	return fitted
+}
