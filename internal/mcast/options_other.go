@@ -17,7 +17,10 @@ func sizeBuffer(conn *net.UDPConn, wanted int) (granted int, err error) {
 	return granted, err
 }
 
-func newNativeReader(conn *net.UDPConn, buffer int) (reader, error) {
+// nativeReader is the portable path here.
+type nativeReader = queuedReader
+
+func newNativeReader(conn *net.UDPConn, buffer int) (*nativeReader, error) {
 	return newQueuedReader(conn, buffer), nil
 }
 

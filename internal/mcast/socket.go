@@ -43,14 +43,11 @@ type Backlog struct {
 // A Socket is the membership of one group on one interface. One goroutine at a
 // time may drain it; any goroutine may close it.
 type Socket struct {
-	reader reader
-	buffer int
-}
-
-// reader is the part of a Socket that differs between Linux and the portable path.
-type reader interface {
-	drain(deliver func([]byte, netip.Addr)) (Backlog, error)
-	close() error
+	// One of these is set. Behind an interface they would make the closure that
+	// a caller gives Drain escape to the heap.
+	native   *nativeReader
+	portable *queuedReader
+	buffer   int
 }
 
 // Join opens a socket that hears one group on one interface and nothing else.
@@ -87,13 +84,13 @@ func join(options Options) (*Socket, error) {
 		return nil, err
 	}
 	if options.Portable {
-		return &Socket{newQueuedReader(conn, granted), granted}, nil
+		return &Socket{portable: newQueuedReader(conn, granted), buffer: granted}, nil
 	}
 	native, err := newNativeReader(conn, granted)
 	if err != nil {
 		return nil, err
 	}
-	return &Socket{native, granted}, nil
+	return &Socket{native: native, buffer: granted}, nil
 }
 
 // CheckGroup refuses anything but an IPv4 multicast address with a port.
@@ -117,14 +114,22 @@ func addMembership(conn *net.UDPConn, iface *net.Interface, options Options) err
 // blocks or allocates, and under a flood it stops after about one buffer's worth.
 // A datagram is valid only during the call. After Close the error is net.ErrClosed.
 func (s *Socket) Drain(deliver func(datagram []byte, from netip.Addr)) (Backlog, error) {
-	return s.reader.drain(deliver)
+	if s.portable != nil {
+		return s.portable.drain(deliver)
+	}
+	return s.native.drain(deliver)
 }
 
 // Buffer returns the bytes of receive buffer that the system really granted.
 func (s *Socket) Buffer() int { return s.buffer }
 
 // Close leaves the group and frees the socket. Closing twice is harmless.
-func (s *Socket) Close() error { return s.reader.close() }
+func (s *Socket) Close() error {
+	if s.portable != nil {
+		return s.portable.close()
+	}
+	return s.native.close()
+}
 
 // control runs use on conn's descriptor.
 func control(conn *net.UDPConn, use func(fd uintptr) error) error {

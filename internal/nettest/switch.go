@@ -54,7 +54,7 @@ func (s *Switch) AddHost(name string) *Host {
 	return h
 }
 
-// QueryEvery makes the querier ask for memberships at this interval from now on.
+// QueryEvery makes the querier ask for memberships at this interval (1 s or more).
 // By default it asks when a link comes up, half a minute later, and then rarely.
 func (s *Switch) QueryEvery(interval time.Duration) {
 	s.bridge.t.Helper()

@@ -19,9 +19,9 @@ const (
 	suspectFill = 0.25
 )
 
-// polledReader is the Linux path. Its socket is outside Go's poller, so an
+// nativeReader is the Linux path. Its socket is outside Go's poller, so an
 // arriving datagram wakes nobody.
-type polledReader struct {
+type nativeReader struct {
 	capacity int    // the buffer as the kernel accounts for it
 	drops    uint32 // the kernel's drop count, as last seen
 
@@ -30,9 +30,9 @@ type polledReader struct {
 }
 
 // newNativeReader takes over conn's socket, membership included, and closes conn.
-func newNativeReader(conn *net.UDPConn, buffer int) (reader, error) {
+func newNativeReader(conn *net.UDPConn, buffer int) (*nativeReader, error) {
 	defer conn.Close()
-	r := &polledReader{capacity: buffer * bookkeepingFactor}
+	r := &nativeReader{capacity: buffer * bookkeepingFactor}
 	err := control(conn, func(fd uintptr) (err error) {
 		r.fd, err = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0)
 		return os.NewSyscallError("dup", err)
@@ -46,7 +46,7 @@ func newNativeReader(conn *net.UDPConn, buffer int) (reader, error) {
 	return r, nil
 }
 
-func (r *polledReader) drain(deliver func([]byte, netip.Addr)) (Backlog, error) {
+func (r *nativeReader) drain(deliver func([]byte, netip.Addr)) (Backlog, error) {
 	batch, err := borrowBatch()
 	if err != nil {
 		return Backlog{}, err
@@ -76,7 +76,7 @@ func (r *polledReader) drain(deliver func([]byte, netip.Addr)) (Backlog, error) 
 	return Backlog{Fill: fill, Dropped: int64(r.drops - dropsBefore)}, err
 }
 
-func (r *polledReader) receive(batch *batch) (int, error) {
+func (r *nativeReader) receive(batch *batch) (int, error) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	if r.fd < 0 {
@@ -86,7 +86,7 @@ func (r *polledReader) receive(batch *batch) (int, error) {
 }
 
 // noteDrops advances the drop count, which wraps. Zero stands for no news.
-func (r *polledReader) noteDrops(total uint32) {
+func (r *nativeReader) noteDrops(total uint32) {
 	if total != 0 && int32(total-r.drops) > 0 {
 		r.drops = total
 	}
@@ -94,7 +94,7 @@ func (r *polledReader) noteDrops(total uint32) {
 
 // currentDrops asks for the drop count, or returns zero. A message carries the
 // count as of its own arrival, and so misses the drops that came after it.
-func (r *polledReader) currentDrops() uint32 {
+func (r *nativeReader) currentDrops() uint32 {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	var info [unix.SK_MEMINFO_VARS]uint32
@@ -104,7 +104,7 @@ func (r *polledReader) currentDrops() uint32 {
 	return info[unix.SK_MEMINFO_DROPS]
 }
 
-func (r *polledReader) close() error {
+func (r *nativeReader) close() error {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	if r.fd < 0 {
