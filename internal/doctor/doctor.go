@@ -1,0 +1,95 @@
+// Package doctor finds out why a box hears no broadcast. It only listens: all that
+// it sends are the IGMP reports of joining and leaving the announcement group.
+package doctor
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/netip"
+	"time"
+)
+
+const (
+	defaultListen = 3 * time.Second
+	defaultBuffer = 2 << 20
+)
+
+// Options say where a broadcast is expected.
+type Options struct {
+	// Interface is the one that the box would use; empty picks one as a receiver does.
+	Interface string
+	Announce  netip.AddrPort
+	// Source, if valid, is the only head-end to listen to.
+	Source netip.Addr
+	// Listen is how long to listen. Zero means three seconds.
+	Listen time.Duration
+	// Buffer is the receive buffer that a box wants for each group. Zero means 2 MiB.
+	Buffer int
+}
+
+// Status is the verdict of one check.
+type Status string
+
+// The verdicts. Unknown means that the evidence does not decide.
+const (
+	OK      Status = "ok"
+	Warn    Status = "warn"
+	Fail    Status = "fail"
+	Unknown Status = "unknown"
+)
+
+// A Finding is the result of one check.
+type Finding struct {
+	Check  string `json:"check"`
+	Status Status `json:"status"`
+	Detail string `json:"detail"`
+	Cure   string `json:"cure,omitempty"`
+}
+
+// Check listens for options.Listen, or until ctx ends, and returns six findings,
+// the likeliest cause of silence first: interface, firewall, rp_filter, querier,
+// ttl and buffer.
+func Check(ctx context.Context, options Options) []Finding {
+	options.Listen = cmp.Or(options.Listen, defaultListen)
+	options.Buffer = cmp.Or(options.Buffer, defaultBuffer)
+	return judge(gather(ctx, options))
+}
+
+func judge(e *evidence, err error) []Finding {
+	checks := []struct {
+		name  string
+		judge func(*evidence) Finding
+	}{
+		{"interface", judgeInterface},
+		{"firewall", judgeFirewall},
+		{"rp_filter", judgeReversePath},
+		{"querier", judgeQuerier},
+		{"ttl", judgeTTL},
+		{"buffer", judgeBuffer},
+	}
+	var findings []Finding
+	for i, check := range checks {
+		var finding Finding
+		switch {
+		case err == nil:
+			finding = check.judge(e)
+		case i == 0:
+			finding = found(Fail, "%v", err).cure("correct the interface, group or source, and check again")
+		default:
+			finding = found(Unknown, "could not listen")
+		}
+		finding.Check = check.name
+		findings = append(findings, finding)
+	}
+	return findings
+}
+
+func found(status Status, format string, values ...any) Finding {
+	return Finding{Status: status, Detail: fmt.Sprintf(format, values...)}
+}
+
+func (f Finding) cure(format string, values ...any) Finding {
+	f.Cure = fmt.Sprintf(format, values...)
+	return f
+}
