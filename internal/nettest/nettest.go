@@ -13,21 +13,21 @@ import (
 // patience is how long the harness waits for something that should take milliseconds.
 const patience = 10 * time.Second
 
-// notIsolated says why this process has no network of its own; nil if it has one.
-var notIsolated = errors.New("TestMain does not call nettest.Main")
+// errNotIsolated says why this process has no network of its own; nil if it has one.
+var errNotIsolated = errors.New("TestMain does not call nettest.Main")
 
 // Main runs a package's tests and exits; call it from TestMain. On Linux it runs
 // them in a fresh network namespace that has only loopback.
 func Main(m *testing.M) {
-	notIsolated = isolate()
+	errNotIsolated = isolate()
 	os.Exit(m.Run())
 }
 
 // Require skips a test that has no network of its own, or fails it if CI=true.
 func Require(t testing.TB) {
 	t.Helper()
-	if notIsolated != nil {
-		unavailable(t, "no network namespace: "+notIsolated.Error())
+	if errNotIsolated != nil {
+		unavailable(t, "no network namespace: "+errNotIsolated.Error())
 	}
 }
 
