@@ -274,7 +274,7 @@ func BenchmarkDrain(b *testing.B) {
 	nettest.Require(b)
 	for name, sizes := range map[string][]int{"idle": nil, "24 separate": alternating(24), "24 coalesced": slices.Repeat([]int{1340}, 24)} {
 		b.Run(name, func(b *testing.B) {
-			socket, transmit := join(b, mcast.Options{Interface: "lo", Group: group}), sender(b, "lo")
+			socket, transmit := join(b, mcast.Options{Interface: "lo", Group: group, Buffer: 1 << 20}), sender(b, "lo")
 			datagrams := numbered(sizes...)
 			var draining time.Duration
 			b.ReportAllocs()
