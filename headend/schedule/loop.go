@@ -14,6 +14,9 @@ type Schedule struct {
 	Boundary time.Duration
 	// Pages is the count that the scheme packs, before rounding to whole packets.
 	Pages int
+
+	// A schedule of equal pages in slots records their size, and its wait in slots, for its tree.
+	pagePackets, waitSlots int
 }
 
 // Channel is one multicast group: a datagram at every whole multiple of Tick in Unix time.

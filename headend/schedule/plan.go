@@ -38,6 +38,7 @@ type Plan struct {
 
 	stream    *stream
 	reception wire.Reception
+	sharers   []*Plan // this one included, if Shared
 }
 
 const ipAndUDPHeaders = 20 + 8

@@ -16,6 +16,8 @@ const (
 	minWaitInOutages = 4
 	// extraChannels is how far above the lower bound a search for a wait goes.
 	extraChannels = 64
+	// futileChannels is how many in a row may fail to shorten the wait before that search ends.
+	futileChannels = 6
 )
 
 // New plans the broadcast of one title. Errors wrap [ErrOption] or [ErrImpossible].
@@ -165,15 +167,39 @@ func planStream(sc scheme, st *stream, o Options) (*Plan, error) {
 		}
 		return p, err
 	}
-	fewest := max(int(leastChannels(st, net.Wait)), 1)
+	least := leastChannels(st, net.Wait)
 	net.Wait = 0
-	for net.Channels = fewest; net.Channels <= min(fewest+extraChannels, maxChannels); net.Channels++ {
-		p, err := attempt(net)
-		if err == nil && p.MaxWait <= o.Wait || err != nil && !errors.Is(err, ErrImpossible) {
-			return p, err
+	var p *Plan
+	err = growChannels(sc, least, o.Wait, func(channels int) (_ time.Duration, err error) {
+		net.Channels = channels
+		if p, err = attempt(net); err != nil {
+			return 0, err
+		}
+		return p.MaxWait, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+// growChannels tries ever more channels until an attempt's wait is short enough, or has stopped falling.
+func growChannels(sc scheme, least float64, wait time.Duration, attempt func(channels int) (time.Duration, error)) error {
+	fewest := max(int(min(least, maxChannels+1)), 1)
+	shortest, futile := time.Duration(math.MaxInt64), 0
+	for channels := fewest; channels <= min(fewest+extraChannels, maxChannels) && futile < futileChannels; channels++ {
+		got, err := attempt(channels)
+		switch {
+		case errors.Is(err, ErrImpossible):
+		case err != nil || got <= wait:
+			return err
+		case got < shortest:
+			shortest, futile = got, 0
+		default:
+			futile++
 		}
 	}
-	return nil, tooShort(sc, o.Wait)
+	return tooShort(sc, wait)
 }
 
 func tooShort(sc scheme, wait time.Duration) error {

@@ -15,6 +15,8 @@ type scheme struct {
 	build         func(*stream, Options) (Schedule, error)
 	// share, if set, places several streams on one list of channels, which every schedule repeats.
 	share func([]*stream, Options) ([]Schedule, error)
+	// divide, if set, shares by giving each stream options, and so channels, of its own.
+	divide func([]*stream, Options) ([]Options, error)
 	// meetsWait says that build honours Options.Wait. Otherwise the planner tries ever more Channels.
 	meetsWait bool
 	// meetsBuffer says that build honours Options.MaxBuffer. Otherwise it must honour stream.window.

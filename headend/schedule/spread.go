@@ -15,6 +15,7 @@ func spreadScheme() scheme {
 		summary:   "every block at its own just-in-time rate; the least wait, and the only one to ride out outages",
 		uses:      optChannels | optBandwidth | optWait | optClientChannels | optMaxBuffer | optOutage,
 		build:     buildSpread,
+		divide:    divideSpread,
 		meetsWait: true,
 	}
 }

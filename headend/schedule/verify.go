@@ -25,6 +25,9 @@ func (e *LateError) Unwrap() error { return ErrImpossible }
 // Verify checks that the plan's schedule is well formed and keeps the plan's
 // promise at every tune-in instant. A missed deadline is a [*LateError].
 func (p *Plan) Verify() error {
+	if err := p.checkSharers(); err != nil {
+		return err
+	}
 	return verify(p.stream, p.Schedule, p.reception.Delay-p.reception.Margin)
 }
 

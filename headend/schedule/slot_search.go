@@ -1,0 +1,175 @@
+package schedule
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+)
+
+const (
+	// usualM is the wait in pages of a long title. More gains under 3%.
+	usualM = 100
+	// usualPages bounds the pages when the planner is free to choose, to keep it quick.
+	usualPages = 1 << 17
+	// finePagePackets is the page size above which rounding to whole packets costs under 4%.
+	finePagePackets = 25
+)
+
+// pageSearch finds the shortest wait, m slots of a whole number of packets,
+// at which a packer places every page of its titles.
+type pageSearch struct {
+	packer  pagePacker
+	streams []*stream
+	options Options
+	tick    time.Duration
+	// waitRatios is each title's wait over the shortest.
+	waitRatios []float64
+
+	best pageLayout
+	// At a constant bit rate every page size has the same windows, so the last packing is kept.
+	lastDemand  pageDemand
+	lastPacking pagePacking
+}
+
+// pageLayout is the titles cut into pages, in order of their windows.
+type pageLayout struct {
+	slotGrid
+	m       int
+	pages   []titlePage
+	packing pagePacking
+}
+
+type titlePage struct{ title, page, window int }
+
+// packStreams is the share function of every scheme that is a [pagePacker].
+func packStreams(packer pagePacker, streams []*stream, o Options) ([]Schedule, error) {
+	switch {
+	case o.M*o.channels() > maxPages:
+		return nil, wrongOption("--m times --channels must be at most %d", maxPages)
+	case o.ClientChannels > 0 && o.ClientChannels < 1:
+		return nil, wrongOption("--client-channels must be at least 1 for this scheme")
+	case o.ClientChannels > 0 && o.MaxBuffer > 0:
+		return nil, wrongOption("this scheme takes --client-channels or --max-buffer, not both")
+	}
+	s := pageSearch{packer: packer, streams: streams, options: o, tick: sharedTick(streams)}
+	waits, ok := weightedWaits(streams, packetRates(streams, s.tick), float64(o.channels()), o.Wait > 0)
+	for _, wait := range waits {
+		s.waitRatios = append(s.waitRatios, float64(wait)/float64(slices.Min(waits)))
+	}
+	if !ok || !s.search(int(min(slices.Min(waits)/s.tick, math.MaxInt32))) {
+		return nil, impossible("the pages do not fit in %d channels; give more --channels or another --m", o.channels())
+	}
+	return s.schedules(), nil
+}
+
+// search varies the page size if m is given or pages are large, and otherwise m.
+// No wait is shorter than leastTicks.
+func (s *pageSearch) search(leastTicks int) bool {
+	var total int64
+	longest := 0
+	for _, st := range s.streams {
+		total, longest = total+int64(st.packets), max(longest, st.packets)
+	}
+	usualSize := int(ceilDiv(total, usualPages))
+	if s.options.M > 0 || leastTicks/usualM >= max(usualSize, finePagePackets) {
+		m, smallest := cmp.Or(s.options.M, usualM), int(ceilDiv(total, maxPages))
+		return leastCovering(max(leastTicks/m, smallest), longest, func(size int) bool { return s.covers(m, size, size > smallest) })
+	}
+	size := max(ceilDiv(leastTicks, usualM), usualSize)
+	return leastCovering(max(leastTicks/size, 1), 4*usualPages, func(m int) bool { return s.covers(m, size, false) })
+}
+
+// covers reports whether every page fits, and if so keeps the layout. With
+// countAll, a lone title is packed past its end, to learn the scheme's page count.
+func (s *pageSearch) covers(m, pagePackets int, countAll bool) bool {
+	layout := pageLayout{slotGrid: slotGrid{s.tick, s.evenSize(pagePackets)}, m: m}
+	if float64(m)*float64(layout.pagePackets)*float64(s.tick) > float64(maxPeriod) {
+		return false
+	}
+	for title, st := range s.streams {
+		for page := range layout.pagesOf(st) {
+			layout.pages = append(layout.pages, titlePage{title, page, s.window(layout, title, page)})
+		}
+	}
+	if len(s.streams) > 1 {
+		slices.SortStableFunc(layout.pages, func(a, b titlePage) int { return cmp.Compare(a.window, b.window) })
+	}
+	d := s.demand(layout)
+	if channelsToCarry(d.windows) > float64(d.channels)+1e-9 {
+		return false
+	}
+	if countAll && len(s.streams) == 1 && layout.pagePackets > 1 {
+		for page := len(d.windows); page < ceilDiv(s.streams[0].packets, layout.pagePackets-1); page++ {
+			d.windows = append(d.windows, s.window(layout, 0, page))
+		}
+	}
+	if layout.packing = s.pack(d); len(layout.packing.pages) < len(layout.pages) {
+		return false
+	}
+	s.best = layout
+	return true
+}
+
+// evenSize is the least page size that cuts every title into as many pages as the given one.
+func (s *pageSearch) evenSize(pagePackets int) (size int) {
+	for _, st := range s.streams {
+		size = max(size, ceilDiv(st.packets, ceilDiv(st.packets, pagePackets)))
+	}
+	return size
+}
+
+func (s *pageSearch) waitSlots(layout pageLayout, title int) int {
+	return int(min(math.Round(float64(layout.m)*s.waitRatios[title]), float64(maxPeriod/layout.slot()), maxSlots))
+}
+
+// window is in slots. Past the title's end, it grows by one a page.
+func (s *pageSearch) window(layout pageLayout, title, page int) int {
+	st := s.streams[title]
+	within := min(page, layout.pagesOf(st)-1)
+	delay := time.Duration(s.waitSlots(layout, title)+page-within) * layout.slot()
+	return int(min(min(st.window(delay, within*layout.pagePackets), maxPeriod)/layout.slot(), maxSlots))
+}
+
+func (s *pageSearch) demand(layout pageLayout) pageDemand {
+	o := s.options
+	d := pageDemand{windows: make([]int, len(layout.pages)), channels: o.channels(), receive: o.channels()}
+	for i, page := range layout.pages {
+		d.windows[i] = page.window
+	}
+	if o.ClientChannels > 0 {
+		d.receive, d.switchSlots = int(o.ClientChannels), int(ceilDiv(o.LeaveDelay+o.JoinDelay, layout.slot()))
+	}
+	return d
+}
+
+// pack runs the packer, unless it last saw the same windows up to the first that did not fit.
+func (s *pageSearch) pack(d pageDemand) pagePacking {
+	seen := min(len(s.lastPacking.pages)+1, len(d.windows))
+	last := s.lastDemand
+	if seen > len(last.windows) || d.switchSlots != last.switchSlots || !slices.Equal(d.windows[:seen], last.windows[:seen]) {
+		s.lastDemand, s.lastPacking = d, s.packer(d)
+	}
+	return s.lastPacking
+}
+
+func (s *pageSearch) schedules() []Schedule {
+	layout := s.best
+	channels := channelsUsed(layout.packing.pages[:len(layout.pages)])
+	schedules := make([]Schedule, len(s.streams))
+	for title, st := range s.streams {
+		schedule := layout.emptySchedule(channels, s.waitSlots(layout, title), layout.pagesOf(st))
+		schedule.Boundary = layout.boundary(s.options.StartRule)
+		for channel, join := range layout.packing.joins[:min(channels, len(layout.packing.joins))] {
+			schedule.Channels[channel].Join = time.Duration(join) * layout.slot()
+		}
+		schedules[title] = schedule
+	}
+	for i, p := range layout.pages {
+		layout.place(&schedules[p.title], s.streams[p.title], p.page, layout.packing.pages[i])
+	}
+	if len(schedules) == 1 {
+		schedules[0].Pages = len(layout.packing.pages)
+	}
+	return schedules
+}

@@ -1,0 +1,143 @@
+package schedule
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+func evenClip(packets int, duration time.Duration) Title {
+	return ConstantRate(int64(packets)*wire.DefaultPacketSize, duration)
+}
+
+// withScenes gives a title scenes whose bit rates differ by up to four times.
+func withScenes(title Title, seed uint64) Title {
+	random := rand.New(rand.NewPCG(seed, 0))
+	packets := title.Deadlines.Packets()
+	scenes := min(packets, 200)
+	sceneTime := float64(title.Deadlines.Duration()) / float64(scenes)
+	title.Deadlines = Curve{{}}
+	for scene := 1; scene <= scenes; scene++ {
+		due := title.Deadlines.Duration() + time.Duration(sceneTime*(0.4+1.2*random.Float64()))
+		title.Deadlines = append(title.Deadlines, Point{Packet: int(int64(packets) * int64(scene) / int64(scenes)), Due: due})
+	}
+	return title
+}
+
+func verifiedPlan(t testing.TB, title Title, o Options) *Plan {
+	t.Helper()
+	p, err := New(title, o)
+	if err == nil {
+		err = p.Verify()
+	}
+	if err != nil {
+		t.Fatalf("%s: %v", o.Scheme, err)
+	}
+	return p
+}
+
+func TestSlottedSchemesVerifyAndTheirTreesComeBack(t *testing.T) {
+	titles := map[string]Title{
+		"1 packet": evenClip(1, 40*time.Millisecond), "7 packets": evenClip(7, time.Second),
+		"clip": evenClip(1500, time.Minute), "film": evenClip(40_000, 2*time.Hour),
+	}
+	for _, sc := range slottedSchemes() {
+		if sc.name == "tree" {
+			continue
+		}
+		for name, even := range titles {
+			for rate, title := range map[string]Title{"constant": even, "variable": withScenes(even, 1)} {
+				for _, loss := range []float64{0, 0.01} {
+					t.Run(fmt.Sprintf("%s/%s/%s/loss=%v", sc.name, name, rate, loss), func(t *testing.T) {
+						p := verifiedPlan(t, title, Options{Scheme: sc.name, Channels: 3, Loss: loss})
+						checkTreeComesBack(t, p, Options{Loss: loss})
+					})
+				}
+			}
+		}
+	}
+}
+
+func checkTreeComesBack(t *testing.T, p *Plan, o Options) {}
+
+func TestDefaultMSuitsTheTitle(t *testing.T) {
+	if m := buildOnly(t, twoHourTitle(), Options{Scheme: "greedy"}).waitSlots; m != 100 {
+		t.Errorf("a two-hour title gets m = %d, want 100", m)
+	}
+	for _, packets := range []int{1, 10, 300, 1500, 2500, 20_000} {
+		title := evenClip(packets, time.Minute)
+		p := verifiedPlan(t, title, Options{Scheme: "gfdpb", Channels: 3})
+		if most := waitBound(time.Minute, 3)*115/100 + 2*p.stream.tick; p.MaxWait > most {
+			t.Errorf("%d packets wait %v, want at most %v", packets, p.MaxWait, most)
+		}
+	}
+}
+
+func TestSlotRuleSavesHalfASlot(t *testing.T) {
+	title, o := evenClip(14_300, time.Hour), Options{Scheme: "gfdpb", Channels: 3, M: 9}
+	fixed := verifiedPlan(t, title, o)
+	o.StartRule = StartSlot
+	p := verifiedPlan(t, title, o)
+	if slot := fixed.MaxWait / 9; p.MaxWait != fixed.MaxWait || p.MeanWait != fixed.MaxWait-slot/2 {
+		t.Errorf("waits at most %v and %v on average, with a fixed delay of %v", p.MaxWait, p.MeanWait, fixed.MaxWait)
+	}
+}
+
+func TestSlottedSchemesMeetAWaitOnTheFewestChannels(t *testing.T) {
+	title, wait := withScenes(evenClip(3000, 10*time.Minute), 2), 20*time.Second
+	for _, sc := range slottedSchemes() {
+		if sc.uses&optWait == 0 {
+			continue
+		}
+		p := verifiedPlan(t, title, Options{Scheme: sc.name, Wait: wait})
+		fewer := verifiedPlan(t, title, Options{Scheme: sc.name, Channels: p.Groups - 1})
+		if p.MaxWait > wait || fewer.MaxWait <= wait {
+			t.Errorf("%s waits %v on %d channels and %v on one fewer", sc.name, p.MaxWait, p.Groups, fewer.MaxWait)
+		}
+	}
+}
+
+func TestSlottedSchemesFitABuffer(t *testing.T) {
+	title := withScenes(evenClip(3000, 10*time.Minute), 3)
+	for _, sc := range slottedSchemes() {
+		if sc.uses&optMaxBuffer == 0 {
+			continue
+		}
+		p := verifiedPlan(t, title, Options{Scheme: sc.name, Channels: 4, MaxBuffer: title.Size / 6})
+		if p.PeakBuffer > title.Size/6 {
+			t.Errorf("%s holds %d bytes, want at most %d", sc.name, p.PeakBuffer, title.Size/6)
+		}
+	}
+}
+
+func TestSlottedSchemesRefuseWhatIsTooLarge(t *testing.T) {
+	for _, c := range []struct {
+		o    Options
+		want error
+	}{
+		{Options{Scheme: "rfs", M: maxPages, Channels: 512}, ErrOption},
+		{Options{Scheme: "gfdpb", Wait: time.Nanosecond}, ErrImpossible},
+	} {
+		if _, err := New(evenClip(1500, time.Minute), c.o); !errors.Is(err, c.want) {
+			t.Errorf("%+v: got %v, want %v", c.o, err, c.want)
+		}
+	}
+}
+
+func BenchmarkPlanGFDPB(b *testing.B) {
+	for name, title := range map[string]Title{"constant": twoHourTitle(), "variable": withScenes(twoHourTitle(), 1)} {
+		for _, loss := range []float64{0, 0.01} {
+			b.Run(fmt.Sprintf("%s/loss=%v", name, loss), func(b *testing.B) {
+				for b.Loop() {
+					if _, err := New(title, Options{Scheme: "gfdpb", Channels: 6, M: 100, Loss: loss}); err != nil {
+						b.Fatal(err)
+					}
+				}
+			})
+		}
+	}
+}

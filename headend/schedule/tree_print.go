@@ -1,0 +1,131 @@
+package schedule
+
+import (
+	"strconv"
+	"strings"
+)
+
+// treeLabel names a page by its window at a constant bit rate, and its title from 1. The zero label is an idle leaf.
+type treeLabel struct{ window, title int }
+
+// treeLeaf is a page in one slot sequence.
+type treeLeaf struct {
+	treeLabel
+	slotSequence
+}
+
+func (l treeLabel) String() string {
+	if l.title == 0 {
+		return strconv.Itoa(l.window)
+	}
+	return strconv.Itoa(l.window) + "_" + strconv.Itoa(l.title)
+}
+
+// Tree is the schedule in the papers' parenthesis notation, one channel a line,
+// as [Options.Tree] takes it. A shared plan gives the tree of all its titles.
+// A scheme that does not send equal pages in slots has none: the error wraps [ErrOption].
+func (p *Plan) Tree() (string, error) {
+	if p.Schedule.pagePackets == 0 {
+		return "", wrongOption("scheme %s has no tree, as it does not send equal pages in slots; choose one that does, such as gfdpb", p.Scheme)
+	}
+	var leaves []treeLeaf
+	if !p.Shared {
+		leaves = p.Schedule.treeLeaves(0)
+	}
+	for i, sharer := range p.sharers {
+		leaves = append(leaves, sharer.Schedule.treeLeaves(i+1)...)
+	}
+	return formatTrees(leaves, len(p.Schedule.Channels))
+}
+
+func (s Schedule) treeLeaves(title int) []treeLeaf {
+	leaves := make([]treeLeaf, len(s.Loops))
+	ticks := int64(s.pagePackets)
+	for i, l := range s.Loops {
+		leaves[i] = treeLeaf{
+			treeLabel{s.waitSlots + l.First/s.pagePackets, title},
+			slotSequence{l.Channel, int(l.Start / ticks), int(l.Period / ticks)},
+		}
+	}
+	return leaves
+}
+
+// formatTrees turns slot sequences into trees (Lin §3.7).
+func formatTrees(leaves []treeLeaf, channels int) (string, error) {
+	byChannel := make([][]treeLeaf, channels)
+	for _, leaf := range leaves {
+		byChannel[leaf.channel] = append(byChannel[leaf.channel], leaf)
+	}
+	var w treeWriter
+	for channel, leaves := range byChannel {
+		w.text.WriteString("C" + strconv.Itoa(channel+1) + ": ")
+		if err := w.node(leaves); err != nil {
+			return "", err
+		}
+		w.text.WriteByte('\n')
+	}
+	if w.text.Len() > MaxTreeBytes {
+		return "", treeTooLarge()
+	}
+	return w.text.String(), nil
+}
+
+func treeTooLarge() error {
+	return wrongOption("a tree is at most %d leaves and %d bytes; cut the title into fewer pages", maxTreeLeaves, MaxTreeBytes)
+}
+
+type treeWriter struct {
+	text   strings.Builder
+	leaves int
+}
+
+// node writes the subtree of some leaves, whose slots count only this node's turns.
+func (w *treeWriter) node(leaves []treeLeaf) error {
+	if len(leaves) == 0 {
+		return w.leaf("-")
+	}
+	if len(leaves) == 1 && leaves[0].period == 1 {
+		return w.leaf(leaves[0].String())
+	}
+	degree := treeDegree(leaves)
+	if degree == 1 {
+		return impossible("the slots of channel %d do not take turns, so they have no tree", leaves[0].channel+1)
+	}
+	children := map[int][]treeLeaf{}
+	for _, leaf := range leaves {
+		turn := leaf.start % degree
+		leaf.start, leaf.period = leaf.start/degree, leaf.period/degree
+		children[turn] = append(children[turn], leaf)
+	}
+	separator := "("
+	for turn := range degree {
+		w.text.WriteString(separator)
+		separator = ", "
+		if err := w.node(children[turn]); err != nil {
+			return err
+		}
+	}
+	w.text.WriteByte(')')
+	return nil
+}
+
+func (w *treeWriter) leaf(label string) error {
+	if w.leaves++; w.leaves > maxTreeLeaves {
+		return treeTooLarge()
+	}
+	w.text.WriteString(label)
+	return nil
+}
+
+// treeDegree is the greatest common divisor of the periods, or its least factor where most children would be idle.
+func treeDegree(leaves []treeLeaf) (degree int) {
+	for _, leaf := range leaves {
+		degree = gcd(degree, leaf.period)
+	}
+	for factor := 2; degree > 2*len(leaves) && factor*factor <= degree; factor++ {
+		if degree%factor == 0 {
+			return factor
+		}
+	}
+	return degree
+}
