@@ -43,7 +43,7 @@ func (d *deadlines) pass(offset int64, due time.Duration) {
 func (d *deadlines) limit(offset int64, due time.Duration) {
 	d.limits = append(d.limits, point{offset, max(due, 0)})
 	if len(d.limits) >= 4*batchPoints {
-		// Frames keep coming but the clock has stopped, so its time stands still.
+		// The clock may have stopped, so hold its time until it reaches this frame.
 		d.pass(offset, d.line[len(d.line)-1].due)
 		d.compact()
 	}

@@ -17,10 +17,10 @@ import (
 const ms = time.Millisecond
 
 // checkShape holds a curve to the rules of the announcement.
-func checkShape(t *testing.T, timing Timing, size int) {
+func checkShape(t *testing.T, timing Timing, size int64) {
 	t.Helper()
 	curve := timing.Curve
-	packets := (size + timing.PacketSize - 1) / timing.PacketSize
+	packets := int((size-1)/int64(timing.PacketSize) + 1)
 	if len(curve) > 112 || curve[0].Packet != 0 || curve[0].Due != 0 || curve.Packets() != packets || curve.Duration() <= 0 {
 		t.Fatalf("bad curve for %d packets: %v", packets, curve)
 	}
@@ -39,7 +39,7 @@ func checkTiming(t *testing.T, r reel, slack time.Duration) Timing {
 	if err != nil {
 		t.Fatal(err)
 	}
-	checkShape(t, timing, len(file))
+	checkShape(t, timing, int64(len(file)))
 	offset := 0
 	for _, c := range r {
 		if due := timing.Curve.Due(offset / timing.PacketSize); due > c.latest {
@@ -132,7 +132,7 @@ func TestScanFilesAsPeopleBringThem(t *testing.T) {
 	}
 	for name, test := range tests {
 		t.Run(name, func(t *testing.T) {
-			notes := strings.Join(checkTiming(t, test.reel, 250*ms).Notes, "; ")
+			notes := strings.Join(checkTiming(t, test.reel, 200*ms).Notes, "; ")
 			if !strings.Contains(notes, test.note) || test.note == "" && notes != "" {
 				t.Errorf("notes %q, want %q", notes, test.note)
 			}
@@ -161,7 +161,7 @@ func TestScanPacketSize(t *testing.T) {
 
 func TestScanLongFilmIsTightestAtTheStart(t *testing.T) {
 	r := film{frames: 20000, pcrEvery: 1, delay: 20 * ms}.mux()
-	curve := checkTiming(t, r, 5*time.Second).Curve
+	curve := checkTiming(t, r, 3*time.Second).Curve
 	for i := 0; r[i].plays < time.Second; i += packetsPerDatagram {
 		if early := r[i].latest - curve.Due(i/packetsPerDatagram); early > 50*ms {
 			t.Fatalf("packet %d is due %v early", i, early)
@@ -208,7 +208,7 @@ func FuzzScan(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, file []byte) {
 		if timing, err := Scan(bytes.NewReader(file)); err == nil {
-			checkShape(t, timing, len(file))
+			checkShape(t, timing, int64(len(file)))
 		}
 	})
 }

@@ -58,27 +58,40 @@ func bisect(working, wanted float64, works func(float64) bool) float64 {
 	return working
 }
 
-// fit draws each stroke as far as it can stay under line and within each
-// point's slack of it. It returns nil if that takes more than budget points.
+// fit covers line with strokes that stay under it and within each point's
+// slack of it. It returns nil if that takes more than budget points.
 func fit(line []point, slack []float64, budget int) []point {
 	fitted := append(make([]point, 0, budget), line[0])
 	for next := 1; next < len(line); {
 		if len(fitted) == budget {
 			return nil
 		}
-		from := fitted[len(fitted)-1]
-		flattest, steepest := 0.0, math.Inf(1)
-		for ; next < len(line); next++ {
-			run, rise := float64(line[next].at-from.at), float64(line[next].due-from.due)
-			low, high := max(flattest, (rise-slack[next])/run), min(steepest, rise/run)
-			if low > high {
-				break
-			}
-			flattest, steepest = low, high
-		}
-		last := line[next-1]
-		due := from.due + time.Duration(steepest*float64(last.at-from.at))
-		fitted = append(fitted, point{last.at, min(due, last.due)})
+		end, covered := stroke(fitted[len(fitted)-1], line[next:], slack[next:])
+		fitted = append(fitted, end)
+		next += covered
 	}
 	return fitted
+}
+
+// stroke draws one straight line as far as it can. It gives up as much as half
+// of that to end with slack to spare, which leaves the next stroke room.
+func stroke(from point, line []point, slack []float64) (end point, covered int) {
+	var roomyEnd point
+	roomyCovered := 0
+	flattest, steepest := 0.0, math.Inf(1)
+	for i, p := range line {
+		run, rise := float64(p.at-from.at), float64(p.due-from.due)
+		flattest, steepest = max(flattest, (rise-slack[i])/run), min(steepest, rise/run)
+		if flattest > steepest {
+			if roomyCovered > covered/2 {
+				return roomyEnd, roomyCovered
+			}
+			break
+		}
+		end, covered = point{p.at, min(p.due, from.due+time.Duration(steepest*run))}, i+1
+		if gap := float64(p.due - end.due); gap <= slack[i]*2/3 {
+			roomyEnd, roomyCovered = end, covered
+		}
+	}
+	return end, covered
 }
