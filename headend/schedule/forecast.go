@@ -26,6 +26,7 @@ type forecast struct {
 	loops   []Loop // by first packet
 	// Times count from the earliest moment that a box can have tuned in before its origin.
 	step    time.Duration
+	joins   []time.Duration // when each group flows
 	arrival []uint16        // the step in which each coded packet arrives
 	done    []time.Duration // when each loop has brought all its packets
 }
@@ -37,6 +38,7 @@ func (p *Plan) predict(o Options) {
 		options: o,
 		loops:   slices.SortedFunc(slices.Values(p.Schedule.Loops), byFirst),
 		step:    (p.reception.MaxWait()+p.stream.Deadlines.Duration())/forecastSteps + 1,
+		joins:   make([]time.Duration, len(p.reception.Groups)),
 		arrival: make([]uint16, p.stream.packets),
 		done:    make([]time.Duration, len(p.Schedule.Loops)),
 	}
@@ -44,14 +46,19 @@ func (p *Plan) predict(o Options) {
 	instants := rand.New(rand.NewPCG(1, 1))
 	total, peak := make([]int64, bufferPoints), 0
 	for range viewings {
-		joins := f.view(time.Duration(instants.Int64N(1 << 60)))
-		p.ClientPeakRate = max(p.ClientPeakRate, f.peakRate(joins))
+		tuneIn := time.Duration(instants.Int64N(1 << 60))
+		f.view(tuneIn, p.reception.Origin(tuneIn), wire.Group.JoinAfter)
+		p.ClientPeakRate = max(p.ClientPeakRate, f.peakRate())
 		held := f.held()
 		peak = max(peak, slices.Max(held))
 		for i := range total {
 			played := p.stream.Deadlines.Duration() / (bufferPoints - 1) * time.Duration(i)
 			total[i] += int64(held[(p.reception.MaxWait()+played)/f.step])
 		}
+	}
+	if slices.ContainsFunc(p.Schedule.Channels, func(c Channel) bool { return c.LastCycle }) {
+		rate, held := f.worstCycles()
+		p.ClientPeakRate, peak = max(p.ClientPeakRate, rate), max(peak, held)
 	}
 	for _, sum := range total {
 		p.reception.Buffer = append(p.reception.Buffer, int(sum/int64(viewings)))
@@ -60,16 +67,36 @@ func (p *Plan) predict(o Options) {
 	p.PeakBuffer = int64(p.reception.PeakBuffer) * int64(p.stream.PacketSize)
 }
 
-// view records the arrivals of a viewing that tunes in at a Unix time, and returns when it joins each group.
-func (f *forecast) view(tuneIn time.Duration) []time.Duration {
+// worstCycles covers groups that are joined at their last cycle, whose worst
+// phases are too rare to sample. Most flows when all cycles start together, at
+// the origin or a boundary later, and most is held if all start as early as they can.
+// It moves the forecast's loops to that phase.
+func (f *forecast) worstCycles() (rate float64, held int) {
 	r := f.reception
-	origin := r.Origin(tuneIn)
+	for _, origin := range []time.Duration{0, -r.Boundary} {
+		f.view(origin-r.Settle, origin, wire.Group.JoinAfter)
+		rate = max(rate, f.peakRate())
+	}
+	earliest := func(g wire.Group, _ time.Duration) time.Duration {
+		return max(0, g.Join-g.Cycle+min(r.Boundary, g.Cycle))
+	}
+	for i, l := range f.loops {
+		if g := r.Groups[l.Channel]; g.Cycle > 0 {
+			f.loops[i].Start = int64(earliest(g, 0) / g.Tick)
+		}
+	}
+	f.view(-r.Settle-r.Boundary, 0, earliest)
+	return rate, slices.Max(f.held())
+}
+
+// view records the joins and arrivals of a viewing, given its tune-in and its origin in Unix time.
+func (f *forecast) view(tuneIn, origin time.Duration, joinAfter func(wire.Group, time.Duration) time.Duration) {
+	r := f.reception
 	zero := origin - r.Boundary - r.Settle
-	joins := make([]time.Duration, len(r.Groups))
 	for i, g := range r.Groups {
-		joins[i] = origin + g.JoinAfter(origin) - zero
+		f.joins[i] = origin + joinAfter(g, origin) - zero
 		if g.AtOnce() {
-			joins[i] = tuneIn - zero
+			f.joins[i] = tuneIn - zero
 		}
 	}
 	for i := range f.arrival {
@@ -79,13 +106,12 @@ func (f *forecast) view(tuneIn time.Duration) []time.Duration {
 		period := f.Schedule.period(l)
 		f.done[i] = 0
 		for packet := l.First; packet < l.end(); packet++ {
-			from := max(joins[l.Channel], f.inHorizon(packet))
+			from := max(f.joins[l.Channel], f.inHorizon(packet))
 			at := from + mod(f.Schedule.sentAt(l, packet)-zero-from, period)
 			f.arrival[packet] = uint16(min(at/f.step, time.Duration(f.arrival[packet])))
 			f.done[i] = max(f.done[i], at)
 		}
 	}
-	return joins
 }
 
 // inHorizon is when a box begins to keep a packet.
@@ -119,7 +145,7 @@ func (f *forecast) held() []int {
 }
 
 // peakRate is the most that flows to the box at once, with slow leaves and quick joins.
-func (f *forecast) peakRate(joins []time.Duration) float64 {
+func (f *forecast) peakRate() float64 {
 	type change struct {
 		at   time.Duration
 		rate float64
@@ -129,7 +155,7 @@ func (f *forecast) peakRate(joins []time.Duration) float64 {
 		if g.End == 0 {
 			continue
 		}
-		from := max(joins[i], f.inHorizon(g.First))
+		from := max(f.joins[i], f.inHorizon(g.First))
 		if !g.AtOnce() {
 			from -= f.options.JoinDelay
 		}
