@@ -52,7 +52,7 @@ func TestConsonantReproducesLiuBandwidths(t *testing.T) {
 	}
 }
 
-// The table rounds the pages to the nearest count, and a budget rounds them down.
+// The table sometimes has a page more than fits the bandwidth: 3021 take 6.0002 channels.
 func TestPHBReproducesLinTable31(t *testing.T) {
 	for channels, wait := range map[int]float64{3: 0.0556, 4: 0.0199, 5: 0.00723, 6: 0.002648, 7: 9.72e-4} {
 		// Enough packets that a box hears the slowest group within the wait.

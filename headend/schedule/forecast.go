@@ -56,8 +56,8 @@ func (p *Plan) predict(o Options) {
 			total[i] += int64(held[(p.reception.MaxWait()+played)/f.step])
 		}
 	}
-	if slices.ContainsFunc(p.Schedule.Channels, func(c Channel) bool { return c.LastCycle }) {
-		rate, held := f.worstCycles()
+	if p.reception.Boundary > 0 {
+		rate, held := f.worstPhases()
 		p.ClientPeakRate, peak = max(p.ClientPeakRate, rate), max(peak, held)
 	}
 	for _, sum := range total {
@@ -67,11 +67,11 @@ func (p *Plan) predict(o Options) {
 	p.PeakBuffer = int64(p.reception.PeakBuffer) * int64(p.stream.PacketSize)
 }
 
-// worstCycles covers groups that are joined at their last cycle, whose worst
-// phases are too rare to sample. Most flows when all cycles start together, at
-// the origin or a boundary later, and most is held if all start as early as they can.
+// worstPhases covers viewings that start at a boundary, whose worst cases are too
+// rare to sample. Most flows when all last cycles start together, at the origin or
+// a boundary later. Most is held if the box tunes in, and they all start, as early as can be.
 // It moves the forecast's loops to that phase.
-func (f *forecast) worstCycles() (rate float64, held int) {
+func (f *forecast) worstPhases() (rate float64, held int) {
 	r := f.reception
 	for _, origin := range []time.Duration{0, -r.Boundary} {
 		f.view(origin-r.Settle, origin, wire.Group.JoinAfter)

@@ -30,14 +30,15 @@ func TestPartitionsAreGaosSeries(t *testing.T) {
 	}
 }
 
-// Their section 4.2: 100 minutes with a wait of 6 s.
+// Their sections 4.2 and 5.2: 100 minutes with a wait of 6 s.
 func TestDiskConservingNeedsGaosChannels(t *testing.T) {
 	for _, c := range []struct {
 		options  Options
 		channels int
 	}{
-		{Options{Scheme: "skyscraper"}, 16},
 		{Options{Scheme: "gdb3", MaxBuffer: 230e6}, 15},
+		{Options{Scheme: "skyscraper", MaxBuffer: 230e6}, 16},
+		{Options{Scheme: "gdb", MaxBuffer: 117e6 * bufferAllowance}, 16},
 		{Options{Scheme: "gdbk"}, 10},
 	} {
 		c.options.Wait = 6 * time.Second

@@ -176,3 +176,18 @@ func TestNarrowSchemesSayWhatToChange(t *testing.T) {
 		}
 	}
 }
+
+func TestNarrowSchemesLoopTheTitleOnOneChannel(t *testing.T) {
+	title := evenTitle(100_003, time.Hour)
+	for _, sc := range narrowSchemes() {
+		p, err := New(title, Options{Scheme: sc.name, Channels: 1})
+		if err != nil {
+			t.Errorf("%s: %v", sc.name, err)
+			continue
+		}
+		wantFigure(t, "the bandwidth of "+sc.name, rateInChannels(p, p.PayloadRate), 1, 0.01)
+		if p.Groups == 1 && p.PeakBuffer < title.Size {
+			t.Errorf("%s forecasts %d bytes, but a box may hold all %d before it plays", sc.name, p.PeakBuffer, title.Size)
+		}
+	}
+}

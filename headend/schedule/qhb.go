@@ -43,8 +43,11 @@ func buildQHB(st *stream, o Options) (Schedule, error) {
 			return ok && bandwidth <= o.budget()
 		})
 	}
-	if pages == 0 {
+	if pages == 0 && o.budget() < 1 {
 		return Schedule{}, overBudget(o)
+	}
+	if pages == 0 { // a single page needs no fragments, which round its rate up
+		return diskConserving{stream: st, lengths: []int{1}, unit: int64(st.packets)}.schedule(), nil
 	}
 	channels, ok := newQuasiHarmonic(st, pages, m).channels()
 	if !ok {
