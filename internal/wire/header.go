@@ -31,6 +31,7 @@ const (
 	FlagAnnouncement Flags = 1 << iota // a fragment of an announcement
 	FlagIdle                           // nothing: the channel has no packet for this tick
 	FlagSealed                         // the body is encrypted
+	FlagShared                         // the channel carries several titles
 )
 
 // Reasons for refusing a datagram.

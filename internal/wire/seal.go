@@ -3,75 +3,18 @@ package wire
 import (
 	"crypto/aes"
 	"crypto/cipher"
-	"crypto/hkdf"
-	"crypto/hmac"
 	"crypto/rand"
-	"crypto/sha256"
 	"encoding/binary"
-	"encoding/hex"
 	"errors"
-	"fmt"
-	"io"
-	"log/slog"
-	"strings"
 )
 
 // SealOverhead is what sealing adds to a body: a nonce before it and a tag after.
 const SealOverhead = nonceSize + 16
 
-const (
-	nonceSize = 12
-	keySize   = 32
-	keyPrefix = "pagodacast-key-1:"
-)
+const nonceSize = 12
 
 // ErrSeal marks a body that was not sealed with the key, or was altered.
 var ErrSeal = errors.New("not sealed with this key")
-
-// Key is the secret that a head-end and its boxes share. The zero Key is no
-// key. No formatting, logging or encoding of a Key shows the secret.
-type Key struct {
-	secret func() []byte // a function, because fmt prints even unexported bytes
-}
-
-// NewKeyText makes a random key in the text form that [ParseKey] reads.
-func NewKeyText() string {
-	secret := make([]byte, keySize)
-	rand.Read(secret)
-	return keyPrefix + hex.EncodeToString(secret) + "\n"
-}
-
-// ParseKey reads a key's text form. Its errors never quote the text.
-func ParseKey(text string) (Key, error) {
-	digits, found := strings.CutPrefix(strings.TrimSpace(text), keyPrefix)
-	secret, err := hex.DecodeString(digits)
-	if !found || err != nil || len(secret) != keySize {
-		return Key{}, errors.New("this is not a pagodacast key; make one with `pagodacast keygen`")
-	}
-	return Key{func() []byte { return secret }}, nil
-}
-
-// IsZero reports whether k is no key.
-func (k Key) IsZero() bool { return k.secret == nil }
-
-// Format implements [fmt.Formatter] without showing the secret.
-func (k Key) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, k.LogValue().String()) }
-
-// LogValue implements [slog.LogValuer] without showing the secret.
-func (k Key) LogValue() slog.Value {
-	if k.IsZero() {
-		return slog.StringValue("[no key]")
-	}
-	return slog.StringValue("[secret key]")
-}
-
-func (k Key) derive(purpose string, title []byte) []byte {
-	derived, err := hkdf.Key(sha256.New, k.secret(), nil, "pagodacast 1 "+purpose+" "+string(title), keySize)
-	if err != nil {
-		panic(err) // only for lengths that HKDF cannot give
-	}
-	return derived
-}
 
 // Seal seals and opens the bodies of one title. A nil Seal, which no key gives,
 // passes bodies in the clear. A Seal serves one goroutine at a time.
@@ -83,13 +26,10 @@ type Seal struct {
 	plain []byte
 }
 
-// AnnouncementSeal protects the announcements of a content id.
-func AnnouncementSeal(k Key, content uint32) *Seal {
-	return newSeal(k, "announcement", binary.BigEndian.AppendUint32(nil, content))
+// DatagramSeal protects the packets and announcements of a content id.
+func DatagramSeal(k Key, content uint32) *Seal {
+	return newSeal(k, "datagrams", binary.BigEndian.AppendUint32(nil, content))
 }
-
-// PacketSeal protects the packets of a title.
-func PacketSeal(k Key, title Digest) *Seal { return newSeal(k, "packets", title[:]) }
 
 // RepairSeal protects the repair responses of a title.
 func RepairSeal(k Key, title Digest) *Seal { return newSeal(k, "repair", title[:]) }
@@ -150,22 +90,39 @@ func (s *Seal) Datagram(buffer []byte, h Header, body []byte) []byte {
 	return datagram
 }
 
-// Body opens a datagram that [Parse] accepted. It refuses a sealed one without
-// a key, and an unsealed one with a key.
-func (s *Seal) Body(h Header, datagram []byte) ([]byte, error) {
-	if sealed := h.Flags&FlagSealed != 0; sealed != (s != nil) {
-		return nil, ErrSeal
-	}
-	return s.Open(datagram[HeaderSize:], datagram[:ChecksumOffset])
-}
-
 // RepairContext binds a sealed repair chunk to its data packet.
 func RepairContext(packet int) []byte { return binary.BigEndian.AppendUint32(nil, uint32(packet)) }
 
-// Proof is the Authorization header of an HTTP request about a keyed title.
-// Request is its Range header, or for an on-demand request its body.
-func Proof(k Key, title Digest, request string) string {
-	mac := hmac.New(sha256.New, k.derive("requests", title[:]))
-	mac.Write([]byte(request))
-	return "Pagodacast " + hex.EncodeToString(mac.Sum(nil))
+// maxCachedSeals bounds an Opener's memory.
+const maxCachedSeals = 256
+
+// Opener checks and opens datagrams of any title. It serves one goroutine at a time.
+type Opener struct {
+	Key   Key
+	seals map[uint32]*Seal
+}
+
+// Open is [Parse] followed by unsealing. With a key it refuses an unsealed
+// datagram, and without one a sealed datagram. The body is valid until the next call.
+func (o *Opener) Open(datagram []byte) (Header, []byte, error) {
+	h, body, err := Parse(datagram)
+	if err != nil {
+		return h, nil, err
+	}
+	if sealed := h.Flags&FlagSealed != 0; sealed == o.Key.IsZero() {
+		return h, nil, ErrSeal
+	} else if !sealed {
+		return h, body, nil
+	}
+	seal, cached := o.seals[h.Content]
+	if !cached {
+		seal = DatagramSeal(o.Key, h.Content)
+	}
+	if body, err = seal.Open(body, datagram[:ChecksumOffset]); err == nil && !cached {
+		if o.seals == nil || len(o.seals) == maxCachedSeals {
+			o.seals = map[uint32]*Seal{}
+		}
+		o.seals[h.Content] = seal
+	}
+	return h, body, err
 }
