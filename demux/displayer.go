@@ -1,0 +1,113 @@
+package demux
+
+import (
+	"context"
+	"errors"
+	"io"
+)
+
+// Next plays the packet at the playhead, waiting for a loader if it is missing.
+// The bytes are valid until the next call. After the last packet it returns [io.EOF].
+func (d *Demux) Next(ctx context.Context) ([]byte, error) {
+	for {
+		payload, err := d.TryNext()
+		if !errors.Is(err, ErrMissing) {
+			return payload, err
+		}
+		select {
+		case <-d.handoff:
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}
+
+// TryNext is Next without the wait. When it returns [ErrMissing] the displayer
+// counts as waiting, and the loader that gets the packet hands it over.
+func (d *Demux) TryNext() ([]byte, error) {
+	d.displayer.Lock()
+	defer d.displayer.Unlock()
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	packet := d.playhead
+	switch {
+	case d.closed:
+		return nil, ErrClosed
+	case packet == d.packets:
+		return nil, io.EOF
+	case !d.bits.Test(uint(packet)):
+		d.waiting = true
+		return nil, ErrMissing
+	}
+
+	var err error
+	if address, stored := d.addresses.take(packet); stored {
+		err = d.read(address, d.display)
+		d.free(address)
+	} else if !d.handed {
+		err = ErrSkipped
+	}
+	d.playhead, d.waiting, d.handed = packet+1, false, false
+	if err != nil {
+		return nil, err
+	}
+	return d.display[:d.length(packet)], nil
+}
+
+// Copy reads a held packet without playing it. into has the size of a packet.
+func (d *Demux) Copy(packet int, into []byte) error {
+	d.displayer.Lock()
+	defer d.displayer.Unlock()
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	switch {
+	case d.closed:
+		return ErrClosed
+	case packet < 0 || packet >= d.packets+d.extra || len(into) != d.packetSize:
+		return ErrPacket
+	case d.handed && packet == d.playhead:
+		copy(into, d.display)
+		return nil
+	}
+	if address, held := d.addresses.get(packet); held {
+		return d.read(address, into)
+	}
+	return ErrMissing
+}
+
+// read lets the loaders run while the store works.
+func (d *Demux) read(address Address, into []byte) error {
+	d.reading, d.isReading = address, true
+	d.mu.Unlock()
+	err := d.store.Get(address, into)
+	d.mu.Lock()
+	if d.orphaned {
+		d.store.Free(address)
+	}
+	d.isReading, d.orphaned = false, false
+	return err
+}
+
+// Seek moves the playhead. What it passes going forward counts as played; what
+// it passes going back is missing again.
+func (d *Demux) Seek(packet int) {
+	d.displayer.Lock()
+	defer d.displayer.Unlock()
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	packet = min(max(packet, 0), d.packets)
+	if packet == d.playhead {
+		return
+	}
+	if d.handed {
+		d.bits.Clear(uint(d.playhead))
+	}
+	if packet > d.playhead {
+		d.drop(d.playhead, packet)
+		d.bits.SetRange(uint(d.playhead), uint(packet))
+	} else {
+		d.bits.FlipRange(uint(packet), uint(d.playhead))
+	}
+	d.playhead, d.waiting, d.handed = packet, false, false
+	d.wakeDisplayer()
+}

@@ -1,0 +1,224 @@
+package demux
+
+import (
+	"encoding/binary"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"math"
+	"sync"
+)
+
+const (
+	// extentSize is the size of a write, which flash wants large.
+	extentSize = 128 << 10
+	// minExtents keeps a small cap from being used up by part-filled extents.
+	minExtents = 8 * Zones
+	// queuedExtents is how far the disk may fall behind: 8 MB, two seconds at 30 Mb/s.
+	queuedExtents = 64
+	checksumSize  = 4
+)
+
+type disk interface {
+	io.ReaderAt
+	io.WriterAt
+	io.Closer
+}
+
+// fileStore gathers the packets of each zone in an extent in memory, writes the
+// extent once when it is full, and reuses it when all its packets are freed.
+type fileStore struct {
+	disk       disk
+	dir        string
+	stride     int // a packet and its checksum
+	perExtent  int
+	maxExtents int
+	queue      chan int
+	stopped    chan struct{}
+	table      *crc32.Table
+	scratch    []byte // for Get
+
+	mu       sync.Mutex
+	extents  []extent
+	free     []int
+	filling  [Zones]int // one above the extent; zero is none
+	spare    [][]byte
+	inMemory int
+	failure  error
+}
+
+type extent struct {
+	memory     []byte // until it is written
+	zone       int
+	filled     int
+	live       int
+	queued     bool
+	generation uint32 // seeds the checksums, so that a lost write cannot pass for a good one
+}
+
+// NewFileStore buffers packets in a file in dir of at most limit bytes. The file
+// has no name, so nothing is left behind however the process ends. Because it
+// is freed in extents, it needs the room that [FileRoom] gives.
+func NewFileStore(dir string, packetSize int, limit int64) (Store, error) {
+	file, err := createNameless(dir)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w; choose a folder that exists and can be written", ErrStore, err)
+	}
+	return newFileStore(file, dir, packetSize, limit), nil
+}
+
+// FileRoom is the cap that a file store needs to hold that many bytes of a title of that size.
+func FileRoom(held, size int64) int64 {
+	room := held + held/128 + size/Zones // checksums, and the played part of the current zone
+	return room + min(room/3, 2*Zones*extentSize)
+}
+
+func newFileStore(d disk, dir string, packetSize int, limit int64) *fileStore {
+	stride := max(packetSize, 1) + checksumSize
+	buffers := min(max(limit, 0)/int64(stride), math.MaxInt32)
+	perExtent := max(min(int(buffers/minExtents), extentSize/stride), 1)
+	f := &fileStore{
+		disk: d, dir: dir, stride: stride, perExtent: perExtent, maxExtents: int(buffers) / perExtent,
+		stopped: make(chan struct{}),
+		table:   crc32.MakeTable(crc32.Castagnoli),
+		scratch: make([]byte, stride),
+	}
+	f.queue = make(chan int, f.memoryLimit())
+	go f.write()
+	return f
+}
+
+// memoryLimit is the most extents that may be in memory.
+func (f *fileStore) memoryLimit() int {
+	return Zones + max(queuedExtents*extentSize/(f.perExtent*f.stride), 1)
+}
+
+func (f *fileStore) Put(zone int, payload []byte) (Address, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.failure != nil {
+		return 0, f.failure
+	}
+	if f.filling[zone] == 0 {
+		if err := f.open(zone); err != nil {
+			return 0, err
+		}
+	}
+	id := f.filling[zone] - 1
+	e := &f.extents[id]
+	buffer := e.memory[e.filled*f.stride:][:f.stride]
+	packet := buffer[checksumSize:]
+	clear(packet[copy(packet, payload):])
+	address := Address(id*f.perExtent + e.filled)
+	binary.LittleEndian.PutUint32(buffer, f.checksum(address, e.generation, packet))
+	e.live++
+	if e.filled++; e.filled == f.perExtent {
+		e.queued, f.filling[zone] = true, 0
+		f.queue <- id // never blocks: it has room for every extent in memory
+	}
+	return address, nil
+}
+
+func (f *fileStore) checksum(address Address, generation uint32, packet []byte) uint32 {
+	return crc32.Update(uint32(address)^generation<<20, f.table, packet)
+}
+
+// open gives a zone an empty extent.
+func (f *fileStore) open(zone int) error {
+	switch {
+	case len(f.free) == 0 && len(f.extents) == f.maxExtents:
+		return ErrFull
+	case f.inMemory == f.memoryLimit():
+		return ErrBusy
+	case len(f.free) == 0:
+		f.free, f.extents = append(f.free, len(f.extents)), append(f.extents, extent{})
+	}
+	if len(f.spare) == 0 {
+		f.spare = append(f.spare, make([]byte, f.perExtent*f.stride))
+	}
+	id := pop(&f.free)
+	f.extents[id] = extent{memory: pop(&f.spare), zone: zone, generation: f.extents[id].generation + 1}
+	f.inMemory++
+	f.filling[zone] = id + 1
+	return nil
+}
+
+func pop[T any](stack *[]T) T {
+	top := (*stack)[len(*stack)-1]
+	*stack = (*stack)[:len(*stack)-1]
+	return top
+}
+
+func (f *fileStore) write() {
+	defer close(f.stopped)
+	for id := range f.queue {
+		f.mu.Lock()
+		memory, needed := f.extents[id].memory, f.extents[id].live > 0 && f.failure == nil
+		f.mu.Unlock()
+		var err error
+		if needed {
+			_, err = f.disk.WriteAt(memory, int64(id)*int64(len(memory)))
+		}
+		f.mu.Lock()
+		if err != nil {
+			f.failure = fmt.Errorf("%w: writing in %s: %w; free some space there or choose another folder", ErrStore, f.dir, err)
+		}
+		f.extents[id].queued = false
+		f.releaseMemory(id)
+		if f.extents[id].live == 0 {
+			f.free = append(f.free, id)
+		}
+		f.mu.Unlock()
+	}
+}
+
+func (f *fileStore) releaseMemory(id int) {
+	f.spare, f.extents[id].memory = append(f.spare, f.extents[id].memory), nil
+	f.inMemory--
+}
+
+func (f *fileStore) Get(address Address, into []byte) error {
+	f.mu.Lock()
+	e, failure := f.extents[int(address)/f.perExtent], f.failure
+	if e.memory != nil {
+		copy(into, e.memory[int(address)%f.perExtent*f.stride:][checksumSize:f.stride])
+	}
+	f.mu.Unlock()
+	if e.memory != nil || failure != nil {
+		return failure
+	}
+	if _, err := f.disk.ReadAt(f.scratch, int64(address)*int64(f.stride)); err != nil {
+		return fmt.Errorf("%w: reading in %s: %w; check that disk", ErrStore, f.dir, err)
+	}
+	packet := f.scratch[checksumSize:]
+	if binary.LittleEndian.Uint32(f.scratch) != f.checksum(address, e.generation, packet) {
+		return fmt.Errorf("%w: the disk under %s returned other bytes than were written; replace it", ErrStore, f.dir)
+	}
+	copy(into, packet)
+	return nil
+}
+
+func (f *fileStore) Free(address Address) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	id := int(address) / f.perExtent
+	e := &f.extents[id]
+	if e.live--; e.live > 0 || e.queued {
+		return
+	}
+	if e.memory != nil {
+		f.filling[e.zone] = 0
+		f.releaseMemory(id)
+	}
+	f.free = append(f.free, id)
+}
+
+func (f *fileStore) Close() error {
+	f.mu.Lock()
+	f.failure = ErrClosed // the writer drops what is queued
+	f.mu.Unlock()
+	close(f.queue)
+	<-f.stopped
+	f.extents, f.spare = nil, nil
+	return f.disk.Close()
+}

@@ -1,0 +1,89 @@
+package demux
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"sync/atomic"
+)
+
+const (
+	// buffersPerChunk makes a chunk of default packets 1.3 MB.
+	buffersPerChunk = 1024
+	linkSize        = 4
+	noAddress       = Address(math.MaxUint32)
+)
+
+// memoryStore keeps its free list in the free buffers themselves.
+type memoryStore struct {
+	stride    int
+	limit     Address
+	chunks    atomic.Pointer[[][]byte] // Get reads it while Put grows it
+	firstFree Address
+	unused    Address // the first buffer never handed out
+}
+
+// NewMemoryStore buffers at most limit bytes of packets in memory, which it takes
+// as needed. On Unix that memory lies outside the garbage collector's heap.
+func NewMemoryStore(packetSize int, limit int64) Store {
+	stride := max(packetSize, linkSize)
+	m := &memoryStore{stride: stride, limit: Address(min(max(limit, 0)/int64(max(packetSize, 1)), math.MaxInt32)), firstFree: noAddress}
+	m.chunks.Store(new([][]byte))
+	return m
+}
+
+func (m *memoryStore) buffer(address Address) []byte {
+	return (*m.chunks.Load())[address/buffersPerChunk][int(address%buffersPerChunk)*m.stride:][:m.stride]
+}
+
+func (m *memoryStore) Put(_ int, payload []byte) (Address, error) {
+	address := m.firstFree
+	if address != noAddress {
+		m.firstFree = Address(binary.LittleEndian.Uint32(m.buffer(address)))
+	} else {
+		if err := m.extend(); err != nil {
+			return 0, err
+		}
+		address = m.unused
+		m.unused++
+	}
+	buffer := m.buffer(address)
+	clear(buffer[copy(buffer, payload):])
+	return address, nil
+}
+
+// extend makes sure that the buffer at m.unused exists.
+func (m *memoryStore) extend() error {
+	if m.unused == m.limit {
+		return ErrFull
+	}
+	if m.unused%buffersPerChunk != 0 {
+		return nil
+	}
+	chunk, err := allocate(int(min(buffersPerChunk, m.limit-m.unused)) * m.stride)
+	if err != nil {
+		return fmt.Errorf("%w: no more memory (%w); lower the cap or buffer on disk", ErrStore, err)
+	}
+	chunks := append(*m.chunks.Load(), chunk)
+	m.chunks.Store(&chunks)
+	return nil
+}
+
+func (m *memoryStore) Get(address Address, into []byte) error {
+	copy(into, m.buffer(address))
+	return nil
+}
+
+func (m *memoryStore) Free(address Address) {
+	binary.LittleEndian.PutUint32(m.buffer(address), uint32(m.firstFree))
+	m.firstFree = address
+}
+
+func (m *memoryStore) Close() error {
+	var err error
+	for _, chunk := range *m.chunks.Swap(new([][]byte)) {
+		err = errors.Join(err, release(chunk))
+	}
+	return err
+}
