@@ -1,0 +1,234 @@
+package headend
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/netip"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/mcast"
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+// DefaultPort is the UDP port of every data group unless configured otherwise.
+const DefaultPort = 7571
+
+// MaxGroups is the most groups of one title that [Broadcast.Send] takes. Switches hold few memberships.
+const MaxGroups = 256
+
+// Key is the secret that a head-end and its boxes share. The zero Key is none.
+type Key = wire.Key
+
+// ParseKey reads the text that `pagodacast keygen` writes.
+func ParseKey(text string) (Key, error) { return wire.ParseKey(text) }
+
+// Config says how titles go on the air. The zero value works.
+type Config struct {
+	// Announce is the group on which titles are announced. Default 239.192.80.71:7570.
+	Announce netip.AddrPort
+	// Group is the first data group; the rest count up from it. By default each title's
+	// groups follow from its name, within 239.193.0.0 to 239.195.255.255.
+	Group netip.Addr
+	// Port is that of every data group. Default [DefaultPort].
+	Port uint16
+	// URL, such as "http://192.0.2.1:8080", is where boxes can reach
+	// [Broadcast.Handler]. Setting it announces repair.
+	URL string
+	// RepairURL names the folder on a plain web server that holds the same files. It replaces URL for repair.
+	RepairURL string
+	// OnDemand sends a group only while some box asks for it. It needs URL.
+	OnDemand bool
+	// Key seals everything that is sent, and guards the handler.
+	Key Key
+	// Logger is told when a title stops or sending fails. Default: none.
+	Logger *slog.Logger
+}
+
+// Program is a title with the plan for it.
+type Program struct {
+	Title *Title
+	Plan  *schedule.Plan
+}
+
+// Broadcast is a set of programs on their groups. What it sends at any moment
+// follows from Unix time alone, so a restarted or second head-end carries on the same broadcast.
+type Broadcast struct {
+	config   Config
+	started  time.Time
+	programs []*program
+	feeds    []*feed
+	counters counters
+	handler  http.Handler
+}
+
+// program is a title on the air.
+type program struct {
+	Program
+	geometry     *wire.Geometry
+	parity       io.ReaderAt
+	announcement wire.Announcement
+	feeds        []*feed // one for each announced group
+	stopped      atomic.Pointer[error]
+}
+
+// feed is one channel with every loop on it.
+type feed struct {
+	addr   netip.AddrPort
+	tick   time.Duration
+	loops  []feedLoop
+	shared bool
+	// leasedUntil is the Unix time up to which some box wants an on-demand feed.
+	leasedUntil atomic.Int64
+}
+
+type feedLoop struct {
+	schedule.Loop
+	program *program
+}
+
+// New prepares a broadcast, computing the parity. Programs whose plans are shared must come from one [schedule.Share].
+func New(ctx context.Context, c Config, programs ...Program) (*Broadcast, error) {
+	c, err := c.withDefaults()
+	if err != nil {
+		return nil, err
+	}
+	if len(programs) == 0 {
+		return nil, errors.New("there is nothing to broadcast; give a title")
+	}
+	b := &Broadcast{config: c, started: time.Now()}
+	var shared []*feed
+	for _, given := range programs {
+		feeds := shared
+		if !given.Plan.Shared || shared == nil {
+			feeds, err = b.newFeeds(given)
+		}
+		if given.Plan.Shared {
+			shared = feeds
+		}
+		if err == nil {
+			err = b.add(ctx, given, feeds)
+		}
+		if err != nil {
+			return nil, errors.Join(fmt.Errorf("title %q: %w", given.Title.Name, err), b.Close())
+		}
+	}
+	b.feeds = slices.DeleteFunc(b.feeds, func(f *feed) bool { return f.loops == nil })
+	b.handler = b.routes()
+	return b, nil
+}
+
+func (c Config) withDefaults() (Config, error) {
+	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
+	c.Announce = cmp.Or(c.Announce, wire.DefaultAnnounceGroup())
+	c.Port = cmp.Or(c.Port, DefaultPort)
+	switch {
+	case c.OnDemand && c.URL == "":
+		return c, errors.New("on-demand sending needs an HTTP address for boxes to ask at; give --http")
+	case c.RepairURL != "" && !c.Key.IsZero():
+		return c, errors.New("a plain web server cannot seal repairs of a keyed title; use --http in place of --repair-url")
+	}
+	return c, cmp.Or(checkURL(c.URL), checkURL(c.RepairURL), mcast.CheckGroup(c.Announce))
+}
+
+func (b *Broadcast) add(ctx context.Context, given Program, feeds []*feed) (err error) {
+	t, plan := given.Title, given.Plan
+	if slices.ContainsFunc(b.programs, func(p *program) bool { return p.Title.Name == t.Name }) {
+		return errors.New("two titles have this name; rename one")
+	}
+	if plan.Title.Deadlines.Packets() != t.Timing.Deadlines.Packets() || len(feeds) != len(plan.Schedule.Channels) {
+		return errors.New("the plan was made for another title")
+	}
+	p := &program{Program: given, geometry: wire.NewGeometry(plan.Blocks())}
+	addrs := make([]netip.AddrPort, len(feeds))
+	for i, f := range feeds {
+		addrs[i] = f.addr
+	}
+	for _, l := range plan.Schedule.Loops {
+		feeds[l.Channel].loops = append(feeds[l.Channel].loops, feedLoop{l, p})
+	}
+	p.announcement = wire.Announcement{
+		Name: t.Name, Size: t.Timing.Size, SHA256: t.sum, PacketSize: t.Timing.PacketSize,
+		Content: wire.ContentID(t.sum, t.Timing.PacketSize, plan.Blocks()),
+		Blocks:  plan.Blocks(), Deadlines: t.Timing.Deadlines, Reception: plan.Reception(addrs), Scheme: plan.Scheme,
+	}
+	p.announcement.RepairURL, p.announcement.DemandURL = b.config.urls(t)
+	for _, g := range p.announcement.Reception.Groups {
+		p.feeds = append(p.feeds, feeds[slices.Index(addrs, g.Addr)])
+	}
+	// A plan with more groups cannot be announced, but can still be simulated.
+	if len(p.feeds) <= wire.MaxGroups {
+		if err := p.announcement.Validate(); err != nil {
+			return err
+		}
+	}
+	if p.parity, err = openParity(ctx, t, p.geometry); err == nil {
+		b.programs = append(b.programs, p)
+	}
+	return err
+}
+
+// Announcements are those of the programs, in order. They must not be changed.
+func (b *Broadcast) Announcements() []wire.Announcement {
+	list := make([]wire.Announcement, len(b.programs))
+	for i, p := range b.programs {
+		list[i] = p.announcement
+	}
+	return list
+}
+
+// Close closes the parity files. The titles stay open.
+func (b *Broadcast) Close() error {
+	var err error
+	for _, p := range b.programs {
+		if file, ok := p.parity.(io.Closer); ok {
+			err = errors.Join(err, file.Close())
+		}
+	}
+	return err
+}
+
+// now is Unix time as it was at the start, carried on by the monotonic clock,
+// so that viewers do not notice when the wall clock is stepped.
+func (b *Broadcast) now() time.Duration {
+	return time.Duration(b.started.UnixNano()) + time.Since(b.started)
+}
+
+// readCoded fills a payload with a packet of the coded stream.
+func (p *program) readCoded(coded int, payload []byte) error {
+	block := p.geometry.OfCoded(coded)
+	index := coded - block.Coded
+	if index < block.Data {
+		return p.Title.readPacket(block.FirstData+index, payload)
+	}
+	if n, err := p.parity.ReadAt(payload, int64(block.FirstParity+index-block.Data)*int64(len(payload))); n < len(payload) {
+		return fmt.Errorf("reading the parity: %w", err)
+	}
+	return nil
+}
+
+func (p *program) isStopped() bool { return p.stopped.Load() != nil }
+
+// stop takes a title off the air for good, if there is an error.
+func (b *Broadcast) stop(p *program, err error) {
+	if err != nil {
+		if cause := err; p.stopped.CompareAndSwap(nil, &cause) {
+			b.config.Logger.Error("stopped a title; start again to broadcast what the file holds now", "title", p.Title.Name, "error", err)
+		}
+	}
+}
+
+// CheckGroups refuses a plan with more than [MaxGroups], so that a caller can do so before preparing it.
+func CheckGroups(p *schedule.Plan) error {
+	if p.Groups > MaxGroups {
+		return fmt.Errorf("the plan has %d groups and at most %d can be sent; use fewer pages, or scheme gcb or spread", p.Groups, MaxGroups)
+	}
+	return nil
+}

@@ -1,0 +1,153 @@
+package headend
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/pagodacast/pagodacast/internal/remux"
+)
+
+// FileOptions say how to read a file.
+type FileOptions struct {
+	// BitRate, if above zero, treats the file as opaque bytes at that many bits a second.
+	BitRate float64
+	// CacheDir, if set, keeps the timing and parity of large files, and remuxed
+	// files, so that a restart is quick. Otherwise parity is kept in memory.
+	CacheDir string
+}
+
+// TitleName is a file's name without its extension, with accents in composed form.
+func TitleName(path string) string {
+	name := filepath.Base(path)
+	if stem := strings.TrimSuffix(name, filepath.Ext(name)); stem != "" {
+		name = stem
+	}
+	return norm.NFC.String(strings.ToValidUTF8(name, "\uFFFD"))
+}
+
+// OpenFile reads a file once for its hash and timing. MP4, Matroska and other
+// containers are first remuxed to MPEG-TS, which needs ffmpeg.
+func OpenFile(ctx context.Context, path string, o FileOptions) (*Title, error) {
+	t, err := openFile(ctx, path, o)
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok && pathErr.Path == path {
+		err = fmt.Errorf("%w; check the name and its permissions", pathErr.Err)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%q: %w", path, err)
+	}
+	return t, nil
+}
+
+func openFile(ctx context.Context, path string, o FileOptions) (_ *Title, err error) {
+	file, err := openWatched(path)
+	if err != nil {
+		return nil, err
+	}
+	t := &Title{Name: TitleName(path), fileName: filepath.Base(path), file: file, content: file, cache: cacheFor(o.CacheDir, file)}
+	defer func() {
+		if err != nil {
+			_ = t.Close()
+		}
+	}()
+
+	head := make([]byte, 64)
+	n, _ := file.ReadAt(head, 0)
+	if container := remux.Container(head[:n]); container != "" && o.BitRate == 0 {
+		if err := t.remux(ctx, container); err != nil {
+			return nil, err
+		}
+	}
+	identity := fmt.Sprint(t.file.identity(), " ", o.BitRate)
+	if t.cache.loadTiming(t, identity) {
+		return t, nil
+	}
+	if err := t.analyse(ctx, t.file.opened.Size(), o.BitRate); err != nil {
+		return nil, err
+	}
+	if err := t.unchanged(); err != nil {
+		return nil, fmt.Errorf("%w while it was read; wait until it is complete", err)
+	}
+	t.cache.saveTiming(t, identity)
+	return t, nil
+}
+
+// remux replaces the title's file by a transport stream in the cache.
+func (t *Title) remux(ctx context.Context, container string) error {
+	original := t.file
+	path, err := t.cache.file("remux", original.identity(), func(temporary string) error {
+		return remux.ToTS(ctx, original.Name(), temporary)
+	})
+	if err != nil {
+		return fmt.Errorf("it is %s: %w", container, err)
+	}
+	remuxed, err := openWatched(path)
+	if err != nil {
+		return err
+	}
+	remuxed.original = original
+	t.file, t.content, t.fileName = remuxed, remuxed, t.Name+".ts"
+	return nil
+}
+
+// watchedFile notices when it is no longer what was opened.
+type watchedFile struct {
+	*os.File
+	opened fs.FileInfo
+	// original is the file that this one was remuxed from.
+	original *watchedFile
+}
+
+func openWatched(path string) (*watchedFile, error) {
+	// Look first: opening a pipe would block.
+	if info, err := os.Stat(path); err != nil {
+		return nil, err
+	} else if !info.Mode().IsRegular() {
+		return nil, errors.New("it is not a regular file; a title is read over and over, so save it to one")
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	info, err := file.Stat()
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return &watchedFile{File: file, opened: info}, nil
+}
+
+func (f *watchedFile) Close() error {
+	if f.original != nil {
+		return errors.Join(f.original.Close(), f.File.Close())
+	}
+	return f.File.Close()
+}
+
+// identity changes whenever the file may have.
+func (f *watchedFile) identity() string {
+	return fmt.Sprint(f.opened.Size(), f.opened.ModTime().UnixNano(), changeStamp(f.File))
+}
+
+func (f *watchedFile) matches(info fs.FileInfo, err error) error {
+	if err != nil || !os.SameFile(info, f.opened) || info.Size() != f.opened.Size() || !info.ModTime().Equal(f.opened.ModTime()) {
+		return ErrChanged
+	}
+	return nil
+}
+
+// unchanged checks the open file, whose bytes are being sent.
+func (f *watchedFile) unchanged() error { return f.matches(f.Stat()) }
+
+// inPlace checks that the name which the user gave still leads to the same file.
+func (f *watchedFile) inPlace() error {
+	if f.original != nil {
+		return f.original.inPlace()
+	}
+	return f.matches(os.Stat(f.Name()))
+}

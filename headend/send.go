@@ -1,0 +1,200 @@
+package headend
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/mcast"
+	"github.com/pagodacast/pagodacast/internal/mcast/send"
+)
+
+// Transport carries datagrams to multicast groups.
+type Transport interface {
+	// Queue copies a datagram, to be sent by the next Flush at the latest.
+	Queue(to netip.AddrPort, datagram []byte)
+	// Flush sends what is queued. An error loses datagrams but does not end the broadcast.
+	Flush() error
+	Close() error
+}
+
+// OpenInterface is the [Transport] of a network interface.
+func OpenInterface(name string, ttl int) (Transport, error) {
+	if name == "" {
+		return nil, errors.New("name the interface to broadcast on; there is no default, so that no network is flooded by accident")
+	}
+	if _, err := mcast.Choose(name); err != nil {
+		return nil, err
+	}
+	conn, err := send.Open(name, ttl)
+	if err != nil {
+		return nil, err
+	}
+	return conn, nil
+}
+
+const (
+	// roundTime gathers the packets of all groups into few system calls.
+	roundTime = 3 * time.Millisecond
+	// hurriedRound is the round while a group is behind.
+	hurriedRound = 500 * time.Microsecond
+	// maxBurst is the most of a group that is sent back to back.
+	maxBurst = 5 * time.Millisecond
+	// catchUpSpeed bounds the rate of a group that is behind.
+	catchUpSpeed = 2
+	// maxLag is how far behind a group may fall before it jumps to the present.
+	maxLag = 2 * time.Second
+	// placeCheckEvery is how often each file's name is looked up again.
+	placeCheckEvery = time.Second
+)
+
+// Send broadcasts until ctx ends, and then returns nil. A title whose file
+// changes is stopped; if none is left, Send returns why.
+func (b *Broadcast) Send(ctx context.Context, transport Transport) error {
+	for _, p := range b.programs {
+		if err := CheckGroups(p.Plan); err != nil {
+			return fmt.Errorf("title %q: %w", p.Title.Name, err)
+		}
+	}
+	s := sender{Broadcast: b, transport: transport, unchecked: map[*program]bool{}}
+	now := time.Unix(0, int64(b.now()))
+	s.lanes = append(s.lanes, lane{cursor: b.Cursor(b.config.Announce, now), addr: b.config.Announce})
+	for _, f := range b.feeds {
+		s.lanes = append(s.lanes, lane{cursor: b.Cursor(f.addr, now), addr: f.addr})
+	}
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-timer.C:
+		}
+		next := s.round(b.now())
+		if !slices.ContainsFunc(b.programs, func(p *program) bool { return !p.isStopped() }) {
+			return fmt.Errorf("no title is left on the air: %w", *b.programs[0].stopped.Load())
+		}
+		timer.Reset(next - b.now())
+	}
+}
+
+type sender struct {
+	*Broadcast
+	transport Transport
+	lanes     []lane
+	// A round's datagrams wait in batch until their files are known not to have changed.
+	batch     []batched
+	memory    []byte
+	unchecked map[*program]bool
+
+	lastRound, placeChecked time.Duration
+	failing                 bool
+}
+
+// lane paces one group with a token bucket.
+type lane struct {
+	cursor *Cursor
+	addr   netip.AddrPort
+	tokens time.Duration
+	asleep bool // on demand, and nobody wants it
+}
+
+type batched struct {
+	to         netip.AddrPort
+	program    *program
+	start, end int
+}
+
+// round sends what is due and returns when to send again.
+func (s *sender) round(now time.Duration) time.Duration {
+	elapsed := min(now-s.lastRound, maxLag)
+	s.lastRound = now
+	next := now + announceEvery
+	for i := range s.lanes {
+		l := &s.lanes[i]
+		if !s.awake(l, now) {
+			next = min(next, now+roundTime)
+		} else if s.gather(l, now, elapsed); l.cursor.unix() <= now {
+			next = min(next, now+hurriedRound)
+		} else {
+			next = min(next, max(l.cursor.unix(), now+roundTime))
+		}
+	}
+	s.checkFiles(now)
+	s.flush()
+	s.counters.lastRound.Store(int64(now))
+	return next
+}
+
+func (s *sender) awake(l *lane, now time.Duration) bool {
+	wanted := !s.config.OnDemand || l.cursor.feed == nil || now <= time.Duration(l.cursor.feed.leasedUntil.Load())
+	if wanted && l.asleep {
+		l.cursor.seek(now - roundTime)
+	}
+	l.asleep = !wanted
+	return wanted
+}
+
+func (s *sender) gather(l *lane, now, elapsed time.Duration) {
+	c := l.cursor
+	if lag := now - c.unix(); lag > maxLag {
+		s.counters.skipped.Add(int64(lag / c.tick))
+		c.seek(now)
+	}
+	l.tokens = min(l.tokens+catchUpSpeed*elapsed, max(maxBurst, c.tick))
+	for ; c.unix() <= now && l.tokens >= c.tick; l.tokens -= c.tick {
+		if datagram, p := c.next(); datagram != nil {
+			s.batch = append(s.batch, batched{l.addr, p, len(s.memory), len(s.memory) + len(datagram)})
+			s.memory = append(s.memory, datagram...)
+			s.unchecked[p] = true
+		}
+	}
+}
+
+func (s *sender) checkFiles(now time.Duration) {
+	for p := range s.unchecked {
+		s.stop(p, p.Title.unchanged())
+	}
+	clear(s.unchecked)
+	if now-s.placeChecked < placeCheckEvery {
+		return
+	}
+	s.placeChecked = now
+	for _, p := range s.programs {
+		if p.Title.file != nil && !p.isStopped() {
+			s.stop(p, p.Title.file.inPlace())
+		}
+	}
+}
+
+func (s *sender) flush() {
+	var datagrams, bytes int64
+	for _, d := range s.batch {
+		if !d.program.isStopped() {
+			s.transport.Queue(d.to, s.memory[d.start:d.end])
+			datagrams, bytes = datagrams+1, bytes+int64(d.end-d.start)
+		}
+	}
+	s.batch, s.memory = s.batch[:0], s.memory[:0]
+	if datagrams == 0 {
+		return
+	}
+	err := s.transport.Flush()
+	if err != nil {
+		s.counters.errors.Add(1)
+		if !s.failing {
+			s.config.Logger.Warn("cannot send; trying on", "error", err)
+		}
+	} else {
+		s.counters.datagrams.Add(datagrams)
+		s.counters.bytes.Add(bytes)
+		if s.failing {
+			s.config.Logger.Info("sending again")
+		}
+	}
+	s.failing = err != nil
+	s.counters.failing.Store(s.failing)
+}

@@ -1,0 +1,76 @@
+package headend
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"sync/atomic"
+	"time"
+)
+
+type counters struct {
+	datagrams, bytes, errors, skipped atomic.Int64
+	repairRequests, repairBytes       atomic.Int64
+	demandRequests                    atomic.Int64
+	lastRound                         atomic.Int64
+	failing                           atomic.Bool
+}
+
+// Stats is a snapshot of a broadcast.
+type Stats struct {
+	// Datagrams and Bytes count what was sent, announcements and headers included.
+	Datagrams, Bytes int64
+	// SendErrors counts the rounds in which the transport failed.
+	SendErrors int64
+	// Skipped counts datagrams left out because the head-end had fallen too far behind.
+	Skipped int64
+	// RepairRequests, RepairBytes and DemandRequests count the handler's work.
+	RepairRequests, RepairBytes, DemandRequests int64
+	Titles                                      []TitleStats
+}
+
+// TitleStats is the state of one title.
+type TitleStats struct {
+	Name   string
+	Groups []netip.AddrPort
+	// Sending counts the groups on the air: all of them, unless on demand or stopped.
+	Sending int
+	// Stopped is why the title was taken off the air, or nil.
+	Stopped error
+}
+
+// Stats may be called from any goroutine.
+func (b *Broadcast) Stats() Stats {
+	c := &b.counters
+	stats := Stats{
+		Datagrams: c.datagrams.Load(), Bytes: c.bytes.Load(), SendErrors: c.errors.Load(), Skipped: c.skipped.Load(),
+		RepairRequests: c.repairRequests.Load(), RepairBytes: c.repairBytes.Load(), DemandRequests: c.demandRequests.Load(),
+	}
+	for _, p := range b.programs {
+		title := TitleStats{Name: p.Title.Name}
+		if cause := p.stopped.Load(); cause != nil {
+			title.Stopped = *cause
+		}
+		for _, f := range p.feeds {
+			title.Groups = append(title.Groups, f.addr)
+			if title.Stopped == nil && (!b.config.OnDemand || b.now() <= time.Duration(f.leasedUntil.Load())) {
+				title.Sending++
+			}
+		}
+		stats.Titles = append(stats.Titles, title)
+	}
+	return stats
+}
+
+// Health is nil while every title is going out.
+func (b *Broadcast) Health() error {
+	for _, title := range b.Stats().Titles {
+		if title.Stopped != nil {
+			return fmt.Errorf("title %q has stopped: %w", title.Name, title.Stopped)
+		}
+	}
+	if b.counters.failing.Load() || b.now()-time.Duration(b.counters.lastRound.Load()) > maxLag {
+		return errors.New("nothing is being sent")
+	}
+	return nil
+}
