@@ -1,0 +1,92 @@
+// Package units reads and writes sizes, rates and shares as people type them.
+package units
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+)
+
+// largest keeps every value exact enough, and far from overflow.
+const largest = 1e18
+
+// ParseSize reads bytes such as "256M", "1.5 GB" or "64MiB". K, M, G and T are powers of 1000.
+func ParseSize(text string) (int64, error) {
+	value, ok := parse(text, "bytes", "b")
+	if !ok {
+		return 0, fmt.Errorf("%q is not a size; write it like 256M, 1.5G or 64MiB", text)
+	}
+	return int64(math.Round(value)), nil
+}
+
+// ParseRate reads bits a second such as "5M", "800k" or "2.5 Mb/s".
+func ParseRate(text string) (float64, error) {
+	value, ok := parse(text, "bit/s", "b/s", "bps", "bit")
+	if inBytes := strings.Contains(text, "B/") || strings.Contains(text, "Bps"); !ok || inBytes {
+		return 0, fmt.Errorf("%q is not a rate in bits a second; write it like 5M or 800k", text)
+	}
+	return value, nil
+}
+
+// ParseShare reads "1%" or "0.01".
+func ParseShare(text string) (float64, error) {
+	number, percent := strings.CutSuffix(strings.TrimSpace(text), "%")
+	value, ok := parseNumber(number)
+	if percent {
+		value /= 100
+	}
+	if !ok || value > 1 || value == 1 && !percent {
+		return 0, fmt.Errorf("%q is not a share; write it like 1%% or 0.01", text)
+	}
+	return value, nil
+}
+
+func parse(text string, units ...string) (float64, bool) {
+	text = strings.ToLower(strings.TrimSpace(text))
+	for _, unit := range units {
+		if rest, found := strings.CutSuffix(text, unit); found {
+			text = rest
+			break
+		}
+	}
+	scale := 1.0
+	for i, prefix := range []string{"k", "m", "g", "t"} {
+		if rest, found := strings.CutSuffix(text, prefix); found {
+			text, scale = rest, math.Pow(1000, float64(i+1))
+			break
+		}
+		if rest, found := strings.CutSuffix(text, prefix+"i"); found {
+			text, scale = rest, math.Pow(1024, float64(i+1))
+			break
+		}
+	}
+	value, ok := parseNumber(text)
+	return value * scale, ok && value*scale <= largest
+}
+
+func parseNumber(text string) (float64, bool) {
+	value, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
+	return value, err == nil && value >= 0 && value <= largest
+}
+
+// Size writes bytes to three digits, such as "1.65 GB".
+func Size(bytes int64) string { return format(float64(bytes), "B", math.Round) }
+
+// SizeAtLeast is Size rounded up, for telling someone how much to give.
+func SizeAtLeast(bytes int64) string { return format(float64(bytes), "B", math.Ceil) }
+
+// Rate writes bits a second to three digits, such as "31.8 Mb/s".
+func Rate(bitsPerSecond float64) string { return format(bitsPerSecond, "b/s", math.Round) }
+
+func format(value float64, unit string, round func(float64) float64) string {
+	if value >= 1 {
+		step := math.Pow(10, math.Floor(math.Log10(value))-2)
+		value = round(value/step) * step
+	}
+	prefixes := []string{"", "k", "M", "G", "T", "P", "E"}
+	for value >= 1000 && len(prefixes) > 1 {
+		value, prefixes = value/1000, prefixes[1:]
+	}
+	return fmt.Sprintf("%.3g %s%s", value, prefixes[0], unit)
+}

@@ -1,0 +1,99 @@
+package receiver
+
+import (
+	"log/slog"
+	"net/http"
+	"net/netip"
+	"time"
+
+	"github.com/pagodacast/pagodacast/demux"
+	"github.com/pagodacast/pagodacast/internal/mcast"
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+// Config says how to receive. The zero value works.
+type Config struct {
+	// Interface names the network interface. Default: the default route's, else
+	// the first other with an IPv4 address, else loopback.
+	Interface string
+	// Announce is the group on which titles are announced. Default 239.192.80.71:7570.
+	Announce netip.AddrPort
+	// Source, if set, makes every join source-specific.
+	Source netip.Addr
+	// Network replaces the system's sockets; Interface is then not used.
+	Network Network
+	// Key opens a sealed broadcast. With one, nothing unsealed is taken.
+	Key Key
+	// Timeout is how long silence may last. Default: 3 s for Find, 10 s before a
+	// stream's groups flow, and 30 s once playback is waiting for them.
+	Timeout time.Duration
+
+	// BufferSize caps the buffer, in bytes. Default: half of the memory that is
+	// available, or nine tenths of the free space in BufferDir.
+	BufferSize int64
+	// BufferDir, if set, keeps the buffer in a nameless file there and not in memory.
+	BufferDir string
+	// Store, if set, makes the buffer's store, with at most limit bytes, in place of those two.
+	Store func(packetSize int, limit int64) (demux.Store, error)
+
+	// Start is the playing time at which to begin.
+	Start time.Duration
+	// Instant plays at once, fetching what the broadcast has not brought yet.
+	// It has no effect on a title without repair.
+	Instant bool
+	// Pace makes Read hold each byte until it is due, for a consumer with no clock of its own.
+	Pace bool
+	// OnStall says what to do about a byte that is missing at its deadline. Default [StallWait].
+	OnStall StallPolicy
+
+	// NoRepair keeps the stream from fetching by HTTP.
+	NoRepair bool
+	// RepairHosts lists the hosts, as "name" or "name:port", that a title's URLs
+	// and their redirects may name besides the address that announced it.
+	RepairHosts []string
+	// Transport carries HTTP requests. Default: direct connections, with no proxy.
+	Transport http.RoundTripper
+
+	// Events, if set, is sent what happens. A send never blocks: what does not fit
+	// is dropped and counted, so give the channel a buffer. It is never closed.
+	Events chan<- Event
+	// Logger takes warnings and remarks. Default: none.
+	Logger *slog.Logger
+}
+
+// StallPolicy is what a stream does when a byte is missing at its deadline.
+type StallPolicy int
+
+const (
+	// StallWait stops the playback clock until the byte arrives: exact bytes, late.
+	StallWait StallPolicy = iota
+	// StallSkip leaves out the missing packet: on time, with a gap of whole TS packets.
+	StallSkip
+)
+
+// Key is the secret that a head-end and its boxes share. The zero Key is none.
+// Printing or logging a Key does not show it.
+type Key = wire.Key
+
+// ParseKey reads the text that `pagodacast keygen` writes.
+func ParseKey(text string) (Key, error) { return wire.ParseKey(text) }
+
+func (c Config) withDefaults() (Config, error) {
+	if c.Logger == nil {
+		c.Logger = slog.New(slog.DiscardHandler)
+	}
+	if !c.Announce.IsValid() {
+		c.Announce = wire.DefaultAnnounceGroup()
+	}
+	if c.Network == nil {
+		name, err := mcast.Choose(c.Interface)
+		if err != nil {
+			return c, err
+		}
+		if c.Interface == "" {
+			c.Logger.Info("chose a network interface", "interface", name)
+		}
+		c.Network = &SystemNetwork{Interface: name, Logger: c.Logger}
+	}
+	return c, mcast.CheckGroup(c.Announce)
+}

@@ -1,0 +1,111 @@
+package receiver
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+// Discover listens for a second and returns the titles on the air, by name. If
+// it hears only titles that it cannot open, the error is [ErrKey].
+func Discover(ctx context.Context, c Config) ([]Title, error) {
+	titles, size := map[string]Title{}, 0
+	heard, err := listen(ctx, c, discoverFor, func(t Title) bool {
+		if _, listed := titles[t.Name()]; !listed && len(titles) < maxTitles && size < maxTitleBytes {
+			titles[t.Name()] = t
+			size += len(t.a.Marshal())
+		}
+		return false
+	})
+	if err != nil {
+		return nil, err
+	}
+	if len(titles) == 0 && heard.sealed {
+		return nil, keyError(c.Key)
+	}
+	return slices.SortedFunc(maps.Values(titles), func(a, b Title) int { return cmp.Compare(a.Name(), b.Name()) }), nil
+}
+
+// maxNamesListed keeps an error to a line.
+const maxNamesListed = 20
+
+// Find returns the named title as soon as it is announced. After Config.Timeout
+// the error is [ErrNotFound], and lists the titles that are on the air. It is
+// [ErrKey] too if sealed titles were heard that could not be opened.
+func Find(ctx context.Context, name string, c Config) (Title, error) {
+	var found Title
+	var others []string
+	heard, err := listen(ctx, c, cmp.Or(c.Timeout, findTimeout), func(t Title) bool {
+		if quoted := fmt.Sprintf("%q", t.Name()); t.Name() == name {
+			found = t
+		} else if len(others) <= maxNamesListed && !slices.Contains(others, quoted) {
+			others = append(others, quoted)
+		}
+		return !found.isZero()
+	})
+	if err != nil || !found.isZero() {
+		return found, err
+	}
+
+	slices.Sort(others)
+	if len(others) > maxNamesListed {
+		others[maxNamesListed] = "and more"
+	}
+	onAir := "on the air: " + cmp.Or(strings.Join(others, ", "), "nothing open")
+	switch {
+	case heard.sealed:
+		return found, fmt.Errorf("%w: %q (%s); if it is one of the sealed titles, %w", ErrNotFound, name, onAir, keyError(c.Key))
+	case len(others) > 0:
+	case heard.unsealed:
+		onAir = "only unsealed titles are on the air, and a box with a key takes none of them"
+	case heard.laterVersion:
+		onAir = "the head-end uses another version of the format; upgrade this receiver"
+	default:
+		onAir = "no announcement was heard; if a head-end is running, " + silenceCauses
+	}
+	return found, fmt.Errorf("%w: %q; %s", ErrNotFound, name, onAir)
+}
+
+func keyError(key Key) error {
+	if key.IsZero() {
+		return fmt.Errorf("%w: give the head-end's key file", ErrKey)
+	}
+	return fmt.Errorf("%w other than the one given: use the head-end's key file", ErrKey)
+}
+
+// listen passes each new title to take, until that returns true or the time is up.
+func listen(ctx context.Context, c Config, limit time.Duration, take func(Title) bool) (*announcements, error) {
+	c, err := c.withDefaults()
+	if err != nil {
+		return nil, err
+	}
+	clock := newClock(c.Network)
+	socket, err := c.Network.Join(Group{Addr: c.Announce, Source: c.Source, QueueSize: announceQueue})
+	if err != nil {
+		return nil, err
+	}
+	defer socket.Close()
+
+	heard, done := &announcements{opener: wire.Opener{Key: c.Key}}, false
+	deliver := func(datagram []byte, from netip.Addr) {
+		if fragment, ok := heard.open(datagram); ok && !done {
+			title, complete := heard.add(fragment, from)
+			done = complete && take(title)
+		}
+	}
+	for {
+		if _, err := socket.Drain(deliver); err != nil || done || clock.now() >= limit {
+			return heard, err
+		}
+		if err := clock.sleep(ctx, alertPoll); err != nil {
+			return nil, err
+		}
+	}
+}

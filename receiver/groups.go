@@ -1,0 +1,131 @@
+package receiver
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+)
+
+// minStay keeps a group at the edge of a full buffer from being joined and left over and over.
+const minStay = 5 * time.Second
+
+// updateMemberships follows the reception plan: a group is joined from its join
+// time for as long as it carries something that the box lacks and has room for.
+func (s *Stream) updateMemberships(now time.Duration) {
+	if rewind := s.buffer.takeRewind(); rewind < s.buffer.packets {
+		for _, l := range s.loaders {
+			if from := max(rewind, l.firstData); from < l.cursor {
+				l.cursor, l.heardAll = from, false
+			}
+		}
+	}
+	joined := 0
+	for _, l := range s.loaders {
+		if l.wanted {
+			s.keepOrLeave(l, now)
+		}
+		if l.wanted {
+			joined++
+		}
+	}
+	for _, l := range s.loaders {
+		switch {
+		case l.wanted || l.cursor >= l.endData:
+		case now < l.joinAt:
+			s.pollBy(l.joinAt)
+		case l.needed() && (s.buffer.keeps(l.cursor) || l.atOnce && !s.timeline.known):
+			s.join(l, now)
+			joined++
+		}
+	}
+	s.stats.MaxGroups = max(s.stats.MaxGroups, joined)
+	s.watch.stayTuned(now, s.buffer.frontier < s.buffer.packets)
+}
+
+func (s *Stream) keepOrLeave(l *loader, now time.Duration) {
+	if !s.buffer.keeps(l.endData - 1) {
+		l.keptFrom = now
+	}
+	if end := l.roundEnd(); now >= end {
+		l.heardAll = true
+	} else {
+		s.pollBy(end)
+	}
+	if !l.needed() || !s.buffer.keeps(l.cursor) && now-l.joinedAt > minStay {
+		s.leave(l, now)
+	} else if l.renew(s, now, l.group.Tick) {
+		l.leaseEnd = 0 // a restarted head-end has forgotten it
+		s.stats.Rejoins++
+		s.config.Logger.Info("rejoined a silent group", "group", l.group.Addr)
+	}
+}
+
+func (s *Stream) join(l *loader, now time.Duration) {
+	l.wanted, l.flowsFrom, l.ownAt, l.losses = true, never, now, lossMeter{}
+	l.start(s, s.clock.now())
+	s.emit(Event{Kind: EventJoined, At: now, Group: l.group.Addr})
+}
+
+func (s *Stream) leave(l *loader, now time.Duration) {
+	l.wanted = false
+	l.close(s)
+	s.emit(Event{Kind: EventLeft, At: now, Group: l.group.Addr})
+}
+
+func (s *Stream) leaveAll(now time.Duration) {
+	for _, l := range s.loaders {
+		if l.wanted {
+			s.leave(l, now)
+		}
+	}
+	s.watch.stayTuned(now, false)
+}
+
+// checkSilence gives up once playback cannot go on and the groups that it waits for are dead.
+func (s *Stream) checkSilence(now time.Duration) {
+	starting := !s.timeline.known && s.playback.state == Waiting
+	if !starting && !s.playback.starved {
+		return
+	}
+	if s.watch.replaced(now) {
+		s.fail(fmt.Errorf("%w: the head-end now sends another file as %q; find the title again", ErrTitleChanged, s.title.Name()))
+		return
+	}
+	limit := cmp.Or(s.config.Timeout, stallTimeout)
+	if starting {
+		limit = cmp.Or(s.config.Timeout, flowTimeout)
+	}
+	if now-max(s.repair.succeededAt, s.timeline.startedAt) <= limit {
+		return
+	}
+	var dead []string
+	cause := "the head-end may have stopped; otherwise " + silenceCauses
+	for _, l := range s.loaders {
+		if awaited := starting && l.atOnce && l.flowsFrom == never || !starting && l.carries(s.buffer.frontier); !awaited || !l.wanted {
+			continue
+		}
+		if !l.silent(now, limit, l.group.Tick) && now-l.ownAt <= limit+l.group.Span+silentTicks*l.group.Tick {
+			return
+		}
+		if len(dead) < maxNamesListed {
+			dead = append(dead, l.group.Addr.String())
+		}
+		if l.joinErr != nil {
+			cause = l.joinErr.Error()
+		}
+	}
+	if len(dead) == 0 && s.willJoinFor(s.buffer.frontier) {
+		return
+	}
+	s.fail(fmt.Errorf("%w for %v on group %s: %s", ErrNoData, limit, cmp.Or(strings.Join(dead, ", "), "(none carries what is missing)"), cause))
+}
+
+func (s *Stream) willJoinFor(packet int) bool {
+	for _, l := range s.loaders {
+		if l.carries(packet) && l.cursor < l.endData {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,113 @@
+package receivertest
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+)
+
+// Impairments are the faults of a link. The zero value is a perfect one. They
+// touch only multicast, except that Delay also slows HTTP on a real or synctest clock.
+type Impairments struct {
+	// Seed makes the random faults repeatable.
+	Seed uint64
+	// Loss is the share of datagrams lost.
+	Loss float64
+	// Burst, if above 1, is the mean length of a run of losses on a group. The share lost stays Loss.
+	Burst float64
+	// Duplicate is the share of datagrams that arrive twice, and Damage the share with a flipped bit.
+	Duplicate, Damage float64
+	// Outages lose everything.
+	Outages []Outage
+	// Dead groups never flow.
+	Dead []netip.AddrPort
+	// Each datagram takes Delay, plus up to Jitter at random, which reorders them.
+	Delay, Jitter time.Duration
+	// JoinDelay and LeaveDelay are how long the network takes to start and stop a group.
+	JoinDelay, LeaveDelay time.Duration
+	// LinkRate, if above zero, limits the link to that many bits a second of IP
+	// packets. It queues a tenth of a second and drops the rest.
+	LinkRate float64
+	// DriftPPM is how much faster the head-end's clock runs than the box's, and ClockOffset how far ahead it is set.
+	DriftPPM    float64
+	ClockOffset time.Duration
+}
+
+// Outage is a time without multicast.
+type Outage struct {
+	// After counts from when the network was made.
+	After, For time.Duration
+}
+
+const (
+	linkQueue       = 100 * time.Millisecond
+	ipAndUDPHeaders = 28
+)
+
+// headEndTime is what the head-end's clock shows at a time of the box's.
+func (n *Network) headEndTime(t time.Time) time.Time {
+	return t.Add(n.impairments.ClockOffset + time.Duration(float64(t.Sub(n.created))*n.impairments.DriftPPM/1e6))
+}
+
+func (n *Network) boxTime(headEnd time.Time) time.Time {
+	t := headEnd.Add(-n.impairments.ClockOffset)
+	if drift := n.impairments.DriftPPM / 1e6; drift != 0 {
+		t = t.Add(-time.Duration(float64(t.Sub(n.created)) * drift / (1 + drift)))
+	}
+	return t
+}
+
+// carry takes one datagram across the link.
+func (n *Network) carry(f *flow, datagram []byte, sent time.Time) {
+	im := &n.impairments
+	if n.inOutage(sent) || n.loses(f) {
+		return
+	}
+	if im.LinkRate > 0 {
+		if n.linkFree.Sub(sent) > linkQueue {
+			return
+		}
+		if n.linkFree.After(sent) {
+			sent = n.linkFree
+		}
+		sent = sent.Add(time.Duration(float64(8*(n.sizeOnLink(len(datagram))+ipAndUDPHeaders)) / im.LinkRate * float64(time.Second)))
+		n.linkFree = sent
+	}
+	if n.chance(im.Damage) {
+		datagram[n.random.IntN(len(datagram))] ^= 1 << n.random.IntN(8)
+	}
+	n.enqueue(f, datagram, n.sender, sent.Add(n.transit()))
+	if n.chance(im.Duplicate) {
+		n.enqueue(f, datagram, n.sender, sent.Add(n.transit()))
+	}
+}
+
+func (n *Network) chance(p float64) bool { return p > 0 && n.random.Float64() < p }
+
+func (n *Network) transit() time.Duration {
+	if n.impairments.Jitter <= 0 {
+		return n.impairments.Delay
+	}
+	return n.impairments.Delay + time.Duration(n.random.Int64N(int64(n.impairments.Jitter)))
+}
+
+func (n *Network) inOutage(t time.Time) bool {
+	return slices.ContainsFunc(n.impairments.Outages, func(o Outage) bool {
+		into := t.Sub(n.created) - o.After
+		return into >= 0 && into < o.For
+	})
+}
+
+// loses is a two-state Markov chain when losses come in bursts.
+func (n *Network) loses(f *flow) bool {
+	loss, burst := n.impairments.Loss, n.impairments.Burst
+	switch {
+	case burst <= 1 || loss <= 0 || loss >= 1:
+		return n.chance(loss)
+	case f.inBurst:
+		f.inBurst = !n.chance(1 / burst)
+	default:
+		f.inBurst = n.chance(loss / (1 - loss) / burst)
+	}
+	return f.inBurst
+}

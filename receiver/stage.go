@@ -1,0 +1,101 @@
+package receiver
+
+import (
+	"errors"
+
+	"github.com/pagodacast/pagodacast/demux"
+	"github.com/pagodacast/pagodacast/internal/erasure"
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+const stageSlots = wire.MaxBlockPackets
+
+// stage is the displayer's own memory: a ring of one block's length. It keeps the
+// packets just played, whose buffers are free again, because a rebuild needs them.
+type stage struct {
+	packetSize int
+	memory     []byte
+	holds      [stageSlots]int // one above the packet in each slot
+
+	rebuilder erasure.Rebuilder
+	parity    []byte
+	shards    [stageSlots][]byte
+	present   [stageSlots]bool
+}
+
+func (g *stage) init(packetSize int) {
+	g.packetSize, g.memory = packetSize, make([]byte, stageSlots*packetSize)
+}
+
+func (g *stage) forget() { clear(g.holds[:]) }
+
+func (g *stage) has(packet int) bool { return g.holds[packet%stageSlots] == packet+1 }
+
+func (g *stage) packet(packet int) []byte {
+	return g.memory[packet%stageSlots*g.packetSize:][:g.packetSize]
+}
+
+func (g *stage) put(packet int, payload []byte) {
+	slot := g.packet(packet)
+	clear(slot[copy(slot, payload):])
+	g.holds[packet%stageSlots] = packet + 1
+}
+
+// canRebuild reports whether the missing packet at the playhead is on the stage,
+// after rebuilding its block if the time for that has come.
+func (s *Stream) canRebuild(v view) bool {
+	d := &s.displayer
+	if d.stage.has(d.next) {
+		return true
+	}
+	block := v.geometry.OfData(d.next)
+	if block.Parity == 0 || block.FirstData >= v.rebuildEnd {
+		return false
+	}
+	if d.failure = d.stage.gather(s.buffer.demux, block, s.buffer.packets+block.FirstParity); d.failure != nil {
+		return false
+	}
+	s.mu.Lock()
+	sameGeometry := s.buffer.geometry == v.geometry // or the parity may be another code's
+	s.mu.Unlock()
+	return sameGeometry && d.stage.rebuild(block)
+}
+
+// gather copies in what is held of a block. Parity comes first: a loader drops
+// it only when data has taken its place, which is then seen.
+func (g *stage) gather(from *demux.Demux, block wire.Block, firstParity int) error {
+	if need := block.Parity * g.packetSize; len(g.parity) < need {
+		g.parity = make([]byte, need)
+	}
+	for i := block.Data + block.Parity - 1; i >= 0; i-- {
+		var err error
+		if packet := block.FirstData + i; i >= block.Data {
+			g.shards[i] = g.parity[(i-block.Data)*g.packetSize:][:g.packetSize]
+			err = from.Copy(firstParity+i-block.Data, g.shards[i])
+		} else if g.shards[i] = g.packet(packet); !g.has(packet) {
+			g.holds[packet%stageSlots] = 0
+			err = from.Copy(packet, g.shards[i])
+		}
+		if g.present[i] = err == nil; err != nil && !errors.Is(err, demux.ErrMissing) && !errors.Is(err, demux.ErrPacket) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (g *stage) rebuild(block wire.Block) bool {
+	if !g.rebuilder.Rebuild(g.shards[:block.Data+block.Parity], g.present[:], block.Data) {
+		return false
+	}
+	for packet := block.FirstData; packet < block.DataEnd(); packet++ {
+		g.holds[packet%stageSlots] = packet + 1
+	}
+	return true
+}
+
+func (s *Stream) countRebuilt(packet int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.stats.Recovered++
+	s.marks.rebuilt.mark(packet, s.buffer.packets)
+}

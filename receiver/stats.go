@@ -1,0 +1,119 @@
+package receiver
+
+import (
+	"net/netip"
+	"time"
+)
+
+// State is where a viewing stands.
+type State int
+
+// The states of a viewing.
+const (
+	Waiting  State = iota // for the first byte, after Tune or a seek
+	Playing               // every byte so far was there when due
+	Stalled               // a byte is overdue
+	Paused                // the reader is away
+	Finished              // Read has reached the end
+)
+
+func (s State) String() string {
+	return nameOf(int(s), "waiting", "playing", "stalled", "paused", "finished")
+}
+
+func nameOf(i int, names ...string) string {
+	if i < 0 || i >= len(names) {
+		return "unknown"
+	}
+	return names[i]
+}
+
+// Stats is a snapshot of a viewing.
+type Stats struct {
+	State State
+	// Elapsed is the time since Tune.
+	Elapsed time.Duration
+	// StartsIn is what is left of the wait. Until the groups flow it is the whole promise.
+	StartsIn time.Duration
+	// Startup runs from Tune until Read returned the first byte. It is zero until then.
+	Startup time.Duration
+	// Position is the playback clock, or the playing time of Offset if the reader is behind it.
+	Position time.Duration
+	// Offset is that of the next byte to read, and Bytes counts those read.
+	Offset, Bytes int64
+	// Verified says that the whole title was read and had its SHA-256.
+	Verified bool
+
+	// Stalls counts the times that a byte was not there at its deadline.
+	Stalls    int
+	StallTime time.Duration
+	// Gaps and SkippedBytes count what [StallSkip] left out.
+	Gaps         int
+	SkippedBytes int64
+
+	// Buffer is the bytes held now, and PeakBuffer the most so far.
+	Buffer, PeakBuffer int64
+	// Evicted counts packets that were dropped or refused because the buffer was full or its disk behind.
+	Evicted int64
+
+	// Packets counts the title's packets taken from the groups. Of those,
+	// Duplicates were not needed and Handoffs went straight to a waiting Read.
+	Packets, Duplicates, Handoffs int64
+	// Recovered counts the packets rebuilt from parity.
+	Recovered int64
+	// RepairedBytes counts the bytes fetched by HTTP, and RepairErrors the requests that failed.
+	RepairedBytes, RepairErrors int64
+	// Rejected counts datagrams that were damaged, short, foreign, wrongly sealed or of another version.
+	Rejected int64
+	// KernelDrops counts datagrams that reached this machine and were dropped by it.
+	KernelDrops int64
+	// Rejoins counts the times that a silent group was left and joined again.
+	Rejoins int
+	// DroppedEvents counts the events that did not fit Config.Events.
+	DroppedEvents int64
+
+	// MaxGroups is the most groups of the title that were joined at once.
+	MaxGroups int
+	Groups    []GroupStats
+}
+
+// GroupStats is the work of one loader.
+type GroupStats struct {
+	Addr   netip.AddrPort
+	Joined bool
+	// BitRate is the payload that the group is planned to carry, in bits a second.
+	BitRate float64
+	// FirstPacket runs from the join to the first datagram. It is zero until then.
+	FirstPacket time.Duration
+	// Packets, Duplicates and Handoffs are the group's share of those in [Stats].
+	Packets, Duplicates, Handoffs int64
+	// Lost counts the gaps in the group's sequence while it was joined.
+	Lost int64
+}
+
+// Stats takes a snapshot. It is cheap enough to call for every frame of a display, and works after Close.
+func (s *Stream) Stats() Stats {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	p, stats := &s.playback, s.stats
+	stats.State, stats.Elapsed = p.state, s.clock.now()
+	stats.Buffer, stats.Evicted = s.buffer.bytes(), s.buffer.dropped
+	stats.PeakBuffer = max(stats.PeakBuffer, stats.Buffer)
+	stats.Position = s.title.TimeAt(stats.Offset)
+	switch {
+	case p.finished:
+		stats.State = Finished
+	case p.state == Waiting:
+		stats.StartsIn = max(s.startsAt(stats.Elapsed)-stats.Elapsed, 0)
+	case p.state == Stalled:
+		stats.StallTime += s.polledAt - p.stallStart
+	default:
+		stats.Position = min(stats.Position, stats.Elapsed-p.zero)
+	}
+	stats.Groups = make([]GroupStats, len(s.loaders))
+	for i, l := range s.loaders {
+		stats.Groups[i] = l.stats
+		stats.Groups[i].Joined = l.wanted
+	}
+	return stats
+}
