@@ -15,7 +15,7 @@ import (
 // remainder: as the window grows, one moves to the front each time it divides it.
 type freeLeaves struct {
 	window      int
-	byPeriod    map[int]*periodClass
+	byPeriod    []*periodClass
 	byRemainder list.List
 	// nextMultiple chains, at each window, the classes that will divide it.
 	nextMultiple []*periodClass
@@ -48,7 +48,7 @@ func (s slotSequence) key() int64 { return int64(s.channel)<<32 | int64(s.start)
 
 func newFreeLeaves(channels, lastWindow int) *freeLeaves {
 	f := &freeLeaves{
-		byPeriod: map[int]*periodClass{}, nextMultiple: make([]*periodClass, lastWindow+1),
+		byPeriod: make([]*periodClass, lastWindow+1), nextMultiple: make([]*periodClass, lastWindow+1),
 		starts: make([]bitset.BitSet, channels), periodAt: map[int64]int{},
 	}
 	f.file(&periodClass{period: 1, element: f.byRemainder.PushFront(nil)})
@@ -118,7 +118,7 @@ func (f *freeLeaves) remove(leaf slotSequence, c *periodClass) {
 	copy(c.leaves[1:], c.leaves[:i])
 	if c.leaves = c.leaves[1:]; len(c.leaves) == 0 {
 		f.byRemainder.Remove(c.element)
-		delete(f.byPeriod, c.period)
+		f.byPeriod[c.period] = nil
 	}
 	f.starts[leaf.channel].Clear(uint(leaf.start))
 	delete(f.periodAt, leaf.key())

@@ -1,8 +1,11 @@
 package schedule
 
-// gfdpbWork bounds the pages placed over all the trials of one packing. All 36
-// are run for up to 230,000 pages, and evenly fewer above that.
-const gfdpbWork = 1 << 23
+// Bounds on the pages placed over all the trials of one packing. Unless it is
+// hurried, all 36 are run for up to 230,000 pages, and evenly fewer above that.
+const (
+	gfdpbWork        = 1 << 23
+	gfdpbHurriedWork = 1 << 18
+)
 
 // packGFDPB is generalized fixed-delay pagoda broadcasting (Lin §3.2): the
 // multilevel greedy algorithm, made to avoid splits by primes above a limit.
@@ -17,7 +20,11 @@ func packGFDPB(d pageDemand) (best pagePacking) {
 			trials = append(trials, rule.avoidPrimes, rule.avoidFactors)
 		}
 	}
-	stride := ceilDiv(len(trials), max(gfdpbWork/max(len(d.windows), d.lastWindow()), 1))
+	work := gfdpbWork
+	if d.hurried {
+		work = gfdpbHurriedWork
+	}
+	stride := ceilDiv(len(trials), max(work/max(len(d.windows), d.lastWindow()), 1))
 	for i := stride / 2; i < len(trials) && len(best.pages) < len(d.windows); i += stride {
 		if packing := splitLeaves(d, trials[i], primes.factors); len(packing.pages) > len(best.pages) {
 			best = packing

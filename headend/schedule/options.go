@@ -154,6 +154,9 @@ func (o Options) checkTogether(sc scheme) error {
 
 // channels is K, or its default.
 func (o Options) channels() int {
+	if o.Tree != "" {
+		return treeChannels(o.Tree)
+	}
 	if o.Channels == 0 {
 		return DefaultChannels
 	}

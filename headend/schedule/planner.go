@@ -183,7 +183,7 @@ func planStream(sc scheme, st *stream, o Options) (*Plan, error) {
 	return p, nil
 }
 
-// growChannels tries ever more channels until an attempt's wait is short enough, or has stopped falling.
+// growChannels tries ever more channels until an attempt's wait is short enough, or falls too slowly to get there.
 func growChannels(sc scheme, least float64, wait time.Duration, attempt func(channels int) (time.Duration, error)) error {
 	fewest := max(int(min(least, maxChannels+1)), 1)
 	shortest, futile := time.Duration(math.MaxInt64), 0
@@ -193,7 +193,7 @@ func growChannels(sc scheme, least float64, wait time.Duration, attempt func(cha
 		case errors.Is(err, ErrImpossible):
 		case err != nil || got <= wait:
 			return err
-		case got < shortest:
+		case got < shortest-(shortest-wait)/extraChannels:
 			shortest, futile = got, 0
 		default:
 			futile++

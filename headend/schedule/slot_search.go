@@ -137,6 +137,7 @@ func (s *pageSearch) demand(layout pageLayout) pageDemand {
 	for i, page := range layout.pages {
 		d.windows[i] = page.window
 	}
+	d.hurried = s.streams[0].windowCap > 0 // fitting a buffer repeats the search for several caps and K
 	if o.ClientChannels > 0 {
 		d.receive, d.switchSlots = int(o.ClientChannels), int(ceilDiv(o.LeaveDelay+o.JoinDelay, layout.slot()))
 	}

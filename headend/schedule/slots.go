@@ -23,6 +23,8 @@ type pageDemand struct {
 	channels int
 	// receive is how many channels a box takes at once, and switchSlots how long it needs to change one.
 	receive, switchSlots int
+	// hurried marks one demand of many, on which a packer should spend few trials.
+	hurried bool
 }
 
 // pagePacking places as many of a demand's first pages as fit.

@@ -7,6 +7,16 @@ func slottedSchemes() []scheme {
 		packerScheme("egfdpb", "gfdpb that also tries a smoother first period (Lin); for an m with a large prime factor", packEGFDPB, 0),
 		packerScheme("greedy", "best-fit slots, split one prime factor at a time (Bar-Noy and Ladner)", packGreedy, 0),
 		packerScheme("rfs", "recursive frequency splitting (Tseng, Yang and Chang)", packRFS, 0),
+		packerScheme("fdpb", "fixed-delay pagoda: consecutive pages on subchannels (Pâris)", packFDPB, optClientChannels),
+		packerScheme("fdpb-opt", "fdpb with the best number of subchannels (Kameda and Sun)", packFDPBOpt, optClientChannels),
+		packerScheme("fdpb-rec", "fdpb-opt with subchannels of subchannels (Kameda and Sun)", packFDPBRec, optClientChannels),
+		packerScheme("rr", "one round robin a channel (Bar-Noy, Ladner and Tamir); for many titles", packRR, optClientChannels),
+		packerScheme("rr2", "two levels of round robin (Bar-Noy, Ladner and Tamir)", packRR2, optClientChannels),
+		pageSetScheme("hpb", "harmonic page-sets (Lin); the least mean wait, and twice that at worst", 1),
+		pageSetScheme("ppsb", "page-sets with a preloaded block (Lin); a worst wait a third above the mean", 2),
+		{name: "fast", summary: "fast broadcasting: each channel twice as long as the last (Juhn and Tseng)", uses: optChannels | optWait, build: buildFast},
+		{name: "staggered", summary: "the title restarted K times in its length; one channel at a time", uses: optChannels | optWait, build: buildStaggered, meetsWait: true},
+		sharingScheme("tree", "a schedule written by hand in parenthesis notation", optTree|optM|optStartRule, shareTree),
 	}
 }
 
@@ -26,4 +36,9 @@ func sharingScheme(name, summary string, uses option, share func([]*stream, Opti
 		return schedules[0], nil
 	}
 	return scheme{name: name, summary: summary, uses: uses, build: build, share: share}
+}
+
+func pageSetScheme(name, summary string, firstPeriod int) scheme {
+	build := func(st *stream, o Options) (Schedule, error) { return buildPageSets(st, o, firstPeriod) }
+	return scheme{name: name, summary: summary, uses: optChannels | optWait | optBeta, build: build}
 }

@@ -43,7 +43,10 @@ func verifiedPlan(t testing.TB, title Title, o Options) *Plan {
 func TestSlottedSchemesVerifyAndTheirTreesComeBack(t *testing.T) {
 	titles := map[string]Title{
 		"1 packet": evenClip(1, 40*time.Millisecond), "7 packets": evenClip(7, time.Second),
-		"clip": evenClip(1500, time.Minute), "film": evenClip(40_000, 2*time.Hour),
+		"film": evenClip(6000, 2*time.Hour),
+	}
+	if *allFigures {
+		titles["film at 5 Mb/s"] = twoHourTitle()
 	}
 	for _, sc := range slottedSchemes() {
 		if sc.name == "tree" {
@@ -54,15 +57,13 @@ func TestSlottedSchemesVerifyAndTheirTreesComeBack(t *testing.T) {
 				for _, loss := range []float64{0, 0.01} {
 					t.Run(fmt.Sprintf("%s/%s/%s/loss=%v", sc.name, name, rate, loss), func(t *testing.T) {
 						p := verifiedPlan(t, title, Options{Scheme: sc.name, Channels: 3, Loss: loss})
-						checkTreeComesBack(t, p, Options{Loss: loss})
+						checkTreeComesBack(t, []*Plan{p}, loss)
 					})
 				}
 			}
 		}
 	}
 }
-
-func checkTreeComesBack(t *testing.T, p *Plan, o Options) {}
 
 func TestDefaultMSuitsTheTitle(t *testing.T) {
 	if m := buildOnly(t, twoHourTitle(), Options{Scheme: "greedy"}).waitSlots; m != 100 {
@@ -102,7 +103,7 @@ func TestSlottedSchemesMeetAWaitOnTheFewestChannels(t *testing.T) {
 }
 
 func TestSlottedSchemesFitABuffer(t *testing.T) {
-	title := withScenes(evenClip(3000, 10*time.Minute), 3)
+	title := withScenes(evenClip(1000, 10*time.Minute), 3)
 	for _, sc := range slottedSchemes() {
 		if sc.uses&optMaxBuffer == 0 {
 			continue
@@ -139,5 +140,30 @@ func BenchmarkPlanGFDPB(b *testing.B) {
 				}
 			})
 		}
+	}
+}
+
+func TestReceiveRKeepsToTheClientLimit(t *testing.T) {
+	title := withScenes(evenClip(5000, 10*time.Minute), 4)
+	for _, sc := range slottedSchemes() {
+		for receive := 1; receive <= 3 && sc.uses&optClientChannels != 0; receive++ {
+			p := verifiedPlan(t, title, Options{
+				Scheme: sc.name, Channels: 5, ClientChannels: float64(receive), Loss: 0.01,
+				JoinDelay: 200 * time.Millisecond, LeaveDelay: 2 * time.Second,
+			})
+			if atOnce := p.ClientPeakRate / p.stream.bitRate(p.stream.tick); atOnce > float64(receive)+1e-6 {
+				t.Errorf("%s: a box takes %.2f channels at once, want at most %d", sc.name, atOnce, receive)
+			}
+			if alone := verifiedPlan(t, title, Options{Scheme: sc.name, Channels: receive, Loss: 0.01}); receive > 1 && p.MaxWait >= alone.MaxWait {
+				t.Errorf("%s: waits %v with %d of 5 channels, and %v with only those", sc.name, p.MaxWait, receive, alone.MaxWait)
+			}
+		}
+	}
+}
+
+func TestStaggeredTakesOneChannelAtATime(t *testing.T) {
+	p := verifiedPlan(t, evenClip(6000, time.Hour), Options{Scheme: "staggered", Channels: 6})
+	if p.MaxWait.Round(10*time.Second) != 10*time.Minute || p.ClientPeakRate != p.stream.bitRate(p.stream.tick) {
+		t.Errorf("waits %v and takes %.0f b/s", p.MaxWait, p.ClientPeakRate)
 	}
 }

@@ -1,11 +1,12 @@
 package schedule
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 )
 
-// treeLabel names a page by its window at a constant bit rate, and its title from 1. The zero label is an idle leaf.
+// treeLabel names a page by its window at a constant bit rate, and its title from 1. A lone title may be 0.
 type treeLabel struct{ window, title int }
 
 // treeLeaf is a page in one slot sequence.
@@ -38,14 +39,20 @@ func (p *Plan) Tree() (string, error) {
 	return formatTrees(leaves, len(p.Schedule.Channels))
 }
 
-func (s Schedule) treeLeaves(title int) []treeLeaf {
-	leaves := make([]treeLeaf, len(s.Loops))
+// treeLeaves numbers the pages from the wait in slots. Where uneven deadlines allowed
+// longer periods, it starts higher, so that no page's period exceeds its number.
+func (s Schedule) treeLeaves(title int) titleTree {
+	leaves := make(titleTree, len(s.Loops))
 	ticks := int64(s.pagePackets)
-	for i, l := range s.Loops {
+	for i, l := range slices.SortedFunc(slices.Values(s.Loops), byFirst) {
 		leaves[i] = treeLeaf{
-			treeLabel{s.waitSlots + l.First/s.pagePackets, title},
+			treeLabel{l.First / s.pagePackets, title},
 			slotSequence{l.Channel, int(l.Start / ticks), int(l.Period / ticks)},
 		}
+	}
+	least, _ := leaves.leastWait()
+	for i := range leaves {
+		leaves[i].window += max(least, s.waitSlots)
 	}
 	return leaves
 }
