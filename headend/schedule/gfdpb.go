@@ -65,7 +65,8 @@ func (r primeLimit) avoidPrimes(free *freeLeaves) slotSequence {
 func (r primeLimit) avoidFactors(free *freeLeaves) slotSequence {
 	smooth := func(period int) bool { return r.primes.of(free.window/period) <= r.limit }
 	held := free.firstLeaf()
-	for leaf, found := held, true; !smooth(held.period); {
+	for leaf := held; !smooth(held.period); {
+		var found bool
 		if leaf, found = free.leafFrom(leaf.channel, leaf.start+1); !found {
 			return held
 		}

@@ -25,7 +25,11 @@ func Share(titles []Title, o Options) ([]*Plan, error) {
 	case sc.share == nil && sc.divide == nil:
 		return nil, wrongOption("scheme %s cannot --share; these can: %s", sc.name, strings.Join(sharingSchemeNames(), ", "))
 	case len(titles) == 1:
-		return planApart(titles, []Options{o})
+		p, err := New(titles[0], o)
+		if err != nil {
+			return nil, err
+		}
+		return []*Plan{p}, nil
 	}
 	streams, err := sharedStreams(titles, o)
 	if err != nil {

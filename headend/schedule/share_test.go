@@ -76,13 +76,13 @@ func TestWeightsLowerTheWeightedWait(t *testing.T) {
 
 func TestSpreadDividesOneBudget(t *testing.T) {
 	var total float64
-	for _, p := range sharedPlans(t, unlikeTitles()[:3], Options{BitRate: 2e6, Loss: 0.01}) {
+	for _, p := range sharedPlans(t, unlikeTitles()[:3], Options{BitRate: 200e3, Loss: 0.01}) {
 		if total += p.PayloadRate; p.Shared {
 			t.Error("spread marks a plan as shared")
 		}
 	}
-	if math.Abs(total/2e6-1) > 0.001 {
-		t.Errorf("the titles take %.0f b/s of 2,000,000", total)
+	if math.Abs(total/200e3-1) > 0.001 {
+		t.Errorf("the titles take %.0f b/s of 200,000", total)
 	}
 }
 

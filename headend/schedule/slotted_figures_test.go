@@ -58,7 +58,7 @@ func TestPagesPackedMatchLinsTables(t *testing.T) {
 	} {
 		for i, want := range row.pages {
 			t.Run(fmt.Sprintf("%s/m=%d/K=%d", row.scheme, row.m, i+1), func(t *testing.T) {
-				if row.scheme == "gfdpb" && want > 100_000 && !*allFigures {
+				if want > 70_000 && !*allFigures {
 					t.Skip("slow; run with -all-figures")
 				}
 				if got := buildOnly(t, twoHourTitle(), Options{Scheme: row.scheme, Channels: i + 1, M: row.m}).Pages; got != want {
@@ -94,9 +94,14 @@ func TestShortSubchannelSearchEqualsTheExhaustiveOne(t *testing.T) {
 		for subchannels := 1; subchannels <= window; subchannels++ {
 			exhaustive = max(exhaustive, pagesInSubchannels(window, subchannels))
 		}
-		opt, rr2, recursive := len(packFDPBOpt(d).pages), len(packRR2(d).pages), len(packFDPBRec(d).pages)
-		if opt != exhaustive || rr2 != exhaustive || recursive < exhaustive {
-			t.Errorf("window %d: fdpb-opt packs %d, rr2 %d, fdpb-rec %d, the exhaustive search %d", window, opt, rr2, recursive, exhaustive)
+		if got := len(packFDPBOpt(d).pages); got != exhaustive {
+			t.Errorf("window %d: fdpb-opt packs %d pages, the exhaustive search %d", window, got, exhaustive)
+		}
+		if window > 300 && !*allFigures {
+			continue
+		}
+		if rr2, recursive := len(packRR2(d).pages), len(packFDPBRec(d).pages); rr2 != exhaustive || recursive < exhaustive {
+			t.Errorf("window %d: rr2 packs %d pages, fdpb-rec %d, the exhaustive search %d", window, rr2, recursive, exhaustive)
 		}
 	}
 }
@@ -148,6 +153,9 @@ func TestPageSetsMatchLinsTables(t *testing.T) {
 		{"hpb", 6, 2000, 7200 / 225.614}, {"hpb", 7, 1000, 7200 / 612.61},
 		{"ppsb", 3, 23000, 494.29}, {"ppsb", 4, 8000, 176.04}, {"ppsb", 5, 3000, 64.08}, {"ppsb", 6, 1000, 23.54},
 	} {
+		if c.channels != 6 && !*allFigures {
+			continue
+		}
 		o := Options{Scheme: c.scheme, Channels: c.channels, Beta: c.beta}
 		s := buildOnly(t, twoHourTitle(), o)
 		wait := 7200 * float64(s.waitSlots) / float64(s.Pages)

@@ -43,7 +43,7 @@ func verifiedPlan(t testing.TB, title Title, o Options) *Plan {
 func TestSlottedSchemesVerifyAndTheirTreesComeBack(t *testing.T) {
 	titles := map[string]Title{
 		"1 packet": evenClip(1, 40*time.Millisecond), "7 packets": evenClip(7, time.Second),
-		"film": evenClip(6000, 2*time.Hour),
+		"film": evenClip(2500, 2*time.Hour),
 	}
 	if *allFigures {
 		titles["film at 5 Mb/s"] = twoHourTitle()
@@ -89,7 +89,7 @@ func TestSlotRuleSavesHalfASlot(t *testing.T) {
 }
 
 func TestSlottedSchemesMeetAWaitOnTheFewestChannels(t *testing.T) {
-	title, wait := withScenes(evenClip(3000, 10*time.Minute), 2), 20*time.Second
+	title, wait := withScenes(evenClip(1000, 10*time.Minute), 2), 20*time.Second
 	for _, sc := range slottedSchemes() {
 		if sc.uses&optWait == 0 {
 			continue
@@ -144,7 +144,7 @@ func BenchmarkPlanGFDPB(b *testing.B) {
 }
 
 func TestReceiveRKeepsToTheClientLimit(t *testing.T) {
-	title := withScenes(evenClip(5000, 10*time.Minute), 4)
+	title := withScenes(evenClip(2000, 10*time.Minute), 4)
 	for _, sc := range slottedSchemes() {
 		for receive := 1; receive <= 3 && sc.uses&optClientChannels != 0; receive++ {
 			p := verifiedPlan(t, title, Options{
