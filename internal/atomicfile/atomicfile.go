@@ -1,0 +1,63 @@
+// Package atomicfile writes files that appear under their name only when complete.
+package atomicfile
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+)
+
+// File is an output in progress.
+type File struct {
+	*os.File
+	final string // empty for a pipe or device, which is written in place
+}
+
+// Create starts a file, so that a path that cannot be written is known before the work is done.
+func Create(path string) (*File, error) {
+	f, err := create(path)
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		err = fmt.Errorf("cannot write %q: %w; check the folder and its permissions", path, pathErr.Err)
+	}
+	return f, err
+}
+
+func create(path string) (*File, error) {
+	mode := fs.FileMode(0o666)
+	if info, err := os.Stat(path); err == nil {
+		if !info.Mode().IsRegular() {
+			file, err := os.OpenFile(path, os.O_WRONLY, 0)
+			return &File{File: file}, err
+		}
+		if path, err = filepath.EvalSymlinks(path); err != nil {
+			return nil, err
+		}
+		mode = info.Mode().Perm()
+	} else if !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	file, err := os.OpenFile(filepath.Join(filepath.Dir(path), ".pagodacast-"+rand.Text()+".part"), os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+	return &File{file, path}, err
+}
+
+// Commit gives the file its name, replacing any that had it.
+func (f *File) Commit() error {
+	if f.final == "" {
+		return f.Close()
+	}
+	if err := errors.Join(f.Sync(), f.Close()); err != nil {
+		return err
+	}
+	return os.Rename(f.Name(), f.final)
+}
+
+// Discard removes what was written. After Commit it does nothing, so it can be deferred.
+func (f *File) Discard() {
+	_ = f.Close()
+	if f.final != "" {
+		_ = os.Remove(f.Name())
+	}
+}
