@@ -125,11 +125,19 @@ func New(ctx context.Context, c Config, programs ...Program) (*Broadcast, error)
 	return b, nil
 }
 
+// Check finds a fault in the configuration before titles are read and planned.
+func (c Config) Check() error {
+	_, err := c.withDefaults()
+	return err
+}
+
 func (c Config) withDefaults() (Config, error) {
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	c.Announce = cmp.Or(c.Announce, wire.DefaultAnnounceGroup())
 	c.Port = cmp.Or(c.Port, DefaultPort)
 	switch {
+	case c.Group.IsValid() && !c.Group.IsMulticast():
+		return c, fmt.Errorf("%v is not a multicast address; use one like 239.193.0.1", c.Group)
 	case c.OnDemand && c.URL == "":
 		return c, errors.New("on-demand sending needs an HTTP address for boxes to ask at; give --http")
 	case c.RepairURL != "" && !c.Key.IsZero():

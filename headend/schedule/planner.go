@@ -40,6 +40,12 @@ func New(title Title, o Options) (*Plan, error) {
 	return p, nil
 }
 
+// Check finds options that are wrong whatever the title. Errors wrap [ErrOption].
+func (o Options) Check() error {
+	_, err := o.scheme()
+	return err
+}
+
 // scheme finds the scheme that the options name, and checks them against it.
 func (o Options) scheme() (scheme, error) {
 	sc, err := findScheme(o.Scheme)

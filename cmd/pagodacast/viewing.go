@@ -1,0 +1,79 @@
+package main
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/plain"
+	"github.com/pagodacast/pagodacast/internal/units"
+	"github.com/pagodacast/pagodacast/receiver"
+)
+
+// viewingReport is the JSON form of one viewing.
+type viewingReport struct {
+	Format int    `json:"format"`
+	Title  string `json:"title"`
+	Bytes  int64  `json:"bytes"`
+	// SHA256 is that of the bytes written, and empty if the viewing failed. Verified says that it is the title's.
+	SHA256        string  `json:"sha256"`
+	Verified      bool    `json:"verified"`
+	Discover      float64 `json:"discover_s"`
+	PromisedWait  float64 `json:"promised_wait_s"`
+	Startup       float64 `json:"startup_s"`
+	Stalls        int     `json:"stalls"`
+	StallTime     float64 `json:"stall_s"`
+	Gaps          int     `json:"gaps"`
+	SkippedBytes  int64   `json:"skipped_bytes"`
+	PeakBuffer    int64   `json:"peak_buffer_bytes"`
+	Packets       int64   `json:"packets"`
+	Duplicates    int64   `json:"duplicates"`
+	Handoffs      int64   `json:"handoffs"`
+	Recovered     int64   `json:"recovered"`
+	RepairedBytes int64   `json:"repaired_bytes"`
+	Rejected      int64   `json:"rejected"`
+	KernelDrops   int64   `json:"kernel_drops"`
+	MaxGroups     int     `json:"max_groups"`
+	Error         string  `json:"error,omitempty"`
+}
+
+func (r *viewingReport) fill(title receiver.Title, s receiver.Stats) {
+	*r = viewingReport{
+		Format: reportFormat, Title: title.Name(), Bytes: s.Bytes, Verified: s.Verified,
+		Discover: r.Discover, PromisedWait: title.MaxWait().Seconds(), Startup: s.Startup.Seconds(),
+		Stalls: s.Stalls, StallTime: s.StallTime.Seconds(), Gaps: s.Gaps, SkippedBytes: s.SkippedBytes, PeakBuffer: s.PeakBuffer,
+		Packets: s.Packets, Duplicates: s.Duplicates, Handoffs: s.Handoffs, Recovered: s.Recovered, RepairedBytes: s.RepairedBytes,
+		Rejected: s.Rejected, KernelDrops: s.KernelDrops, MaxGroups: s.MaxGroups,
+	}
+	if s.Verified {
+		r.SHA256 = title.SHA256()
+	}
+}
+
+func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }
+
+func (r *viewingReport) summary() string {
+	line := fmt.Sprintf("Received %s: %s, first byte after %s (promised %s), %d stalls",
+		plain.Text(r.Title), units.Size(r.Bytes), formatTime(seconds(r.Startup)), formatTime(seconds(r.PromisedWait)), r.Stalls)
+	if r.Gaps > 0 {
+		line += fmt.Sprintf(", %s skipped in %d gaps", units.Size(r.SkippedBytes), r.Gaps)
+	}
+	if r.RepairedBytes > 0 {
+		line += ", " + units.Size(r.RepairedBytes) + " fetched by HTTP"
+	}
+	if r.KernelDrops > 0 {
+		line += fmt.Sprintf(", %d packets dropped by this machine", r.KernelDrops)
+	}
+	if r.Verified {
+		line += ", SHA-256 checked"
+	}
+	return line + "."
+}
+
+// viewingStatus is a progress line.
+func viewingStatus(title receiver.Title, s receiver.Stats) string {
+	if s.State == receiver.Waiting {
+		return fmt.Sprintf("waiting: %.1f s to go, buffer %s", s.StartsIn.Seconds(), units.Size(s.Buffer))
+	}
+	return fmt.Sprintf("%v: %s of %s, %d%% written, buffer %s, %d stalls",
+		s.State, formatClock(s.Position), formatClock(title.Duration()), 100*s.Offset/title.Size(), units.Size(s.Buffer), s.Stalls)
+}
