@@ -47,10 +47,13 @@ func (s *Stream) keepOrLeave(l *loader, now time.Duration) {
 	if !s.buffer.keeps(l.endData - 1) {
 		l.keptFrom = now
 	}
-	if end := l.roundEnd(); now >= end {
-		l.heardAll = true
-	} else {
+	// The round's last packet may be late by part of the margin.
+	if end, grace := l.roundEnd(), s.title.a.Reception.Margin/2; now < end {
 		s.pollBy(end)
+	} else if now < end+grace {
+		s.pollBy(min(now+alertPoll, end+grace))
+	} else {
+		l.heardAll = true
 	}
 	if !l.needed() || !s.buffer.keeps(l.cursor) && now-l.joinedAt > minStay {
 		s.leave(l, now)

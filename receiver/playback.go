@@ -57,7 +57,7 @@ func (s *Stream) updatePlayback(now time.Duration) {
 	p.rebuildEnd = b.packets
 	for _, l := range s.loaders {
 		if l.wanted {
-			p.rebuildEnd = min(p.rebuildEnd, l.cursor)
+			p.rebuildEnd = min(p.rebuildEnd, b.geometry.OfData(min(l.cursor, b.packets-1)).FirstData)
 		}
 	}
 	p.rebuildEnd = max(p.rebuildEnd, b.curve.DueBy(now-p.zero+overdue))
