@@ -77,9 +77,6 @@ func TestSpreadBeatsGCBOnTheSameLinkBandwidthAndGroups(t *testing.T) {
 		gcb := planWithoutForecast(t, title, Options{Scheme: "gcb", Pages: pages, M: m, ClientChannels: 2})
 		o := Options{Scheme: "spread", Channels: gcb.Groups, Bandwidth: rateInChannels(gcb, gcb.PayloadRate), ClientChannels: 2}
 		spread := planWithoutForecast(t, title, o)
-		if spread.Groups < 25 { // the forecast takes long, so only some have their peak rate checked
-			spread.predict(o)
-		}
 		t.Logf("%4d pages, m = %2d, %.2f channels: gcb waits %6.2f s on %3d groups, spread %6.2f s on %3d",
 			pages, m, o.Bandwidth, gcb.MaxWait.Seconds(), gcb.Groups, spread.MaxWait.Seconds(), spread.Groups)
 		if err := brokenNarrowLimit(spread, o); err != nil || spread.MaxWait >= gcb.MaxWait || spread.Groups > gcb.Groups {

@@ -34,18 +34,15 @@ func (s *stream) bandwidthOf(schedule Schedule) (channels float64) {
 
 // mostFitting searches from one to limit for the largest count that fits. It is zero if one does not.
 func mostFitting(limit int, fits func(int) bool) int {
-	good, bad := 0, 1
-	for bad <= limit && fits(bad) {
-		good, bad = bad, min(2*bad, limit+1)
-	}
-	for bad-good > 1 {
-		if middle := (good + bad) / 2; fits(middle) {
-			good = middle
-		} else {
-			bad = middle
+	most := limit
+	leastCovering(1, limit, func(count int) bool {
+		tooMany := !fits(count)
+		if tooMany {
+			most = count - 1
 		}
-	}
-	return good
+		return tooMany
+	})
+	return most
 }
 
 // checkTwoChannels refuses a client limit that a scheme for two channels cannot keep.
