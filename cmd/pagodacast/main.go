@@ -23,6 +23,9 @@ const (
 	exitWrongCall = 2
 )
 
+// The help lists the commands in the order in which a new user needs them.
+func init() { cobra.EnableCommandSorting = false }
+
 func main() {
 	signal.Ignore(syscall.SIGPIPE) // a closed pipe is an error like any other, so reports still get written
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -44,7 +47,6 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 			return err
 		},
 	}
-	cobra.EnableCommandSorting = false
 	root.AddCommand(demoCommand(), planCommand(), serveCommand(), listCommand(), recvCommand(),
 		gatewayCommand(), doctorCommand(), keygenCommand())
 	root.SetArgs(args)
