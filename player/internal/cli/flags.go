@@ -1,0 +1,124 @@
+// Package cli is the player's command line: its flags, and what it writes for scripts.
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/pflag"
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/pagodacast/pagodacast/internal/mcast"
+	"github.com/pagodacast/pagodacast/internal/units"
+	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/player/internal/ui"
+	"github.com/pagodacast/pagodacast/receiver"
+)
+
+const usage = `Plays a pagodacast broadcast, and charts the receiver's buffer against playback.
+
+  player                        the built-in clip, from a head-end on loopback
+  player --file FILM.ts         your own file, from a head-end on loopback
+  player --iface eth0 [TITLE]   a real head-end; without TITLE, choose from a list
+
+Flags:
+`
+
+// maxSide is the largest window that graphics cards commonly allow.
+const maxSide = 8192
+
+// ErrHelp says that the usage was asked for, and has been written.
+var ErrHelp = pflag.ErrHelp
+
+// Flags are the parsed command line.
+type Flags struct {
+	Width, Height int
+	ExitAfter     time.Duration
+	Screenshot    string
+
+	// demo says that nothing on the line names a real network.
+	demo                 bool
+	title, file, keyFile string
+	receiver             receiver.Config
+}
+
+// Parse reads the arguments after the program's name.
+func Parse(args []string, help io.Writer) (*Flags, error) {
+	f := &Flags{Width: ui.DefaultWidth, Height: ui.DefaultHeight}
+	set := f.flagSet()
+	set.Usage = func() { fmt.Fprint(help, usage, set.FlagUsages()) }
+	if err := set.Parse(args); err != nil {
+		return nil, err
+	}
+	f.title = norm.NFC.String(set.Arg(0))
+	networkFlags := []string{"iface", "announce", "source", "key-file", "repair-host"}
+	f.demo = set.NArg() == 0 && !slices.ContainsFunc(networkFlags, set.Changed)
+	switch {
+	case set.NArg() > 1:
+		return nil, errors.New("give one title at most, in quotes if it has spaces")
+	case f.file != "" && !f.demo:
+		return nil, fmt.Errorf("--file broadcasts on loopback, so it goes with no title and none of --%s", strings.Join(networkFlags, ", --"))
+	case f.receiver.Instant && f.receiver.NoRepair:
+		return nil, errors.New("--instant needs repair; leave out --no-repair")
+	case f.ExitAfter < 0:
+		return nil, errors.New("--exit-after cannot be negative")
+	}
+	return f, nil
+}
+
+func (f *Flags) flagSet() *pflag.FlagSet {
+	set, c := pflag.NewFlagSet("player", pflag.ContinueOnError), &f.receiver
+	set.SortFlags = false
+	set.StringVar(&f.file, "file", "", "broadcast `FILE` on loopback in place of the built-in clip")
+	set.StringVar(&c.Interface, "iface", "", "network interface `NAME` of a real broadcast")
+	set.Func("announce", "`ADDR:PORT` on which titles are announced (default "+wire.DefaultAnnounceGroup().String()+")", f.setAnnounce)
+	set.Func("source", "the head-end's `ADDR`, for source-specific joins", f.setSource)
+	set.StringVar(&f.keyFile, "key-file", "", "`FILE` with the broadcast's key")
+	set.StringSliceVar(&c.RepairHosts, "repair-host", nil, "allow repair from `HOST` besides the head-end; may be repeated")
+	set.BoolVar(&c.NoRepair, "no-repair", false, "never fetch by HTTP")
+	set.BoolVar(&c.Instant, "instant", false, "play at once, fetching what the broadcast has not brought yet")
+	set.Func("buffer", "cap the buffer at `SIZE`, like 256M", f.setBuffer)
+	set.StringVar(&c.BufferDir, "buffer-dir", "", "keep the buffer in a nameless file in `DIR`, not in memory")
+	set.Func("size", fmt.Sprintf("the window's `WIDTHxHEIGHT` (default %dx%d)", f.Width, f.Height), f.setSize)
+	set.DurationVar(&f.ExitAfter, "exit-after", 0, "quit after `TIME`, like 10s")
+	set.StringVar(&f.Screenshot, "screenshot", "", "on quitting and on the S key, save the window as `FILE.png` and print its figures")
+	return set
+}
+
+func (f *Flags) setAnnounce(text string) (err error) {
+	if f.receiver.Announce, err = netip.ParseAddrPort(text); err != nil {
+		return fmt.Errorf("write a multicast address and a port, like %v", wire.DefaultAnnounceGroup())
+	}
+	return mcast.CheckGroup(f.receiver.Announce)
+}
+
+func (f *Flags) setSource(text string) (err error) {
+	if f.receiver.Source, err = netip.ParseAddr(text); err != nil || !f.receiver.Source.Is4() {
+		return errors.New("it is not an IPv4 address")
+	}
+	return nil
+}
+
+func (f *Flags) setBuffer(text string) (err error) {
+	if f.receiver.BufferSize, err = units.ParseSize(text); err == nil && f.receiver.BufferSize <= 0 {
+		return errors.New("it must be above 0")
+	}
+	return err
+}
+
+func (f *Flags) setSize(text string) error {
+	width, height, _ := strings.Cut(text, "x")
+	// What is not a number reads as zero, which is out of range.
+	f.Width, _ = strconv.Atoi(width)
+	f.Height, _ = strconv.Atoi(height)
+	if f.Width < ui.MinWidth || f.Height < ui.MinHeight || max(f.Width, f.Height) > maxSide {
+		return fmt.Errorf("write a size from %dx%d to %dx%[3]d", ui.MinWidth, ui.MinHeight, maxSide)
+	}
+	return nil
+}

@@ -1,0 +1,76 @@
+package cli
+
+import (
+	"encoding/json"
+	"fmt"
+	"image"
+	"image/png"
+	"io"
+
+	"github.com/pagodacast/pagodacast/internal/atomicfile"
+	"github.com/pagodacast/pagodacast/player/internal/app"
+)
+
+// Figures are the numbers behind a screenshot.
+type Figures struct {
+	// State is a viewing's phase, or "list".
+	State         string  `json:"state"`
+	Title         string  `json:"title"`
+	Notice        string  `json:"notice"`
+	Duration      float64 `json:"duration_s"`
+	Position      float64 `json:"position_s"`
+	PromisedWait  float64 `json:"promised_wait_s"`
+	Startup       float64 `json:"startup_s"`
+	FirstFrame    float64 `json:"first_frame_s"`
+	Frames        int     `json:"frames"`
+	Stalls        int     `json:"stalls"`
+	Buffer        int64   `json:"buffer_bytes"`
+	PeakBuffer    int64   `json:"peak_buffer_bytes"`
+	PlannedBuffer int64   `json:"planned_peak_buffer_bytes"`
+}
+
+func figuresOf(scene *app.Scene) Figures {
+	v := scene.Viewing
+	if v == nil {
+		return Figures{State: "list", Notice: scene.List.Notice.Heading}
+	}
+	return Figures{
+		State: v.Phase.String(), Title: v.Title.Name, Notice: v.Notice.Heading,
+		Duration: v.Title.Duration.Seconds(), Position: v.Stats.Position.Seconds(),
+		PromisedWait: v.Title.Wait.Seconds(), Startup: v.Stats.Startup.Seconds(), FirstFrame: v.FirstFrame.Seconds(),
+		Frames: v.Frames, Stalls: v.Stats.Stalls,
+		Buffer: v.Stats.Buffer, PeakBuffer: v.Stats.PeakBuffer, PlannedBuffer: v.Title.PeakBuffer,
+	}
+}
+
+// Screenshots returns a function that saves an image at path and then writes its
+// figures to out, as a line of JSON. It is nil if path is empty.
+func Screenshots(path string, out io.Writer) (func(*image.RGBA, *app.Scene) error, error) {
+	if path == "" {
+		return nil, nil
+	}
+	trial, err := atomicfile.Create(path)
+	if err != nil {
+		return nil, fmt.Errorf("--screenshot: %w", err)
+	}
+	trial.Discard()
+	return func(shot *image.RGBA, scene *app.Scene) error {
+		if err := savePNG(path, shot); err != nil {
+			return fmt.Errorf("--screenshot: %w", err)
+		}
+		return json.NewEncoder(out).Encode(figuresOf(scene))
+	}, nil
+}
+
+func savePNG(path string, shot image.Image) error {
+	file, err := atomicfile.Create(path)
+	if err != nil {
+		return err
+	}
+	defer file.Discard()
+	encoder := png.Encoder{CompressionLevel: png.BestSpeed}
+	if err := encoder.Encode(file, shot); err != nil {
+		return err
+	}
+	return file.Commit()
+}

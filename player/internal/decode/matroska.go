@@ -1,0 +1,148 @@
+package decode
+
+import (
+	"bufio"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"math/bits"
+	"time"
+)
+
+// The Matroska elements that matter here (RFC 9559). Times are in milliseconds.
+const (
+	idSegment     = 0x18538067
+	idTracks      = 0x1654AE6B
+	idTrackEntry  = 0xAE
+	idTrackNumber = 0xD7
+	idVideo       = 0xE0
+	idPixelWidth  = 0xB0
+	idPixelHeight = 0xBA
+	idCluster     = 0x1F43B675
+	idTimestamp   = 0xE7
+	idBlockGroup  = 0xA0
+	idBlock       = 0xA1
+	idSimpleBlock = 0xA3
+)
+
+const (
+	// maxSide and maxBlock are above anything that ffmpeg is asked for.
+	maxSide  = 2048
+	maxBlock = 4 * maxSide * maxSide
+	// blockHeader is a one-byte track number, a 16-bit time and the flags.
+	blockHeader = 4
+)
+
+// sink takes what a Matroska stream holds.
+type sink interface {
+	expectPictures()
+	// pixels returns a buffer for addFrame to take back.
+	pixels(size int) []byte
+	addFrame(Frame)
+	addSound(at time.Duration, samples []byte)
+}
+
+// matroska reads the small part of the format that ffmpeg writes for [arguments].
+type matroska struct {
+	in                *bufio.Reader
+	out               sink
+	track, videoTrack uint64
+	width, height     uint64
+	clusterTime       uint64
+}
+
+// readMatroska returns nil if the stream ends between two elements.
+func readMatroska(r io.Reader, out sink) error {
+	m := &matroska{in: bufio.NewReader(r), out: out}
+	for {
+		if _, err := m.in.Peek(1); errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err := m.element(); errors.Is(err, io.EOF) {
+			return io.ErrUnexpectedEOF
+		} else if err != nil {
+			return err
+		}
+	}
+}
+
+// element reads one element. It steps into those that hold others, so their sizes do not matter.
+func (m *matroska) element() error {
+	id, _, err := m.variableInt()
+	if err != nil {
+		return err
+	}
+	marked, marker, err := m.variableInt()
+	if err != nil {
+		return err
+	}
+	switch size := marked ^ marker; id {
+	case idSegment, idTracks, idTrackEntry, idCluster, idBlockGroup:
+	case idVideo:
+		m.videoTrack = m.track
+		m.out.expectPictures()
+	case idTrackNumber:
+		m.track, err = m.number(size)
+	case idPixelWidth:
+		m.width, err = m.number(size)
+	case idPixelHeight:
+		m.height, err = m.number(size)
+	case idTimestamp:
+		m.clusterTime, err = m.number(size)
+	case idBlock, idSimpleBlock:
+		err = m.block(size)
+	default:
+		_, err = io.CopyN(io.Discard, m.in, int64(size))
+	}
+	return err
+}
+
+// variableInt reads an integer whose leading zeros give its length. The value includes the marker bit after them.
+func (m *matroska) variableInt() (value, marker uint64, err error) {
+	first, err := m.in.Peek(1)
+	if err != nil {
+		return 0, 0, err
+	}
+	length := uint64(bits.LeadingZeros8(first[0])) + 1
+	value, err = m.number(length)
+	return value, 1 << (7 * length), err
+}
+
+func (m *matroska) number(length uint64) (uint64, error) {
+	var padded [8]byte
+	if length > 8 {
+		return 0, fmt.Errorf("a number of %d bytes", length)
+	}
+	_, err := io.ReadFull(m.in, padded[8-length:])
+	return binary.BigEndian.Uint64(padded[:]), err
+}
+
+func (m *matroska) block(size uint64) error {
+	if size <= blockHeader || size > maxBlock {
+		return fmt.Errorf("a block of %d bytes", size)
+	}
+	var header [blockHeader]byte
+	if _, err := io.ReadFull(m.in, header[:]); err != nil {
+		return err
+	}
+	size -= blockHeader
+	at := time.Duration(int64(m.clusterTime)+int64(int16(binary.BigEndian.Uint16(header[1:])))) * time.Millisecond
+	if uint64(header[0]&0x7F) != m.videoTrack {
+		samples := make([]byte, size)
+		_, err := io.ReadFull(m.in, samples)
+		if err == nil {
+			m.out.addSound(at, samples)
+		}
+		return err
+	}
+	if max(m.width, m.height) > maxSide || size != 4*m.width*m.height {
+		return fmt.Errorf("%d bytes for a picture of %d×%d", size, m.width, m.height)
+	}
+	frame := Frame{At: at, Width: int(m.width), Height: int(m.height), Pixels: m.out.pixels(int(size))}
+	_, err := io.ReadFull(m.in, frame.Pixels)
+	if err == nil {
+		m.out.addFrame(frame)
+	}
+	return err
+}

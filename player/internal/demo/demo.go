@@ -1,0 +1,110 @@
+// Package demo runs a head-end that never leaves the loopback interface, on a
+// network whose faults can be switched on and off.
+package demo
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/pagodacast/pagodacast/headend"
+	"github.com/pagodacast/pagodacast/internal/httpserve"
+	"github.com/pagodacast/pagodacast/internal/mcast"
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+const writeTimeout = 10 * time.Second
+
+// HeadEnd is a broadcast on loopback, with a repair server.
+type HeadEnd struct {
+	faultSwitch
+
+	// Interface and Announce are where to listen for it.
+	Interface string
+	Announce  netip.AddrPort
+	// Title names the title to play first.
+	Title string
+
+	broadcast *headend.Broadcast
+	stop      context.CancelFunc
+	workers   sync.WaitGroup
+	resources []io.Closer
+}
+
+// Start broadcasts a file, or the embedded clip if path is empty, until Close.
+func Start(ctx context.Context, path string) (*HeadEnd, error) {
+	programs, err := loadPrograms(ctx, path)
+	if err != nil {
+		return nil, err
+	}
+	h := &HeadEnd{Title: programs[0].Title.Name}
+	for _, program := range programs {
+		h.resources = append(h.resources, program.Title)
+	}
+	ctx, h.stop = context.WithCancel(ctx)
+	if err := h.start(ctx, programs); err != nil {
+		h.Close()
+		return nil, err
+	}
+	return h, nil
+}
+
+func loadPrograms(ctx context.Context, path string) ([]headend.Program, error) {
+	if path == "" {
+		return clipPrograms()
+	}
+	return filePrograms(ctx, path)
+}
+
+func (h *HeadEnd) start(ctx context.Context, programs []headend.Program) (err error) {
+	if h.Interface, err = mcast.Loopback(); err != nil {
+		return err
+	}
+	transport, err := headend.OpenInterface(h.Interface, 0)
+	if err != nil {
+		return err
+	}
+	h.resources = append(h.resources, transport)
+	listener, err := net.Listen("tcp4", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	h.resources = append(h.resources, listener)
+
+	// No other demo can hold the same TCP port, so its number keeps their groups apart too.
+	port := listener.Addr().(*net.TCPAddr).AddrPort().Port()
+	h.Announce = netip.AddrPortFrom(wire.DefaultAnnounceGroup().Addr(), port)
+	config := headend.Config{Announce: h.Announce, Port: port, URL: "http://" + listener.Addr().String()}
+	if h.broadcast, err = headend.New(ctx, config, programs...); err != nil {
+		return err
+	}
+	h.resources = append(h.resources, h.broadcast)
+	// If serving ends, the receiver counts repair errors.
+	h.workers.Go(func() { _ = httpserve.Serve(ctx, listener, h.guard(h.broadcast.Handler()), writeTimeout) })
+	// Why sending ended is what Stopped reports.
+	h.workers.Go(func() { _ = h.broadcast.Send(ctx, lossyTransport{transport, &h.faultSwitch}) })
+	return nil
+}
+
+// Stopped is why a title went off the air, or nil.
+func (h *HeadEnd) Stopped() error {
+	var causes []error
+	for _, title := range h.broadcast.Stats().Titles {
+		causes = append(causes, title.Stopped)
+	}
+	return errors.Join(causes...)
+}
+
+// Close ends the broadcast.
+func (h *HeadEnd) Close() {
+	h.stop()
+	h.workers.Wait()
+	for _, resource := range slices.Backward(h.resources) {
+		resource.Close()
+	}
+}

@@ -1,0 +1,61 @@
+package demo
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/pagodacast/pagodacast/headend"
+	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/clip"
+)
+
+// wait is long enough to watch the buffer fill, and short enough to sit through.
+const wait = 4 * time.Second
+
+// clipPrograms offer the clip under the default scheme, and under two of the papers' to compare with.
+func clipPrograms() ([]headend.Program, error) {
+	var programs []headend.Program
+	for _, options := range []schedule.Options{
+		{Wait: wait},
+		{Scheme: "gfdpb", Channels: 4},
+		{Scheme: "fast", Channels: 4},
+	} {
+		name := clip.Name
+		if options.Scheme != "" {
+			name += "-" + options.Scheme
+		}
+		title, err := headend.NewTitle(name, clip.Bytes(), 0)
+		if err != nil {
+			return nil, err
+		}
+		program, err := plan(title, options)
+		if err != nil {
+			return nil, err
+		}
+		programs = append(programs, program)
+	}
+	return programs, nil
+}
+
+func filePrograms(ctx context.Context, path string) ([]headend.Program, error) {
+	title, err := headend.OpenFile(ctx, path, headend.FileOptions{})
+	if err != nil {
+		return nil, err
+	}
+	program, err := plan(title, schedule.Options{Wait: wait})
+	if err != nil {
+		title.Close()
+		return nil, err
+	}
+	return []headend.Program{program}, nil
+}
+
+func plan(title *headend.Title, options schedule.Options) (headend.Program, error) {
+	options.Margin, options.Loss = schedule.DefaultMargin, schedule.DefaultLoss
+	planned, err := schedule.New(title.Timing, options)
+	if err != nil {
+		return headend.Program{}, fmt.Errorf("planning %q: %w", title.Name, err)
+	}
+	return headend.Program{Title: title, Plan: planned}, nil
+}

@@ -1,0 +1,101 @@
+// Package ui lays out a scene and paints it on a Canvas. It needs no display.
+package ui
+
+import (
+	"image/color"
+	"sort"
+	"strings"
+
+	"codeberg.org/go-fonts/liberation/liberationsansbold"
+	"codeberg.org/go-fonts/liberation/liberationsansregular"
+)
+
+// Canvas is a surface to paint on, in the units of a [Layout].
+type Canvas interface {
+	Fill(r Rect, cornerRadius float64, c color.NRGBA)
+	Line(points []Point, width float64, c color.NRGBA)
+	// Area fills between a line that runs left to right and the level y.
+	Area(points []Point, y float64, c color.NRGBA)
+	// Text draws one line that starts at at.X and is centred on at.Y.
+	Text(text string, at Point, style Style)
+	Width(text string, style Style) float64
+	// Picture draws the viewing's frame.
+	Picture(r Rect)
+}
+
+// Style is how text looks.
+type Style struct {
+	Size  float64
+	Bold  bool
+	Color color.NRGBA
+}
+
+func (s Style) in(c color.NRGBA) Style {
+	s.Color = c
+	return s
+}
+
+// Font is the TrueType font that the layout is made for.
+func Font(bold bool) []byte {
+	if bold {
+		return liberationsansbold.TTF
+	}
+	return liberationsansregular.TTF
+}
+
+// painter adds text alignment and small widgets to a Canvas.
+type painter struct{ Canvas }
+
+// left draws text from x, and returns where it ends.
+func (p painter) left(text string, x, y float64, style Style) float64 {
+	p.Text(text, Point{x, y}, style)
+	return x + p.Width(text, style)
+}
+
+// right draws text up to x, and returns where it starts.
+func (p painter) right(text string, x, y float64, style Style) float64 {
+	x -= p.Width(text, style)
+	p.Text(text, Point{x, y}, style)
+	return x
+}
+
+func (p painter) centred(text string, x, y float64, style Style) {
+	p.Text(text, Point{x - p.Width(text, style)/2, y}, style)
+}
+
+// fit shortens text to a width.
+func (p painter) fit(text string, width float64, style Style) string {
+	if p.Width(text, style) <= width {
+		return text
+	}
+	runes := []rune(text)
+	keep := sort.Search(len(runes), func(n int) bool { return p.Width(string(runes[:n+1])+"…", style) > width })
+	return string(runes[:keep]) + "…"
+}
+
+// paragraph draws centred text from y down, in at most so many lines.
+func (p painter) paragraph(text string, x, y, width float64, lines int, style Style) {
+	for words := strings.Fields(text); len(words) > 0; lines-- {
+		count := 1
+		for count < len(words) && (lines == 1 || p.Width(strings.Join(words[:count+1], " "), style) <= width) {
+			count++
+		}
+		p.centred(p.fit(strings.Join(words[:count], " "), width, style), x, y, style)
+		words, y = words[count:], y+1.45*style.Size
+	}
+}
+
+func (p painter) card(r Rect) { p.Fill(r, 10, cardColor) }
+
+func (p painter) dot(at Point, radius float64, c color.NRGBA) {
+	p.Fill(Rect{at.X - radius, at.Y - radius, 2 * radius, 2 * radius}, radius, c)
+}
+
+// bar shows a share from 0 to 1.
+func (p painter) bar(r Rect, share float64, c color.NRGBA) {
+	p.Fill(r, r.H/2, raisedColor)
+	if share > 0 {
+		r.W = max(r.W*min(share, 1), r.H)
+		p.Fill(r, r.H/2, c)
+	}
+}

@@ -1,0 +1,123 @@
+package ui
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/units"
+	"github.com/pagodacast/pagodacast/player/internal/app"
+)
+
+const megabyte = 1e6
+
+// Axes place playing times and buffer sizes in a plot.
+type Axes struct {
+	plot     Rect
+	duration time.Duration
+	// top and step are in bytes.
+	top, step float64
+}
+
+// NewAxes makes room for the larger of the planned and the real peak.
+func NewAxes(plot Rect, duration time.Duration, peak int64) Axes {
+	span := max(1.08*float64(peak), 1000)
+	step := tickStep(span, max(plot.H/24, 2))
+	return Axes{plot, duration, step * math.Ceil(span/step), step}
+}
+
+// At is the place of a buffer size at a playing time.
+func (a Axes) At(position time.Duration, buffer int64) Point {
+	across := min(max(float64(position)/float64(a.duration), 0), 1)
+	return Point{a.plot.X + a.plot.W*across, a.plot.bottom() - a.plot.H*min(float64(buffer)/a.top, 1)}
+}
+
+func plannedCurve(a Axes, t app.Title) []Point {
+	points := make([]Point, len(t.Predicted))
+	for i, buffer := range t.Predicted {
+		points[i] = a.At(t.Duration*time.Duration(i)/time.Duration(len(points)-1), buffer)
+	}
+	return points
+}
+
+// chart draws the buffer against playing time.
+func (p painter) chart(l Layout, v *app.Viewing) {
+	axes := NewAxes(l.Plot, v.Title.Duration, max(v.Title.PeakBuffer, v.Stats.PeakBuffer))
+	p.chartHeading(l.Timeline.inset(padding, 0), v)
+	p.grid(axes)
+
+	planned := plannedCurve(axes, v.Title)
+	p.Area(planned, l.Plot.bottom(), faded(planColor, 0.06))
+	for i := 0; i+1 < len(planned); i += 2 {
+		p.Line(planned[i:i+2], 1.5, faded(planColor, 0.8))
+	}
+	for _, run := range v.History.Runs {
+		points := make([]Point, len(run))
+		for i, sample := range run {
+			points[i] = axes.At(sample.Position, sample.Buffer)
+		}
+		p.Area(points, l.Plot.bottom(), faded(BufferColor, 0.22))
+		p.Line(points, 2.5, BufferColor)
+	}
+
+	now := axes.At(v.Stats.Position, v.Stats.Buffer)
+	p.Fill(Rect{now.X - 0.5, l.Plot.Y, 1, l.Plot.H}, 0, faded(textColor, 0.5))
+	p.stalls(axes, v.History.Stalls)
+	p.dot(now, 6.5, textColor)
+	p.dot(now, 4.5, BufferColor)
+}
+
+func (p painter) chartHeading(r Rect, v *app.Viewing) {
+	y := r.Y + 22
+	x := p.left("Buffer against playback time", r.X, y, headingStyle) + 16
+	x = p.left(units.Size(v.Stats.Buffer), x, y, headingStyle.in(BufferColor))
+	p.left(fmt.Sprintf("  now, %s at the planned peak", units.Size(v.Title.PeakBuffer)), x, y, captionStyle)
+
+	x = p.right("stall", r.right(), y, captionStyle)
+	p.stallMark(Point{x - 11, y - 4})
+	x = p.right("planned", x-34, y, captionStyle)
+	p.Fill(Rect{x - 24, y - 1, 7, 2}, 0, planColor)
+	p.Fill(Rect{x - 13, y - 1, 7, 2}, 0, planColor)
+	x = p.right("measured", x-42, y, captionStyle)
+	p.Fill(Rect{x - 24, y - 1.5, 18, 3}, 1.5, BufferColor)
+}
+
+func (p painter) grid(a Axes) {
+	decimals := max(int(math.Ceil(-math.Log10(a.step/megabyte)-1e-9)), 0)
+	for i := range int(math.Round(a.top/a.step)) + 1 {
+		size := float64(i) * a.step
+		y := a.At(0, int64(size)).Y
+		p.Fill(Rect{a.plot.X, y, a.plot.W, 1}, 0, raisedColor)
+		p.right(fmt.Sprintf("%.*f MB", decimals, size/megabyte), a.plot.X-10, y, captionStyle)
+	}
+	step := max(tickStep(a.duration.Seconds(), a.plot.W/72), 1)
+	for seconds := 0.0; seconds <= a.duration.Seconds(); seconds += step {
+		x := a.At(time.Duration(seconds*float64(time.Second)), 0).X
+		p.Fill(Rect{x, a.plot.bottom(), 1, 4}, 0, playedColor)
+		p.centred(fmt.Sprintf("%.0f s", seconds), x, a.plot.bottom()+14, captionStyle)
+	}
+}
+
+// stalls marks each one, and gives its length where there is room.
+func (p painter) stalls(a Axes, stalls []app.Stall) {
+	const labelWidth = 64
+	for _, stall := range stalls {
+		x := a.At(stall.Position, 0).X
+		p.Fill(Rect{x - 1, a.plot.Y, 2, a.plot.H}, 0, stallColor)
+		p.stallMark(Point{x, a.plot.Y - 4})
+		crowded := slices.ContainsFunc(stalls, func(other app.Stall) bool {
+			return other.Position > stall.Position && a.At(other.Position, 0).X < x+labelWidth
+		})
+		if !crowded && x+labelWidth < a.plot.right() {
+			p.left(delay(stall.Length), x+9, a.plot.Y+10, Style{Size: 12, Bold: true, Color: stallColor})
+		}
+	}
+}
+
+// stallMark is a triangle that points down from top.
+func (p painter) stallMark(top Point) {
+	outline := []Point{{top.X - 5, top.Y}, {top.X, top.Y + 8}, {top.X + 5, top.Y}}
+	p.Area(outline, top.Y, stallColor)
+	p.Line(outline, 1, stallColor)
+}

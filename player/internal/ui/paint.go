@@ -1,0 +1,109 @@
+package ui
+
+import (
+	"fmt"
+	"image/color"
+
+	"github.com/pagodacast/pagodacast/internal/units"
+	"github.com/pagodacast/pagodacast/player/internal/app"
+)
+
+// Paint draws a whole window.
+func Paint(canvas Canvas, l Layout, scene *app.Scene) {
+	p, v := painter{canvas}, scene.Viewing
+	if v != nil && scene.HidePanels {
+		p.screen(l.Window, scene)
+		if v.Phase != app.Playing || v.Frames == 0 {
+			p.Fill(Rect{0, l.Keys.Y, l.Window.W, l.Keys.H}, 0, backColor)
+			p.keys(l.Keys, scene)
+		}
+		return
+	}
+	p.header(l.Header, scene)
+	p.keys(l.Keys, scene)
+	if v == nil {
+		p.list(l.Body, scene)
+		return
+	}
+	p.screen(l.Screen, scene)
+	p.tiles(l.Tiles, v)
+	p.lanes(l.Lanes, v)
+	p.card(l.Timeline)
+	p.chart(l, v)
+	p.titleMap(l, v)
+}
+
+// Background is what a Canvas must be cleared to before Paint.
+func Background() color.NRGBA { return backColor }
+
+func (p painter) header(r Rect, scene *app.Scene) {
+	y := r.centre().Y
+	p.logo(Point{r.X + 13, y})
+	x := p.left("pagodacast", r.X+34, y, titleStyle) + 16
+	p.Fill(Rect{x, y - 10, 1, 20}, 0, raisedColor)
+	x += 16
+	v := scene.Viewing
+	if v == nil {
+		p.left(p.fit("Listening on "+scene.Network, r.right()-x, bodyStyle), x, y, bodyStyle)
+		return
+	}
+
+	end := p.phasePill(r.right(), y, v.Phase) - 14
+	end = p.right(" / "+clockTime(v.Title.Duration), end, y, bodyStyle)
+	end = p.right(clockTime(v.Stats.Position), end, y, headingStyle) - 24
+	x = p.left(p.fit(v.Title.Name, (end-x)/2, headingStyle), x, y, headingStyle) + 14
+	facts := fmt.Sprintf("%s on %s  ·  %s  ·  %s", v.Title.Scheme, plural(v.Title.Groups, "group"), units.Size(v.Title.Size), scene.Network)
+	p.left(p.fit(facts, end-x, bodyStyle), x, y, bodyStyle)
+}
+
+// logo is a pagoda of three roofs.
+func (p painter) logo(at Point) {
+	p.Fill(Rect{at.X - 1, at.Y - 13, 2, 6}, 0, BufferColor)
+	for storey := range 3 {
+		half, y := 7+3*float64(storey), at.Y-4+7*float64(storey)
+		p.Line([]Point{
+			{at.X - half, y}, {at.X - half/2, y - 0.5}, {at.X, y - 4}, {at.X + half/2, y - 0.5}, {at.X + half, y},
+		}, 2.5, BufferColor)
+	}
+}
+
+// phasePill draws up to x, and returns where it starts.
+func (p painter) phasePill(x, y float64, phase app.Phase) float64 {
+	tint := mutedColor
+	switch phase {
+	case app.Playing:
+		tint = goodColor
+	case app.Waiting, app.Starting:
+		tint = BufferColor
+	case app.Stalled, app.Failed:
+		tint = stallColor
+	}
+	pill := Rect{x - 88, y - 13, 88, 26}
+	p.Fill(pill, 13, faded(tint, 0.16))
+	p.dot(Point{pill.X + 15, y}, 4, tint)
+	p.left(phase.String(), pill.X+27, y, Style{Size: 12, Bold: true, Color: tint})
+	return pill.X
+}
+
+func (p painter) tiles(r Rect, v *app.Viewing) {
+	stalls, tint := "0", textColor
+	if v.Stats.Stalls > 0 {
+		stalls, tint = count(int64(v.Stats.Stalls)), stallColor
+	}
+	tiles := []struct {
+		label, value string
+		tint         color.NRGBA
+	}{
+		{"Promised wait", delay(v.Title.Wait), textColor},
+		{"First byte", delay(v.Stats.Startup), textColor},
+		{"First frame", delay(v.FirstFrame), textColor},
+		{"Stalls", stalls, tint},
+	}
+	width := (r.W+gap)/float64(len(tiles)) - gap
+	for i, tile := range tiles {
+		box := Rect{r.X + float64(i)*(width+gap), r.Y, width, r.H}
+		p.card(box)
+		p.left(tile.label, box.X+padding, box.Y+21, captionStyle)
+		p.left(tile.value, box.X+padding, box.Y+47, figureStyle.in(tile.tint))
+	}
+}

@@ -1,0 +1,110 @@
+package ui
+
+import (
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/pagodacast/pagodacast/internal/units"
+	"github.com/pagodacast/pagodacast/player/internal/app"
+)
+
+// screen draws the picture, and over it whatever the viewer must be told.
+func (p painter) screen(r Rect, scene *app.Scene) {
+	v := scene.Viewing
+	p.Fill(r, 0, screenColor)
+	if v.Frames > 0 {
+		p.Picture(r.fitted(float64(v.Frame.Width) / float64(v.Frame.Height)))
+	}
+	notice := screenNotice(scene)
+	if notice != (app.Notice{}) || v.Phase == app.Waiting {
+		p.Fill(r, 0, faded(screenColor, 0.78))
+	}
+	if v.Phase == app.Waiting {
+		p.countdown(r, v)
+	} else if notice != (app.Notice{}) {
+		p.notice(r, notice)
+	}
+	if faults := faultsText(scene); faults != "" {
+		style := Style{Size: 12, Bold: true, Color: backColor}
+		width := p.Width(faults, style) + 20
+		p.Fill(Rect{r.right() - 12 - width, r.Y + 12, width, 24}, 6, stallColor)
+		p.right(faults, r.right()-22, r.Y+24, style)
+	}
+}
+
+func screenNotice(scene *app.Scene) app.Notice {
+	v := scene.Viewing
+	switch {
+	case v.Notice.Heading != "":
+		return v.Notice
+	case v.Phase == app.Stalled:
+		return app.Notice{Heading: "Stalled", Detail: "A packet has missed its deadline. Playback goes on when it comes round again, or is repaired."}
+	case v.Phase == app.Paused:
+		return app.Notice{Heading: "Paused", Detail: "The broadcast goes on, and the buffer takes it in."}
+	case v.Phase == app.Starting && v.Frames > 0:
+		return app.Notice{Heading: "Looking for a key frame"}
+	case v.Phase == app.Ended:
+		detail := fmt.Sprintf("Played with %s. The buffer peaked at %s.", plural(v.Stats.Stalls, "stall"), units.Size(v.Stats.PeakBuffer))
+		if v.Stats.Verified {
+			detail += " Every byte matched the title’s SHA-256."
+		}
+		return app.Notice{Heading: "The end", Detail: detail}
+	case v.SoundOnly:
+		return app.Notice{Heading: "Sound only", Detail: "This title has no picture."}
+	}
+	return app.Notice{}
+}
+
+func faultsText(scene *app.Scene) string {
+	var faults []string
+	if scene.Faults.Outage {
+		faults = append(faults, "Multicast outage")
+	} else if scene.Faults.Loss > 0 {
+		faults = append(faults, fmt.Sprintf("%.0f%% packet loss", 100*scene.Faults.Loss))
+	}
+	if scene.Faults.RepairDown {
+		faults = append(faults, "Repair server down")
+	}
+	return strings.Join(faults, "  ·  ")
+}
+
+func (p painter) notice(r Rect, notice app.Notice) {
+	middle, width := r.centre(), min(r.W-64, 460)
+	p.centred(p.fit(notice.Heading, width, figureStyle), middle.X, middle.Y-24, figureStyle)
+	p.paragraph(notice.Detail, middle.X, middle.Y+10, width, 5, bodyStyle.in(planColor))
+}
+
+func (p painter) countdown(r Rect, v *app.Viewing) {
+	const radius = 56
+	middle := Point{r.centre().X, r.centre().Y - 40}
+	p.Line(arc(middle, radius, 1), 6, raisedColor)
+	left := v.Stats.StartsIn
+	if left > 0 {
+		p.Line(arc(middle, radius, float64(left)/float64(v.Countdown)), 6, BufferColor)
+	}
+	figure, unit := fmt.Sprintf("%.1f", left.Seconds()), "seconds"
+	if left.Seconds() >= 100 {
+		figure, unit = fmt.Sprintf("%.0f", math.Ceil(left.Minutes())), "minutes"
+	}
+	p.centred(figure, middle.X, middle.Y-7, Style{Size: 36, Bold: true, Color: textColor})
+	p.centred(unit, middle.X, middle.Y+23, captionStyle)
+
+	heading := "Tuning in"
+	detail := "The broadcast repeats early parts often and late parts rarely. After this wait, every part arrives before it is due."
+	if v.Stats.Bytes > 0 {
+		heading, detail = "Seeking to "+clockTime(v.Stats.Position), "Without repair, this part has to come round on the broadcast."
+	}
+	p.centred(heading, middle.X, middle.Y+radius+32, titleStyle)
+	p.paragraph(detail, middle.X, middle.Y+radius+60, 420, 2, bodyStyle)
+}
+
+// arc runs clockwise from the top, for a share of the circle.
+func arc(centre Point, radius, share float64) []Point {
+	points := make([]Point, 65)
+	for i := range points {
+		sin, cos := math.Sincos(2 * math.Pi * share * float64(i) / float64(len(points)-1))
+		points[i] = Point{centre.X + radius*sin, centre.Y - radius*cos}
+	}
+	return points
+}

@@ -1,0 +1,94 @@
+package window
+
+import (
+	"bytes"
+	"image/color"
+	"math"
+
+	"github.com/hajimehoshi/ebiten/v2"
+	"github.com/hajimehoshi/ebiten/v2/text/v2"
+
+	"github.com/pagodacast/pagodacast/player/internal/decode"
+	"github.com/pagodacast/pagodacast/player/internal/ui"
+)
+
+// canvas is a ui.Canvas on an Ebitengine image. It snaps boxes and text to device pixels.
+type canvas struct {
+	mesh
+	// scale is the device pixels in one unit of the layout.
+	scale   float64
+	fonts   map[bool]*text.GoTextFaceSource // by boldness
+	picture *ebiten.Image
+}
+
+func newCanvas() (*canvas, error) {
+	c := &canvas{fonts: map[bool]*text.GoTextFaceSource{}}
+	for _, bold := range []bool{false, true} {
+		font, err := text.NewGoTextFaceSource(bytes.NewReader(ui.Font(bold)))
+		if err != nil {
+			return nil, err
+		}
+		c.fonts[bold] = font
+	}
+	return c, nil
+}
+
+func (c *canvas) setPicture(frame decode.Frame) {
+	if c.picture == nil || c.picture.Bounds().Dx() != frame.Width || c.picture.Bounds().Dy() != frame.Height {
+		c.picture = ebiten.NewImage(frame.Width, frame.Height)
+	}
+	c.picture.WritePixels(frame.Pixels)
+}
+
+func (c *canvas) snap(r ui.Rect) ui.Rect {
+	x, y := math.Round(r.X*c.scale), math.Round(r.Y*c.scale)
+	return ui.Rect{X: x, Y: y, W: max(math.Round((r.X+r.W)*c.scale)-x, 1), H: max(math.Round((r.Y+r.H)*c.scale)-y, 1)}
+}
+
+func (c *canvas) scaled(points []ui.Point) []ui.Point {
+	scaled := make([]ui.Point, len(points))
+	for i, p := range points {
+		scaled[i] = ui.Point{X: p.X * c.scale, Y: p.Y * c.scale}
+	}
+	return scaled
+}
+
+func (c *canvas) Fill(r ui.Rect, cornerRadius float64, tint color.NRGBA) {
+	c.box(c.snap(r), cornerRadius*c.scale, tint)
+}
+
+func (c *canvas) Line(points []ui.Point, width float64, tint color.NRGBA) {
+	c.line(c.scaled(points), width*c.scale, tint)
+}
+
+func (c *canvas) Area(points []ui.Point, y float64, tint color.NRGBA) {
+	c.area(c.scaled(points), y*c.scale, tint)
+}
+
+// face has a size in quarter pixels, so that resizing the window does not fill the glyph cache.
+func (c *canvas) face(style ui.Style) *text.GoTextFace {
+	return &text.GoTextFace{Source: c.fonts[style.Bold], Size: math.Floor(4*style.Size*c.scale) / 4}
+}
+
+func (c *canvas) Text(line string, at ui.Point, style ui.Style) {
+	const capHeight = 0.7 // of the font's size
+	c.flush()
+	face, options := c.face(style), &text.DrawOptions{}
+	baseline := math.Round(at.Y*c.scale + capHeight*face.Size/2)
+	options.GeoM.Translate(math.Round(at.X*c.scale), baseline-face.Metrics().HAscent)
+	options.ColorScale.ScaleWithColor(style.Color)
+	text.Draw(c.target, line, face, options)
+}
+
+func (c *canvas) Width(line string, style ui.Style) float64 {
+	return text.Advance(line, c.face(style)) / c.scale
+}
+
+func (c *canvas) Picture(r ui.Rect) {
+	c.flush()
+	r, size := c.snap(r), c.picture.Bounds().Size()
+	options := &ebiten.DrawImageOptions{Filter: ebiten.FilterLinear}
+	options.GeoM.Scale(r.W/float64(size.X), r.H/float64(size.Y))
+	options.GeoM.Translate(r.X, r.Y)
+	c.target.DrawImage(c.picture, options)
+}

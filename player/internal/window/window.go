@@ -1,0 +1,157 @@
+// Package window shows the player with Ebitengine. It is the only package that
+// imports it, because doing so needs a display.
+package window
+
+import (
+	"context"
+	"fmt"
+	"image"
+	"math"
+	"os"
+	"time"
+	"unicode"
+
+	"github.com/hajimehoshi/ebiten/v2"
+	"github.com/hajimehoshi/ebiten/v2/inpututil"
+
+	"github.com/pagodacast/pagodacast/player/internal/app"
+	_ "github.com/pagodacast/pagodacast/player/internal/display" // explains a missing display
+	"github.com/pagodacast/pagodacast/player/internal/ui"
+)
+
+var actions = map[ebiten.Key]app.Action{
+	ebiten.KeyArrowUp: app.Up, ebiten.KeyArrowDown: app.Down,
+	ebiten.KeyEnter: app.Choose, ebiten.KeyNumpadEnter: app.Choose,
+	ebiten.KeyArrowLeft: app.Back, ebiten.KeyArrowRight: app.Forward,
+	ebiten.KeySpace: app.Pause, ebiten.KeyEscape: app.ShowList,
+}
+
+// letters go by the character typed, so that they hold on any keyboard layout.
+var letters = map[rune]app.Action{
+	't': app.Retune, 'i': app.ToggleInstant, 'h': app.TogglePanels, 'f': app.ToggleFullScreen,
+	'l': app.NextLoss, 'o': app.ToggleOutage, 'r': app.ToggleRepair,
+}
+
+// Options say how to run the window.
+type Options struct {
+	// Width and Height are in device-independent pixels.
+	Width, Height int
+	// ExitAfter, unless zero, closes the window after that long.
+	ExitAfter time.Duration
+	// Capture, if set, is given the window's contents on the S key and as it closes.
+	Capture func(*image.RGBA, *app.Scene) error
+}
+
+// game is the ebiten.Game.
+type game struct {
+	ctx     context.Context
+	options Options
+	app     *app.App
+	scene   *app.Scene
+	canvas  *canvas
+	layout  ui.Layout
+
+	// The picture on the canvas is this frame of this viewing.
+	viewing *app.Viewing
+	frames  int
+
+	changed, fullScreen, capture, closing bool
+	err                                   error
+}
+
+// Run shows the app until the viewer quits or ctx ends. Call it from the main goroutine.
+func Run(ctx context.Context, a *app.App, o Options) error {
+	canvas, err := newCanvas()
+	if err != nil {
+		return err
+	}
+	if speaker, err := openSpeaker(a); err != nil {
+		fmt.Fprintln(os.Stderr, "player: no sound device, so playing silently")
+	} else {
+		defer speaker.Close()
+	}
+	if o.ExitAfter > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, o.ExitAfter)
+		defer cancel()
+	}
+	ebiten.SetWindowTitle("pagodacast")
+	ebiten.SetWindowSize(o.Width, o.Height)
+	ebiten.SetWindowSizeLimits(ui.MinWidth, ui.MinHeight, -1, -1)
+	ebiten.SetWindowResizingMode(ebiten.WindowResizingModeEnabled)
+	ebiten.SetWindowClosingHandled(true)
+	ebiten.SetScreenClearedEveryFrame(false)
+	ebiten.SetScreenFilterEnabled(false)
+	return ebiten.RunGame(&game{ctx: ctx, options: o, app: a, canvas: canvas})
+}
+
+func (g *game) Update() error {
+	switch {
+	case g.err != nil:
+		return g.err
+	case g.closing && !g.capture:
+		return ebiten.Termination
+	}
+	g.readKeys()
+	if !g.closing && (g.ctx.Err() != nil || ebiten.IsWindowBeingClosed()) {
+		g.close()
+	}
+	g.scene, g.changed = g.app.Update(), true
+	if g.fullScreen != g.scene.FullScreen {
+		g.fullScreen = g.scene.FullScreen
+		ebiten.SetFullscreen(g.fullScreen)
+	}
+	return nil
+}
+
+func (g *game) close() {
+	g.closing, g.capture = true, g.options.Capture != nil
+}
+
+func (g *game) readKeys() {
+	for _, key := range inpututil.AppendJustPressedKeys(nil) {
+		if action, ok := actions[key]; ok {
+			g.app.Do(action)
+		}
+	}
+	for _, typed := range ebiten.AppendInputChars(nil) {
+		typed = unicode.ToLower(typed)
+		if action, ok := letters[typed]; ok {
+			g.app.Do(action)
+		} else if typed == 's' {
+			g.capture = g.options.Capture != nil
+		} else if typed == 'q' {
+			g.close()
+		}
+	}
+}
+
+// Draw paints once for each Update, however fast the display is.
+func (g *game) Draw(screen *ebiten.Image) {
+	if !g.changed {
+		return
+	}
+	g.changed = false
+	if v := g.scene.Viewing; v != nil && v.Frames > 0 && (v != g.viewing || v.Frames != g.frames) {
+		g.viewing, g.frames = v, v.Frames
+		g.canvas.setPicture(v.Frame)
+	}
+	screen.Fill(ui.Background())
+	g.canvas.target = screen
+	ui.Paint(g.canvas, g.layout, g.scene)
+	g.canvas.flush()
+	if g.capture {
+		shot := image.NewRGBA(screen.Bounds())
+		screen.ReadPixels(shot.Pix)
+		g.capture, g.err = false, g.options.Capture(shot, g.scene)
+	}
+}
+
+// Layout asks for one pixel of the screen image for each of the device's.
+func (g *game) Layout(width, height int) (int, int) {
+	width, height = max(width, 1), max(height, 1)
+	density := ebiten.Monitor().DeviceScaleFactor()
+	g.layout = ui.NewLayout(float64(width), float64(height))
+	g.canvas.scale = density * g.layout.Zoom
+	return int(math.Ceil(float64(width) * density)), int(math.Ceil(float64(height) * density))
+}
