@@ -79,6 +79,9 @@ type Viewing struct {
 	Plan int
 	// At is when the box starts to look for the title, after [Epoch].
 	At time.Duration
+	// TuneAfter is the least time from At to Tune. Without it the box tunes in
+	// straight after an announcement, and so at only a few phases of the schedule.
+	TuneAfter time.Duration
 	// Link is the box's network. Its outages count from Tune.
 	Link Impairments
 	// Config is the box's, but for its network, key, store and pace. Its default
@@ -96,7 +99,7 @@ func Epoch() time.Time { return time.Date(2030, time.January, 1, 0, 0, 0, 0, tim
 
 // Result is how a viewing went.
 type Result struct {
-	// Discover is how long the title took to find. The box tuned in straight after.
+	// Discover is how long the title took to find.
 	Discover time.Duration
 	Stats    receiver.Stats
 	Leases   []Lease
@@ -127,8 +130,9 @@ func (s *Simulation) View(ctx context.Context, v Viewing) (result Result) {
 	if result.Discover = w.time.Sub(w.created); result.Err != nil {
 		return result
 	}
+	w.time = w.created.Add(max(result.Discover, v.TuneAfter))
 	for _, outage := range v.Link.Outages {
-		w.impairments.Outages = append(w.impairments.Outages, Outage{outage.After + result.Discover, outage.For})
+		w.impairments.Outages = append(w.impairments.Outages, Outage{outage.After + w.time.Sub(w.created), outage.For})
 	}
 	stream, err := receiver.Tune(ctx, title, config)
 	if errors.Is(err, receiver.ErrBufferTooSmall) {
