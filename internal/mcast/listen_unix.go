@@ -13,7 +13,7 @@ import (
 
 // listen binds a socket to the group itself. Package net would bind the wildcard
 // address instead, and so hear unicast and every other group on the port.
-func listen(group netip.AddrPort) (*net.UDPConn, error) {
+func listen(group netip.AddrPort, iface *net.Interface) (*net.UDPConn, error) {
 	syscall.ForkLock.RLock()
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM, 0)
 	if err == nil {
@@ -30,7 +30,7 @@ func listen(group netip.AddrPort) (*net.UDPConn, error) {
 	if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1); err != nil {
 		return nil, os.NewSyscallError("setsockopt", err)
 	}
-	if err := hearOwnJoinsOnly(fd); err != nil {
+	if err := hearOwnJoinsOnly(fd, iface); err != nil {
 		return nil, os.NewSyscallError("setsockopt", err)
 	}
 	if err := unix.Bind(fd, &unix.SockaddrInet4{Addr: group.Addr().As4(), Port: int(group.Port())}); err != nil {

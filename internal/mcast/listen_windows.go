@@ -11,7 +11,7 @@ import (
 
 // listen binds the group's port on the wildcard address, as Windows requires.
 // Windows passes a socket only the groups that it joined, but unicast as well.
-func listen(group netip.AddrPort) (*net.UDPConn, error) {
+func listen(group netip.AddrPort, _ *net.Interface) (*net.UDPConn, error) {
 	// Given a group, package net binds the wildcard address and shares the port.
 	conn, err := new(net.ListenConfig).ListenPacket(context.Background(), "udp4", group.String())
 	if err != nil {

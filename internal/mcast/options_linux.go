@@ -1,7 +1,9 @@
 package mcast
 
 import (
+	"errors"
 	"net"
+	"slices"
 
 	"golang.org/x/sys/unix"
 )
@@ -10,9 +12,36 @@ import (
 const bookkeepingFactor = 2
 
 // hearOwnJoinsOnly stops what other sockets joined, on other interfaces or from
-// other sources, from reaching this one.
-func hearOwnJoinsOnly(fd int) error {
-	return unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0)
+// other sources, from reaching this one. Emulators such as qemu lack the option.
+// Binding to the interface does as well: there the socket's own join decides.
+func hearOwnJoinsOnly(fd int, iface *net.Interface) error {
+	err := unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0)
+	if errors.Is(err, unix.ENOPROTOOPT) {
+		return unix.BindToDevice(fd, iface.Name)
+	}
+	return err
+}
+
+// joinAnotherWay uses the options from before RFC 3678 if the system refused the newer as unknown.
+func joinAnotherWay(conn *net.UDPConn, iface *net.Interface, options Options, refusal error) error {
+	if !errors.Is(refusal, unix.ENOPROTOOPT) {
+		return refusal
+	}
+	group := options.Group.Addr().As4()
+	if !options.Source.IsValid() {
+		request := &unix.IPMreqn{Multiaddr: group, Ifindex: int32(iface.Index)}
+		return control(conn, func(fd uintptr) error {
+			return unix.SetsockoptIPMreqn(int(fd), unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, request)
+		})
+	}
+	local, err := Address(iface.Name)
+	if err != nil {
+		return err
+	}
+	request := slices.Concat(group[:], local.AsSlice(), options.Source.Unmap().AsSlice()) // struct ip_mreq_source
+	return control(conn, func(fd uintptr) error {
+		return unix.SetsockoptString(int(fd), unix.IPPROTO_IP, unix.IP_ADD_SOURCE_MEMBERSHIP, string(request))
+	})
 }
 
 // sizeBuffer asks for a receive buffer and returns the bytes granted. Only a

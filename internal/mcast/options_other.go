@@ -25,4 +25,7 @@ func newNativeReader(conn *net.UDPConn, buffer int) (*nativeReader, error) {
 }
 
 // hearOwnJoinsOnly has nothing to do: these systems filter by each socket's joins.
-func hearOwnJoinsOnly(int) error { return nil }
+func hearOwnJoinsOnly(int, *net.Interface) error { return nil }
+
+// joinAnotherWay has no other way: package ipv4 picks the one that each system has.
+func joinAnotherWay(_ *net.UDPConn, _ *net.Interface, _ Options, refusal error) error { return refusal }

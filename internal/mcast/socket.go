@@ -71,7 +71,7 @@ func join(options Options) (*Socket, error) {
 	if err != nil {
 		return nil, err
 	}
-	conn, err := listen(options.Group)
+	conn, err := listen(options.Group, iface)
 	if err != nil {
 		return nil, err
 	}
@@ -101,13 +101,18 @@ func CheckGroup(group netip.AddrPort) error {
 	return nil
 }
 
-func addMembership(conn *net.UDPConn, iface *net.Interface, options Options) error {
+func addMembership(conn *net.UDPConn, iface *net.Interface, options Options) (err error) {
 	member := ipv4.NewPacketConn(conn)
 	group := &net.UDPAddr{IP: options.Group.Addr().AsSlice()}
 	if options.Source.IsValid() {
-		return member.JoinSourceSpecificGroup(iface, group, &net.UDPAddr{IP: options.Source.AsSlice()})
+		err = member.JoinSourceSpecificGroup(iface, group, &net.UDPAddr{IP: options.Source.AsSlice()})
+	} else {
+		err = member.JoinGroup(iface, group)
 	}
-	return member.JoinGroup(iface, group)
+	if err != nil {
+		return joinAnotherWay(conn, iface, options, err)
+	}
+	return nil
 }
 
 // Drain passes the waiting datagrams to deliver, in order, and returns. It never

@@ -2,9 +2,12 @@ package send
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
+	"runtime"
+	"syscall"
 	"time"
 
 	"golang.org/x/net/ipv4"
@@ -26,7 +29,11 @@ func openSocket(name string, ttl int) (*net.UDPConn, error) {
 		return nil, fmt.Errorf("send on %s: %w", name, err)
 	}
 	options := ipv4.NewPacketConn(socket)
-	err = cmp.Or(options.SetMulticastInterface(iface), options.SetMulticastTTL(ttl), options.SetMulticastLoopback(true))
+	err = options.SetMulticastInterface(iface)
+	if runtime.GOOS == "linux" && errors.Is(err, syscall.ENOPROTOOPT) {
+		err = nil // qemu lacks the option, and Linux then uses the interface of the bound address
+	}
+	err = cmp.Or(err, options.SetMulticastTTL(ttl), options.SetMulticastLoopback(true))
 	if err != nil {
 		socket.Close()
 		return nil, fmt.Errorf("send on %s: %w", name, err)
