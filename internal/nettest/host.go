@@ -6,7 +6,6 @@ import (
 	"net/netip"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 )
@@ -16,7 +15,7 @@ import (
 type Host struct {
 	// Name labels the host in failures.
 	Name string
-	// Interface is "eth0" on a switch, and otherwise "lo".
+	// Interface is "eth0" or "eth1" on a switch, and otherwise "lo".
 	Interface string
 	// Address is the IPv4 address of Interface.
 	Address netip.Addr
@@ -77,7 +76,7 @@ func (h *Host) Do(work func()) {
 func (h *Host) Command(name string, args ...string) *exec.Cmd {
 	h.t.Helper()
 	args = append([]string{"--net=" + h.path(), "--", name}, args...)
-	command := exec.CommandContext(h.lifetime, h.tool("nsenter"), args...)
+	command := exec.CommandContext(h.lifetime, Tool(h.t, "nsenter"), args...)
 	command.SysProcAttr = diesWithParent()
 	return command
 }
@@ -85,7 +84,7 @@ func (h *Host) Command(name string, args ...string) *exec.Cmd {
 // Run runs a system tool such as ip or nft inside the host and returns its output.
 func (h *Host) Run(tool string, args ...string) string {
 	h.t.Helper()
-	command := exec.Command(h.tool(tool), args...)
+	command := exec.Command(Tool(h.t, tool), args...)
 	var complaint strings.Builder
 	command.Stderr = &complaint
 	var output []byte
@@ -117,16 +116,4 @@ func (h *Host) runf(format string, values ...any) string {
 // path names the namespace to other processes.
 func (h *Host) path() string {
 	return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), h.namespace.Fd())
-}
-
-// tool also looks in the sbin folders, which an ordinary user's PATH lacks.
-func (h *Host) tool(name string) string {
-	h.t.Helper()
-	for _, folder := range []string{"", "/usr/sbin", "/sbin"} {
-		if path, err := exec.LookPath(filepath.Join(folder, name)); err == nil {
-			return path
-		}
-	}
-	unavailable(h.t, name+" is missing: install iproute2, nftables and util-linux")
-	return ""
 }

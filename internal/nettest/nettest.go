@@ -6,6 +6,8 @@ package nettest
 import (
 	"errors"
 	"os"
+	"os/exec"
+	"path/filepath"
 	"testing"
 	"time"
 )
@@ -29,6 +31,19 @@ func Require(t testing.TB) {
 	if errNotIsolated != nil {
 		unavailable(t, "no network namespace: "+errNotIsolated.Error())
 	}
+}
+
+// Tool returns the path of a program. Without it the test is skipped, or fails if CI=true.
+// It also looks in the sbin folders, which an ordinary user's PATH lacks.
+func Tool(t testing.TB, name string) string {
+	t.Helper()
+	for _, folder := range []string{"", "/usr/sbin", "/sbin"} {
+		if path, err := exec.LookPath(filepath.Join(folder, name)); err == nil {
+			return path
+		}
+	}
+	unavailable(t, name+" is missing: `make test` installs what the tests need")
+	return ""
 }
 
 func unavailable(t testing.TB, reason string) {

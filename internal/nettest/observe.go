@@ -54,8 +54,8 @@ func (h *Host) Expire() {
 
 func (h *Host) countArrivals() {
 	h.t.Helper()
-	h.Run("nft", `table ip arrivals {
-		chain count { type filter hook prerouting priority -400; iifname "eth0" `+multicastUDP+` counter; }
+	h.Run("nft", `table ip arrivals_`+h.Interface+` {
+		chain count { type filter hook prerouting priority -400; iifname "`+h.Interface+`" `+multicastUDP+` counter; }
 	}`)
 }
 
@@ -64,7 +64,7 @@ func (h *Host) countArrivals() {
 func (h *Host) Arrived() int64 {
 	h.t.Helper()
 	h.onSwitch()
-	_, counter, _ := strings.Cut(h.runf("nft list table ip arrivals"), "counter packets")
+	_, counter, _ := strings.Cut(h.runf("nft list table ip arrivals_%s", h.Interface), "counter packets")
 	var count int64
 	if _, err := fmt.Sscan(counter, &count); err != nil {
 		h.t.Fatalf("read the arrivals of %s: %v", h.Name, err)

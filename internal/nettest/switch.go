@@ -37,14 +37,27 @@ func NewSwitch(t testing.TB) *Switch {
 
 // AddHost plugs in a new host. Its eth0 has the next address from 192.0.2.1/24.
 func (s *Switch) AddHost(name string) *Host {
-	t := s.bridge.t
-	t.Helper()
+	s.bridge.t.Helper()
+	return s.plugIn(newHost(s.bridge.t, name, newNamespace), "eth0")
+}
+
+// AddInterface plugs in a host of another switch as well, and returns that host as seen from its eth1.
+func (s *Switch) AddInterface(host *Host) *Host {
+	s.bridge.t.Helper()
+	// Every switch has the same subnet, so a reverse path could lead to either.
+	host.Sysctl("net.ipv4.conf.all.rp_filter", "0")
+	host.Sysctl("net.ipv4.conf.default.rp_filter", "0")
+	second := *host
+	return s.plugIn(&second, "eth1")
+}
+
+func (s *Switch) plugIn(h *Host, iface string) *Host {
+	h.t.Helper()
 	if s.hosts == maxHosts {
-		t.Fatalf("a switch takes at most %d hosts", maxHosts)
+		h.t.Fatalf("a switch takes at most %d hosts", maxHosts)
 	}
 	s.hosts++
-	h := newHost(t, name, newNamespace)
-	h.Interface, h.Address = "eth0", netip.AddrFrom4([4]byte{192, 0, 2, byte(s.hosts)})
+	h.Interface, h.Address = iface, netip.AddrFrom4([4]byte{192, 0, 2, byte(s.hosts)})
 	h.bridge, h.port = s.bridge, fmt.Sprint("port", s.hosts)
 	// A join repeats its report within a second by default, which would undo Expire.
 	h.Sysctl("net.ipv4.conf.default.igmpv3_unsolicited_report_interval", "10")
@@ -65,20 +78,20 @@ func (s *Switch) QueryEvery(interval time.Duration) {
 	time.Sleep(igmpSettling)
 }
 
-// MakeInterface gives the host its eth0 again after DeleteInterface, with the
+// MakeInterface gives the host its interface again after DeleteInterface, with the
 // same address and a new index.
 func (h *Host) MakeInterface() {
 	h.t.Helper()
 	bridge := h.onSwitch()
 	// With one segment to a frame, a batch crosses the link as separate datagrams, as on a wire.
-	bridge.runf("ip link add %s gso_max_segs 1 master br0 type veth peer name eth0 netns %s", h.port, h.path())
+	bridge.runf("ip link add %s gso_max_segs 1 master br0 type veth peer name %s netns %s", h.port, h.Interface, h.path())
 	bridge.runf("bridge link set dev %s mcast_flood off fastleave on", h.port)
 	bridge.runf("ip link set %s up", h.port)
-	h.runf("ip address add %v/24 dev eth0", h.Address)
+	h.runf("ip address add %v/24 dev %s", h.Address, h.Interface)
 	h.LinkUp()
 }
 
-// DeleteInterface removes the host's eth0, as unplugging an adapter does.
+// DeleteInterface removes the host's interface, as unplugging an adapter does.
 func (h *Host) DeleteInterface() {
 	h.t.Helper()
 	h.onSwitch().runf("ip link delete %s", h.port)
@@ -98,7 +111,7 @@ func (h *Host) LinkUp() {
 		return
 	}
 	Eventually(h.t, "the link of "+h.Name, func() bool {
-		return strings.Contains(h.runf("ip link show dev eth0"), "state UP") &&
+		return strings.Contains(h.runf("ip link show dev %s", h.Interface), "state UP") &&
 			strings.Contains(h.bridge.runf("ip -details link show dev %s", h.port), "state forwarding")
 	})
 }
