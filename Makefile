@@ -1,0 +1,62 @@
+# make test     everything that CI checks
+# make player   open the demo player
+# make build    bin/pagodacast
+# make lint     golangci-lint and go vet
+# make cross    build the receiver and the command for other systems, without cgo
+# make test32   the receiver's tests on 32 bits
+# make fuzz     every fuzz target, each for FUZZTIME
+# Targets install the Debian packages that they lack, and say so.
+
+LINTER_VERSION := 2.15.0
+PLATFORMS := linux/arm linux/arm64 linux/mipsle darwin/arm64 windows/amd64
+FUZZTIME ?= 30s
+
+WINDOW_HEADERS := gcc libc6-dev pkg-config libasound2-dev libgl-dev libx11-dev \
+	libxcursor-dev libxi-dev libxinerama-dev libxrandr-dev libxxf86vm-dev
+WINDOW_PACKAGES := $(WINDOW_HEADERS) libgl1-mesa-dri ffmpeg
+TEST_PACKAGES := $(WINDOW_PACKAGES) xvfb xauth xdotool git iproute2 nftables util-linux qemu-user-static
+
+.PHONY: test test-packages player build lint cross test32 fuzz
+.NOTPARALLEL:
+
+test: test-packages lint build cross
+	go build ./...
+	go test -race ./...
+	@$(MAKE) --no-print-directory test32
+
+test-packages:
+	@.ci/packages $(TEST_PACKAGES)
+
+player:
+	@.ci/packages $(WINDOW_PACKAGES)
+	go run ./player $(ARGS)
+
+build:
+	go build -o bin/ ./cmd/pagodacast
+
+lint:
+	@.ci/packages $(WINDOW_HEADERS)
+	linter=$$(.ci/linter $(LINTER_VERSION)) && "$$linter" run --allow-parallel-runners ./...
+	go vet ./...
+
+cross:
+	@for platform in $(PLATFORMS); do \
+		echo "building for $$platform"; \
+		CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/} go build ./receiver/... ./cmd/pagodacast || exit; \
+	done
+
+# As 386 where the kernel runs such programs, and otherwise as ARM under qemu (Go crashes under qemu-i386).
+test32: PACKAGES := ./demux/... ./receiver/... ./internal/wire ./internal/erasure
+test32:
+	@if GOARCH=386 go run .ci/nothing.go 2>/dev/null; then \
+		set -x; GOARCH=386 go test $(PACKAGES); \
+	else \
+		.ci/packages qemu-user-static || exit; \
+		set -x; CI= GOARCH=arm go test -short -exec qemu-arm-static $(PACKAGES); \
+	fi
+
+fuzz:
+	@grep -rHo --include='*_test.go' '^func Fuzz[[:alnum:]_]*' . | while IFS=': ' read -r file _ target; do \
+		echo "fuzzing $$target in $${file%/*} for $(FUZZTIME)"; \
+		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) "$${file%/*}" || exit; \
+	done
