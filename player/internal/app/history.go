@@ -35,7 +35,7 @@ func (h *History) record(stats receiver.Stats, duration time.Duration) {
 	}
 	run := &h.Runs[len(h.Runs)-1]
 	now := Sample{stats.Position, stats.Buffer}
-	if n := len(*run); n >= 2 && (*run)[n-1].Position-(*run)[n-2].Position <= step {
+	if n := len(*run); n >= 2 && now.Position-(*run)[n-2].Position <= step {
 		(*run)[n-1] = now
 	} else {
 		*run = append(*run, now)

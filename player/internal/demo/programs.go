@@ -10,16 +10,19 @@ import (
 	"github.com/pagodacast/pagodacast/internal/clip"
 )
 
-// wait is long enough to watch the buffer fill, and short enough to sit through.
-const wait = 4 * time.Second
+// Both give a wait that is long enough to watch the buffer fill, and short enough to sit through.
+const (
+	clipBandwidth = 3 // channels
+	fileWait      = 4 * time.Second
+)
 
 // clipPrograms offer the clip under the default scheme, and under two of the papers' to compare with.
 func clipPrograms() ([]headend.Program, error) {
 	var programs []headend.Program
 	for _, options := range []schedule.Options{
-		{Wait: wait},
-		{Scheme: "gfdpb", Channels: 4},
-		{Scheme: "fast", Channels: 4},
+		{Channels: schedule.DefaultChannels, Bandwidth: clipBandwidth},
+		{Scheme: "fdpb", Channels: clipBandwidth},
+		{Scheme: "fast", Channels: clipBandwidth},
 	} {
 		name := clip.Name
 		if options.Scheme != "" {
@@ -43,7 +46,7 @@ func filePrograms(ctx context.Context, path string) ([]headend.Program, error) {
 	if err != nil {
 		return nil, err
 	}
-	program, err := plan(title, schedule.Options{Wait: wait})
+	program, err := plan(title, schedule.Options{Channels: schedule.DefaultChannels, Wait: fileWait})
 	if err != nil {
 		title.Close()
 		return nil, err

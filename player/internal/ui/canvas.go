@@ -35,6 +35,8 @@ func (s Style) in(c color.NRGBA) Style {
 	return s
 }
 
+func (s Style) lineHeight() float64 { return 1.45 * s.Size }
+
 // Font is the TrueType font that the layout is made for.
 func Font(bold bool) []byte {
 	if bold {
@@ -73,15 +75,22 @@ func (p painter) fit(text string, width float64, style Style) string {
 	return string(runes[:keep]) + "…"
 }
 
-// paragraph draws centred text from y down, in at most so many lines.
-func (p painter) paragraph(text string, x, y, width float64, lines int, style Style) {
-	for words := strings.Fields(text); len(words) > 0; lines-- {
-		count := 1
-		for count < len(words) && (lines == 1 || p.Width(strings.Join(words[:count+1], " "), style) <= width) {
+// wrap breaks text into at most so many lines of a width.
+func (p painter) wrap(text string, width float64, limit int, style Style) (lines []string) {
+	for words := strings.Fields(text); len(words) > 0; {
+		count, last := 1, len(lines) == limit-1
+		for count < len(words) && (last || p.Width(strings.Join(words[:count+1], " "), style) <= width) {
 			count++
 		}
-		p.centred(p.fit(strings.Join(words[:count], " "), width, style), x, y, style)
-		words, y = words[count:], y+1.45*style.Size
+		lines, words = append(lines, p.fit(strings.Join(words[:count], " "), width, style)), words[count:]
+	}
+	return lines
+}
+
+// paragraph draws centred lines from y down.
+func (p painter) paragraph(lines []string, x, y float64, style Style) {
+	for i, line := range lines {
+		p.centred(line, x, y+float64(i)*style.lineHeight(), style)
 	}
 }
 

@@ -22,9 +22,8 @@ type Axes struct {
 
 // NewAxes makes room for the larger of the planned and the real peak.
 func NewAxes(plot Rect, duration time.Duration, peak int64) Axes {
-	span := max(1.08*float64(peak), 1000)
-	step := tickStep(span, max(plot.H/24, 2))
-	return Axes{plot, duration, step * math.Ceil(span/step), step}
+	top := max(1.15*float64(peak), 1000)
+	return Axes{plot, duration, top, tickStep(top, max(plot.H/18, 3))}
 }
 
 // At is the place of a buffer size at a playing time.
@@ -85,7 +84,7 @@ func (p painter) chartHeading(r Rect, v *app.Viewing) {
 
 func (p painter) grid(a Axes) {
 	decimals := max(int(math.Ceil(-math.Log10(a.step/megabyte)-1e-9)), 0)
-	for i := range int(math.Round(a.top/a.step)) + 1 {
+	for i := range int(a.top/a.step) + 1 {
 		size := float64(i) * a.step
 		y := a.At(0, int64(size)).Y
 		p.Fill(Rect{a.plot.X, y, a.plot.W, 1}, 0, raisedColor)

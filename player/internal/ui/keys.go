@@ -19,11 +19,10 @@ func hints(scene *app.Scene) []hint {
 			{"H", "hide panels", scene.HidePanels},
 		}
 	}
-	hints = append(hints, hint{"F", "full screen", scene.FullScreen}, hint{key: "Q", label: "quit"})
 	if !scene.NoRepair {
 		hints = append(hints, hint{"I", "instant start", scene.Instant})
 	}
-	return hints
+	return append(hints, hint{"F", "full screen", scene.FullScreen}, hint{key: "Q", label: "quit"})
 }
 
 func demoHints(scene *app.Scene) []hint {

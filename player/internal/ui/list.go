@@ -30,7 +30,7 @@ func (p painter) list(body Rect, scene *app.Scene) {
 		box := Rect{r.X, rows.Y, r.W, noticeHeight}
 		p.Fill(box, 10, faded(stallColor, 0.14))
 		p.centred(list.Notice.Heading, box.centre().X, box.Y+20, headingStyle.in(stallColor))
-		p.paragraph(list.Notice.Detail, box.centre().X, box.Y+43, box.W-2*padding, 2, cellStyle)
+		p.paragraph(p.wrap(list.Notice.Detail, box.W-2*padding, 2, cellStyle), box.centre().X, box.Y+43, cellStyle)
 		rows.Y, rows.H = rows.Y+noticeHeight+rowGap, rows.H-noticeHeight-rowGap
 	}
 	page := int((rows.H + rowGap) / (rowHeight + rowGap))

@@ -90,13 +90,17 @@ func (p painter) tiles(r Rect, v *app.Viewing) {
 	if v.Stats.Stalls > 0 {
 		stalls, tint = count(int64(v.Stats.Stalls)), stallColor
 	}
+	output := "First frame"
+	if v.SoundOnly {
+		output = "First sound"
+	}
 	tiles := []struct {
 		label, value string
 		tint         color.NRGBA
 	}{
 		{"Promised wait", delay(v.Title.Wait), textColor},
 		{"First byte", delay(v.Stats.Startup), textColor},
-		{"First frame", delay(v.FirstFrame), textColor},
+		{output, delay(v.FirstFrame), textColor},
 		{"Stalls", stalls, tint},
 	}
 	width := (r.W+gap)/float64(len(tiles)) - gap

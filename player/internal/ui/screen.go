@@ -17,12 +17,11 @@ func (p painter) screen(r Rect, scene *app.Scene) {
 		p.Picture(r.fitted(float64(v.Frame.Width) / float64(v.Frame.Height)))
 	}
 	notice := screenNotice(scene)
-	if notice != (app.Notice{}) || v.Phase == app.Waiting {
-		p.Fill(r, 0, faded(screenColor, 0.78))
-	}
 	if v.Phase == app.Waiting {
+		p.Fill(r, 0, faded(screenColor, 0.9))
 		p.countdown(r, v)
 	} else if notice != (app.Notice{}) {
+		p.Fill(r, 0, faded(screenColor, 0.45))
 		p.notice(r, notice)
 	}
 	if faults := faultsText(scene); faults != "" {
@@ -70,9 +69,17 @@ func faultsText(scene *app.Scene) string {
 }
 
 func (p painter) notice(r Rect, notice app.Notice) {
-	middle, width := r.centre(), min(r.W-64, 460)
-	p.centred(p.fit(notice.Heading, width, figureStyle), middle.X, middle.Y-24, figureStyle)
-	p.paragraph(notice.Detail, middle.X, middle.Y+10, width, 5, bodyStyle.in(planColor))
+	const width, border = 400, 24
+	style := bodyStyle.in(planColor)
+	lines := p.wrap(notice.Detail, width, 7, style)
+	height := 2*border + 18 + float64(len(lines))*style.lineHeight()
+	if len(lines) > 0 {
+		height += 8
+	}
+	box := r.inset((r.W-width)/2-border, (r.H-height)/2)
+	p.Fill(box, 12, faded(cardColor, 0.96))
+	p.centred(notice.Heading, box.centre().X, box.Y+border+9, titleStyle)
+	p.paragraph(lines, box.centre().X, box.Y+border+40, style)
 }
 
 func (p painter) countdown(r Rect, v *app.Viewing) {
@@ -95,8 +102,11 @@ func (p painter) countdown(r Rect, v *app.Viewing) {
 	if v.Stats.Bytes > 0 {
 		heading, detail = "Seeking to "+clockTime(v.Stats.Position), "Without repair, this part has to come round on the broadcast."
 	}
+	if left == 0 {
+		detail = "Waiting for the first bytes."
+	}
 	p.centred(heading, middle.X, middle.Y+radius+32, titleStyle)
-	p.paragraph(detail, middle.X, middle.Y+radius+60, 420, 2, bodyStyle)
+	p.paragraph(p.wrap(detail, 390, 2, bodyStyle), middle.X, middle.Y+radius+60, bodyStyle)
 }
 
 // arc runs clockwise from the top, for a share of the circle.

@@ -1,0 +1,114 @@
+package decode
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/nettest"
+)
+
+func needFFmpeg(t *testing.T) {
+	if _, err := exec.LookPath("ffmpeg"); err != nil && os.Getenv("CI") != "true" {
+		t.Skip("needs ffmpeg")
+	}
+}
+
+func TestDecodesWhatAStreamHolds(t *testing.T) {
+	needFFmpeg(t)
+	const picture, sound = "-f lavfi -i color=red:s=160x90:r=25 ", "-f lavfi -i sine "
+	for name, c := range map[string]struct {
+		encode        string
+		width, height int
+		audible       bool
+	}{
+		"H.264":             {picture + sound + "-c:v libx264 -c:a aac", 160, 90, true},
+		"HEVC, no sound":    {picture + "-c:v libx265", 160, 90, false},
+		"anamorphic MPEG-2": {"-f lavfi -i color=red:s=180x144 " + sound + "-aspect 16:9 -c:v mpeg2video -flags +ilme", 256, 144, true},
+		"too wide":          {"-f lavfi -i color=red:s=2560x64 -c:v mpeg2video", 1920, 48, false},
+		"sound only":        {sound + "-c:a mp2", 0, 0, true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			stream, err := exec.Command("ffmpeg", strings.Fields("-v error "+c.encode+" -t 1 -f mpegts -")...).Output()
+			if err != nil {
+				t.Fatal(err)
+			}
+			d := decodeAll(t, stream)
+			if d.Err() != nil || d.Status().SoundOnly != (c.width == 0) {
+				t.Fatalf("error %v, status %+v", d.Err(), d.Status())
+			}
+			if audible := len(d.sound) > 0 && d.sound[len(d.sound)-1].end() > 900*time.Millisecond; audible != c.audible {
+				t.Errorf("a second of sound: %v", audible)
+			}
+			if c.width == 0 {
+				return
+			}
+			if len(d.frames) != 25 || d.frames[24].At-d.frames[0].At != 24*frameTime {
+				t.Fatalf("%d frames, or at the wrong times", len(d.frames))
+			}
+			if f := d.frames[0]; f.Width != c.width || f.Height != c.height || f.Pixels[0] < 200 || f.Pixels[2] > 50 {
+				t.Errorf("%d×%d in %v, want %d×%d in red", f.Width, f.Height, f.Pixels[:4], c.width, c.height)
+			}
+		})
+	}
+}
+
+func decodeAll(t *testing.T, stream []byte) *Decoder {
+	d, err := Start()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(d.Close)
+	d.Pause(true)
+	d.Feed(stream)
+	d.EndInput()
+	nettest.Eventually(t, "ffmpeg to end", func() bool {
+		select {
+		case <-d.done:
+			return true
+		default:
+			return false
+		}
+	})
+	return d
+}
+
+func TestWhatIsNoVideoIsAnError(t *testing.T) {
+	needFFmpeg(t)
+	d := decodeAll(t, bytes.Repeat([]byte("firmware"), 50_000))
+	if err := d.Err(); err == nil || !strings.HasPrefix(err.Error(), "ffmpeg stopped") || !d.Status().Drained {
+		t.Errorf("error %v, status %+v", err, d.Status())
+	}
+}
+
+func TestMissingFFmpeg(t *testing.T) {
+	t.Setenv("PATH", t.TempDir())
+	if _, err := Start(); !errors.Is(err, ErrNoFFmpeg) {
+		t.Errorf("error %v", err)
+	}
+}
+
+// frameChecker fails a test on a frame that could not be drawn.
+type frameChecker struct{ t *testing.T }
+
+func (frameChecker) expectPictures()                {}
+func (frameChecker) pixels(size int) []byte         { return make([]byte, size) }
+func (frameChecker) addSound(time.Duration, []byte) {}
+func (c frameChecker) addFrame(f Frame) {
+	if f.Width <= 0 || f.Height <= 0 || len(f.Pixels) != 4*f.Width*f.Height {
+		c.t.Errorf("%d bytes for %d×%d", len(f.Pixels), f.Width, f.Height)
+	}
+}
+
+func FuzzMatroska(f *testing.F) {
+	f.Add([]byte("\xAE\x80\xD7\x81\x01\xE0\x80\xB0\x81\x01\xBA\x81\x01\xE7\x81\x00\xA3\x88\x81\x00\x00\x80RGBA"))
+	f.Add([]byte("\xD7\x81\x01\xE0\x80\xB0\x81\x02\xBA\x81\x01\xA3\x88\x81\x00\x00\x80RGBA"))
+	f.Add([]byte("\xA3\x01\xFF\xFF\xFF\xFF\xFF\xFF\xFF"))
+	f.Fuzz(func(t *testing.T, stream []byte) {
+		_ = readMatroska(bytes.NewReader(stream), frameChecker{t})
+	})
+}

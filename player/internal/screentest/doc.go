@@ -1,0 +1,2 @@
+// Package screentest runs the built player under Xvfb, and checks what it shows.
+package screentest

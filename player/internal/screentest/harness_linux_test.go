@@ -1,0 +1,183 @@
+package screentest
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"fmt"
+	"image"
+	"image/png"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/nettest"
+	"github.com/pagodacast/pagodacast/player/internal/cli"
+	"github.com/pagodacast/pagodacast/player/internal/ui"
+)
+
+// patience allows for a busy machine that draws without a graphics card.
+const patience = 30 * time.Second
+
+func TestMain(m *testing.M) { nettest.Main(m) }
+
+func build(t *testing.T) string {
+	nettest.Require(t)
+	for _, tool := range []string{"Xvfb", "xdotool", "ffmpeg"} {
+		if _, err := exec.LookPath(tool); err != nil && os.Getenv("CI") != "true" {
+			t.Skip("needs " + tool)
+		}
+	}
+	// Looking at the sources that this package cannot import tells the test cache of them.
+	if err := filepath.Walk("../..", func(_ string, _ os.FileInfo, err error) error { return err }); err != nil {
+		t.Fatal(err)
+	}
+	binary := filepath.Join(t.TempDir(), "player")
+	command := exec.Command("go", "build", "-buildvcs=false", "-o", binary, "../..")
+	command.Env = append(os.Environ(), "GOARCH=", "CGO_ENABLED=1")
+	if output, err := command.CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, output)
+	}
+	return binary
+}
+
+// launch starts a process that ends with the test, and returns its lines of output.
+func launch(t *testing.T, command *exec.Cmd) <-chan string {
+	command.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	command.Stderr = t.Output()
+	stdout, err := command.StdoutPipe()
+	if err == nil {
+		err = command.Start()
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		_ = command.Process.Kill()
+		_ = command.Wait()
+	})
+	lines := make(chan string, 100)
+	go func() {
+		defer close(lines)
+		for scanner := bufio.NewScanner(stdout); scanner.Scan(); {
+			lines <- scanner.Text()
+		}
+	}()
+	return lines
+}
+
+func nextLine(t *testing.T, lines <-chan string) string {
+	t.Helper()
+	select {
+	case line, open := <-lines:
+		if !open {
+			t.Fatal("the process has ended")
+		}
+		return line
+	case <-time.After(patience):
+		t.Fatal("the process says nothing")
+		return ""
+	}
+}
+
+// startDisplay listens only on an abstract socket, which belongs to the test's network namespace.
+func startDisplay(t *testing.T) {
+	screen := fmt.Sprintf("%dx%dx24", ui.MinWidth, ui.MinHeight)
+	lines := launch(t, exec.Command("Xvfb", "-displayfd", "1", "-nolisten", "unix", "-nolisten", "tcp", "-noreset", "-screen", "0", screen))
+	t.Setenv("DISPLAY", ":"+nextLine(t, lines))
+}
+
+// player is the demo, running in a window of the least size.
+type player struct {
+	t       *testing.T
+	process *os.Process
+	lines   <-chan string
+	path    string
+}
+
+type screenshot struct {
+	cli.Figures
+	image.Image
+}
+
+func startPlayer(t *testing.T, binary string, args ...string) *player {
+	p := &player{t: t, path: filepath.Join(t.TempDir(), "shot.png")}
+	size := fmt.Sprintf("%dx%d", ui.MinWidth, ui.MinHeight)
+	command := exec.Command(binary, append(args, "--size", size, "--screenshot", p.path)...)
+	p.lines = launch(t, command)
+	p.process = command.Process
+	return p
+}
+
+// press waits for the window, and types a key in it.
+func (p *player) press(key string) {
+	p.t.Helper()
+	ctx, cancel := context.WithTimeout(p.t.Context(), patience)
+	defer cancel()
+	script := "search --sync --onlyvisible --name pagodacast windowfocus --sync key --window 0 " + key
+	if output, err := exec.CommandContext(ctx, "xdotool", strings.Fields(script)...).CombinedOutput(); err != nil {
+		p.t.Fatalf("xdotool: %v\n%s", err, output)
+	}
+}
+
+// read takes the next screenshot that the player saves.
+func (p *player) read() (shot screenshot) {
+	p.t.Helper()
+	if err := json.Unmarshal([]byte(nextLine(p.t, p.lines)), &shot.Figures); err != nil {
+		p.t.Fatal(err)
+	}
+	file, err := os.Open(p.path)
+	if err != nil {
+		p.t.Fatal(err)
+	}
+	defer file.Close()
+	if shot.Image, err = png.Decode(file); err != nil {
+		p.t.Fatal(err)
+	}
+	return shot
+}
+
+// await takes screenshots until one has the figures wanted.
+func (p *player) await(what string, wanted func(cli.Figures) bool) (shot screenshot) {
+	p.t.Helper()
+	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(200 * time.Millisecond) {
+		p.press("s")
+		if shot = p.read(); wanted(shot.Figures) {
+			return shot
+		}
+	}
+	p.t.Fatalf("waited for %s; last saw %+v", what, shot.Figures)
+	return shot
+}
+
+// decoder waits for the player's ffmpeg, and returns its process id.
+func (p *player) decoder() (id int) {
+	p.t.Helper()
+	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
+		paths, _ := filepath.Glob("/proc/[0-9]*/stat")
+		for _, path := range paths {
+			id, _ = strconv.Atoi(filepath.Base(filepath.Dir(path)))
+			if parent, running := ffmpegParent(id); running && parent == p.process.Pid {
+				return id
+			}
+		}
+	}
+	p.t.Fatal("the player has no ffmpeg")
+	return 0
+}
+
+// ffmpegParent reports whether a process is a running ffmpeg, and whose.
+func ffmpegParent(id int) (parent int, running bool) {
+	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", id))
+	fields := strings.Fields(string(stat))
+	if len(fields) < 4 || fields[1] != "(ffmpeg)" || fields[2] == "Z" {
+		return 0, false
+	}
+	parent, err := strconv.Atoi(fields[3])
+	return parent, err == nil
+}

@@ -1,0 +1,103 @@
+package screentest
+
+import (
+	"image/color"
+	"math"
+	"os/exec"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/nettest"
+	"github.com/pagodacast/pagodacast/player/internal/cli"
+	"github.com/pagodacast/pagodacast/player/internal/ui"
+)
+
+var layout = ui.NewLayout(ui.MinWidth, ui.MinHeight)
+
+func TestPlayer(t *testing.T) {
+	binary := build(t)
+	t.Run("without a display", func(t *testing.T) {
+		t.Setenv("DISPLAY", "")
+		output, err := exec.Command(binary).CombinedOutput()
+		if err == nil || strings.Count(string(output), "\n") != 1 || !strings.Contains(string(output), "pagodacast demo") {
+			t.Errorf("error %v, output:\n%s", err, output)
+		}
+	})
+
+	startDisplay(t)
+	t.Run("plays, charts, and takes its decoder with it", func(t *testing.T) {
+		p := startPlayer(t, binary, "--exit-after", "2m")
+		decoder := p.decoder()
+		early := p.await("a picture", func(f cli.Figures) bool { return f.State == "playing" && f.Frames > 0 && f.Position > 1 })
+		late := p.await("later pictures", func(f cli.Figures) bool {
+			return f.State == "playing" && f.Position > early.Position+3 && f.Frames > early.Frames+3
+		})
+		// The clip's timecode and rings move, and its hills do not.
+		if changed := changedShare(early, late, layout.Screen); changed < 0.003 || changed > 0.5 {
+			t.Errorf("%.2f%% of the picture changed", 100*changed)
+		}
+		expectOnChart(t, early, early.Figures)
+		expectOnChart(t, late, early.Figures)
+		expectOnChart(t, late, late.Figures)
+
+		if err := syscall.Kill(decoder, syscall.SIGKILL); err != nil {
+			t.Fatal(err)
+		}
+		p.await("word of the decoder", func(f cli.Figures) bool { return f.Notice == "The decoder has stopped" })
+		p.press("t")
+		decoder = p.decoder()
+		if err := p.process.Kill(); err != nil {
+			t.Fatal(err)
+		}
+		nettest.Eventually(t, "ffmpeg to end", func() bool {
+			_, running := ffmpegParent(decoder)
+			return !running
+		})
+	})
+
+	t.Run("exits with a screenshot", func(t *testing.T) {
+		p := startPlayer(t, binary, "--exit-after", "1s")
+		if size := p.read().Bounds().Size(); size.X != ui.MinWidth || size.Y != ui.MinHeight {
+			t.Errorf("the screenshot is %v", size)
+		}
+		if state, err := p.process.Wait(); err != nil || !state.Success() {
+			t.Errorf("ended with %v, %v", state, err)
+		}
+	})
+}
+
+func distance(a, b color.Color) float64 {
+	ar, ag, ab, _ := a.RGBA()
+	br, bg, bb, _ := b.RGBA()
+	return max(math.Abs(float64(ar)-float64(br)), math.Abs(float64(ag)-float64(bg)), math.Abs(float64(ab)-float64(bb))) / 0xFFFF
+}
+
+func changedShare(a, b screenshot, r ui.Rect) float64 {
+	changed, all := 0.0, 0.0
+	for y := int(r.Y * layout.Zoom); y < int((r.Y+r.H)*layout.Zoom); y++ {
+		for x := int(r.X * layout.Zoom); x < int((r.X+r.W)*layout.Zoom); x++ {
+			if all++; distance(a.At(x, y), b.At(x, y)) > 0.25 {
+				changed++
+			}
+		}
+	}
+	return changed / all
+}
+
+// expectOnChart checks that the top of a screenshot's curve is where the receiver's figures put it.
+func expectOnChart(t *testing.T, shot screenshot, f cli.Figures) {
+	t.Helper()
+	const tolerance = 6 // pixels, which allows for the dot at the playhead
+	seconds := func(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }
+	axes := ui.NewAxes(layout.Plot, seconds(shot.Duration), max(shot.PlannedBuffer, shot.PeakBuffer))
+	want := axes.At(seconds(f.Position), f.Buffer)
+	x, y := int(want.X*layout.Zoom), int(layout.Plot.Y*layout.Zoom)
+	for y < shot.Bounds().Dy() && distance(shot.At(x, y), ui.BufferColor) > 0.2 {
+		y++
+	}
+	if f.Buffer == 0 || math.Abs(float64(y)-want.Y*layout.Zoom) > tolerance {
+		t.Errorf("%d bytes at %.1f s are drawn at row %d, want %.0f", f.Buffer, f.Position, y, want.Y*layout.Zoom)
+	}
+}
