@@ -1,0 +1,165 @@
+package report
+
+import (
+	"encoding/csv"
+	"encoding/xml"
+	"image/png"
+	"io"
+	"slices"
+	"strings"
+	"testing"
+
+	"golang.org/x/net/html"
+
+	"github.com/pagodacast/pagodacast/internal/plain"
+)
+
+type form = func(io.Writer, []*Report) error
+
+var forms = map[string]form{"text": Text, "csv": CSV, "junit": JUnit, "html": HTML}
+
+func written(t *testing.T, write form, r *Report) string {
+	t.Helper()
+	var text strings.Builder
+	if err := write(&text, []*Report{r}); err != nil {
+		t.Fatal(err)
+	}
+	return text.String()
+}
+
+// sample has a good run, a slow one and one that never started. Every text that others write is the given one.
+func sample(text string) *Report {
+	good := started(1)
+	good.Buffer = []Level{{0, 100}, {5, 900}, {10, 0}}
+	r := &Report{
+		Tool: "probe", Title: text, Scheme: text, Setup: text, Full: true, PromisedWait: 1, Cycle: 1,
+		Forecast: good.Buffer, Records: []Run{good, started(3), {Error: text}},
+	}
+	r.Conclude(Limits{Startup: new(Seconds(2))})
+	return r
+}
+
+func csvRows(t *testing.T, r *Report) [][]string {
+	t.Helper()
+	rows, err := csv.NewReader(strings.NewReader(written(t, CSV, r))).ReadAll()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return rows
+}
+
+func junitOf(t *testing.T, r *Report) junitSuite {
+	t.Helper()
+	var all junitSuites
+	if err := xml.Unmarshal([]byte(written(t, JUnit, r)), &all); err != nil {
+		t.Fatal(err)
+	}
+	return all.Suites[0]
+}
+
+// elements counts a page's elements by name, and gathers its text.
+func elements(t *testing.T, r *Report) (counts map[string]int, text string) {
+	t.Helper()
+	root, err := html.Parse(strings.NewReader(written(t, HTML, r)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	counts = map[string]int{}
+	var all strings.Builder
+	for node := range root.Descendants() {
+		if node.Type == html.TextNode {
+			all.WriteString(node.Data)
+		} else if node.Type == html.ElementNode {
+			counts[node.Data]++
+		}
+		for _, attribute := range node.Attr {
+			if attribute.Key == "src" || attribute.Key == "href" {
+				t.Errorf("the page refers to %q", attribute.Val)
+			}
+		}
+	}
+	return counts, all.String()
+}
+
+func TestOthersTextStaysText(t *testing.T) {
+	for _, name := range []string{"<script>alert(1)</script>", `"><img src=x>`, "=1+1", " @SUM(A1)", "a;=1+1", "\x1b[2J\a\r\nx", "]]>&\x00", "\u202egnp"} {
+		r := sample(name)
+		for form, write := range forms {
+			if text := written(t, write, r); strings.ContainsAny(text, "\x1b\a\r\x00\u202e") {
+				t.Errorf("%q: %s has a control character", name, form)
+			}
+		}
+		if counts, text := elements(t, r); counts["script"]+counts["img"] > 0 || !strings.Contains(text, plain.Text(name)) {
+			t.Errorf("%q is not text in the page: %v", name, counts)
+		}
+		if got := junitOf(t, r).Name; got != plain.Text(name) {
+			t.Errorf("%q is %q in JUnit", name, got)
+		}
+		for _, cell := range slices.Concat(csvRows(t, r)...) {
+			for part := range strings.SplitSeq(cell, ";") {
+				if strings.IndexAny(strings.TrimSpace(part), "=+-@") == 0 {
+					t.Errorf("%q makes the formula %q", name, cell)
+				}
+			}
+		}
+	}
+}
+
+func TestARunThatNeverStartsIsAFailureInEveryForm(t *testing.T) {
+	r := sample("no data")
+	rows := csvRows(t, r)
+	startup := slices.Index(rows[0], "startup_s")
+	if last := rows[len(rows)-1]; len(rows) != 4 || rows[1][startup] != "1.000000" || last[startup] != "" || last[len(last)-1] != "no data" {
+		t.Errorf("CSV: %q", rows)
+	}
+	if s := junitOf(t, r); s.Tests != 3 || s.Failures != 2 || s.Cases[0].Failure != nil || s.Cases[2].Failure.Message != "no data" {
+		t.Errorf("JUnit: %+v", s)
+	}
+	if counts, text := elements(t, r); counts["svg"] != 3 || !strings.Contains(text, "never") || !strings.Contains(text, "FAIL") {
+		t.Errorf("the page has %v and says:\n%s", counts, text)
+	}
+	if text := written(t, Text, r); !strings.Contains(text, "Run 3        no data") || !strings.Contains(text, "FAIL: 1 of 3 runs failed, 1 of 3") {
+		t.Errorf("the text is:\n%s", text)
+	}
+}
+
+func TestAnInterruptedReportWithNoRunsFailsInEveryForm(t *testing.T) {
+	r := &Report{Title: "film", Requested: 3, Interrupted: true}
+	r.Conclude(Limits{})
+	for name, write := range forms {
+		if text := written(t, write, r); name != "csv" && !strings.Contains(text, "interrupted with 0 of 3 runs") {
+			t.Errorf("%s:\n%s", name, text)
+		}
+	}
+	if s := junitOf(t, r); s.Failures != 1 {
+		t.Errorf("JUnit would pass: %+v", s)
+	}
+}
+
+func TestPlotSchemes(t *testing.T) {
+	curves := []SchemeCurve{
+		{"first", []SchemePoint{{2, 100, 50, 40}, {3, 30, 15, 12}}},
+		{"lone", []SchemePoint{{2, 0, 0, 0}}},
+	}
+	var svg, image strings.Builder
+	if err := PlotSchemes(&svg, "svg", "<script>\x1b$", curves); err != nil {
+		t.Fatal(err)
+	}
+	var drawing struct {
+		Texts []string `xml:"g>text"`
+	}
+	if err := xml.Unmarshal([]byte(svg.String()), &drawing); err != nil {
+		t.Fatal(err)
+	}
+	for _, want := range []string{"first", "lone", `<script>\x1b$`, "lower bound"} {
+		if !strings.Contains(strings.Join(drawing.Texts, "\n"), want) {
+			t.Errorf("no %q in %q", want, drawing.Texts)
+		}
+	}
+	if err := PlotSchemes(&image, "png", "film", curves[1:]); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := png.Decode(strings.NewReader(image.String())); err != nil {
+		t.Error(err)
+	}
+}

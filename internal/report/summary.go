@@ -1,0 +1,130 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// Summary is what [Report.Conclude] works out from the runs.
+type Summary struct {
+	Passed bool `json:"passed"`
+	Runs   int  `json:"runs"`
+	// Failures counts the runs that ended in an error, and OverLimit those that passed a limit.
+	Failures  int `json:"failures"`
+	OverLimit int `json:"over_limit"`
+	// A distribution is nil if nothing was measured. FirstPacket has a value for each group of each run.
+	Startup     *Distribution `json:"startup_s"`
+	Discover    *Distribution `json:"discover_s"`
+	FirstPacket *Distribution `json:"first_packet_s"`
+	Stalls      int           `json:"stalls"`
+	StallTime   Seconds       `json:"stall_s"`
+	Gaps        int           `json:"gaps"`
+	PeakBuffer  int64         `json:"peak_buffer_bytes"`
+	KernelDrops int64         `json:"kernel_drops"`
+}
+
+// Conclude judges the records against the limits and sums them up. Call it once, before writing.
+func (r *Report) Conclude(limits Limits) {
+	r.Format, r.Limits = Format, limits
+	r.Records = append([]Run{}, r.Records...) // never null in JSON
+	s := Summary{Runs: len(r.Records), Startup: distribution(r.startups())}
+	var discoveries, firstPackets []Seconds
+	spoiled := 0
+	for i := range r.Records {
+		run := &r.Records[i]
+		run.Number, run.Missed = i+1, limits.missedBy(run)
+		if run.Error != "" {
+			s.Failures++
+		}
+		if len(run.Missed) > 0 {
+			s.OverLimit++
+		}
+		if run.KernelDrops > 0 {
+			spoiled++
+		}
+		if len(run.Groups) > 0 {
+			discoveries = append(discoveries, run.Discover)
+		}
+		for _, group := range run.Groups {
+			if group.FirstPacket != nil {
+				firstPackets = append(firstPackets, *group.FirstPacket)
+			}
+		}
+		s.Stalls += run.Stalls
+		s.StallTime += run.StallTime
+		s.Gaps += run.Gaps
+		s.KernelDrops += run.KernelDrops
+		s.PeakBuffer = max(s.PeakBuffer, run.PeakBuffer)
+	}
+	s.Discover, s.FirstPacket = distribution(discoveries), distribution(firstPackets)
+	s.Passed = s.Runs > 0 && s.Failures == 0 && s.OverLimit == 0 && !r.Interrupted
+	r.Summary = s
+	if spoiled > 0 {
+		r.Notes = append(r.Notes, fmt.Sprintf("This machine dropped %s in %s, so those figures may be worse than the network's; "+
+			"lower --parallel or raise net.core.rmem_max.", count(s.KernelDrops, "packet"), count(spoiled, "run")))
+	}
+}
+
+func (r *Report) startups() (values []Seconds) {
+	for _, run := range r.Records {
+		if run.Startup != nil {
+			values = append(values, *run.Startup)
+		}
+	}
+	return values
+}
+
+func (l Limits) missedBy(run *Run) (missed []string) {
+	if l.Startup != nil && run.Startup != nil && *run.Startup > *l.Startup {
+		missed = append(missed, fmt.Sprintf("started after %v, over the limit of %v", *run.Startup, *l.Startup))
+	}
+	if stalls := run.Stalls + run.Gaps; l.Stalls != nil && stalls > *l.Stalls {
+		missed = append(missed, fmt.Sprintf("%s, over the limit of %d", count(stalls, "stall"), *l.Stalls))
+	}
+	return missed
+}
+
+// Problem is all that went wrong in a run, or empty.
+func (run Run) Problem() string {
+	problems := slices.Clone(run.Missed)
+	if run.Error != "" {
+		problems = append(problems, run.Error)
+	}
+	return strings.Join(problems, "; ")
+}
+
+// Verdict says in a few words why the report passed or did not.
+func (r *Report) Verdict() string {
+	var faults []string
+	if r.Interrupted {
+		faults = append(faults, fmt.Sprintf("interrupted with %d of %s measured", r.Runs, count(r.Requested, "run")))
+	}
+	if r.Failures > 0 {
+		faults = append(faults, fmt.Sprintf("%d of %s failed", r.Failures, count(r.Runs, "run")))
+	}
+	if r.OverLimit > 0 {
+		faults = append(faults, fmt.Sprintf("%d of %s missed a limit", r.OverLimit, count(r.Runs, "run")))
+	}
+	if len(faults) > 0 {
+		return strings.Join(faults, ", ")
+	}
+	verdict := count(r.Runs, "run") + " started"
+	if r.Limits.Startup != nil {
+		verdict += fmt.Sprintf(" within %v", *r.Limits.Startup)
+	}
+	if r.Full {
+		verdict += " and played to the end"
+	}
+	if r.Limits.Stalls != nil {
+		verdict += " with at most " + count(*r.Limits.Stalls, "stall") + " each"
+	}
+	return verdict
+}
+
+func count[N int | int64](n N, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

@@ -1,0 +1,111 @@
+package report
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/pagodacast/pagodacast/internal/plain"
+)
+
+const (
+	textBins = 12
+	barWidth = 36
+	// problemsShown leaves the rest to the other forms.
+	problemsShown = 5
+)
+
+// Text writes reports for a terminal.
+func Text(w io.Writer, reports []*Report) error {
+	var text bytes.Buffer
+	for i, r := range reports {
+		if i > 0 {
+			text.WriteString("\n")
+		}
+		r.writeText(&text)
+	}
+	_, err := text.WriteTo(w)
+	return err
+}
+
+func (r *Report) writeText(w io.Writer) {
+	fmt.Fprintf(w, "%s\n%s\n", plain.Text(r.heading()), plain.Text(r.Setup))
+	if rows := r.timings(); len(rows) > 0 {
+		fmt.Fprintf(w, "\n  %-20s %8s %8s %8s %8s %8s %8s\n", "seconds", "min", "mean", "p50", "p95", "p99", "max")
+		for _, t := range rows {
+			fmt.Fprintf(w, "  %-20s %8.3f %8.3f %8.3f %8.3f %8.3f %8.3f\n", t.Label, t.Min, t.Mean, t.P50, t.P95, t.P99, t.Max)
+		}
+	}
+	r.writeHistogram(w)
+	fmt.Fprintln(w)
+	for _, f := range r.facts() {
+		fmt.Fprintf(w, "  %-12s %s\n", f.Label, f.Text)
+	}
+	r.writeProblems(w)
+	for _, note := range r.Notes {
+		fmt.Fprintf(w, "  %-12s %s\n", "Note", note)
+	}
+	fmt.Fprintf(w, "\n%s: %s.\n", r.Outcome(), r.Verdict())
+}
+
+// Outcome is PASS or FAIL.
+func (r *Report) Outcome() string {
+	if r.Passed {
+		return "PASS"
+	}
+	return "FAIL"
+}
+
+func (r *Report) heading() string {
+	if r.Scheme == "" {
+		return r.Title
+	}
+	return r.Title + " (" + r.Scheme + ")"
+}
+
+func (r *Report) writeHistogram(w io.Writer) {
+	bins, tallest := histogram(r.startups(), textBins), 0
+	for _, b := range bins {
+		tallest = max(tallest, b.Count)
+	}
+	if len(bins) > 0 {
+		fmt.Fprintf(w, "\n  %-19s %6s\n", "startup, seconds", "runs")
+	}
+	for _, b := range bins {
+		bar := strings.Repeat("█", (b.Count*barWidth+tallest-1)/tallest)
+		line := fmt.Sprintf("  %-19s %6d %s", fmt.Sprintf("%.3f to %.3f", b.From, b.To), b.Count, bar)
+		if b.From <= r.PromisedWait && r.PromisedWait < b.To {
+			line += " ← promise"
+		}
+		fmt.Fprintln(w, strings.TrimRight(line, " "))
+	}
+}
+
+// writeProblems tells each problem once, with the first run that had it.
+func (r *Report) writeProblems(w io.Writer) {
+	var firsts []Run
+	runs := map[string]int{}
+	for _, run := range r.Records {
+		if problem := run.Problem(); problem != "" {
+			if runs[problem]++; runs[problem] == 1 {
+				firsts = append(firsts, run)
+			}
+		}
+	}
+	untold := 0
+	for i, run := range firsts {
+		problem := run.Problem()
+		if i >= problemsShown {
+			untold += runs[problem]
+			continue
+		}
+		if others := runs[problem] - 1; others > 0 {
+			problem += fmt.Sprintf(" (and %s like it)", count(others, "run"))
+		}
+		fmt.Fprintf(w, "  %-12s %s\n", fmt.Sprint("Run ", run.Number), plain.Text(problem))
+	}
+	if untold > 0 {
+		fmt.Fprintf(w, "  %-12s and %d more; --csv lists every run\n", "", untold)
+	}
+}
