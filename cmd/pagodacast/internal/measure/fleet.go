@@ -1,0 +1,147 @@
+package measure
+
+import (
+	"cmp"
+	"context"
+	"math/rand/v2"
+	"net/netip"
+	"runtime"
+	"time"
+
+	"github.com/pagodacast/pagodacast/headend"
+	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/report"
+	"github.com/pagodacast/pagodacast/receiver"
+	"github.com/pagodacast/pagodacast/receiver/receivertest"
+)
+
+// Fleet is boxes on a simulated network.
+type Fleet struct {
+	Programs []headend.Program
+	// Clients are divided among the programs by weight. There must be one for each at least.
+	Clients int
+	// Seed decides when the boxes tune in and what each one's link does to it.
+	Seed   uint64
+	Link   receivertest.Impairments
+	Config receiver.Config
+	// Full plays each viewing to its end. Otherwise it is closed at the first byte.
+	Full   bool
+	Repair bool
+	// ArrivalGap, if set, puts the head-end on demand, and is the mean time between Poisson arrivals.
+	// Otherwise tune-ins are spread evenly over the schedule's phase.
+	ArrivalGap time.Duration
+	Done       Progress
+}
+
+// box is one client.
+type box struct {
+	viewing receivertest.Viewing
+	traced  bool
+	run     *report.Run
+}
+
+// Run gives a report for each program, yet to be concluded. If ctx ends they hold what there is.
+func (f *Fleet) Run(ctx context.Context) ([]*report.Report, error) {
+	var plans []*schedule.Plan
+	for _, program := range f.Programs {
+		plans = append(plans, program.Plan)
+	}
+	simulation, err := receivertest.NewSimulation(ctx, receivertest.SimulationOptions{Repair: f.Repair, OnDemand: f.ArrivalGap > 0}, plans...)
+	if err != nil {
+		return nil, err
+	}
+	boxes, air := f.boxes(plans), newAirtime(f.ArrivalGap*time.Duration(f.Clients))
+	inParallel(ctx, len(boxes), runtime.GOMAXPROCS(0), func(i int) {
+		b := &boxes[i]
+		air.add(b.view(ctx, simulation, plans[b.viewing.Plan]))
+		f.Done.Add(1)
+	})
+
+	runs := make([][]*report.Run, len(plans))
+	for _, b := range boxes {
+		runs[b.viewing.Plan] = append(runs[b.viewing.Plan], b.run)
+	}
+	var reports []*report.Report
+	for i, plan := range plans {
+		r := &report.Report{
+			Tool: "simulate", Title: f.Programs[i].Title.Name, Scheme: plan.Scheme, Full: f.Full,
+			PromisedWait: report.In(plan.MaxWait), Cycle: report.In(cycleOf(plan.MaxWait, plan.MeanWait)),
+			PredictedBuffer: plan.PeakBuffer, Forecast: forecast(plan),
+			Requested: len(runs[i]), Records: made(runs[i]), Interrupted: ctx.Err() != nil,
+		}
+		if f.ArrivalGap > 0 && !r.Interrupted {
+			r.Demand = &report.Demand{
+				ArrivalsPerHour: float64(time.Hour) / float64(f.ArrivalGap), Window: report.In(air.window),
+				MeanRate: air.meanRate(), FullRate: fullRate(plans),
+			}
+			if air.window < plan.Schedule.Boundary {
+				r.Notes = append(r.Notes, "The arrivals cover only part of the schedule's cycle, which biases the figures; raise --clients.")
+			}
+		}
+		reports = append(reports, r)
+	}
+	return reports, nil
+}
+
+// boxes draws all that is random before any viewing runs, so their order does not matter.
+func (f *Fleet) boxes(plans []*schedule.Plan) (boxes []box) {
+	random := rand.New(rand.NewPCG(f.Seed, 0))
+	lead := discoveryLead + f.Link.JoinDelay + f.Link.Delay + f.Link.Jitter
+	for p, clients := range divide(f.Clients, plans) {
+		cycle := cycleOf(plans[p].MaxWait, plans[p].MeanWait)
+		for i := range clients {
+			// Whole cycles keep the phase, and vary where the longer loops stand.
+			at := evenPhase(i, clients, cycle) + cycle*time.Duration(random.Int64N(int64(plans[p].Title.Deadlines.Duration()/cycle)+1))
+			if f.ArrivalGap > 0 {
+				// The arrivals of a Poisson process within a window are uniform over it.
+				at = time.Duration(random.Int64N(int64(f.ArrivalGap) * int64(f.Clients)))
+			}
+			v := receivertest.Viewing{Plan: p, At: at - lead, TuneAfter: lead, Link: f.Link, Config: f.Config, StartOnly: !f.Full}
+			v.Link.Seed = random.Uint64()
+			boxes = append(boxes, box{viewing: v, traced: f.Full && traced(i, clients)})
+		}
+	}
+	return boxes
+}
+
+// divide gives each plan one client, and each further one to the plan with the fewest for its weight.
+func divide(clients int, plans []*schedule.Plan) []int {
+	counts := make([]int, len(plans))
+	load := func(p int) float64 { return float64(counts[p]) / cmp.Or(plans[p].Title.Weight, 1) }
+	for range clients {
+		least := 0
+		for p := range plans {
+			if load(p) < load(least) {
+				least = p
+			}
+		}
+		counts[least]++
+	}
+	return counts
+}
+
+func (b *box) view(ctx context.Context, simulation *receivertest.Simulation, plan *schedule.Plan) receivertest.Result {
+	var run report.Run
+	v := b.viewing
+	if b.traced {
+		v.Observe, v.Every = func(stats receiver.Stats) { trace(&run, stats) }, plan.Title.Deadlines.Duration()/tracePoints
+	}
+	result := simulation.View(ctx, v)
+	if b.traced {
+		trace(&run, result.Stats)
+	}
+	run.Discover = report.In(result.Discover)
+	run.Phase = report.In((v.At + max(v.TuneAfter, result.Discover)) % cycleOf(plan.MaxWait, plan.MeanWait))
+	b.run = record(ctx, run, result.Stats, result.Err)
+	return result
+}
+
+// forecast is the buffer that the plan announces.
+func forecast(plan *schedule.Plan) (levels []report.Level) {
+	points := plan.Reception(make([]netip.AddrPort, len(plan.Schedule.Channels))).Buffer
+	for i, packets := range points {
+		position := report.In(plan.Title.Deadlines.Duration()) * report.Seconds(i) / report.Seconds(max(len(points)-1, 1))
+		levels = append(levels, report.Level{Position: position, Bytes: int64(packets) * int64(plan.Title.PacketSize)})
+	}
+	return levels
+}

@@ -1,0 +1,99 @@
+// Package measure makes many viewings of a title, on a real network or a simulated one, and records them.
+package measure
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/report"
+	"github.com/pagodacast/pagodacast/receiver"
+)
+
+const (
+	// tracedRuns is how many runs of a title keep a trace of their buffer, each of about tracePoints.
+	tracedRuns  = 40
+	tracePoints = 200
+	// discoveryLead is how long before its tune-in a box looks for the title: two announcements' time.
+	// Tuning in straight after an announcement would lock the phase to the head-end's.
+	discoveryLead = 500 * time.Millisecond
+)
+
+// Progress counts the runs that have ended. It may be read from any goroutine.
+type Progress = atomic.Int64
+
+// cycleOf is the time over which tune-ins must be spread: the boundary that a box waits for, if there
+// is one. Otherwise it is the wait, in which the packets that are needed first come round once.
+func cycleOf(maxWait, meanWait time.Duration) time.Duration {
+	if boundary := 2 * (maxWait - meanWait); boundary > 0 {
+		return boundary
+	}
+	return max(maxWait, time.Millisecond)
+}
+
+// evenPhase is the middle of the i-th of n equal parts of a cycle.
+func evenPhase(i, n int, cycle time.Duration) time.Duration {
+	return time.Duration((float64(i) + 0.5) / float64(n) * float64(cycle))
+}
+
+// inParallel calls work with 0 to n-1, on so many goroutines, until ctx ends.
+func inParallel(ctx context.Context, n, workers int, work func(i int)) {
+	var next atomic.Int64
+	var group sync.WaitGroup
+	for range min(workers, n) {
+		group.Go(func() {
+			for i := next.Add(1) - 1; i < int64(n) && ctx.Err() == nil; i = next.Add(1) - 1 {
+				work(int(i))
+			}
+		})
+	}
+	group.Wait()
+}
+
+// record completes a run from how its viewing ended. It is nil if ctx ended
+// before the first byte: that run neither started nor failed.
+func record(ctx context.Context, run report.Run, stats receiver.Stats, err error) *report.Run {
+	if stats.Bytes > 0 {
+		run.Startup = new(report.In(stats.Startup))
+	}
+	switch {
+	case err == nil:
+	case ctx.Err() == nil:
+		run.Error = err.Error()
+	case run.Startup == nil:
+		return nil
+	}
+	run.Stalls, run.StallTime, run.Gaps = stats.Stalls, report.In(stats.StallTime), stats.Gaps
+	run.PeakBuffer, run.Recovered, run.RepairedBytes = stats.PeakBuffer, stats.Recovered, stats.RepairedBytes
+	run.KernelDrops, run.Verified, run.Groups = stats.KernelDrops, stats.Verified, []report.Group{}
+	for _, group := range stats.Groups {
+		run.Lost += group.Lost
+		if group.FirstPacket > 0 {
+			run.Groups = append(run.Groups, report.Group{Addr: group.Addr.String(), FirstPacket: new(report.In(group.FirstPacket))})
+		} else if group.Joined {
+			run.Groups = append(run.Groups, report.Group{Addr: group.Addr.String()})
+		}
+	}
+	return &run
+}
+
+// trace notes the buffer's level once playback has begun.
+func trace(run *report.Run, stats receiver.Stats) {
+	if stats.State != receiver.Waiting {
+		run.Buffer = append(run.Buffer, report.Level{Position: report.In(stats.Position), Bytes: stats.Buffer})
+	}
+}
+
+// traced picks tracedRuns of n runs, evenly.
+func traced(i, n int) bool { return i%((n+tracedRuns-1)/tracedRuns) == 0 }
+
+// made leaves out the runs that were never made.
+func made(runs []*report.Run) (records []report.Run) {
+	for _, run := range runs {
+		if run != nil {
+			records = append(records, *run)
+		}
+	}
+	return records
+}

@@ -1,0 +1,150 @@
+package measure
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"sync/atomic"
+	"time"
+
+	"github.com/pagodacast/pagodacast/demux"
+	"github.com/pagodacast/pagodacast/internal/report"
+	"github.com/pagodacast/pagodacast/receiver"
+)
+
+// lateWakeUp is the delay of a timer that shows this machine to be too busy to trust.
+const lateWakeUp = 25 * time.Millisecond
+
+// Probe tunes in to a title on the air, at instants spread evenly over its schedule's phase.
+type Probe struct {
+	Title string
+	// Config is that of every box.
+	Config         receiver.Config
+	Runs, Parallel int
+	// Full plays each viewing to its end, on time. Otherwise it is closed at the first byte.
+	Full bool
+	// Found, if set, is called before the first run.
+	Found func(receiver.Title)
+	Done  Progress
+
+	began      time.Time
+	cycle      time.Duration
+	lateWakeUp atomic.Int64 // runs that had one
+}
+
+// Run makes the runs, or as many as it can before ctx ends. The report is yet to be concluded.
+func (p *Probe) Run(ctx context.Context) *report.Report {
+	r := &report.Report{Tool: "probe", Title: p.Title, Full: p.Full, Requested: p.Runs}
+	runs := make([]*report.Run, p.Runs)
+	asked := time.Now()
+	title, err := receiver.Find(ctx, p.Title, p.Config)
+	if err != nil {
+		for i := range runs {
+			runs[i] = record(ctx, report.Run{}, receiver.Stats{}, err)
+		}
+		r.Records, r.Interrupted = made(runs), ctx.Err() != nil
+		return r
+	}
+	lead := time.Since(asked) + discoveryLead
+	if p.Found != nil {
+		p.Found(title)
+	}
+
+	p.began, p.cycle = time.Now(), cycleOf(title.MaxWait(), title.MeanWait())
+	slots := newSlots(p.Runs, p.cycle)
+	inParallel(ctx, p.Runs, p.Parallel, func(int) {
+		slot, at := slots.take(time.Since(p.began) + lead)
+		runs[slot] = p.view(ctx, at-lead, at, traced(slot, p.Runs))
+		p.Done.Add(1)
+	})
+
+	r.Records, r.Interrupted = made(runs), ctx.Err() != nil
+	r.Scheme, r.PromisedWait, r.Cycle = title.Scheme(), report.In(title.MaxWait()), report.In(p.cycle)
+	r.PredictedBuffer = title.PeakBuffer()
+	for i := range time.Duration(tracePoints + 1) {
+		position := title.Duration() / tracePoints * i
+		r.Forecast = append(r.Forecast, report.Level{Position: report.In(position), Bytes: title.BufferAt(position)})
+	}
+	if late := p.lateWakeUp.Load(); late > 0 {
+		r.Notes = append(r.Notes, fmt.Sprintf("This machine was busy: its timers ran over %v late in %d of the runs, "+
+			"so startups may be too long as well; lower --parallel or stop other work.", lateWakeUp, late))
+	}
+	return r
+}
+
+// view is one box, which looks for the title at one time and tunes in at another, or once it has found it.
+func (p *Probe) view(ctx context.Context, findAt, tuneAt time.Duration, traced bool) *report.Run {
+	late := p.sleepUntil(ctx, findAt)
+	asked := time.Now()
+	title, err := receiver.Find(ctx, p.Title, p.Config)
+	run := report.Run{Discover: report.In(time.Since(asked)), Phase: report.In(tuneAt % p.cycle)}
+	if err != nil {
+		return record(ctx, run, receiver.Stats{}, err)
+	}
+	if max(late, p.sleepUntil(ctx, tuneAt)) > lateWakeUp {
+		p.lateWakeUp.Add(1)
+	}
+	run.Phase = report.In(time.Since(p.began) % p.cycle)
+	stream, err := receiver.Tune(ctx, title, p.boxConfig())
+	if err != nil {
+		return record(ctx, run, receiver.Stats{}, err)
+	}
+	defer stream.Close()
+	if p.Full {
+		err = play(stream, &run, traced)
+	} else {
+		_, err = stream.Read(make([]byte, 1))
+	}
+	return record(ctx, run, stream.Stats(), err)
+}
+
+// sleepUntil tells how late it woke.
+func (p *Probe) sleepUntil(ctx context.Context, at time.Duration) (late time.Duration) {
+	if wait := at - time.Since(p.began); wait > 0 {
+		select {
+		case <-time.After(wait):
+			return time.Since(p.began) - at
+		case <-ctx.Done():
+		}
+	}
+	return 0
+}
+
+// boxConfig gives a viewing that ends at its first byte no memory for payload, unless a buffer was asked for.
+func (p *Probe) boxConfig() receiver.Config {
+	c := p.Config
+	c.Pace = p.Full
+	if !p.Full && c.BufferSize == 0 && c.BufferDir == "" && c.Store == nil {
+		c.BufferSize = math.MaxInt64
+		c.Store = func(int, int64) (demux.Store, error) { return forgetfulStore{}, nil }
+	}
+	return c
+}
+
+func play(stream *receiver.Stream, run *report.Run, traced bool) error {
+	every := stream.Title().Duration() / tracePoints
+	var last time.Time
+	for buffer := make([]byte, 64<<10); ; {
+		_, err := stream.Read(buffer)
+		if traced && (err != nil || time.Since(last) >= every) {
+			last = time.Now()
+			trace(run, stream.Stats())
+		}
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// forgetfulStore takes every packet and keeps none. The receiver's bit vector still says what has come.
+type forgetfulStore struct{}
+
+func (forgetfulStore) Put(int, []byte) (demux.Address, error) { return 0, nil }
+func (forgetfulStore) Get(demux.Address, []byte) error        { return nil }
+func (forgetfulStore) Free(demux.Address)                     {}
+func (forgetfulStore) Close() error                           { return nil }

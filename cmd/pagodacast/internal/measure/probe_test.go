@@ -1,0 +1,136 @@
+package measure
+
+import (
+	"context"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/pagodacast/pagodacast/headend"
+	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/report"
+	"github.com/pagodacast/pagodacast/receiver/receivertest"
+)
+
+const filmSize, filmLength = 1 << 20, 20 * time.Second
+
+var (
+	fixedDelay = schedule.Options{Scheme: "spread", Channels: 3, Margin: schedule.DefaultMargin}
+	boundary   = schedule.Options{Scheme: "fast", Channels: 3, Margin: schedule.DefaultMargin}
+)
+
+// probed runs a probe of "film" in virtual time. A time limit above zero presses Ctrl-C.
+func probed(t *testing.T, p *Probe, o schedule.Options, link func(*headend.Broadcast) receivertest.Impairments, limit time.Duration) (r *report.Report) {
+	t.Helper()
+	synctest.Test(t, func(t *testing.T) {
+		broadcast, err := receivertest.Broadcast("film", make([]byte, filmSize), filmLength, o, headend.Config{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		ctx, cancel := context.WithCancel(t.Context())
+		defer cancel()
+		if limit > 0 {
+			time.AfterFunc(limit, cancel)
+		}
+		network := receivertest.NewNetwork(broadcast, link(broadcast))
+		p.Config.Network = network
+		r = p.Run(ctx)
+		r.Conclude(report.Limits{})
+		if left := network.Memberships(); len(left) > 0 {
+			t.Errorf("still joined to %v", left)
+		}
+	})
+	return r
+}
+
+func over(link receivertest.Impairments) func(*headend.Broadcast) receivertest.Impairments {
+	return func(*headend.Broadcast) receivertest.Impairments { return link }
+}
+
+var perfect = over(receivertest.Impairments{})
+
+func near(got, want, tolerance report.Seconds) bool {
+	return want-tolerance <= got && got <= want+tolerance
+}
+
+func TestProbeReportsAKnownDelay(t *testing.T) {
+	const delay = 700 * time.Millisecond
+	clean := probed(t, &Probe{Title: "film", Runs: 8, Parallel: 4}, fixedDelay, perfect, 0)
+	if !clean.Passed || !near(clean.Startup.Min, clean.PromisedWait, 0.03) || !near(clean.Startup.Max, clean.PromisedWait, 0.03) {
+		t.Fatalf("a clean network: startup %+v, promised %v", clean.Startup, clean.PromisedWait)
+	}
+	for _, link := range []receivertest.Impairments{{Delay: delay}, {JoinDelay: delay}} {
+		slow := probed(t, &Probe{Title: "film", Runs: 8, Parallel: 4}, fixedDelay, over(link), 0)
+		startup, firstPacket := slow.Startup.Mean-clean.Startup.Mean, slow.FirstPacket.Mean-clean.FirstPacket.Mean
+		if !near(startup, report.In(delay), 0.015) || !near(firstPacket, report.In(delay), 0.015) || slow.Discover.Min < report.In(delay) {
+			t.Errorf("%+v added %v to startup and %v to the first packet; discovery took %v", link, startup, firstPacket, slow.Discover.Min)
+		}
+	}
+}
+
+// Runs made back to back would each begin just after a boundary, and all wait the same.
+func TestProbeCoversThePhaseEvenly(t *testing.T) {
+	const runs = 12
+	for _, parallel := range []int{1, 5, runs} {
+		r := probed(t, &Probe{Title: "film", Runs: runs, Parallel: parallel}, boundary, perfect, 0)
+		step := r.Cycle / runs
+		for i, run := range r.Records {
+			if want := (report.Seconds(i) + 0.5) * step; !near(run.Phase, want, 0.001) {
+				t.Errorf("%d at once: run %d tuned in at %v, want %v", parallel, i, run.Phase, want)
+			}
+		}
+		if s := r.Startup; r.Runs != runs || !near(s.Max-s.Min, r.Cycle-step, 0.03) || !near(s.Mean, r.PromisedWait-r.Cycle/2, step/2+0.03) {
+			t.Errorf("%d at once: startup %+v with a promise of %v and a cycle of %v", parallel, s, r.PromisedWait, r.Cycle)
+		}
+	}
+}
+
+func TestARunThatNeverStartsIsARow(t *testing.T) {
+	deadGroup := func(b *headend.Broadcast) receivertest.Impairments {
+		return receivertest.Impairments{Dead: b.Stats().Titles[0].Groups[:1]}
+	}
+	for title, cause := range map[string]string{"film": "no data", "other": "title not found"} {
+		r := probed(t, &Probe{Title: title, Runs: 3, Parallel: 2}, fixedDelay, deadGroup, 0)
+		if r.Passed || r.Runs != 3 || r.Failures != 3 || r.Startup != nil || !strings.Contains(r.Records[2].Error, cause) {
+			t.Errorf("%s: %+v", title, r)
+		}
+	}
+}
+
+func TestFullProbePlaysOnTimeAndSeesStalls(t *testing.T) {
+	r := probed(t, &Probe{Title: "film", Runs: 2, Parallel: 2, Full: true}, fixedDelay, perfect, 0)
+	if run := r.Records[0]; !r.Passed || !run.Verified || r.Stalls != 0 || len(run.Buffer) < tracePoints/2 {
+		t.Errorf("a clean network: %+v", run)
+	}
+	if ratio := float64(r.PeakBuffer) / float64(r.PredictedBuffer); ratio < 0.9 || ratio > 1.02 {
+		t.Errorf("the buffer peaked at %d, predicted %d", r.PeakBuffer, r.PredictedBuffer)
+	}
+	outage := receivertest.Impairments{Outages: []receivertest.Outage{{After: 6 * time.Second, For: time.Second}}}
+	r = probed(t, &Probe{Title: "film", Runs: 2, Parallel: 2, Full: true}, fixedDelay, over(outage), 0)
+	if r.Records[0].Stalls == 0 || r.StallTime == 0 || r.Records[0].Lost == 0 {
+		t.Errorf("an outage went unseen: %+v", r.Records[0])
+	}
+}
+
+func TestInterruptedProbeKeepsWhatItHas(t *testing.T) {
+	r := probed(t, &Probe{Title: "film", Runs: 50, Parallel: 1}, fixedDelay, perfect, 10*time.Second)
+	if !r.Interrupted || r.Passed || r.Runs < 2 || r.Runs > 10 || r.Failures != 0 || r.Startup.Min < r.PromisedWait-0.03 {
+		t.Errorf("%+v", r.Summary)
+	}
+	r = probed(t, &Probe{Title: "film", Runs: 1, Parallel: 1, Full: true}, fixedDelay, perfect, 10*time.Second)
+	if r.Passed || r.Runs != 1 || r.Failures != 0 || r.Startup == nil || r.Records[0].Verified {
+		t.Errorf("interrupted while playing: %+v", r)
+	}
+}
+
+func TestStartOnlyProbeNeedsNoBufferUnlessOneIsGiven(t *testing.T) {
+	if c := (&Probe{}).boxConfig(); c.Store == nil || c.BufferSize < 1<<50 {
+		t.Errorf("the machine's memory would cap %+v", c)
+	}
+	p := &Probe{Title: "film", Runs: 1, Parallel: 1}
+	p.Config.BufferSize = 10_000
+	if r := probed(t, p, fixedDelay, perfect, 0); !strings.Contains(r.Records[0].Error, "too small") {
+		t.Errorf("the given cap was not used: %+v", r.Records[0])
+	}
+}

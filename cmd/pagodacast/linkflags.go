@@ -1,0 +1,78 @@
+package main
+
+import (
+	"errors"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pagodacast/pagodacast/receiver/receivertest"
+)
+
+const (
+	// maxLinkDelay bounds the packets in flight, and so the memory.
+	maxLinkDelay = time.Minute
+	maxOutage    = 48 * time.Hour
+	maxDriftPPM  = 100_000
+	maxBurst     = 1e6
+)
+
+// addLinkFlags adds the faults of a simulated box's link.
+func addLinkFlags(cmd *cobra.Command, link *receivertest.Impairments) {
+	flags := cmd.Flags()
+	flags.Var(shareValue(&link.Loss), "net-loss", "share of packets that the network loses, like 1%")
+	flags.Var(numberValue(&link.Burst), "net-burst", "mean length of a run of losses, in packets of one group (default 1)")
+	flags.Var(value(&link.Outages, "FOR@AFTER", func(text string) ([]receivertest.Outage, error) {
+		outages, err := parseOutages(text)
+		return append(link.Outages, outages...), err
+	}), "net-outage", "lose everything for a time, so long after tuning in, like 500ms@1m,2s@30m")
+	flags.Var(value(&link.Delay, "TIME", parseLinkDelay), "net-delay", "time that every packet takes")
+	flags.Var(value(&link.Jitter, "TIME", parseLinkDelay), "net-jitter", "the most that a packet takes on top, at random")
+	flags.Var(value(&link.JoinDelay, "TIME", parseLinkDelay), "net-join-delay", "time that a join really takes (default: --join-delay)")
+	flags.Var(value(&link.LeaveDelay, "TIME", parseLinkDelay), "net-leave-delay", "time that a leave really takes (default: --leave-delay)")
+	flags.Var(rateValue(&link.LinkRate), "net-rate", "limit each box's link, headers included, like 12M")
+	flags.Var(value(&link.DriftPPM, "PPM", parseDrift), "net-drift", "parts per million by which the head-end's clock runs fast, or if negative slow")
+}
+
+func parseLinkDelay(text string) (time.Duration, error) {
+	delay, err := parseTime(text)
+	if err == nil && delay > maxLinkDelay {
+		err = errors.New("it must be 1m at most")
+	}
+	return delay, err
+}
+
+func parseDrift(text string) (float64, error) {
+	ppm, err := parseNumber(strings.TrimSuffix(text, "ppm"))
+	if inRange := math.Abs(ppm) <= maxDriftPPM; err == nil && !inRange {
+		err = errors.New("it must lie between -100000 and 100000")
+	}
+	return ppm, err
+}
+
+func parseOutages(text string) (outages []receivertest.Outage, err error) {
+	for one := range strings.SplitSeq(text, ",") {
+		lengthText, afterText, _ := strings.Cut(one, "@")
+		length, lengthErr := positive(parseTime)(lengthText)
+		after, afterErr := parseTime(afterText)
+		if lengthErr != nil || afterErr != nil || max(length, after) > maxOutage {
+			return nil, errors.New("write its length and when it begins after tuning in, both within 48h, like 500ms@1m")
+		}
+		outages = append(outages, receivertest.Outage{After: after, For: length})
+	}
+	return outages, nil
+}
+
+func checkLink(link receivertest.Impairments) error {
+	switch {
+	case link.Burst > 0 && link.Loss == 0:
+		return wrongCall("--net-burst shapes the losses of --net-loss; give that too")
+	case link.Burst > 0 && link.Burst < 1 || link.Burst > maxBurst:
+		return wrongCall("--net-burst must lie between 1 and %.0f", maxBurst)
+	case link.LinkRate > 0 && link.LinkRate < 1000:
+		return wrongCall("--net-rate is in bits a second, 1k at least; write it like 12M")
+	}
+	return nil
+}

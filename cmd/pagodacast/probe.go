@@ -1,0 +1,68 @@
+package main
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/measure"
+	"github.com/pagodacast/pagodacast/internal/units"
+	"github.com/pagodacast/pagodacast/receiver"
+)
+
+type probeFlags struct {
+	listenFlags
+	reports reportFlags
+	probe   measure.Probe
+}
+
+func probeCommand() *cobra.Command {
+	f := probeFlags{probe: measure.Probe{Runs: 20, Parallel: 1}}
+	cmd := &cobra.Command{
+		Use:   "probe TITLE",
+		Short: "Measure startup latency over many tune-ins",
+		Example: `  pagodacast probe film --runs 200 --parallel 50 --html report.html
+  pagodacast probe film --full --runs 4 --parallel 4 --max-startup 2s --max-stalls 0 --junit junit.xml`,
+		Args: cobra.ExactArgs(1),
+		RunE: f.run,
+	}
+	flags := cmd.Flags()
+	flags.Var(value(&f.probe.Runs, "N", parseRuns), "runs", "tune-ins, spread evenly over the schedule's phase (default 20)")
+	flags.Var(value(&f.probe.Parallel, "N", parseRuns), "parallel", "the most runs at once (default 1)")
+	flags.BoolVar(&f.probe.Full, "full", false, "play each run to the end in real time, for stalls and peak buffer; --max-stalls implies it")
+	f.reports.add(cmd)
+	f.addViewing(cmd)
+	return cmd
+}
+
+func (f *probeFlags) run(cmd *cobra.Command, args []string) (err error) {
+	defer f.reports.discard()
+	if err := f.reports.open(); err != nil {
+		return err
+	}
+	p := &f.probe
+	if p.Config, err = f.config(cmd); err != nil {
+		return err
+	}
+	p.Title, p.Parallel, p.Full = titleName(args[0]), min(p.Parallel, p.Runs), p.Full || f.reports.limits.Stalls != nil
+	p.Found = func(title receiver.Title) { f.warnOfCost(cmd, title) }
+
+	began := time.Now()
+	done := showRuns(cmd, p.Done.Load, p.Runs)
+	r := p.Run(cmd.Context())
+	done()
+	r.Setup = fmt.Sprintf("Measured on %s, %d at a time, from %s", p.Config.Interface, p.Parallel, began.UTC().Format("2006-01-02 15:04:05 MST"))
+	return f.reports.finish(cmd, r)
+}
+
+// warnOfCost says what the runs will take, while there is time to think again.
+func (f *probeFlags) warnOfCost(cmd *cobra.Command, title receiver.Title) {
+	p, each, buffers := &f.probe, title.MaxWait(), ""
+	if p.Full {
+		each += title.Duration()
+		buffers = " and buffers of up to " + units.SizeAtLeast(title.PeakBuffer()*int64(p.Parallel))
+	}
+	rounds := (p.Runs + p.Parallel - 1) / p.Parallel
+	fmt.Fprintf(cmd.ErrOrStderr(), "Probing takes about %s%s.\n", formatClock(title.MaxWait()+time.Duration(rounds)*(each+time.Second/2)), buffers)
+}

@@ -1,0 +1,140 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pagodacast/pagodacast/internal/atomicfile"
+	"github.com/pagodacast/pagodacast/internal/report"
+)
+
+// maxRuns bounds the memory of a report.
+const maxRuns = 100_000
+
+// reportFlags say how probe and simulate judge their runs and where the results go.
+type reportFlags struct {
+	limits report.Limits
+	asJSON bool
+	files  []*reportOutput
+}
+
+type reportOutput struct {
+	path  string
+	write func(io.Writer, []*report.Report) error
+	file  *atomicfile.File
+}
+
+func (f *reportFlags) add(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.Var(value(&f.limits.Startup, "TIME", parseStartupLimit), "max-startup", "fail if a run takes longer from tuning in to its first byte")
+	flags.Var(value(&f.limits.Stalls, "N", parseStallLimit), "max-stalls", "fail if a run stalls or skips more often")
+	addJSONFlag(cmd, &f.asJSON)
+	addFile := func(name, usage string, write func(io.Writer, []*report.Report) error) {
+		file := &reportOutput{write: write}
+		flags.StringVar(&file.path, name, "", usage)
+		f.files = append(f.files, file)
+	}
+	addFile("csv", "write a row for each run to `FILE`", report.CSV)
+	addFile("junit", "write JUnit XML, a test case for each run, to `FILE`", report.JUnit)
+	addFile("html", "write a self-contained page with charts to `FILE`", report.HTML)
+}
+
+func parseStartupLimit(text string) (*report.Seconds, error) {
+	limit, err := positive(parseTime)(text)
+	return new(report.In(limit)), err
+}
+
+func parseStallLimit(text string) (*int, error) {
+	limit, err := parseInt(text)
+	if err == nil && limit < 0 {
+		err = errors.New("it must be 0 or more")
+	}
+	return &limit, err
+}
+
+func parseRuns(text string) (int, error) {
+	n, err := positive(parseInt)(text)
+	if err == nil && n > maxRuns {
+		err = fmt.Errorf("it must be %d at most", maxRuns)
+	}
+	return n, err
+}
+
+// open starts the files, so that a bad path is known before the measuring. The caller defers discard.
+func (f *reportFlags) open() error {
+	taken := map[string]bool{}
+	for _, out := range f.files {
+		if out.path == "" {
+			continue
+		}
+		if taken[filepath.Clean(out.path)] {
+			return wrongCall("two reports would go to %q; give each a file of its own", out.path)
+		}
+		taken[filepath.Clean(out.path)] = true
+		file, err := atomicfile.Create(out.path)
+		if err != nil {
+			return err
+		}
+		out.file = file
+	}
+	return nil
+}
+
+func (f *reportFlags) discard() {
+	for _, out := range f.files {
+		if out.file != nil {
+			out.file.Discard()
+		}
+	}
+}
+
+// finish judges the reports and writes every form that it can. One that did not pass is an error.
+func (f *reportFlags) finish(cmd *cobra.Command, reports ...*report.Report) error {
+	var errs []error
+	for _, r := range reports {
+		if r.Conclude(f.limits); !r.Passed {
+			errs = append(errs, fmt.Errorf("%q: %s%s", r.Title, r.Verdict(), firstProblem(r)))
+		}
+	}
+	switch {
+	case !f.asJSON:
+		errs = append(errs, report.Text(cmd.OutOrStdout(), reports))
+	case len(reports) == 1:
+		errs = append(errs, writeJSON(cmd.OutOrStdout(), reports[0]))
+	default:
+		errs = append(errs, writeJSON(cmd.OutOrStdout(), reports))
+	}
+	for _, out := range f.files {
+		if out.file == nil {
+			continue
+		}
+		err := out.write(out.file, reports)
+		if err == nil {
+			err = out.file.Commit()
+		}
+		errs = append(errs, err)
+	}
+	return errors.Join(errs...)
+}
+
+func firstProblem(r *report.Report) string {
+	for _, run := range r.Records {
+		if problem := run.Problem(); problem != "" {
+			return fmt.Sprintf(" (run %d: %s)", run.Number, problem)
+		}
+	}
+	return ""
+}
+
+// showRuns is showProgress for a count of runs.
+func showRuns(cmd *cobra.Command, ended func() int64, runs int) (done func()) {
+	start := time.Now()
+	return showProgress(cmd, func() string {
+		return fmt.Sprintf("%d of %d runs made in %s; Ctrl-C reports those", ended(), runs, formatClock(time.Since(start)))
+	})
+}
