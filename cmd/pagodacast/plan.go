@@ -13,14 +13,19 @@ import (
 
 func planCommand() *cobra.Command {
 	var flags scheduleFlags
-	var asJSON, asTree bool
+	var asJSON, asTree, compare bool
+	var plotPath string
 	cmd := &cobra.Command{
 		Use:   "plan [FILE...]",
 		Short: "Show what a broadcast costs and promises; sends nothing",
 		Example: `  pagodacast plan film.ts
   pagodacast plan --duration 2h --bitrate 5M --wait 10s
+  pagodacast plan --duration 2h --bitrate 5M --compare --plot schemes.svg
   pagodacast plan --duration 2h --bitrate 5M --scheme gfdpb --channels 3 --m 1 --loss 0 --tree`,
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if compare || plotPath != "" {
+				return flags.compare(cmd, args, plotPath, asJSON)
+			}
 			titles, programs, err := flags.programs(cmd, args)
 			if err != nil {
 				return err
@@ -34,7 +39,13 @@ func planCommand() *cobra.Command {
 	}
 	flags.addForFilesOrDuration(cmd)
 	cmd.Flags().BoolVar(&asTree, "tree", false, "print a slotted schedule in tree notation")
+	cmd.Flags().BoolVar(&compare, "compare", false, "plan with every scheme that applies, in one table")
+	cmd.Flags().StringVar(&plotPath, "plot", "", "compare, and draw each scheme's wait against bandwidth in `FILE`.svg or FILE.png")
 	addJSONFlag(cmd, &asJSON)
+	for _, other := range []string{"scheme", "tree", "share", "weight"} {
+		cmd.MarkFlagsMutuallyExclusive("compare", other)
+		cmd.MarkFlagsMutuallyExclusive("plot", other)
+	}
 	cmd.MarkFlagsMutuallyExclusive("tree", "json")
 	return cmd
 }
