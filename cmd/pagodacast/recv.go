@@ -17,6 +17,8 @@ type recvFlags struct {
 	listenFlags
 	output, report, titleFile string
 	asJSON                    bool
+	metrics                   string
+	monitor                   viewingMonitor
 }
 
 func recvCommand() *cobra.Command {
@@ -37,6 +39,7 @@ func recvCommand() *cobra.Command {
 	flags.StringVar(&f.titleFile, "title-file", "", "take the title from `FILE`, saved from list --json, and not from the air")
 	flags.Var(timeValue(&f.base.Start), "start", "begin at this playing time, like 35m")
 	flags.BoolVar(&f.base.Pace, "pace", false, "write each byte when it is due, not as soon as it is there")
+	flags.StringVar(&f.metrics, "metrics", "", "serve /metrics and /healthz at `ADDR`, like :9100")
 	f.addViewing(cmd)
 	addJSONFlag(cmd, &f.asJSON)
 	return cmd
@@ -64,6 +67,13 @@ func (f *recvFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	if _, isUDP := out.(*udpOutput); isUDP {
 		config.Pace = true
+	}
+	if f.metrics != "" {
+		stop, err := f.monitor.serve(cmd, f.metrics)
+		if err != nil {
+			return err
+		}
+		defer stop()
 	}
 	var reportFile *atomicfile.File
 	if f.report != "" {
@@ -109,6 +119,7 @@ func (f *recvFlags) receive(cmd *cobra.Command, name string, config receiver.Con
 		return report, err
 	}
 	defer stream.Close()
+	f.monitor.stream.Store(stream)
 	if config.Start > 0 {
 		fmt.Fprintf(cmd.ErrOrStderr(), "Playback from %s starts in %s.\n", formatClock(config.Start), formatTime(stream.Stats().StartsIn))
 	}

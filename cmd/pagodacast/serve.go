@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"net"
-	"net/http"
 	"net/netip"
 	"time"
 
@@ -103,7 +102,7 @@ func (f *serveFlags) run(cmd *cobra.Command, paths []string) error {
 	group, ctx := errgroup.WithContext(cmd.Context())
 	group.Go(func() error { return broadcast.Send(ctx, transport) })
 	if listener != nil {
-		routes := http.NewServeMux()
+		routes := monitoringRoutes(func(m metrics) { m.putHeadEnd(broadcast.Stats()) }, broadcast.Health)
 		routes.Handle("/titles/", broadcast.Handler())
 		group.Go(func() error { return httpserve.Serve(ctx, listener, routes, repairWriteTimeout) })
 	}
