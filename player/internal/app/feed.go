@@ -28,6 +28,7 @@ type feed struct {
 	mu sync.Mutex
 	leg
 	paused bool
+	tables []byte // from the head of the title, for decoders that start after it
 }
 
 // leg is the part of a feed that a seek starts afresh.
@@ -53,6 +54,7 @@ func (f *feed) restart(offset int64) {
 	f.leg = leg{offset: offset, clock: f.title.TimeAt(offset)}
 	if f.decoder, f.startErr = decode.Start(); f.decoder != nil {
 		f.decoder.Pause(f.paused)
+		f.decoder.Feed(f.tables)
 	}
 }
 
@@ -99,7 +101,7 @@ func (f *feed) tick() {
 func (f *feed) pass(buffer []byte) {
 	began := time.Now()
 	n, err := f.stream.Read(buffer)
-	decoder := f.account(n, err, time.Since(began))
+	decoder := f.account(buffer[:n], err, time.Since(began))
 	switch {
 	case decoder == nil:
 	case err != nil:
@@ -110,17 +112,20 @@ func (f *feed) pass(buffer []byte) {
 }
 
 // account notes the result of a Read, and returns the decoder that it is for, if any.
-func (f *feed) account(n int, err error, blocked time.Duration) *decode.Decoder {
+func (f *feed) account(read []byte, err error, blocked time.Duration) *decode.Decoder {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.stream.Stats().Offset != f.offset+int64(n) || errors.Is(err, io.EOF) && f.offset < f.title.Size() {
+	if f.stream.Stats().Offset != f.offset+int64(len(read)) || errors.Is(err, io.EOF) && f.offset < f.title.Size() {
 		return nil // a seek has overtaken the Read
+	}
+	if f.offset == 0 {
+		f.tables = decode.Tables(read)
 	}
 	f.tick()
 	// A byte that came late stops the clock for as long, as it does the receiver's.
 	f.clock -= min(max(f.clock-f.title.TimeAt(f.offset), 0), blocked)
-	f.offset += int64(n)
-	f.flowing, f.readErr = f.flowing || n > 0, err
+	f.offset += int64(len(read))
+	f.flowing, f.readErr = f.flowing || len(read) > 0, err
 	return f.decoder
 }
 

@@ -75,7 +75,10 @@ func (s *session) update() {
 		s.FirstFrame = stream.Stats().Elapsed
 	}
 	s.Phase = s.phase(leg, output)
-	s.Notice = s.notice(leg.readErr, decodeErr)
+	if s.Phase == Ended && s.Frames > 0 && !output.Started {
+		decodeErr = nil // a seek went past the last key frame, which ffmpeg takes for a failure
+	}
+	s.Notice = noticeFor(leg.readErr, decodeErr)
 }
 
 func failed(readErr error) bool { return readErr != nil && !errors.Is(readErr, io.EOF) }
@@ -98,7 +101,7 @@ func (s *session) phase(leg leg, output decode.Status) Phase {
 	return Playing
 }
 
-func (s *session) notice(readErr, decodeErr error) Notice {
+func noticeFor(readErr, decodeErr error) Notice {
 	switch {
 	case errors.Is(readErr, receiver.ErrNoData):
 		return noticeOf("The broadcast has stopped", readErr)

@@ -100,6 +100,17 @@ func (p painter) dot(at Point, radius float64, c color.NRGBA) {
 	p.Fill(Rect{at.X - radius, at.Y - radius, 2 * radius, 2 * radius}, radius, c)
 }
 
+const badgePadding = 8
+
+var badgeStyle = Style{Size: 12, Bold: true, Color: backColor}
+
+// badge draws text on a tinted plate that ends at x.
+func (p painter) badge(text string, x, y float64, tint color.NRGBA) {
+	width := p.Width(text, badgeStyle) + 2*badgePadding
+	p.Fill(Rect{x - width, y - 11, width, 22}, 6, tint)
+	p.right(text, x-badgePadding, y, badgeStyle)
+}
+
 // bar shows a share from 0 to 1.
 func (p painter) bar(r Rect, share float64, c color.NRGBA) {
 	p.Fill(r, r.H/2, raisedColor)

@@ -100,16 +100,16 @@ func (p painter) grid(a Axes) {
 
 // stalls marks each one, and gives its length where there is room.
 func (p painter) stalls(a Axes, stalls []app.Stall) {
-	const labelWidth = 64
+	const labelWidth = 68
 	for _, stall := range stalls {
 		x := a.At(stall.Position, 0).X
 		p.Fill(Rect{x - 1, a.plot.Y, 2, a.plot.H}, 0, stallColor)
 		p.stallMark(Point{x, a.plot.Y - 4})
 		crowded := slices.ContainsFunc(stalls, func(other app.Stall) bool {
-			return other.Position > stall.Position && a.At(other.Position, 0).X < x+labelWidth
+			return other.Position < stall.Position && a.At(other.Position, 0).X > x-labelWidth
 		})
-		if !crowded && x+labelWidth < a.plot.right() {
-			p.left(delay(stall.Length), x+9, a.plot.Y+10, Style{Size: 12, Bold: true, Color: stallColor})
+		if !crowded && x-labelWidth > a.plot.X {
+			p.badge(delay(stall.Length), x-5, a.plot.bottom()-16, stallColor)
 		}
 	}
 }

@@ -9,7 +9,7 @@ import (
 
 // clockTime writes a playing time such as 0:07 or 1:02:03.
 func clockTime(d time.Duration) string {
-	s := int64(max(d, 0) / time.Second)
+	s := int64(max(d, 0).Round(10*time.Millisecond) / time.Second)
 	if s >= 3600 {
 		return fmt.Sprintf("%d:%02d:%02d", s/3600, s/60%60, s%60)
 	}

@@ -46,7 +46,7 @@ func (p painter) lanes(card Rect, v *app.Viewing) {
 		top := rows.Y + float64(i)*height
 		y := top + height/2
 		p.Fill(Rect{r.X, top, r.W, 1}, 0, faded(raisedColor, 0.7))
-		style, word, tint := captionStyle, "not yet", playedColor
+		style, word, tint := captionStyle, "idle", playedColor
 		if g.Joined {
 			style, word, tint = cellStyle, "joined", goodColor
 		} else if g.Packets > 0 {

@@ -86,9 +86,9 @@ func (p painter) phasePill(x, y float64, phase app.Phase) float64 {
 }
 
 func (p painter) tiles(r Rect, v *app.Viewing) {
-	stalls, tint := "0", textColor
+	stalls, tint := "Stalls", textColor
 	if v.Stats.Stalls > 0 {
-		stalls, tint = count(int64(v.Stats.Stalls)), stallColor
+		stalls, tint = "Stalls, "+delay(v.Stats.StallTime), stallColor
 	}
 	output := "First frame"
 	if v.SoundOnly {
@@ -101,7 +101,7 @@ func (p painter) tiles(r Rect, v *app.Viewing) {
 		{"Promised wait", delay(v.Title.Wait), textColor},
 		{"First byte", delay(v.Stats.Startup), textColor},
 		{output, delay(v.FirstFrame), textColor},
-		{"Stalls", stalls, tint},
+		{stalls, count(int64(v.Stats.Stalls)), tint},
 	}
 	width := (r.W+gap)/float64(len(tiles)) - gap
 	for i, tile := range tiles {

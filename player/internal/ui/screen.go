@@ -24,11 +24,13 @@ func (p painter) screen(r Rect, scene *app.Scene) {
 		p.Fill(r, 0, faded(screenColor, 0.45))
 		p.notice(r, notice)
 	}
+	x, y := r.right()-gap, r.Y+24
 	if faults := faultsText(scene); faults != "" {
-		style := Style{Size: 12, Bold: true, Color: backColor}
-		width := p.Width(faults, style) + 20
-		p.Fill(Rect{r.right() - 12 - width, r.Y + 12, width, 24}, 6, stallColor)
-		p.right(faults, r.right()-22, r.Y+24, style)
+		p.badge(faults, x, y, stallColor)
+		y += 30
+	}
+	if v.Phase == app.Paused {
+		p.badge("Paused, and still receiving", x, y, textColor)
 	}
 }
 
@@ -39,8 +41,6 @@ func screenNotice(scene *app.Scene) app.Notice {
 		return v.Notice
 	case v.Phase == app.Stalled:
 		return app.Notice{Heading: "Stalled", Detail: "A packet has missed its deadline. Playback goes on when it comes round again, or is repaired."}
-	case v.Phase == app.Paused:
-		return app.Notice{Heading: "Paused", Detail: "The broadcast goes on, and the buffer takes it in."}
 	case v.Phase == app.Starting && v.Frames > 0:
 		return app.Notice{Heading: "Looking for a key frame"}
 	case v.Phase == app.Ended:

@@ -65,9 +65,9 @@ func (c *canvas) Area(points []ui.Point, y float64, tint color.NRGBA) {
 	c.area(c.scaled(points), y*c.scale, tint)
 }
 
-// face has a size in quarter pixels, so that resizing the window does not fill the glyph cache.
+// face has a size in whole pixels, because the shaper spaces letters as if it had.
 func (c *canvas) face(style ui.Style) *text.GoTextFace {
-	return &text.GoTextFace{Source: c.fonts[style.Bold], Size: math.Floor(4*style.Size*c.scale) / 4}
+	return &text.GoTextFace{Source: c.fonts[style.Bold], Size: max(math.Round(style.Size*c.scale), 1)}
 }
 
 func (c *canvas) Text(line string, at ui.Point, style ui.Style) {
