@@ -2,8 +2,10 @@ package ui
 
 // The window's first and least sizes, in device-independent pixels.
 const (
-	DefaultWidth, DefaultHeight = 1200, 750
-	MinWidth, MinHeight         = 840, 540
+	DefaultWidth  = 1200
+	DefaultHeight = 750
+	MinWidth      = 840
+	MinHeight     = 540
 )
 
 const (

@@ -81,7 +81,6 @@ func Run(ctx context.Context, a *app.App, o Options) error {
 	ebiten.SetWindowResizingMode(ebiten.WindowResizingModeEnabled)
 	ebiten.SetWindowClosingHandled(true)
 	ebiten.SetScreenClearedEveryFrame(false)
-	ebiten.SetScreenFilterEnabled(false)
 	return ebiten.RunGame(&game{ctx: ctx, options: o, app: a, canvas: canvas})
 }
 
