@@ -15,6 +15,8 @@ type protection struct {
 	loss   float64
 	outage time.Duration
 	wait   time.Duration // an estimate: the first block's window
+	// leastWait is the shortest wait at which the parity covers an outage that was asked for.
+	leastWait time.Duration
 }
 
 // blocksFor cuts a title into blocks. They start small, since a block must be

@@ -14,6 +14,8 @@ const (
 	waitPerDefaultOutage = 16
 	// minWaitInOutages keeps the first blocks' parity within reason.
 	minWaitInOutages = 4
+	// maxWaitInOutages ends the search for a wait at which parity covers an outage.
+	maxWaitInOutages = 32
 	// extraChannels is how far above the lower bound a search for a wait goes.
 	extraChannels = 64
 	// futileChannels is how many in a row may fail to shorten the wait before that search ends.
@@ -87,7 +89,8 @@ func protectionFor(title Title, o Options) protection {
 		}
 		p.wait = waitBound(title.Deadlines.Duration(), channels)
 	}
-	p.wait = max(p.wait, minWaitInOutages*p.outage)
+	p.leastWait = minWaitInOutages * p.outage
+	p.wait = max(p.wait, p.leastWait)
 	if p.outage == 0 {
 		p.outage = min(defaultOutage, p.wait/waitPerDefaultOutage)
 	}
@@ -103,7 +106,9 @@ func codedStream(title Title, p protection) (*stream, error) {
 	if coded > wire.MaxPackets {
 		return nil, impossible("with parity the title has more than %d packets; lower --loss", wire.MaxPackets)
 	}
-	return newStream(title, blocks), nil
+	st := newStream(title, blocks)
+	st.leastWait = p.leastWait
+	return st, nil
 }
 
 // planParity adds parity until the verifier agrees that the outage is covered.
@@ -122,10 +127,15 @@ func planParity(sc scheme, title Title, o Options) (*Plan, error) {
 		if err != nil || p.Outage >= promised {
 			return p, err
 		}
-		if want.outage += want.outage / 8; want.outage*5/2 > want.wait {
-			if o.Outage == 0 {
-				return p, nil
-			}
+		switch more := want.outage + want.outage/8; {
+		case more*5/2 <= want.wait:
+			want.outage = more
+		case o.Outage == 0:
+			return p, nil
+		case o.Wait == 0 && want.wait < maxWaitInOutages*o.Outage:
+			want.wait += want.wait / 4
+			want.leastWait = want.wait
+		default:
 			return nil, impossible("no parity covers an outage of %v so soon after tuning in; give a longer --wait or a shorter --outage", o.Outage)
 		}
 	}

@@ -11,7 +11,7 @@ const (
 	// rebuildTime covers rebuilding the largest block on a slow box.
 	rebuildTime = 20 * time.Millisecond
 	// clockSlack covers the error in a box's reading of the head-end's clock.
-	clockSlack = 2 * time.Millisecond
+	clockSlack = 5 * time.Millisecond
 	// horizonSlack covers the steps in which a box moves its horizon.
 	horizonSlack = 200 * time.Millisecond
 )

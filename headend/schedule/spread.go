@@ -38,7 +38,7 @@ func buildSpread(st *stream, o Options) (Schedule, error) {
 		if !ok {
 			return s, impossible("a bandwidth of %.3g channels does not carry the title; give more", o.budget())
 		}
-		if delay = minWaitInOutages * o.Outage; time.Duration(least) >= delay {
+		if delay = st.leastWait; time.Duration(least) >= delay {
 			return s, nil
 		}
 	}

@@ -39,6 +39,8 @@ type stream struct {
 	tick time.Duration
 	// windowCap, unless zero, is the longest period allowed, which bounds a box's buffer.
 	windowCap time.Duration
+	// leastWait is the shortest wait that the parity was sized for.
+	leastWait time.Duration
 }
 
 func newStream(title Title, blocks []wire.BlockRun) *stream {
@@ -53,7 +55,7 @@ func (s *stream) due(packet int) time.Duration {
 	if packet >= s.packets {
 		return s.Deadlines.Duration()
 	}
-	if s.geometry.Parity() == 0 {
+	if s.geometry.Parity() == 0 { // the same, but quicker
 		return s.Deadlines.Due(packet)
 	}
 	return s.Deadlines.Due(s.geometry.OfCoded(packet).FirstData)
