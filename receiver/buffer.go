@@ -19,6 +19,7 @@ type buffer struct {
 	curve      wire.Curve
 	packets    int // of data
 	packetSize int
+	capacity   int // packets under the cap
 
 	// frontier is the first data packet that can be neither played nor rebuilt.
 	frontier int
@@ -32,6 +33,7 @@ type buffer struct {
 	// Blocks that begin at or after horizon (the plan's) or room (the cap's) are not kept.
 	horizon int
 	room    float64
+	roomFor int // the playhead when room last grew
 	top     int // no block after this data packet has anything held
 	fullAt  int // packets held when the store last was full; zero if it never was
 	rewind  int // the first packet dropped since takeRewind
@@ -49,11 +51,8 @@ func (b *buffer) bytes() int64 { return int64(b.demux.Held()) * int64(b.packetSi
 
 func (b *buffer) due(packet int) time.Duration { return b.curve.Due(packet) }
 
-// blockDue is when the broadcast owes a data packet: with parity, together with its whole block.
+// blockDue is when the broadcast owes a data packet: together with its whole block.
 func (b *buffer) blockDue(packet int) time.Duration {
-	if b.geometry.Parity() == 0 {
-		return b.due(packet)
-	}
 	return b.due(b.geometry.OfData(packet).FirstData)
 }
 
@@ -180,6 +179,6 @@ func (b *buffer) seek(packet int) {
 	}
 	b.demux.Seek(packet)
 	b.floor, b.frontier, b.parityFloor = packet, packet, 0
-	b.rewind = min(b.rewind, packet)
+	b.rewind, b.room = min(b.rewind, packet), float64(b.packets)
 	b.tidy(0)
 }

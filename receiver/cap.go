@@ -2,6 +2,7 @@ package receiver
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/pagodacast/pagodacast/demux"
@@ -11,6 +12,9 @@ import (
 
 // bookkeepingPerPacket is the most that the bit vectors and the address array take.
 const bookkeepingPerPacket = 5
+
+// minRepairBuffer, in packets, lets repair ask for more than a packet at a time.
+const minRepairBuffer = 128
 
 // newBuffer checks the cap against the title's needs before it allocates anything.
 func newBuffer(t Title, c Config, canRepair bool) (*buffer, error) {
@@ -34,7 +38,8 @@ func newBuffer(t Title, c Config, canRepair bool) (*buffer, error) {
 	packets := t.a.Deadlines.Packets()
 	b := &buffer{
 		demux: d, curve: t.a.Deadlines, packets: packets, packetSize: t.a.PacketSize,
-		horizon: packets, room: float64(packets), rewind: packets,
+		capacity: int(min(limit/int64(t.a.PacketSize), wire.MaxPackets)),
+		horizon:  packets, room: float64(packets), rewind: packets,
 	}
 	b.setGeometry(t.a.Blocks)
 	return b, nil
@@ -50,19 +55,17 @@ func newStore(c Config, packetSize int, limit int64) (demux.Store, error) {
 	return demux.NewMemoryStore(packetSize, limit), nil
 }
 
-// capNeeded is the plan's peak or, with repair, just enough to keep playing.
+// capNeeded is the plan's peak or, with repair, two blocks.
 func capNeeded(t Title, c Config, canRepair bool) int64 {
 	geometry := wire.NewGeometry(t.a.Blocks)
-	held := 0
-	for _, run := range t.a.Blocks {
-		held = max(held, min(2*run.Data, geometry.Data())+1)
-	}
-	needed := t.bytes(held)
-	if peak := t.PeakBuffer(); !canRepair && c.BufferDir == "" {
-		needed = max(needed, peak)
-	} else if !canRepair {
+	needed := t.PeakBuffer()
+	if c.BufferDir != "" {
 		// Dropped parity leaves holes in the file until its zone has been played.
-		needed = max(needed, demux.FileRoom(peak+peak/int64(geometry.Data())*int64(geometry.Parity()), t.a.Size))
+		needed = demux.FileRoom(needed+needed/int64(geometry.Data())*int64(geometry.Parity()), t.a.Size)
+	}
+	if canRepair {
+		largest := slices.MaxFunc(t.a.Blocks, func(a, b wire.BlockRun) int { return a.Data - b.Data })
+		needed = min(needed, t.bytes(max(2*largest.Data+1, minRepairBuffer)))
 	}
 	if bookkeeping := int64(geometry.Coded()) * bookkeepingPerPacket; bookkeeping > freeBookkeeping {
 		needed = max(needed, bookkeeping)
@@ -77,10 +80,21 @@ func (b *buffer) keeps(packet int) bool {
 	return packet < b.packets && b.geometry.OfData(packet).FirstData < b.keepEnd()
 }
 
+// sureRoom is how many packets from the playhead on certainly fit.
+func (b *buffer) sureRoom() int {
+	if b.fullAt > 0 {
+		return b.fullAt/2 + 1
+	}
+	return b.capacity/2 + 1
+}
+
 // evictAfter drops the held block that is due last, if it is due after this one.
 // Nothing that late is kept until playback has made room.
 func (b *buffer) evictAfter(block wire.Block) bool {
 	b.fullAt = max(b.demux.Held(), 1)
+	if b.geometry.Parity() == 0 {
+		b.top = b.demux.LastSet(b.top + 1) // quicker than trying every packet
+	}
 	for b.top >= block.DataEnd() {
 		last := b.geometry.OfData(b.top)
 		b.top = last.FirstData - 1
@@ -95,12 +109,13 @@ func (b *buffer) evictAfter(block wire.Block) bool {
 	return false
 }
 
-// growRoom reaches out by the free space each second: quickly after a seek, and
-// gently near the cap, so that little is written only to be evicted.
+// growRoom reaches out by the free space each second of playback: gently near
+// the cap and not at all in a pause, so that little is written only to be evicted.
 func (b *buffer) growRoom(playhead int, elapsed time.Duration) {
-	if b.fullAt > 0 {
+	if b.fullAt > 0 && playhead != b.roomFor {
+		b.roomFor = playhead
 		free := float64(max(b.fullAt-b.demux.Held(), 0))
-		b.room = min(max(b.room+free*elapsed.Seconds(), float64(playhead+b.fullAt/2+1)), float64(b.packets))
+		b.room = min(max(b.room+free*elapsed.Seconds(), float64(playhead+b.sureRoom())), float64(b.packets))
 	}
 }
 

@@ -8,8 +8,8 @@ import (
 	"io"
 	"net/http"
 	"sync"
+	"sync/atomic"
 
-	"github.com/pagodacast/pagodacast/demux"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -27,20 +27,16 @@ type repairSource struct {
 	// validator is the ETag or date of the first reply; any other means that the file has changed.
 	validator string
 	// witnessed says that a fetched packet has matched one from the broadcast.
-	witnessed bool
+	witnessed atomic.Bool
 }
 
 func changed(how string) error {
 	return &webError{fmt.Errorf("the repair server holds another file (%s); copy the broadcast one there", how), never}
 }
 
-// fetch returns the payloads of the wanted packets, and perhaps of one more.
-func (r *repairSource) fetch(ctx context.Context, wanted span, held *demux.Demux) ([][]byte, error) {
+// fetch returns the payloads of the wanted packets.
+func (r *repairSource) fetch(ctx context.Context, wanted span) ([][]byte, error) {
 	t, seal := r.title, wire.RepairSeal(r.key, r.title.a.SHA256)
-	witness := r.witness(wanted.end, held)
-	if witness != nil {
-		wanted.end++
-	}
 	stride := int64(t.a.PacketSize + seal.Overhead())
 	size := t.Size() + int64(t.a.Deadlines.Packets())*int64(seal.Overhead())
 	body, err := r.get(ctx, int64(wanted.first)*stride, min(int64(wanted.end)*stride, size), size)
@@ -57,30 +53,20 @@ func (r *repairSource) fetch(ctx context.Context, wanted span, held *demux.Demux
 		}
 		payloads = append(payloads, chunk[:copy(chunk, payload)])
 	}
-	if witness != nil {
-		if !bytes.HasPrefix(witness, payloads[len(payloads)-1]) {
-			return nil, changed("its bytes differ")
-		}
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		r.witnessed = true
-	}
 	return payloads, nil
 }
 
-// witness is a packet from the broadcast to compare the server's file with, until one has matched.
-func (r *repairSource) witness(packet int, held *demux.Demux) []byte {
-	r.mu.Lock()
-	needed := !r.witnessed && packet < r.title.a.Deadlines.Packets()
-	r.mu.Unlock()
-	if !needed {
+// compare checks the server's file against a witness, once.
+func (r *repairSource) compare(ctx context.Context, w witness) error {
+	if w.payload == nil || r.witnessed.Load() {
 		return nil
 	}
-	payload := make([]byte, r.title.a.PacketSize)
-	if held.Copy(packet, payload) != nil {
-		return nil
+	payloads, err := r.fetch(ctx, span{w.packet, w.packet + 1})
+	if err == nil && !bytes.HasPrefix(w.payload, payloads[0]) {
+		err = changed("its bytes differ")
 	}
-	return payload
+	r.witnessed.Store(err == nil)
+	return err
 }
 
 // get reads the bytes from first to end-1 of a resource of that size.

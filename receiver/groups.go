@@ -31,10 +31,10 @@ func (s *Stream) updateMemberships(now time.Duration) {
 	}
 	for _, l := range s.loaders {
 		switch {
-		case l.wanted || l.cursor >= l.endData:
+		case l.wanted || l.cursor >= l.endData && !l.awaited():
 		case now < l.joinAt:
 			s.pollBy(l.joinAt)
-		case l.needed() && (s.buffer.keeps(l.cursor) || l.atOnce && !s.timeline.known):
+		case l.awaited() || l.needed() && s.buffer.keeps(l.cursor):
 			s.join(l, now)
 			joined++
 		}
@@ -45,7 +45,7 @@ func (s *Stream) updateMemberships(now time.Duration) {
 
 func (s *Stream) keepOrLeave(l *loader, now time.Duration) {
 	if !s.buffer.keeps(l.endData - 1) {
-		l.keptFrom = now
+		l.keptFrom = now + s.interval
 	}
 	// The round's last packet may be late by part of the margin.
 	if end, grace := l.roundEnd(), s.title.a.Reception.Margin/2; now < end {
@@ -55,7 +55,7 @@ func (s *Stream) keepOrLeave(l *loader, now time.Duration) {
 	} else {
 		l.heardAll = true
 	}
-	if !l.needed() || !s.buffer.keeps(l.cursor) && now-l.joinedAt > minStay {
+	if useless := !l.needed() || !s.buffer.keeps(l.cursor) && now-l.joinedAt > minStay; useless && !l.awaited() {
 		s.leave(l, now)
 	} else if l.renew(s, now, l.group.Tick) {
 		l.leaseEnd = 0 // a restarted head-end has forgotten it
@@ -105,7 +105,7 @@ func (s *Stream) checkSilence(now time.Duration) {
 	var dead []string
 	cause := "the head-end may have stopped; otherwise " + silenceCauses
 	for _, l := range s.loaders {
-		if awaited := starting && l.atOnce && l.flowsFrom == never || !starting && l.carries(s.buffer.frontier); !awaited || !l.wanted {
+		if awaited := starting && l.awaited() || !starting && l.carries(s.buffer.frontier); !awaited || !l.wanted {
 			continue
 		}
 		if !l.silent(now, limit, l.group.Tick) && now-l.ownAt <= limit+l.group.Span+silentTicks*l.group.Tick {

@@ -74,6 +74,7 @@ func (l *loader) load(datagram []byte, _ netip.Addr) {
 		return
 	}
 
+	s.repair.noteWitness(s.buffer.geometry, int(h.Number), payload)
 	outcome, err := s.buffer.loadCoded(int(h.Number), payload)
 	if err != nil {
 		s.fail(err)
@@ -107,13 +108,13 @@ func (l *loader) drain() Backlog {
 	if l.flowsFrom == never {
 		// To hear a tick is as good as having joined just after the one before.
 		ticks := time.Duration(min(l.losses.expected(), int64(never/l.group.Tick)))
-		l.flowsFrom = max(now-ticks*l.group.Tick, l.joinedAt, s.polledAt-l.group.Tick)
+		l.flowsFrom = max(now-ticks*l.group.Tick, l.joinedAt, s.polledAt-l.group.Tick, s.timeline.startedAt)
 		if l.stats.FirstPacket == 0 {
 			l.stats.FirstPacket = max(now-l.joinedAt, 1)
 		}
 	}
 	l.stats.Lost += l.losses.settle(float64(s.title.a.Reception.LossPPM)/1e6, plausible)
-	s.timeline.headEnd.sample(now - time.Duration(l.losses.newest)*l.group.Tick)
+	s.timeline.headEnd.sample(now-time.Duration(l.losses.newest)*l.group.Tick, min(now-s.polledAt, l.group.Tick))
 	return backlog
 }
 
@@ -135,6 +136,12 @@ func (l *loader) needed() bool {
 		l.cursor = block.DataEnd()
 	}
 	return false
+}
+
+// awaited reports whether the timeline cannot be fixed until this group flows.
+func (l *loader) awaited() bool {
+	s := l.stream
+	return l.atOnce && l.flowsFrom == never && !s.timeline.known && s.buffer.frontier < s.buffer.packets
 }
 
 // roundEnd is when every packet will have had its turn, or never before the group flows.

@@ -92,7 +92,9 @@ func (s *Stream) updateWait(now time.Duration) {
 func (s *Stream) updatePause(now time.Duration) {
 	p, playhead := &s.playback, s.buffer.demux.Playhead()
 	position := s.buffer.due(playhead)
-	if p.state == Playing && now-p.zero-position > pauseAfter && playhead < s.buffer.frontier {
+	// A small buffer runs out sooner than pauseAfter, and that is the reader's doing too.
+	lag, unread := now-p.zero-position, s.buffer.frontier-playhead
+	if p.state == Playing && unread > 0 && (lag > pauseAfter || unread >= s.buffer.sureRoom() && now-p.zero > s.buffer.due(s.buffer.frontier)) {
 		p.state, p.heldAt = Paused, playhead
 	}
 	if p.state == Paused && playhead == p.heldAt {

@@ -32,6 +32,7 @@ const (
 type repair struct {
 	backoff
 	source      *repairSource // nil without repair
+	witness     witness
 	lead        time.Duration
 	doubtUntil  time.Duration
 	succeededAt time.Duration
@@ -44,6 +45,22 @@ type repair struct {
 
 // replan forgets the requests that have not started, and what they were to cover.
 func (r *repair) replan() { r.planned, r.queue = 0, r.queue[:0] }
+
+// witness is a data packet from the broadcast, with which to check that the repair server has the same file.
+type witness struct {
+	packet  int
+	payload []byte
+}
+
+// noteWitness keeps the first data packet that is offered.
+func (r *repair) noteWitness(geometry *wire.Geometry, coded int, payload []byte) {
+	if r.source == nil || r.witness.payload != nil {
+		return
+	}
+	if block := geometry.OfCoded(coded); coded-block.Coded < block.Data {
+		r.witness = witness{block.FirstData + coded - block.Coded, slices.Clone(payload)}
+	}
+}
 
 func (r *repair) doubt(now time.Duration) { r.doubtUntil = now + doubtFor }
 
@@ -68,14 +85,14 @@ func (s *Stream) updateRepair(now time.Duration) {
 			r.doubt(now)
 		}
 		if b.blockDue(next) <= position+r.lead && s.inDoubt(now, next) {
-			s.planRanges(next, b.curve.DueBy(position+r.lead+repairBatch))
+			s.planRanges(next, min(b.curve.DueBy(position+r.lead+repairBatch), b.demux.Playhead()+b.sureRoom()))
 		}
 	}
 	for len(r.queue) > 0 && r.fetching < maxFetches && (r.failures == 0 || r.fetching == 0) {
-		wanted, source := r.queue[0], r.source
+		wanted, source, witness := r.queue[0], r.source, r.witness
 		r.queue = slices.Delete(r.queue, 0, 1)
 		r.fetching++
-		s.jobs = append(s.jobs, func() { s.fetch(source, wanted) })
+		s.jobs = append(s.jobs, func() { s.fetch(source, wanted, witness) })
 	}
 }
 
@@ -95,12 +112,8 @@ func (s *Stream) planRanges(first, end int) {
 	r, b := &s.repair, s.buffer
 	for first < end && b.keeps(first) {
 		block := b.geometry.OfData(first)
-		stop := block.DataEnd()
-		if block.Parity == 0 {
-			stop = min(stop, end)
-		}
 		for short := b.shortOf(block); short > 0; short-- {
-			if first = b.demux.NextMissing(first); first >= stop {
+			if first = b.demux.NextMissing(first); first >= block.DataEnd() {
 				break
 			}
 			if last := len(r.queue) - 1; last >= 0 && first-r.queue[last].end <= mergeGap && first >= r.queue[last].end && first-r.queue[last].first < maxRange {
@@ -110,14 +123,18 @@ func (s *Stream) planRanges(first, end int) {
 			}
 			first++
 		}
-		first = stop
+		first = block.DataEnd()
 	}
 	r.planned = first
 }
 
 // fetch runs one request, outside the stream's lock.
-func (s *Stream) fetch(source *repairSource, wanted span) {
-	payloads, err := source.fetch(s.ctx, wanted, s.buffer.demux)
+func (s *Stream) fetch(source *repairSource, wanted span, w witness) {
+	var payloads [][]byte
+	err := source.compare(s.ctx, w)
+	if err == nil {
+		payloads, err = source.fetch(s.ctx, wanted)
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	defer signal(s.pollNow)

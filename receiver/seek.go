@@ -47,7 +47,7 @@ func (s *Stream) Seek(offset int64, whence int) (int64, error) {
 	s.buffer.seek(d.next)
 	s.cue(true)
 	// Going forward, the running plan still holds, unless a new one is quicker.
-	if fresh := now + s.title.MaxWait() - s.skippable(); d.next < from || s.buffer.dropped > 0 || fresh < s.broadcastZero(now) {
+	if fresh := now + s.title.MaxWait() - s.skippable(); d.next < from || s.buffer.dropped > 0 || !s.timeline.known || fresh < s.broadcastZero(now) {
 		s.restartPlan(now)
 	}
 	s.repair.replan()

@@ -27,9 +27,7 @@ func (s *Stream) restartPlan(now time.Duration) {
 	var first *loader
 	for _, l := range s.loaders {
 		l.cursor, l.heardAll, l.joinAt, l.atOnce = l.firstData, false, never, false
-		if l.wanted && l.flowsFrom != never {
-			l.flowsFrom = now
-		}
+		l.flowsFrom = never
 		if !l.needed() {
 			continue
 		}
@@ -80,7 +78,7 @@ func (s *Stream) updateTimeline(now time.Duration) {
 		drift := t.headEnd.drift(now)
 		t.zero += drift
 		s.playback.zero += drift
-		for i := 0; drift > 0 && i < len(s.loaders); i++ {
+		for i := 0; drift != 0 && i < len(s.loaders); i++ {
 			s.loaders[i].joinAt += drift
 		}
 		return
@@ -88,13 +86,11 @@ func (s *Stream) updateTimeline(now time.Duration) {
 
 	flowing := t.startedAt
 	for _, l := range s.loaders {
-		if l.atOnce && l.wanted {
+		if l.atOnce && s.buffer.frontier < s.buffer.packets {
 			flowing = max(flowing, l.flowsFrom)
-		} else if l.atOnce && l.needed() {
-			flowing = never // about to be joined
 		}
 	}
-	if flowing == never || !t.headEnd.sampled && s.buffer.frontier < s.buffer.packets {
+	if flowing == never {
 		if now-t.startedAt < fastPollFor {
 			s.pollBy(now + fastPoll)
 		}
@@ -110,49 +106,4 @@ func (s *Stream) updateTimeline(now time.Duration) {
 			l.joinAt = origin + offset + l.group.JoinAfter(origin) - r.JoinLead
 		}
 	}
-}
-
-const (
-	// driftWindow is how long the quickest packet is looked for.
-	driftWindow = 5 * time.Second
-	// maxDrift, per window, is 500 parts per million.
-	maxDrift = driftWindow / 2000
-	// clockJump is a change too large to be drift or jitter.
-	clockJump = time.Second
-)
-
-// headEndClock reads the head-end's clock from the positions of its packets.
-// If that runs slow, deadlines must slip with it, or the last packets of a long film come late.
-type headEndClock struct {
-	offset    time.Duration // the box's time less the head-end's
-	sampled   bool
-	least     time.Duration // among the samples of this window
-	windowEnd time.Duration
-}
-
-func (c *headEndClock) sample(offset time.Duration) {
-	if !c.sampled || offset < c.least {
-		c.sampled, c.least = true, offset
-	}
-}
-
-// lock takes the samples so far as the offset.
-func (c *headEndClock) lock(now time.Duration) time.Duration {
-	c.offset, c.sampled, c.windowEnd = c.least, false, now+driftWindow
-	return c.offset
-}
-
-// drift is how much further the head-end's clock has fallen behind since the last call.
-func (c *headEndClock) drift(now time.Duration) time.Duration {
-	if now < c.windowEnd || !c.sampled {
-		return 0
-	}
-	before := c.offset
-	change := c.lock(now) - before
-	if change.Abs() > clockJump {
-		return 0
-	}
-	change = min(max(change, 0), maxDrift)
-	c.offset = before + change
-	return change
 }

@@ -29,20 +29,8 @@ type Geometry struct {
 	first []Block // of each run, then one empty block past the end
 }
 
-// plainBlock is the block size without parity, where blocks only group bookkeeping.
-const plainBlock = 64
-
-// NoParity is the geometry whose coded stream is the file itself.
-func NoParity(packets int) []BlockRun {
-	var runs []BlockRun
-	if packets >= plainBlock {
-		runs = append(runs, BlockRun{Blocks: packets / plainBlock, Data: plainBlock})
-	}
-	if rest := packets % plainBlock; rest > 0 {
-		runs = append(runs, BlockRun{Blocks: 1, Data: rest})
-	}
-	return runs
-}
+// NoParity is the geometry whose coded stream is the file itself: each packet is a block.
+func NoParity(packets int) []BlockRun { return []BlockRun{{Blocks: packets, Data: 1}} }
 
 // NewGeometry indexes valid runs.
 func NewGeometry(runs []BlockRun) *Geometry {

@@ -1,0 +1,177 @@
+package receiver_test
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net/netip"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/pagodacast/pagodacast/headend"
+	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/receiver"
+	"github.com/pagodacast/pagodacast/receiver/receivertest"
+)
+
+func TestTheWaitRunsFromWhenTheGroupsFlow(t *testing.T) {
+	plan, view := simulation(t, steady(6000, time.Minute), robust(), receivertest.SimulationOptions{})
+	const delay = 2500 * time.Millisecond
+	stats := view(receivertest.Viewing{Link: receivertest.Impairments{JoinDelay: delay}})
+	if late := stats.Startup - plan.MaxWait - delay; late.Abs() > 10*time.Millisecond || stats.Stalls != 0 || (stats.Groups[0].FirstPacket-delay).Abs() > 15*time.Millisecond {
+		t.Errorf("%v late: %+v", late, stats)
+	}
+}
+
+func TestAGroupThatNeverFlowsIsNamedAndNothingIsPlayed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := setup{}.start(t)
+		groups := r.find().Groups()
+		r.SetImpairments(receivertest.Impairments{Dead: groups[5:]})
+		stream := r.tune()
+		n, err := stream.Read(make([]byte, 1))
+		if n != 0 || !errors.Is(err, receiver.ErrNoData) || !strings.Contains(err.Error(), "on group "+groups[5].String()+":") || stream.Stats().Elapsed > 11*time.Second {
+			t.Errorf("%d bytes, then %v", n, err)
+		}
+	})
+}
+
+func TestAnExpiredMembershipIsRenewedOnSilenceOnly(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := setup{options: &schedule.Options{Margin: schedule.DefaultMargin, Loss: 0.1}}.start(t)
+		r.config.Pace = true
+		stream := r.tune()
+		if r.expect(stream, 0, 4000*packetSize); stream.Stats().Rejoins != 0 {
+			t.Errorf("%d rejoins while data flowed", stream.Stats().Rejoins)
+		}
+		r.Expire()
+		if stats := r.finish(stream); stats.Rejoins != 1 || stats.Stalls != 0 {
+			t.Errorf("%+v", stats)
+		}
+	})
+}
+
+func TestABroadcastThatEndsPlaysOutTheBufferAndThenFails(t *testing.T) {
+	for _, policy := range []receiver.StallPolicy{receiver.StallWait, receiver.StallSkip} {
+		synctest.Test(t, func(t *testing.T) {
+			r := setup{}.start(t)
+			r.config.OnStall = policy
+			stream := r.tune()
+			r.expect(stream, 0, 100*packetSize)
+			r.SetBroadcast(nil)
+			ended := time.Now()
+			_, err := io.Copy(io.Discard, stream)
+			// Six groups that back off to eight seconds rejoin some six times each in thirty.
+			if stats := stream.Stats(); !errors.Is(err, receiver.ErrNoData) || time.Since(ended).Round(2*time.Second) != 30*time.Second || stats.Rejoins > 36 || stats.Rejoins == 0 {
+				t.Errorf("%v after %v: %+v", err, time.Since(ended), stats)
+			}
+		})
+	}
+}
+
+// restart replaces the head-end after a second off the air.
+func (r *rig) restart(s setup) *rig {
+	r.SetBroadcast(nil)
+	time.Sleep(time.Second)
+	next := s.start(r.t)
+	r.SetBroadcast(next.broadcast)
+	return next
+}
+
+func TestARestartedHeadEndCarriesOn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := setup{}.start(t)
+		r.config.Pace = true
+		stream := r.tune()
+		r.expect(stream, 0, 3000*packetSize)
+		r.restart(setup{headEnd: withRepair()})
+		if stats := r.finish(stream); stats.Stalls != 0 || stream.Title().RepairURL() == "" {
+			t.Errorf("%+v", stats)
+		}
+	})
+}
+
+func TestAnotherFileUnderTheSameNameIsNeverMixedIn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := setup{}.start(t)
+		stream := r.tune()
+		r.expect(stream, 0, 1000*packetSize)
+		r.restart(setup{seed: 9})
+		if rest, err := io.ReadAll(stream); !errors.Is(err, receiver.ErrTitleChanged) || !bytes.HasPrefix(r.data[1000*packetSize:], rest) {
+			t.Errorf("%d more bytes, then %v", len(rest), err)
+		}
+	})
+}
+
+func TestTheSameFileUnderANewScheduleKeepsWhatIsHeld(t *testing.T) {
+	for _, o := range []schedule.Options{{Scheme: "gfdpb", Channels: 8}, {Channels: 5, Loss: 0.05}, {Scheme: "gdb3", Loss: 0.01}} {
+		synctest.Test(t, func(t *testing.T) {
+			r := setup{link: receivertest.Impairments{Loss: 0.01}}.start(t)
+			r.config.Pace = true
+			stream := r.tune()
+			r.expect(stream, 0, 2000*packetSize)
+			before, after := make([]receiver.Cell, 1), make([]receiver.Cell, 1)
+			stream.Map(before)
+			next := r.restart(setup{options: &o})
+			time.Sleep(300 * time.Millisecond)
+			if stream.Map(after); stream.Title().MaxWait() != next.plan.MaxWait || after[0].Held < before[0].Held {
+				t.Errorf("%+v: held %d, then %d, under %s", o, before[0].Held, after[0].Held, stream.Title().Scheme())
+			}
+			if stats := r.finish(stream); !stats.Verified {
+				t.Errorf("%+v", stats)
+			}
+		})
+	}
+}
+
+func TestAnotherHeadEndsAnnouncementsDoNotDisturbAViewer(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := setup{}.start(t)
+		r.config.Pace = true
+		stream := r.tune()
+		group := netip.MustParseAddrPort("239.192.80.71:7570")
+		rivals := []*headend.Cursor{
+			setup{seed: 9}.start(t).broadcast.Cursor(group, time.Now()),
+			setup{options: &schedule.Options{Channels: 2}}.start(t).broadcast.Cursor(group, time.Now()),
+		}
+		for offset := int64(0); offset < 1000*packetSize; offset += 10 * packetSize {
+			r.expect(stream, offset, offset+10*packetSize)
+			for _, rival := range rivals {
+				r.Inject(group, stranger(), rival.Next())
+			}
+		}
+		if stats := r.finish(stream); stats.Stalls != 0 || len(stats.Groups) != 6 {
+			t.Errorf("%+v", stats)
+		}
+	})
+}
+
+func TestTheClocksNeedNotAgree(t *testing.T) {
+	for _, scheme := range []string{"spread", "gdb3"} {
+		o := schedule.Options{Scheme: scheme, Margin: schedule.DefaultMargin}
+		plan, view := simulation(t, steady(60_000, 2*time.Hour), o, receivertest.SimulationOptions{})
+		for _, link := range []receivertest.Impairments{{DriftPPM: -100, ClockOffset: 60 * 365 * 24 * time.Hour}, {DriftPPM: 100, ClockOffset: -59 * 365 * 24 * time.Hour}} {
+			if stats := view(receivertest.Viewing{Link: link}); stats.Stalls != 0 || stats.Startup > plan.MaxWait+hearing {
+				t.Errorf("%s at %v ppm: %d stalls, started after %v", scheme, link.DriftPPM, stats.Stalls, stats.Startup)
+			}
+		}
+	}
+}
+
+func TestAHeadEndWhoseClockJumpsIsFollowed(t *testing.T) {
+	for _, jump := range []time.Duration{time.Hour, -time.Hour} {
+		synctest.Test(t, func(t *testing.T) {
+			r := setup{headEnd: withRepair()}.start(t)
+			r.config.Pace = true
+			stream := r.tune()
+			r.expect(stream, 0, 1000*packetSize)
+			r.SetImpairments(receivertest.Impairments{ClockOffset: jump})
+			stats := r.finish(stream)
+			if stats.Stalls != 0 || stats.Elapsed > stats.Startup+time.Minute || stats.Groups[5].Lost != 0 {
+				t.Errorf("%v: %+v", jump, stats)
+			}
+		})
+	}
+}

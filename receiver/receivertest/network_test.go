@@ -1,0 +1,85 @@
+package receivertest
+
+import (
+	"math"
+	"net/netip"
+	"reflect"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/pagodacast/pagodacast/headend"
+	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver"
+)
+
+// heard is what a listener makes of 20 s of a group of 1000 datagrams a second.
+type heard struct{ datagrams, gaps, reordered, damaged float64 }
+
+func listen(t *testing.T, im Impairments) (h heard) {
+	synctest.Test(t, func(t *testing.T) {
+		b, err := Broadcast("film", make([]byte, 1316_000), time.Second, schedule.Options{Channels: 1}, headend.Config{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		socket, _ := NewNetwork(b, im).Join(receiver.Group{Addr: b.Stats().Titles[0].Groups[0]})
+		time.Sleep(20 * time.Second)
+		var last uint64
+		_, _ = socket.Drain(func(datagram []byte, _ netip.Addr) {
+			header, _, err := wire.Parse(datagram)
+			switch h.datagrams++; {
+			case err != nil:
+				h.damaged++
+				header.Position = last + 1
+			case header.Position < last:
+				h.reordered++
+			case header.Position > last+1 && last > 0:
+				h.gaps++
+			}
+			last = max(last, header.Position)
+		})
+	})
+	return h
+}
+
+func TestEachImpairmentDoesWhatItSays(t *testing.T) {
+	for _, c := range []struct {
+		link Impairments
+		want heard
+	}{
+		{Impairments{}, heard{datagrams: 20000}},
+		{Impairments{Loss: 0.1}, heard{datagrams: 18000, gaps: 1800}},
+		{Impairments{Loss: 0.1, Burst: 4}, heard{datagrams: 18000, gaps: 500}},
+		{Impairments{Duplicate: 0.1}, heard{datagrams: 22000}},
+		{Impairments{Damage: 0.1}, heard{datagrams: 20000, damaged: 2000}},
+		{Impairments{Jitter: 2 * time.Millisecond}, heard{datagrams: 20000, gaps: 2500, reordered: 2500}},
+		{Impairments{Outages: []Outage{{After: time.Second, For: 5 * time.Second}}}, heard{datagrams: 15000, gaps: 1}},
+		{Impairments{Delay: 2 * time.Second, JoinDelay: 3 * time.Second}, heard{datagrams: 15000}},
+		{Impairments{LinkRate: 0.75 * 1000 * 8 * 1368}, heard{datagrams: 15000, gaps: 4900}},
+		{Impairments{DriftPPM: 100_000}, heard{datagrams: 22000}},
+	} {
+		got := listen(t, c.link)
+		near := func(got, want, share float64) bool { return math.Abs(got-want) <= share*want }
+		if !near(got.datagrams, c.want.datagrams, 0.015) || !near(got.gaps, c.want.gaps, 0.1) || !near(got.reordered, c.want.reordered, 0.1) || !near(got.damaged, c.want.damaged, 0.1) {
+			t.Errorf("%+v: heard %+v, want about %+v", c.link, got, c.want)
+		}
+	}
+}
+
+func TestAViewingIsRepeatableBySeed(t *testing.T) {
+	plan, err := schedule.New(schedule.ConstantRate(5e6, time.Minute), schedule.Options{Loss: 0.01, Margin: schedule.DefaultMargin})
+	if err != nil {
+		t.Fatal(err)
+	}
+	simulation, err := NewSimulation(t.Context(), SimulationOptions{Repair: true}, plan)
+	if err != nil {
+		t.Fatal(err)
+	}
+	view := func(seed uint64) Result {
+		return simulation.View(t.Context(), Viewing{Link: Impairments{Seed: seed, Loss: 0.15, Jitter: time.Second / 50}})
+	}
+	if first := view(1); !reflect.DeepEqual(first, view(1)) || reflect.DeepEqual(first, view(2)) || first.Stats.Bytes != 5e6 || first.Stats.RepairedBytes == 0 {
+		t.Errorf("%+v", first)
+	}
+}
