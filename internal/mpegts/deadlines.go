@@ -11,6 +11,10 @@ import (
 const (
 	// curvePoints lets an announcement fit one datagram.
 	curvePoints = 112
+	// A curve that would run more than tolerableLead early, which paced output
+	// passes on to a decoder's buffer, gets more points, up to mostCurvePoints.
+	tolerableLead   = time.Second
+	mostCurvePoints = 8 * curvePoints
 	// Each batch of points is thinned as it fills, and so is the sum of the
 	// thinned batches, which bounds memory whatever the file's length.
 	batchPoints   = 1 << 14
@@ -104,9 +108,15 @@ func (d *deadlines) curve(packets, packetSize int, duration time.Duration) wire.
 			sampled = appendLowest(sampled, point{last, between(from, to, last*size)})
 		}
 	}
-	curve := make(wire.Curve, 0, curvePoints)
-	for _, p := range thin(sampled, curvePoints-1) {
-		curve = append(curve, wire.Point{Packet: int(p.at), Due: p.due.Truncate(time.Microsecond)})
+	for points := curvePoints; ; points *= 2 {
+		var curve wire.Curve
+		for _, p := range thin(sampled, points-1) {
+			curve = append(curve, wire.Point{Packet: int(p.at), Due: p.due.Truncate(time.Microsecond)})
+		}
+		curve = append(curve, wire.Point{Packet: packets, Due: duration.Truncate(time.Microsecond)})
+		tooEarly := func(p point) bool { return p.due-curve.Due(int(p.at)) > tolerableLead }
+		if points >= mostCurvePoints || !slices.ContainsFunc(sampled, tooEarly) {
+			return curve
+		}
 	}
-	return append(curve, wire.Point{Packet: packets, Due: duration.Truncate(time.Microsecond)})
 }

@@ -26,7 +26,7 @@ func TestHoursOfDeadlinesStayConservativeInBoundedMemory(t *testing.T) {
 	curve := d.curve(int((offset+size-1)/size), size, frames*frameTime)
 	checkShape(t, Timing{PacketSize: size, Curve: curve}, offset)
 	for n, end := range ends {
-		if early := time.Duration(n)*frameTime - curve.Due(int(end/size)); early < 0 || early > 6*time.Second {
+		if early := time.Duration(n)*frameTime - curve.Due(int(end/size)); early < 0 || early > 2*time.Second {
 			t.Fatalf("frame %d is due %v early", n, early)
 		}
 	}

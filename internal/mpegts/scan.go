@@ -29,7 +29,8 @@ type Timing struct {
 	// PacketSize is the payload size: 1316 for 188-byte packets, 1344 for
 	// 192-byte ones and 1224 for 204-byte ones. Payloads start at offset 0.
 	PacketSize int
-	// Curve has at most 112 points, in whole microseconds. No payload is due
+	// Curve has at most 112 points, or up to 896 where fewer would run over a
+	// second early. Its times are whole microseconds. No payload is due
 	// later than the stream's clock passes its first byte, nor later than the
 	// decoding time of a frame that needs it.
 	Curve wire.Curve

@@ -21,7 +21,7 @@ func checkShape(t *testing.T, timing Timing, size int64) {
 	t.Helper()
 	curve := timing.Curve
 	packets := int((size-1)/int64(timing.PacketSize) + 1)
-	if len(curve) > 112 || curve[0].Packet != 0 || curve[0].Due != 0 || curve.Packets() != packets || curve.Duration() <= 0 {
+	if len(curve) > mostCurvePoints || curve[0].Packet != 0 || curve[0].Due != 0 || curve.Packets() != packets || curve.Duration() <= 0 {
 		t.Fatalf("bad curve for %d packets: %v", packets, curve)
 	}
 	for i, p := range curve[1:] {
