@@ -67,10 +67,15 @@ func capNeeded(t Title, c Config, canRepair bool) int64 {
 		largest := slices.MaxFunc(t.a.Blocks, func(a, b wire.BlockRun) int { return a.Data - b.Data })
 		needed = min(needed, t.bytes(max(2*largest.Data+1, minRepairBuffer)))
 	}
-	if bookkeeping := int64(geometry.Coded()) * bookkeepingPerPacket; bookkeeping > freeBookkeeping {
-		needed = max(needed, bookkeeping)
+	return max(needed, capForBookkeeping(t))
+}
+
+// capForBookkeeping keeps a title of very many packets from taking more beside the buffer than in it.
+func capForBookkeeping(t Title) int64 {
+	if bookkeeping := int64(wire.NewGeometry(t.a.Blocks).Coded()) * bookkeepingPerPacket; bookkeeping > freeBookkeeping {
+		return bookkeeping
 	}
-	return needed
+	return 0
 }
 
 // keepEnd bounds the blocks that are kept: those that begin before it.

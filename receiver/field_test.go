@@ -12,6 +12,7 @@ import (
 
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver"
 	"github.com/pagodacast/pagodacast/receiver/receivertest"
 )
@@ -124,6 +125,23 @@ func TestTheSameFileUnderANewScheduleKeepsWhatIsHeld(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestANewScheduleThatWouldTakeMoreThanTheCapIsIgnored(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := setup{title: steady(40_000, time.Minute)}.start(t)
+		r.config.BufferSize = 8 << 20
+		stream := r.tune()
+		r.expect(stream, 0, packetSize)
+		r.SetBroadcast(nil)
+		time.Sleep(2 * time.Second)
+		forged := r.broadcast.Announcements()[0]
+		forged.Scheme, forged.Blocks = "forged", []wire.BlockRun{{Blocks: 40_000, Data: 1, Parity: 255}}
+		r.announce(forged)
+		if time.Sleep(time.Second); stream.Title().Scheme() != "spread" {
+			t.Error("the box took up ten million packets")
+		}
+	})
 }
 
 func TestAnotherHeadEndsAnnouncementsDoNotDisturbAViewer(t *testing.T) {

@@ -8,8 +8,13 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
-// queueTime is how much of a group its socket should hold: four slow polls.
-const queueTime = 4 * slowPoll
+const (
+	// queueTime is how much of a group its socket should hold: four slow polls.
+	queueTime = 4 * slowPoll
+	// minQueue is for one socket and maxQueues for all of a title's, whatever rates it claims.
+	minQueue  = 64 << 10
+	maxQueues = 32 << 20
+)
 
 // loader takes in one group.
 type loader struct {
@@ -53,7 +58,7 @@ func (s *Stream) makeLoaders() {
 }
 
 func queueSize(t Title, g wire.Group) int {
-	return int(min(max(t.bytes(int(queueTime/g.Tick)), 128<<10), 16<<20))
+	return int(min(max(t.bytes(int(queueTime/g.Tick)), minQueue), maxQueues/int64(len(t.a.Reception.Groups))))
 }
 
 // load is the work on one datagram.

@@ -91,6 +91,10 @@ func (w *watch) follow(now time.Duration) {
 	if w.successor.isZero() || !w.successorIsSameFile() || !w.announced && w.dataFlows(now) {
 		return
 	}
+	if capForBookkeeping(w.successor) > s.title.bytes(s.buffer.capacity) {
+		w.successor = Title{}
+		return
+	}
 	old := s.title.a
 	s.title, w.successor = w.successor, Title{}
 	w.revision, w.announcedAt = wire.Revision(s.title.a.Marshal()), now
