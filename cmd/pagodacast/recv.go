@@ -130,7 +130,9 @@ func (f *recvFlags) receive(cmd *cobra.Command, name string, config receiver.Con
 		out = io.MultiWriter(out, partial)
 	}
 	done := showProgress(cmd, func() string { return viewingStatus(title, stream.Stats()) })
-	_, err = io.CopyBuffer(struct{ io.Writer }{out}, stream, make([]byte, 256<<10))
+	_, err = interruptible(cmd.Context(), func() (int64, error) { // a write to a full pipe heeds no context
+		return io.CopyBuffer(struct{ io.Writer }{out}, stream, make([]byte, 256<<10))
+	})
 	done()
 	stats := stream.Stats()
 	report.fill(title, stats)

@@ -221,7 +221,7 @@ func (f *scheduleFlags) weighted(titles lineup) ([]schedule.Title, error) {
 	return timings, nil
 }
 
-// interruptible lets Ctrl-C end the wait for a pure computation.
+// interruptible lets Ctrl-C end the wait for work that heeds no context.
 func interruptible[T any](ctx context.Context, compute func() (T, error)) (result T, err error) {
 	type outcome struct {
 		result T
