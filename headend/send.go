@@ -43,6 +43,9 @@ const (
 	hurriedRound = 500 * time.Microsecond
 	// maxBurst is the most of a group that is sent back to back.
 	maxBurst = 5 * time.Millisecond
+	// maxStarvedBurst replaces it when the sender is held up again before it has
+	// caught up, as on a busy machine, where short bursts would fall ever further behind.
+	maxStarvedBurst = 100 * time.Millisecond
 	// catchUpSpeed bounds the rate of a group that is behind.
 	catchUpSpeed = 2
 	// maxLag is how far behind a group may fall before it jumps to the present.
@@ -144,7 +147,11 @@ func (s *sender) gather(l *lane, now, elapsed time.Duration) {
 		s.counters.skipped.Add(int64(lag / c.tick))
 		c.seek(now)
 	}
-	l.tokens = min(l.tokens+catchUpSpeed*elapsed, max(maxBurst, c.tick))
+	burst := maxBurst
+	if wasBehind := c.unix() <= now-elapsed; wasBehind && elapsed < maxLag {
+		burst = max(burst, min(catchUpSpeed*elapsed, maxStarvedBurst))
+	}
+	l.tokens = min(l.tokens+catchUpSpeed*elapsed, max(burst, c.tick))
 	for ; c.unix() <= now && l.tokens >= c.tick; l.tokens -= c.tick {
 		if datagram, p := c.next(); datagram != nil {
 			s.batch = append(s.batch, batched{l.addr, p, len(s.memory), len(s.memory) + len(datagram)})

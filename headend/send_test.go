@@ -175,6 +175,32 @@ func TestAHeadEndThatFellBehindDoesNotBurst(t *testing.T) {
 	}
 }
 
+// slowTransport stands for a busy machine, which runs the sender only now and then.
+type slowTransport struct{ *recorder }
+
+func (slowTransport) Flush() error {
+	time.Sleep(30 * time.Millisecond)
+	return nil
+}
+
+func TestAHeadEndThatRunsSeldomKeepsUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b, r := must(New(t.Context(), Config{}, film("a", schedule.Options{}))), &recorder{}
+		ctx, stop := context.WithCancel(t.Context())
+		var sending sync.WaitGroup
+		sending.Go(func() { _ = b.Send(ctx, slowTransport{r}) })
+		f := b.feeds[0]
+		for _, s := range r.during(3 * time.Second)[f.addr] {
+			if late := s.at.Sub(time.Unix(0, int64(s.Position)*int64(f.tick))); late > 70*time.Millisecond {
+				t.Errorf("position %d is %v late", s.Position, late)
+				break
+			}
+		}
+		stop()
+		sending.Wait()
+	})
+}
+
 func TestSendOutlastsAFailingTransport(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b, r, _ := onAir(t, Config{}, film("a", schedule.Options{}))
