@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"regexp"
 	"strconv"
 	"time"
 
@@ -72,10 +73,14 @@ func parseNumber(text string) (float64, error) {
 	return x, nil
 }
 
+// clockTime is a playing time as formatClock and players show it: m:ss or h:mm:ss.
+var clockTime = regexp.MustCompile(`^(?:(\d+):)?(\d+):([0-5]\d(?:\.\d+)?)$`)
+
 func parseTime(text string) (time.Duration, error) {
+	text = clockTime.ReplaceAllString(text, "0${1}h${2}m${3}s")
 	d, err := time.ParseDuration(text)
 	if err != nil || d < 0 {
-		return 0, errors.New("it is not a length of time; write it like 100ms, 2s or 1h30m")
+		return 0, errors.New("it is not a length of time; write it like 100ms, 2s, 1h30m or 1:30:00")
 	}
 	return d, nil
 }
