@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"strings"
+	"time"
 )
 
 const (
@@ -33,6 +34,15 @@ func (h *Host) Lose(share float64) {
 func (h *Host) Outage() {
 	h.t.Helper()
 	h.Lose(1)
+}
+
+// OutageFor starts an outage, on top of any Lose, that the kernel itself ends. So a busy machine does not lengthen it.
+func (h *Host) OutageFor(length time.Duration) {
+	h.t.Helper()
+	h.Run("nft", fmt.Sprintf(`table ip outage {
+		set cut { type inet_proto; flags timeout; elements = { udp timeout %dms }; }
+		chain lose { type filter hook prerouting priority -300; ip daddr 224.0.0.0/4 meta l4proto @cut drop; }
+	}`, length.Milliseconds()))
 }
 
 // Restore undoes Lose and Outage.

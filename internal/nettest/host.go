@@ -7,11 +7,16 @@ import (
 	"os"
 	"os/exec"
 	"strings"
+	"sync"
 	"testing"
 )
 
-// A Host is a network namespace that lasts until its test ends. Its methods fail
-// that test on an error, so call them from the test's goroutine.
+// namespaces keeps every namespace until the process ends. Taking one apart holds
+// a lock of the whole kernel, which would delay other tests' joins.
+var namespaces sync.Map
+
+// A Host is a network namespace whose processes last until its test ends. Its methods
+// fail that test on an error, so call them from the test's goroutine.
 type Host struct {
 	// Name labels the host in failures.
 	Name string
@@ -54,10 +59,8 @@ func newHost(t testing.TB, name string, open func() (*os.File, error)) *Host {
 		t.Fatalf("make the namespace of %s: %v", name, err)
 	}
 	lifetime, end := context.WithCancel(context.Background())
-	t.Cleanup(func() {
-		end()
-		namespace.Close()
-	})
+	t.Cleanup(end)
+	namespaces.Store(namespace, true)
 	loopback := netip.AddrFrom4([4]byte{127, 0, 0, 1})
 	return &Host{Name: name, Interface: "lo", Address: loopback, t: t, lifetime: lifetime, namespace: namespace}
 }

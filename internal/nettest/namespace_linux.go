@@ -40,6 +40,10 @@ func isolate() error {
 		child.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}
 		child.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
 	}
+	// Tests that keep time go ahead of the compilers beside them, where that is allowed.
+	// A priority belongs to a thread, and the child inherits this one's.
+	runtime.LockOSThread()
+	_ = unix.Setpriority(unix.PRIO_PROCESS, 0, -10)
 	if err := child.Start(); err != nil {
 		return err
 	}

@@ -48,7 +48,10 @@ func (h *Host) Expire() {
 	h.t.Helper()
 	time.Sleep(igmpSettling) // a report still pending would bring them straight back
 	for _, group := range h.Memberships() {
-		h.bridge.runf("bridge mdb del dev br0 port %s grp %v", h.port, group)
+		output, err := h.bridge.Command(Tool(h.t, "bridge"), "mdb", "del", "dev", "br0", "port", h.port, "grp", group.String()).CombinedOutput()
+		if err != nil && slices.Contains(h.Memberships(), group) { // else the host has just left by itself
+			h.t.Fatalf("expire %v: %v: %s", group, err, output)
+		}
 	}
 }
 

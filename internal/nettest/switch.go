@@ -48,6 +48,7 @@ func (s *Switch) AddInterface(host *Host) *Host {
 	host.Sysctl("net.ipv4.conf.all.rp_filter", "0")
 	host.Sysctl("net.ipv4.conf.default.rp_filter", "0")
 	second := *host
+	s.hosts = max(s.hosts, int(host.Address.As4()[3])) // so that its two addresses differ
 	return s.plugIn(&second, "eth1")
 }
 
