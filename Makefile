@@ -5,18 +5,21 @@
 # make cross    build the receiver and the command for other systems, without cgo
 # make test32   the receiver's tests on 32 bits
 # make fuzz     every fuzz target, each for FUZZTIME
+# make bench    measure against the peers and the targets; ROWS="cpu size" chooses rows
+# make soak     tune-ins and faults for SOAKTIME; fails if anything leaks
 # Targets install the Debian packages that they lack, and say so.
 
 LINTER_VERSION := 2.15.0
 PLATFORMS := linux/arm linux/arm64 linux/mipsle darwin/arm64 windows/amd64
 FUZZTIME ?= 30s
+SOAKTIME ?= 10m
 
 WINDOW_HEADERS := gcc libc6-dev pkg-config libasound2-dev libgl-dev libx11-dev \
 	libxcursor-dev libxi-dev libxinerama-dev libxrandr-dev libxxf86vm-dev
 WINDOW_PACKAGES := $(WINDOW_HEADERS) libgl1-mesa-dri ffmpeg
 TEST_PACKAGES := $(WINDOW_PACKAGES) xvfb xauth xdotool git iproute2 nftables util-linux qemu-user-static
 
-.PHONY: test test-packages player build lint cross test32 fuzz
+.PHONY: test test-packages player build lint cross test32 fuzz bench soak
 .NOTPARALLEL:
 
 test: test-packages lint build cross
@@ -60,3 +63,18 @@ fuzz:
 		echo "fuzzing $$target in $${file%/*} for $(FUZZTIME)"; \
 		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) "$${file%/*}" || exit; \
 	done
+
+# The films are large, so they go on a disk, in a folder that is removed even after Ctrl-C.
+define measure
+	@.ci/packages ffmpeg iproute2 nftables util-linux $(1)
+	@go mod download
+	@scratch=$$(mktemp -d "$${TMPDIR:-/var/tmp}/pagodacast-XXXXXX") || exit; \
+	trap 'rm -rf "$$scratch"' EXIT; trap 'exit 130' HUP INT TERM; \
+	CI=true TMPDIR=$$scratch go test ./cmd/pagodacast/internal/bench -run '^$$' -benchtime 1x -timeout 0 $(2)
+endef
+
+bench:
+	$(call measure,multicat,-bench Table -rows '$(ROWS)')
+
+soak:
+	$(call measure,,-bench Soak -soak $(SOAKTIME))
