@@ -1,0 +1,97 @@
+package pagodacast_test
+
+import (
+	"encoding/json"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+)
+
+const module = "github.com/pagodacast/pagodacast/"
+
+// goPackage is a package as `go list` describes it, tests apart.
+type goPackage struct {
+	ImportPath              string
+	Standard                bool
+	Imports, Deps, CgoFiles []string
+}
+
+// list describes packages and all that they link, as built for a system with cgo allowed.
+func list(t *testing.T, system string, patterns ...string) (packages []goPackage) {
+	t.Helper()
+	command := exec.Command("go", append([]string{"list", "-deps", "-json=ImportPath,Standard,Imports,Deps,CgoFiles"}, patterns...)...)
+	command.Env = append(os.Environ(), "GOOS="+system, "GOARCH=arm64", "CGO_ENABLED=1")
+	command.Stderr = os.Stderr
+	output, err := command.Output()
+	if err != nil {
+		t.Fatalf("%v: %v", command, err)
+	}
+	for decoder := json.NewDecoder(strings.NewReader(string(output))); decoder.More(); {
+		var p goPackage
+		if err := decoder.Decode(&p); err != nil {
+			t.Fatal(err)
+		}
+		packages = append(packages, p)
+	}
+	return packages
+}
+
+func within(path string, roots ...string) bool {
+	return slices.ContainsFunc(roots, func(root string) bool { return path == root || strings.HasPrefix(path, root+"/") })
+}
+
+// mayImport gives the folders that a package may import from.
+func mayImport(path string) []string {
+	public := []string{"receiver", "demux", "headend"}
+	switch folder, _, _ := strings.Cut(path, "/"); {
+	case path == "receiver/receivertest", folder == "cmd", folder == "player":
+		return append(public, "internal", folder)
+	case folder == "examples":
+		return public
+	case folder == "receiver":
+		return []string{"receiver", "demux", "internal"}
+	case folder == "demux", folder == "headend", folder == "internal":
+		return []string{folder, "internal"}
+	}
+	return nil
+}
+
+func TestEachFolderImportsOnlyWhatItMay(t *testing.T) {
+	for _, p := range list(t, "linux", "./...") {
+		path, ours := strings.CutPrefix(p.ImportPath, module)
+		if !ours {
+			continue
+		}
+		for _, imported := range p.Imports {
+			if folder, ours := strings.CutPrefix(imported, module); ours && !within(folder, mayImport(path)...) {
+				t.Errorf("%s imports %s, and may import only %v", path, folder, mayImport(path))
+			}
+		}
+		if !within(path, "player") && slices.Contains(p.Deps, "github.com/hajimehoshi/ebiten/v2") {
+			t.Errorf("%s links Ebitengine, which needs a display", path)
+		}
+	}
+}
+
+func TestABoxLinksOnlyWhatItNeeds(t *testing.T) {
+	libraries := []string{"github.com/bits-and-blooms/bitset", "github.com/klauspost", "golang.org/x/net", "golang.org/x/sys"}
+	notForBoxes := []string{"headend", "internal/mcast/send", "internal/clip", "internal/nettest", "receiver/receivertest"}
+	for _, system := range []string{"linux", "darwin", "windows"} {
+		for _, p := range list(t, system, "./receiver") {
+			path, ours := strings.CutPrefix(p.ImportPath, module)
+			if ours && within(path, notForBoxes...) || !ours && !p.Standard && !within(path, libraries...) {
+				t.Errorf("on %s the receiver links %s", system, path)
+			}
+		}
+	}
+}
+
+func TestOnlyThePlayerNeedsCgo(t *testing.T) {
+	for _, p := range list(t, "linux", "./cmd/...", "./demux/...", "./examples/...", "./headend/...", "./receiver/...") {
+		if !p.Standard && len(p.CgoFiles) > 0 {
+			t.Errorf("%s uses cgo", p.ImportPath)
+		}
+	}
+}
