@@ -5,6 +5,8 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/json"
+	"flag"
+	"log"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -20,6 +22,8 @@ import (
 const (
 	// commandVariable turns the test binary into the command, so that the race detector covers its processes too.
 	commandVariable = "PAGODACAST_TEST_COMMAND"
+	// noPrivileges is the option of setpriv that leaves root as weak as any user.
+	noPrivileges = "--bounding-set=-all"
 	// patience bounds every wait; a test that passes never uses it up.
 	patience = 90 * time.Second
 )
@@ -27,6 +31,10 @@ const (
 func TestMain(m *testing.M) {
 	if os.Getenv(commandVariable) != "" {
 		main()
+	}
+	// The tests mostly wait for a film to play. A -parallel on the command line still wins.
+	if err := flag.Set("test.parallel", "8"); err != nil {
+		log.Fatal(err)
 	}
 	nettest.Main(m)
 }
@@ -88,14 +96,14 @@ func start(t testing.TB, host *nettest.Host, args ...string) *process {
 	return launch(t, commandOn(t, host, args...), args)
 }
 
-// commandOn prepares the command for launch, with a cache folder of its own.
+// commandOn prepares the command for launch, with no privileges and a cache folder of its own.
 func commandOn(t testing.TB, host *nettest.Host, args ...string) *exec.Cmd {
 	t.Helper()
 	self, err := os.Executable()
 	if err != nil {
 		t.Fatal(err)
 	}
-	command := host.Command(self, args...)
+	command := host.Command(nettest.Tool(t, "setpriv"), append([]string{noPrivileges, self}, args...)...)
 	command.Env = append(os.Environ(), commandVariable+"=1", "XDG_CACHE_HOME="+t.TempDir(), "GORACE=atexit_sleep_ms=0 halt_on_error=1")
 	return command
 }
@@ -117,10 +125,10 @@ func launch(t testing.TB, command *exec.Cmd, args []string) *process {
 	}()
 	t.Cleanup(func() {
 		p.kill()
-		if log := p.stderr.String(); strings.Contains(log, "DATA RACE") {
-			t.Errorf("%q raced:\n%s", args, log)
+		if said := p.stderr.String(); strings.Contains(said, "DATA RACE") {
+			t.Errorf("%q raced:\n%s", args, said)
 		} else if t.Failed() {
-			t.Logf("%q said:\n%s", args, log)
+			t.Logf("%q said:\n%s", args, said)
 		}
 	})
 	return p

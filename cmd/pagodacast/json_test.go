@@ -1,0 +1,90 @@
+package main
+
+import (
+	"encoding/json"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/clip"
+	"github.com/pagodacast/pagodacast/internal/nettest"
+)
+
+// Scripts depend on these names.
+const (
+	planFields = "scheme duration_s groups pages wait_max_s wait_mean_s wait_bound_s payload_bps wire_bps " +
+		"parity_share client_peak_bps peak_buffer_bytes"
+	viewingFields = "title bytes sha256 discover_s promised_wait_s startup_s stalls stall_s peak_buffer_bytes " +
+		"packets duplicates handoffs recovered repaired_bytes rejected kernel_drops max_groups"
+)
+
+func requireFields(t *testing.T, text, names string) {
+	t.Helper()
+	fields := fromJSON[map[string]json.RawMessage](t, text)
+	for name := range strings.FieldsSeq(names) {
+		if fields[name] == nil {
+			t.Errorf("no field %q in:\n%s", name, text)
+		}
+	}
+}
+
+func TestPlanAsJSON(t *testing.T) {
+	text := execute(t, "plan", "--duration", "2h", "--bitrate", "5M", "--loss", "0", "--scheme", "fast", "--json").succeeded().stdout
+	requireFields(t, text, planFields)
+	p := fromJSON[planReport](t, text)
+	// Fast broadcasting puts 2^K - 1 pages on K channels, and waits for one of them.
+	if p.Scheme != "fast" || p.Duration != 7200 || p.Groups != 6 || p.Pages != 63 || p.ParityShare != 0 ||
+		int(p.MaxWait) != 7200/63 || int(p.MeanWait) != 7200/63/2 || p.WaitBound >= p.MaxWait ||
+		p.PayloadRate < 29.9e6 || p.PayloadRate > 30.1e6 || p.WireRate <= p.PayloadRate {
+		t.Errorf("the plan is %+v", p)
+	}
+}
+
+func TestPlanOfSeveralFilesIsAnArray(t *testing.T) {
+	one, two := newFilm(t, "one", 2*time.Second), newFilm(t, "two", 3*time.Second)
+	plans := fromJSON[[]planReport](t, execute(t, append([]string{"plan", "--json", one.path, two.path}, one.flags...)...).succeeded().stdout)
+	if len(plans) != 2 || plans[0].Title != "one" || plans[1].Title != "two" || plans[1].Duration != 3 {
+		t.Errorf("the plans are %+v", plans)
+	}
+}
+
+func TestRecvReportsWhatThePlanPromised(t *testing.T) {
+	s, f := newSite(t), newFilm(t, "film", 2*time.Second)
+	plan := s.broadcast(f).plan
+	v := tuneIn(t, s.AddHost("box"), f)
+	report := v.gotExactBytes()
+	requireFields(t, fileText(t, v.reportPath), viewingFields)
+	if report.Title != f.name || report.PromisedWait != plan.MaxWait || report.Discover <= 0 || report.Packets == 0 || report.PeakBuffer == 0 {
+		t.Errorf("the plan is %+v\nand the report %+v", plan, report)
+	}
+}
+
+func TestListOfNothingIsAnEmptyArray(t *testing.T) {
+	t.Parallel()
+	got := start(t, nettest.NewHost(t), "list", "--json").wait().succeeded()
+	if got.stdout != "[]\n" || !strings.Contains(got.stderr, "No titles were heard on lo") {
+		t.Errorf("list printed %q and %q", got.stdout, got.stderr)
+	}
+}
+
+func TestDemoStaysOnLoopbackAndChecksTheClip(t *testing.T) {
+	s := newSite(t)
+	args := []string{"demo", "--bitrate", "4M", "--channels", "2", "--margin", testMargin.String(), "--json"}
+	command := commandOn(t, s.headEnd, args...)
+	command.Dir = t.TempDir()
+	s.headEnd.Run("nft", `table ip watch { chain out { type filter hook postrouting priority 0; oifname != "lo" counter; }; }`)
+	got := launch(t, command, args).wait().succeeded()
+
+	requireFields(t, got.stdout, viewingFields)
+	if report := fromJSON[viewingReport](t, got.stdout); report.SHA256 != hashOf(string(clip.Bytes())) {
+		t.Errorf("the report is %+v", report)
+	}
+	for _, words := range []string{"promised a wait of", "The first byte came after", "█", "SHA-256 checked"} {
+		if !strings.Contains(got.stderr, words) {
+			t.Errorf("the demo does not show %q:\n%s", words, got.stderr)
+		}
+	}
+	if counter := s.headEnd.Run("nft", "list table ip watch"); !strings.Contains(counter, "packets 0 ") {
+		t.Errorf("packets left the machine:\n%s", counter)
+	}
+}

@@ -1,0 +1,187 @@
+package main
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"net/netip"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/nettest"
+	"github.com/pagodacast/pagodacast/receiver"
+)
+
+const (
+	filmBitRate = 800_000
+	// testMargin is longer than a busy machine keeps a process waiting.
+	testMargin = time.Second
+)
+
+// A film is a file to serve.
+type film struct {
+	name, path, content string
+	// flags say how to read the file.
+	flags []string
+}
+
+// newFilm is noise that plays for the given time.
+func newFilm(t testing.TB, name string, length time.Duration) film {
+	t.Helper()
+	content := noise(name+length.String(), int(length.Seconds()*filmBitRate/8))
+	return film{name, tempFile(t, name+".bin", content), string(content), []string{"--bitrate", fmt.Sprint(filmBitRate)}}
+}
+
+// A site is a switch with a host for the head-end.
+type site struct {
+	*nettest.Switch
+	t       testing.TB
+	headEnd *nettest.Host
+}
+
+// newSite also makes the test parallel, since it shares nothing.
+func newSite(t *testing.T) site {
+	t.Helper()
+	t.Parallel()
+	return anotherSite(t)
+}
+
+func anotherSite(t testing.TB) site {
+	t.Helper()
+	network := nettest.NewSwitch(t)
+	return site{network, t, network.AddHost("head-end")}
+}
+
+// A station is a head-end with one film on the air.
+type station struct {
+	*process
+	plan planReport
+}
+
+func (s site) broadcast(f film, flags ...string) station {
+	s.t.Helper()
+	p := serve(s.t, s.headEnd, slices.Concat([]string{f.path, "--json", "--margin", testMargin.String()}, f.flags, flags)...)
+	p.await("print its plan", func() bool { return strings.HasSuffix(p.stdout.String(), "}\n") })
+	return station{p, fromJSON[planReport](s.t, p.stdout.String())}
+}
+
+// A viewer is a recv process that writes a film to its standard output.
+type viewer struct {
+	*process
+	film       film
+	reportPath string
+	again      func() viewer
+}
+
+func tuneIn(t testing.TB, host *nettest.Host, f film, flags ...string) viewer {
+	t.Helper()
+	report := filepath.Join(t.TempDir(), "report.json")
+	args := slices.Concat([]string{"recv", "--iface", host.Interface, "-o", "-", "--report", report}, flags, []string{"--", f.name})
+	return viewer{start(t, host, args...), f, report, func() viewer { return tuneIn(t, host, f, flags...) }}
+}
+
+func (v viewer) awaitPlayback() {
+	v.t.Helper()
+	v.await("play", func() bool { return v.stdout.Len() > 0 })
+}
+
+func (v viewer) report() viewingReport {
+	v.t.Helper()
+	v.wait()
+	return fromJSON[viewingReport](v.t, fileText(v.t, v.reportPath))
+}
+
+// gotExactBytes waits for the viewing to end, and checks what was written and reported.
+func (v viewer) gotExactBytes() viewingReport {
+	v.t.Helper()
+	if got := v.wait().succeeded().stdout; got != v.film.content {
+		v.t.Fatalf("the %d bytes received differ from the film's %d", len(got), len(v.film.content))
+	}
+	report := v.report()
+	if report.SHA256 != hashOf(v.film.content) || report.Bytes != int64(len(v.film.content)) || !report.Verified {
+		v.t.Errorf("the report does not match the film: %+v", report)
+	}
+	return report
+}
+
+// playedCleanly is gotExactBytes with no stall.
+func (v viewer) playedCleanly() viewingReport {
+	v.t.Helper()
+	report := v.gotExactBytes()
+	if report.Stalls != 0 || report.StallTime != 0 {
+		v.t.Errorf("the viewing stalled: %+v", report)
+	}
+	return report
+}
+
+// keptPromise is playedCleanly with a start within 50 ms of the promise. A busy machine
+// delays any process by that much now and then, so a late box may tune in again.
+func (v viewer) keptPromise() viewingReport {
+	v.t.Helper()
+	const allowance, tries = 0.050, 30
+	first := v.playedCleanly()
+	for try, report := 1, first; report.Startup > report.PromisedWait+allowance; try++ {
+		v.t.Logf("started after %.3f s, promised %.3f s", report.Startup, report.PromisedWait)
+		if try == tries {
+			v.t.Fatalf("%d viewings in a row started late", tries)
+		}
+		report = v.startAgain()
+	}
+	return first
+}
+
+// retrying keeps late boxes from adding to the load that made them late.
+var retrying sync.Mutex
+
+func (v viewer) startAgain() viewingReport {
+	v.t.Helper()
+	retrying.Lock()
+	defer retrying.Unlock()
+	again := v.again()
+	again.awaitPlayback()
+	again.interrupt()
+	return again.report()
+}
+
+func hashOf(content string) string { return fmt.Sprintf("%x", sha256.Sum256([]byte(content))) }
+
+// hostNetwork opens the sockets of a receiver in this process on a host.
+type hostNetwork struct {
+	host   *nettest.Host
+	system receiver.SystemNetwork
+}
+
+func (n *hostNetwork) Join(group receiver.Group) (socket receiver.Socket, err error) {
+	n.host.Do(func() { socket, err = n.system.Join(group) })
+	return socket, err
+}
+
+func configOn(host *nettest.Host) receiver.Config {
+	return receiver.Config{Network: &hostNetwork{host, receiver.SystemNetwork{Interface: host.Interface}}}
+}
+
+// openStream tunes in from this process, which keeps its memberships unless it leaves them.
+func openStream(ctx context.Context, t testing.TB, name string, config receiver.Config) (receiver.Title, *receiver.Stream) {
+	t.Helper()
+	title, err := receiver.Find(ctx, name, config)
+	if err != nil {
+		t.Fatal(err)
+	}
+	stream, err := receiver.Tune(ctx, title, config)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { stream.Close() })
+	return title, stream
+}
+
+func addressesOf(groups []netip.AddrPort) (addresses []netip.Addr) {
+	for _, group := range groups {
+		addresses = append(addresses, group.Addr())
+	}
+	return addresses
+}
