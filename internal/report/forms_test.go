@@ -67,9 +67,10 @@ func elements(t *testing.T, r *Report) (counts map[string]int, text string) {
 	counts = map[string]int{}
 	var all strings.Builder
 	for node := range root.Descendants() {
-		if node.Type == html.TextNode {
+		switch node.Type {
+		case html.TextNode:
 			all.WriteString(node.Data)
-		} else if node.Type == html.ElementNode {
+		case html.ElementNode:
 			counts[node.Data]++
 		}
 		for _, attribute := range node.Attr {

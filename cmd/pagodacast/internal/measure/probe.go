@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"sync/atomic"
 	"time"
 
 	"github.com/pagodacast/pagodacast/demux"
@@ -14,8 +13,11 @@ import (
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
-// lateWakeUp is the delay of a timer that shows this machine to be too busy to trust.
-const lateWakeUp = 25 * time.Millisecond
+const (
+	// lateWakeUp is the delay of a timer that shows this machine to be too busy to trust.
+	lateWakeUp = 25 * time.Millisecond
+	watchEvery = 10 * time.Millisecond
+)
 
 // Probe tunes in to a title on the air, at instants spread evenly over its schedule's phase.
 type Probe struct {
@@ -29,9 +31,8 @@ type Probe struct {
 	Found func(receiver.Title)
 	Done  Progress
 
-	began      time.Time
-	cycle      time.Duration
-	lateWakeUp atomic.Int64 // runs that had one
+	began time.Time
+	cycle time.Duration
 }
 
 // Run makes the runs, or as many as it can before ctx ends. The report is yet to be concluded.
@@ -53,7 +54,7 @@ func (p *Probe) Run(ctx context.Context) *report.Report {
 	}
 
 	p.began, p.cycle = time.Now(), cycleOf(title.MaxWait(), title.MeanWait())
-	slots := newSlots(p.Runs, p.cycle)
+	slots, stopWatching := newSlots(p.Runs, p.cycle), watchTimers()
 	inParallel(ctx, p.Runs, p.Parallel, func(int) {
 		slot, at := slots.take(time.Since(p.began) + lead)
 		runs[slot] = p.view(ctx, at-lead, at, traced(slot, p.Runs))
@@ -67,25 +68,23 @@ func (p *Probe) Run(ctx context.Context) *report.Report {
 		position := title.Duration() / tracePoints * i
 		r.Forecast = append(r.Forecast, report.Level{Position: report.In(position), Bytes: title.BufferAt(position)})
 	}
-	if late := p.lateWakeUp.Load(); late > 0 {
-		r.Notes = append(r.Notes, fmt.Sprintf("This machine was busy: its timers ran over %v late in %d of the runs, "+
-			"so startups may be too long as well; lower --parallel or stop other work.", lateWakeUp, late))
+	if late := stopWatching(); late > lateWakeUp {
+		r.Notes = append(r.Notes, fmt.Sprintf("This machine was busy: its timers ran up to %v late, and a startup may be too long by as much; "+
+			"lower --parallel or stop other work.", report.In(late)))
 	}
 	return r
 }
 
 // view is one box, which looks for the title at one time and tunes in at another, or once it has found it.
 func (p *Probe) view(ctx context.Context, findAt, tuneAt time.Duration, traced bool) *report.Run {
-	late := p.sleepUntil(ctx, findAt)
+	p.sleepUntil(ctx, findAt)
 	asked := time.Now()
 	title, err := receiver.Find(ctx, p.Title, p.Config)
 	run := report.Run{Discover: report.In(time.Since(asked)), Phase: report.In(tuneAt % p.cycle)}
 	if err != nil {
 		return record(ctx, run, receiver.Stats{}, err)
 	}
-	if max(late, p.sleepUntil(ctx, tuneAt)) > lateWakeUp {
-		p.lateWakeUp.Add(1)
-	}
+	p.sleepUntil(ctx, tuneAt)
 	run.Phase = report.In(time.Since(p.began) % p.cycle)
 	stream, err := receiver.Tune(ctx, title, p.boxConfig())
 	if err != nil {
@@ -100,16 +99,28 @@ func (p *Probe) view(ctx context.Context, findAt, tuneAt time.Duration, traced b
 	return record(ctx, run, stream.Stats(), err)
 }
 
-// sleepUntil tells how late it woke.
-func (p *Probe) sleepUntil(ctx context.Context, at time.Duration) (late time.Duration) {
-	if wait := at - time.Since(p.began); wait > 0 {
-		select {
-		case <-time.After(wait):
-			return time.Since(p.began) - at
-		case <-ctx.Done():
-		}
+func (p *Probe) sleepUntil(ctx context.Context, at time.Duration) {
+	select {
+	case <-time.After(at - time.Since(p.began)):
+	case <-ctx.Done():
 	}
-	return 0
+}
+
+// watchTimers sleeps over and over until stop is called, which tells the most that it overslept.
+func watchTimers() (stop func() time.Duration) {
+	result := make(chan time.Duration)
+	go func() {
+		for worst := time.Duration(0); ; {
+			asleep := time.Now()
+			select {
+			case <-time.After(watchEvery):
+				worst = max(worst, time.Since(asleep)-watchEvery)
+			case result <- worst:
+				return
+			}
+		}
+	}()
+	return func() time.Duration { return <-result }
 }
 
 // boxConfig gives a viewing that ends at its first byte no memory for payload, unless a buffer was asked for.
