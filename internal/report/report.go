@@ -39,6 +39,8 @@ type Run struct {
 	// Verified says that the whole title was played and had its SHA-256.
 	Verified bool    `json:"verified"`
 	Groups   []Group `json:"groups"`
+	// CutShort says that the viewing started, and was interrupted before its end.
+	CutShort bool `json:"cut_short,omitempty"`
 	// Error is why the viewing failed.
 	Error string `json:"error,omitempty"`
 	// Missed lists the limits that the viewing passed. Conclude sets it.

@@ -34,7 +34,7 @@ const (
 	panelWidth, panelHeight = 150, 135
 	mostColumns             = 6
 	bannerHeight            = 62
-	leastPlotWidth          = 600
+	leastPlotWidth          = 660
 )
 
 // PlotSchemes draws wait against bandwidth as "svg" or "png". Many schemes lie
@@ -84,7 +84,7 @@ func drawBanner(c draw.Canvas, title string) {
 	} {
 		c.StrokeLine2(key.line.LineStyle, x, y, x+20, y)
 		c.FillText(style, vg.Point{X: x + 25, Y: y}, key.name)
-		x += style.Width(key.name) + 45
+		x += style.Width(key.name)*1.15 + 40 // room for a wider font
 	}
 }
 

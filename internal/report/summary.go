@@ -91,6 +91,9 @@ func (run Run) Problem() string {
 	if run.Error != "" {
 		problems = append(problems, run.Error)
 	}
+	if run.CutShort {
+		problems = append(problems, "cut short")
+	}
 	return strings.Join(problems, "; ")
 }
 
@@ -98,7 +101,7 @@ func (run Run) Problem() string {
 func (r *Report) Verdict() string {
 	var faults []string
 	if r.Interrupted {
-		faults = append(faults, fmt.Sprintf("interrupted with %d of %s measured", r.Runs, count(r.Requested, "run")))
+		faults = append(faults, fmt.Sprintf("interrupted with %d of %s reported", r.Runs, count(r.Requested, "run")))
 	}
 	if r.Failures > 0 {
 		faults = append(faults, fmt.Sprintf("%d of %s failed", r.Failures, count(r.Runs, "run")))

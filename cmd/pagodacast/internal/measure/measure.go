@@ -63,6 +63,8 @@ func record(ctx context.Context, run report.Run, stats receiver.Stats, err error
 		run.Error = err.Error()
 	case run.Startup == nil:
 		return nil
+	default:
+		run.CutShort = true
 	}
 	run.Stalls, run.StallTime, run.Gaps = stats.Stalls, report.In(stats.StallTime), stats.Gaps
 	run.PeakBuffer, run.Recovered, run.RepairedBytes = stats.PeakBuffer, stats.Recovered, stats.RepairedBytes
@@ -78,7 +80,7 @@ func record(ctx context.Context, run report.Run, stats receiver.Stats, err error
 	return &run
 }
 
-// trace notes the buffer's level once playback has begun.
+// trace notes the buffer's level once playback has begun. The stream must be open.
 func trace(run *report.Run, stats receiver.Stats) {
 	if stats.State != receiver.Waiting {
 		run.Buffer = append(run.Buffer, report.Level{Position: report.In(stats.Position), Bytes: stats.Buffer})

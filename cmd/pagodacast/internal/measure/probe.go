@@ -139,15 +139,16 @@ func play(stream *receiver.Stream, run *report.Run, traced bool) error {
 	var last time.Time
 	for buffer := make([]byte, 64<<10); ; {
 		_, err := stream.Read(buffer)
-		if traced && (err != nil || time.Since(last) >= every) {
+		ended := errors.Is(err, io.EOF)
+		if err != nil && !ended {
+			return err
+		}
+		if traced && (ended || time.Since(last) >= every) {
 			last = time.Now()
 			trace(run, stream.Stats())
 		}
-		if errors.Is(err, io.EOF) {
+		if ended {
 			return nil
-		}
-		if err != nil {
-			return err
 		}
 	}
 }

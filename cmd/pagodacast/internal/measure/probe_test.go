@@ -119,7 +119,7 @@ func TestInterruptedProbeKeepsWhatItHas(t *testing.T) {
 		t.Errorf("%+v", r.Summary)
 	}
 	r = probed(t, &Probe{Title: "film", Runs: 1, Parallel: 1, Full: true}, fixedDelay, perfect, 10*time.Second)
-	if r.Passed || r.Runs != 1 || r.Failures != 0 || r.Startup == nil || r.Records[0].Verified {
+	if r.Passed || r.Runs != 1 || r.Failures != 0 || r.Startup == nil || !r.Records[0].CutShort {
 		t.Errorf("interrupted while playing: %+v", r)
 	}
 }
