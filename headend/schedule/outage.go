@@ -7,8 +7,11 @@ import (
 
 // exposure is the part of a block that one loop carries.
 type exposure struct {
-	packets int
-	between time.Duration // the least time between two of them, on average
+	packets int64
+	spacing time.Duration
+	// An interleaved loop sends perPass of them in each pass, and one more across two passes.
+	pass    time.Duration
+	perPass int64
 }
 
 // outageSurvived is a silence, in whole milliseconds, that no block can lose
@@ -22,11 +25,11 @@ func outageSurvived(st *stream, s Schedule) time.Duration {
 		for packet := l.First; packet < l.end(); {
 			block := st.geometry.OfCoded(packet)
 			part := min(block.CodedEnd(), l.end()) - packet
-			between := s.Channels[l.Channel].ticks(l.Spacing)
+			e := exposure{packets: int64(part), spacing: s.Channels[l.Channel].ticks(l.Spacing)}
 			if l.Interleave > 1 && l.Interleave < l.Count {
-				between = between * time.Duration(l.Count/l.Interleave) / time.Duration(ceilDiv(part, l.Interleave))
+				e.pass, e.perPass = e.spacing*time.Duration(l.Count/l.Interleave), int64(ceilDiv(part, l.Interleave))
 			}
-			exposures[block.Coded] = append(exposures[block.Coded], exposure{part, max(between, 1)})
+			exposures[block.Coded] = append(exposures[block.Coded], e)
 			packet += part
 		}
 	}
@@ -41,8 +44,13 @@ func outageSurvived(st *stream, s Schedule) time.Duration {
 }
 
 func mostLost(parts []exposure, outageMillis int) (lost int64) {
+	outage := time.Duration(outageMillis) * time.Millisecond
 	for _, part := range parts {
-		lost += min(int64(part.packets), int64(ceilDiv(time.Duration(outageMillis)*time.Millisecond, part.between)))
+		most := min(part.packets, int64(ceilDiv(outage, part.spacing)))
+		if part.pass > 0 {
+			most = min(most, int64(ceilDiv(outage, part.pass))*part.perPass+1)
+		}
+		lost += most
 	}
 	return lost
 }

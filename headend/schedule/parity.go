@@ -76,7 +76,7 @@ func (p protection) bestBlock(window time.Duration, windowPackets float64, remai
 func (p protection) parityFor(data int, window time.Duration, perBlock float64) int {
 	for parity := 1; data+parity <= wire.MaxBlockPackets; parity++ {
 		inOutage := float64(data+parity) * float64(p.outage) / float64(window)
-		// A block that straddles two loops can lose its share from each.
+		// Each loop that carries part of the block rounds its share up.
 		if float64(parity) < 2*math.Ceil(inOutage) {
 			continue
 		}

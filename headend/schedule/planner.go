@@ -107,7 +107,7 @@ func codedStream(title Title, p protection) (*stream, error) {
 		return nil, impossible("with parity the title has more than %d packets; lower --loss", wire.MaxPackets)
 	}
 	st := newStream(title, blocks)
-	st.leastWait = p.leastWait
+	st.outage, st.leastWait = p.outage, p.leastWait
 	return st, nil
 }
 

@@ -59,7 +59,7 @@ func (f laneFiller) place(first int, subchannels int64, loops *[]Loop) int {
 				*loops = append(*loops, Loop{
 					Channel: f.channel, First: first, Count: count,
 					Start: sub + lane*subchannels, Spacing: spacing, Period: int64(count) * spacing,
-					Interleave: f.interleave(first + count - 1),
+					Interleave: f.interleave(first, count, spacing),
 				})
 			}
 			first += count
@@ -87,14 +87,17 @@ func (f laneFiller) laneLength(first int, spacing int64) int {
 	return int(min(f.window(first)/spacing, int64(f.stream.packets-first)))
 }
 
-// interleave makes each pass over a lane take one packet of every block.
-func (f laneFiller) interleave(packet int) int {
-	block := f.stream.geometry.OfCoded(packet)
+// interleave makes each pass over a lane take one packet of every block or, where
+// that pass would be shorter than the planned outage, a few. Then an outage takes
+// an even share of the whole lane, even from a block that lies only partly in it.
+func (f laneFiller) interleave(first, count int, spacing int64) int {
+	block := f.stream.geometry.OfCoded(first + count - 1)
 	if block.Parity == 0 {
 		return 0
 	}
 	if block.CodedEnd() == f.stream.packets && block.Coded > 0 {
 		block = f.stream.geometry.OfCoded(block.Coded - 1) // the last block may be short
 	}
-	return block.Data + block.Parity
+	sendsInOutage := max(ceilDiv(int64(f.stream.outage), spacing*int64(f.tick)), 1)
+	return int(min(int64(block.Data+block.Parity), int64(count)/sendsInOutage))
 }

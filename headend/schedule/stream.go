@@ -39,8 +39,8 @@ type stream struct {
 	tick time.Duration
 	// windowCap, unless zero, is the longest period allowed, which bounds a box's buffer.
 	windowCap time.Duration
-	// leastWait is the shortest wait that the parity was sized for.
-	leastWait time.Duration
+	// outage and leastWait are what the parity was sized for.
+	outage, leastWait time.Duration
 }
 
 func newStream(title Title, blocks []wire.BlockRun) *stream {

@@ -137,6 +137,28 @@ func TestCollisionsAreFoundExactly(t *testing.T) {
 	}
 }
 
+func TestNoOutageOfThePromisedLengthTakesMoreThanTheParity(t *testing.T) {
+	for seed, o := range []Options{{Loss: 0.01, Outage: time.Second}, {Loss: 0.01, Channels: 2}, {Loss: 0.05, Channels: 3}} {
+		p := verifiedPlan(t, withScenes(evenClip(4000, time.Minute), uint64(seed)), o)
+		random := rand.New(rand.NewPCG(7, 8))
+		for range 500 {
+			start, lost := time.Duration(random.Int64N(1<<60)), map[int]int{}
+			for _, l := range p.Schedule.Loops {
+				for packet := l.First; packet < l.end(); packet++ {
+					if block := p.stream.geometry.OfCoded(packet); mod(p.Schedule.sentAt(l, packet)-start, p.Schedule.period(l)) < p.Outage {
+						if lost[block.Coded]++; lost[block.Coded] > block.Parity {
+							t.Fatalf("%+v: %v at %v breaks %+v", o, p.Outage, start, block)
+						}
+					}
+				}
+			}
+		}
+		if p.Outage < 100*time.Millisecond {
+			t.Errorf("%+v covers only %v", o, p.Outage)
+		}
+	}
+}
+
 func TestInterleavingSendsEveryPacketOnce(t *testing.T) {
 	for count := 1; count < 30; count++ {
 		for interleave := range 32 {
