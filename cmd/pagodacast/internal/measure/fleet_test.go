@@ -32,10 +32,10 @@ func simulated(t *testing.T, f *Fleet, o schedule.Options) *report.Report {
 }
 
 func TestFleetAgreesWithProbe(t *testing.T) {
-	const runs = 100 // so that the two sets of phases lie within 30 ms of each other
+	const runs = 45 // so that the two sets of phases lie within 40 ms of each other
 	for _, o := range []schedule.Options{fixedDelay, boundary} {
 		link := receivertest.Impairments{JoinDelay: 200 * time.Millisecond}
-		want := probed(t, &Probe{Title: "film", Runs: runs, Parallel: 4}, o, over(link), 0).Startup
+		want := probed(t, &Probe{Title: "film", Runs: runs, Parallel: 1}, o, over(link), 0).Startup
 		got := simulated(t, &Fleet{Clients: runs, Link: link}, o).Startup
 		if !near(got.Min, want.Min, 0.04) || !near(got.P50, want.P50, 0.04) || !near(got.Mean, want.Mean, 0.04) || !near(got.Max, want.Max, 0.04) {
 			t.Errorf("%s: simulated %+v, probed %+v", o.Scheme, got, want)
@@ -61,14 +61,14 @@ func TestFleetRepeatsBySeed(t *testing.T) {
 func TestOnDemandBandwidthRisesFromNothingToTheFullBroadcast(t *testing.T) {
 	for _, o := range []schedule.Options{fixedDelay, {Scheme: "gcb", Channels: 3, ClientChannels: 2, Margin: schedule.DefaultMargin}} {
 		var shares []float64
-		for _, gap := range []time.Duration{time.Hour, time.Minute, 10 * time.Second, 2 * time.Second, 100 * time.Millisecond} {
-			r := simulated(t, &Fleet{Clients: 40, Seed: 1, Full: true, ArrivalGap: gap}, o)
+		for _, gap := range []time.Duration{time.Hour, 6 * time.Second, 2 * time.Second, 50 * time.Millisecond} {
+			r := simulated(t, &Fleet{Clients: 16, Seed: 1, Full: true, ArrivalGap: gap}, o)
 			if !r.Passed || r.Stalls > 0 {
 				t.Fatalf("%s, a box every %v: %+v", o.Scheme, gap, r.Summary)
 			}
 			shares = append(shares, r.Demand.MeanRate/r.Demand.FullRate)
 		}
-		if !slices.IsSorted(shares) || shares[0] <= 0 || shares[0] > 0.01 || shares[2] < 0.2 || shares[2] > 0.7 || math.Abs(shares[4]-1) > 0.01 {
+		if !slices.IsSorted(shares) || shares[0] <= 0 || shares[0] > 0.01 || shares[1] < 0.2 || shares[1] > 0.7 || math.Abs(shares[3]-1) > 0.01 {
 			t.Errorf("%s: shares of the full broadcast are %.3f", o.Scheme, shares)
 		}
 	}

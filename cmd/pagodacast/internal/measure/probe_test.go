@@ -13,7 +13,7 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/receivertest"
 )
 
-const filmSize, filmLength = 1 << 20, 20 * time.Second
+const filmSize, filmLength = 1 << 20, 12 * time.Second
 
 var (
 	fixedDelay = schedule.Options{Scheme: "spread", Channels: 3, Margin: schedule.DefaultMargin}
@@ -106,7 +106,7 @@ func TestFullProbePlaysOnTimeAndSeesStalls(t *testing.T) {
 	if ratio := float64(r.PeakBuffer) / float64(r.PredictedBuffer); ratio < 0.9 || ratio > 1.02 {
 		t.Errorf("the buffer peaked at %d, predicted %d", r.PeakBuffer, r.PredictedBuffer)
 	}
-	outage := receivertest.Impairments{Outages: []receivertest.Outage{{After: 6 * time.Second, For: time.Second}}}
+	outage := receivertest.Impairments{Outages: []receivertest.Outage{{After: 4 * time.Second, For: time.Second}}}
 	r = probed(t, &Probe{Title: "film", Runs: 2, Parallel: 2, Full: true}, fixedDelay, over(outage), 0)
 	if r.Records[0].Stalls == 0 || r.StallTime == 0 || r.Records[0].Lost == 0 {
 		t.Errorf("an outage went unseen: %+v", r.Records[0])
@@ -118,7 +118,7 @@ func TestInterruptedProbeKeepsWhatItHas(t *testing.T) {
 	if !r.Interrupted || r.Passed || r.Runs < 2 || r.Runs > 10 || r.Failures != 0 || r.Startup.Min < r.PromisedWait-0.03 {
 		t.Errorf("%+v", r.Summary)
 	}
-	r = probed(t, &Probe{Title: "film", Runs: 1, Parallel: 1, Full: true}, fixedDelay, perfect, 10*time.Second)
+	r = probed(t, &Probe{Title: "film", Runs: 1, Parallel: 1, Full: true}, fixedDelay, perfect, 6*time.Second)
 	if r.Passed || r.Runs != 1 || r.Failures != 0 || r.Startup == nil || !r.Records[0].CutShort {
 		t.Errorf("interrupted while playing: %+v", r)
 	}
