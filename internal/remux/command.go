@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -12,6 +11,8 @@ import (
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/pagodacast/pagodacast/internal/child"
 )
 
 // input gives the options that open src and nothing else: no network, and no
@@ -26,7 +27,7 @@ func input(src string) []string {
 // run returns a tool's output, or an error of one line with its first complaint.
 func run(ctx context.Context, tool string, args []string) ([]byte, error) {
 	var complaints head
-	cmd := exec.CommandContext(ctx, tool, args...)
+	cmd := child.Command(ctx, tool, args...)
 	cmd.Stderr = &complaints
 	cmd.WaitDelay = time.Second
 	out, err := cmd.Output()

@@ -11,6 +11,8 @@ import (
 	"os/exec"
 	"strings"
 	"sync"
+
+	"github.com/pagodacast/pagodacast/internal/child"
 )
 
 // ErrNoFFmpeg says that ffmpeg is not on the path.
@@ -42,8 +44,7 @@ type Decoder struct {
 // Start runs ffmpeg until the stream ends, or until Close.
 func Start() (*Decoder, error) {
 	ctx, kill := context.WithCancel(context.Background())
-	command := exec.CommandContext(ctx, "ffmpeg", arguments...)
-	endWithParent(command)
+	command := child.Command(ctx, "ffmpeg", arguments...)
 	complaints := &tail{}
 	command.Stderr = complaints
 	input, inputErr := command.StdinPipe()

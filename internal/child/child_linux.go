@@ -1,11 +1,11 @@
-package decode
+package child
 
 import (
 	"os/exec"
 	"syscall"
 )
 
-// endWithParent has the kernel kill the child however the player ends. A group
+// endWithParent has the kernel kill the child however this process ends. A group
 // of its own keeps Ctrl-C from reaching it first and looking like a failure.
 func endWithParent(command *exec.Cmd) {
 	command.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true}
