@@ -58,6 +58,7 @@ func TestATitleFileStandsInForAnnouncements(t *testing.T) {
 		{strings.ReplaceAll(listing, "é", "\xe9"), "UTF-8"},
 		{strings.ReplaceAll(listing, "Amélie", "other"), `"other"`},
 		{strings.Replace(listing, `"format": 1`, `"format": 2`, 1), "format is 2"},
+		{regexp.MustCompile(`"size": (\d+)`).ReplaceAllString(listing, `"size": "$1"`), ": size cannot be a JSON string"},
 		{regexp.MustCompile(`"size": \d+`).ReplaceAllString(listing, `"size": 900000000000000000`), "size"},
 		{regexp.MustCompile(`239\.\d+\.\d+\.\d+`).ReplaceAllString(listing, s.headEnd.Address.String()), "multicast"},
 	} {
