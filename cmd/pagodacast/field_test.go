@@ -89,10 +89,10 @@ func TestASmallReceiveBufferNamesTheSysctl(t *testing.T) {
 }
 
 // midFilm is a head-end and viewers on one box that have begun to play and lack most of the film.
-func midFilm(t *testing.T, s site, count int, flags ...string) (station, *nettest.Host, []viewer) {
+func midFilm(t *testing.T, s site, count int) (station, *nettest.Host, []viewer) {
 	t.Helper()
 	f, box := newFilm(t, "film", 8*time.Second), s.AddHost("box")
-	headEnd := s.broadcast(f, append([]string{"--channels", "3"}, flags...)...)
+	headEnd := s.broadcast(f, "--channels", "3")
 	var viewers []viewer
 	for range count {
 		// They give up before the switch's next query could bring a membership back.

@@ -35,7 +35,7 @@ func startGateway(t *testing.T, host *nettest.Host, flags ...string) gatewayClie
 
 func (g gatewayClient) open(url string) (status int, body io.ReadCloser) {
 	g.t.Helper()
-	response, err := g.client.Get(url) //nolint:bodyclose // the caller does
+	response, err := g.client.Get(url)
 	if err != nil {
 		g.t.Fatal(err)
 	}
