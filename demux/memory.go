@@ -9,15 +9,16 @@ import (
 )
 
 const (
-	// buffersPerChunk makes a chunk of default packets 1.3 MB.
-	buffersPerChunk = 1024
-	linkSize        = 4
-	noAddress       = Address(math.MaxUint32)
+	// chunkSize is a whole number of huge pages, so that the kernel aligns a chunk to them.
+	chunkSize = 4 << 20
+	linkSize  = 4
+	noAddress = Address(math.MaxUint32)
 )
 
 // memoryStore keeps its free list in the free buffers themselves.
 type memoryStore struct {
 	stride    int
+	perChunk  Address
 	limit     Address
 	chunks    atomic.Pointer[[][]byte] // Get reads it while Put grows it
 	firstFree Address
@@ -29,12 +30,13 @@ type memoryStore struct {
 func NewMemoryStore(packetSize int, limit int64) Store {
 	stride := max(packetSize, linkSize)
 	m := &memoryStore{stride: stride, limit: Address(min(max(limit, 0)/int64(max(packetSize, 1)), math.MaxInt32)), firstFree: noAddress}
+	m.perChunk = Address(max(chunkSize/stride, 1))
 	m.chunks.Store(new([][]byte))
 	return m
 }
 
 func (m *memoryStore) buffer(address Address) []byte {
-	return (*m.chunks.Load())[address/buffersPerChunk][int(address%buffersPerChunk)*m.stride:][:m.stride]
+	return (*m.chunks.Load())[address/m.perChunk][int(address%m.perChunk)*m.stride:][:m.stride]
 }
 
 func (m *memoryStore) Put(_ int, payload []byte) (Address, error) {
@@ -58,13 +60,18 @@ func (m *memoryStore) extend() error {
 	if m.unused == m.limit {
 		return ErrFull
 	}
-	if m.unused%buffersPerChunk != 0 {
+	if m.unused%m.perChunk != 0 {
 		return nil
 	}
-	chunk, err := allocate(int(min(buffersPerChunk, m.limit-m.unused)) * m.stride)
+	size := max(chunkSize, m.stride)
+	if left := m.limit - m.unused; left <= m.perChunk {
+		size = int(left) * m.stride
+	}
+	chunk, err := allocate(size)
 	if err != nil {
 		return fmt.Errorf("%w: no more memory (%w); lower the cap or buffer on disk", ErrStore, err)
 	}
+	preferHugePages(chunk)
 	chunks := append(*m.chunks.Load(), chunk)
 	m.chunks.Store(&chunks)
 	return nil

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package demux
+
+func preferHugePages([]byte) {}
