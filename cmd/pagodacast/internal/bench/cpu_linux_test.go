@@ -49,10 +49,10 @@ func (l *lab) recvCPU(box *nettest.Host, flags ...string) float64 {
 	before := l.scrape(box, metricsPort)
 	share := percentOfCore(cpuWindow, recv)
 	after := l.scrape(box, metricsPort)
-	l.mustHaveTaken("recv", (after(packets)-before(packets))*datagramSize, groupsPerTitle)
 	if joined := after("pagodacast_receiver_groups_joined"); joined != groupsPerTitle {
 		l.Fatalf("recv ended with %v groups joined", joined)
 	}
+	l.mustHaveTaken("recv", (after(packets)-before(packets))*datagramSize, groupsPerTitle)
 	return share
 }
 
@@ -83,6 +83,6 @@ func (l *lab) peerCPU(box *nettest.Host, program, options string) float64 {
 // mustHaveTaken refuses the figure of a program that was cheap because it missed its input.
 func (l *lab) mustHaveTaken(program string, bytes, groups float64) {
 	if least := 0.95 * groups * filmRate / 8 * cpuWindow.Seconds(); bytes < least {
-		l.Fatalf("%s moved %.0f bytes, and not the %.0f or more of its groups", program, bytes, least)
+		l.Fatalf("%s moved %.0f bytes, and not the %.0f or more of its groups; is the machine busy?", program, bytes, least)
 	}
 }

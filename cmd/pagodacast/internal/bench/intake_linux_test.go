@@ -20,8 +20,10 @@ import (
 const (
 	// intakeRate is the payload of six groups together: a little over the target.
 	intakeRate = 5.1e9
-	bareWindow = 3 * time.Second
-	barePoll   = 5 * time.Millisecond
+	// intakePatience ends a viewing that cannot keep up; one that can takes five seconds.
+	intakePatience = 15 * time.Second
+	bareWindow     = 3 * time.Second
+	barePoll       = 5 * time.Millisecond
 )
 
 // viewing is what recv reports.
@@ -53,23 +55,26 @@ func measureIntake(l *lab) {
 
 	var offered, ours, bare samples
 	var drops int64
-	var stalls int
+	var stalls, whole int
 	for range rounds {
 		report := filepath.Join(l.TempDir(), "report.json")
 		before, began := sent(), time.Now()
 		recv := l.start(host, pinned(cores[1], l.recvArgs(host, "short", "--no-repair", "--report", report))...)
-		recv.wait()
+		recv.interruptAfter(intakePatience)
 		offered = append(offered, gigabits(sent()-before, time.Since(began)))
 		v := l.readViewing(report)
 		ours, drops, stalls = append(ours, gigabits(v.Packets, recv.cpu())), drops+v.KernelDrops, stalls+v.Stalls
+		if v.Verified {
+			whole++
+		}
 
 		var packets float64
 		drain, result := l.startJSON(host, pinned(cores[1], l.roleArgs("drain"))...)
 		result(&packets)
 		bare = append(bare, gigabits(packets, drain.cpu()))
 	}
-	l.judge("intake of one core", fmt.Sprintf("%s, %d drops, %d stalls", offered.show(2, " Gb/s"), drops, stalls),
-		"5 Gb/s, no loss", offered.median() >= 5 && drops == 0)
+	l.judge("intake of one core", fmt.Sprintf("%s, %d drops, %d stalls, %d of %d whole", offered.show(2, " Gb/s"), drops, stalls, whole, rounds),
+		"5 Gb/s, no loss", offered.median() >= 5 && drops == 0 && whole == rounds)
 	ratio := ours.over(bare)
 	l.judge("intake for a CPU second, over a bare drain's", ratio.show(2, " ×"), "at least 0.5 ×", ratio.median() >= 0.5)
 	l.note("recv, for a CPU second", ours.show(1, " Gb"))

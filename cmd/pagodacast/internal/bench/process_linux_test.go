@@ -74,6 +74,16 @@ func (p *process) wait() {
 	}
 }
 
+// interruptAfter waits for the end, and asks for it once patience has run out.
+func (p *process) interruptAfter(patience time.Duration) {
+	select {
+	case <-p.ended:
+	case <-time.After(patience):
+		_ = p.command.Process.Signal(unix.SIGTERM) // it may have ended
+		<-p.ended
+	}
+}
+
 func (p *process) mustRun() {
 	select {
 	case <-p.ended:
