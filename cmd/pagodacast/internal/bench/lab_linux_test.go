@@ -26,18 +26,18 @@ const (
 	rounds = 5
 )
 
-// A lab is what the measurements share: the built command, the films and the table.
+// A lab has the built command and the films, which all rows share, and one row's results.
 type lab struct {
 	*testing.B
 	row     string
 	dir     string
 	command string
-	table   *table
+	table   table
 }
 
 func newLab(b *testing.B) *lab {
 	nettest.Require(b)
-	l := &lab{B: b, dir: b.TempDir(), table: &table{}}
+	l := &lab{B: b, dir: b.TempDir()}
 	l.command = filepath.Join(l.dir, "pagodacast")
 	l.output(exec.Command("go", "build", "-o", l.command, module+"/cmd/pagodacast"))
 	return l

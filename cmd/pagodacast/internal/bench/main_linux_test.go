@@ -82,8 +82,11 @@ func BenchmarkTable(b *testing.B) {
 	shared := newLab(b)
 	for _, r := range rows {
 		if len(chosen) == 0 || slices.Contains(chosen, r.name) {
-			b.Run(r.name, func(b *testing.B) { r.measure(shared.forRow(b, r.name)) })
+			b.Run(r.name, func(b *testing.B) {
+				l := shared.forRow(b, r.name)
+				r.measure(l)
+				l.table.print(os.Stdout)
+			})
 		}
 	}
-	shared.table.print(os.Stdout)
 }

@@ -32,6 +32,9 @@ var (
 	descriptors = gauge{"descriptors", "process_open_fds", 1, 2}
 	resident    = gauge{"resident MB", "process_resident_memory_bytes", 1e6, 4}
 	liveHeap    = gauge{"live heap, kB", "go_memstats_heap_alloc_bytes", 1e3, 128}
+	// A head-end's counts include its repair connections, which come and go.
+	servingGoroutines  = gauge{"goroutines", "go_goroutines", 1, 6}
+	servingDescriptors = gauge{"descriptors", "process_open_fds", 1, 6}
 )
 
 // A subject is a process that lasts the whole run.
@@ -58,7 +61,8 @@ func BenchmarkSoak(b *testing.B) {
 	restarted := serveTrailer()
 
 	usual := []gauge{goroutines, descriptors, resident}
-	headEnd := &subject{name: "serve", host: lasting, port: headEndPort, gauges: usual, process: l.serve(lasting, feature, "--http", headEndPort)}
+	headEnd := &subject{name: "serve", host: lasting, port: headEndPort, gauges: []gauge{servingGoroutines, servingDescriptors, resident},
+		process: l.serve(lasting, feature, "--http", headEndPort)}
 	viewer := &subject{name: "one long viewing", host: box, port: metricsPort, gauges: usual,
 		process: l.start(box, l.recvArgs(box, "feature", "--pace", "--buffer", "16M", "--metrics", metricsPort)...)}
 	zapper := &subject{name: "short viewings", host: box, port: viewersPort, gauges: append(usual, liveHeap)}

@@ -40,6 +40,7 @@ func (t *table) print(w io.Writer) {
 	for _, l := range t.lines {
 		fmt.Fprintf(columns, "%s\t%s\t%s\t%s\t%s\n", l.row, l.what, l.figure, l.target, l.verdict)
 	}
+	fmt.Fprintln(columns)
 	columns.Flush()
 }
 
