@@ -18,8 +18,6 @@ import (
 )
 
 const (
-	// intakeRate is the payload of six groups together: a little over the target.
-	intakeRate = 5.1e9
 	// intakePatience ends a viewing that cannot keep up; one that can takes five seconds.
 	intakePatience = 15 * time.Second
 	bareWindow     = 3 * time.Second
@@ -45,10 +43,8 @@ func (l *lab) readViewing(path string) (v viewing) {
 // the head-end on one core and the box, or the bare drain, on another.
 func measureIntake(l *lab) {
 	host, cores := nettest.NewHost(l), l.twoCores()
-	serve := l.serveArgs(host, l.film("short", shortLength), "--scheme", "gfdpb", "--loss", "0", "--http", headEndPort,
-		"--bitrate", fmt.Sprintf("%.0f", intakeRate/groupsPerTitle))
-	l.start(host, pinned(cores[0], serve)...).awaitLog("On the air")
-	sent := func() float64 { return l.scrape(host, headEndPort)("pagodacast_headend_datagrams_total") }
+	l.start(host, pinned(cores[0], l.roleArgs("send", l.film("short", shortLength)))...).awaitLog("On the air")
+	sent := func() float64 { return l.scrape(host, headEndPort)(sentMetric) }
 	gigabits := func(packets float64, in time.Duration) float64 {
 		return packets * wire.DefaultPacketSize * 8 / 1e9 / in.Seconds()
 	}

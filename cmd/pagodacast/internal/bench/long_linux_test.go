@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	// longRate plays the reference title in a minute and a half.
-	longRate = "400M"
+	// longRate plays the reference title in two minutes.
+	longRate = "300M"
 	// heldBack is more than a pipe holds: while it is unread, recv cannot end.
 	heldBack = 128 << 10
 )

@@ -37,6 +37,7 @@ const roleVariable = "BENCH_ROLE"
 
 // A role takes its arguments and returns what to print as JSON.
 var roles = map[string]func(args []string) (any, error){
+	"send":    sendFromMemory,
 	"drain":   drainBare,
 	"watch":   watchSteadily,
 	"viewers": runViewers,
