@@ -90,9 +90,13 @@ func (l *lab) timeArrivals(host *nettest.Host, group netip.AddrPort) func() []ti
 			if _, _, _, _, err := unix.Recvmsg(fd, payload, control, 0); err != nil {
 				return arrivals
 			}
-			var stamp struct{ Seconds, Nanoseconds time.Duration }
+			var stamp unix.KernelTimespec
 			l.must(binary.Read(bytes.NewReader(control[unix.CmsgLen(0):]), binary.NativeEndian, &stamp))
-			arrivals = append(arrivals, stamp.Seconds*time.Second+stamp.Nanoseconds)
+			at := time.Duration(stamp.Sec)*time.Second + time.Duration(stamp.Nsec)
+			if len(arrivals) > 0 && at < arrivals[0] {
+				arrivals = nil // the kernel takes a moment to start stamping, and gave these the time of reading
+			}
+			arrivals = append(arrivals, at)
 		}
 	}
 }
