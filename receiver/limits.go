@@ -14,6 +14,10 @@ const (
 	alertPoll = 4 * time.Millisecond
 	// minPoll is the shortest time between drains at gigabit rates.
 	minPoll = 200 * time.Microsecond
+	// Drains come sooner above highFill of a socket's queue, and later below lowFill,
+	// which is what a slow poll leaves in a queue of the size asked for.
+	highFill = 0.4
+	lowFill  = float64(slowPoll) / float64(queueTime)
 	// firstBatch is how many packets a group may queue before its socket's room is known.
 	firstBatch = 48
 	// paceBatch is how much a paced Read hands over ahead of time.

@@ -93,7 +93,7 @@ func (s *Stream) step() {
 // pollBy asks for the next round no later than t.
 func (s *Stream) pollBy(t time.Duration) { s.nextPoll = min(s.nextPoll, t) }
 
-// drain empties every socket, and keeps the fullest between a tenth and a quarter full.
+// drain empties every socket, and sets the interval by the fullest.
 func (s *Stream) drain() {
 	var fill float64
 	for _, l := range s.loaders {
@@ -103,9 +103,16 @@ func (s *Stream) drain() {
 			s.stats.KernelDrops += backlog.Dropped
 		}
 	}
-	if fill > 0.25 {
-		s.interval = max(s.interval/2, minPoll)
-	} else if fill < 0.1 && s.clock.now()-s.polledAt >= s.interval {
-		s.interval = min(s.interval+s.interval/8, slowPoll)
+	s.interval = nextInterval(s.interval, s.clock.now()-s.polledAt, fill)
+}
+
+// nextInterval follows a drain that came after elapsed and found that share of a queue in use.
+func nextInterval(interval, elapsed time.Duration, fill float64) time.Duration {
+	switch {
+	case fill > highFill:
+		return max(interval/2, minPoll)
+	case fill < lowFill && elapsed >= interval:
+		return min(interval+interval/8, slowPoll)
 	}
+	return interval
 }
