@@ -17,8 +17,8 @@ var soakTime = flag.Duration("soak", 10*time.Minute, "how long BenchmarkSoak run
 const (
 	faultTime = 2 * time.Second
 	calmTime  = time.Second
-	// leastSoak gives every quarter of the run a sample.
-	leastSoak = 2 * time.Minute
+	// leastSoak gives every quarter of the run several samples.
+	leastSoak = 5 * time.Minute
 )
 
 // A gauge is a metric that must stay flat, give or take its slack.
@@ -32,9 +32,9 @@ var (
 	descriptors = gauge{"descriptors", "process_open_fds", 1, 2}
 	resident    = gauge{"resident MB", "process_resident_memory_bytes", 1e6, 4}
 	liveHeap    = gauge{"live heap, kB", "go_memstats_heap_alloc_bytes", 1e3, 128}
-	// A head-end's counts include its repair connections, which come and go.
-	servingGoroutines  = gauge{"goroutines", "go_goroutines", 1, 6}
-	servingDescriptors = gauge{"descriptors", "process_open_fds", 1, 6}
+	// The counts of a process at work include its repair connections, which come and go.
+	busyGoroutines  = gauge{"goroutines", "go_goroutines", 1, 6}
+	busyDescriptors = gauge{"descriptors", "process_open_fds", 1, 6}
 )
 
 // A subject is a process that lasts the whole run.
@@ -60,12 +60,12 @@ func BenchmarkSoak(b *testing.B) {
 	serveTrailer := func() *process { return l.serve(mortal, trailer, "--group", group(groupsPerTitle).Addr().String()) }
 	restarted := serveTrailer()
 
-	usual := []gauge{goroutines, descriptors, resident}
-	headEnd := &subject{name: "serve", host: lasting, port: headEndPort, gauges: []gauge{servingGoroutines, servingDescriptors, resident},
+	busy, atRest := []gauge{busyGoroutines, busyDescriptors, resident}, []gauge{goroutines, descriptors, resident, liveHeap}
+	headEnd := &subject{name: "serve", host: lasting, port: headEndPort, gauges: busy,
 		process: l.serve(lasting, feature, "--http", headEndPort)}
-	viewer := &subject{name: "one long viewing", host: box, port: metricsPort, gauges: usual,
+	viewer := &subject{name: "one long viewing", host: box, port: metricsPort, gauges: busy,
 		process: l.start(box, l.recvArgs(box, "feature", "--pace", "--buffer", "16M", "--metrics", metricsPort)...)}
-	zapper := &subject{name: "short viewings", host: box, port: viewersPort, gauges: append(usual, liveHeap)}
+	zapper := &subject{name: "short viewings", host: box, port: viewersPort, gauges: atRest}
 	var zapped func(any)
 	zapper.process, zapped = l.startJSON(box, l.roleArgs("viewers", feature, trailer)...)
 	subjects := []*subject{headEnd, viewer, zapper}
