@@ -80,7 +80,8 @@ func (b *Broadcast) Send(ctx context.Context, transport Transport) error {
 		if !slices.ContainsFunc(b.programs, func(p *program) bool { return !p.isStopped() }) {
 			return fmt.Errorf("no title is left on the air: %w", *b.programs[0].stopped.Load())
 		}
-		timer.Reset(next - b.now())
+		// Without a pause after a slow round, a group's burst would run into its next.
+		timer.Reset(max(next-b.now(), hurriedRound))
 	}
 }
 
