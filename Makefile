@@ -49,13 +49,17 @@ cross:
 	done
 
 # As 386 where the kernel runs such programs, and otherwise as ARM under qemu (Go crashes under qemu-i386).
-test32: PACKAGES := ./demux/... ./receiver/... ./internal/wire ./internal/erasure
+# Emulated, all of the receiver's tests would take ten minutes, so a sample stands for them.
+test32: CORE := ./demux ./internal/wire ./internal/erasure
+test32: SAMPLE := ^Test(Keys|Pause|WithRepair|ATitleSaved|TheWaitRuns|RepairRidesOut|FilmKeeps)
 test32:
 	@if GOARCH=386 go run .ci/nothing.go 2>/dev/null; then \
-		set -x; GOARCH=386 go test $(PACKAGES); \
+		set -x; GOARCH=386 go test $(CORE) ./receiver/...; \
 	else \
 		.ci/packages qemu-user-static || exit; \
-		set -x; CI= GOARCH=arm go test -short -exec qemu-arm-static $(PACKAGES); \
+		set -ex; export GOARCH=arm; \
+		go test -exec qemu-arm-static $(CORE); \
+		go test -exec qemu-arm-static -run '$(SAMPLE)' ./receiver; \
 	fi
 
 fuzz:
