@@ -22,9 +22,9 @@ const (
 )
 
 // measureHeadEnd serves twenty titles to a switch, and times one group in each round.
+// It listens on the head-end's own host, where datagrams are stamped as they are sent.
 func measureHeadEnd(l *lab) {
-	network := nettest.NewSwitch(l)
-	host, box := network.AddHost("head-end"), network.AddHost("box")
+	host := nettest.NewSwitch(l).AddHost("head-end")
 	args := []string{"--http", headEndPort}
 	for n := range headEndTitles {
 		args = append(args, l.film(fmt.Sprint("title", n), 2*time.Minute))
@@ -34,7 +34,7 @@ func measureHeadEnd(l *lab) {
 
 	var share, rate, burst, lead samples
 	for round := range rounds {
-		arrivals := l.timeArrivals(box, group(round*(headEndTitles*groupsPerTitle-1)/(rounds-1)))
+		arrivals := l.timeArrivals(host, group(round*(headEndTitles*groupsPerTitle-1)/(rounds-1)))
 		before, began := sent(), time.Now()
 		share = append(share, percentOfCore(cpuWindow, serve))
 		bytes := sent() - before
