@@ -122,7 +122,7 @@ func (v viewer) playedCleanly() viewingReport {
 // delays any process by that much now and then, so a late box may tune in again.
 func (v viewer) keptPromise() viewingReport {
 	v.t.Helper()
-	const allowance, tries = 0.050, 30
+	const allowance, tries = 0.050, 8
 	first := v.playedCleanly()
 	for try, report := 1, first; report.Startup > report.PromisedWait+allowance; try++ {
 		v.t.Logf("started after %.3f s, promised %.3f s", report.Startup, report.PromisedWait)

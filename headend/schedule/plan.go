@@ -68,7 +68,7 @@ func newPlan(sc scheme, st *stream, s Schedule, o Options) (*Plan, error) {
 	return p, nil
 }
 
-// Blocks is the geometry of the coded stream, for the head-end.
+// Blocks is the geometry of the coded stream. Like Reception, it serves package headend.
 func (p *Plan) Blocks() []wire.BlockRun { return p.stream.geometry.Runs() }
 
 // Reception is what the head-end announces, given the address of every channel.
