@@ -6,12 +6,14 @@ import (
 	"errors"
 	"io"
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver"
 	"github.com/pagodacast/pagodacast/receiver/receivertest"
 )
@@ -161,3 +163,27 @@ func simulation(t testing.TB, title schedule.Title, o schedule.Options, so recei
 
 // hearing is how much later than promised a box may start, because it polls for its first packets.
 const hearing = 5 * time.Millisecond
+
+// tap is a network that delivers only the datagrams that pass.
+type tap struct {
+	receiver.Network
+	pass func(wire.Header) bool
+}
+
+type tappedSocket struct {
+	receiver.Socket
+	pass func(wire.Header) bool
+}
+
+func (t tap) Join(g receiver.Group) (receiver.Socket, error) {
+	socket, err := t.Network.Join(g)
+	return tappedSocket{socket, t.pass}, err
+}
+
+func (s tappedSocket) Drain(deliver func([]byte, netip.Addr)) (receiver.Backlog, error) {
+	return s.Socket.Drain(func(datagram []byte, from netip.Addr) {
+		if h, _, _ := wire.Parse(datagram); s.pass(h) {
+			deliver(datagram, from)
+		}
+	})
+}

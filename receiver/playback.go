@@ -80,7 +80,7 @@ func (s *Stream) updateWait(now time.Duration) {
 	start := s.startsAt(now)
 	p.zero = max(start, now) - position
 	onAir := s.timeline.known && s.timeline.zero+position <= now
-	filled := b.frontier >= min(b.curve.DueBy(position+prefill), b.keepEnd())
+	filled := b.frontier >= min(b.curve.DueBy(position+prefill), b.keepEnd(), b.demux.Playhead()+b.sureRoom())
 	if start > now {
 		s.pollBy(start)
 	} else if p.hurry && filled || onAir && !s.byRepair() {
