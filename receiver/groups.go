@@ -88,7 +88,7 @@ func (s *Stream) leaveAll(now time.Duration) {
 // checkSilence gives up once playback cannot go on and the groups that it waits for are dead.
 func (s *Stream) checkSilence(now time.Duration) {
 	starting := !s.timeline.known && s.playback.state == Waiting
-	if !starting && !s.playback.starved {
+	if !starting && !s.playback.starved || s.buffer.frontier == s.buffer.packets {
 		return
 	}
 	if s.watch.replaced(now) {

@@ -1,11 +1,14 @@
 package receiver_test
 
 import (
+	"io"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver"
 )
 
 func TestWithRepairASeekIsImmediateUnderTheSmallestCap(t *testing.T) {
@@ -17,5 +20,19 @@ func TestWithRepairASeekIsImmediateUnderTheSmallestCap(t *testing.T) {
 		if r.expect(stream, 3000*packetSize, 3001*packetSize); stream.Stats().Startup > 100*time.Millisecond {
 			t.Errorf("%+v", stream.Stats())
 		}
+	})
+}
+
+func TestSkippingTheLastMissingPacketDoesNotEndReception(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := setup{options: &schedule.Options{Margin: schedule.DefaultMargin}}.start(t)
+		r.config.Network = tap{r.Network, func(h wire.Header) bool { return h.Number != 5999 }}
+		r.config.OnStall = receiver.StallSkip
+		stream := r.tune()
+		if _, err := io.Copy(io.Discard, stream); err != nil || stream.Stats().Gaps != 1 {
+			t.Fatalf("%v: %+v", err, stream.Stats())
+		}
+		must(stream.Seek(0, io.SeekStart))
+		r.expect(stream, 0, 100*packetSize)
 	})
 }
