@@ -27,6 +27,9 @@ type buffer struct {
 	// their bits are set, but they cannot help to rebuild a block.
 	floor   int
 	givenUp bitset.BitSet
+	// sought is where playback was last told to go. The playhead may lie before
+	// it, in the same block, and the packets between are due together with it.
+	sought int
 	// parityFloor is the first parity packet whose block has not been played.
 	parityFloor int
 
@@ -49,11 +52,11 @@ func (b *buffer) setGeometry(runs []wire.BlockRun) {
 
 func (b *buffer) bytes() int64 { return int64(b.demux.Held()) * int64(b.packetSize) }
 
-func (b *buffer) due(packet int) time.Duration { return b.curve.Due(packet) }
+func (b *buffer) due(packet int) time.Duration { return b.curve.Due(max(packet, b.sought)) }
 
 // blockDue is when the broadcast owes a data packet: together with its whole block.
 func (b *buffer) blockDue(packet int) time.Duration {
-	return b.due(b.geometry.OfData(packet).FirstData)
+	return b.curve.Due(b.geometry.OfData(packet).FirstData)
 }
 
 // parityOf bounds the demux's numbers for a block's parity.
@@ -171,8 +174,11 @@ func (b *buffer) giveUp() {
 	b.advanceFrontier()
 }
 
-// seek moves the playhead.
-func (b *buffer) seek(packet int) {
+// seek moves the playhead to a packet at or before the one sought.
+func (b *buffer) seek(packet, sought int) {
+	if b.sought = sought; packet == b.demux.Playhead() {
+		return
+	}
 	passed := uint(max(packet, b.demux.Playhead()))
 	for i, found := b.givenUp.NextSet(0); found && i < passed; i, found = b.givenUp.NextSet(i) {
 		b.givenUp.Clear(i)

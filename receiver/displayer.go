@@ -23,7 +23,7 @@ type displayer struct {
 	offset  int64  // of the next byte to return
 	next    int    // the demux's playhead
 	pending []byte // what is left of the packet before it
-	discard int    // bytes of the next packet that lie before a seek's target
+	discard int    // bytes from the next packet on that lie before a seek's target
 	stage   stage
 	hash    hash.Hash
 	hashed  int // packets, from the first, without a gap
@@ -42,10 +42,12 @@ func (d *displayer) init(t Title) {
 	d.timer.Stop()
 }
 
-func (d *displayer) moveTo(offset int64) {
-	size := int64(d.title.a.PacketSize)
-	d.offset, d.next, d.discard, d.pending = offset, int(offset/size), int(offset%size), nil
-	d.stage.forget()
+// moveTo goes to an offset by way of a packet at or before it.
+func (d *displayer) moveTo(offset int64, packet int) {
+	if packet != d.next {
+		d.stage.forget()
+	}
+	d.offset, d.next, d.discard, d.pending = offset, packet, int(offset-d.title.bytes(packet)), nil
 }
 
 // view is what the displayer needs to know of the rest of the stream.
@@ -143,16 +145,17 @@ func (s *Stream) playNext(v view) bool {
 	}
 	packet := d.next
 	length := min(d.title.bytes(1), d.title.Size()-d.title.bytes(packet))
+	discard := min(d.discard, int(length))
+	shown := discard < int(length)
 	switch skipped := errors.Is(err, demux.ErrSkipped); {
 	case errors.Is(err, demux.ErrMissing):
 		return false
 	case skipped && !d.stage.has(packet):
-		if d.gap.end != packet {
-			s.reportGap()
-			d.gap.first = packet
+		if shown {
+			s.widenGap(packet)
+			d.offset = d.title.bytes(packet) + length
 		}
-		d.gap.end = packet + 1
-		d.next, d.offset, d.discard = packet+1, d.title.bytes(packet)+length, 0
+		d.next, d.discard = packet+1, d.discard-discard
 		return true
 	case skipped:
 		s.countRebuilt(packet)
@@ -164,12 +167,21 @@ func (s *Stream) playNext(v view) bool {
 	}
 	s.reportGap()
 	payload = d.stage.packet(packet)[:length]
-	if packet == d.hashed {
+	if shown && packet == d.hashed {
 		d.hash.Write(payload)
 		d.hashed++
 	}
-	d.next, d.pending, d.discard = packet+1, payload[d.discard:], 0
+	d.next, d.pending, d.discard = packet+1, payload[discard:], d.discard-discard
 	return true
+}
+
+func (s *Stream) widenGap(packet int) {
+	d := &s.displayer
+	if d.gap.end != packet {
+		s.reportGap()
+		d.gap.first = packet
+	}
+	d.gap.end = packet + 1
 }
 
 // reportGap counts the run of skipped packets that has just ended, if any.

@@ -39,12 +39,10 @@ func (s *Stream) Seek(offset int64, whence int) (int64, error) {
 
 	s.reportGap()
 	from := d.next
-	d.moveTo(offset)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now := s.clock.now()
-	s.stats.Offset = offset
-	s.buffer.seek(d.next)
+	s.moveTo(offset)
 	s.cue(true)
 	// Going forward, the running plan still holds, unless a new one is quicker.
 	if fresh := now + s.title.MaxWait() - s.skippable(); d.next < from || s.buffer.dropped > 0 || !s.timeline.known || fresh < s.broadcastZero(now) {
@@ -53,6 +51,22 @@ func (s *Stream) Seek(offset int64, whence int) (int64, error) {
 	s.repair.replan()
 	signal(s.pollNow)
 	return offset, nil
+}
+
+// moveTo takes the displayer and the buffer to an offset. Parity rebuilds only whole
+// blocks, so unless repair can make up for losses, they go through its block unseen.
+func (s *Stream) moveTo(offset int64) {
+	sought := int(offset / s.title.bytes(1))
+	packet := sought
+	if block := s.buffer.geometry.OfData(sought); block.Parity > 0 && s.repair.source == nil {
+		packet = block.FirstData
+		if playhead := s.displayer.next; playhead <= sought {
+			packet = max(packet, playhead)
+		}
+	}
+	s.displayer.moveTo(offset, packet)
+	s.buffer.seek(packet, sought)
+	s.stats.Offset = offset
 }
 
 // SeekTime seeks to a playing time, and tells how long the wait will be.

@@ -36,3 +36,25 @@ func TestSkippingTheLastMissingPacketDoesNotEndReception(t *testing.T) {
 		r.expect(stream, 0, 100*packetSize)
 	})
 }
+
+func TestParityCoversTheBlockInWhichASeekLands(t *testing.T) {
+	for _, seekFrom := range []int64{0, 2990, 4000} {
+		synctest.Test(t, func(t *testing.T) {
+			r := setup{}.start(t)
+			block := wire.NewGeometry(r.plan.Blocks()).OfData(3000)
+			lost := uint32(block.Coded + block.Data - 1)
+			r.config.Network = tap{r.Network, func(h wire.Header) bool { return h.Number != lost }}
+			r.config.Pace = true
+			stream := r.tune()
+			r.expect(stream, 0, seekFrom*packetSize)
+			began, offset := time.Now(), int64(block.DataEnd()-2)*packetSize+7
+			must(stream.Seek(offset, io.SeekStart))
+			told := stream.Stats().StartsIn
+			r.expect(stream, offset, offset+1)
+			took := time.Since(began)
+			if stats := r.finish(stream); took > told+hearing || stats.Stalls != 0 || stats.Recovered == 0 {
+				t.Errorf("from %d: told %v, took %v: %+v", seekFrom, told, took, stats)
+			}
+		})
+	}
+}

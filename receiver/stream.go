@@ -104,9 +104,7 @@ func (s *Stream) begin() error {
 		s.config.Logger.Warn("instant start needs repair, which this viewing lacks; waiting for the broadcast")
 	}
 	offset := min(s.title.OffsetAt(s.config.Start), s.title.bytes(s.buffer.packets-1))
-	s.displayer.moveTo(offset)
-	s.stats.Offset = offset
-	s.buffer.seek(s.displayer.next)
+	s.moveTo(offset)
 	s.restartPlan(0)
 	s.cue(s.config.Instant || offset > 0)
 	s.updateMemberships(s.clock.now())
