@@ -42,6 +42,10 @@ func (s *Stream) Seek(offset int64, whence int) (int64, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now := s.clock.now()
+	if s.title.a.Reception.Horizon > 0 {
+		// What is kept follows the playback clock, so its pauses and stalls have put the plan off.
+		s.timeline.zero = max(s.timeline.zero, s.playback.zero)
+	}
 	s.moveTo(offset)
 	s.cue(true)
 	// Going forward, the running plan still holds, unless a new one is quicker.

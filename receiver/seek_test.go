@@ -58,3 +58,17 @@ func TestParityCoversTheBlockInWhichASeekLands(t *testing.T) {
 		})
 	}
 }
+
+func TestASeekAfterAPauseWaitsForWhatLayBeyondThePlansHorizon(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := setup{options: &schedule.Options{Margin: schedule.DefaultMargin, MaxBuffer: 500 * packetSize}}.start(t)
+		r.config.Pace = true
+		stream := r.tune()
+		r.expect(stream, 0, 500*packetSize)
+		time.Sleep(2 * time.Minute)
+		told := must(stream.SeekTime(40 * time.Second))
+		if stats := r.finish(stream); told == 0 || told > 12*time.Second || stats.Stalls != 0 {
+			t.Errorf("told %v: %+v", told, stats)
+		}
+	})
+}
