@@ -9,6 +9,7 @@ import (
 	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver"
+	"github.com/pagodacast/pagodacast/receiver/receivertest"
 )
 
 func TestWithRepairASeekIsImmediateUnderTheSmallestCap(t *testing.T) {
@@ -69,6 +70,23 @@ func TestASeekAfterAPauseWaitsForWhatLayBeyondThePlansHorizon(t *testing.T) {
 		told := must(stream.SeekTime(40 * time.Second))
 		if stats := r.finish(stream); told == 0 || told > 12*time.Second || stats.Stalls != 0 {
 			t.Errorf("told %v: %+v", told, stats)
+		}
+	})
+}
+
+func TestASeekBackDoesNotOverrunANarrowLink(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := setup{
+			title:   steady(3000, time.Minute),
+			options: &schedule.Options{Scheme: "gdb3", ClientChannels: 2, Margin: schedule.DefaultMargin},
+			link:    receivertest.Impairments{LinkRate: 240e3}, // two and a half groups
+		}.start(t)
+		r.config.Pace = true
+		stream := r.tune()
+		r.expect(stream, 0, 300*packetSize)
+		must(stream.Seek(0, io.SeekStart))
+		if stats := r.finish(stream); stats.Stalls != 0 {
+			t.Errorf("%+v", stats)
 		}
 	})
 }

@@ -42,6 +42,11 @@ func (s *Stream) restartPlan(now time.Duration) {
 	if first != nil {
 		first.atOnce, first.joinAt = true, now // some group must tell the time
 	}
+	for _, l := range s.loaders {
+		if l.wanted && !l.atOnce {
+			s.leave(l, now) // until its turn, or a narrow link would be overrun
+		}
+	}
 }
 
 func earliestJoin(g wire.Group) time.Duration { return max(0, g.Join-g.Cycle) }
