@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/pagodacast/pagodacast/demux"
+	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/units"
 	"github.com/pagodacast/pagodacast/receiver"
@@ -226,4 +227,22 @@ func TestMeasuringTheSizeBySeekingCostsNothing(t *testing.T) {
 			t.Errorf("%+v", stats)
 		}
 	})
+}
+
+func TestAPausedBoxWithAFullBufferLeavesItsGroups(t *testing.T) {
+	for _, o := range []schedule.Options{robust(), {Scheme: "greedy", Margin: schedule.DefaultMargin, MaxBuffer: 500 * packetSize}} {
+		for limit := int64(420); limit < 500; limit += 20 {
+			synctest.Test(t, func(t *testing.T) {
+				r := setup{options: &o, headEnd: headend.Config{URL: receivertest.URL, OnDemand: true}}.start(t)
+				r.config.BufferSize, r.config.Pace = limit*packetSize, true
+				stream := r.tune()
+				r.expect(stream, 0, 100*packetSize)
+				time.Sleep(time.Minute)
+				if joined := r.Memberships(); len(joined) != 1 { // the announcements
+					t.Errorf("%q with room for %d is still in %v", o.Scheme, limit, joined)
+				}
+				r.expect(stream, 100*packetSize, 1000*packetSize)
+			})
+		}
+	}
 }

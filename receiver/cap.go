@@ -110,7 +110,7 @@ func (b *buffer) evictAfter(block wire.Block) bool {
 			return true
 		}
 	}
-	b.room = float64(block.DataEnd())
+	b.room = float64(max(block.FirstData, b.demux.Playhead()+1))
 	return false
 }
 
