@@ -116,7 +116,7 @@ func TestTheSameFileUnderANewScheduleKeepsWhatIsHeld(t *testing.T) {
 			before, after := make([]receiver.Cell, 1), make([]receiver.Cell, 1)
 			stream.Map(before)
 			next := r.restart(setup{options: &o})
-			time.Sleep(300 * time.Millisecond)
+			time.Sleep(1300 * time.Millisecond)
 			if stream.Map(after); stream.Title().MaxWait() != next.plan.MaxWait || after[0].Held < before[0].Held {
 				t.Errorf("%+v: held %d, then %d, under %s", o, before[0].Held, after[0].Held, stream.Title().Scheme())
 			}
@@ -138,7 +138,7 @@ func TestANewScheduleThatWouldTakeMoreThanTheCapIsIgnored(t *testing.T) {
 		forged := r.broadcast.Announcements()[0]
 		forged.Scheme, forged.Blocks = "forged", []wire.BlockRun{{Blocks: 40_000, Data: 1, Parity: 255}}
 		r.announce(forged)
-		if time.Sleep(time.Second); stream.Title().Scheme() != "spread" {
+		if time.Sleep(2 * time.Second); stream.Title().Scheme() != "spread" {
 			t.Error("the box took up ten million packets")
 		}
 	})
@@ -189,6 +189,30 @@ func TestAHeadEndWhoseClockJumpsIsFollowed(t *testing.T) {
 			stats := r.finish(stream)
 			if stats.Stalls != 0 || stats.Elapsed > stats.Startup+time.Minute || stats.Groups[5].Lost != 0 {
 				t.Errorf("%v: %+v", jump, stats)
+			}
+		})
+	}
+}
+
+func TestARivalThatIsHeardFirstAfterAnOutageIsNotBelieved(t *testing.T) {
+	for _, rival := range []setup{{seed: 9}, {options: &schedule.Options{Channels: 2}}} {
+		synctest.Test(t, func(t *testing.T) {
+			r := setup{}.start(t)
+			stream := r.tune()
+			r.expect(stream, 0, packetSize)
+			ended := make(chan error)
+			go func() {
+				_, err := io.Copy(io.Discard, stream)
+				ended <- err
+			}()
+			r.SetBroadcast(nil)
+			time.Sleep(3 * time.Second)
+			r.announce(rival.start(t).broadcast.Announcements()[0])
+			time.Sleep(100 * time.Millisecond)
+			followed := len(stream.Title().Groups()) != 6
+			r.SetBroadcast(r.broadcast)
+			if err := <-ended; err != nil || followed {
+				t.Errorf("%v, followed %v", err, followed)
 			}
 		})
 	}

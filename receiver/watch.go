@@ -9,7 +9,8 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
-// goneAfter is how long a broadcast must be unheard before another of the same name is believed.
+// goneAfter is how long a broadcast must be unheard before another of the same name is
+// noticed, and how long again before that is believed: an outage silences both.
 const goneAfter = time.Second
 
 // watch listens to the announcements during a viewing, for a head-end that comes
@@ -24,8 +25,9 @@ type watch struct {
 	// announcedAt is when the title in use was last announced, if announced.
 	announcedAt time.Duration
 	announced   bool
-	// successor was announced under the same name since then.
-	successor Title
+	// successor was announced under the same name since then, first at successorAt.
+	successor   Title
+	successorAt time.Duration
 }
 
 func (w *watch) init(s *Stream) {
@@ -60,6 +62,9 @@ func (w *watch) take(datagram []byte, from netip.Addr) {
 		clear(w.heard.known)
 	} else if now-w.announcedAt > goneAfter {
 		if title, ok := w.heard.add(fragment, from); ok && title.Name() == w.stream.title.Name() {
+			if w.successor.isZero() {
+				w.successorAt = now
+			}
 			w.successor = title
 		}
 	}
@@ -71,6 +76,10 @@ func (w *watch) dataFlows(now time.Duration) bool {
 	})
 }
 
+func (w *watch) succeeded(now time.Duration) bool {
+	return !w.successor.isZero() && now-w.successorAt >= goneAfter
+}
+
 func (w *watch) successorIsSameFile() bool {
 	a, b := &w.stream.title.a, &w.successor.a
 	return a.SHA256 == b.SHA256 && a.Size == b.Size && a.PacketSize == b.PacketSize
@@ -78,7 +87,7 @@ func (w *watch) successorIsSameFile() bool {
 
 // replaced reports whether another file has taken the title's name.
 func (w *watch) replaced(now time.Duration) bool {
-	return !w.successor.isZero() && !w.successorIsSameFile() && !w.dataFlows(now)
+	return w.succeeded(now) && !w.successorIsSameFile() && !w.dataFlows(now)
 }
 
 // follow takes up a new announcement of the same file, keeping all the data that is held.
@@ -88,7 +97,7 @@ func (w *watch) follow(now time.Duration) {
 		w.drain(s)
 	}
 	// A title from middleware may never be announced; then only silence shows that it has gone.
-	if w.successor.isZero() || !w.successorIsSameFile() || !w.announced && w.dataFlows(now) {
+	if !w.succeeded(now) || !w.successorIsSameFile() || !w.announced && w.dataFlows(now) {
 		return
 	}
 	if capForBookkeeping(w.successor) > s.title.bytes(s.buffer.capacity) {
