@@ -44,5 +44,5 @@ func (n *announcements) add(f wire.Fragment, from netip.Addr) (Title, bool) {
 		n.known = map[uint64]bool{}
 	}
 	n.known[f.Header.Position] = true
-	return Title{a: *a, sender: from, sealed: !n.opener.Key.IsZero()}, true
+	return Title{a: *a, sender: from, sealed: !n.opener.Key.IsZero(), revision: f.Header.Position}, true
 }

@@ -217,3 +217,25 @@ func TestARivalThatIsHeardFirstAfterAnOutageIsNotBelieved(t *testing.T) {
 		})
 	}
 }
+
+func TestATitleFoundBeforeARestartFollowsTheHeadEnd(t *testing.T) {
+	for _, saved := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			// Without parity the packets are the same under both plans, so data flows all along.
+			r := setup{options: &schedule.Options{Channels: 3}, headEnd: headend.Config{URL: receivertest.URL + ":1"}}.start(t)
+			stale := r.find()
+			if saved {
+				if err := stale.UnmarshalJSON(must(stale.MarshalJSON())); err != nil {
+					t.Fatal(err)
+				}
+			}
+			next := r.restart(setup{options: &schedule.Options{Channels: 5}, headEnd: withRepair()})
+			stream := must(receiver.Tune(t.Context(), stale, r.config))
+			defer stream.Close()
+			if time.Sleep(3 * time.Second); stream.Title().RepairURL() != next.find().RepairURL() || len(stream.Title().Groups()) != 5 {
+				t.Fatalf("saved %v: still %s on %v", saved, stream.Title().RepairURL(), stream.Title().Groups())
+			}
+			r.finish(stream)
+		})
+	}
+}

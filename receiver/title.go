@@ -15,6 +15,8 @@ type Title struct {
 	a      wire.Announcement
 	sender netip.Addr
 	sealed bool
+	// revision is that of the announcement as it was heard. A title from JSON has none.
+	revision uint64
 }
 
 // Name is the title's name. It is the head-end's text: escape it before showing it.

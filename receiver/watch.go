@@ -1,6 +1,7 @@
 package receiver
 
 import (
+	"cmp"
 	"net/netip"
 	"reflect"
 	"slices"
@@ -32,7 +33,7 @@ type watch struct {
 
 func (w *watch) init(s *Stream) {
 	w.stream, w.heard.opener.Key = s, s.config.Key
-	w.revision = wire.Revision(s.title.a.Marshal())
+	w.revision, w.announced = cmp.Or(s.title.revision, wire.Revision(s.title.a.Marshal())), s.title.revision != 0
 	w.membership = membership{target: Group{Addr: s.config.Announce, Source: s.config.Source, QueueSize: announceQueue}, deliver: w.take}
 }
 
@@ -96,8 +97,9 @@ func (w *watch) follow(now time.Duration) {
 	if w.socket != nil {
 		w.drain(s)
 	}
-	// A title from middleware may never be announced; then only silence shows that it has gone.
-	if !w.succeeded(now) || !w.successorIsSameFile() || !w.announced && w.dataFlows(now) {
+	// A title from middleware may never be announced; then only silence or its own sender shows that it has gone.
+	credible := w.announced || w.successor.sender == s.title.sender
+	if !w.succeeded(now) || !w.successorIsSameFile() || !credible && w.dataFlows(now) {
 		return
 	}
 	if capForBookkeeping(w.successor) > s.title.bytes(s.buffer.capacity) {
@@ -106,7 +108,7 @@ func (w *watch) follow(now time.Duration) {
 	}
 	old := s.title.a
 	s.title, w.successor = w.successor, Title{}
-	w.revision, w.announcedAt = wire.Revision(s.title.a.Marshal()), now
+	w.revision, w.announcedAt, w.announced = s.title.revision, now, true
 	s.config.Logger.Info("the title has a new announcement", "title", s.title.Name(), "scheme", s.title.Scheme())
 	if err := s.useURLs(); err != nil {
 		s.fail(err)
