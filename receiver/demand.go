@@ -49,7 +49,7 @@ func (s *Stream) requestLeases(t Title, leases []wire.Lease) {
 	err := s.web.post(s.ctx, t, wire.FormatLeases(leases))
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if err == nil || s.ctx.Err() != nil {
+	if err == nil || s.ctx.Err() != nil || t.a.DemandURL != s.title.a.DemandURL {
 		s.demand = backoff{}
 		return
 	}
@@ -58,6 +58,10 @@ func (s *Stream) requestLeases(t Title, leases []wire.Lease) {
 	}
 	s.demand.fail(s.clock.now(), err, s.random)
 	s.demand.retryAt = min(s.demand.retryAt, s.clock.now()+2*lastBackoff) // nothing plays without it
+	s.forgetLeases()
+}
+
+func (s *Stream) forgetLeases() {
 	for _, l := range s.loaders {
 		l.leaseEnd = 0
 	}

@@ -239,3 +239,16 @@ func TestATitleFoundBeforeARestartFollowsTheHeadEnd(t *testing.T) {
 		})
 	}
 }
+
+func TestAnOnDemandHeadEndThatComesBackAtAnotherURLIsAskedAtOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := setup{headEnd: headend.Config{URL: receivertest.URL + "/old", OnDemand: true}}.start(t)
+		r.config.Timeout = time.Minute
+		stream := r.tune()
+		time.Sleep(11 * time.Second) // that URL is refused, so the box backs off
+		r.SetBroadcast(setup{headEnd: headend.Config{URL: receivertest.URL, OnDemand: true}}.start(t).broadcast)
+		if time.Sleep(2500 * time.Millisecond); len(r.Leases()) == 0 {
+			t.Errorf("no lease at %s", stream.Title().RepairURL())
+		}
+	})
+}

@@ -52,6 +52,8 @@ func (s *Stream) useURLs() error {
 	t := s.title
 	s.repair.source, s.repair.backoff = nil, backoff{}
 	s.repair.replan()
+	s.demand = backoff{}
+	s.forgetLeases()
 	s.repair.lead = repairLead + time.Duration(s.random.Int64N(int64(repairBatch)))
 	if t.a.RepairURL != "" && !s.config.NoRepair {
 		if err := s.web.allow(t.a.RepairURL, t); err != nil {
