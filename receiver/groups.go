@@ -105,7 +105,7 @@ func (s *Stream) checkSilence(now time.Duration) {
 	var dead []string
 	cause := "the head-end may have stopped; otherwise " + silenceCauses
 	for _, l := range s.loaders {
-		if awaited := starting && l.awaited() || !starting && l.carries(s.buffer.frontier); !awaited || !l.wanted {
+		if awaited := l.awaited() || !starting && l.carries(s.buffer.frontier); !awaited || !l.wanted {
 			continue
 		}
 		if !l.silent(now, limit, l.group.Tick) && now-l.ownAt <= limit+l.group.Span+silentTicks*l.group.Tick {

@@ -144,9 +144,11 @@ func (l *loader) needed() bool {
 }
 
 // awaited reports whether the timeline cannot be fixed until this group flows.
+// One whose part repair has brought is awaited only while no other tells the time.
 func (l *loader) awaited() bool {
 	s := l.stream
-	return l.atOnce && l.flowsFrom == never && !s.timeline.known && s.buffer.frontier < s.buffer.packets
+	useful := l.cursor < l.endData || !s.timeline.headEnd.sampled
+	return l.atOnce && useful && l.flowsFrom == never && !s.timeline.known && s.buffer.frontier < s.buffer.packets
 }
 
 // roundEnd is when every packet will have had its turn, or never before the group flows.

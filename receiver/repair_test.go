@@ -232,3 +232,33 @@ func TestAlteredRepairsOfAKeyedTitleAreNotPlayed(t *testing.T) {
 		}
 	})
 }
+
+// narrowRig starts at once, by repair, on a plan whose later groups wait for the first to flow.
+func narrowRig(t *testing.T) *rig {
+	r := setup{options: &schedule.Options{Bandwidth: 4, ClientChannels: 2, Margin: schedule.DefaultMargin}, headEnd: withRepair()}.start(t)
+	r.config.Instant, r.config.Pace = true, true
+	return r
+}
+
+func TestOneDeadGroupDoesNotTurnAnInstantStartIntoUnicast(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := narrowRig(t)
+		r.SetImpairments(receivertest.Impairments{Dead: r.find().Groups()[:1]})
+		if stats := r.watch(); stats.Stalls != 0 || stats.RepairedBytes > int64(len(r.data))/3 {
+			t.Errorf("fetched %d of %d, %d stalls", stats.RepairedBytes, len(r.data), stats.Stalls)
+		}
+	})
+}
+
+func TestAViewingByRepairAloneFailsWhenThatEndsToo(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := narrowRig(t)
+		r.SetImpairments(receivertest.Impairments{Dead: r.find().Groups()})
+		stream := r.tune()
+		r.expect(stream, 0, 4000*packetSize)
+		r.SetBroadcast(nil)
+		if _, err := io.Copy(io.Discard, stream); !errors.Is(err, receiver.ErrNoData) {
+			t.Error(err)
+		}
+	})
+}

@@ -91,7 +91,7 @@ func (s *Stream) updateTimeline(now time.Duration) {
 
 	flowing := t.startedAt
 	for _, l := range s.loaders {
-		if l.atOnce && s.buffer.frontier < s.buffer.packets {
+		if l.awaited() || l.atOnce && l.flowsFrom != never && s.buffer.frontier < s.buffer.packets {
 			flowing = max(flowing, l.flowsFrom)
 		}
 	}
@@ -99,7 +99,9 @@ func (s *Stream) updateTimeline(now time.Duration) {
 		if now-t.startedAt < fastPollFor {
 			s.pollBy(now + fastPoll)
 		}
-		s.pollBy(now + alertPoll)
+		if s.playback.state == Waiting || now-t.startedAt < flowTimeout {
+			s.pollBy(now + alertPoll)
+		}
 		return
 	}
 
