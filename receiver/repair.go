@@ -152,7 +152,9 @@ func (s *Stream) fetch(source *repairSource, wanted span, w witness) {
 		r.fail(now, err, s.random)
 		return
 	}
-	r.backoff, r.succeededAt = backoff{}, now
+	if r.succeededAt = now; now >= r.retryAt { // or a request beside this one was turned away
+		r.backoff = backoff{}
+	}
 	s.loadRepaired(wanted, payloads)
 	bytes := min(s.title.bytes(wanted.end), s.title.Size()) - s.title.bytes(wanted.first)
 	s.stats.RepairedBytes += bytes
@@ -175,7 +177,7 @@ func (s *Stream) loadRepaired(wanted span, payloads [][]byte) {
 		}
 		if outcome == 0 { // no room: ask again once there may be
 			s.repair.replan()
-			s.repair.retryAt = s.clock.now() + slowPoll
+			s.repair.retryAt = max(s.repair.retryAt, s.clock.now()+slowPoll)
 			return
 		}
 		s.marks.repaired.mark(packet, b.packets)

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -260,5 +261,28 @@ func TestAViewingByRepairAloneFailsWhenThatEndsToo(t *testing.T) {
 		if _, err := io.Copy(io.Discard, stream); !errors.Is(err, receiver.ErrNoData) {
 			t.Error(err)
 		}
+	})
+}
+
+func TestARefusalHoldsThoughARequestBesideItSucceeds(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var requests atomic.Int64
+		var refused atomic.Pointer[time.Time]
+		r := setup{title: steady(10_000, 10*time.Second), headEnd: headend.Config{RepairURL: receivertest.URL}}.start(t)
+		r.config.Start = 5 * time.Second // which asks for several ranges at once
+		r.config.Transport = &webServer{handler: func(w http.ResponseWriter, request *http.Request) {
+			if at := refused.Load(); at != nil && time.Since(*at) > 50*time.Millisecond && time.Since(*at) < 3*time.Second {
+				t.Errorf("asked again after %v", time.Since(*at))
+			}
+			if requests.Add(1) == 1 {
+				refused.Store(new(time.Now()))
+				w.Header().Set("Retry-After", "3")
+				w.WriteHeader(http.StatusServiceUnavailable)
+				return
+			}
+			time.Sleep(10 * time.Millisecond)
+			serving(r.data)(w, request)
+		}}
+		r.watch()
 	})
 }
