@@ -252,3 +252,24 @@ func TestAnOnDemandHeadEndThatComesBackAtAnotherURLIsAskedAtOnce(t *testing.T) {
 		}
 	})
 }
+
+func TestATitleWithdrawnFromSharedChannelsEndsInTime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		timings := []schedule.Title{steady(6000, 10*time.Minute), steady(6000, 10*time.Minute)}
+		plans := must(schedule.Share(timings, schedule.Options{Scheme: "rr", Channels: 3, Margin: schedule.DefaultMargin}))
+		var programs []headend.Program
+		for i, name := range []string{"film", "other"} {
+			title := must(headend.NewTimedTitle(name, bytes.NewReader(noise(byte(i), int(timings[i].Size))), timings[i]))
+			programs = append(programs, headend.Program{Title: title, Plan: plans[i]})
+		}
+		config := headend.Config{Group: netip.MustParseAddr("239.193.0.1")}
+		r := &rig{t: t, Network: receivertest.NewNetwork(must(headend.New(t.Context(), config, programs...)), receivertest.Impairments{})}
+		r.config = r.Config()
+		stream := r.tune()
+		must(io.CopyN(io.Discard, stream, 3000*packetSize))
+		r.SetBroadcast(must(headend.New(t.Context(), config, programs[1])))
+		if _, err := io.Copy(io.Discard, stream); !errors.Is(err, receiver.ErrNoData) || stream.Stats().StallTime > 35*time.Second {
+			t.Errorf("%v after a stall of %v", err, stream.Stats().StallTime)
+		}
+	})
+}

@@ -108,7 +108,12 @@ func (s *Stream) checkSilence(now time.Duration) {
 		if awaited := l.awaited() || !starting && l.carries(s.buffer.frontier); !awaited || !l.wanted {
 			continue
 		}
-		if !l.silent(now, limit, l.group.Tick) && now-l.ownAt <= limit+l.group.Span+silentTicks*l.group.Tick {
+		// On a shared group a title may have no turn for a whole round, but then it is still announced.
+		patience := limit + silentTicks*l.group.Tick
+		if !s.watch.withdrawn(now, limit) {
+			patience += l.group.Span
+		}
+		if !l.silent(now, limit, l.group.Tick) && now-l.ownAt <= patience {
 			return
 		}
 		if len(dead) < maxNamesListed {

@@ -86,6 +86,11 @@ func (w *watch) successorIsSameFile() bool {
 	return a.SHA256 == b.SHA256 && a.Size == b.Size && a.PacketSize == b.PacketSize
 }
 
+// withdrawn reports whether the title's announcements have stopped for longer than limit.
+func (w *watch) withdrawn(now, limit time.Duration) bool {
+	return w.announced && now-w.announcedAt > limit
+}
+
 // replaced reports whether another file has taken the title's name.
 func (w *watch) replaced(now time.Duration) bool {
 	return w.succeeded(now) && !w.successorIsSameFile() && !w.dataFlows(now)
