@@ -85,6 +85,8 @@ type feed struct {
 	tick   time.Duration
 	loops  []feedLoop
 	shared bool
+	// programs are those that have loops on it.
+	programs []*program
 	// leasedUntil is the Unix time up to which some box wants an on-demand feed.
 	leasedUntil atomic.Int64
 }
@@ -169,7 +171,8 @@ func (b *Broadcast) add(ctx context.Context, given Program, feeds []*feed) (err 
 	}
 	p.announcement.RepairURL, p.announcement.DemandURL = b.config.urls(t)
 	for _, g := range p.announcement.Reception.Groups {
-		p.feeds = append(p.feeds, feeds[slices.Index(addrs, g.Addr)])
+		f := feeds[slices.Index(addrs, g.Addr)]
+		p.feeds, f.programs = append(p.feeds, f), append(f.programs, p)
 	}
 	// A plan with more groups cannot be announced, but can still be simulated.
 	if len(p.feeds) <= wire.MaxGroups {

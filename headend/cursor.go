@@ -65,7 +65,7 @@ func (c *Cursor) Time() time.Time { return time.Unix(0, int64(c.unix())) }
 
 func (c *Cursor) unix() time.Duration { return time.Duration(c.mux.tick) * c.tick }
 
-// Next returns that datagram, valid until the next call. It is nil if its title has stopped.
+// Next returns that datagram, valid until the next call. It is nil if a stopped title leaves nothing to send.
 func (c *Cursor) Next() []byte {
 	datagram, _ := c.next()
 	return datagram
@@ -83,9 +83,10 @@ func (c *Cursor) next() ([]byte, *program) {
 	}
 	var payload []byte
 	p, coded := c.mux.next()
-	if p == nil {
-		p, h.Flags = c.feed.loops[0].program, h.Flags|wire.FlagIdle
-	} else if !p.isStopped() {
+	if p == nil || p.isStopped() { // a gap would look like loss to the viewers of the feed's other titles
+		live := slices.IndexFunc(c.feed.programs, func(p *program) bool { return !p.isStopped() })
+		p, coded, h.Flags = c.feed.programs[max(live, 0)], 0, h.Flags|wire.FlagIdle
+	} else {
 		payload = c.payload[:p.announcement.PacketSize]
 		c.broadcast.stop(p, p.readCoded(coded, payload))
 	}

@@ -283,3 +283,19 @@ func TestSendRefusesTooManyGroups(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestAStoppedTitleLeavesNoGapsInSharedChannels(t *testing.T) {
+	titles := []*Title{must(NewTitle("a", noise(100_000), 1e5)), must(NewTitle("b", noise(90_000), 1e5))}
+	plans := must(schedule.Share([]schedule.Title{titles[0].Timing, titles[1].Timing}, schedule.Options{Scheme: "rr", Channels: 3}))
+	b := must(New(t.Context(), Config{}, Program{titles[0], plans[0]}, Program{titles[1], plans[1]}))
+	b.stop(b.programs[0], ErrChanged)
+	live := b.Announcements()[1]
+	for _, g := range live.Reception.Groups {
+		cursor := b.Cursor(g.Addr, time.Unix(0, 0))
+		for tick := range uint64(200) {
+			if h, _, err := wire.Parse(cursor.Next()); err != nil || h.Position != tick || h.Content != live.Content {
+				t.Fatalf("tick %d on %v: %+v, %v", tick, g.Addr, h, err)
+			}
+		}
+	}
+}
