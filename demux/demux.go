@@ -15,6 +15,7 @@ package demux
 import (
 	"errors"
 	"fmt"
+	"math"
 	"sync"
 
 	"github.com/bits-and-blooms/bitset"
@@ -77,7 +78,7 @@ func New(c Config) (*Demux, error) {
 	}
 	packets := int((c.Size-1)/int64(c.PacketSize)) + 1
 	if c.Store == nil {
-		c.Store = NewMemoryStore(c.PacketSize, int64(packets+wire.MaxPackets)*int64(c.PacketSize))
+		c.Store = NewMemoryStore(c.PacketSize, math.MaxInt64)
 	}
 	d := &Demux{
 		size: c.Size, packets: packets, packetSize: c.PacketSize, store: c.Store,

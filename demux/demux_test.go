@@ -237,3 +237,15 @@ func BenchmarkNewPacket(b *testing.B) {
 		n++
 	}
 }
+
+func TestTheMemoryCapHoldsForPacketsSmallerThanALink(t *testing.T) {
+	const limit = 1000
+	store := NewMemoryStore(1, limit)
+	defer store.Close()
+	for err := error(nil); err == nil; {
+		_, err = store.Put(0, []byte{1})
+	}
+	if taken := len((*store.(*memoryStore).chunks.Load())[0]); taken > limit {
+		t.Errorf("took %d bytes", taken)
+	}
+}

@@ -29,7 +29,7 @@ type memoryStore struct {
 // as needed. On Unix that memory lies outside the garbage collector's heap.
 func NewMemoryStore(packetSize int, limit int64) Store {
 	stride := max(packetSize, linkSize)
-	m := &memoryStore{stride: stride, limit: Address(min(max(limit, 0)/int64(max(packetSize, 1)), math.MaxInt32)), firstFree: noAddress}
+	m := &memoryStore{stride: stride, limit: Address(min(max(limit, 0)/int64(stride), math.MaxInt32)), firstFree: noAddress}
 	m.perChunk = Address(max(chunkSize/stride, 1))
 	m.chunks.Store(new([][]byte))
 	return m
