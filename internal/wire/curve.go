@@ -47,7 +47,7 @@ func (c Curve) DueBy(t time.Duration) int {
 	}
 	i := sort.Search(len(c), func(i int) bool { return c[i].Due > t })
 	from, to := c[i-1], c[i]
-	n := from.Packet + int(scale(int64(t-from.Due), int64(to.Packet-from.Packet), int64(to.Due-from.Due)))
+	n := from.Packet + int(scale(int64(t+1-from.Due), int64(to.Packet-from.Packet), int64(to.Due-from.Due)))
 	for n < to.Packet && c.Due(n) <= t {
 		n++
 	}

@@ -40,3 +40,12 @@ func TestDueByInvertsDue(t *testing.T) {
 		t.Errorf("the longest title's middle is due at %v", got)
 	}
 }
+
+// Stepping through the packets would take this test past any time-out.
+func TestDueByIsQuickOnTheSteepestCurve(t *testing.T) {
+	for packets := MaxPackets - 10_000; packets <= MaxPackets; packets++ {
+		if got := ConstantRate(packets, 2).DueBy(0); got != (packets+1)/2 {
+			t.Fatalf("%d of %d packets", got, packets)
+		}
+	}
+}
