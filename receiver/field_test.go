@@ -273,3 +273,22 @@ func TestATitleWithdrawnFromSharedChannelsEndsInTime(t *testing.T) {
 		}
 	})
 }
+
+func TestNewDeadlinesForTheSameFileApplyFromThePlayheadOn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := setup{}.start(t)
+		r.config.Pace = true
+		stream := r.tune()
+		r.expect(stream, 0, 3000*packetSize)
+		r.SetBroadcast(setup{title: steady(6000, 2*time.Minute)}.start(t).broadcast)
+		for packet := int64(3000); packet < 3400; packet++ {
+			began := time.Now()
+			if r.expect(stream, packet*packetSize, (packet+1)*packetSize); time.Since(began) > time.Second+stream.Stats().StallTime {
+				t.Fatalf("packet %d was held back for %v", packet, time.Since(began))
+			}
+		}
+		if stream.Title().Duration() != 2*time.Minute {
+			t.Error("the new deadlines were not taken up")
+		}
+	})
+}

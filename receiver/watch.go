@@ -118,11 +118,14 @@ func (w *watch) follow(now time.Duration) {
 	if err := s.useURLs(); err != nil {
 		s.fail(err)
 	}
+	playhead := s.buffer.demux.Playhead()
+	before := s.buffer.due(playhead)
+	s.buffer.curve = s.title.a.Deadlines
+	s.playback.zero += before - s.buffer.due(playhead)
 	if slices.Equal(old.Blocks, s.title.a.Blocks) && reflect.DeepEqual(old.Reception, s.title.a.Reception) {
 		return
 	}
 	s.leaveAll(now)
-	s.buffer.curve = s.title.a.Deadlines
 	if !slices.Equal(old.Blocks, s.title.a.Blocks) {
 		s.buffer.setGeometry(s.title.a.Blocks)
 		s.buffer.advanceFrontier()
