@@ -292,3 +292,12 @@ func TestNewDeadlinesForTheSameFileApplyFromThePlayheadOn(t *testing.T) {
 		}
 	})
 }
+
+func TestAnOnDemandTitleThatCannotBeAskedForSaysSo(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := setup{headEnd: headend.Config{URL: receivertest.URL + ":1", OnDemand: true}}.start(t)
+		if _, err := r.tune().Read(make([]byte, 1)); !errors.Is(err, receiver.ErrNoData) || !strings.Contains(err.Error(), "connection refused") {
+			t.Error(err)
+		}
+	})
+}

@@ -104,6 +104,9 @@ func (s *Stream) checkSilence(now time.Duration) {
 	}
 	var dead []string
 	cause := "the head-end may have stopped; otherwise " + silenceCauses
+	if s.demand.cause != nil {
+		cause = fmt.Sprintf("it is sent only on demand, and asking failed (%v); check that the box can reach the head-end by HTTP", s.demand.cause)
+	}
 	for _, l := range s.loaders {
 		if awaited := l.awaited() || !starting && l.carries(s.buffer.frontier); !awaited || !l.wanted {
 			continue

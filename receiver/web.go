@@ -125,6 +125,7 @@ func statusError(response *http.Response) error {
 type backoff struct {
 	failures int
 	retryAt  time.Duration
+	cause    error // of the last failure
 }
 
 func (b *backoff) fail(now time.Duration, err error, random *rand.Rand) {
@@ -132,6 +133,6 @@ func (b *backoff) fail(now time.Duration, err error, random *rand.Rand) {
 	if refusal, ok := errors.AsType[*webError](err); ok {
 		pause = max(pause, refusal.retryAfter)
 	}
-	b.failures++
+	b.failures, b.cause = b.failures+1, err
 	b.retryAt = max(b.retryAt, now+pause+time.Duration(random.Int64N(int64(min(pause, longBackoff)))))
 }
