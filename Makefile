@@ -12,6 +12,8 @@
 LINTER_VERSION := 2.15.0
 PLATFORMS := linux/arm linux/arm64 linux/mipsle darwin/arm64 windows/amd64
 FUZZTIME ?= 30s
+# These have tests that only compute, and would take ten times as long with the race detector. -short leaves them out.
+COMPUTING := ./headend/schedule ./internal/mpegts ./receiver
 SOAKTIME ?= 10m
 
 WINDOW_HEADERS := gcc libc6-dev pkg-config libasound2-dev libgl-dev libx11-dev \
@@ -24,7 +26,8 @@ TEST_PACKAGES := $(WINDOW_PACKAGES) xvfb xauth xdotool git iproute2 nftables uti
 
 test: test-packages lint build cross
 	go build ./...
-	go test -race ./...
+	go test -race -short ./...
+	go test $(COMPUTING)
 	@$(MAKE) --no-print-directory test32
 
 test-packages:
@@ -65,7 +68,7 @@ test32:
 fuzz:
 	@grep -rHo --include='*_test.go' '^func Fuzz[[:alnum:]_]*' . | while IFS=': ' read -r file _ target; do \
 		echo "fuzzing $$target in $${file%/*} for $(FUZZTIME)"; \
-		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) "$${file%/*}" || exit; \
+		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 2s "$${file%/*}" || exit; \
 	done
 
 # The films are large, so they go on a disk, in a folder that is removed even after Ctrl-C.

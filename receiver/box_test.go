@@ -55,7 +55,11 @@ func (r *rig) meter(onDisk bool) *meteredStore {
 
 func TestRandomCapsPausesAndSeeksGiveExactBytesUnderTheCap(t *testing.T) {
 	var evicted int64
-	for seed := range uint64(96) {
+	seeds := uint64(96)
+	if testing.Short() {
+		seeds = 16
+	}
+	for seed := range seeds {
 		synctest.Test(t, func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 1))
 			s := setup{title: varying(steady(1500, 15*time.Second), random), options: new(robust()), link: receivertest.Impairments{Seed: seed, Loss: 0.02 * float64(random.IntN(2))}}

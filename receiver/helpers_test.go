@@ -144,7 +144,11 @@ func (r *rig) events() func(receiver.EventKind) []receiver.Event {
 	}
 }
 
+// simulation starts no goroutine, so its tests are left out of -short, the race detector's run.
 func simulation(t testing.TB, title schedule.Title, o schedule.Options, so receivertest.SimulationOptions) (*schedule.Plan, func(receivertest.Viewing) receiver.Stats) {
+	if testing.Short() {
+		t.Skip("only computes, and for long")
+	}
 	plan, err := schedule.New(title, o)
 	if err != nil {
 		t.Fatalf("%+v: %v", o, err)

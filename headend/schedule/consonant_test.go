@@ -73,6 +73,7 @@ func TestConsonantFindsTheWaitForGivenPages(t *testing.T) {
 
 // Run with -v, this prints the comparison.
 func TestSpreadBeatsGCBOnTheSameLinkBandwidthAndGroups(t *testing.T) {
+	long(t)
 	compare := func(title Title, pages, m int) {
 		gcb := planWithoutForecast(t, title, Options{Scheme: "gcb", Pages: pages, M: m, ClientChannels: 2})
 		o := Options{Scheme: "spread", Channels: gcb.Groups, Bandwidth: rateInChannels(gcb, gcb.PayloadRate), ClientChannels: 2}

@@ -32,6 +32,7 @@ func TestPartitionsAreGaosSeries(t *testing.T) {
 
 // Their sections 4.2 and 5.2: 100 minutes with a wait of 6 s.
 func TestDiskConservingNeedsGaosChannels(t *testing.T) {
+	long(t)
 	for _, c := range []struct {
 		options  Options
 		channels int
@@ -72,6 +73,7 @@ func TestClientLimitGivesTheFirstSegmentAHeadStart(t *testing.T) {
 
 // Only one phase in 32 meets the bound of theorem 3.3, and a long title's forecast samples two.
 func TestForecastFindsTheWorstPhaseOfLastCycles(t *testing.T) {
+	long(t)
 	title := ConstantRate(4500e6, 2*time.Hour)
 	p, err := New(title, Options{Scheme: "gdbk"})
 	if err != nil {

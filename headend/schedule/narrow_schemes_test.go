@@ -51,6 +51,7 @@ func wantFigure(t *testing.T, what string, got, want, within float64) {
 }
 
 func TestNarrowSchemesNeedNoOptions(t *testing.T) {
+	long(t)
 	for name, c := range map[string]struct {
 		title          Title
 		leastBandwidth float64
@@ -110,6 +111,7 @@ func randomNarrowRequest(random *rand.Rand, sc scheme) (Title, Options) {
 }
 
 func TestNarrowSchemesKeepEveryLimit(t *testing.T) {
+	long(t)
 	const requests = 24
 	for _, sc := range append(narrowSchemes(), spreadScheme()) {
 		t.Run(sc.name, func(t *testing.T) {
@@ -178,6 +180,7 @@ func TestNarrowSchemesSayWhatToChange(t *testing.T) {
 }
 
 func TestNarrowSchemesLoopTheTitleOnOneChannel(t *testing.T) {
+	long(t)
 	title := evenTitle(100_003, time.Hour)
 	for _, sc := range narrowSchemes() {
 		p, err := New(title, Options{Scheme: sc.name, Channels: 1})

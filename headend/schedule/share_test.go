@@ -31,6 +31,7 @@ func unlikeTitles() []Title {
 }
 
 func TestUnlikeTitlesShareChannels(t *testing.T) {
+	long(t)
 	for _, name := range []string{"rfs", "greedy", "gfdpb", "egfdpb", "fdpb", "fdpb-opt", "fdpb-rec", "rr", "rr2"} {
 		for _, loss := range []float64{0, 0.01} {
 			t.Run(fmt.Sprintf("%s/loss=%v", name, loss), func(t *testing.T) {
@@ -47,6 +48,7 @@ func TestUnlikeTitlesShareChannels(t *testing.T) {
 }
 
 func TestSharingWaitsLessThanHalfTheChannelsEach(t *testing.T) {
+	long(t)
 	title := evenClip(20_000, time.Hour)
 	for _, o := range []Options{{Scheme: "greedy", M: 9}, {Scheme: "gfdpb", M: 9}, {Scheme: "rr2", M: 9}, {Scheme: "rr", M: 9}} {
 		o.Channels = 3
@@ -61,6 +63,7 @@ func TestSharingWaitsLessThanHalfTheChannelsEach(t *testing.T) {
 }
 
 func TestWeightsLowerTheWeightedWait(t *testing.T) {
+	long(t)
 	title := evenClip(10_000, time.Hour)
 	popular := title
 	popular.Weight = 9

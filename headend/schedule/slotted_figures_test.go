@@ -34,6 +34,7 @@ func buildOnly(t *testing.T, title Title, o Options) Schedule {
 
 // The counts are those of Lin's tables 3.2 to 3.4, for K = 1, 2, …, but for the fdpb rows that docs/papers.md explains.
 func TestPagesPackedMatchLinsTables(t *testing.T) {
+	long(t)
 	for _, row := range []struct {
 		scheme string
 		m      int
@@ -88,6 +89,7 @@ func pagesInSubchannels(window, subchannels int) (pages int) {
 }
 
 func TestShortSubchannelSearchEqualsTheExhaustiveOne(t *testing.T) {
+	long(t)
 	for window := 1; window <= 2000; window++ {
 		d := harmonicDemand(1, window, 2*window)
 		exhaustive := 0
@@ -144,6 +146,7 @@ func TestHPBMatchesLinsWorkedExample(t *testing.T) {
 
 // With -all-figures the verifier confirms each wait, on a title of a packet a page.
 func TestPageSetsMatchLinsTables(t *testing.T) {
+	long(t)
 	for _, c := range []struct {
 		scheme         string
 		channels, beta int

@@ -41,6 +41,7 @@ func verifiedPlan(t testing.TB, title Title, o Options) *Plan {
 }
 
 func TestSlottedSchemesVerifyAndTheirTreesComeBack(t *testing.T) {
+	long(t)
 	titles := map[string]Title{
 		"1 packet": evenClip(1, 40*time.Millisecond), "7 packets": evenClip(7, time.Second),
 		"film": evenClip(2500, 2*time.Hour),
@@ -66,6 +67,7 @@ func TestSlottedSchemesVerifyAndTheirTreesComeBack(t *testing.T) {
 }
 
 func TestDefaultMSuitsTheTitle(t *testing.T) {
+	long(t)
 	if m := buildOnly(t, twoHourTitle(), Options{Scheme: "greedy"}).waitSlots; m != 100 {
 		t.Errorf("a two-hour title gets m = %d, want 100", m)
 	}
@@ -89,6 +91,7 @@ func TestSlotRuleSavesHalfASlot(t *testing.T) {
 }
 
 func TestSlottedSchemesMeetAWaitOnTheFewestChannels(t *testing.T) {
+	long(t)
 	title, wait := withScenes(evenClip(1000, 10*time.Minute), 2), 20*time.Second
 	for _, sc := range slottedSchemes() {
 		if sc.uses&optWait == 0 {
@@ -103,6 +106,7 @@ func TestSlottedSchemesMeetAWaitOnTheFewestChannels(t *testing.T) {
 }
 
 func TestSlottedSchemesFitABuffer(t *testing.T) {
+	long(t)
 	title := withScenes(evenClip(1000, 10*time.Minute), 3)
 	for _, sc := range slottedSchemes() {
 		if sc.uses&optMaxBuffer == 0 {
@@ -144,6 +148,7 @@ func BenchmarkPlanGFDPB(b *testing.B) {
 }
 
 func TestReceiveRKeepsToTheClientLimit(t *testing.T) {
+	long(t)
 	title := withScenes(evenClip(2000, 10*time.Minute), 4)
 	for _, sc := range slottedSchemes() {
 		for receive := 1; receive <= 3 && sc.uses&optClientChannels != 0; receive++ {

@@ -26,6 +26,7 @@ func TestSpreadIsWithinTwoPercentOfTheBound(t *testing.T) {
 }
 
 func TestDefaultPlanForTheReferenceTitle(t *testing.T) {
+	long(t)
 	o := Options{Loss: DefaultLoss, Margin: DefaultMargin}
 	p := verifiedPlan(t, twoHourTitle(), o)
 	if p.ParityShare > 0.09 || p.Outage < time.Second || viewingRisk(p.Blocks(), DefaultLoss) >= 0.001 {
@@ -45,6 +46,7 @@ func TestBinomialTail(t *testing.T) {
 }
 
 func TestParitySuitsAnyLengthAndLoss(t *testing.T) {
+	long(t)
 	for _, packets := range []int{1, 3, 250, 40_000} {
 		for _, loss := range []float64{1e-6, 0.01, 0.2, maxLoss} {
 			p := verifiedPlan(t, withScenes(evenClip(packets, time.Duration(packets)*20*time.Millisecond), 1), Options{Loss: loss})
@@ -56,6 +58,7 @@ func TestParitySuitsAnyLengthAndLoss(t *testing.T) {
 }
 
 func TestSpreadMeetsWhatIsAsked(t *testing.T) {
+	long(t)
 	title := withScenes(evenClip(60_000, 10*time.Minute), 2)
 	plan := func(o Options) *Plan {
 		o.Loss, o.Margin = DefaultLoss, DefaultMargin

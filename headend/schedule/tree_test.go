@@ -114,6 +114,7 @@ func TestTreeAcceptsAnyLayout(t *testing.T) {
 }
 
 func TestFaultyTreesAreExplained(t *testing.T) {
+	long(t)
 	for _, c := range []struct{ tree, want string }{
 		{"", "at least one page"},
 		{"# nothing\n-", "at least one page"},

@@ -138,6 +138,7 @@ func TestCollisionsAreFoundExactly(t *testing.T) {
 }
 
 func TestNoOutageOfThePromisedLengthTakesMoreThanTheParity(t *testing.T) {
+	long(t)
 	for seed, o := range []Options{{Loss: 0.01, Outage: time.Second}, {Loss: 0.01, Channels: 2}, {Loss: 0.05, Channels: 3}} {
 		p := verifiedPlan(t, withScenes(evenClip(4000, time.Minute), uint64(seed)), o)
 		random := rand.New(rand.NewPCG(7, 8))

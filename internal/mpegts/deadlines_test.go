@@ -7,6 +7,7 @@ import (
 )
 
 func TestHoursOfDeadlinesStayConservativeInBoundedMemory(t *testing.T) {
+	long(t)
 	const frames, size = 600_000, 1316
 	random := rand.New(rand.NewPCG(1, 2))
 	var d deadlines

@@ -65,6 +65,7 @@ func shiftedPCR(frame int, by time.Duration) reel {
 }
 
 func TestScanFilesAsPeopleBringThem(t *testing.T) {
+	long(t)
 	const wrap = (1 << 33) * ms / 90
 	plain := film{pcrEvery: 1, delay: 700 * ms}.mux()
 	from := func(start time.Duration) reel { return film{pcrEvery: 1, delay: 700 * ms, start: start}.mux() }
@@ -160,6 +161,7 @@ func TestScanPacketSize(t *testing.T) {
 }
 
 func TestScanLongFilmIsTightestAtTheStart(t *testing.T) {
+	long(t)
 	r := film{frames: 20000, pcrEvery: 1, delay: 20 * ms}.mux()
 	curve := checkTiming(t, r, 3*time.Second).Curve
 	for i := 0; r[i].plays < time.Second; i += packetsPerDatagram {
