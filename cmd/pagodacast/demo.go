@@ -31,7 +31,7 @@ func demoCommand() *cobra.Command {
 		Use:     "demo",
 		Short:   "Broadcast and receive the built-in one-minute clip on loopback",
 		Example: "  pagodacast demo\n  pagodacast demo --scheme gfdpb --channels 3\n  pagodacast demo --bitrate 4M   # ten times as fast",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			options, err := flags.options()
 			if err != nil {

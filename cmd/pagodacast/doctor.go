@@ -19,7 +19,7 @@ func doctorCommand() *cobra.Command {
 		Use:     "doctor",
 		Short:   "Find out why no broadcast arrives; sends nothing but IGMP joins",
 		Example: "  pagodacast doctor --iface eth0\n  sudo pagodacast doctor --listen 135s   # long enough to rule out an IGMP querier",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			if _, err := flags.key(); err != nil {
 				return err

@@ -34,7 +34,7 @@ func gatewayCommand() *cobra.Command {
 		Use:     "gateway",
 		Short:   "Offer the titles on the air to VLC, mpv, Kodi and ffplay over HTTP",
 		Example: "  pagodacast gateway --iface eth0\n  mpv http://127.0.0.1:7580/playlist.m3u\n  ffplay 'http://127.0.0.1:7580/titles/film.ts?start=35m'",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			config, err := flags.config(cmd)
 			if err != nil {

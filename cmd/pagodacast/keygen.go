@@ -17,7 +17,7 @@ func keygenCommand() *cobra.Command {
 		Use:     "keygen [FILE]",
 		Short:   "Make a key for --key-file, in a new FILE or on standard output",
 		Example: "  pagodacast keygen site.key\n  pagodacast serve film.ts --iface eth0 --key-file site.key",
-		Args:    cobra.MaximumNArgs(1),
+		Args:    atMostOne("file"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 0 || args[0] == "-" {
 				_, err := io.WriteString(cmd.OutOrStdout(), wire.NewKeyText())

@@ -17,7 +17,7 @@ func listCommand() *cobra.Command {
 		Use:     "list",
 		Short:   "List the titles on the air",
 		Example: "  pagodacast list --iface eth0\n  pagodacast list --json > titles.json",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			config, err := flags.config(cmd)
 			if err != nil {
@@ -29,6 +29,9 @@ func listCommand() *cobra.Command {
 			}
 			if len(titles) == 0 {
 				fmt.Fprintf(cmd.ErrOrStderr(), "No titles were heard on %s. If a head-end is running, try `pagodacast doctor`.\n", config.Interface)
+				if !config.Key.IsZero() {
+					fmt.Fprintln(cmd.ErrOrStderr(), "With --key-file, unsealed titles are left out.")
+				}
 			}
 			if asJSON {
 				return writeJSON(cmd.OutOrStdout(), append([]receiver.Title{}, titles...))

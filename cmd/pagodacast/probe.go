@@ -24,7 +24,7 @@ func probeCommand() *cobra.Command {
 		Short: "Measure startup latency over many tune-ins",
 		Example: `  pagodacast probe film --runs 200 --parallel 50 --html report.html
   pagodacast probe film --full --runs 4 --parallel 4 --max-startup 2s --max-stalls 0 --junit junit.xml`,
-		Args: cobra.ExactArgs(1),
+		Args: cobra.MatchAll(atLeastOne(nameATitle), atMostOne("title")),
 		RunE: f.run,
 	}
 	flags := cmd.Flags()

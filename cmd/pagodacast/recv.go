@@ -30,7 +30,7 @@ func recvCommand() *cobra.Command {
   pagodacast recv film -o - | ffplay -
   pagodacast recv film -o udp://127.0.0.1:1234 --instant --start 35m
   pagodacast recv --title-file titles.json film -o film.ts --buffer-dir /var/tmp`,
-		Args: cobra.MaximumNArgs(1),
+		Args: atMostOne("title"),
 		RunE: f.run,
 	}
 	flags := cmd.Flags()
@@ -51,7 +51,7 @@ func (f *recvFlags) run(cmd *cobra.Command, args []string) error {
 	case len(args) == 1:
 		name = titleName(args[0])
 	case f.titleFile == "":
-		return wrongCall("name a title; `pagodacast list` shows those on the air")
+		return wrongCall(nameATitle)
 	}
 	if f.asJSON && f.output == "-" {
 		return wrongCall("--json and -o - would share standard output; use --report")

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -36,7 +37,7 @@ func serveCommand() *cobra.Command {
 		Example: `  pagodacast serve film.ts --iface eth0
   pagodacast serve films/ --iface eth0 --wait 10s --http :8080
   pagodacast serve a.ts b.ts --iface eth0 --share --channels 10 --weight a=3`,
-		Args: cobra.MinimumNArgs(1),
+		Args: atLeastOne("give a file or a folder to broadcast"),
 		RunE: f.run,
 	}
 	f.network.add(cmd)
@@ -115,7 +116,7 @@ func (f *serveFlags) settle(cmd *cobra.Command) (c headend.Config, err error) {
 	c.Announce, c.Logger = f.network.announce, newLogger(cmd)
 	if f.network.iface == "" {
 		usable, _ := mcast.Usable()
-		return c, wrongCall("give --iface, one of %v; there is no default, so that no network is flooded by accident", usable)
+		return c, wrongCall("give --iface, one of: %s; there is no default, so that no network is flooded by accident", strings.Join(usable, ", "))
 	}
 	if c.Port == 0 {
 		return c, wrongCall("--port must be above 0")
