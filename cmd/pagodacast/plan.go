@@ -106,13 +106,13 @@ func printPlans(w io.Writer, programs []headend.Program, asJSON bool) error {
 
 func describePlan(w io.Writer, program headend.Program) {
 	p := program.Plan
-	duration, groups := p.Title.Deadlines.Duration(), "groups"
+	duration, group := p.Title.Deadlines.Duration(), "group"
 	if p.Shared {
-		groups = "shared groups"
+		group = "shared group"
 	}
 	fmt.Fprintf(w, "%s: %s, %s, %s\n", plain.Text(program.Title.Name), formatClock(duration),
 		units.Size(p.Title.Size), units.Rate(float64(8*p.Title.Size)/duration.Seconds()))
-	fmt.Fprintf(w, "  Scheme\t%s, %d pages on %d %s\n", p.Scheme, p.Schedule.Pages, p.Groups, groups)
+	fmt.Fprintf(w, "  Scheme\t%s, %s on %s\n", p.Scheme, units.Count(p.Schedule.Pages, "page"), units.Count(p.Groups, group))
 	fmt.Fprintf(w, "  Wait\t%s at most, %s on average (lower bound %s)\n", formatTime(p.MaxWait), formatTime(p.MeanWait), formatTime(p.WaitBound))
 	fmt.Fprintf(w, "  Head-end sends\t%s of payload, %s with headers\n", units.Rate(p.PayloadRate), units.Rate(p.WireRate))
 	fmt.Fprintf(w, "  Parity\t%.1f%%", 100*p.ParityShare)

@@ -52,16 +52,16 @@ func (r *viewingReport) fill(title receiver.Title, s receiver.Stats) {
 func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }
 
 func (r *viewingReport) summary() string {
-	line := fmt.Sprintf("Received %s: %s, first byte after %s (promised %s), %d stalls",
-		plain.Text(r.Title), units.Size(r.Bytes), formatTime(seconds(r.Startup)), formatTime(seconds(r.PromisedWait)), r.Stalls)
+	line := fmt.Sprintf("Received %s: %s, first byte after %s (promised %s), %s",
+		plain.Text(r.Title), units.Size(r.Bytes), formatTime(seconds(r.Startup)), formatTime(seconds(r.PromisedWait)), units.Count(r.Stalls, "stall"))
 	if r.Gaps > 0 {
-		line += fmt.Sprintf(", %s skipped in %d gaps", units.Size(r.SkippedBytes), r.Gaps)
+		line += fmt.Sprintf(", %s skipped in %s", units.Size(r.SkippedBytes), units.Count(r.Gaps, "gap"))
 	}
 	if r.RepairedBytes > 0 {
 		line += ", " + units.Size(r.RepairedBytes) + " fetched by HTTP"
 	}
 	if r.KernelDrops > 0 {
-		line += fmt.Sprintf(", %d packets dropped by this machine", r.KernelDrops)
+		line += ", " + units.Count(r.KernelDrops, "packet") + " dropped by this machine"
 	}
 	if r.Verified {
 		line += ", SHA-256 checked"
@@ -74,6 +74,6 @@ func viewingStatus(title receiver.Title, s receiver.Stats) string {
 	if s.State == receiver.Waiting {
 		return fmt.Sprintf("waiting: %.1f s to go, buffer %s", s.StartsIn.Seconds(), units.Size(s.Buffer))
 	}
-	return fmt.Sprintf("%v: %s of %s, %d%% written, buffer %s, %d stalls",
-		s.State, formatClock(s.Position), formatClock(title.Duration()), 100*s.Offset/title.Size(), units.Size(s.Buffer), s.Stalls)
+	return fmt.Sprintf("%v: %s of %s, %d%% written, buffer %s, %s",
+		s.State, formatClock(s.Position), formatClock(title.Duration()), 100*s.Offset/title.Size(), units.Size(s.Buffer), units.Count(s.Stalls, "stall"))
 }

@@ -26,7 +26,7 @@ func (r *Report) facts() (facts []fact) {
 			stalls += fmt.Sprintf(", lasting %v in all", r.StallTime)
 		}
 		if r.Gaps > 0 {
-			stalls += "; " + count(r.Gaps, "gap") + " skipped"
+			stalls += "; " + units.Count(r.Gaps, "gap") + " skipped"
 		}
 		add("Stalls", "%s", stalls)
 		add("Peak buffer", "%s, against %s predicted (%+.1f%%)", units.Size(r.PeakBuffer), units.Size(r.PredictedBuffer),
@@ -37,7 +37,7 @@ func (r *Report) facts() (facts []fact) {
 		lost, recovered, repaired = lost+run.Lost, recovered+run.Recovered, repaired+run.RepairedBytes
 	}
 	if lost+recovered+repaired > 0 {
-		add("Loss", "%s lost, %d rebuilt from parity, %s fetched by HTTP", count(lost, "packet"), recovered, units.Size(repaired))
+		add("Loss", "%s lost, %d rebuilt from parity, %s fetched by HTTP", units.Count(lost, "packet"), recovered, units.Size(repaired))
 	}
 	if d := r.Demand; d != nil {
 		add("On demand", "the head-end sends %s on average, %.1f%% of the full broadcast's %s, at %.4g arrivals an hour",

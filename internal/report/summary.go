@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/pagodacast/pagodacast/internal/units"
 )
 
 // Summary is what [Report.Conclude] works out from the runs.
@@ -62,7 +64,7 @@ func (r *Report) Conclude(limits Limits) {
 	r.Summary = s
 	if spoiled > 0 {
 		r.Notes = append(r.Notes, fmt.Sprintf("This machine dropped %s in %s, so those figures may be worse than the network's; "+
-			"lower --parallel or raise net.core.rmem_max.", count(s.KernelDrops, "packet"), count(spoiled, "run")))
+			"lower --parallel or raise net.core.rmem_max.", units.Count(s.KernelDrops, "packet"), units.Count(spoiled, "run")))
 	}
 }
 
@@ -80,7 +82,7 @@ func (l Limits) missedBy(run *Run) (missed []string) {
 		missed = append(missed, fmt.Sprintf("started after %v, over the limit of %v", *run.Startup, *l.Startup))
 	}
 	if stalls := run.Stalls + run.Gaps; l.Stalls != nil && stalls > *l.Stalls {
-		missed = append(missed, fmt.Sprintf("%s, over the limit of %d", count(stalls, "stall"), *l.Stalls))
+		missed = append(missed, fmt.Sprintf("%s, over the limit of %d", units.Count(stalls, "stall"), *l.Stalls))
 	}
 	return missed
 }
@@ -101,18 +103,18 @@ func (run Run) Problem() string {
 func (r *Report) Verdict() string {
 	var faults []string
 	if r.Interrupted {
-		faults = append(faults, fmt.Sprintf("interrupted with %d of %s reported", r.Runs, count(r.Requested, "run")))
+		faults = append(faults, fmt.Sprintf("interrupted with %d of %s reported", r.Runs, units.Count(r.Requested, "run")))
 	}
 	if r.Failures > 0 {
-		faults = append(faults, fmt.Sprintf("%d of %s failed", r.Failures, count(r.Runs, "run")))
+		faults = append(faults, fmt.Sprintf("%d of %s failed", r.Failures, units.Count(r.Runs, "run")))
 	}
 	if r.OverLimit > 0 {
-		faults = append(faults, fmt.Sprintf("%d of %s missed a limit", r.OverLimit, count(r.Runs, "run")))
+		faults = append(faults, fmt.Sprintf("%d of %s missed a limit", r.OverLimit, units.Count(r.Runs, "run")))
 	}
 	if len(faults) > 0 {
 		return strings.Join(faults, ", ")
 	}
-	verdict := count(r.Runs, "run") + " started"
+	verdict := units.Count(r.Runs, "run") + " started"
 	if r.Limits.Startup != nil {
 		verdict += fmt.Sprintf(" within %v", *r.Limits.Startup)
 	}
@@ -120,14 +122,7 @@ func (r *Report) Verdict() string {
 		verdict += " and played to the end"
 	}
 	if r.Limits.Stalls != nil {
-		verdict += " with at most " + count(*r.Limits.Stalls, "stall") + " each"
+		verdict += " with at most " + units.Count(*r.Limits.Stalls, "stall") + " each"
 	}
 	return verdict
-}
-
-func count[N int | int64](n N, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/pagodacast/pagodacast/internal/plain"
+	"github.com/pagodacast/pagodacast/internal/units"
 )
 
 const (
@@ -101,7 +102,7 @@ func (r *Report) writeProblems(w io.Writer) {
 			continue
 		}
 		if others := runs[problem] - 1; others > 0 {
-			problem += fmt.Sprintf(" (and %s like it)", count(others, "run"))
+			problem += fmt.Sprintf(" (and %s like it)", units.Count(others, "run"))
 		}
 		fmt.Fprintf(w, "  %-12s %s\n", fmt.Sprint("Run ", run.Number), plain.Text(problem))
 	}

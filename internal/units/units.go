@@ -90,3 +90,11 @@ func format(value float64, unit string, round func(float64) float64) string {
 	}
 	return fmt.Sprintf("%.3g %s%s", value, prefixes[0], unit)
 }
+
+// Count writes a number and its noun, which takes an s unless the number is 1.
+func Count[N int | int64](n N, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

@@ -69,3 +69,11 @@ func FuzzSizesAndRates(f *testing.F) {
 		}
 	})
 }
+
+func TestCountIsSingularOnlyForOne(t *testing.T) {
+	for n, want := range []string{"0 stalls", "1 stall", "2 stalls"} {
+		if got := Count(n, "stall"); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}

@@ -42,13 +42,6 @@ func count(n int64) string {
 	return fmt.Sprintf("%d M", n/1_000_000)
 }
 
-func plural(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
-}
-
 func share(part, whole int) float64 { return float64(part) / float64(max(whole, 1)) }
 
 // tickStep is the least of 1, 2 and 5 times a power of ten that covers span in so many steps.

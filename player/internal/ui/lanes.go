@@ -24,7 +24,7 @@ func (p painter) lanes(card Rect, v *app.Viewing) {
 	}
 	rows := Rect{r.X, r.Y + 60, r.W, r.H - 70}
 	first, end := visibleLanes(groups, int(rows.H/minLaneHeight))
-	summary := fmt.Sprintf("%d of %s joined", joined, plural(len(groups), "group"))
+	summary := fmt.Sprintf("%d of %s joined", joined, units.Count(len(groups), "group"))
 	if end-first < len(groups) {
 		summary += fmt.Sprintf("  ·  showing %d to %d", first+1, end)
 	}

@@ -65,7 +65,7 @@ func (p painter) listRow(r Rect, t app.Title, selected bool) {
 	const nameWidth = 360
 	x, upper, lower := r.X+24, r.Y+27, r.Y+51
 	p.left(p.fit(t.Name, nameWidth, titleStyle), x, upper, titleStyle)
-	facts := t.Scheme + " on " + plural(t.Groups, "group")
+	facts := t.Scheme + " on " + units.Count(t.Groups, "group")
 	if t.Repair {
 		facts += ", with repair"
 	}

@@ -52,7 +52,7 @@ func (p painter) header(r Rect, scene *app.Scene) {
 	end = p.right(" / "+clockTime(v.Title.Duration), end, y, bodyStyle)
 	end = p.right(clockTime(v.Stats.Position), end, y, headingStyle) - 24
 	x = p.left(p.fit(v.Title.Name, (end-x)/2, headingStyle), x, y, headingStyle) + 14
-	facts := fmt.Sprintf("%s on %s  ·  %s  ·  %s", v.Title.Scheme, plural(v.Title.Groups, "group"), units.Size(v.Title.Size), scene.Network)
+	facts := fmt.Sprintf("%s on %s  ·  %s  ·  %s", v.Title.Scheme, units.Count(v.Title.Groups, "group"), units.Size(v.Title.Size), scene.Network)
 	p.left(p.fit(facts, end-x, bodyStyle), x, y, bodyStyle)
 }
 

@@ -44,7 +44,7 @@ func screenNotice(scene *app.Scene) app.Notice {
 	case v.Phase == app.Starting && v.Frames > 0:
 		return app.Notice{Heading: "Looking for a key frame"}
 	case v.Phase == app.Ended:
-		detail := fmt.Sprintf("Played with %s. The buffer peaked at %s.", plural(v.Stats.Stalls, "stall"), units.Size(v.Stats.PeakBuffer))
+		detail := fmt.Sprintf("Played with %s. The buffer peaked at %s.", units.Count(v.Stats.Stalls, "stall"), units.Size(v.Stats.PeakBuffer))
 		if v.Stats.Verified {
 			detail += " Every byte matched the title’s SHA-256."
 		}

@@ -27,7 +27,7 @@ func (p painter) titleMap(l Layout, v *app.Viewing) {
 		{"played", receiver.Cell{Packets: 1, Played: 1}},
 		{"held", receiver.Cell{Packets: 1, Held: 1}},
 		{"missing", receiver.Cell{Packets: 1}},
-		{"rebuilt from parity: " + plural(int(v.Stats.Recovered), "packet"), receiver.Cell{Packets: 1, Rebuilt: 1}},
+		{"rebuilt from parity: " + units.Count(int(v.Stats.Recovered), "packet"), receiver.Cell{Packets: 1, Rebuilt: 1}},
 		{"repaired by HTTP: " + units.Size(v.Stats.RepairedBytes), receiver.Cell{Packets: 1, Repaired: 1}},
 	} {
 		p.mapCell(Rect{x, y - 5, 10, 10}, entry.cell)
