@@ -13,8 +13,8 @@ func TestParityCoversOnePercentLoss(t *testing.T) {
 	box := s.AddHost("box")
 	s.broadcast(f)
 	box.Lose(0.01)
-	if report := tuneIn(t, box, f).playedCleanly(); report.Recovered == 0 {
-		t.Errorf("nothing was rebuilt: %+v", report)
+	if report := tuneIn(t, box, f).playedCleanly(); report.Recovered == 0 || report.Lost == 0 {
+		t.Errorf("nothing was lost and rebuilt: %+v", report)
 	}
 }
 

@@ -2,9 +2,11 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -36,6 +38,14 @@ func openOutput(cmd *cobra.Command, target string) (output, error) {
 }
 
 type pipeOutput struct{ io.Writer }
+
+func (o pipeOutput) Write(p []byte) (int, error) {
+	n, err := o.Writer.Write(p)
+	if errors.Is(err, syscall.EPIPE) {
+		err = fmt.Errorf("the program that was reading the film has quit (%w)", syscall.EPIPE)
+	}
+	return n, err
+}
 
 func (pipeOutput) Commit() error { return nil }
 func (pipeOutput) Discard()      {}

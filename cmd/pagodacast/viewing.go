@@ -28,6 +28,7 @@ type viewingReport struct {
 	Packets       int64   `json:"packets"`
 	Duplicates    int64   `json:"duplicates"`
 	Handoffs      int64   `json:"handoffs"`
+	Lost          int64   `json:"lost"`
 	Recovered     int64   `json:"recovered"`
 	RepairedBytes int64   `json:"repaired_bytes"`
 	Rejected      int64   `json:"rejected"`
@@ -43,6 +44,9 @@ func (r *viewingReport) fill(title receiver.Title, s receiver.Stats) {
 		Stalls: s.Stalls, StallTime: s.StallTime.Seconds(), Gaps: s.Gaps, SkippedBytes: s.SkippedBytes, PeakBuffer: s.PeakBuffer,
 		Packets: s.Packets, Duplicates: s.Duplicates, Handoffs: s.Handoffs, Recovered: s.Recovered, RepairedBytes: s.RepairedBytes,
 		Rejected: s.Rejected, KernelDrops: s.KernelDrops, MaxGroups: s.MaxGroups,
+	}
+	for _, group := range s.Groups {
+		r.Lost += group.Lost
 	}
 	if s.Verified {
 		r.SHA256 = title.SHA256()
