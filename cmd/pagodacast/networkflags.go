@@ -7,13 +7,11 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/pagodacast/pagodacast/internal/keyfile"
 	"github.com/pagodacast/pagodacast/internal/mcast"
-	"github.com/pagodacast/pagodacast/internal/textfile"
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver"
 )
-
-const maxKeyFile = 4 << 10
 
 // networkFlags are those of every command that touches the network.
 type networkFlags struct {
@@ -33,20 +31,7 @@ func (f *networkFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.keyFile, "key-file", "", "`FILE` with the broadcast's key, made by keygen")
 }
 
-func (f *networkFlags) key() (wire.Key, error) {
-	if f.keyFile == "" {
-		return wire.Key{}, nil
-	}
-	text, err := textfile.Read(f.keyFile, maxKeyFile)
-	if err != nil {
-		return wire.Key{}, fmt.Errorf("reading the key: %w", err)
-	}
-	key, err := wire.ParseKey(text)
-	if err != nil {
-		return key, fmt.Errorf("%q: %w", f.keyFile, err)
-	}
-	return key, nil
-}
+func (f *networkFlags) key() (wire.Key, error) { return keyfile.Read(f.keyFile) }
 
 // listenFlags are those of every command that receives.
 type listenFlags struct {

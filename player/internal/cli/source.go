@@ -4,14 +4,11 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/pagodacast/pagodacast/internal/keyfile"
 	"github.com/pagodacast/pagodacast/internal/mcast"
-	"github.com/pagodacast/pagodacast/internal/textfile"
 	"github.com/pagodacast/pagodacast/player/internal/app"
 	"github.com/pagodacast/pagodacast/player/internal/demo"
-	"github.com/pagodacast/pagodacast/receiver"
 )
-
-const maxKeyFile = 4 << 10
 
 // OpenSource settles where to play from, starting the loopback head-end if that is the place. Call stop when done.
 func (f *Flags) OpenSource(ctx context.Context) (o app.Options, stop func(), err error) {
@@ -32,14 +29,10 @@ func (f *Flags) realSource() (app.Options, error) {
 	name, err := mcast.Choose(f.receiver.Interface)
 	o := app.Options{Receiver: f.receiver, Network: name, Title: f.title}
 	o.Receiver.Interface = name
-	if err != nil || f.keyFile == "" {
+	if err != nil {
 		return o, err
 	}
-	text, err := textfile.Read(f.keyFile, maxKeyFile)
-	if err == nil {
-		o.Receiver.Key, err = receiver.ParseKey(text)
-	}
-	if err != nil {
+	if o.Receiver.Key, err = keyfile.Read(f.keyFile); err != nil {
 		return o, fmt.Errorf("--key-file: %w", err)
 	}
 	return o, nil
