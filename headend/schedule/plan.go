@@ -41,8 +41,6 @@ type Plan struct {
 	sharers   []*Plan // this one included, if Shared
 }
 
-const ipAndUDPHeaders = 20 + 8
-
 // newPlan has the verifier judge a schedule. It leaves the forecast to predict.
 func newPlan(sc scheme, st *stream, s Schedule, o Options) (*Plan, error) {
 	delay, _, err := leastDelay(st, s)
@@ -63,7 +61,7 @@ func newPlan(sc scheme, st *stream, s Schedule, o Options) (*Plan, error) {
 			p.PayloadRate += st.bitRate(g.Tick)
 		}
 	}
-	p.WireRate = p.PayloadRate * float64(st.PacketSize+wire.HeaderSize+ipAndUDPHeaders) / float64(st.PacketSize)
+	p.WireRate = p.PayloadRate * float64(st.PacketSize+wire.HeaderSize+wire.IPAndUDPHeaders) / float64(st.PacketSize)
 	p.WaitBound = waitBound(st.Deadlines.Duration(), p.PayloadRate/st.bitRate(st.tick))
 	return p, nil
 }

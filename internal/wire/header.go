@@ -18,6 +18,9 @@ const Version = 1
 //	| magic | version | flags | content id | number | position | CRC-32C |
 const HeaderSize = 24
 
+// IPAndUDPHeaders is what the network adds to every datagram.
+const IPAndUDPHeaders = 20 + 8
+
 // ChecksumOffset is where the CRC sits; the fields before it are what a seal authenticates.
 const ChecksumOffset = 20
 

@@ -4,6 +4,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
 // Impairments are the faults of a link. The zero value is a perfect one. They
@@ -39,10 +41,7 @@ type Outage struct {
 	After, For time.Duration
 }
 
-const (
-	linkQueue       = 100 * time.Millisecond
-	ipAndUDPHeaders = 28
-)
+const linkQueue = 100 * time.Millisecond
 
 // headEndTime is what the head-end's clock shows at a time of the box's.
 func (n *Network) headEndTime(t time.Time) time.Time {
@@ -70,7 +69,7 @@ func (n *Network) carry(f *flow, datagram []byte, sent time.Time) {
 		if n.linkFree.After(sent) {
 			sent = n.linkFree
 		}
-		sent = sent.Add(time.Duration(float64(8*(n.sizeOnLink(len(datagram))+ipAndUDPHeaders)) / im.LinkRate * float64(time.Second)))
+		sent = sent.Add(time.Duration(float64(8*(n.sizeOnLink(len(datagram))+wire.IPAndUDPHeaders)) / im.LinkRate * float64(time.Second)))
 		n.linkFree = sent
 	}
 	if n.chance(im.Damage) {
