@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pagodacast/pagodacast/internal/doctor"
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/doctor"
 	"github.com/pagodacast/pagodacast/internal/plain"
 )
 

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
-	"github.com/pagodacast/pagodacast/internal/report"
 )
 
 // plotSpan is how many channels below the compared budget the plot reaches. Plans take longer with every channel above.

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/internal/nettest"
-	"github.com/pagodacast/pagodacast/internal/report"
 )
 
 // probedFilm plays for two seconds, and has a margin that a busy machine cannot use up.

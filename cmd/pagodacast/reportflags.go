@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/internal/atomicfile"
-	"github.com/pagodacast/pagodacast/internal/report"
 )
 
 // maxRuns bounds the memory of a report.

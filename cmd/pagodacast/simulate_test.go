@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pagodacast/pagodacast/internal/report"
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
 )
 
 // simulateShort simulates half a minute of video.

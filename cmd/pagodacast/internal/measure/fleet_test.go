@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
-	"github.com/pagodacast/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/receiver"
 	"github.com/pagodacast/pagodacast/receiver/receivertest"
 )

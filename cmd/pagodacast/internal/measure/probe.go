@@ -8,8 +8,8 @@ import (
 	"math"
 	"time"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/demux"
-	"github.com/pagodacast/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/receiver"
 )
 

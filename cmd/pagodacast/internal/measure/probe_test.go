@@ -7,9 +7,9 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
-	"github.com/pagodacast/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/receiver/receivertest"
 )
 
