@@ -42,12 +42,17 @@ func within(path string, roots ...string) bool {
 	return slices.ContainsFunc(roots, func(root string) bool { return path == root || strings.HasPrefix(path, root+"/") })
 }
 
+// commandLines is what the command and the player share. It stands above the libraries, and the rest of internal below them.
+const commandLines = "internal/cmdline"
+
 // mayImport gives the folders that a package may import from.
 func mayImport(path string) []string {
 	public := []string{"receiver", "demux", "headend"}
 	switch folder, _, _ := strings.Cut(path, "/"); {
 	case path == "receiver/receivertest", folder == "cmd", folder == "player":
 		return append(public, "internal", folder)
+	case within(path, commandLines):
+		return append(public, "internal")
 	case folder == "examples":
 		return public
 	case folder == "receiver":
@@ -68,6 +73,10 @@ func TestEachFolderImportsOnlyWhatItMay(t *testing.T) {
 			if folder, ours := strings.CutPrefix(imported, module); ours && !within(folder, mayImport(path)...) {
 				t.Errorf("%s imports %s, and may import only %v", path, folder, mayImport(path))
 			}
+		}
+		aboveLibraries := within(path, "cmd", "player", commandLines)
+		if !aboveLibraries && slices.ContainsFunc(p.Deps, func(dep string) bool { return within(dep, module+commandLines) }) {
+			t.Errorf("%s links %s, which is for the command and the player", path, commandLines)
 		}
 		if !within(path, "player") && slices.Contains(p.Deps, "github.com/hajimehoshi/ebiten/v2") {
 			t.Errorf("%s links Ebitengine, which needs a display", path)

@@ -8,11 +8,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/doctor"
+	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
+	"github.com/pagodacast/pagodacast/internal/cmdline/netflags"
 	"github.com/pagodacast/pagodacast/internal/plain"
 )
 
 func doctorCommand() *cobra.Command {
-	var flags networkFlags
+	var flags netflags.Network
 	var options doctor.Options
 	var asJSON bool
 	cmd := &cobra.Command{
@@ -21,10 +23,10 @@ func doctorCommand() *cobra.Command {
 		Example: "  pagodacast doctor --iface eth0\n  sudo pagodacast doctor --listen 135s   # long enough to rule out an IGMP querier",
 		Args:    noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if _, err := flags.key(); err != nil {
+			if _, err := flags.Key(); err != nil {
 				return err
 			}
-			options.Interface, options.Announce, options.Source = flags.iface, flags.announce, flags.source
+			options.Interface, options.Announce, options.Source = flags.Interface, flags.Announce, flags.Source
 			done := showStep(cmd, "Listening")
 			findings := doctor.Check(cmd.Context(), options)
 			if done(); asJSON {
@@ -45,8 +47,8 @@ func doctorCommand() *cobra.Command {
 			return err
 		},
 	}
-	flags.add(cmd)
-	cmd.Flags().Var(positiveTimeValue(&options.Listen), "listen", "how long to listen (default 3s)")
+	flags.Add(cmd.Flags())
+	cmd.Flags().Var(flagvalue.PositiveTime(&options.Listen), "listen", "how long to listen (default 3s)")
 	addJSONFlag(cmd, &asJSON)
 	return cmd
 }

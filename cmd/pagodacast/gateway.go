@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/internal/httpserve"
 	"github.com/pagodacast/pagodacast/internal/plain"
 	"github.com/pagodacast/pagodacast/receiver"
@@ -49,7 +50,7 @@ func gatewayCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().StringVar(&address, "listen", "127.0.0.1:7580", "`ADDR` to serve at; anyone who can reach it can watch")
-	cmd.Flags().Var(countValue(&maxStreams), "max-streams", "most streams at once, each with its own buffer (default 4)")
+	cmd.Flags().Var(flagvalue.Count(&maxStreams), "max-streams", "most streams at once, each with its own buffer (default 4)")
 	flags.addViewing(cmd)
 	return cmd
 }
@@ -129,7 +130,7 @@ func (g *gateway) stream(w http.ResponseWriter, r *http.Request) {
 	}
 	config := g.config
 	if start := r.URL.Query().Get("start"); start != "" {
-		if config.Start, err = parseTime(start); err != nil || config.Start >= title.Duration() {
+		if config.Start, err = flagvalue.ParseTime(start); err != nil || config.Start >= title.Duration() {
 			http.Error(w, "start must be a time within the title, like 35m", http.StatusBadRequest)
 			return
 		}

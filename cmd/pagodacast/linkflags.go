@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/receiver/receivertest"
 )
 
@@ -22,22 +23,22 @@ const (
 // addLinkFlags adds the faults of a simulated box's link.
 func addLinkFlags(cmd *cobra.Command, link *receivertest.Impairments) {
 	flags := cmd.Flags()
-	flags.Var(shareValue(&link.Loss), "net-loss", "share of packets that the network loses, like 1%")
-	flags.Var(numberValue(&link.Burst), "net-burst", "mean length of a run of losses, in packets of one group (default 1)")
-	flags.Var(value(&link.Outages, "FOR@AFTER", func(text string) ([]receivertest.Outage, error) {
+	flags.Var(flagvalue.Share(&link.Loss), "net-loss", "share of packets that the network loses, like 1%")
+	flags.Var(flagvalue.Number(&link.Burst), "net-burst", "mean length of a run of losses, in packets of one group (default 1)")
+	flags.Var(flagvalue.New(&link.Outages, "FOR@AFTER", func(text string) ([]receivertest.Outage, error) {
 		outages, err := parseOutages(text)
 		return append(link.Outages, outages...), err
 	}), "net-outage", "lose everything for a time, so long after tuning in, like 500ms@1m,2s@30m")
-	flags.Var(value(&link.Delay, "TIME", parseLinkDelay), "net-delay", "time that every packet takes")
-	flags.Var(value(&link.Jitter, "TIME", parseLinkDelay), "net-jitter", "the most that a packet takes on top, at random")
-	flags.Var(value(&link.JoinDelay, "TIME", parseLinkDelay), "net-join-delay", "time that a join really takes (default: --join-delay)")
-	flags.Var(value(&link.LeaveDelay, "TIME", parseLinkDelay), "net-leave-delay", "time that a leave really takes (default: --leave-delay)")
-	flags.Var(rateValue(&link.LinkRate), "net-rate", "limit each box's link, headers included, like 12M")
-	flags.Var(value(&link.DriftPPM, "PPM", parseDrift), "net-drift", "parts per million by which the head-end's clock runs fast, or if negative slow")
+	flags.Var(flagvalue.New(&link.Delay, "TIME", parseLinkDelay), "net-delay", "time that every packet takes")
+	flags.Var(flagvalue.New(&link.Jitter, "TIME", parseLinkDelay), "net-jitter", "the most that a packet takes on top, at random")
+	flags.Var(flagvalue.New(&link.JoinDelay, "TIME", parseLinkDelay), "net-join-delay", "time that a join really takes (default: --join-delay)")
+	flags.Var(flagvalue.New(&link.LeaveDelay, "TIME", parseLinkDelay), "net-leave-delay", "time that a leave really takes (default: --leave-delay)")
+	flags.Var(flagvalue.Rate(&link.LinkRate), "net-rate", "limit each box's link, headers included, like 12M")
+	flags.Var(flagvalue.New(&link.DriftPPM, "PPM", parseDrift), "net-drift", "parts per million by which the head-end's clock runs fast, or if negative slow")
 }
 
 func parseLinkDelay(text string) (time.Duration, error) {
-	delay, err := parseTime(text)
+	delay, err := flagvalue.ParseTime(text)
 	if err == nil && delay > maxLinkDelay {
 		err = errors.New("it must be 1m at most")
 	}
@@ -45,7 +46,7 @@ func parseLinkDelay(text string) (time.Duration, error) {
 }
 
 func parseDrift(text string) (float64, error) {
-	ppm, err := parseNumber(strings.TrimSuffix(text, "ppm"))
+	ppm, err := flagvalue.ParseNumber(strings.TrimSuffix(text, "ppm"))
 	if inRange := math.Abs(ppm) <= maxDriftPPM; err == nil && !inRange {
 		err = errors.New("it must lie between -100000 and 100000")
 	}
@@ -55,8 +56,8 @@ func parseDrift(text string) (float64, error) {
 func parseOutages(text string) (outages []receivertest.Outage, err error) {
 	for one := range strings.SplitSeq(text, ",") {
 		lengthText, afterText, _ := strings.Cut(one, "@")
-		length, lengthErr := positive(parseTime)(lengthText)
-		after, afterErr := parseTime(afterText)
+		length, lengthErr := flagvalue.Positive(flagvalue.ParseTime)(lengthText)
+		after, afterErr := flagvalue.ParseTime(afterText)
 		if lengthErr != nil || afterErr != nil || max(length, after) > maxOutage {
 			return nil, errors.New("write its length and when it begins after tuning in, both within 48h, like 500ms@1m")
 		}

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/measure"
+	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/internal/units"
 	"github.com/pagodacast/pagodacast/receiver"
 )
@@ -28,8 +29,8 @@ func probeCommand() *cobra.Command {
 		RunE: f.run,
 	}
 	flags := cmd.Flags()
-	flags.Var(value(&f.probe.Runs, "N", parseRuns), "runs", "tune-ins, spread evenly over the schedule's phase (default 20)")
-	flags.Var(value(&f.probe.Parallel, "N", parseRuns), "parallel", "the most runs at once (default 1)")
+	flags.Var(flagvalue.New(&f.probe.Runs, "N", parseRuns), "runs", "tune-ins, spread evenly over the schedule's phase (default 20)")
+	flags.Var(flagvalue.New(&f.probe.Parallel, "N", parseRuns), "parallel", "the most runs at once (default 1)")
 	flags.BoolVar(&f.probe.Full, "full", false, "play each run to the end in real time, for stalls and peak buffer; --max-stalls implies it")
 	f.reports.add(cmd)
 	f.addViewing(cmd)

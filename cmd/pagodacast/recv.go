@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pagodacast/pagodacast/internal/atomicfile"
+	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
@@ -37,8 +38,8 @@ func recvCommand() *cobra.Command {
 	flags.StringVarP(&f.output, "output", "o", "", "`FILE` to write, - for standard output, or udp://HOST:PORT")
 	flags.StringVar(&f.report, "report", "", "write a JSON report to `FILE`")
 	flags.StringVar(&f.titleFile, "title-file", "", "take the title from `FILE`, saved from list --json, and not from the air")
-	flags.Var(timeValue(&f.base.Start), "start", "begin at this playing time, like 35m")
-	flags.BoolVar(&f.base.Pace, "pace", false, "write each byte when it is due, not as soon as it is there")
+	flags.Var(flagvalue.Time(&f.Base.Start), "start", "begin at this playing time, like 35m")
+	flags.BoolVar(&f.Base.Pace, "pace", false, "write each byte when it is due, not as soon as it is there")
 	flags.StringVar(&f.metrics, "metrics", "", "serve /metrics and /healthz at `ADDR`, like :9100")
 	f.addViewing(cmd)
 	addJSONFlag(cmd, &f.asJSON)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/internal/atomicfile"
+	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 )
 
 // maxRuns bounds the memory of a report.
@@ -31,8 +32,8 @@ type reportOutput struct {
 
 func (f *reportFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.Var(value(&f.limits.Startup, "TIME", parseStartupLimit), "max-startup", "fail if a run takes longer from tuning in to its first byte")
-	flags.Var(value(&f.limits.Stalls, "N", parseStallLimit), "max-stalls", "fail if a run stalls or skips more often")
+	flags.Var(flagvalue.New(&f.limits.Startup, "TIME", parseStartupLimit), "max-startup", "fail if a run takes longer from tuning in to its first byte")
+	flags.Var(flagvalue.New(&f.limits.Stalls, "N", parseStallLimit), "max-stalls", "fail if a run stalls or skips more often")
 	addJSONFlag(cmd, &f.asJSON)
 	addFile := func(name, usage string, write func(io.Writer, []*report.Report) error) {
 		file := &reportOutput{write: write}
@@ -45,12 +46,12 @@ func (f *reportFlags) add(cmd *cobra.Command) {
 }
 
 func parseStartupLimit(text string) (*report.Seconds, error) {
-	limit, err := positive(parseTime)(text)
+	limit, err := flagvalue.Positive(flagvalue.ParseTime)(text)
 	return new(report.In(limit)), err
 }
 
 func parseStallLimit(text string) (*int, error) {
-	limit, err := parseInt(text)
+	limit, err := flagvalue.ParseInt(text)
 	if err == nil && limit < 0 {
 		err = errors.New("it must be 0 or more")
 	}
@@ -58,7 +59,7 @@ func parseStallLimit(text string) (*int, error) {
 }
 
 func parseRuns(text string) (int, error) {
-	n, err := positive(parseInt)(text)
+	n, err := flagvalue.Positive(flagvalue.ParseInt)(text)
 	if err == nil && n > maxRuns {
 		err = fmt.Errorf("it must be %d at most", maxRuns)
 	}

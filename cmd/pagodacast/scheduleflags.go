@@ -14,6 +14,7 @@ import (
 
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/internal/plain"
 	"github.com/pagodacast/pagodacast/internal/textfile"
 	"github.com/pagodacast/pagodacast/internal/units"
@@ -41,10 +42,10 @@ type bandwidth struct{ channels, bitRate float64 }
 
 // parseBandwidth takes a bare number below a thousand for channels: no film plays at that few bits a second.
 func parseBandwidth(text string) (b bandwidth, err error) {
-	if channels, err := positive(parseNumber)(strings.TrimSuffix(text, "x")); err == nil && channels < 1000 {
+	if channels, err := flagvalue.Positive(flagvalue.ParseNumber)(strings.TrimSuffix(text, "x")); err == nil && channels < 1000 {
 		return bandwidth{channels: channels}, nil
 	}
-	if b.bitRate, err = positive(units.ParseRate)(text); err != nil {
+	if b.bitRate, err = flagvalue.Positive(units.ParseRate)(text); err != nil {
 		return b, errors.New("write a number of channels like 4.5, or a rate like 30M")
 	}
 	return b, nil
@@ -59,22 +60,22 @@ func (f *scheduleFlags) add(cmd *cobra.Command) {
 	flags.SortFlags = false
 	o.Margin, o.Loss = schedule.DefaultMargin, schedule.DefaultLoss
 	flags.StringVar(&o.Scheme, "scheme", schedule.DefaultScheme, "`NAME` of the scheme: "+strings.Join(names, ", "))
-	flags.Var(countValue(&o.Channels), "channels", "number of groups, each at the title's mean rate unless --bandwidth or --wait is given (default 6)")
-	flags.Var(value(&f.bandwidth, "X|RATE", parseBandwidth), "bandwidth", "fractional budget, in channels (4.5) or bits a second (30M)")
-	flags.Var(positiveTimeValue(&o.Wait), "wait", "find the least bandwidth that promises this wait")
-	flags.Var(shareValue(&o.Loss), "loss", "random loss to survive; 0 sends no parity (default 1%)")
-	flags.Var(positiveTimeValue(&o.Outage), "outage", "outage to survive at any moment (default 1s, or a sixteenth of the wait if shorter)")
-	flags.Var(timeValue(&o.Margin), "margin", "added to the wait to absorb jitter (default 100ms)")
-	flags.Var(numberValue(&o.ClientChannels), "client-channels", "the most channels that a box can take in at once")
-	flags.Var(sizeValue(&o.MaxBuffer), "max-buffer", "the most that a box may have to buffer, like 256M")
-	flags.Var(timeValue(&o.JoinDelay), "join-delay", "time that the network takes to start a group")
-	flags.Var(timeValue(&o.LeaveDelay), "leave-delay", "time that the network takes to stop a group")
-	flags.Var(countValue(&o.M), "m", "the wait, in pages")
-	flags.Var(countValue(&o.Beta), "beta", "pages in the first page-set (hpb, ppsb)")
-	flags.Var(countValue(&o.Pages), "pages", "pages to cut the title into")
+	flags.Var(flagvalue.Count(&o.Channels), "channels", "number of groups, each at the title's mean rate unless --bandwidth or --wait is given (default 6)")
+	flags.Var(flagvalue.New(&f.bandwidth, "X|RATE", parseBandwidth), "bandwidth", "fractional budget, in channels (4.5) or bits a second (30M)")
+	flags.Var(flagvalue.PositiveTime(&o.Wait), "wait", "find the least bandwidth that promises this wait")
+	flags.Var(flagvalue.Share(&o.Loss), "loss", "random loss to survive; 0 sends no parity (default 1%)")
+	flags.Var(flagvalue.PositiveTime(&o.Outage), "outage", "outage to survive at any moment (default 1s, or a sixteenth of the wait if shorter)")
+	flags.Var(flagvalue.Time(&o.Margin), "margin", "added to the wait to absorb jitter (default 100ms)")
+	flags.Var(flagvalue.Number(&o.ClientChannels), "client-channels", "the most channels that a box can take in at once")
+	flags.Var(flagvalue.Size(&o.MaxBuffer), "max-buffer", "the most that a box may have to buffer, like 256M")
+	flags.Var(flagvalue.Time(&o.JoinDelay), "join-delay", "time that the network takes to start a group")
+	flags.Var(flagvalue.Time(&o.LeaveDelay), "leave-delay", "time that the network takes to stop a group")
+	flags.Var(flagvalue.Count(&o.M), "m", "the wait, in pages")
+	flags.Var(flagvalue.Count(&o.Beta), "beta", "pages in the first page-set (hpb, ppsb)")
+	flags.Var(flagvalue.Count(&o.Pages), "pages", "pages to cut the title into")
 	flags.StringVar(&o.StartRule, "start-rule", "", "`RULE` of slotted schemes: delay (fixed) or slot (next boundary, then a preload)")
 	flags.StringVar(&f.treeFile, "schedule", "", "`FILE` with a schedule in tree notation, for --scheme tree")
-	flags.Var(rateValue(&f.bitRate), "bitrate", "treat the file as opaque bytes at this rate, like 5M")
+	flags.Var(flagvalue.Rate(&f.bitRate), "bitrate", "treat the file as opaque bytes at this rate, like 5M")
 }
 
 // addForFiles adds what a command with FILE arguments needs as well.
@@ -92,7 +93,7 @@ func (f *scheduleFlags) addForFiles(cmd *cobra.Command) {
 // addForFilesOrDuration adds what a command that sends nothing needs as well.
 func (f *scheduleFlags) addForFilesOrDuration(cmd *cobra.Command) {
 	f.addForFiles(cmd)
-	cmd.Flags().Var(positiveTimeValue(&f.duration), "duration", "with --bitrate, plan a title of this length and no file")
+	cmd.Flags().Var(flagvalue.PositiveTime(&f.duration), "duration", "with --bitrate, plan a title of this length and no file")
 }
 
 func (f *scheduleFlags) options() (o schedule.Options, err error) {
@@ -211,7 +212,7 @@ func (f *scheduleFlags) weighted(titles lineup) ([]schedule.Title, error) {
 	}
 	for _, pair := range f.weights {
 		equals := strings.LastIndex(pair, "=")
-		weight, err := positive(parseNumber)(pair[equals+1:])
+		weight, err := flagvalue.Positive(flagvalue.ParseNumber)(pair[equals+1:])
 		i, known := index[titleName(pair[:max(equals, 0)])]
 		if err != nil || !known {
 			return nil, wrongCall("--weight %q is not NAME=W with W above 0 and NAME one of %s", pair, strings.Join(names, ", "))

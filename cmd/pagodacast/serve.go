@@ -12,6 +12,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/pagodacast/pagodacast/headend"
+	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
+	"github.com/pagodacast/pagodacast/internal/cmdline/netflags"
 	"github.com/pagodacast/pagodacast/internal/httpserve"
 	"github.com/pagodacast/pagodacast/internal/mcast"
 	"github.com/pagodacast/pagodacast/internal/plain"
@@ -21,7 +23,7 @@ import (
 const repairWriteTimeout = 30 * time.Second
 
 type serveFlags struct {
-	network  networkFlags
+	network  netflags.Network
 	schedule scheduleFlags
 	config   headend.Config
 	ttl      uint8
@@ -40,11 +42,11 @@ func serveCommand() *cobra.Command {
 		Args: atLeastOne("give a file or a folder to broadcast"),
 		RunE: f.run,
 	}
-	f.network.add(cmd)
+	f.network.Add(cmd.Flags())
 	flags := cmd.Flags()
 	flags.Lookup("iface").Usage = "network interface `NAME` to broadcast on (required)"
 	flags.Lookup("source").Usage = "check that the interface sends from this address, which source-specific boxes join"
-	flags.Var(value(&f.config.Group, "ADDR", parseAddr), "group", "first data group; the rest count up (default: from each title's name, in 239.193.0.0 to 239.195.255.255)")
+	flags.Var(flagvalue.New(&f.config.Group, "ADDR", flagvalue.ParseAddr), "group", "first data group; the rest count up (default: from each title's name, in 239.193.0.0 to 239.195.255.255)")
 	flags.Uint16Var(&f.config.Port, "port", headend.DefaultPort, "UDP `PORT` of the data groups")
 	flags.Uint8Var(&f.ttl, "ttl", 1, "`TTL` of the datagrams: one more than the routers to cross")
 	flags.StringVar(&f.http, "http", "", "serve repair, /metrics and /healthz at `ADDR`, like :8080")
@@ -60,7 +62,7 @@ func (f *serveFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	transport, err := headend.OpenInterface(f.network.iface, int(f.ttl))
+	transport, err := headend.OpenInterface(f.network.Interface, int(f.ttl))
 	if err != nil {
 		return err
 	}
@@ -97,7 +99,7 @@ func (f *serveFlags) run(cmd *cobra.Command, paths []string) error {
 	}
 	for _, title := range broadcast.Stats().Titles {
 		fmt.Fprintf(cmd.ErrOrStderr(), "On the air: %s, on %s, groups %v to %v.\n",
-			plain.Text(title.Name), f.network.iface, title.Groups[0].Addr(), title.Groups[len(title.Groups)-1])
+			plain.Text(title.Name), f.network.Interface, title.Groups[0].Addr(), title.Groups[len(title.Groups)-1])
 	}
 
 	group, ctx := errgroup.WithContext(cmd.Context())
@@ -113,24 +115,24 @@ func (f *serveFlags) run(cmd *cobra.Command, paths []string) error {
 // settle checks the network flags and completes the configuration.
 func (f *serveFlags) settle(cmd *cobra.Command) (c headend.Config, err error) {
 	c = f.config
-	c.Announce, c.Logger = f.network.announce, newLogger(cmd)
-	if f.network.iface == "" {
+	c.Announce, c.Logger = f.network.Announce, newLogger(cmd)
+	if f.network.Interface == "" {
 		usable, _ := mcast.Usable()
 		return c, wrongCall("give --iface, one of: %s; there is no default, so that no network is flooded by accident", strings.Join(usable, ", "))
 	}
 	if c.Port == 0 {
 		return c, wrongCall("--port must be above 0")
 	}
-	if addr, err := mcast.Address(f.network.iface); err == nil && cmp.Or(f.network.source, addr) != addr {
-		return c, wrongCall("%s sends from %v, not from --source %v", f.network.iface, addr, f.network.source)
+	if addr, err := mcast.Address(f.network.Interface); err == nil && cmp.Or(f.network.Source, addr) != addr {
+		return c, wrongCall("%s sends from %v, not from --source %v", f.network.Interface, addr, f.network.Source)
 	}
-	c.Key, err = f.network.key()
+	c.Key, err = f.network.Key()
 	return c, err
 }
 
 // listen opens --http and works out its URL as boxes see it.
 func (f *serveFlags) listen(cmd *cobra.Command) (net.Listener, string, error) {
-	sender, err := mcast.Address(f.network.iface)
+	sender, err := mcast.Address(f.network.Interface)
 	if err != nil {
 		return nil, "", err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/measure"
+	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 )
 
 const (
@@ -38,12 +39,12 @@ func simulateCommand() *cobra.Command {
 		RunE: f.run,
 	}
 	flags := cmd.Flags()
-	flags.Var(value(&f.fleet.Clients, "N", parseRuns), "clients", "boxes, divided among the titles by weight (default 10 a title)")
+	flags.Var(flagvalue.New(&f.fleet.Clients, "N", parseRuns), "clients", "boxes, divided among the titles by weight (default 10 a title)")
 	flags.Uint64Var(&f.fleet.Seed, "seed", 1, "the same `SEED` gives the same report")
 	flags.BoolVar(&f.startOnly, "start-only", false, "end each viewing at its first byte, which is much quicker")
 	flags.BoolVar(&f.fleet.Repair, "repair", false, "let the head-end answer HTTP repair requests")
 	flags.BoolVar(&f.onDemand, "on-demand", false, "send a group only while some box needs it, and report the mean bandwidth")
-	flags.Var(value(&f.fleet.ArrivalGap, "N/h", parseArrivalRate), "arrival-rate", "with --on-demand, the rate of Poisson arrivals, like 30/h, 2/m or 0.5/s")
+	flags.Var(flagvalue.New(&f.fleet.ArrivalGap, "N/h", parseArrivalRate), "arrival-rate", "with --on-demand, the rate of Poisson arrivals, like 30/h, 2/m or 0.5/s")
 	addLinkFlags(cmd, &f.fleet.Link)
 	f.reports.add(cmd)
 	f.schedule.addForFilesOrDuration(cmd)
@@ -54,7 +55,7 @@ func simulateCommand() *cobra.Command {
 // parseArrivalRate gives the mean time between arrivals.
 func parseArrivalRate(text string) (time.Duration, error) {
 	number, unit, _ := strings.Cut(text, "/")
-	arrivals, err := positive(parseNumber)(number)
+	arrivals, err := flagvalue.Positive(flagvalue.ParseNumber)(number)
 	per := map[string]time.Duration{"s": time.Second, "m": time.Minute, "min": time.Minute, "h": time.Hour}[unit]
 	if err != nil || per == 0 {
 		return 0, errors.New("write it like 30/h, 2/m or 0.5/s")

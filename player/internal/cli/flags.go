@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,11 +13,8 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/pagodacast/pagodacast/internal/mcast"
-	"github.com/pagodacast/pagodacast/internal/units"
-	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/internal/cmdline/netflags"
 	"github.com/pagodacast/pagodacast/player/internal/ui"
-	"github.com/pagodacast/pagodacast/receiver"
 )
 
 const usage = `Plays a pagodacast broadcast, and charts the receiver's buffer against playback.
@@ -43,9 +39,9 @@ type Flags struct {
 	Screenshot    string
 
 	// demo says that nothing on the line names a real network.
-	demo                 bool
-	title, file, keyFile string
-	receiver             receiver.Config
+	demo        bool
+	title, file string
+	receiving   netflags.Receiving
 }
 
 // Parse reads the arguments after the program's name.
@@ -64,7 +60,7 @@ func Parse(args []string, help io.Writer) (*Flags, error) {
 		return nil, errors.New("give one title at most, in quotes if it has spaces")
 	case f.file != "" && !f.demo:
 		return nil, fmt.Errorf("--file broadcasts on loopback, so it goes with no title and none of --%s", strings.Join(networkFlags, ", --"))
-	case f.receiver.Instant && f.receiver.NoRepair:
+	case f.receiving.Base.Instant && f.receiving.Base.NoRepair:
 		return nil, errors.New("--instant needs repair; leave out --no-repair")
 	case f.ExitAfter < 0:
 		return nil, errors.New("--exit-after cannot be negative")
@@ -73,43 +69,14 @@ func Parse(args []string, help io.Writer) (*Flags, error) {
 }
 
 func (f *Flags) flagSet() *pflag.FlagSet {
-	set, c := pflag.NewFlagSet("player", pflag.ContinueOnError), &f.receiver
-	set.SortFlags = false
+	set := pflag.NewFlagSet("player", pflag.ContinueOnError)
 	set.StringVar(&f.file, "file", "", "broadcast `FILE` on loopback in place of the built-in clip")
-	set.StringVar(&c.Interface, "iface", "", "network interface `NAME` of a real broadcast")
-	set.Func("announce", "`ADDR:PORT` on which titles are announced (default "+wire.DefaultAnnounceGroup().String()+")", f.setAnnounce)
-	set.Func("source", "the head-end's `ADDR`, for source-specific joins", f.setSource)
-	set.StringVar(&f.keyFile, "key-file", "", "`FILE` with the broadcast's key")
-	set.StringSliceVar(&c.RepairHosts, "repair-host", nil, "allow repair from `HOST` besides the head-end; may be repeated")
-	set.BoolVar(&c.NoRepair, "no-repair", false, "never fetch by HTTP")
-	set.BoolVar(&c.Instant, "instant", false, "play at once, fetching what the broadcast has not brought yet")
-	set.Func("buffer", "cap the buffer at `SIZE`, like 256M", f.setBuffer)
-	set.StringVar(&c.BufferDir, "buffer-dir", "", "keep the buffer in a nameless file in `DIR`, not in memory")
+	f.receiving.AddViewing(set)
+	netflags.AddBox(set, &f.receiving.Base)
 	set.Func("size", fmt.Sprintf("the window's `WIDTHxHEIGHT` (default %dx%d)", f.Width, f.Height), f.setSize)
 	set.DurationVar(&f.ExitAfter, "exit-after", 0, "quit after `TIME`, like 10s")
 	set.StringVar(&f.Screenshot, "screenshot", "", "on quitting and on the S key, save the window as `FILE.png` and print its figures")
 	return set
-}
-
-func (f *Flags) setAnnounce(text string) (err error) {
-	if f.receiver.Announce, err = netip.ParseAddrPort(text); err != nil {
-		return fmt.Errorf("write a multicast address and a port, like %v", wire.DefaultAnnounceGroup())
-	}
-	return mcast.CheckGroup(f.receiver.Announce)
-}
-
-func (f *Flags) setSource(text string) (err error) {
-	if f.receiver.Source, err = netip.ParseAddr(text); err != nil || !f.receiver.Source.Is4() {
-		return errors.New("it is not an IPv4 address")
-	}
-	return nil
-}
-
-func (f *Flags) setBuffer(text string) (err error) {
-	if f.receiver.BufferSize, err = units.ParseSize(text); err == nil && f.receiver.BufferSize <= 0 {
-		return errors.New("it must be above 0")
-	}
-	return err
 }
 
 func (f *Flags) setSize(text string) error {

@@ -8,22 +8,24 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
 func TestReceivingFlagsReachTheReceiver(t *testing.T) {
-	f, err := Parse(strings.Fields(`cafe`+"\u0301"+` --iface eth0 --announce 239.1.2.3:4 --source 192.0.2.1
+	f, err := Parse(strings.Fields(`cafe`+"\u0301"+` --iface lo --portable --timeout 4s --announce 239.1.2.3:4 --source 192.0.2.1
 		--repair-host a --repair-host b:80 --no-repair --buffer 256M --buffer-dir /var/tmp`), io.Discard)
 	if err != nil {
 		t.Fatal(err)
 	}
 	want := receiver.Config{
-		Interface: "eth0", Announce: netip.MustParseAddrPort("239.1.2.3:4"), Source: netip.MustParseAddr("192.0.2.1"),
+		Interface: "lo", Announce: netip.MustParseAddrPort("239.1.2.3:4"), Source: netip.MustParseAddr("192.0.2.1"),
 		RepairHosts: []string{"a", "b:80"}, NoRepair: true, BufferSize: 256e6, BufferDir: "/var/tmp",
+		Timeout: 4 * time.Second, Network: &receiver.SystemNetwork{Interface: "lo", Portable: true},
 	}
-	if !reflect.DeepEqual(f.receiver, want) || f.title != "café" {
-		t.Errorf("%q with %+v", f.title, f.receiver)
+	if o, _, err := f.OpenSource(t.Context()); err != nil || !reflect.DeepEqual(o.Receiver, want) || o.Title != "café" {
+		t.Errorf("%+v, %v", o, err)
 	}
 }
 
