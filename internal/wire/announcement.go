@@ -49,6 +49,9 @@ type Reception struct {
 	// Buffer predicts the packets held at even steps from the first byte to the end.
 	Buffer []int   `json:"buffer_packets"`
 	Groups []Group `json:"groups"`
+	// LinkRate, unless zero, is the most that may flow to a box at once, in bits a
+	// second: the sum of [Group.WireRate] over the groups that it has joined.
+	LinkRate int64 `json:"link_rate_bps,omitempty"`
 }
 
 // Group is one multicast group of a title and when to join it.
@@ -71,6 +74,11 @@ type Group struct {
 
 // AtOnce reports whether a box joins the group as it tunes in.
 func (g Group) AtOnce() bool { return g.Join == 0 && g.Cycle == 0 }
+
+// WireRate is the bits a second of whole IP packets that the group sends, a seal not counted.
+func (g Group) WireRate(packetSize int) float64 {
+	return float64(8*(packetSize+HeaderSize+IPAndUDPHeaders)) / g.Tick.Seconds()
+}
 
 // JoinAfter is how long after an origin, given in Unix time, the group must flow.
 func (g Group) JoinAfter(origin time.Duration) time.Duration {

@@ -13,11 +13,12 @@ import (
 
 func TestLaterFieldsAreSkipped(t *testing.T) {
 	want := example()
+	want.Reception.LinkRate = 1e6
 	body := append(appendInts(nil, 1000, 3), "new"...)
 	for fields := (reader{rest: want.Marshal()}); fields.more(); {
 		tag := fields.int()
 		value := slices.Clone(fields.bytes(fields.int()))
-		if tag == tagContent || tag == tagStart || tag == tagGroup {
+		if tag == tagContent || tag == tagStart || tag == tagGroup || tag == tagLinkRate {
 			value = appendInts(value, 12345)
 		}
 		body = append(appendInts(body, tag, len(value)), value...)
@@ -61,6 +62,7 @@ func TestLimits(t *testing.T) {
 		"past the end":     func(a *Announcement) { a.Reception.Groups[0].End = 6 },
 		"no tick":          func(a *Announcement) { a.Reception.Groups[0].Tick = 0 },
 		"nothing at once":  func(a *Announcement) { a.Reception.Groups[0].Join = time.Second },
+		"negative link":    func(a *Announcement) { a.Reception.LinkRate = -1 },
 		"negative delay":   func(a *Announcement) { a.Reception.Delay = -1 },
 	} {
 		a := example()

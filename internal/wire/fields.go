@@ -21,6 +21,7 @@ const (
 	tagScheme
 	tagRepairURL
 	tagDemandURL
+	tagLinkRate
 )
 
 // Marshal encodes the body of a valid announcement.
@@ -45,6 +46,9 @@ func (a *Announcement) Marshal() []byte {
 	field(tagScheme, []byte(a.Scheme))
 	field(tagRepairURL, []byte(a.RepairURL))
 	field(tagDemandURL, []byte(a.DemandURL))
+	if r.LinkRate != 0 {
+		field(tagLinkRate, appendInts(nil, r.LinkRate))
+	}
 	return body
 }
 
@@ -126,6 +130,8 @@ func (a *Announcement) readField(tag int64, v *reader) {
 		a.RepairURL = v.text(MaxURLBytes)
 	case tagDemandURL:
 		a.DemandURL = v.text(MaxURLBytes)
+	case tagLinkRate:
+		r.LinkRate = v.int64()
 	}
 }
 

@@ -59,6 +59,14 @@ func TestGoldenPacket(t *testing.T) {
 	}
 }
 
+func TestGoldenLinkRate(t *testing.T) {
+	a := example()
+	a.Reception.LinkRate = 1_000_000
+	if got, want := a.Marshal(), append(example().Marshal(), unhex(t, "0b03c0843d")...); !bytes.Equal(got, want) {
+		t.Errorf("wrote %x", got)
+	}
+}
+
 func TestGoldenAnnouncement(t *testing.T) {
 	want := example()
 	if id := ContentID(want.SHA256, want.PacketSize, want.Blocks); id != goldenContent {

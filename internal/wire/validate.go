@@ -89,6 +89,8 @@ func (a *Announcement) checkStart() error {
 		return errors.New("the start rule's times are out of range")
 	case !within(r.LossPPM, 0, 999_999):
 		return errors.New("loss is out of range")
+	case r.LinkRate < 0:
+		return errors.New("the link rate is negative")
 	case len(r.Buffer) > MaxCurvePoints || !within(r.PeakBuffer, 0, MaxPackets) ||
 		slices.ContainsFunc(r.Buffer, func(held int) bool { return !within(held, 0, MaxPackets) }):
 		return errors.New("the buffer prediction is out of range")
