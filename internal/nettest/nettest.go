@@ -18,18 +18,25 @@ const patience = 10 * time.Second
 // errNotIsolated says why this process has no network of its own; nil if it has one.
 var errNotIsolated = errors.New("TestMain does not call nettest.Main")
 
+// Quick reports whether this is the run of `make quick`, which leaves out every test that asks for a network
+// or a tool. Such tests are the ones that need root, Debian packages or real time.
+func Quick() bool { return os.Getenv("PAGODACAST_QUICK") != "" }
+
 // Main runs a package's tests and exits; call it from TestMain. On Linux it runs
 // them in a fresh network namespace that has only loopback.
 func Main(m *testing.M) {
-	errNotIsolated = isolate()
+	if !Quick() {
+		errNotIsolated = isolate()
+	}
 	os.Exit(m.Run())
 }
 
 // Require skips a test that has no network of its own, or fails it if CI=true.
 func Require(t testing.TB) {
 	t.Helper()
+	skipIfQuick(t)
 	if errNotIsolated != nil {
-		unavailable(t, "no network namespace: "+errNotIsolated.Error())
+		Unavailable(t, "no network namespace: "+errNotIsolated.Error())
 	}
 }
 
@@ -37,16 +44,25 @@ func Require(t testing.TB) {
 // It also looks in the sbin folders, which an ordinary user's PATH lacks.
 func Tool(t testing.TB, name string) string {
 	t.Helper()
+	skipIfQuick(t)
 	for _, folder := range []string{"", "/usr/sbin", "/sbin"} {
 		if path, err := exec.LookPath(filepath.Join(folder, name)); err == nil {
 			return path
 		}
 	}
-	unavailable(t, name+" is missing: `make test` installs what the tests need")
+	Unavailable(t, name+" is missing: `make test` installs what the tests need")
 	return ""
 }
 
-func unavailable(t testing.TB, reason string) {
+func skipIfQuick(t testing.TB) {
+	t.Helper()
+	if Quick() {
+		t.Skip("left to `make test`")
+	}
+}
+
+// Unavailable skips a test for what the machine lacks, or fails it if CI=true.
+func Unavailable(t testing.TB, reason string) {
 	t.Helper()
 	if os.Getenv("CI") == "true" {
 		t.Fatal(reason)
