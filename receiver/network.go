@@ -1,8 +1,11 @@
 package receiver
 
 import (
+	"context"
 	"log/slog"
+	"math/bits"
 	"net/netip"
+	"strconv"
 	"sync"
 
 	"github.com/pagodacast/pagodacast/internal/mcast"
@@ -46,10 +49,12 @@ type SystemNetwork struct {
 	Interface string
 	// Portable uses on Linux the costlier path that other systems take.
 	Portable bool
-	// Logger, if set, is told when the kernel grants too small a receive buffer.
+	// Logger, if set, is told when the kernel grants less of a receive buffer than was wanted.
 	Logger *slog.Logger
 
-	warn sync.Once
+	mutex sync.Mutex
+	// The largest limits that Logger has been told to set, in a warning and in a remark.
+	warned, remarked int
 }
 
 // Join implements [Network].
@@ -59,12 +64,26 @@ func (n *SystemNetwork) Join(g Group) (Socket, error) {
 		return nil, err
 	}
 	if granted := socket.Buffer(); granted < g.QueueSize && n.Logger != nil {
-		n.warn.Do(func() {
-			n.Logger.Warn("the receive buffer is too small for this title and packets may be dropped; raise the sysctl net.core.rmem_max",
-				"granted", granted, "wanted", g.QueueSize)
-		})
+		n.advise(granted, g.QueueSize)
 	}
 	return systemSocket{socket}, nil
+}
+
+// advise names the limit that grants what was wanted. A quarter of that is enough
+// while the process gets the CPU, and is all that most systems allow, so it is no cause to warn.
+func (n *SystemNetwork) advise(granted, wanted int) {
+	level, told, message := slog.LevelInfo, &n.remarked, "a larger receive buffer would ride out longer pauses of this process"
+	if granted < wanted/4 {
+		level, told, message = slog.LevelWarn, &n.warned, "the receive buffer is too small for this title and packets may be dropped"
+	}
+	limit := 1 << bits.Len(uint(mcast.Request(wanted)-1)) // rounded up, so that groups of many rates give few lines
+	n.mutex.Lock()
+	news := limit > max(*told, n.warned)
+	*told = max(*told, limit)
+	n.mutex.Unlock()
+	if news {
+		n.Logger.Log(context.Background(), level, message, "granted", granted, "wanted", wanted, "cure", "sysctl -w net.core.rmem_max="+strconv.Itoa(limit))
+	}
 }
 
 type systemSocket struct{ *mcast.Socket }

@@ -14,6 +14,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/demux"
+	"github.com/pagodacast/pagodacast/internal/allowance"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/internal/httpserve"
 	"github.com/pagodacast/pagodacast/internal/plain"
@@ -50,7 +52,7 @@ func gatewayCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().StringVar(&address, "listen", "127.0.0.1:7580", "`ADDR` to serve at; anyone who can reach it can watch")
-	cmd.Flags().Var(flagvalue.Count(&maxStreams), "max-streams", "most streams at once, each with its own buffer (default 4)")
+	cmd.Flags().Var(flagvalue.Count(&maxStreams), "max-streams", "most streams at once, each with its share of the default buffer, or with --buffer (default 4)")
 	flags.addViewing(cmd)
 	return cmd
 }
@@ -58,6 +60,8 @@ func gatewayCommand() *cobra.Command {
 type gateway struct {
 	config receiver.Config
 	slots  chan struct{}
+	// buffers is what the streams share unless --buffer gives each its cap.
+	buffers allowance.Pool
 
 	mu       sync.Mutex
 	titles   []receiver.Title
@@ -66,6 +70,7 @@ type gateway struct {
 
 func newGateway(config receiver.Config, maxStreams int) http.Handler {
 	g := &gateway{config: config, slots: make(chan struct{}, maxStreams)}
+	g.buffers = allowance.Pool{Streams: maxStreams, Measure: func() int64 { return allowance.Buffer(config.BufferDir) }}
 	routes := http.NewServeMux()
 	routes.HandleFunc("GET /{$}", g.playlist)
 	routes.HandleFunc("GET /playlist.m3u", g.playlist)
@@ -119,8 +124,7 @@ func (g *gateway) stream(w http.ResponseWriter, r *http.Request) {
 	case g.slots <- struct{}{}:
 		defer func() { <-g.slots }()
 	default:
-		w.Header().Set("Retry-After", "5")
-		http.Error(w, "every stream is in use; stop one, or raise --max-streams", http.StatusServiceUnavailable)
+		refuseAsBusy(w, "every stream is in use; stop one, or raise --max-streams")
 		return
 	}
 	title, err := g.find(r.Context(), titleName(strings.TrimSuffix(r.PathValue("file"), ".ts")))
@@ -141,7 +145,16 @@ func (g *gateway) stream(w http.ResponseWriter, r *http.Request) {
 	if r.Method == http.MethodHead {
 		return
 	}
+	if config.BufferSize <= 0 {
+		var giveBack func()
+		config.BufferSize, giveBack = g.buffers.Take(ampleBuffer(title, config))
+		defer giveBack()
+	}
 	stream, err := receiver.Tune(r.Context(), title, config)
+	if errors.Is(err, receiver.ErrBufferTooSmall) && g.config.BufferSize <= 0 && len(g.slots) > 1 {
+		refuseAsBusy(w, "other streams hold the buffer space that this title needs; stop one, or give --buffer-dir a larger disk")
+		return
+	}
 	if err != nil {
 		g.refuse(w, err)
 		return
@@ -160,6 +173,20 @@ func (g *gateway) stream(w http.ResponseWriter, r *http.Request) {
 		}
 		panic(http.ErrAbortHandler) // net/http's way to cut the response, so that it does not look complete
 	}
+}
+
+// ampleBuffer is the plan's peak, with room for a player that runs a little late.
+func ampleBuffer(title receiver.Title, config receiver.Config) int64 {
+	held := title.PeakBuffer() + title.PeakBuffer()/4
+	if config.BufferDir != "" {
+		return demux.FileRoom(held, title.Size())
+	}
+	return held
+}
+
+func refuseAsBusy(w http.ResponseWriter, why string) {
+	w.Header().Set("Retry-After", "5")
+	http.Error(w, why, http.StatusServiceUnavailable)
 }
 
 func (g *gateway) refuse(w http.ResponseWriter, err error) {

@@ -24,7 +24,11 @@ type gatewayClient struct {
 
 func startGateway(t *testing.T, host *nettest.Host, flags ...string) gatewayClient {
 	t.Helper()
-	p := start(t, host, append([]string{"gateway"}, flags...)...)
+	return gatewayOn(host, start(t, host, append([]string{"gateway"}, flags...)...))
+}
+
+func gatewayOn(host *nettest.Host, p *process) gatewayClient {
+	p.t.Helper()
 	p.awaitLog(gatewayURL + "/playlist.m3u")
 	dial := func(_ context.Context, network, address string) (conn net.Conn, err error) {
 		host.Do(func() { conn, err = net.Dial(network, address) })

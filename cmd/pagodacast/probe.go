@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/measure"
+	"github.com/pagodacast/pagodacast/internal/allowance"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/internal/units"
 	"github.com/pagodacast/pagodacast/receiver"
@@ -47,6 +48,9 @@ func (f *probeFlags) run(cmd *cobra.Command, args []string) (err error) {
 		return err
 	}
 	p.Title, p.Parallel, p.Full = titleName(args[0]), min(p.Parallel, p.Runs), p.Full || f.reports.limits.Stalls != nil
+	if p.Full && p.Config.BufferSize <= 0 {
+		p.Config.BufferSize = max(allowance.Buffer(p.Config.BufferDir)/int64(p.Parallel), 1)
+	}
 	p.Found = func(title receiver.Title) { f.warnOfCost(cmd, title) }
 
 	began := time.Now()
@@ -66,4 +70,8 @@ func (f *probeFlags) warnOfCost(cmd *cobra.Command, title receiver.Title) {
 	}
 	rounds := (p.Runs + p.Parallel - 1) / p.Parallel
 	fmt.Fprintf(cmd.ErrOrStderr(), "Probing takes about %s%s.\n", formatClock(title.MaxWait()+time.Duration(rounds)*(each+time.Second/2)), buffers)
+	if p.Full && f.Base.BufferSize <= 0 && p.Config.BufferSize < title.PeakBuffer() {
+		fmt.Fprintf(cmd.ErrOrStderr(), "Each run has room for only %s, so it will fail or lean on repair; lower --parallel or give --buffer-dir a larger disk.\n",
+			units.Size(p.Config.BufferSize))
+	}
 }

@@ -16,7 +16,7 @@ var ErrInterface = errors.New("unusable network interface")
 // interface, else the first other that has an IPv4 address, else loopback.
 func Choose(name string) (string, error) {
 	if name != "" {
-		if _, err := lookup(name); err != nil {
+		if _, err := Lookup(name); err != nil {
 			return "", err
 		}
 		return name, nil
@@ -56,24 +56,31 @@ func Loopback() (string, error) {
 
 // Address returns the first IPv4 address of the named interface.
 func Address(name string) (netip.Addr, error) {
-	iface, err := lookup(name)
+	iface, err := Lookup(name)
 	if err != nil {
 		return netip.Addr{}, err
 	}
-	addresses, err := iface.Addrs()
+	addresses, err := addressesOf(iface)
 	if err != nil {
 		return netip.Addr{}, fmt.Errorf("list the addresses of %q: %w", name, err)
 	}
-	for _, address := range addresses {
+	if len(addresses) == 0 {
+		return netip.Addr{}, fmt.Errorf("%w: %q has no IPv4 address; give it one or use another", ErrInterface, name)
+	}
+	return addresses[0], nil
+}
+
+func onlyIPv4(listed []net.Addr) (addresses []netip.Addr) {
+	for _, address := range listed {
 		if network, ok := address.(*net.IPNet); ok && network.IP.To4() != nil {
-			return netip.AddrFrom4([4]byte(network.IP.To4())), nil
+			addresses = append(addresses, netip.AddrFrom4([4]byte(network.IP.To4())))
 		}
 	}
-	return netip.Addr{}, fmt.Errorf("%w: %q has no IPv4 address; give it one or use another", ErrInterface, name)
+	return addresses
 }
 
 func namesWhere(match func(*net.Interface) bool) ([]string, error) {
-	all, err := net.Interfaces()
+	all, err := allInterfaces()
 	if err != nil {
 		return nil, fmt.Errorf("list network interfaces: %w", err)
 	}
@@ -86,8 +93,9 @@ func namesWhere(match func(*net.Interface) bool) ([]string, error) {
 	return names, nil
 }
 
-func lookup(name string) (*net.Interface, error) {
-	iface, err := net.InterfaceByName(name)
+// Lookup finds an interface that can carry multicast. Unlike package net it needs no netlink.
+func Lookup(name string) (*net.Interface, error) {
+	iface, err := interfaceNamed(name)
 	if err != nil {
 		return nil, unusable(name, "does not exist")
 	}

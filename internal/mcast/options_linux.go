@@ -44,17 +44,23 @@ func joinAnotherWay(conn *net.UDPConn, iface *net.Interface, options Options, re
 	})
 }
 
-// sizeBuffer asks for a receive buffer and returns the bytes granted. Only a
-// privileged process may pass net.core.rmem_max.
-func sizeBuffer(conn *net.UDPConn, wanted int) (granted int, err error) {
-	err = control(conn, func(fd uintptr) error {
-		if wanted > 0 && unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, wanted) != nil {
-			if err := unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUF, wanted); err != nil {
-				return err
-			}
+// growBuffer asks for a larger receive buffer. Only a privileged process may pass
+// net.core.rmem_max. That may be below the default, and a request cannot be taken
+// back, so a spare socket tries first.
+func growBuffer(conn *net.UDPConn, wanted, present int) error {
+	ask := func(fd int) error {
+		if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, wanted) == nil {
+			return nil
 		}
-		granted, err = reportedBuffer(fd)
-		return err
+		return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, wanted)
+	}
+	return withSpareSocket(func(spare int) error {
+		if err := ask(spare); err != nil {
+			return err
+		}
+		if size, err := reportedBuffer(uintptr(spare)); err != nil || size/bookkeepingFactor <= present {
+			return err
+		}
+		return control(conn, func(fd uintptr) error { return ask(int(fd)) })
 	})
-	return granted / bookkeepingFactor, err
 }

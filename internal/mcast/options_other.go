@@ -4,17 +4,16 @@ package mcast
 
 import "net"
 
-// sizeBuffer asks for a receive buffer and returns the bytes granted. The BSDs
-// refuse a size past their limit rather than cap it, so it halves until one fits.
-func sizeBuffer(conn *net.UDPConn, wanted int) (granted int, err error) {
-	for wanted > 0 && conn.SetReadBuffer(wanted) != nil {
-		wanted /= 2
+// bookkeepingFactor is one: these systems report the size that they were given.
+const bookkeepingFactor = 1
+
+// growBuffer asks for a larger receive buffer. The BSDs refuse a size past their
+// limit rather than cap it, so it asks for less until one fits.
+func growBuffer(conn *net.UDPConn, wanted, present int) error {
+	for wanted > present && conn.SetReadBuffer(wanted) != nil {
+		wanted -= wanted/4 + 1
 	}
-	err = control(conn, func(fd uintptr) error {
-		granted, err = reportedBuffer(fd)
-		return err
-	})
-	return granted, err
+	return nil
 }
 
 // nativeReader is the portable path here.

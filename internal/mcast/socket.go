@@ -16,6 +16,10 @@ const (
 	maxDatagram = 1 << 16
 	// maxBuffer keeps a buffer's size within an int32 after Linux doubles it.
 	maxBuffer = 1 << 29
+	// headroom covers what Linux's doubling does not. It charges for the memory that
+	// holds a datagram: under twice the length of a full one, but over three times
+	// that of a shorter one, or where a driver gives each frame a page.
+	headroom = 2
 )
 
 // Options say which group to join, and how.
@@ -25,7 +29,7 @@ type Options struct {
 	Group     netip.AddrPort
 	// Source, if valid, makes the join source-specific.
 	Source netip.Addr
-	// Buffer is the receive buffer wanted, in bytes. Zero keeps the system's default.
+	// Buffer is the bytes of datagrams to queue. A socket never gets less than the system's default.
 	Buffer int
 	// Portable forces the path that systems other than Linux take.
 	Portable bool
@@ -67,7 +71,7 @@ func join(options Options) (*Socket, error) {
 	if source := options.Source.Unmap(); source.IsValid() && (!source.Is4() || source.IsMulticast() || source.IsUnspecified()) {
 		return nil, fmt.Errorf("source %v is not a host: give the head-end's IPv4 address", source)
 	}
-	iface, err := lookup(options.Interface)
+	iface, err := Lookup(options.Interface)
 	if err != nil {
 		return nil, err
 	}
@@ -75,7 +79,7 @@ func join(options Options) (*Socket, error) {
 	if err != nil {
 		return nil, err
 	}
-	granted, err := sizeBuffer(conn, min(options.Buffer, maxBuffer))
+	granted, err := sizeBuffer(conn, Request(options.Buffer))
 	if err == nil {
 		err = addMembership(conn, iface, options)
 	}
@@ -84,13 +88,34 @@ func join(options Options) (*Socket, error) {
 		return nil, err
 	}
 	if options.Portable {
-		return &Socket{portable: newQueuedReader(conn, granted), buffer: granted}, nil
+		return &Socket{portable: newQueuedReader(conn, max(granted, Request(options.Buffer))), buffer: granted}, nil
 	}
 	native, err := newNativeReader(conn, granted)
 	if err != nil {
 		return nil, err
 	}
 	return &Socket{native: native, buffer: granted}, nil
+}
+
+// Request is the receive buffer that a socket asks for to queue that many bytes
+// of datagrams, and so the net.core.rmem_max at which it gets all of it.
+func Request(bytes int) int { return min(bytes, maxBuffer/headroom) * headroom }
+
+// sizeBuffer asks for a receive buffer and returns the bytes granted.
+func sizeBuffer(conn *net.UDPConn, wanted int) (granted int, err error) {
+	measure := func(fd uintptr) (err error) {
+		granted, err = reportedBuffer(fd)
+		granted /= bookkeepingFactor
+		return err
+	}
+	if err := control(conn, measure); err != nil || granted >= wanted {
+		return granted, err
+	}
+	if err := growBuffer(conn, wanted, granted); err != nil {
+		return 0, err
+	}
+	err = control(conn, measure)
+	return granted, err
 }
 
 // CheckGroup refuses anything but an IPv4 multicast address with a port.
@@ -125,7 +150,8 @@ func (s *Socket) Drain(deliver func(datagram []byte, from netip.Addr)) (Backlog,
 	return s.native.drain(deliver)
 }
 
-// Buffer returns the bytes of receive buffer that the system really granted.
+// Buffer returns the bytes of receive buffer that the system really granted,
+// which is about what the socket can queue of full datagrams.
 func (s *Socket) Buffer() int { return s.buffer }
 
 // Close leaves the group and frees the socket. Closing twice is harmless.

@@ -192,8 +192,8 @@ func holdings(t *testing.T) (descriptors, groups int) {
 func TestOverflowIsCountedOnce(t *testing.T) {
 	onBothPaths(t, func(t *testing.T, options mcast.Options) {
 		socket, transmit := join(t, options), sender(t, "lo")
-		if socket.Buffer() != options.Buffer {
-			t.Errorf("granted %d bytes, want %d", socket.Buffer(), options.Buffer)
+		if socket.Buffer() < options.Buffer {
+			t.Errorf("granted %d bytes, want at least %d", socket.Buffer(), options.Buffer)
 		}
 		const bursts, each = 8, 50
 		for range bursts {
