@@ -21,8 +21,9 @@ var ErrSeal = errors.New("not sealed with this key")
 type Seal struct {
 	aead cipher.AEAD
 	// nonce starts at random and counts up, so that restarted and standby
-	// head-ends share no nonce although they share no state.
-	nonce [nonceSize]byte
+	// head-ends share no nonce although they share no state. It is empty
+	// where aead draws a nonce itself and puts it in the same place.
+	nonce []byte
 	plain []byte
 }
 
@@ -39,9 +40,14 @@ func newSeal(k Key, purpose string, title []byte) *Seal {
 		return nil
 	}
 	block, _ := aes.NewCipher(k.derive(purpose, title)) // fails only for other key sizes
-	aead, _ := cipher.NewGCM(block)
-	s := &Seal{aead: aead}
-	rand.Read(s.nonce[:])
+	aead, err := cipher.NewGCM(block)
+	if err != nil {
+		// GODEBUG=fips140=only allows only random nonces. Elsewhere counting is
+		// better: it is quicker, and does not wear out after 2³² bodies.
+		aead, _ = cipher.NewGCMWithRandomNonce(block) // fails only for other ciphers
+	}
+	s := &Seal{aead: aead, nonce: make([]byte, aead.NonceSize())}
+	rand.Read(s.nonce)
 	return s
 }
 
@@ -58,8 +64,10 @@ func (s *Seal) Append(dst, body, context []byte) []byte {
 	if s == nil {
 		return append(dst, body...)
 	}
-	binary.BigEndian.PutUint64(s.nonce[4:], binary.BigEndian.Uint64(s.nonce[4:])+1)
-	return s.aead.Seal(append(dst, s.nonce[:]...), s.nonce[:], body, context)
+	if len(s.nonce) > 0 {
+		binary.BigEndian.PutUint64(s.nonce[4:], binary.BigEndian.Uint64(s.nonce[4:])+1)
+	}
+	return s.aead.Seal(append(dst, s.nonce...), s.nonce, body, context)
 }
 
 // Open undoes Append. The result is valid until the next call.
@@ -70,7 +78,7 @@ func (s *Seal) Open(sealed, context []byte) ([]byte, error) {
 	if len(sealed) < SealOverhead {
 		return nil, ErrSeal
 	}
-	plain, err := s.aead.Open(s.plain[:0], sealed[:nonceSize], sealed[nonceSize:], context)
+	plain, err := s.aead.Open(s.plain[:0], sealed[:len(s.nonce)], sealed[len(s.nonce):], context)
 	if err != nil {
 		return nil, ErrSeal
 	}

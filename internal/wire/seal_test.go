@@ -2,10 +2,13 @@ package wire
 
 import (
 	"bytes"
+	"crypto/fips140"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
+	"os/exec"
 	"strings"
 	"testing"
 )
@@ -53,6 +56,55 @@ func TestNoncesDifferAcrossPacketsAndRestarts(t *testing.T) {
 	if len(seen) != 1000 {
 		t.Errorf("%d nonces in 1000 datagrams", len(seen))
 	}
+}
+
+// The release sealed these bytes, with the key of all ones.
+func TestGoldenSeal(t *testing.T) {
+	const (
+		datagram = "5047010492561286000000010000000468967501ebc3a966d4489078bddbc9b23912bb0dc9c936732c9a0ac099e5895a196faf82c690cb66"
+		proof    = "Pagodacast 2754439b501a210928cc304032c1da0b65d634d5299e6b5db6d83389a8dffad5"
+	)
+	key, want := testKey(t, 1), unhex(t, datagram)
+	h, body, err := (&Opener{Key: key}).Open(want)
+	if string(body) != "o, b" || err != nil {
+		t.Fatalf("read %q, %v", body, err)
+	}
+	if seal := DatagramSeal(key, goldenContent); !fips140.Enforced() {
+		copy(seal.nonce, want[HeaderSize:])
+		seal.nonce[nonceSize-1]--
+		if got := seal.Datagram(nil, h, body); !bytes.Equal(got, want) {
+			t.Errorf("wrote %x", got)
+		}
+	}
+	if got := Proof(key, example().SHA256, "bytes=0-3"); got != proof {
+		t.Errorf("the proof is %s", got)
+	}
+}
+
+func TestSealsInFIPSMode(t *testing.T) {
+	again := exec.Command(os.Args[0], "-test.v", "-test.run=GoldenSeal|RightKey|Nonces")
+	again.Env = append(os.Environ(), "GODEBUG=fips140=only")
+	if output, err := again.CombinedOutput(); err != nil || bytes.Count(output, []byte("--- PASS")) != 3 {
+		t.Errorf("%v:\n%s", err, output)
+	}
+}
+
+func BenchmarkSeal(b *testing.B) {
+	key, body := testKey(b, 1), make([]byte, DefaultPacketSize)
+	seal, opener := DatagramSeal(key, 7), Opener{Key: key}
+	datagram := seal.Datagram(nil, Header{Content: 7}, body)
+	b.Run("seal", func(b *testing.B) {
+		for b.Loop() {
+			datagram = seal.Datagram(datagram, Header{Content: 7}, body)
+		}
+	})
+	b.Run("open", func(b *testing.B) {
+		for b.Loop() {
+			if _, _, err := opener.Open(datagram); err != nil {
+				b.Fatal(err)
+			}
+		}
+	})
 }
 
 func TestAKeyNeverShows(t *testing.T) {
