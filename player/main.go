@@ -7,9 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/signal"
-	"syscall"
 
+	"github.com/pagodacast/pagodacast/internal/cmdline/interrupt"
 	"github.com/pagodacast/pagodacast/internal/plain"
 	"github.com/pagodacast/pagodacast/player/internal/app"
 	"github.com/pagodacast/pagodacast/player/internal/cli"
@@ -34,8 +33,7 @@ func exit(status int, err error) {
 }
 
 func run(flags *cli.Flags) error {
-	interrupted, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
+	interrupted := interrupt.Context()
 	capture, err := cli.Screenshots(flags.Screenshot, os.Stdout)
 	if err != nil {
 		return err

@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/cmdline/interrupt"
 	"github.com/pagodacast/pagodacast/internal/plain"
 )
 
@@ -28,9 +29,7 @@ func init() { cobra.EnableCommandSorting = false }
 
 func main() {
 	signal.Ignore(syscall.SIGPIPE) // a closed pipe is an error like any other, so reports still get written
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // a second Ctrl-C ends the process at once
-	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
+	os.Exit(run(interrupt.Context(), os.Args[1:], os.Stdout, os.Stderr))
 }
 
 // run carries out a command line and returns the exit status.

@@ -4,13 +4,19 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net"
 	"strings"
+	"sync/atomic"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
 
 	"github.com/pagodacast/pagodacast/internal/atomicfile"
+	"github.com/pagodacast/pagodacast/internal/mcast"
 	"github.com/pagodacast/pagodacast/internal/mpegts"
 )
 
@@ -21,7 +27,8 @@ type output interface {
 	Discard()
 }
 
-func openOutput(cmd *cobra.Command, target string) (output, error) {
+// openOutput sends to a multicast target on the interface named, if any.
+func openOutput(cmd *cobra.Command, target, iface string) (output, error) {
 	switch address, isUDP := strings.CutPrefix(target, "udp://"); {
 	case target == "":
 		return nil, wrongCall("give -o FILE, -o - for standard output, or -o udp://HOST:PORT")
@@ -30,7 +37,7 @@ func openOutput(cmd *cobra.Command, target string) (output, error) {
 	case target == "-":
 		return pipeOutput{cmd.OutOrStdout()}, nil
 	case isUDP:
-		return openUDP(strings.TrimPrefix(address, "@"))
+		return openUDP(strings.TrimPrefix(address, "@"), iface, newLogger(cmd))
 	case strings.Contains(target, "://"):
 		return nil, wrongCall("the only URL that -o takes is udp://HOST:PORT; for HTTP use `pagodacast gateway`")
 	}
@@ -51,7 +58,8 @@ func (pipeOutput) Commit() error { return nil }
 func (pipeOutput) Discard()      {}
 
 // udpOutput sends seven TS packets a datagram. Its socket is not connected, so
-// that a decoder which starts late or restarts does not end the viewing.
+// that a decoder which starts late or restarts does not end the viewing. Nor does a
+// datagram that cannot be sent: it is lost, as it could be on the way.
 type udpOutput struct {
 	aligner *mpegts.Aligner
 	conn    *net.UDPConn
@@ -59,14 +67,22 @@ type udpOutput struct {
 	// unsent counts the bytes taken since the last datagram.
 	unsent  int
 	sentAny bool
+
+	logger   *slog.Logger
+	failures atomic.Int64 // a report may be written while a write goes on
+	failure  error        // the last
+	warnedAt time.Time
 }
+
+// sendWarningGap is the least time between two warnings of datagrams that could not be sent.
+const sendWarningGap = time.Minute
 
 // maxJunk is how much of a title may pass without a TS packet.
 const maxJunk = 4 << 20
 
 var errNotTS = errors.New("the title is not MPEG-TS, which UDP output needs; write it to a file or a pipe")
 
-func openUDP(address string) (output, error) {
+func openUDP(address, iface string, logger *slog.Logger) (output, error) {
 	to, err := net.ResolveUDPAddr("udp", address)
 	if err != nil || to.Port == 0 || to.IP == nil {
 		return nil, wrongCall("-o udp://%s needs a known host and a port, like udp://127.0.0.1:1234", address)
@@ -75,10 +91,29 @@ func openUDP(address string) (output, error) {
 	if to.IP.To4() != nil {
 		network = "udp4"
 	}
-	u := &udpOutput{to: to}
+	u := &udpOutput{to: to, logger: logger}
 	u.aligner = mpegts.NewAligner(writerFunc(u.send))
-	u.conn, err = net.ListenUDP(network, nil)
-	return u, err
+	if u.conn, err = net.ListenUDP(network, nil); err != nil {
+		return nil, err
+	}
+	if iface != "" && to.IP.IsMulticast() {
+		if err := u.sendOn(iface); err != nil {
+			u.Discard()
+			return nil, err
+		}
+	}
+	return u, nil
+}
+
+func (u *udpOutput) sendOn(name string) error {
+	iface, err := mcast.Lookup(name)
+	if err != nil {
+		return err
+	}
+	if u.to.IP.To4() == nil {
+		return ipv6.NewPacketConn(u.conn).SetMulticastInterface(iface)
+	}
+	return ipv4.NewPacketConn(u.conn).SetMulticastInterface(iface)
 }
 
 type writerFunc func([]byte) (int, error)
@@ -86,8 +121,18 @@ type writerFunc func([]byte) (int, error)
 func (f writerFunc) Write(p []byte) (int, error) { return f(p) }
 
 func (u *udpOutput) send(datagram []byte) (int, error) {
-	u.unsent, u.sentAny = 0, true
-	return u.conn.WriteToUDP(datagram, u.to)
+	u.unsent = 0
+	_, err := u.conn.WriteToUDP(datagram, u.to)
+	if err == nil {
+		u.sentAny = true
+		return len(datagram), nil
+	}
+	u.failure = err
+	if lost := u.failures.Add(1); time.Since(u.warnedAt) >= sendWarningGap {
+		u.warnedAt = time.Now()
+		u.logger.Warn("cannot send to the output, and carrying on; check the link, the route and the firewall", "lost", lost, "error", err)
+	}
+	return len(datagram), nil
 }
 
 func (u *udpOutput) Write(p []byte) (int, error) {
@@ -98,8 +143,11 @@ func (u *udpOutput) Write(p []byte) (int, error) {
 }
 
 func (u *udpOutput) Commit() error {
-	if err := u.aligner.Flush(); err != nil || u.sentAny {
+	switch err := u.aligner.Flush(); {
+	case err != nil, u.sentAny:
 		return err
+	case u.failure != nil:
+		return fmt.Errorf("no datagram could be sent (%w); check the link, the route and the firewall", u.failure)
 	}
 	return errNotTS
 }

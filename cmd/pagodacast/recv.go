@@ -57,7 +57,7 @@ func (f *recvFlags) run(cmd *cobra.Command, args []string) error {
 	if f.asJSON && f.output == "-" {
 		return wrongCall("--json and -o - would share standard output; use --report")
 	}
-	out, err := openOutput(cmd, f.output)
+	out, err := openOutput(cmd, f.output, f.Interface)
 	if err != nil {
 		return err
 	}
@@ -66,7 +66,8 @@ func (f *recvFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	if _, isUDP := out.(*udpOutput); isUDP {
+	udp, isUDP := out.(*udpOutput)
+	if isUDP {
 		config.Pace = true
 	}
 	if f.metrics != "" {
@@ -87,6 +88,9 @@ func (f *recvFlags) run(cmd *cobra.Command, args []string) error {
 	report, err := f.receive(cmd, name, config, out)
 	if err == nil {
 		err = out.Commit()
+	}
+	if isUDP {
+		report.SendErrors = udp.failures.Load()
 	}
 	if err != nil {
 		report.Error = err.Error()

@@ -34,6 +34,7 @@ type viewingReport struct {
 	Rejected      int64   `json:"rejected"`
 	KernelDrops   int64   `json:"kernel_drops"`
 	MaxGroups     int     `json:"max_groups"`
+	SendErrors    int64   `json:"send_errors,omitempty"`
 	Error         string  `json:"error,omitempty"`
 }
 
@@ -66,6 +67,9 @@ func (r *viewingReport) summary() string {
 	}
 	if r.KernelDrops > 0 {
 		line += ", " + units.Count(r.KernelDrops, "packet") + " dropped by this machine"
+	}
+	if r.SendErrors > 0 {
+		line += ", " + units.Count(r.SendErrors, "datagram") + " could not be sent"
 	}
 	if r.Verified {
 		line += ", SHA-256 checked"

@@ -14,6 +14,9 @@ import (
 type File struct {
 	*os.File
 	final string // empty for a pipe or device, which is written in place
+	// part is the hidden name from which it is renamed. A nameless file gets it only in Commit.
+	part     string
+	nameless bool
 }
 
 // Create starts a file, so that a path that cannot be written is known before the work is done.
@@ -39,8 +42,12 @@ func create(path string) (*File, error) {
 	} else if !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	file, err := os.OpenFile(filepath.Join(filepath.Dir(path), ".pagodacast-"+rand.Text()+".part"), os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
-	return &File{file, path}, err
+	part := filepath.Join(filepath.Dir(path), ".pagodacast-"+rand.Text()+".part")
+	if file := createNameless(path, part, mode); file != nil {
+		return &File{File: file, final: path, part: part, nameless: true}, nil
+	}
+	file, err := os.OpenFile(part, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+	return &File{File: file, final: path, part: part}, err
 }
 
 // Commit gives the file its name, replacing any that had it.
@@ -48,16 +55,20 @@ func (f *File) Commit() error {
 	if f.final == "" {
 		return f.Close()
 	}
-	if err := errors.Join(f.Sync(), f.Close()); err != nil {
+	err := f.Sync()
+	if err == nil && f.nameless {
+		err = link(f.File, f.part)
+	}
+	if err := errors.Join(err, f.Close()); err != nil {
 		return err
 	}
-	return os.Rename(f.Name(), f.final)
+	return os.Rename(f.part, f.final)
 }
 
 // Discard removes what was written. After Commit it does nothing, so it can be deferred.
 func (f *File) Discard() {
 	_ = f.Close()
 	if f.final != "" {
-		_ = os.Remove(f.Name())
+		_ = os.Remove(f.part)
 	}
 }

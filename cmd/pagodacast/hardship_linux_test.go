@@ -1,0 +1,102 @@
+package main
+
+import (
+	"net/netip"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/mcast"
+	"github.com/pagodacast/pagodacast/internal/nettest"
+)
+
+func TestAHangupOrAKillLeavesNoPartialFile(t *testing.T) {
+	s, f := newSite(t), newFilm(t, "film", 4*time.Second)
+	s.broadcast(f)
+	box := s.AddHost("box")
+	record := func(signal syscall.Signal, wrapper ...string) (*process, string) {
+		folder := t.TempDir()
+		args := []string{"recv", f.name, "-o", filepath.Join(folder, "film.ts"), "--report", filepath.Join(folder, "report.json")}
+		command := commandOn(t, box, args...)
+		command.Args = slices.Insert(command.Args, slices.Index(command.Args, "--")+1, wrapper...)
+		p := launch(t, command, args)
+		awaitWriting(p, folder)
+		if err := p.command.Process.Signal(signal); err != nil {
+			t.Fatal(err)
+		}
+		return p, folder
+	}
+	leftOnly := func(folder string, want ...string) {
+		t.Helper()
+		if names := namesIn(t, folder); !slices.Equal(names, want) {
+			t.Errorf("the folder holds %q, want %q", names, want)
+		}
+	}
+	immune, immuneFolder := record(syscall.SIGHUP, "nohup")
+	killed, folder := record(syscall.SIGKILL)
+	killed.wait()
+	leftOnly(folder)
+
+	hungUp, folder := record(syscall.SIGHUP, "env", "--default-signal=HUP")
+	ended := hungUp.wait()
+	leftOnly(folder, "report.json")
+	ended.failed(exitFailure, "interrupted")
+
+	immune.wait().succeeded()
+	leftOnly(immuneFolder, "film.ts", "report.json")
+}
+
+func TestUDPOutputOutlastsSendErrors(t *testing.T) {
+	s, f := newSite(t), cutOfClip(t, "film", 3*time.Second)
+	s.broadcast(f, "--channels", "3")
+	box := s.AddHost("box")
+	box.Run("ip", "route", "add", "prohibit", "127.0.0.8/31", "table", "local")
+	v, hopeless := tuneIn(t, box, f, "-o", "udp://127.0.0.8:1234"), tuneIn(t, box, f, "-o", "udp://127.0.0.9:1234")
+	v.awaitLog("cannot send")
+	box.Run("ip", "route", "add", "local", "127.0.0.8/32", "dev", "lo", "table", "local")
+	if said := v.wait().succeeded().stderr; strings.Count(said, "cannot send") != 1 || !strings.Contains(said, "could not be sent") {
+		t.Errorf("want one warning and a count in:\n%s", said)
+	}
+	hopeless.wait().failed(exitFailure, "no datagram could be sent", "permission denied")
+}
+
+func TestUDPOutputToAGroupUsesTheInterface(t *testing.T) {
+	s, f := newSite(t), cutOfClip(t, "film", time.Second)
+	s.broadcast(f, "--channels", "3")
+	box, group := s.AddHost("box"), netip.MustParseAddrPort("239.9.9.9:1234")
+	box.Run("ip", "route", "add", group.Addr().String(), "dev", "lo")
+	var decoder *mcast.Socket
+	var err error
+	box.Do(func() {
+		decoder, err = mcast.Join(mcast.Options{Interface: box.Interface, Group: group, Buffer: 1 << 20})
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer decoder.Close()
+	tuneIn(t, box, f, "-o", "udp://"+group.String()).wait().succeeded()
+	var got []byte
+	nettest.Eventually(t, "the film on "+box.Interface, func() bool {
+		_, err := decoder.Drain(func(datagram []byte, _ netip.Addr) { got = append(got, datagram...) })
+		return err == nil && string(got) == f.content
+	})
+}
+
+func TestSealingWorksInFIPSMode(t *testing.T) {
+	s, f, key := newSite(t), newFilm(t, "film", 2*time.Second), newKeyFile(t)
+	strictly := func(host *nettest.Host, args ...string) *process {
+		command := commandOn(t, host, append(args, "--iface", host.Interface, "--key-file", key)...)
+		command.Env = append(command.Env, "GODEBUG=fips140=only")
+		return launch(t, command, args)
+	}
+	strictly(s.headEnd, append([]string{"serve", f.path, "--channels", "2", "--http", ":8080", "--on-demand"}, f.flags...)...).awaitLog("On the air")
+	box := s.AddHost("box")
+	ordinary := tuneIn(t, box, f, "--key-file", key, "--instant")
+	if got := strictly(box, "recv", f.name, "-o", "-", "--instant").wait().succeeded(); got.stdout != f.content || !strings.Contains(got.stderr, "fetched by HTTP") {
+		t.Errorf("got %d of %d bytes: %s", len(got.stdout), len(f.content), got.stderr)
+	}
+	ordinary.gotExactBytes()
+}
