@@ -14,17 +14,13 @@ import (
 	"unicode"
 
 	"github.com/pagodacast/pagodacast/internal/mpegts"
+	"github.com/pagodacast/pagodacast/internal/nettest"
 )
 
 // inEmptyFolder runs the test in a folder of its own, with ffmpeg at hand.
 func inEmptyFolder(t *testing.T) {
 	t.Helper()
-	if _, err := exec.LookPath("ffmpeg"); err != nil {
-		if os.Getenv("CI") == "true" {
-			t.Fatal(err)
-		}
-		t.Skip("needs ffmpeg")
-	}
+	nettest.Tool(t, "ffmpeg")
 	t.Chdir(t.TempDir())
 }
 

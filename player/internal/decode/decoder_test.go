@@ -3,7 +3,6 @@ package decode
 import (
 	"bytes"
 	"errors"
-	"os"
 	"os/exec"
 	"strings"
 	"testing"
@@ -12,14 +11,8 @@ import (
 	"github.com/pagodacast/pagodacast/internal/nettest"
 )
 
-func needFFmpeg(t *testing.T) {
-	if _, err := exec.LookPath("ffmpeg"); err != nil && os.Getenv("CI") != "true" {
-		t.Skip("needs ffmpeg")
-	}
-}
-
 func TestDecodesWhatAStreamHolds(t *testing.T) {
-	needFFmpeg(t)
+	nettest.Tool(t, "ffmpeg")
 	const picture, sound = "-f lavfi -i color=red:s=160x90:r=25 ", "-f lavfi -i sine "
 	for name, c := range map[string]struct {
 		encode        string
@@ -78,7 +71,7 @@ func decodeAll(t *testing.T, stream []byte) *Decoder {
 }
 
 func TestWhatIsNoVideoIsAnError(t *testing.T) {
-	needFFmpeg(t)
+	nettest.Tool(t, "ffmpeg")
 	d := decodeAll(t, bytes.Repeat([]byte("firmware"), 50_000))
 	if err := d.Err(); err == nil || !strings.HasPrefix(err.Error(), "ffmpeg stopped") || !d.Status().Drained {
 		t.Errorf("error %v, status %+v", err, d.Status())

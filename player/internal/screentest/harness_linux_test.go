@@ -29,9 +29,7 @@ func TestMain(m *testing.M) { nettest.Main(m) }
 func build(t *testing.T) string {
 	nettest.Require(t)
 	for _, tool := range []string{"Xvfb", "xdotool", "ffmpeg"} {
-		if _, err := exec.LookPath(tool); err != nil && os.Getenv("CI") != "true" {
-			t.Skip("needs " + tool)
-		}
+		nettest.Tool(t, tool)
 	}
 	// Looking at the sources that this package cannot import tells the test cache of them.
 	if err := filepath.Walk("../..", func(_ string, _ os.FileInfo, err error) error { return err }); err != nil {
