@@ -10,6 +10,8 @@ linters:
     - revive
     - unconvert
     - unparam
+  disable:
+    - govet # `make lint` runs go vet itself
   exclusions:
     presets:
       - std-error-handling

@@ -1,4 +1,6 @@
 # make test     everything that CI checks
+# make quick    the tests that need no root, Debian packages or real time
+# make guard    compare the working tree with the last release; part of make test
 # make player   open the demo player
 # make build    bin/pagodacast
 # make lint     golangci-lint and go vet
@@ -12,8 +14,6 @@
 LINTER_VERSION := 2.15.0
 PLATFORMS := linux/arm linux/arm64 linux/mipsle darwin/arm64 windows/amd64
 FUZZTIME ?= 30s
-# These have tests that only compute, and would take ten times as long with the race detector. -short leaves them out.
-COMPUTING := ./headend/schedule ./internal/mpegts ./receiver
 SOAKTIME ?= 10m
 
 WINDOW_HEADERS := gcc libc6-dev pkg-config libasound2-dev libgl-dev libx11-dev \
@@ -21,14 +21,21 @@ WINDOW_HEADERS := gcc libc6-dev pkg-config libasound2-dev libgl-dev libx11-dev \
 WINDOW_PACKAGES := $(WINDOW_HEADERS) libgl1-mesa-dri ffmpeg
 TEST_PACKAGES := $(WINDOW_PACKAGES) xvfb xauth xdotool git iproute2 nftables util-linux qemu-user-static
 
-.PHONY: test test-packages player build lint cross test32 fuzz bench soak
+.PHONY: test quick guard test-packages player build lint cross test32 fuzz bench soak
 .NOTPARALLEL:
 
-test: test-packages lint build cross
+# lint has run go vet, so the tests run with -vet=off.
+test: test-packages lint cross
 	go build ./...
-	go test -race -short ./...
-	go test $(COMPUTING)
+	go run .ci/tests.go ./...
 	@$(MAKE) --no-print-directory test32
+
+# Only packages with tests are built, which leaves out the player's window and its need for headers.
+quick:
+	@PAGODACAST_QUICK=1 go test -short -vet=off $$(go list -f '{{if or .TestGoFiles .XTestGoFiles}}{{.ImportPath}}{{end}}' ./...)
+
+guard: test-packages
+	go test -v ./internal/guard
 
 test-packages:
 	@.ci/packages $(TEST_PACKAGES)
@@ -44,6 +51,7 @@ lint:
 	@.ci/packages $(WINDOW_HEADERS)
 	linter=$$(.ci/linter $(LINTER_VERSION)) && "$$linter" run --allow-parallel-runners ./...
 	go vet ./...
+	go vet -C internal/guard/apicheck .
 
 cross:
 	@for platform in $(PLATFORMS); do \
@@ -57,12 +65,12 @@ test32: CORE := ./demux ./internal/wire ./internal/erasure
 test32: SAMPLE := ^Test(Keys|Pause|WithRepair|ATitleSaved|TheWaitRuns|RepairRidesOut|FilmKeeps)
 test32:
 	@if GOARCH=386 go run .ci/nothing.go 2>/dev/null; then \
-		set -x; GOARCH=386 go test $(CORE) ./receiver/...; \
+		set -x; GOARCH=386 go test -vet=off $(CORE) ./receiver/...; \
 	else \
 		.ci/packages qemu-user-static || exit; \
 		set -ex; export GOARCH=arm; \
-		go test -exec qemu-arm-static $(CORE); \
-		go test -exec qemu-arm-static -run '$(SAMPLE)' ./receiver; \
+		go test -vet=off -exec qemu-arm-static $(CORE); \
+		go test -vet=off -exec qemu-arm-static -run '$(SAMPLE)' ./receiver; \
 	fi
 
 fuzz:

@@ -55,11 +55,10 @@ func (r *rig) meter(onDisk bool) *meteredStore {
 
 func TestRandomCapsPausesAndSeeksGiveExactBytesUnderTheCap(t *testing.T) {
 	var evicted int64
-	seeds := uint64(96)
-	if testing.Short() {
-		seeds = 16
-	}
-	for seed := range seeds {
+	for seed := range uint64(96) {
+		if seed == 16 && testing.Short() {
+			t.Skip("the other seeds take too long for -short")
+		}
 		synctest.Test(t, func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 1))
 			s := setup{title: varying(steady(1500, 15*time.Second), random), options: new(robust()), link: receivertest.Impairments{Seed: seed, Loss: 0.02 * float64(random.IntN(2))}}

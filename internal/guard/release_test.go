@@ -46,6 +46,9 @@ func TestMain(m *testing.M) {
 }
 
 func TestTheReleasesPromisesHold(t *testing.T) {
+	if testing.Short() {
+		t.Skip("runs other programs, which the race detector does not see")
+	}
 	nettest.Require(t)
 	if errors.Is(errRelease, errNoHistory) {
 		nettest.Unavailable(t, errRelease.Error())
