@@ -1,6 +1,3 @@
-// Package schedule plans periodic broadcasts. A scheme turns a title's deadline
-// curve into loops; one verifier then finds the wait that those loops can
-// promise. Nothing here touches a file, a socket or a clock.
 package schedule
 
 import "time"
