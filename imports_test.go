@@ -57,6 +57,8 @@ func mayImport(path string) []string {
 		return public
 	case folder == "receiver":
 		return []string{"receiver", "demux", "internal"}
+	case path == "headend": // for the Key that both ends share
+		return []string{"headend", "receiver", "internal"}
 	case folder == "demux", folder == "headend", folder == "internal":
 		return []string{folder, "internal"}
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/mcast"
 	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver"
 )
 
 // DefaultPort is the UDP port of every data group unless configured otherwise.
@@ -24,11 +25,11 @@ const DefaultPort = 7571
 // MaxGroups is the most groups of one title that [Broadcast.Send] takes. Switches hold few memberships.
 const MaxGroups = 256
 
-// Key is the secret that a head-end and its boxes share. The zero Key is none.
-type Key = wire.Key
+// Key is the secret that a head-end and its boxes share. It is [receiver.Key], whose zero value is none.
+type Key = receiver.Key
 
 // ParseKey reads the text that `pagodacast keygen` writes.
-func ParseKey(text string) (Key, error) { return wire.ParseKey(text) }
+func ParseKey(text string) (Key, error) { return receiver.ParseKey(text) }
 
 // Config says how titles go on the air. The zero value works.
 type Config struct {

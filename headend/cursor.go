@@ -101,7 +101,7 @@ func (c *Cursor) build(p *program, h wire.Header, body []byte) []byte {
 	var seal *wire.Seal
 	if c.seals != nil {
 		if seal = c.seals[p]; seal == nil {
-			seal = wire.DatagramSeal(c.broadcast.config.Key, h.Content)
+			seal = wire.DatagramSeal(wire.Key(c.broadcast.config.Key), h.Content)
 			c.seals[p] = seal
 		}
 	}

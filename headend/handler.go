@@ -27,7 +27,7 @@ func (b *Broadcast) routes() http.Handler {
 
 // admit refuses a request without proof of the key, or about a stopped title.
 func (b *Broadcast) admit(w http.ResponseWriter, r *http.Request, p *program, subject string) bool {
-	if key := b.config.Key; !key.IsZero() &&
+	if key := wire.Key(b.config.Key); !key.IsZero() &&
 		subtle.ConstantTimeCompare([]byte(r.Header.Get("Authorization")), []byte(wire.Proof(key, p.Title.sum, subject))) != 1 {
 		w.Header().Set("WWW-Authenticate", "Pagodacast")
 		http.Error(w, "this title needs proof of its key", http.StatusUnauthorized)
@@ -47,7 +47,7 @@ func (b *Broadcast) serveRepair(w http.ResponseWriter, r *http.Request, p *progr
 	b.counters.repairRequests.Add(1)
 	w.Header().Set("Content-Type", "application/octet-stream")
 	w.Header().Set("ETag", `"`+p.Title.SHA256()+`"`)
-	content := &repairContent{broadcast: b, program: p, seal: wire.RepairSeal(b.config.Key, p.Title.sum), packet: -1}
+	content := &repairContent{broadcast: b, program: p, seal: wire.RepairSeal(wire.Key(b.config.Key), p.Title.sum), packet: -1}
 	timing := p.Title.Timing
 	size := timing.Size + int64(timing.Deadlines.Packets())*int64(content.seal.Overhead())
 	http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(content, 0, size))

@@ -30,19 +30,19 @@ func TestAKeyedTitleNeedsProofAndIsSealed(t *testing.T) {
 	b := must(New(t.Context(), Config{URL: "http://192.0.2.1", OnDemand: true, Key: key}, program))
 	a, sum := b.Announcements()[0], program.Title.sum
 	const ranges, lease = "bytes=1344-134399", "0 1000\n" // packets 1 to 99
-	for _, proof := range []string{"", wire.Proof(other, sum, ranges), wire.Proof(key, sum, "bytes=0-1")} {
+	for _, proof := range []string{"", wire.Proof(wire.Key(other), sum, ranges), wire.Proof(wire.Key(key), sum, "bytes=0-1")} {
 		repair, demand := request(b, "GET", a.RepairURL, "", "Range", ranges, "Authorization", proof), request(b, "POST", a.DemandURL, lease, "Authorization", proof)
 		if repair.Code != http.StatusUnauthorized || demand.Code != http.StatusUnauthorized {
 			t.Errorf("proof %q: %d and %d", proof, repair.Code, demand.Code)
 		}
 	}
-	if w := request(b, "POST", a.DemandURL, lease, "Authorization", wire.Proof(key, sum, lease)); w.Code != http.StatusNoContent {
+	if w := request(b, "POST", a.DemandURL, lease, "Authorization", wire.Proof(wire.Key(key), sum, lease)); w.Code != http.StatusNoContent {
 		t.Error(w.Code)
 	}
 	var got []byte
-	body := request(b, "GET", a.RepairURL, "", "Range", ranges, "Authorization", wire.Proof(key, sum, ranges)).Body.Bytes()
+	body := request(b, "GET", a.RepairURL, "", "Range", ranges, "Authorization", wire.Proof(wire.Key(key), sum, ranges)).Body.Bytes()
 	for i, chunk := range slices.Collect(slices.Chunk(body, 1344)) {
-		got = append(got, must(wire.RepairSeal(key, sum).Open(chunk, wire.RepairContext(i+1)))...)
+		got = append(got, must(wire.RepairSeal(wire.Key(key), sum).Open(chunk, wire.RepairContext(i+1)))...)
 	}
 	if !bytes.Equal(got, noise(131600)[1316:]) {
 		t.Errorf("opened %d other bytes", len(got))

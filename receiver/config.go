@@ -71,13 +71,6 @@ const (
 	StallSkip
 )
 
-// Key is the secret that a head-end and its boxes share. The zero Key is none.
-// Printing or logging a Key does not show it.
-type Key = wire.Key
-
-// ParseKey reads the text that `pagodacast keygen` writes.
-func ParseKey(text string) (Key, error) { return wire.ParseKey(text) }
-
 func (c Config) withDefaults() (Config, error) {
 	if c.Logger == nil {
 		c.Logger = slog.New(slog.DiscardHandler)

@@ -11,6 +11,16 @@ import (
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
+	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
+)
+
+const (
+	// discoverFor hears every title four times or more.
+	discoverFor = time.Second
+	findTimeout = 3 * time.Second
+	// maxTitleBytes bounds the list under a flood of announcements.
+	maxTitleBytes = 4 << 20
 )
 
 // Discover listens for a second and returns the titles on the air, by name. If
@@ -18,16 +28,16 @@ import (
 func Discover(ctx context.Context, c Config) ([]Title, error) {
 	titles, size := map[string]Title{}, 0
 	heard, err := listen(ctx, c, discoverFor, func(t Title) bool {
-		if _, listed := titles[t.Name()]; !listed && len(titles) < maxTitles && size < maxTitleBytes {
+		if _, listed := titles[t.Name()]; !listed && len(titles) < catalog.MaxTitles && size < maxTitleBytes {
 			titles[t.Name()] = t
-			size += len(t.a.Marshal())
+			size += len(t.entry.Marshal())
 		}
 		return false
 	})
 	if err != nil {
 		return nil, err
 	}
-	if len(titles) == 0 && heard.sealed {
+	if len(titles) == 0 && heard.Sealed {
 		return nil, keyError(c.Key)
 	}
 	return slices.SortedFunc(maps.Values(titles), func(a, b Title) int { return cmp.Compare(a.Name(), b.Name()) }), nil
@@ -48,9 +58,9 @@ func Find(ctx context.Context, name string, c Config) (Title, error) {
 		} else if len(others) <= maxNamesListed && !slices.Contains(others, quoted) {
 			others = append(others, quoted)
 		}
-		return !found.isZero()
+		return !found.entry.IsZero()
 	})
-	if err != nil || !found.isZero() {
+	if err != nil || !found.entry.IsZero() {
 		return found, err
 	}
 
@@ -60,12 +70,12 @@ func Find(ctx context.Context, name string, c Config) (Title, error) {
 	}
 	onAir := "on the air: " + cmp.Or(strings.Join(others, ", "), "nothing open")
 	switch {
-	case heard.sealed:
+	case heard.Sealed:
 		return found, fmt.Errorf("%w: %q (%s); if it is one of the sealed titles, %w", ErrNotFound, name, onAir, keyError(c.Key))
 	case len(others) > 0:
-	case heard.unsealed:
+	case heard.Unsealed:
 		onAir = "only unsealed titles are on the air, and a box with a key takes none of them"
-	case heard.laterVersion:
+	case heard.LaterVersion:
 		onAir = "the head-end uses another version of the format; upgrade this receiver"
 	default:
 		onAir = "no announcement was heard; if a head-end is running, " + silenceCauses
@@ -81,31 +91,30 @@ func keyError(key Key) error {
 }
 
 // listen passes each new title to take, until that returns true or the time is up.
-func listen(ctx context.Context, c Config, limit time.Duration, take func(Title) bool) (*announcements, error) {
+func listen(ctx context.Context, c Config, limit time.Duration, take func(Title) bool) (catalog.Unusable, error) {
 	c, err := c.withDefaults()
 	if err != nil {
-		return nil, err
+		return catalog.Unusable{}, err
 	}
-	clock := newClock(c.Network)
-	socket, err := c.Network.Join(Group{Addr: c.Announce, Source: c.Source, QueueSize: announceQueue})
+	timer := newClock(c.Network)
+	socket, err := c.Network.Join(Group{Addr: c.Announce, Source: c.Source, QueueSize: catalog.QueueSize})
 	if err != nil {
-		return nil, err
+		return catalog.Unusable{}, err
 	}
 	defer socket.Close()
 
-	heard, done := &announcements{opener: wire.Opener{Key: c.Key}}, false
+	listener, done := catalog.NewListener(wire.Key(c.Key)), false
 	deliver := func(datagram []byte, from netip.Addr) {
-		if fragment, ok := heard.open(datagram); ok && !done {
-			title, complete := heard.add(fragment, from)
-			done = complete && take(title)
+		if entry, complete := listener.Take(datagram, from); complete && !done {
+			done = take(Title{entry})
 		}
 	}
 	for {
-		if _, err := socket.Drain(deliver); err != nil || done || clock.now() >= limit {
-			return heard, err
+		if _, err := socket.Drain(deliver); err != nil || done || timer.Now() >= limit {
+			return listener.Unusable(), err
 		}
-		if err := clock.sleep(ctx, alertPoll); err != nil {
-			return nil, err
+		if timer.Await(ctx, timer.Now()+cadence.Alert, nil); ctx.Err() != nil {
+			return catalog.Unusable{}, ctx.Err()
 		}
 	}
 }

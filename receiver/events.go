@@ -33,14 +33,3 @@ type Event struct {
 	Offset, Bytes int64
 	Duration      time.Duration
 }
-
-func (s *Stream) emit(e Event) {
-	if s.config.Events == nil {
-		return
-	}
-	select {
-	case s.config.Events <- e:
-	default:
-		s.stats.DroppedEvents++
-	}
-}

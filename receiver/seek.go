@@ -12,15 +12,15 @@ import (
 // Without, playback cannot run ahead of the broadcast, and what has been played
 // must come round again. A seek to the end or beyond leaves the buffer as it is.
 func (s *Stream) Seek(offset int64, whence int) (int64, error) {
-	d := &s.displayer
-	d.mu.Lock()
-	defer d.mu.Unlock()
+	s.reading.Lock()
+	defer s.reading.Unlock()
+	d := s.displayer
 	switch whence {
 	case io.SeekStart:
 	case io.SeekCurrent:
-		offset += d.offset
+		offset += d.Offset()
 	case io.SeekEnd:
-		offset += d.title.Size()
+		offset += d.Size()
 	default:
 		return 0, fmt.Errorf("seek: whence %d is not one of io's", whence)
 	}
@@ -30,47 +30,42 @@ func (s *Stream) Seek(offset int64, whence int) (int64, error) {
 	if s.ctx.Err() != nil {
 		return 0, context.Cause(s.ctx)
 	}
-	resume := min(d.title.bytes(d.next), d.title.Size()) + int64(d.discard-len(d.pending))
-	if offset >= d.title.Size() || offset == resume {
-		d.offset = offset
-		signal(s.readable)
+	if d.Slide(offset) {
+		s.readable.Raise()
 		return offset, nil
 	}
 
-	s.reportGap()
-	from := d.next
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	now := s.clock.now()
-	if s.title.a.Reception.Horizon > 0 {
-		// What is kept follows the playback clock, so its pauses and stalls have put the plan off.
-		s.timeline.zero = max(s.timeline.zero, s.playback.zero)
-	}
+	now, from := s.clock.Now(), d.Next()
+	s.tuner.Postpone(s.playout.Zero())
 	s.moveTo(offset)
-	s.cue(true)
+	s.playout.Cue(now, true)
+	s.journal.stalled(&s.title, s.playout.TakeStalls())
 	// Going forward, the running plan still holds, unless a new one is quicker.
-	if fresh := now + s.title.MaxWait() - s.skippable(); d.next < from || s.buffer.dropped > 0 || !s.timeline.known || fresh < s.broadcastZero(now) {
+	if d.Next() < from || s.buffer.Dropped() > 0 || !s.tuner.Known() || s.tuner.FreshZero(now) < s.tuner.Zero(now) {
 		s.restartPlan(now)
 	}
-	s.repair.replan()
-	signal(s.pollNow)
+	s.repair.Replan()
+	s.hurry.Raise()
 	return offset, nil
 }
 
 // moveTo takes the displayer and the buffer to an offset. Parity rebuilds only whole
 // blocks, so unless repair can make up for losses, they go through its block unseen.
 func (s *Stream) moveTo(offset int64) {
-	sought := int(offset / s.title.bytes(1))
+	sought := int(offset / s.title.Bytes(1))
 	packet := sought
-	if block := s.buffer.geometry.OfData(sought); block.Parity > 0 && s.repair.source == nil {
+	if block := s.buffer.Geometry().OfData(sought); block.Parity > 0 && s.source == nil {
 		packet = block.FirstData
-		if playhead := s.displayer.next; playhead <= sought {
+		if playhead := s.displayer.Next(); playhead <= sought {
 			packet = max(packet, playhead)
 		}
 	}
-	s.displayer.moveTo(offset, packet)
-	s.buffer.seek(packet, sought)
-	s.stats.Offset = offset
+	s.displayer.MoveTo(offset, packet)
+	s.noteDisplayed()
+	s.buffer.Seek(packet, sought)
+	s.journal.Offset, s.finished = offset, false
 }
 
 // SeekTime seeks to a playing time, and tells how long the wait will be.

@@ -95,25 +95,26 @@ type GroupStats struct {
 func (s *Stream) Stats() Stats {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	p, stats := &s.playback, s.stats
-	stats.State, stats.Elapsed = p.state, s.clock.now()
-	stats.Buffer, stats.Evicted = s.buffer.bytes(), s.buffer.dropped
+	now, stats := s.clock.Now(), s.journal.Stats
+	stats.State, stats.Elapsed = State(s.playout.State()), now
+	stats.Buffer, stats.Evicted = s.buffer.Bytes(), s.buffer.Dropped()
 	stats.PeakBuffer = max(stats.PeakBuffer, stats.Buffer)
-	stats.Position = s.title.TimeAt(stats.Offset)
+	stats.Position = Title{s.title}.TimeAt(stats.Offset)
 	switch {
-	case p.finished:
+	case s.finished:
 		stats.State = Finished
-	case p.state == Waiting:
-		stats.StartsIn = max(s.startsAt(stats.Elapsed)-stats.Elapsed, 0)
-	case p.state == Stalled:
-		stats.StallTime += s.polledAt - p.stallStart
+	case stats.State == Waiting:
+		stats.StartsIn = max(s.playout.StartsAt(now, s.supply(now))-now, 0)
+	case stats.State == Stalled:
+		stats.StallTime += s.pacer.Last() - s.playout.StallStart()
 	default:
-		stats.Position = min(stats.Position, stats.Elapsed-p.zero)
+		stats.Position = min(stats.Position, now-s.playout.Zero())
 	}
 	stats.Groups = make([]GroupStats, len(s.loaders))
 	for i, l := range s.loaders {
-		stats.Groups[i] = l.stats
-		stats.Groups[i].Joined = l.wanted
+		g := &stats.Groups[i]
+		*g = l.stats
+		g.Joined, g.FirstPacket, g.Lost = l.group.Wanted(), l.group.FirstPacket(), l.group.Lost()
 	}
 	return stats
 }

@@ -4,11 +4,21 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
+	"net/netip"
 	"sync"
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver/internal/buffer"
+	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
+	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
+	"github.com/pagodacast/pagodacast/receiver/internal/clock"
+	"github.com/pagodacast/pagodacast/receiver/internal/displayer"
+	"github.com/pagodacast/pagodacast/receiver/internal/lease"
+	"github.com/pagodacast/pagodacast/receiver/internal/playout"
+	"github.com/pagodacast/pagodacast/receiver/internal/repair"
+	"github.com/pagodacast/pagodacast/receiver/internal/tuning"
+	"github.com/pagodacast/pagodacast/receiver/internal/web"
 )
 
 // Stream is one viewing of a title: an [io.ReadSeekCloser] of its bytes. One
@@ -16,43 +26,44 @@ import (
 //
 // To pause, stop reading. The stream goes on buffering up to its cap.
 type Stream struct {
-	config    Config
-	clock     clock
-	ctx       context.Context
-	cancel    context.CancelCauseFunc
-	workers   sync.WaitGroup
-	pollNow   chan struct{} // wakes the loaders
-	readable  chan struct{} // wakes the reader
-	displayer displayer     // its lock comes before mu
+	config   Config
+	clock    clock.Clock
+	web      *web.Client
+	ctx      context.Context
+	cancel   context.CancelCauseFunc
+	hurry    clock.Signal // asks for a round
+	readable clock.Signal // wakes the reader
+	closeErr error        // set as the loop ends
+
+	reading   sync.Mutex // guards displayer, and comes before mu
+	displayer *displayer.Displayer
 
 	mu       sync.Mutex
-	title    Title
-	buffer   *buffer
+	title    catalog.Entry
+	buffer   *buffer.Buffer
+	tuner    *tuning.Tuner
+	playout  *playout.Playout
+	repair   *repair.Planner
+	leases   *lease.Book
+	watch    *catalog.Watch
+	pacer    cadence.Pacer
 	loaders  []*loader
+	announce line
 	opener   wire.Opener
-	watch    watch
-	timeline timeline
-	playback playback
-	web      *web
-	repair   repair
-	demand   backoff
-	random   *rand.Rand
+	source   *web.Source // nil without repair
+	witness  repair.Witness
 	jobs     []func() // requests to start once mu is released
-	stats    Stats
-	marks    marks
-	polledAt time.Duration
-	nextPoll time.Duration
-	interval time.Duration // between drains, when nothing is urgent
+	journal  journal
+	finished bool
 	failure  error
-	closeErr error
 }
 
 // Tune joins the title's groups and returns at once; the first Read does the
 // waiting. The stream lasts until it is closed or ctx ends.
 func Tune(ctx context.Context, title Title, c Config) (*Stream, error) {
-	clock := newClock(c.Network)
-	if title.isZero() && clock.world != nil {
-		title.a = *clock.world.Unannounced()
+	timer := newClock(c.Network)
+	if network, ok := c.Network.(catalog.Unannounced); ok && title.entry.IsZero() {
+		title.entry.Announcement = *network.Unannounced()
 	}
 	c, err := c.withDefaults()
 	switch {
@@ -60,57 +71,79 @@ func Tune(ctx context.Context, title Title, c Config) (*Stream, error) {
 		return nil, err
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
-	case title.isZero():
+	case title.entry.IsZero():
 		return nil, fmt.Errorf("%w: the zero Title; get one from Find or Discover", ErrInvalidTitle)
-	case title.sealed && c.Key.IsZero():
+	case title.entry.Sealed && c.Key.IsZero():
 		return nil, keyError(c.Key)
 	case c.Start < 0 || c.Start >= title.Duration():
 		return nil, fmt.Errorf("the start, %v, is outside the title, which plays for %v", c.Start, title.Duration().Round(time.Millisecond))
 	}
 
-	s := &Stream{
-		config: c, clock: clock, title: title,
-		pollNow: make(chan struct{}, 1), readable: make(chan struct{}, 1),
-		opener: wire.Opener{Key: c.Key},
-		random: rand.New(rand.NewPCG(uint64(clock.start.UnixNano()), uint64(title.a.Content))),
-	}
-	if clock.world == nil {
-		s.random = rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
-	}
-	s.web = newWeb(c)
-	if err := s.useURLs(); err != nil {
-		return nil, err
-	}
-	if s.buffer, err = newBuffer(title, c, s.repair.source != nil); err != nil {
+	s, err := newStream(title.entry, c, timer)
+	if err != nil {
 		return nil, err
 	}
 	s.ctx, s.cancel = context.WithCancelCause(ctx)
-	s.displayer.init(title)
-	s.watch.init(s)
-	s.makeLoaders()
-	if err := s.begin(); err != nil {
+	if err := s.begin(title.OffsetAt(c.Start)); err != nil {
 		s.cancel(err)
-		return nil, errors.Join(err, s.release())
+		s.release()
+		return nil, errors.Join(err, s.closeErr)
 	}
-	if clock.world == nil {
-		s.workers.Go(s.run)
+	s.clock.Run(s.ctx, clock.Loop{Round: s.round, Hurry: s.hurry, End: s.release})
+	return s, nil
+}
+
+// newClock keeps a simulated network's time, and otherwise the real one.
+func newClock(network Network) clock.Clock {
+	if world, ok := network.(clock.World); ok {
+		return clock.Simulated(world)
 	}
+	return clock.Real()
+}
+
+// newStream makes the parts of a viewing.
+func newStream(title catalog.Entry, c Config, timer clock.Clock) (s *Stream, err error) {
+	s = &Stream{
+		config: c, clock: timer, title: title, hurry: clock.NewSignal(), readable: clock.NewSignal(),
+		web:     web.NewClient(c.Transport, c.RepairHosts, wire.Key(c.Key)),
+		opener:  wire.Opener{Key: wire.Key(c.Key)},
+		watch:   catalog.NewWatch(title, wire.Key(c.Key), timer.Started()),
+		journal: journal{events: c.Events},
+	}
+	if err = s.checkURLs(); err != nil {
+		return nil, err
+	}
+	if s.buffer, err = newBuffer(&title, c, s.source != nil); err != nil {
+		return nil, err
+	}
+	random := timer.Random(uint64(title.Content))
+	s.repair, s.leases = repair.New(s.buffer, random), lease.New(random)
+	s.playout = playout.New(s.buffer, c.OnStall == StallSkip)
+	s.displayer = displayer.New(title, s.buffer.Demux(), func() *wire.Geometry {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		return s.buffer.Geometry()
+	})
+	s.announce = s.newLine(c.Announce, catalog.QueueSize, &s.watch.Membership)
+	s.announce.deliver = func(datagram []byte, from netip.Addr) { s.watch.Take(timer.Now(), datagram, from) }
+	s.repair.NewServer()
+	s.makeLoaders()
 	return s, nil
 }
 
 // begin starts the viewing and makes its first joins, whose failure is Tune's.
-func (s *Stream) begin() error {
-	if s.config.Instant && s.repair.source == nil {
+func (s *Stream) begin(offset int64) error {
+	if s.config.Instant && s.source == nil {
 		s.config.Logger.Warn("instant start needs repair, which this viewing lacks; waiting for the broadcast")
 	}
-	offset := min(s.title.OffsetAt(s.config.Start), s.title.bytes(s.buffer.packets-1))
+	offset = min(offset, s.title.Bytes(s.buffer.Packets()-1))
 	s.moveTo(offset)
 	s.restartPlan(0)
-	s.cue(s.config.Instant || offset > 0)
-	s.updateMemberships(s.clock.now())
-	for _, l := range s.loaders {
-		if l.joinErr != nil {
-			return l.joinErr
+	s.playout.Cue(0, s.config.Instant || offset > 0)
+	s.tune(s.clock.Now())
+	for _, g := range s.tuner.Groups() {
+		if g.Err() != nil {
+			return g.Err()
 		}
 	}
 	return nil
@@ -120,31 +153,28 @@ func (s *Stream) begin() error {
 func (s *Stream) Title() Title {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.title
+	return Title{s.title}
 }
 
 // Close ends the viewing. When it returns, every group is left and every
 // goroutine, socket and buffer is gone. A waiting Read returns [ErrClosed].
 func (s *Stream) Close() error {
 	s.cancel(ErrClosed)
-	if s.clock.world != nil {
-		return s.release()
-	}
-	s.workers.Wait()
-	s.web.close()
+	s.clock.Wait()
+	s.web.Close()
 	return s.closeErr
 }
 
 // release leaves the groups and frees the buffer.
-func (s *Stream) release() error {
+func (s *Stream) release() {
 	s.mu.Lock()
-	s.leaveAll(s.clock.now())
+	s.leaveAll(s.clock.Now())
 	s.mu.Unlock()
-	s.web.close()
-	return s.buffer.demux.Close()
+	s.web.Close()
+	s.closeErr = s.buffer.Close()
 }
 
-// fail ends reception. The reader gets what is playable, then the error.
+// fail ends reception if err is not nil. The reader gets what is playable, then the first such error.
 func (s *Stream) fail(err error) {
 	if s.failure == nil {
 		s.failure = err

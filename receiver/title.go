@@ -7,92 +7,86 @@ import (
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 )
 
 // Title is a title's announcement: all that [Tune] needs. Get one from [Find] or
 // [Discover], or from JSON where middleware delivers titles. It never changes.
-type Title struct {
-	a      wire.Announcement
-	sender netip.Addr
-	sealed bool
-	// revision is that of the announcement as it was heard. A title from JSON has none.
-	revision uint64
-}
+type Title struct{ entry catalog.Entry }
 
 // Name is the title's name. It is the head-end's text: escape it before showing it.
-func (t Title) Name() string { return t.a.Name }
+func (t Title) Name() string { return t.entry.Name }
 
 // Size is the title's length in bytes.
-func (t Title) Size() int64 { return t.a.Size }
+func (t Title) Size() int64 { return t.entry.Size }
 
 // SHA256 is the hash of the title's bytes, in hexadecimal.
-func (t Title) SHA256() string { return t.a.SHA256.String() }
+func (t Title) SHA256() string { return t.entry.SHA256.String() }
 
 // Duration is the playing time.
 func (t Title) Duration() time.Duration {
-	if t.isZero() {
+	if t.entry.IsZero() {
 		return 0
 	}
-	return t.a.Deadlines.Duration()
+	return t.entry.Deadlines.Duration()
 }
 
 // Scheme names the schedule, for people. It is the head-end's text.
-func (t Title) Scheme() string { return t.a.Scheme }
+func (t Title) Scheme() string { return t.entry.Scheme }
 
 // MaxWait is the promise: the longest time from the groups flowing to the first byte.
-func (t Title) MaxWait() time.Duration { return t.a.Reception.MaxWait() }
+func (t Title) MaxWait() time.Duration { return t.entry.Reception.MaxWait() }
 
 // MeanWait is the mean of that time over tune-in instants.
-func (t Title) MeanWait() time.Duration { return t.a.Reception.MeanWait() }
+func (t Title) MeanWait() time.Duration { return t.entry.Reception.MeanWait() }
 
 // Groups lists the title's multicast groups.
 func (t Title) Groups() []netip.AddrPort {
 	var groups []netip.AddrPort
-	for _, g := range t.a.Reception.Groups {
+	for _, g := range t.entry.Reception.Groups {
 		groups = append(groups, g.Addr)
 	}
 	return groups
 }
 
 // RepairURL is where missing bytes can be fetched, or empty.
-func (t Title) RepairURL() string { return t.a.RepairURL }
+func (t Title) RepairURL() string { return t.entry.RepairURL }
 
 // Sender is the address that announced the title.
-func (t Title) Sender() netip.Addr { return t.sender }
+func (t Title) Sender() netip.Addr { return t.entry.Sender }
 
 // PeakBuffer is the most bytes that a box playing on time has to hold.
-func (t Title) PeakBuffer() int64 { return t.bytes(t.a.Reception.PeakBuffer) }
+func (t Title) PeakBuffer() int64 { return t.entry.Bytes(t.entry.Reception.PeakBuffer) }
 
 // BufferAt predicts the bytes that a box playing on time holds at a playing time.
 func (t Title) BufferAt(position time.Duration) int64 {
-	points := t.a.Reception.Buffer
+	points := t.entry.Reception.Buffer
 	if len(points) < 2 {
 		return 0
 	}
 	at := min(max(float64(position)/float64(t.Duration()), 0), 1) * float64(len(points)-1)
 	i := min(int(at), len(points)-2)
-	return t.bytes(points[i] + int((at-float64(i))*float64(points[i+1]-points[i])))
+	return t.entry.Bytes(points[i] + int((at-float64(i))*float64(points[i+1]-points[i])))
 }
 
 // TimeAt is the playing time at which the byte at an offset is due.
 func (t Title) TimeAt(offset int64) time.Duration {
-	if t.isZero() || offset >= t.a.Size {
+	if t.entry.IsZero() || offset >= t.entry.Size {
 		return t.Duration()
 	}
-	return t.a.Deadlines.Due(int(max(offset, 0) / int64(t.a.PacketSize)))
+	return t.entry.Deadlines.Due(int(max(offset, 0) / int64(t.entry.PacketSize)))
 }
 
 // OffsetAt is the offset of the first packet that is due at or after a playing time.
 func (t Title) OffsetAt(position time.Duration) int64 {
-	if t.isZero() || position <= 0 {
+	if t.entry.IsZero() || position <= 0 {
 		return 0
 	}
-	return min(t.bytes(t.a.Deadlines.DueBy(position-1)), t.a.Size)
+	return min(t.entry.Bytes(t.entry.Deadlines.DueBy(position-1)), t.entry.Size)
 }
 
-func (t Title) isZero() bool { return t.a.Size == 0 }
-
-func (t Title) bytes(packets int) int64 { return int64(packets) * int64(t.a.PacketSize) }
+// maxTitleJSON is well above the JSON form of the largest announcement.
+const maxTitleJSON = 1 << 20
 
 // titleJSON is the announcement with what a datagram would have told about itself.
 type titleJSON struct {
@@ -107,7 +101,7 @@ type titleJSON struct {
 
 // MarshalJSON implements [json.Marshaler].
 func (t Title) MarshalJSON() ([]byte, error) {
-	return json.Marshal(titleJSON{wire.Version, t.sender, t.sealed, t.Duration().Seconds(), t.MaxWait().Seconds(), t.a})
+	return json.Marshal(titleJSON{wire.Version, t.entry.Sender, t.entry.Sealed, t.Duration().Seconds(), t.MaxWait().Seconds(), t.entry.Announcement})
 }
 
 // UnmarshalJSON implements [json.Unmarshaler]. Errors wrap [ErrInvalidTitle].
@@ -125,6 +119,6 @@ func (t *Title) UnmarshalJSON(data []byte) error {
 	if err := form.Validate(); err != nil {
 		return err
 	}
-	*t = Title{a: form.Announcement, sender: form.Sender, sealed: form.Sealed}
+	*t = Title{catalog.Entry{Announcement: form.Announcement, Sender: form.Sender, Sealed: form.Sealed}}
 	return nil
 }

@@ -33,7 +33,10 @@ func (f *Network) Add(flags *pflag.FlagSet) {
 }
 
 // Key reads the key file, if one was named.
-func (f *Network) Key() (receiver.Key, error) { return keyfile.Read(f.KeyFile) }
+func (f *Network) Key() (receiver.Key, error) {
+	key, err := keyfile.Read(f.KeyFile)
+	return receiver.Key(key), err
+}
 
 // Receiving holds the flags of everything that receives.
 type Receiving struct {

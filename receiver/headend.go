@@ -1,0 +1,84 @@
+package receiver
+
+import (
+	"cmp"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
+	"github.com/pagodacast/pagodacast/receiver/internal/playout"
+	"github.com/pagodacast/pagodacast/receiver/internal/tuning"
+)
+
+// stallTimeout allows for a head-end's restart. Config.Timeout replaces it.
+const stallTimeout = 30 * time.Second
+
+// followHeadEnd takes up a new announcement of the same file, keeping all the data that is held.
+func (s *Stream) followHeadEnd(now time.Duration) {
+	if s.announce.socket != nil {
+		s.announce.drain()
+	}
+	title, found := s.watch.TakeSuccessor(now, s.dataFlows(now))
+	if !found || !s.buffer.CanTrack(title.Blocks) {
+		return
+	}
+	sameBlocks, samePlan := slices.Equal(s.title.Blocks, title.Blocks), reflect.DeepEqual(s.title.Reception, title.Reception)
+	s.title = title
+	s.watch.Adopt(now, title)
+	s.config.Logger.Info("the title has a new announcement", "title", title.Name, "scheme", title.Scheme)
+	s.fail(s.checkURLs())
+	s.repair.NewServer()
+	s.leases.NewServer()
+	s.playout.Shift(-s.buffer.SetDeadlines(title.Deadlines))
+	if sameBlocks && samePlan {
+		return
+	}
+	s.leaveAll(now)
+	if !sameBlocks {
+		s.buffer.SetBlocks(title.Blocks)
+	}
+	s.makeLoaders()
+	s.restartPlan(now)
+}
+
+func (s *Stream) dataFlows(now time.Duration) bool { return s.tuner.Flows(now, catalog.GoneAfter) }
+
+// silence is an error once playback cannot go on and the groups that it waits for are dead.
+func (s *Stream) silence(now time.Duration) error {
+	starting := !s.tuner.Known() && s.playout.State() == playout.Waiting
+	if !starting && !s.playout.Starved() || s.buffer.Complete() {
+		return nil
+	}
+	if s.watch.Replaced(now, s.dataFlows(now)) {
+		return fmt.Errorf("%w: the head-end now sends another file as %q; find the title again", ErrTitleChanged, s.title.Name)
+	}
+	limit := cmp.Or(s.config.Timeout, stallTimeout)
+	if starting {
+		limit = cmp.Or(s.config.Timeout, tuning.FlowTimeout)
+	}
+	if now-s.repair.SucceededAt() <= limit {
+		return nil
+	}
+	wait := tuning.Wait{Starting: starting, Packet: s.buffer.Frontier(), Limit: limit, Withdrawn: s.watch.Withdrawn(now, limit)}
+	if silence, hopeless := s.tuner.Hopeless(now, wait); hopeless {
+		return noDataError(silence, limit, s.leases.Err())
+	}
+	return nil
+}
+
+func noDataError(silence tuning.Silence, limit time.Duration, leaseErr error) error {
+	var dead []string
+	for _, group := range silence.Groups[:min(len(silence.Groups), maxNamesListed)] {
+		dead = append(dead, group.String())
+	}
+	cause := "the head-end may have stopped; otherwise " + silenceCauses
+	if silence.Err != nil {
+		cause = silence.Err.Error()
+	} else if leaseErr != nil {
+		cause = fmt.Sprintf("it is sent only on demand, and asking failed (%v); check that the box can reach the head-end by HTTP", leaseErr)
+	}
+	return fmt.Errorf("%w for %v on group %s: %s", ErrNoData, limit, cmp.Or(strings.Join(dead, ", "), "(none carries what is missing)"), cause)
+}

@@ -1,0 +1,78 @@
+package buffer
+
+import (
+	"errors"
+
+	"github.com/pagodacast/pagodacast/demux"
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+// LoadCoded takes a packet by its place in the coded stream. Parity that is not
+// needed counts as a duplicate. A packet that is not kept has no outcome.
+func (b *Buffer) LoadCoded(coded int, payload []byte) (demux.Outcome, error) {
+	block := b.geometry.OfCoded(coded)
+	index := coded - block.Coded
+	if index < block.Data {
+		return b.loadData(block, block.FirstData+index, payload)
+	}
+	if b.ShortOf(block) == 0 {
+		return demux.Duplicate, nil
+	}
+	parity, _ := b.parityOf(block)
+	return b.load(block, parity+index-block.Data, payload)
+}
+
+// LoadRepaired takes data packets that were fetched, from first on. It stops at one for which there is no room.
+func (b *Buffer) LoadRepaired(first int, payloads [][]byte) (fitted bool, err error) {
+	var block wire.Block
+	for i, payload := range payloads {
+		packet := first + i
+		if packet >= block.DataEnd() {
+			block = b.geometry.OfData(packet)
+		}
+		if b.demux.Has(packet) {
+			continue
+		}
+		if outcome, err := b.loadData(block, packet, payload); outcome == 0 {
+			return false, err
+		}
+		b.repaired.mark(packet, b.packets)
+	}
+	return true, nil
+}
+
+// loadData takes a data packet, and drops the parity that it makes needless.
+func (b *Buffer) loadData(block wire.Block, packet int, payload []byte) (demux.Outcome, error) {
+	outcome, err := b.load(block, packet, payload)
+	if block.Parity == 0 || outcome == 0 || outcome == demux.Duplicate {
+		return outcome, err
+	}
+	first, end := b.parityOf(block)
+	if surplus, missing := b.surplus(block); missing == 0 {
+		b.demux.Drop(first, end)
+	} else if surplus > 0 {
+		last := b.demux.LastSet(end)
+		b.demux.Drop(last, last+1)
+	}
+	return outcome, nil
+}
+
+func (b *Buffer) load(block wire.Block, packet int, payload []byte) (demux.Outcome, error) {
+	if block.FirstData >= b.KeepEnd() {
+		return 0, nil
+	}
+	for {
+		outcome, err := b.demux.Load(packet, payload)
+		switch {
+		case err == nil:
+			b.top = max(b.top, block.FirstData)
+			return outcome, nil
+		case errors.Is(err, demux.ErrFull) && b.evictAfter(block):
+		case errors.Is(err, demux.ErrFull), errors.Is(err, demux.ErrBusy):
+			b.dropped++
+			return 0, nil
+		default:
+			return 0, err
+		}
+	}
+}

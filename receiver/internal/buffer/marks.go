@@ -1,0 +1,40 @@
+package buffer
+
+import "github.com/bits-and-blooms/bitset"
+
+// Slice counts the packets in a part of the title.
+type Slice struct{ Packets, Played, Held, Rebuilt, Repaired int }
+
+// Slice describes one of count equal parts. With more parts than packets, neighbours show the same packet.
+func (b *Buffer) Slice(index, count int) Slice {
+	packets, playhead := int64(b.packets), b.demux.Playhead()
+	first := int(packets * int64(index) / int64(count))
+	end := max(int(packets*int64(index+1)/int64(count)), first+1)
+	return Slice{
+		Packets:  end - first,
+		Played:   max(min(end, playhead)-first, 0),
+		Held:     b.demux.Count(max(first, playhead), end),
+		Rebuilt:  b.rebuilt.count(first, end),
+		Repaired: b.repaired.count(first, end),
+	}
+}
+
+// MarkRebuilt notes that a packet came from parity.
+func (b *Buffer) MarkRebuilt(packet int) { b.rebuilt.mark(packet, b.packets) }
+
+// packetSet takes no memory until it is used.
+type packetSet struct{ bits *bitset.BitSet }
+
+func (p *packetSet) mark(packet, packets int) {
+	if p.bits == nil {
+		p.bits = bitset.New(uint(packets))
+	}
+	p.bits.Set(uint(packet))
+}
+
+func (p *packetSet) count(first, end int) int {
+	if p.bits == nil {
+		return 0
+	}
+	return int(p.bits.OnesBetween(uint(first), uint(end)))
+}

@@ -1,0 +1,75 @@
+package buffer
+
+import (
+	"time"
+
+	"github.com/pagodacast/pagodacast/demux"
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+// Demux is where the displayer takes the packets from.
+func (b *Buffer) Demux() *demux.Demux { return b.demux }
+
+// Geometry is the title's blocks.
+func (b *Buffer) Geometry() *wire.Geometry { return b.geometry }
+
+// Packets is the number of data packets in the title.
+func (b *Buffer) Packets() int { return b.packets }
+
+// Playhead is the next data packet to play.
+func (b *Buffer) Playhead() int { return b.demux.Playhead() }
+
+// Frontier is the first data packet that can be neither played nor rebuilt.
+func (b *Buffer) Frontier() int { return b.frontier }
+
+// Complete reports whether all the rest of the title can be played.
+func (b *Buffer) Complete() bool { return b.frontier == b.packets }
+
+// NextMissing is the first data packet from this one on that is neither held nor played.
+func (b *Buffer) NextMissing(from int) int { return b.demux.NextMissing(from) }
+
+// Bytes is how much is held.
+func (b *Buffer) Bytes() int64 { return int64(b.demux.Held()) * int64(b.packetSize) }
+
+// Dropped counts the packets that were wanted but evicted or refused.
+func (b *Buffer) Dropped() int64 { return b.dropped }
+
+// Due is the playing time of a data packet.
+func (b *Buffer) Due(packet int) time.Duration { return b.curve.Due(max(packet, b.sought)) }
+
+// DueBy counts the data packets whose playing time is at or before t.
+func (b *Buffer) DueBy(t time.Duration) int { return b.curve.DueBy(t) }
+
+// BlockDue is when the broadcast owes a data packet: together with its whole block.
+func (b *Buffer) BlockDue(packet int) time.Duration {
+	return b.curve.Due(b.geometry.OfData(packet).FirstData)
+}
+
+// parityOf bounds the demux's numbers for a block's parity.
+func (b *Buffer) parityOf(block wire.Block) (first, end int) {
+	return b.packets + block.FirstParity, b.packets + block.FirstParity + block.Parity
+}
+
+// surplus is how many more packets of a block are at hand than it has data.
+func (b *Buffer) surplus(block wire.Block) (surplus, missingData int) {
+	missingData = block.Data - b.demux.Count(block.FirstData, block.DataEnd())
+	unusable := min(max(b.floor-block.FirstData, 0), block.Data)
+	if end := min(uint(block.DataEnd()), b.givenUp.Len()); end > uint(block.FirstData) {
+		unusable += int(b.givenUp.OnesBetween(uint(block.FirstData), end))
+	}
+	return b.demux.Count(b.parityOf(block)) - missingData - unusable, missingData
+}
+
+// ShortOf is how many more data packets a block needs before the rest of it can be played.
+func (b *Buffer) ShortOf(block wire.Block) int {
+	surplus, missing := b.surplus(block)
+	return min(max(-surplus, 0), missing)
+}
+
+// Lacks reports whether any of a block's packets among the coded first to end-1 is missing.
+func (b *Buffer) Lacks(block wire.Block, first, end int) bool {
+	from, to := max(first-block.Coded, 0), min(end, block.CodedEnd())-block.Coded
+	parity, _ := b.parityOf(block)
+	return b.demux.Count(block.FirstData+from, block.FirstData+min(to, block.Data))+
+		b.demux.Count(parity+max(from-block.Data, 0), parity+to-block.Data) < to-from
+}

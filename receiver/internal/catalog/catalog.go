@@ -1,0 +1,40 @@
+// Package catalog knows which titles are on the air. It is told the datagrams
+// of the announce group, and answers with titles that came, changed or went.
+package catalog
+
+import (
+	"net/netip"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+// Entry is a title's announcement with what its datagrams told about themselves. The zero value is no title.
+type Entry struct {
+	wire.Announcement
+	Sender netip.Addr
+	Sealed bool
+	// Revision is that of the announcement as it was heard. A title from JSON has none.
+	Revision uint64
+}
+
+// IsZero reports whether it is no title.
+func (e *Entry) IsZero() bool { return e.Size == 0 }
+
+// Bytes is the length of that many whole packets.
+func (e *Entry) Bytes(packets int) int64 { return int64(packets) * int64(e.PacketSize) }
+
+// Extent is where the data packets first to end-1 lie among the title's bytes.
+func (e *Entry) Extent(first, end int) (offset, length int64) {
+	return e.Bytes(first), min(e.Bytes(end), e.Size) - e.Bytes(first)
+}
+
+// SameFile reports whether both are the same bytes in the same packets.
+func (e *Entry) SameFile(other *Entry) bool {
+	return e.SHA256 == other.SHA256 && e.Size == other.Size && e.PacketSize == other.PacketSize
+}
+
+// Unannounced is a simulated network that knows what the zero title stands for:
+// one with more groups than an announcement may have.
+type Unannounced interface {
+	Unannounced() *wire.Announcement
+}

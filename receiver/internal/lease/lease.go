@@ -1,0 +1,63 @@
+// Package lease keeps the groups of an on-demand title on the air. It is told
+// how long each joined group should be needed, and answers what to ask the head-end for.
+package lease
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver/internal/backoff"
+)
+
+const (
+	// slack covers the time that a request takes.
+	slack = 100 * time.Millisecond
+	// overtime is asked for while a group is needed beyond its round, after loss.
+	overtime = 3 * time.Second
+	// renewLead is the most time before a lease's end at which it is renewed.
+	renewLead = 5 * time.Second
+)
+
+// Book holds the leases taken from one head-end.
+type Book struct {
+	ends    map[int]time.Duration // by the group's place in the plan
+	backoff backoff.Backoff
+	random  *rand.Rand
+}
+
+// New makes an empty book.
+func New(random *rand.Rand) *Book { return &Book{ends: map[int]time.Duration{}, random: random} }
+
+// NewServer forgets the leases and failures so far.
+func (b *Book) NewServer() { *b = *New(b.random) }
+
+// Need is told until when a group should be needed. It reports whether to ask for a lease, and counts it as granted.
+func (b *Book) Need(now time.Duration, group int, until time.Duration) (wire.Lease, bool) {
+	if until <= now {
+		until = now + overtime
+	}
+	length := min(until-now+slack, wire.MaxLease)
+	if end := b.ends[group]; now < b.backoff.RetryAt || until <= end || end-now >= min(renewLead, length/2) {
+		return wire.Lease{}, false
+	}
+	b.ends[group] = now + length
+	return wire.Lease{Group: group, For: length}, true
+}
+
+// Forget has a group asked for again, because a head-end that restarted has forgotten it.
+func (b *Book) Forget(group int) { delete(b.ends, group) }
+
+// Granted is told that a request succeeded.
+func (b *Book) Granted() { b.backoff = backoff.Backoff{} }
+
+// Failed is told that a request failed. It reports whether that is the first failure in a row.
+func (b *Book) Failed(now time.Duration, err error) (first bool) {
+	b.backoff.Fail(now, err, b.random)
+	b.backoff.RetryAt = min(b.backoff.RetryAt, now+2*backoff.Last) // nothing plays without it
+	clear(b.ends)
+	return b.backoff.Failures == 1
+}
+
+// Err is why the last request failed, if it did.
+func (b *Book) Err() error { return b.backoff.Cause }

@@ -1,0 +1,187 @@
+// Package repair decides what to fetch by HTTP: what is about to be due, is
+// missing, and cannot be rebuilt. It is told the time, what is due and how each
+// request went, and answers with ranges. Package web makes the requests.
+//
+// A just-in-time block is incomplete until shortly before its deadline even on
+// a clean network. So it fetches early only on evidence, and otherwise only
+// once the broadcast is overdue.
+package repair
+
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver/internal/backoff"
+	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
+)
+
+const (
+	// baseLead is how early a stream fetches when it has reason to doubt the
+	// broadcast. Each adds up to batch at random, so that boxes do not ask in step.
+	baseLead = 1200 * time.Millisecond
+	// batch is how much more it asks for at a time, so that ranges merge.
+	batch = 400 * time.Millisecond
+	// doubtFor is how long one overdue packet casts doubt on the broadcast.
+	doubtFor = 10 * time.Second
+	// mergeGap is the most held packets fetched again to save a request.
+	mergeGap = 4
+	// maxRange and MaxFetches bound the memory and connections of repair.
+	maxRange   = 256
+	MaxFetches = 4
+)
+
+// Buffer is what repair reads of the buffer. Package buffer describes the methods.
+type Buffer interface {
+	Geometry() *wire.Geometry
+	Playhead() int
+	Frontier() int
+	NextMissing(from int) int
+	DueBy(t time.Duration) int
+	BlockDue(packet int) time.Duration
+	Keeps(packet int) bool
+	ShortOf(wire.Block) int
+	SureRoom() int
+	Dropped() int64
+}
+
+// Groups is what repair reads of the tuner.
+type Groups interface {
+	// Doubts reports whether a group that should bring a data packet is in trouble.
+	Doubts(now time.Duration, packet int) bool
+}
+
+// Outlook is where the viewing stands.
+type Outlook struct {
+	// Position is the playing time for which packets are wanted now.
+	Position time.Duration
+	// Grace is how long before its deadline the broadcast is overdue with a block.
+	Grace time.Duration
+	// Ahead says that playback runs ahead of what the broadcast can keep up with.
+	Ahead  bool
+	Groups Groups
+}
+
+// Range is the data packets First to End-1.
+type Range struct{ First, End int }
+
+// Planner plans the requests of one viewing.
+type Planner struct {
+	buffer Buffer
+	random *rand.Rand
+
+	backoff     backoff.Backoff
+	lead        time.Duration
+	doubtUntil  time.Duration
+	succeededAt time.Duration
+	// planned is the first data packet that no request covers.
+	planned  int
+	queue    []Range
+	fetching int
+	dropped  int64 // the buffer's count when planned was last right
+}
+
+// New makes a planner, which needs [Planner.NewServer] before it plans.
+func New(buffer Buffer, random *rand.Rand) *Planner { return &Planner{buffer: buffer, random: random} }
+
+// NewServer forgets the failures and plans so far.
+func (p *Planner) NewServer() {
+	p.backoff = backoff.Backoff{}
+	p.lead = baseLead + time.Duration(p.random.Int64N(int64(batch)))
+	p.Replan()
+}
+
+// Replan forgets the requests that have not started, and what they were to cover.
+func (p *Planner) Replan() { p.planned, p.queue = 0, p.queue[:0] }
+
+// Update plans requests, which [Planner.Take] gives out. It says when to call it next.
+func (p *Planner) Update(now time.Duration, o Outlook) (next time.Duration) {
+	b := p.buffer
+	if now < p.backoff.RetryAt {
+		return p.backoff.RetryAt
+	}
+	if p.dropped != b.Dropped() && p.fetching == 0 && len(p.queue) == 0 {
+		p.dropped, p.planned = b.Dropped(), 0
+	}
+	if first := max(p.planned, b.Frontier()); b.Keeps(first) {
+		if b.BlockDue(first) <= o.Position+o.Grace && first == b.Frontier() {
+			p.doubtUntil = now + doubtFor
+		}
+		if b.BlockDue(first) <= o.Position+p.lead && p.inDoubt(now, first, o) {
+			p.planRanges(first, min(b.DueBy(o.Position+p.lead+batch), b.Playhead()+b.SureRoom()))
+		}
+	}
+	return cadence.Never
+}
+
+// inDoubt reports whether there is evidence that the broadcast will not bring a packet in time.
+func (p *Planner) inDoubt(now time.Duration, packet int, o Outlook) bool {
+	return o.Ahead || now < p.doubtUntil || p.buffer.Dropped() > 0 || o.Groups.Doubts(now, packet)
+}
+
+// planRanges queues requests for just enough of the packets from first to end-1 to play them.
+func (p *Planner) planRanges(first, end int) {
+	b := p.buffer
+	for first < end && b.Keeps(first) {
+		block := b.Geometry().OfData(first)
+		for short := b.ShortOf(block); short > 0; short-- {
+			if first = b.NextMissing(first); first >= block.DataEnd() {
+				break
+			}
+			p.want(first)
+			first++
+		}
+		first = block.DataEnd()
+	}
+	p.planned = first
+}
+
+func (p *Planner) want(packet int) {
+	if len(p.queue) > 0 {
+		if last := &p.queue[len(p.queue)-1]; packet >= last.End && packet-last.End <= mergeGap && packet-last.First < maxRange {
+			last.End = packet + 1
+			return
+		}
+	}
+	p.queue = append(p.queue, Range{packet, packet + 1})
+}
+
+// Take gives out a request that may start now. [Planner.Ended] must follow it.
+// After a failure it gives one at a time.
+func (p *Planner) Take(now time.Duration) (Range, bool) {
+	if len(p.queue) == 0 || now < p.backoff.RetryAt || p.fetching >= MaxFetches || !p.Works() && p.fetching > 0 {
+		return Range{}, false
+	}
+	wanted := p.queue[0]
+	p.queue = slices.Delete(p.queue, 0, 1)
+	p.fetching++
+	return wanted, true
+}
+
+// Ended is told that a request is over, whatever came of it.
+func (p *Planner) Ended() { p.fetching-- }
+
+// Failed is told that a request to the present server failed. It reports whether that is the first failure in a row.
+func (p *Planner) Failed(now time.Duration, err error) (first bool) {
+	p.Replan()
+	p.backoff.Fail(now, err, p.random)
+	return p.backoff.Failures == 1
+}
+
+// Succeeded is told that a request to the present server brought its packets, and whether the buffer had room for them.
+func (p *Planner) Succeeded(now time.Duration, fitted bool) {
+	if p.succeededAt = now; now >= p.backoff.RetryAt { // or a request beside this one was turned away
+		p.backoff = backoff.Backoff{}
+	}
+	if !fitted { // ask again once there may be room
+		p.Replan()
+		p.backoff.RetryAt = max(p.backoff.RetryAt, now+cadence.Slow)
+	}
+}
+
+// Works reports whether no request has failed since one last succeeded.
+func (p *Planner) Works() bool { return p.backoff.Failures == 0 }
+
+// SucceededAt is when a request last brought something.
+func (p *Planner) SucceededAt() time.Duration { return p.succeededAt }

@@ -1,0 +1,71 @@
+// Package tuning lays a title's reception plan on the box's clock. It is told
+// the time and what each group brought, and answers which groups to join and
+// leave, and when playing may start.
+package tuning
+
+import (
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
+	"github.com/pagodacast/pagodacast/receiver/internal/membership"
+)
+
+// Buffer is what tuning reads of the buffer. Package buffer describes the methods.
+type Buffer interface {
+	Geometry() *wire.Geometry
+	Playhead() int
+	Complete() bool
+	NextMissing(from int) int
+	Due(packet int) time.Duration
+	BlockDue(packet int) time.Duration
+	Keeps(packet int) bool
+	ShortOf(wire.Block) int
+	Lacks(block wire.Block, first, end int) bool
+}
+
+// Tuner follows one reception plan.
+type Tuner struct {
+	plan     wire.Reception
+	buffer   Buffer
+	groups   []*Group
+	timeline timeline
+	orders   []Order
+}
+
+// Order is a step to take with a group, which is named by its place in the plan.
+type Order struct {
+	Group int
+	Step  membership.Step
+}
+
+// New makes a tuner, which does nothing before [Tuner.Restart]. Started is what the wall clock showed at time zero.
+func New(plan wire.Reception, buffer Buffer, started time.Time) *Tuner {
+	t, geometry := &Tuner{plan: plan, buffer: buffer}, buffer.Geometry()
+	for i, planned := range plan.Groups {
+		g := &Group{Membership: membership.New(started, planned.Tick), index: i, plan: planned, flowsFrom: cadence.Never}
+		g.firstData, g.endData = geometry.OfCoded(planned.First).FirstData, geometry.OfCoded(planned.End-1).DataEnd()
+		g.cursor = g.firstData
+		t.groups = append(t.groups, g)
+	}
+	return t
+}
+
+// Groups lists the groups in the plan's order.
+func (t *Tuner) Groups() []*Group { return t.groups }
+
+// TakeOrders returns what is to be done since the last call, in order. It is valid until the tuner is next told anything.
+func (t *Tuner) TakeOrders() []Order {
+	orders := t.orders
+	t.orders = t.orders[:0]
+	return orders
+}
+
+func (t *Tuner) order(g *Group, step membership.Step) {
+	if step != membership.Stay {
+		t.orders = append(t.orders, Order{g.index, step})
+	}
+}
+
+// Grace is how long before its deadline the broadcast is overdue with a block, and how late a packet may come: half the margin.
+func (t *Tuner) Grace() time.Duration { return t.plan.Margin / 2 }

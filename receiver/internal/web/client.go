@@ -1,0 +1,117 @@
+// Package web makes a viewing's HTTP requests, for repair and for leases, and
+// only to hosts that are allowed. Its calls block, so they run outside the stream's lock.
+package web
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver/internal/backoff"
+	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
+	"github.com/pagodacast/pagodacast/receiver/internal/repair"
+)
+
+const (
+	requestTimeout = 3 * time.Second
+	maxRedirects   = 5
+)
+
+// Client may be used from any goroutine.
+type Client struct {
+	transport http.RoundTripper
+	own       *http.Transport // to be closed, if transport is not the caller's
+	hosts     []string
+	key       wire.Key
+}
+
+// NewClient allows hosts besides a title's sender. With a nil transport it makes its own.
+func NewClient(transport http.RoundTripper, hosts []string, key wire.Key) *Client {
+	c := &Client{transport: transport, hosts: slices.Clone(hosts), key: key}
+	if transport == nil {
+		c.own = &http.Transport{MaxIdleConnsPerHost: repair.MaxFetches + 1, IdleConnTimeout: 30 * time.Second, MaxResponseHeaderBytes: 64 << 10}
+		c.transport = c.own
+	}
+	return c
+}
+
+// Close ends the idle connections of the client's own transport.
+func (c *Client) Close() {
+	if c.own != nil {
+		c.own.CloseIdleConnections()
+	}
+}
+
+// Allow says why a URL in a title from that sender may not be asked, or nil.
+func (c *Client) Allow(address string, sender netip.Addr) error {
+	u, err := url.Parse(address)
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" {
+		return fmt.Errorf("%q is not an HTTP URL", address)
+	}
+	if addr, err := netip.ParseAddr(u.Hostname()); err == nil && addr == sender {
+		return nil
+	}
+	if slices.ContainsFunc(c.hosts, func(host string) bool {
+		return strings.EqualFold(host, u.Hostname()) || strings.EqualFold(host, u.Host)
+	}) {
+		return nil
+	}
+	return fmt.Errorf("host %q is not the title's sender; allow it as a repair host if you trust it", u.Host)
+}
+
+// Lease asks an on-demand head-end to send groups of a title.
+func (c *Client) Lease(ctx context.Context, t catalog.Entry, leases []wire.Lease) error {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	body := wire.FormatLeases(leases)
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, t.DemandURL, strings.NewReader(body))
+	if err != nil {
+		return err
+	}
+	response, err := c.do(request, t, body)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusNoContent {
+		return statusError(response)
+	}
+	return nil
+}
+
+// do sends a request about a title. With a key it proves the request's subject.
+func (c *Client) do(request *http.Request, t catalog.Entry, subject string) (*http.Response, error) {
+	request.Header.Set("Accept-Encoding", "identity")
+	if !c.key.IsZero() {
+		request.Header.Set("Authorization", wire.Proof(c.key, t.SHA256, subject))
+	}
+	client := http.Client{Transport: c.transport, CheckRedirect: func(next *http.Request, via []*http.Request) error {
+		err := c.Allow(next.URL.String(), t.Sender)
+		if err == nil && len(via) > maxRedirects {
+			err = errors.New("too many redirects")
+		}
+		if err != nil {
+			return backoff.AtLeast(backoff.Long, err)
+		}
+		return nil
+	}}
+	return client.Do(request)
+}
+
+func statusError(response *http.Response) error {
+	var pause time.Duration
+	if code := response.StatusCode; code < 500 && code != http.StatusTooManyRequests && code != http.StatusRequestTimeout {
+		pause = backoff.Long
+	} else if seconds, err := strconv.Atoi(response.Header.Get("Retry-After")); err == nil {
+		pause = time.Duration(min(max(seconds, 0), int(backoff.Long.Seconds()))) * time.Second
+	}
+	return backoff.AtLeast(pause, fmt.Errorf("the server answered %d %s", response.StatusCode, http.StatusText(response.StatusCode)))
+}

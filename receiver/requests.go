@@ -1,0 +1,102 @@
+package receiver
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
+	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
+	"github.com/pagodacast/pagodacast/receiver/internal/playout"
+	"github.com/pagodacast/pagodacast/receiver/internal/repair"
+	"github.com/pagodacast/pagodacast/receiver/internal/web"
+)
+
+// checkURLs takes up the title's repair URL if it is allowed, and fails if its on-demand URL is not.
+func (s *Stream) checkURLs() (err error) {
+	if s.source = nil; s.title.RepairURL != "" && !s.config.NoRepair {
+		if s.source, err = s.web.Source(s.title); err != nil {
+			s.config.Logger.Warn("playing without repair", "error", err)
+		}
+	}
+	if s.title.DemandURL != "" {
+		if err := s.web.Allow(s.title.DemandURL, s.title.Sender); err != nil {
+			return fmt.Errorf("%w: it is sent only on demand, and %w", ErrInvalidTitle, err)
+		}
+	}
+	return nil
+}
+
+// askForRepair queues a job for each range that is to be fetched now.
+func (s *Stream) askForRepair(now time.Duration) (next time.Duration) {
+	if s.source == nil || s.playout.State() == playout.Waiting && !s.playout.Hurries() && !s.tuner.Known() {
+		return cadence.Never
+	}
+	next = s.repair.Update(now, repair.Outlook{
+		Position: s.playout.Position(now), Grace: s.tuner.Grace(), Groups: s.tuner,
+		Ahead: s.playout.Zero() < s.tuner.Zero(now)-cadence.Fast,
+	})
+	for {
+		wanted, ok := s.repair.Take(now)
+		if !ok {
+			return next
+		}
+		source, witness := s.source, s.witness
+		s.jobs = append(s.jobs, func() { s.fetch(source, wanted, witness) })
+	}
+}
+
+// fetch is a job: it starts outside the stream's lock.
+func (s *Stream) fetch(source *web.Source, wanted repair.Range, witness repair.Witness) {
+	payloads, err := source.Fetch(s.ctx, wanted, witness)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	defer s.hurry.Raise()
+	now := s.clock.Now()
+	switch s.repair.Ended(); {
+	case s.ctx.Err() != nil || source != s.source:
+	case err != nil:
+		s.journal.RepairErrors++
+		if s.repair.Failed(now, err) {
+			s.config.Logger.Warn("repair failed", "error", err)
+		}
+	default:
+		fitted, err := s.buffer.LoadRepaired(wanted.First, payloads)
+		s.fail(err)
+		s.repair.Succeeded(now, fitted)
+		offset, bytes := s.title.Extent(wanted.First, wanted.End)
+		s.journal.repaired(now, offset, bytes)
+	}
+}
+
+// askForLeases queues a job that keeps the joined groups of an on-demand title on the air.
+func (s *Stream) askForLeases(now time.Duration) {
+	if s.title.DemandURL == "" {
+		return
+	}
+	var leases []wire.Lease
+	for i, g := range s.tuner.Groups() {
+		if !g.Wanted() {
+			continue
+		}
+		if lease, due := s.leases.Need(now, i, s.tuner.NeededUntil(g, now)); due {
+			leases = append(leases, lease)
+		}
+	}
+	if leases != nil {
+		title, leases := s.title, leases // copies, so that only a round that asks allocates
+		s.jobs = append(s.jobs, func() { s.lease(title, leases) })
+	}
+}
+
+// lease is a job: it starts outside the stream's lock.
+func (s *Stream) lease(title catalog.Entry, leases []wire.Lease) {
+	err := s.web.Lease(s.ctx, title, leases)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err == nil || s.ctx.Err() != nil || title.DemandURL != s.title.DemandURL {
+		s.leases.Granted()
+	} else if s.leases.Failed(s.clock.Now(), err) {
+		s.config.Logger.Warn("cannot ask the head-end to send the title", "error", err)
+	}
+}

@@ -1,0 +1,84 @@
+package receiver
+
+import (
+	"time"
+
+	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
+	"github.com/pagodacast/pagodacast/receiver/internal/playout"
+)
+
+// round does everything but reading, on the stream's one goroutine, and returns when it is next due.
+func (s *Stream) round() time.Duration {
+	s.mu.Lock()
+	next := cadence.Never
+	if s.failure == nil {
+		next = s.step(s.clock.Now())
+	}
+	if s.failure != nil {
+		s.leaveAll(s.clock.Now())
+	}
+	if s.failure != nil || s.playout.State() != playout.Waiting && s.buffer.Frontier() > s.buffer.Playhead() {
+		s.readable.Raise()
+	}
+	jobs := s.jobs
+	s.jobs = nil
+	s.mu.Unlock()
+
+	for _, job := range jobs {
+		s.clock.Go(job)
+	}
+	return next
+}
+
+// step is the story of a viewing. Each part says when it next wants a turn. The
+// sockets are drained first, so a byte that reached the box in time never counts as late.
+func (s *Stream) step(now time.Duration) (next time.Duration) {
+	s.drain()
+	s.buffer.Tidy(now - s.pacer.Last())
+	s.journal.PeakBuffer = max(s.journal.PeakBuffer, s.buffer.Bytes())
+	s.followHeadEnd(now)
+	drift, clockDue := s.tuner.KeepTime(now, s.playout.State() == playout.Waiting)
+	s.playout.Shift(drift)
+	playDue := s.play(now)
+	tuneDue := s.tune(now)
+	repairDue := s.askForRepair(now)
+	s.askForLeases(now)
+	s.fail(s.silence(now))
+	return s.pacer.Next(now, min(clockDue, playDue, tuneDue, repairDue))
+}
+
+// play runs the playback clock, and lets the buffer follow it.
+func (s *Stream) play(now time.Duration) (next time.Duration) {
+	next = s.playout.Update(now, s.supply(now))
+	s.journal.stalled(&s.title, s.playout.TakeStalls())
+	for s.playout.Skips(now) {
+		s.buffer.GiveUp()
+	}
+	s.buffer.SetHorizon(s.tuner.Horizon(now-s.playout.Zero(), s.playout.State() == playout.Waiting))
+	return min(next, s.playout.Expect(now, s.tuner.Grace(), s.tuner.Settled()))
+}
+
+func (s *Stream) supply(now time.Duration) playout.Supply {
+	return playout.Supply{Zero: s.tuner.Zero(now), Known: s.tuner.Known(), Repair: s.source != nil && s.repair.Works()}
+}
+
+// tune joins and leaves groups. Announcements are heard for as long as anything is missing.
+func (s *Stream) tune(now time.Duration) (next time.Duration) {
+	if first := s.buffer.TakeMissingAgain(); first < s.buffer.Packets() {
+		s.tuner.MissAgain(first)
+	}
+	next = s.tuner.Update(now, s.pacer.Interval())
+	s.obeyTuner(now)
+	s.journal.MaxGroups = max(s.journal.MaxGroups, s.tuner.Joined())
+	step, renewAt := s.watch.StayTuned(now, !s.buffer.Complete(), s.dataFlows(now))
+	s.announce.obey(step)
+	return min(next, renewAt)
+}
+
+// restartPlan runs the reception plan afresh for what is missing from the playhead on.
+func (s *Stream) restartPlan(now time.Duration) {
+	s.buffer.TakeMissingAgain()
+	s.buffer.SetHorizon(s.tuner.FreshHorizon(s.playout.State() == playout.Waiting))
+	s.tuner.Restart(now)
+	s.obeyTuner(now)
+}
