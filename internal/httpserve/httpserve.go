@@ -7,32 +7,31 @@ import (
 	"net"
 	"net/http"
 	"time"
-
-	"golang.org/x/net/netutil"
 )
 
 const (
 	readTimeout = 10 * time.Second
 	idleTimeout = time.Minute
-	// maxConnections keeps a flood from taking the descriptors that multicast needs.
-	maxConnections = 4096
+	// maxConnections bounds memory. It lets 5,000 boxes each keep the connection that they use most.
+	maxConnections = 8192
 	maxHeaderBytes = 16 << 10
 )
 
 // Serve answers on a listener until ctx ends, and then returns nil. A response
 // may be of any length, but is cut off if the client takes nothing for writeTimeout.
 func Serve(ctx context.Context, listener net.Listener, handler http.Handler, writeTimeout time.Duration) error {
+	room := newRoom(listener, connectionLimit())
 	server := &http.Server{
 		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			handler.ServeHTTP(deadlineWriter{w, writeTimeout}, r)
 		}),
 		BaseContext:       func(net.Listener) context.Context { return ctx },
 		ReadHeaderTimeout: readTimeout, ReadTimeout: readTimeout, WriteTimeout: writeTimeout, IdleTimeout: idleTimeout,
-		MaxHeaderBytes: maxHeaderBytes,
+		MaxHeaderBytes: maxHeaderBytes, ConnState: room.note,
 	}
 	stop := context.AfterFunc(ctx, func() { _ = server.Close() })
 	defer stop()
-	if err := server.Serve(netutil.LimitListener(listener, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
+	if err := server.Serve(room); !errors.Is(err, http.ErrServerClosed) {
 		return err
 	}
 	return nil

@@ -1,0 +1,5 @@
+//go:build !unix
+
+package httpserve
+
+func connectionLimit() int { return maxConnections }
