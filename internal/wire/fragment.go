@@ -7,8 +7,12 @@ import (
 	"slices"
 )
 
-// fragmentSize makes a fragment no longer than a packet of 192-byte TS.
-const fragmentSize = 1344
+const (
+	// shortestFragment is two TS packets, which fit [MinMTU].
+	shortestFragment = 2 * 188
+	// longestFragment is the length at which the first release cuts every announcement.
+	longestFragment = 1344
+)
 
 // maxAssemblies bounds the memory that a flood of first fragments can take.
 const maxAssemblies = 16
@@ -25,10 +29,11 @@ type Fragment struct {
 	Body   []byte
 }
 
-// Fragments cuts a valid announcement into datagrams.
+// Fragments cuts a valid announcement into datagrams that are no longer than the
+// title's data, so that any path which carries the title also carries its announcement.
 func (a *Announcement) Fragments() []Fragment {
 	body := a.Marshal()
-	parts := slices.Collect(slices.Chunk(body, fragmentSize))
+	parts := cut(body, a.PacketSize)
 	header := Header{Flags: FlagAnnouncement, Content: a.Content, Position: Revision(body)}
 	fragments := make([]Fragment, len(parts))
 	for i, part := range parts {
@@ -36,6 +41,19 @@ func (a *Announcement) Fragments() []Fragment {
 		fragments[i] = Fragment{header, part}
 	}
 	return fragments
+}
+
+func cut(body []byte, packetSize int) [][]byte {
+	partsOf := func(size int) int { return (len(body) + size - 1) / size }
+	size := min(max(packetSize, shortestFragment, partsOf(MaxFragments)), longestFragment)
+	parts := slices.Collect(slices.Chunk(body, size))
+	// Boxes gather fragments by revision and count. A standby of the first release cuts the
+	// same body elsewhere, and with an equal count the two would spoil each other for ever.
+	if count := len(parts); size < longestFragment && count == partsOf(longestFragment) && count > 1 && count < MaxFragments {
+		last := parts[count-1]
+		parts = append(parts[:count-1], last[:len(last)/2], last[len(last)/2:])
+	}
+	return parts
 }
 
 // Assembler puts announcements together from fragments in any order. The zero value is ready.
