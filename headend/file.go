@@ -1,6 +1,7 @@
 package headend
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/pagodacast/pagodacast/internal/remux"
+	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
 // FileOptions say how to read a file.
@@ -21,7 +23,12 @@ type FileOptions struct {
 	// CacheDir, if set, keeps the timing and parity of large files, and remuxed
 	// files, so that a restart is quick. Otherwise parity is kept in memory.
 	CacheDir string
+	// MTU is the longest IP packet that reaches every box, from 576 up. The title is cut into
+	// packets that fit it, sealed or not, and hold whole TS packets. Zero means 1500.
+	MTU int
 }
+
+func (o FileOptions) longestPacket() int { return wire.BodyWithin(cmp.Or(o.MTU, wire.EthernetMTU)) }
 
 // TitleName is a file's name without its extension, with accents in composed form.
 func TitleName(path string) string {
@@ -35,6 +42,9 @@ func TitleName(path string) string {
 // OpenFile reads a file once for its hash and timing. MP4, Matroska and other
 // containers are first remuxed to MPEG-TS, which needs ffmpeg.
 func OpenFile(ctx context.Context, path string, o FileOptions) (*Title, error) {
+	if o.MTU != 0 && o.MTU < wire.MinMTU {
+		return nil, fmt.Errorf("an MTU of %d is too small; give at least %d", o.MTU, wire.MinMTU)
+	}
 	t, err := openFile(ctx, path, o)
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok && pathErr.Path == path {
 		err = fmt.Errorf("%w; check the name and its permissions", pathErr.Err)
@@ -65,10 +75,13 @@ func openFile(ctx context.Context, path string, o FileOptions) (_ *Title, err er
 		}
 	}
 	identity := fmt.Sprint(t.file.identity(), " ", o.BitRate)
+	if longest := o.longestPacket(); longest < wire.MaxPacketSize {
+		identity += fmt.Sprint(" ", longest)
+	}
 	if t.cache.loadTiming(t, identity) {
 		return t, nil
 	}
-	if err := t.analyse(ctx, t.file.opened.Size(), o.BitRate); err != nil {
+	if err := t.analyse(ctx, t.file.opened.Size(), o); err != nil {
 		return nil, err
 	}
 	if err := t.unchanged(); err != nil {

@@ -79,6 +79,11 @@ func TestTheCacheServesARestartButNeverAChangedFile(t *testing.T) {
 		t.Fatalf("a restart did not use the %d cached files", len(cached))
 	}
 
+	narrow := must(OpenFile(t.Context(), path, FileOptions{BitRate: options.BitRate, CacheDir: options.CacheDir, MTU: 1280}))
+	if must(0, narrow.Close()); narrow.Timing.PacketSize != 1128 {
+		t.Errorf("the timing for another MTU was reused: packets of %d bytes", narrow.Timing.PacketSize)
+	}
+
 	// The same size and date, as a copy that preserves dates leaves it.
 	date, file := must(os.Stat(path)).ModTime(), must(os.OpenFile(path, os.O_WRONLY, 0))
 	must(file.WriteString("other"))

@@ -41,7 +41,7 @@ type Title struct {
 // MPEG-TS or, if bitRate is above zero, opaque bytes that play at that rate.
 func NewTitle(name string, data []byte, bitRate float64) (*Title, error) {
 	t := &Title{Name: name, content: bytes.NewReader(data), fileName: name + ".ts"}
-	return t, t.analyse(context.Background(), int64(len(data)), bitRate)
+	return t, t.analyse(context.Background(), int64(len(data)), FileOptions{BitRate: bitRate})
 }
 
 // NewTimedTitle makes a title of any content whose timing the caller knows. It reads the content once.
@@ -67,26 +67,27 @@ func (t *Title) Close() error {
 }
 
 // analyse finds the hash and the timing in one pass.
-func (t *Title) analyse(ctx context.Context, size int64, bitRate float64) error {
+func (t *Title) analyse(ctx context.Context, size int64, o FileOptions) error {
+	opaquePacket := mpegts.OpaquePayloadSize(o.longestPacket())
 	switch {
 	case size == 0:
 		return errors.New("the file is empty")
-	case size > wire.MaxPackets*wire.DefaultPacketSize:
+	case size > wire.MaxPackets*int64(opaquePacket):
 		return fmt.Errorf("the file has more than %d packets; split it", wire.MaxPackets)
 	}
 	hash := sha256.New()
 	source := io.TeeReader(contextReader{ctx, io.NewSectionReader(t.content, 0, size)}, hash)
-	if bitRate > 0 {
-		duration := math.Ceil(float64(8*size) / bitRate * float64(time.Second))
+	if o.BitRate > 0 {
+		duration := math.Ceil(float64(8*size) / o.BitRate * float64(time.Second))
 		if duration > float64(wire.MaxDuration) {
 			return fmt.Errorf("at that bit rate the file plays for more than %v; raise it", wire.MaxDuration)
 		}
-		t.Timing = schedule.ConstantRate(size, time.Duration(duration))
+		t.Timing = schedule.ConstantRateIn(opaquePacket, size, time.Duration(duration))
 		if _, err := io.CopyBuffer(struct{ io.Writer }{io.Discard}, source, make([]byte, 1<<20)); err != nil {
 			return err
 		}
 	} else {
-		timing, err := mpegts.Scan(source)
+		timing, err := mpegts.ScanWithin(source, o.longestPacket())
 		if errors.Is(err, mpegts.ErrNotTS) || errors.Is(err, mpegts.ErrNoClock) {
 			return fmt.Errorf("%w; give --bitrate to send it as opaque bytes", err)
 		} else if err != nil {

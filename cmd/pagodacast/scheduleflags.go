@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,6 +16,7 @@ import (
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
+	"github.com/pagodacast/pagodacast/internal/mpegts"
 	"github.com/pagodacast/pagodacast/internal/plain"
 	"github.com/pagodacast/pagodacast/internal/textfile"
 	"github.com/pagodacast/pagodacast/internal/units"
@@ -33,6 +35,7 @@ type scheduleFlags struct {
 	share    bool
 	weights  []string
 	cacheDir string
+	mtu      int // 0 unless given
 	// For commands that can do without.
 	duration time.Duration
 }
@@ -49,6 +52,14 @@ func parseBandwidth(text string) (b bandwidth, err error) {
 		return b, errors.New("write a number of channels like 4.5, or a rate like 30M")
 	}
 	return b, nil
+}
+
+func parseMTU(text string) (int, error) {
+	mtu, err := flagvalue.ParseInt(text)
+	if err == nil && mtu < wire.MinMTU {
+		err = fmt.Errorf("it must be at least %d", wire.MinMTU)
+	}
+	return mtu, err
 }
 
 func (f *scheduleFlags) add(cmd *cobra.Command) {
@@ -85,6 +96,7 @@ func (f *scheduleFlags) addForFiles(cmd *cobra.Command) {
 		f.cacheDir = filepath.Join(dir, "pagodacast")
 	}
 	flags := cmd.Flags()
+	flags.Var(flagvalue.New(&f.mtu, "BYTES", parseMTU), "mtu", "the longest IP packet that reaches every box; datagrams are cut to fit (default 1500)")
 	flags.BoolVar(&f.share, "share", false, "divide one budget among all the titles")
 	flags.StringArrayVar(&f.weights, "weight", nil, "with --share, a title's popularity as `NAME=W` (default 1); may be repeated")
 	flags.StringVar(&f.cacheDir, "cache-dir", f.cacheDir, "`DIR` for the timing and parity of large files, and for remuxed ones; empty keeps nothing")
@@ -124,7 +136,8 @@ func (f *scheduleFlags) open(cmd *cobra.Command, paths []string) (lineup, error)
 	case f.duration > 0:
 		size := min(math.Ceil(f.duration.Seconds()*f.bitRate/8), 2*wire.MaxPackets*wire.DefaultPacketSize)
 		name := fmt.Sprintf("%s at %s", formatTime(f.duration), units.Rate(f.bitRate))
-		return lineup{{Name: name, Timing: schedule.ConstantRate(int64(size), f.duration)}}, nil
+		packetSize := mpegts.OpaquePayloadSize(wire.BodyWithin(cmp.Or(f.mtu, wire.EthernetMTU)))
+		return lineup{{Name: name, Timing: schedule.ConstantRateIn(packetSize, int64(size), f.duration)}}, nil
 	case len(paths) == 0:
 		return nil, wrongCall("give a file, or --duration and --bitrate")
 	}
@@ -135,7 +148,7 @@ func (f *scheduleFlags) open(cmd *cobra.Command, paths []string) (lineup, error)
 	var titles lineup
 	for _, file := range files {
 		done := showStep(cmd, "Reading "+plain.Text(file))
-		title, err := headend.OpenFile(cmd.Context(), file, headend.FileOptions{BitRate: f.bitRate, CacheDir: f.cacheDir})
+		title, err := headend.OpenFile(cmd.Context(), file, headend.FileOptions{BitRate: f.bitRate, CacheDir: f.cacheDir, MTU: f.mtu})
 		if done(); err != nil {
 			titles.close()
 			return nil, err

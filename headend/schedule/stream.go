@@ -26,8 +26,13 @@ type Title struct {
 
 // ConstantRate describes size bytes that play evenly over duration.
 func ConstantRate(size int64, duration time.Duration) Title {
-	packets := min(ceilDiv(size, wire.DefaultPacketSize), math.MaxInt32)
-	return Title{Size: size, PacketSize: wire.DefaultPacketSize, Deadlines: wire.ConstantRate(int(packets), duration)}
+	return ConstantRateIn(wire.DefaultPacketSize, size, duration)
+}
+
+// ConstantRateIn is [ConstantRate] for packets of another size than 1316 bytes, as on a path with a small MTU.
+func ConstantRateIn(packetSize int, size int64, duration time.Duration) Title {
+	packets := min(ceilDiv(size, int64(max(packetSize, 1))), math.MaxInt32)
+	return Title{Size: size, PacketSize: packetSize, Deadlines: wire.ConstantRate(int(packets), duration)}
 }
 
 // stream is a title with its parity: what a scheme places.

@@ -26,8 +26,8 @@ const (
 
 // Timing says how to cut a file into payloads and when each is due.
 type Timing struct {
-	// PacketSize is the payload size: 1316 for 188-byte packets, 1344 for
-	// 192-byte ones and 1224 for 204-byte ones. Payloads start at offset 0.
+	// PacketSize is the payload size. From Scan it is 1316 for 188-byte packets, 1344
+	// for 192-byte ones and 1224 for 204-byte ones. Payloads start at offset 0.
 	PacketSize int
 	// Curve has at most 112 points, or up to 896 where fewer would run over a
 	// second early. Its times are whole microseconds. No payload is due
@@ -40,11 +40,14 @@ type Timing struct {
 
 // Scan times a transport stream in one pass and in bounded memory. Unless it
 // fails, it reads r to the end. It gives ErrNotTS within about 4 MB.
-func Scan(r io.Reader) (Timing, error) {
+func Scan(r io.Reader) (Timing, error) { return ScanWithin(r, wire.MaxPacketSize) }
+
+// ScanWithin is Scan for payloads of at most longest bytes, which must hold a packet of 204.
+func ScanWithin(r io.Reader, longest int) (Timing, error) {
 	clock := &timeline{}
 	marks := &markReader{emit: clock.add}
 	stream := newFramer(readBytes, marks.add)
-	if err := readAll(r, stream); err != nil {
+	if err := readAll(r, stream, longest); err != nil {
 		return Timing{}, err
 	}
 	marks.flush()
@@ -57,7 +60,7 @@ func Scan(r io.Reader) (Timing, error) {
 	case clock.end() > wire.MaxDuration:
 		return Timing{}, fmt.Errorf("the stream plays for more than %v: split it", wire.MaxDuration)
 	}
-	packetSize := payloadSize(stream.firstStride)
+	packetSize := payloadSize(stream.firstStride, longest)
 	packets := int((size + int64(packetSize) - 1) / int64(packetSize))
 	clock.deadlines.pass(size, clock.now)
 	return Timing{
@@ -67,7 +70,7 @@ func Scan(r io.Reader) (Timing, error) {
 	}, nil
 }
 
-func readAll(r io.Reader, stream *framer) error {
+func readAll(r io.Reader, stream *framer, longest int) error {
 	for {
 		n, err := r.Read(stream.space())
 		ended := errors.Is(err, io.EOF)
@@ -78,7 +81,7 @@ func readAll(r io.Reader, stream *framer) error {
 		switch size := stream.size(); {
 		case size >= probeBytes && stream.packets < probePackets:
 			return ErrNotTS
-		case size > wire.MaxPackets*int64(payloadSize(stream.firstStride)):
+		case size > wire.MaxPackets*int64(payloadSize(stream.firstStride, longest)):
 			return fmt.Errorf("the stream is longer than %d payloads: split it", wire.MaxPackets)
 		case ended:
 			return nil
@@ -86,8 +89,11 @@ func readAll(r io.Reader, stream *framer) error {
 	}
 }
 
+// OpaquePayloadSize is the payload size for bytes that are not scanned. They may still be a transport stream.
+func OpaquePayloadSize(longest int) int { return payloadSize(packetBytes, longest) }
+
 // payloadSize is as many whole packets as a datagram holds.
-func payloadSize(stride int) int {
+func payloadSize(stride, longest int) int {
 	stride = max(stride, packetBytes)
-	return wire.MaxPacketSize / stride * stride
+	return longest / stride * stride
 }
