@@ -23,7 +23,7 @@ func doctorCommand() *cobra.Command {
 		Example: "  pagodacast doctor --iface eth0\n  sudo pagodacast doctor --listen 135s   # long enough to rule out an IGMP querier",
 		Args:    noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if _, err := flags.Key(); err != nil {
+			if options.Key, err = flags.Key(); err != nil {
 				return err
 			}
 			options.Interface, options.Announce, options.Source = flags.Interface, flags.Announce, flags.Source

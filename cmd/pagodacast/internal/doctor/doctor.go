@@ -1,5 +1,5 @@
 // Package doctor finds out why a box hears no broadcast. It only listens: all that
-// it sends are the IGMP reports of joining and leaving the announcement group.
+// it sends are the IGMP reports of joining and leaving the announcement group and one data group.
 package doctor
 
 import (
@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"net/netip"
 	"time"
+
+	"github.com/pagodacast/pagodacast/receiver"
 )
 
 const (
@@ -22,6 +24,8 @@ type Options struct {
 	Announce  netip.AddrPort
 	// Source, if valid, is the only head-end to listen to.
 	Source netip.Addr
+	// Key opens a sealed broadcast.
+	Key receiver.Key
 	// Listen is how long to listen. Zero means three seconds.
 	Listen time.Duration
 	// Buffer is the receive buffer that a box wants for each group. Zero means 2 MiB.
@@ -47,9 +51,9 @@ type Finding struct {
 	Cure   string `json:"cure,omitempty"`
 }
 
-// Check listens for options.Listen, or until ctx ends, and returns six findings,
-// the likeliest cause of silence first: interface, firewall, rp_filter, querier,
-// ttl and buffer.
+// Check listens for options.Listen, or until ctx ends, and returns nine findings.
+// The causes of silence come first, the likeliest ahead: interface, firewall, rp_filter,
+// querier and ttl. Then come buffer, announcement, data and mtu.
 func Check(ctx context.Context, options Options) []Finding {
 	options.Listen = cmp.Or(options.Listen, defaultListen)
 	options.Buffer = cmp.Or(options.Buffer, defaultBuffer)
@@ -67,6 +71,9 @@ func judge(e *evidence, err error) []Finding {
 		{"querier", judgeQuerier},
 		{"ttl", judgeTTL},
 		{"buffer", judgeBuffer},
+		{"announcement", judgeAnnouncement},
+		{"data", judgeData},
+		{"mtu", judgeMTU},
 	}
 	var findings []Finding
 	for i, check := range checks {

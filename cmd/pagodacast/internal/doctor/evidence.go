@@ -2,17 +2,21 @@ package doctor
 
 import (
 	"context"
+	"net"
 	"net/netip"
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/mcast"
+	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
 const pollInterval = 20 * time.Millisecond
 
 // evidence is what one spell of listening showed.
 type evidence struct {
-	Options  // with Interface resolved
+	Options // with Interface resolved
+	broadcast
+	mtu      int // of the interface; 0 if unknown
 	listened time.Duration
 	loopback bool
 	links    []*link // every interface that could be joined
@@ -37,6 +41,8 @@ type link struct {
 	onWire  int
 	ttl     int
 	querier netip.Addr
+	// vlan is that of frames for the group which came tagged, or 0.
+	vlan int
 }
 
 func (l *link) reached() bool { return l.heard > 0 || l.onWire > 0 }
@@ -48,7 +54,9 @@ func gather(ctx context.Context, options Options) (*evidence, error) {
 		return nil, err
 	}
 	e := &evidence{Options: options}
+	e.opener.Key, e.revisions = wire.Key(options.Key), map[uint64]*fragments{}
 	defer func() {
+		e.leave()
 		for _, l := range e.links {
 			l.socket.Close()
 		}
@@ -62,6 +70,9 @@ func gather(ctx context.Context, options Options) (*evidence, error) {
 	e.reversePathMode = max(sysctl("net/ipv4/conf/all/rp_filter"), sysctl("net/ipv4/conf/"+e.Interface+"/rp_filter"))
 	e.maxBuffer = sysctl("net/core/rmem_max")
 	e.granted = e.chosen.socket.Buffer()
+	if iface, err := net.InterfaceByName(e.Interface); err == nil {
+		e.mtu = iface.MTU
+	}
 	loopback, _ := mcast.Loopback()
 	e.loopback = e.Interface == loopback
 	return e, nil
@@ -104,11 +115,15 @@ func (e *evidence) listen(ctx context.Context) {
 		}
 		time.Sleep(pollInterval)
 		for _, l := range e.links {
-			_, _ = l.socket.Drain(func(_ []byte, from netip.Addr) { // a broken socket shows as silence
+			_, _ = l.socket.Drain(func(datagram []byte, from netip.Addr) { // a broken socket shows as silence
 				l.heard++
 				l.sender = from
+				if l == e.chosen {
+					e.takeAnnouncement(datagram)
+				}
 			})
 		}
+		e.tryData(e.Options)
 	}
 	e.listened = time.Since(start).Round(100 * time.Millisecond)
 }
@@ -119,15 +134,20 @@ type sighting struct {
 	query bool
 	from  netip.Addr
 	ttl   int
+	// vlan, unless 0, is the frame's tag. The frame is then not for this interface.
+	vlan int
 }
 
 func (e *evidence) noteSighting(s sighting) {
 	for _, l := range e.links {
 		switch {
 		case l.name != s.iface:
-		case s.query:
+		case s.query && s.vlan == 0:
 			l.querier = s.from
-		case !e.Source.IsValid() || s.from == e.Source.Unmap():
+		case s.query, e.Source.IsValid() && s.from != e.Source.Unmap():
+		case s.vlan != 0:
+			l.vlan = s.vlan
+		default:
 			l.onWire++
 			l.sender, l.ttl = s.from, s.ttl
 		}

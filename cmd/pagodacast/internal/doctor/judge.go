@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"slices"
 	"strings"
 	"time"
 )
@@ -19,12 +20,18 @@ func judgeInterface(e *evidence) Finding {
 			elsewhere = append(elsewhere, l.name)
 		}
 	}
+	tagged := slices.IndexFunc(e.links, func(l *link) bool { return l.vlan != 0 })
 	switch {
 	case e.chosen.reached():
 		return found(OK, "datagrams for %v arrive on %s from %v", e.Announce, e.Interface, e.chosen.sender)
 	case len(elsewhere) > 0:
 		return found(Fail, "datagrams for %v arrive on %s, not on %s", e.Announce, strings.Join(elsewhere, " and "), e.Interface).
 			cure("use --iface %s", elsewhere[0])
+	case tagged >= 0:
+		l := e.links[tagged]
+		return found(Fail, "datagrams for %v arrive on %s tagged for VLAN %d, which this machine is not in", e.Announce, l.name, l.vlan).
+			cure("have the switch's port send that VLAN untagged, or run: ip link add link %s name vlan%d up type vlan id %[2]d, "+
+				"give vlan%[2]d an address and use --iface vlan%[2]d", l.name, l.vlan)
 	case e.listened < announcePatience:
 		return found(Unknown, "nothing arrived in %v, which is too short to tell", e.listened).cure("listen for longer")
 	}
@@ -45,9 +52,11 @@ func judgeFirewall(e *evidence) Finding {
 	const allow = "allow IGMP, and incoming UDP to the broadcast's multicast groups, on %s"
 	switch {
 	case e.chosen.heard > 0:
-		return found(OK, "datagrams for %v reach a socket; the titles' groups were not tried", e.Announce)
+		return found(OK, "datagrams for %v reach a socket", e.Announce)
 	case e.tapErr != nil:
 		return found(Unknown, "cannot see what arrives ahead of the firewall: %v", e.tapErr).cure(allow, e.Interface)
+	case !e.chosen.blocked() && e.chosen.vlan != 0:
+		return found(Unknown, "the datagrams belong to VLAN %d, and never reach the firewall of %s", e.chosen.vlan, e.Interface)
 	case !e.chosen.blocked():
 		return found(Unknown, "nothing arrives on %s to be blocked, but the firewall may stop the IGMP join going out", e.Interface).
 			cure(allow, e.Interface)

@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"net"
@@ -15,11 +16,12 @@ import (
 // maxSightings bounds one drain under a flood.
 const maxSightings = 256
 
-// A tap is a packet socket, which sees what arrives before the firewall and
+// A tap is a pair of packet sockets, which see what arrives before the firewall and
 // rp_filter do. It takes only the IP headers of IGMP queries and of one group.
 type tap struct {
-	fd    int
-	names map[int]string // of interfaces, by index
+	// plain sees frames as IP does. Their VLAN tags are gone by then, so tagged looks earlier.
+	plain, tagged int
+	names         map[int]string // of interfaces, by index
 }
 
 func openTap(group netip.AddrPort) (*tap, error) {
@@ -27,26 +29,35 @@ func openTap(group netip.AddrPort) (*tap, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Protocol 0 takes nothing until bind, by when the filter is in place.
-	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-	if errors.Is(err, os.ErrPermission) {
-		return nil, errors.New("that needs root or CAP_NET_RAW")
-	} else if err != nil {
-		return nil, os.NewSyscallError("socket", err)
-	}
-	t := &tap{fd: fd, names: map[int]string{}}
+	t := &tap{names: map[int]string{}}
 	for _, iface := range all {
 		t.names[iface.Index] = iface.Name
 	}
-	if err = attachFilter(fd, group); err == nil {
-		protocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_IP))
-		err = unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: protocol})
+	if t.plain, err = openPacketSocket(unix.ETH_P_IP, groupFilter(group)); err != nil {
+		return nil, err
 	}
-	if err != nil {
-		t.close()
+	if t.tagged, err = openPacketSocket(unix.ETH_P_ALL, append(taggedIPFilter(), groupFilter(group)...)); err != nil {
+		unix.Close(t.plain)
 		return nil, err
 	}
 	return t, nil
+}
+
+func openPacketSocket(protocol uint16, filter []bpf.Instruction) (int, error) {
+	// Protocol 0 takes nothing until bind, by when the filter is in place.
+	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if errors.Is(err, os.ErrPermission) {
+		return 0, errors.New("that needs root or CAP_NET_RAW")
+	} else if err != nil {
+		return 0, os.NewSyscallError("socket", err)
+	}
+	if err = cmp.Or(attachFilter(fd, filter), unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_AUXDATA, 1)); err == nil {
+		err = unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, protocol))})
+	}
+	if err != nil {
+		unix.Close(fd)
+	}
+	return fd, err
 }
 
 // Offsets in an IPv4 header.
@@ -57,10 +68,21 @@ const (
 	destinationOffset = 16
 )
 
-func attachFilter(fd int, group netip.AddrPort) error {
+// taggedIPFilter refuses all but IP with a VLAN tag, which goes on to whatever follows.
+func taggedIPFilter() []bpf.Instruction {
+	return []bpf.Instruction{
+		bpf.LoadExtension{Num: bpf.ExtVLANTagPresent},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: 0, SkipTrue: 2},
+		bpf.LoadExtension{Num: bpf.ExtProto},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.ETH_P_IP, SkipTrue: 1},
+		bpf.RetConstant{Val: 0},
+	}
+}
+
+func groupFilter(group netip.AddrPort) []bpf.Instruction {
 	const igmpQuery, udpPortOffset = 0x11, 2
 	address := group.Addr().As4()
-	program, err := bpf.Assemble([]bpf.Instruction{
+	return []bpf.Instruction{
 		bpf.LoadMemShift{Off: 0}, // indirect loads now start after the IP header
 		bpf.LoadAbsolute{Off: protocolOffset, Size: 1},
 		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.IPPROTO_IGMP, SkipFalse: 2},
@@ -73,7 +95,11 @@ func attachFilter(fd int, group netip.AddrPort) error {
 		bpf.JumpIf{Cond: bpf.JumpEqual, Val: uint32(group.Port()), SkipFalse: 1},
 		bpf.RetConstant{Val: ipv4.HeaderLen},
 		bpf.RetConstant{Val: 0},
-	})
+	}
+}
+
+func attachFilter(fd int, instructions []bpf.Instruction) error {
+	program, err := bpf.Assemble(instructions)
 	if err != nil {
 		return err
 	}
@@ -85,21 +111,51 @@ func attachFilter(fd int, group netip.AddrPort) error {
 }
 
 func (t *tap) drain(note func(sighting)) {
+	t.drainSocket(t.plain, note)
+	t.drainSocket(t.tagged, func(s sighting) {
+		if s.vlan != 0 { // a tag of 0 carries only a priority
+			note(s)
+		}
+	})
+}
+
+func (t *tap) drainSocket(fd int, note func(sighting)) {
 	var header [ipv4.HeaderLen]byte
+	var control [64]byte
 	for range maxSightings {
-		size, from, err := unix.Recvfrom(t.fd, header[:], unix.MSG_DONTWAIT)
+		size, controlSize, _, from, err := unix.Recvmsg(fd, header[:], control[:], unix.MSG_DONTWAIT)
 		if err != nil {
 			return
 		}
-		if link, ok := from.(*unix.SockaddrLinklayer); ok && size == len(header) {
+		link, ok := from.(*unix.SockaddrLinklayer)
+		// Linux marks a frame of a VLAN that it is not in as for another host, and IP ignores it.
+		if ok && size == len(header) && link.Pkttype != unix.PACKET_OTHERHOST && link.Pkttype != unix.PACKET_OUTGOING {
 			note(sighting{
 				iface: t.names[link.Ifindex],
 				query: header[protocolOffset] == unix.IPPROTO_IGMP,
 				from:  netip.AddrFrom4([4]byte(header[sourceOffset:])),
 				ttl:   int(header[ttlOffset]),
+				vlan:  vlanOf(control[:controlSize]),
 			})
 		}
 	}
 }
 
-func (t *tap) close() { unix.Close(t.fd) }
+// vlanOf reads a frame's VLAN from its PACKET_AUXDATA. It is 0 without a tag.
+func vlanOf(control []byte) int {
+	const idBits = 0xfff
+	var aux unix.TpacketAuxdata
+	messages, err := unix.ParseSocketControlMessage(control)
+	if err != nil || len(messages) == 0 {
+		return 0
+	}
+	if _, err := binary.Decode(messages[0].Data, binary.NativeEndian, &aux); err != nil {
+		return 0
+	}
+	return int(aux.Vlan_tci & idBits)
+}
+
+func (t *tap) close() {
+	unix.Close(t.plain)
+	unix.Close(t.tagged)
+}
