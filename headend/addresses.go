@@ -2,11 +2,9 @@ package headend
 
 import (
 	"encoding/binary"
-	"fmt"
 	"hash/crc32"
 	"net/netip"
-	"net/url"
-	"strings"
+	"slices"
 
 	"github.com/pagodacast/pagodacast/internal/mcast"
 )
@@ -45,32 +43,21 @@ func (b *Broadcast) newFeeds(p Program) ([]*feed, error) {
 	return feeds, nil
 }
 
-func checkURL(address string) error {
-	if address == "" {
-		return nil
-	}
-	if u, err := url.Parse(address); err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.User != nil {
-		return fmt.Errorf("a URL is announced to every box, so it must start with http:// or https:// and a host, and hold no password")
-	}
-	return nil
+// flooded reports whether a group has the MAC address of one in 224.0.0.0/24, which snooping
+// switches send to every port (RFC 4541). A MAC address holds only a group's low 23 bits.
+func flooded(group netip.Addr) bool {
+	bytes := group.As4()
+	return bytes[1]&0x7f == 0 && bytes[2] == 0
 }
 
-// urls are those that a title announces. The handler's name the title by its
-// hash, so another file under the same name is never served in its place.
-func (c Config) urls(t *Title) (repair, demand string) {
-	if c.URL != "" {
-		repair = strings.TrimSuffix(c.URL, "/") + "/titles/" + t.id()
+func (b *Broadcast) warnOfFlooding() {
+	const danger = " shares its MAC address with 224.0.0.x, so switches may flood it to every port; avoid x.0.0.x and x.128.0.x"
+	if group := b.config.Announce.Addr(); flooded(group) {
+		b.config.Logger.Warn("the announce group"+danger, "group", group)
 	}
-	if c.OnDemand {
-		demand = repair + "/demand"
-	}
-	if u, err := url.Parse(c.RepairURL); err == nil && c.RepairURL != "" {
-		if !strings.HasSuffix(u.Path, "/"+t.fileName) {
-			u.Path, u.RawPath = strings.TrimSuffix(u.Path, "/")+"/"+t.fileName, ""
+	for _, p := range b.programs {
+		if i := slices.IndexFunc(p.feeds, func(f *feed) bool { return flooded(f.addr.Addr()) }); i >= 0 {
+			b.config.Logger.Warn("a data group"+danger, "title", p.Title.Name, "group", p.feeds[i].addr.Addr())
 		}
-		repair = u.String()
 	}
-	return repair, demand
 }
-
-func (t *Title) id() string { return shortHash(t.SHA256() + t.Name) }

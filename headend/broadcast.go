@@ -41,7 +41,8 @@ type Config struct {
 	// Port is that of every data group. Default [DefaultPort].
 	Port uint16
 	// URL, such as "http://192.0.2.1:8080", is where boxes can reach
-	// [Broadcast.Handler]. Setting it announces repair.
+	// [Broadcast.Handler]. Setting it announces repair. If its host, or that of RepairURL,
+	// is the address that the [Transport] sends from, it follows that address when it changes.
 	URL string
 	// RepairURL names the folder on a plain web server that holds the same files. It replaces URL for repair.
 	RepairURL string
@@ -49,7 +50,7 @@ type Config struct {
 	OnDemand bool
 	// Key seals everything that is sent, and guards the handler.
 	Key Key
-	// Logger is told when a title stops or sending fails. Default: none.
+	// Logger is told when a title stops, sending fails or a group is one that switches flood. Default: none.
 	Logger *slog.Logger
 }
 
@@ -66,6 +67,7 @@ type Broadcast struct {
 	started  time.Time
 	programs []*program
 	feeds    []*feed
+	carousel atomic.Pointer[carousel]
 	counters counters
 	handler  http.Handler
 }
@@ -75,8 +77,8 @@ type program struct {
 	Program
 	geometry     *wire.Geometry
 	parity       io.ReaderAt
-	announcement wire.Announcement
-	feeds        []*feed // one for each announced group
+	announcement wire.Announcement // all but its URLs
+	feeds        []*feed           // one for each announced group
 	stopped      atomic.Pointer[error]
 }
 
@@ -125,6 +127,8 @@ func New(ctx context.Context, c Config, programs ...Program) (*Broadcast, error)
 	}
 	b.feeds = slices.DeleteFunc(b.feeds, func(f *feed) bool { return f.loops == nil })
 	b.handler = b.routes()
+	b.announce(c.links())
+	b.warnOfFlooding()
 	return b, nil
 }
 
@@ -170,14 +174,14 @@ func (b *Broadcast) add(ctx context.Context, given Program, feeds []*feed) (err 
 		Content: wire.ContentID(t.sum, t.Timing.PacketSize, plan.Blocks()),
 		Blocks:  plan.Blocks(), Deadlines: t.Timing.Deadlines, Reception: plan.Reception(addrs), Scheme: plan.Scheme,
 	}
-	p.announcement.RepairURL, p.announcement.DemandURL = b.config.urls(t)
 	for _, g := range p.announcement.Reception.Groups {
 		f := feeds[slices.Index(addrs, g.Addr)]
 		p.feeds, f.programs = append(p.feeds, f), append(f.programs, p)
 	}
 	// A plan with more groups cannot be announced, but can still be simulated.
 	if len(p.feeds) <= wire.MaxGroups {
-		if err := p.announcement.Validate(); err != nil {
+		announced := p.announcedWith(b.config.links())
+		if err := announced.Validate(); err != nil {
 			return err
 		}
 	}
@@ -189,11 +193,7 @@ func (b *Broadcast) add(ctx context.Context, given Program, feeds []*feed) (err 
 
 // Announcements are those of the programs, in order. They must not be changed.
 func (b *Broadcast) Announcements() []wire.Announcement {
-	list := make([]wire.Announcement, len(b.programs))
-	for i, p := range b.programs {
-		list[i] = p.announcement
-	}
-	return list
+	return slices.Clone(b.carousel.Load().announcements)
 }
 
 // Close closes the parity files. The titles stay open.

@@ -8,26 +8,18 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
-// announceEvery is the time in which every title is announced once.
-const announceEvery = 200 * time.Millisecond
-
 // Cursor yields one group's datagrams in order, each with its time. [Broadcast.Send]
 // runs one for each group; a simulation or a modulator can run its own.
 type Cursor struct {
 	broadcast *Broadcast
 	tick      time.Duration
-	// A data group has a feed, and the announce group has fragments.
-	feed      *feed
-	fragments []programFragment
-	mux       multiplexer
-	seals     map[*program]*wire.Seal
-	payload   []byte
-	datagram  []byte
-}
-
-type programFragment struct {
-	wire.Fragment
-	program *program
+	// A data group has a feed, and the announce group has a carousel.
+	feed     *feed
+	carousel *carousel
+	mux      multiplexer
+	seals    map[*program]*wire.Seal
+	payload  []byte
+	datagram []byte
 }
 
 // Cursor starts at the first datagram that is sent to a group at or after a time.
@@ -40,12 +32,8 @@ func (b *Broadcast) Cursor(group netip.AddrPort, from time.Time) *Cursor {
 	if i := slices.IndexFunc(b.feeds, func(f *feed) bool { return f.addr == group }); i >= 0 {
 		c.feed, c.tick, c.payload = b.feeds[i], b.feeds[i].tick, make([]byte, wire.MaxPacketSize)
 	} else if group == b.config.Announce {
-		for _, p := range b.programs {
-			for _, fragment := range p.announcement.Fragments() {
-				c.fragments = append(c.fragments, programFragment{fragment, p})
-			}
-		}
-		c.tick = announceEvery / time.Duration(len(c.fragments))
+		c.carousel = b.carousel.Load()
+		c.tick = c.carousel.tick()
 	} else {
 		return nil
 	}
@@ -73,9 +61,7 @@ func (c *Cursor) Next() []byte {
 
 func (c *Cursor) next() ([]byte, *program) {
 	if c.feed == nil {
-		f := &c.fragments[c.mux.tick%int64(len(c.fragments))]
-		c.mux.tick++
-		return c.build(f.program, f.Header, f.Body), f.program
+		return c.nextFragment()
 	}
 	h := wire.Header{Position: uint64(c.mux.tick)}
 	if c.feed.shared {
@@ -92,6 +78,17 @@ func (c *Cursor) next() ([]byte, *program) {
 	}
 	h.Content, h.Number = p.announcement.Content, uint32(coded)
 	return c.build(p, h, payload), p
+}
+
+func (c *Cursor) nextFragment() ([]byte, *program) {
+	if latest := c.broadcast.carousel.Load(); latest != c.carousel {
+		at := c.unix()
+		c.carousel, c.tick = latest, latest.tick()
+		c.seek(at)
+	}
+	f := &c.carousel.fragments[c.mux.tick%int64(len(c.carousel.fragments))]
+	c.mux.tick++
+	return c.build(f.program, f.Header, f.Body), f.program
 }
 
 func (c *Cursor) build(p *program, h wire.Header, body []byte) []byte {

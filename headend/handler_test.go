@@ -56,7 +56,7 @@ func TestRepairURLNamesTheFile(t *testing.T) {
 		"https://cdn.example/?token=1":                      "https://cdn.example/Am%C3%A9lie%20%231%3F.ts?token=1",
 		"http://cdn.example/films/Am%C3%A9lie%20%231%3F.ts": "http://cdn.example/films/Am%C3%A9lie%20%231%3F.ts",
 	} {
-		if got, _ := (Config{RepairURL: base}).urls(title); got != want {
+		if got, _ := (Config{RepairURL: base}).links().urls(title); got != want {
 			t.Errorf("%s became %s", base, got)
 		}
 	}

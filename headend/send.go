@@ -2,39 +2,11 @@ package headend
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
 	"time"
-
-	"github.com/pagodacast/pagodacast/internal/mcast"
-	"github.com/pagodacast/pagodacast/internal/mcast/send"
 )
-
-// Transport carries datagrams to multicast groups.
-type Transport interface {
-	// Queue copies a datagram, to be sent by the next Flush at the latest.
-	Queue(to netip.AddrPort, datagram []byte)
-	// Flush sends what is queued. An error loses datagrams but does not end the broadcast.
-	Flush() error
-	Close() error
-}
-
-// OpenInterface is the [Transport] of a network interface.
-func OpenInterface(name string, ttl int) (Transport, error) {
-	if name == "" {
-		return nil, errors.New("name the interface to broadcast on; there is no default, so that no network is flooded by accident")
-	}
-	if _, err := mcast.Choose(name); err != nil {
-		return nil, err
-	}
-	conn, err := send.Open(name, ttl)
-	if err != nil {
-		return nil, err
-	}
-	return conn, nil
-}
 
 const (
 	// roundTime gathers the packets of all groups into few system calls.
@@ -62,7 +34,8 @@ func (b *Broadcast) Send(ctx context.Context, transport Transport) error {
 			return fmt.Errorf("title %q: %w", p.Title.Name, err)
 		}
 	}
-	s := sender{Broadcast: b, transport: transport, unchecked: map[*program]bool{}}
+	s := sender{Broadcast: b, transport: transport, source: sourceOf(transport), unchecked: map[*program]bool{}}
+	s.monitor = monitor{counters: &b.counters, logger: b.config.Logger}
 	now := time.Unix(0, int64(b.now()))
 	s.lanes = append(s.lanes, lane{cursor: b.Cursor(b.config.Announce, now), addr: b.config.Announce})
 	for _, f := range b.feeds {
@@ -88,6 +61,8 @@ func (b *Broadcast) Send(ctx context.Context, transport Transport) error {
 type sender struct {
 	*Broadcast
 	transport Transport
+	source    netip.Addr
+	monitor   monitor
 	lanes     []lane
 	// A round's datagrams wait in batch until their files are known not to have changed.
 	batch     []batched
@@ -95,7 +70,6 @@ type sender struct {
 	unchecked map[*program]bool
 
 	lastRound, placeChecked time.Duration
-	failing                 bool
 }
 
 // lane paces one group with a token bucket.
@@ -128,7 +102,7 @@ func (s *sender) round(now time.Duration) time.Duration {
 		}
 	}
 	s.checkFiles(now)
-	s.flush()
+	s.flush(now)
 	s.counters.lastRound.Store(int64(now))
 	return next
 }
@@ -144,7 +118,8 @@ func (s *sender) awake(l *lane, now time.Duration) bool {
 
 func (s *sender) gather(l *lane, now, elapsed time.Duration) {
 	c := l.cursor
-	if lag := now - c.unix(); lag > maxLag {
+	lag := now - c.unix()
+	if s.monitor.lagged(now, lag); lag > maxLag {
 		s.counters.skipped.Add(int64(lag / c.tick))
 		c.seek(now)
 	}
@@ -178,31 +153,26 @@ func (s *sender) checkFiles(now time.Duration) {
 	}
 }
 
-func (s *sender) flush() {
-	var datagrams, bytes int64
+func (s *sender) flush(now time.Duration) {
+	var queued tally
 	for _, d := range s.batch {
 		if !d.program.isStopped() {
 			s.transport.Queue(d.to, s.memory[d.start:d.end])
-			datagrams, bytes = datagrams+1, bytes+int64(d.end-d.start)
+			queued.datagrams, queued.bytes = queued.datagrams+1, queued.bytes+int64(d.end-d.start)
 		}
 	}
 	s.batch, s.memory = s.batch[:0], s.memory[:0]
-	if datagrams == 0 {
-		return
+	if queued.datagrams > 0 {
+		s.monitor.flushed(now, queued, s.transport.Flush())
+		s.followSource()
 	}
-	err := s.transport.Flush()
-	if err != nil {
-		s.counters.errors.Add(1)
-		if !s.failing {
-			s.config.Logger.Warn("cannot send; trying on", "error", err)
-		}
-	} else {
-		s.counters.datagrams.Add(datagrams)
-		s.counters.bytes.Add(bytes)
-		if s.failing {
-			s.config.Logger.Info("sending again")
-		}
+}
+
+// followSource keeps the announced URLs on the address that boxes hear, which is the only one that they trust.
+func (s *sender) followSource() {
+	if source := sourceOf(s.transport); source != s.source {
+		s.config.Logger.Warn("the interface's address has changed, and announced URLs follow it", "from", s.source, "to", source)
+		s.announce(s.carousel.Load().links.moved(s.source, source))
+		s.source = source
 	}
-	s.failing = err != nil
-	s.counters.failing.Store(s.failing)
 }

@@ -1,19 +1,19 @@
 package headend
 
 import (
-	"errors"
-	"fmt"
 	"net/netip"
 	"sync/atomic"
 	"time"
 )
 
 type counters struct {
-	datagrams, bytes, errors, skipped atomic.Int64
-	repairRequests, repairBytes       atomic.Int64
-	demandRequests                    atomic.Int64
-	lastRound                         atomic.Int64
-	failing                           atomic.Bool
+	datagrams, bytes, errors, skipped, dropped atomic.Int64
+	repairRequests, repairBytes                atomic.Int64
+	demandRequests                             atomic.Int64
+	lastRound                                  atomic.Int64
+	// failure is why the last round failed, or nil.
+	failure atomic.Pointer[error]
+	fault   atomic.Pointer[fault]
 }
 
 // Stats is a snapshot of a broadcast.
@@ -27,13 +27,16 @@ type Stats struct {
 	// RepairRequests, RepairBytes and DemandRequests count the handler's work.
 	RepairRequests, RepairBytes, DemandRequests int64
 	Titles                                      []TitleStats
+	// Dropped counts datagrams that did not leave: those that the interface's queue
+	// had no room for, and all those of a round in which the transport failed.
+	Dropped int64
 }
 
 // TitleStats is the state of one title.
 type TitleStats struct {
 	Name   string
 	Groups []netip.AddrPort
-	// Sending counts the groups on the air: all of them, unless on demand or stopped.
+	// Sending counts the groups on the air: all of them, unless on demand or stopped, or the transport fails.
 	Sending int
 	// Stopped is why the title was taken off the air, or nil.
 	Stopped error
@@ -45,6 +48,7 @@ func (b *Broadcast) Stats() Stats {
 	stats := Stats{
 		Datagrams: c.datagrams.Load(), Bytes: c.bytes.Load(), SendErrors: c.errors.Load(), Skipped: c.skipped.Load(),
 		RepairRequests: c.repairRequests.Load(), RepairBytes: c.repairBytes.Load(), DemandRequests: c.demandRequests.Load(),
+		Dropped: c.dropped.Load(),
 	}
 	for _, p := range b.programs {
 		title := TitleStats{Name: p.Title.Name}
@@ -53,24 +57,11 @@ func (b *Broadcast) Stats() Stats {
 		}
 		for _, f := range p.feeds {
 			title.Groups = append(title.Groups, f.addr)
-			if title.Stopped == nil && (!b.config.OnDemand || b.now() <= time.Duration(f.leasedUntil.Load())) {
+			if title.Stopped == nil && c.failure.Load() == nil && (!b.config.OnDemand || b.now() <= time.Duration(f.leasedUntil.Load())) {
 				title.Sending++
 			}
 		}
 		stats.Titles = append(stats.Titles, title)
 	}
 	return stats
-}
-
-// Health is nil while every title is going out.
-func (b *Broadcast) Health() error {
-	for _, title := range b.Stats().Titles {
-		if title.Stopped != nil {
-			return fmt.Errorf("title %q has stopped: %w", title.Name, title.Stopped)
-		}
-	}
-	if b.counters.failing.Load() || b.now()-time.Duration(b.counters.lastRound.Load()) > maxLag {
-		return errors.New("nothing is being sent")
-	}
-	return nil
 }

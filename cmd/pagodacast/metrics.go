@@ -75,6 +75,7 @@ func (m metrics) putHeadEnd(s headend.Stats) {
 	m.put("headend_datagrams_total", "Datagrams sent, announcements included.", float64(s.Datagrams), nil)
 	m.put("headend_bytes_total", "UDP payload sent.", float64(s.Bytes), nil)
 	m.put("headend_send_errors_total", "Rounds in which sending failed.", float64(s.SendErrors), nil)
+	m.put("headend_dropped_datagrams_total", "Datagrams that the interface's queue refused, or whose round failed.", float64(s.Dropped), nil)
 	m.put("headend_skipped_datagrams_total", "Datagrams left out because the head-end was too far behind.", float64(s.Skipped), nil)
 	m.put("headend_repair_requests_total", "Repair requests answered.", float64(s.RepairRequests), nil)
 	m.put("headend_repair_bytes_total", "Bytes served for repair.", float64(s.RepairBytes), nil)
@@ -85,6 +86,11 @@ func (m metrics) putHeadEnd(s headend.Stats) {
 		m.put("headend_groups", "Groups that carry the title.", float64(len(title.Groups)), label)
 		m.put("headend_groups_sending", "Groups of the title that are being sent.", float64(title.Sending), label)
 	}
+}
+
+func (m metrics) putBroadcast(b *headend.Broadcast) {
+	m.put("headend_healthy", "Whether /healthz answers ok.", oneIf(b.Health() == nil), nil)
+	m.putHeadEnd(b.Stats())
 }
 
 func (m metrics) putViewing(title receiver.Title, s receiver.Stats) {

@@ -1,12 +1,12 @@
 package main
 
 import (
-	"cmp"
+	"errors"
 	"fmt"
+	"math"
 	"net"
-	"net/netip"
+	"regexp"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
@@ -14,19 +14,18 @@ import (
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/internal/cmdline/netflags"
-	"github.com/pagodacast/pagodacast/internal/httpserve"
 	"github.com/pagodacast/pagodacast/internal/mcast"
+	"github.com/pagodacast/pagodacast/internal/mcast/send"
 	"github.com/pagodacast/pagodacast/internal/plain"
+	"github.com/pagodacast/pagodacast/internal/wire"
 )
-
-// repairWriteTimeout is far longer than a box waits for a repair.
-const repairWriteTimeout = 30 * time.Second
 
 type serveFlags struct {
 	network  netflags.Network
 	schedule scheduleFlags
 	config   headend.Config
 	ttl      uint8
+	dscp     int
 	http     string
 	asJSON   bool
 }
@@ -45,10 +44,11 @@ func serveCommand() *cobra.Command {
 	f.network.Add(cmd.Flags())
 	flags := cmd.Flags()
 	flags.Lookup("iface").Usage = "network interface `NAME` to broadcast on (required)"
-	flags.Lookup("source").Usage = "check that the interface sends from this address, which source-specific boxes join"
+	flags.Lookup("source").Usage = "send only from this address of the interface, which source-specific boxes join (default: its first outside 169.254.0.0/16)"
 	flags.Var(flagvalue.New(&f.config.Group, "ADDR", flagvalue.ParseAddr), "group", "first data group; the rest count up (default: from each title's name, in 239.193.0.0 to 239.195.255.255)")
 	flags.Uint16Var(&f.config.Port, "port", headend.DefaultPort, "UDP `PORT` of the data groups")
 	flags.Uint8Var(&f.ttl, "ttl", 1, "`TTL` of the datagrams: one more than the routers to cross")
+	flags.Var(flagvalue.New(&f.dscp, "CLASS", parseDSCP), "dscp", "class of service of the datagrams: 0 to 63, or a name like af41, cs4 or ef (default 0)")
 	flags.StringVar(&f.http, "http", "", "serve repair, /metrics and /healthz at `ADDR`, like :8080")
 	flags.StringVar(&f.config.RepairURL, "repair-url", "", "announce the folder at this `URL`, on any web server with the same files, for repair")
 	flags.BoolVar(&f.config.OnDemand, "on-demand", false, "send a group only while some box needs it; needs --http")
@@ -62,17 +62,21 @@ func (f *serveFlags) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	transport, err := headend.OpenInterface(f.network.Interface, int(f.ttl))
+	transport, err := send.OpenWith(f.network.Interface, send.Options{TTL: int(f.ttl), DSCP: f.dscp, Source: f.network.Source})
+	if _, ok := errors.AsType[*send.SourceError](err); ok {
+		return wrongCall("--source on %s: %v", f.network.Interface, err)
+	}
 	if err != nil {
 		return err
 	}
 	defer transport.Close()
-	var listener net.Listener
+	var server *repairServer
 	if f.http != "" {
-		if listener, config.URL, err = f.listen(cmd); err != nil {
+		if server, err = listenForRepair(cmd, f.http, transport.Source()); err != nil {
 			return err
 		}
-		defer listener.Close()
+		defer server.Close()
+		config.URL = server.url()
 	}
 	if err := config.Check(); err != nil {
 		return wrongCallError{err}
@@ -88,6 +92,7 @@ func (f *serveFlags) run(cmd *cobra.Command, paths []string) error {
 			return err
 		}
 	}
+	f.warnOfFragments(cmd, programs, !config.Key.IsZero())
 	done := showStep(cmd, "Computing parity")
 	broadcast, err := headend.New(cmd.Context(), config, programs...)
 	if done(); err != nil {
@@ -104,10 +109,10 @@ func (f *serveFlags) run(cmd *cobra.Command, paths []string) error {
 
 	group, ctx := errgroup.WithContext(cmd.Context())
 	group.Go(func() error { return broadcast.Send(ctx, transport) })
-	if listener != nil {
-		routes := monitoringRoutes(func(m metrics) { m.putHeadEnd(broadcast.Stats()) }, broadcast.Health)
+	if server != nil {
+		routes := monitoringRoutes(func(m metrics) { m.putBroadcast(broadcast) }, broadcast.Health)
 		routes.Handle("/titles/", broadcast.Handler())
-		group.Go(func() error { return httpserve.Serve(ctx, listener, routes, repairWriteTimeout) })
+		group.Go(func() error { return server.serve(ctx, routes, transport.Source, config.Logger) })
 	}
 	return group.Wait()
 }
@@ -123,42 +128,48 @@ func (f *serveFlags) settle(cmd *cobra.Command) (c headend.Config, err error) {
 	if c.Port == 0 {
 		return c, wrongCall("--port must be above 0")
 	}
-	if addr, err := mcast.Address(f.network.Interface); err == nil && cmp.Or(f.network.Source, addr) != addr {
-		return c, wrongCall("%s sends from %v, not from --source %v", f.network.Interface, addr, f.network.Source)
+	if own := f.interfaceMTU(); f.schedule.mtu > own {
+		return c, wrongCall("--mtu %d is more than %s carries; give --mtu %d or less, or raise the interface's MTU", f.schedule.mtu, f.network.Interface, own)
 	}
 	c.Key, err = f.network.Key()
 	return c, err
 }
 
-// listen opens --http and works out its URL as boxes see it.
-func (f *serveFlags) listen(cmd *cobra.Command) (net.Listener, string, error) {
-	sender, err := mcast.Address(f.network.Interface)
-	if err != nil {
-		return nil, "", err
+// interfaceMTU is no limit for an interface that cannot be found, which opening it will report.
+func (f *serveFlags) interfaceMTU() int {
+	if iface, err := net.InterfaceByName(f.network.Interface); err == nil && iface.MTU > 0 {
+		return iface.MTU
 	}
-	listener, err := listenHTTP("--http", f.http)
-	if err != nil {
-		return nil, "", err
-	}
-	bound := listener.Addr().(*net.TCPAddr).AddrPort()
-	host := bound.Addr().Unmap()
-	if host.IsUnspecified() {
-		host = sender
-	} else if host != sender {
-		fmt.Fprintf(cmd.ErrOrStderr(), "Boxes hear this head-end as %v, so they need --repair-host %v to use --http.\n", sender, host)
-	}
-	url := "http://" + netip.AddrPortFrom(host, bound.Port()).String()
-	fmt.Fprintf(cmd.ErrOrStderr(), "Serving HTTP at %s.\n", url)
-	return listener, url, nil
+	return math.MaxInt
 }
 
-func listenHTTP(flag, address string) (net.Listener, error) {
-	if _, _, err := net.SplitHostPort(address); err != nil {
-		return nil, wrongCall("%s %q is not an address; write it like :8080 or 127.0.0.1:8080", flag, address)
+// warnOfFragments only warns, because the system splits such datagrams and most networks deliver them.
+func (f *serveFlags) warnOfFragments(cmd *cobra.Command, programs []headend.Program, sealed bool) {
+	needed := 0
+	for _, program := range programs {
+		needed = max(needed, wire.MTUFor(program.Title.Timing.PacketSize, sealed))
 	}
-	listener, err := net.Listen("tcp", address)
-	if err != nil {
-		return nil, fmt.Errorf("%w; give %s another address", err, flag)
+	if own := f.interfaceMTU(); needed > own {
+		fmt.Fprintf(cmd.ErrOrStderr(), "Warning: datagrams need an MTU of %d and %s has %d, so each is split into IP fragments, "+
+			"which doubles loss and which some networks drop. Give --mtu %[3]d.\n", needed, f.network.Interface, own)
 	}
-	return listener, nil
+}
+
+// dscpName matches the class selectors of RFC 2474 and the assured forwarding classes of RFC 2597.
+var dscpName = regexp.MustCompile(`^(?:cs[0-7]|af[1-4][1-3])$`)
+
+func parseDSCP(text string) (int, error) {
+	const expedited = 46
+	switch text = strings.ToLower(text); {
+	case text == "ef":
+		return expedited, nil
+	case dscpName.MatchString(text):
+		class, dropPrecedence := text[2]-'0', (text + "0")[3]-'0'
+		return int(8*class + 2*dropPrecedence), nil
+	}
+	dscp, err := flagvalue.ParseInt(text)
+	if err != nil || dscp < 0 || dscp > send.MaxDSCP {
+		return 0, errors.New("write a number from 0 to 63, or a name like af41, cs4 or ef")
+	}
+	return dscp, nil
 }

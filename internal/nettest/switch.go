@@ -104,6 +104,19 @@ func (h *Host) LinkDown() {
 	h.runf("ip link set %s down", h.Interface)
 }
 
+// Unplug takes the carrier from the host's interface, which stays up.
+func (h *Host) Unplug() {
+	h.t.Helper()
+	h.onSwitch().runf("ip link set %s down", h.port)
+}
+
+// Replug undoes Unplug.
+func (h *Host) Replug() {
+	h.t.Helper()
+	h.onSwitch().runf("ip link set %s up", h.port)
+	h.LinkUp()
+}
+
 // LinkUp brings the host's interface up and waits until the switch forwards to it.
 func (h *Host) LinkUp() {
 	h.t.Helper()

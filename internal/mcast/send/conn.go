@@ -4,21 +4,28 @@ package send
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
+	"sync/atomic"
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/mcast"
 )
+
+// MaxDSCP is the highest class of service.
+const MaxDSCP = 63
 
 const (
 	// maxDatagram is the most that UDP over IPv4 carries, segmented or not.
 	maxDatagram    = 65507
 	batchDatagrams = 256
 	batchBytes     = 256 << 10
-	// reopenInterval spaces the attempts to find an interface that has failed.
-	reopenInterval = 100 * time.Millisecond
+	// checkInterval spaces the looks at the carrier, and the attempts to find an interface that has failed.
+	checkInterval = 100 * time.Millisecond
+	// addressInterval spaces the looks for a better address than a link-local one.
+	addressInterval = time.Second
 	// sendTimeout bounds the wait for a link that takes nothing.
 	sendTimeout = time.Second
 )
@@ -31,50 +38,104 @@ type datagram struct {
 
 // transport is the part of a Conn that differs between systems.
 type transport interface {
-	send(batch []datagram) error
+	// send adds to dropped what the interface's queue had no room for, and carries on.
+	send(batch []datagram, dropped *Dropped) error
+	// hasCarrier is true unless the interface is known to have none.
+	hasCarrier(iface string) bool
 	Close() error
+}
+
+// ErrNoCarrier says that an interface is up but connected to nothing. The system drops what is sent to it in silence.
+var ErrNoCarrier = errors.New("the interface has no carrier; check its cable and the switch's port")
+
+// Dropped is the error of a Flush that sent everything but these, for which the interface's queue had no room.
+type Dropped struct{ Datagrams, Bytes int64 }
+
+func (d Dropped) Error() string {
+	return fmt.Sprintf("the interface's queue had no room for %d datagrams", d.Datagrams)
+}
+
+func (d *Dropped) add(datagrams []datagram) {
+	for _, lost := range datagrams {
+		d.Datagrams, d.Bytes = d.Datagrams+1, d.Bytes+int64(len(lost.payload))
+	}
+}
+
+// Options say how datagrams leave an interface.
+type Options struct {
+	// TTL may be 0, but only loopback is sure to keep datagrams on the machine: Linux
+	// puts them on the wire while no local socket has joined their group.
+	TTL int
+	// DSCP is the class of service, from 0 to 63.
+	DSCP int
+	// Source, if valid, is the only address to send from. Otherwise [ChooseSource] picks one.
+	Source netip.Addr
 }
 
 // A Conn sends to any number of groups through one interface. It is for one
 // goroutine at a time.
 type Conn struct {
 	iface     string
-	open      func() (transport, error)
+	options   Options
+	wrap      func(*net.UDPConn) (transport, error)
 	transport transport // nil once closed
-	failed    bool      // whether the last batch failed
-	reopened  time.Time
+	source    atomic.Pointer[netip.Addr]
+	failed    bool  // whether the last batch failed
+	unusable  error // why the socket could not be opened again, which says more than a send's error
+	noCarrier bool
+
+	checked, addressChecked time.Time
 
 	batch    []datagram
 	payloads []byte
-	err      error // the first since the last Flush
+	// These are since the last Flush.
+	err     error // the first
+	dropped Dropped
 }
 
-// Open prepares to send from the interface's IPv4 address. Receivers on this
-// machine hear what is sent. A TTL of 0 is allowed, but only loopback is sure to
-// keep datagrams on the machine: Linux puts them on the wire while no local
-// socket has joined their group.
-func Open(iface string, ttl int) (*Conn, error) {
-	return open(iface, ttl, newNativeTransport)
-}
+// Open is OpenWith for a TTL alone.
+func Open(iface string, ttl int) (*Conn, error) { return OpenWith(iface, Options{TTL: ttl}) }
 
-func open(iface string, ttl int, wrap func(*net.UDPConn) (transport, error)) (*Conn, error) {
-	if ttl < 0 || ttl > 255 {
-		return nil, fmt.Errorf("TTL %d is out of range: give 0 to 255", ttl)
+// OpenWith prepares to send through an interface. Receivers on this machine hear what is sent.
+func OpenWith(iface string, o Options) (*Conn, error) { return open(iface, o, newNativeTransport) }
+
+func open(iface string, o Options, wrap func(*net.UDPConn) (transport, error)) (*Conn, error) {
+	switch {
+	case o.TTL < 0 || o.TTL > 255:
+		return nil, fmt.Errorf("TTL %d is out of range: give 0 to 255", o.TTL)
+	case o.DSCP < 0 || o.DSCP > MaxDSCP:
+		return nil, fmt.Errorf("DSCP %d is out of range: give 0 to %d", o.DSCP, MaxDSCP)
 	}
-	c := &Conn{iface: iface, batch: make([]datagram, 0, batchDatagrams), payloads: make([]byte, 0, batchBytes)}
-	c.open = func() (transport, error) {
-		socket, err := openSocket(iface, ttl)
-		if err != nil {
-			return nil, err
-		}
-		return wrap(socket)
-	}
-	var err error
-	if c.transport, err = c.open(); err != nil {
+	c := &Conn{iface: iface, options: o, wrap: wrap, batch: make([]datagram, 0, batchDatagrams), payloads: make([]byte, 0, batchBytes)}
+	if err := c.connect(); err != nil {
 		return nil, err
 	}
 	return c, nil
 }
+
+// connect opens a socket on the interface as it is at present, in place of any other.
+func (c *Conn) connect() error {
+	source, err := ChooseSource(c.iface, c.options.Source)
+	if err != nil {
+		return err
+	}
+	socket, err := openSocket(c.iface, source, c.options)
+	if err != nil {
+		return err
+	}
+	fresh, err := c.wrap(socket)
+	if err != nil {
+		return err
+	}
+	_ = c.Close() // nothing is left in it to lose
+	c.transport = fresh
+	c.source.Store(&source)
+	return nil
+}
+
+// Source is the address that datagrams come from. It changes only at the end of a
+// Flush, so it holds for whatever is queued before the next. Any goroutine may ask.
+func (c *Conn) Source() netip.Addr { return *c.source.Load() }
 
 // Queue copies a datagram into the batch, first sending the batch if it is full.
 // The next Flush reports any error.
@@ -95,14 +156,27 @@ func (c *Conn) Queue(to netip.AddrPort, payload []byte) {
 	c.batch = append(c.batch, datagram{to, c.payloads[start:]})
 }
 
-// Flush sends what is queued and returns the first error since the last Flush.
-// The rest of a batch that fails is dropped. The Conn stays usable, and recovers
-// when its interface comes back, even under another index or address.
+// Flush sends what is queued and returns the first error since the last Flush, or
+// else any [Dropped]. The rest of a batch that fails is lost. The Conn stays usable,
+// and recovers when its interface comes back, even under another index or address.
 func (c *Conn) Flush() error {
 	c.sendBatch()
-	err := c.err
-	c.err = nil
-	return err
+	if now := time.Now(); c.transport != nil && now.Sub(c.checked) >= checkInterval {
+		c.check(now)
+	} else if c.transport != nil && c.noCarrier {
+		c.noCarrier = !c.transport.hasCarrier(c.iface)
+	}
+	err, dropped := c.err, c.dropped
+	c.err, c.dropped = nil, Dropped{}
+	switch {
+	case err != nil:
+		return err
+	case c.noCarrier:
+		return fmt.Errorf("send on %s: %w", c.iface, ErrNoCarrier)
+	case dropped.Datagrams > 0:
+		return dropped
+	}
+	return nil
 }
 
 func (c *Conn) sendBatch() {
@@ -111,25 +185,27 @@ func (c *Conn) sendBatch() {
 	}
 	err := net.ErrClosed
 	if c.transport != nil {
-		c.reopenIfFailed()
-		err = c.transport.send(c.batch)
+		err = c.transport.send(c.batch, &c.dropped)
 	}
 	c.failed = err != nil
 	if err != nil && c.err == nil {
-		c.err = fmt.Errorf("send on %s: %w", c.iface, err)
+		c.err = fmt.Errorf("send on %s: %w", c.iface, cmp.Or(c.unusable, err))
 	}
 	c.batch, c.payloads = c.batch[:0], c.payloads[:0]
 }
 
-func (c *Conn) reopenIfFailed() {
-	if !c.failed || time.Since(c.reopened) < reopenInterval {
-		return
+// check follows the interface's changes.
+func (c *Conn) check(now time.Time) {
+	c.checked, c.unusable = now, nil
+	if c.failed {
+		c.unusable = c.connect()
+	} else if c.Source().IsLinkLocalUnicast() && now.Sub(c.addressChecked) >= addressInterval {
+		c.addressChecked = now
+		if best, err := ChooseSource(c.iface, c.options.Source); err == nil && best != c.Source() {
+			_ = c.connect() // the present socket still works
+		}
 	}
-	c.reopened = time.Now()
-	if fresh, err := c.open(); err == nil {
-		c.transport.Close()
-		c.transport = fresh
-	}
+	c.noCarrier = !c.transport.hasCarrier(c.iface)
 }
 
 // Close frees the socket without sending what is still queued. Closing twice is harmless.

@@ -24,7 +24,7 @@ func onBothPaths(t *testing.T, newHost func(testing.TB) *nettest.Host, test func
 		t.Run(name, func(t *testing.T) {
 			host := newHost(t)
 			host.Do(func() {
-				conn, err := open(host.Interface, 0, wrap)
+				conn, err := open(host.Interface, Options{}, wrap)
 				if err != nil {
 					t.Fatal(err)
 				}

@@ -11,20 +11,14 @@ import (
 	"time"
 
 	"golang.org/x/net/ipv4"
-
-	"github.com/pagodacast/pagodacast/internal/mcast"
 )
 
-func openSocket(name string, ttl int) (*net.UDPConn, error) {
-	address, err := mcast.Address(name)
-	if err != nil {
-		return nil, err
-	}
+func openSocket(name string, source netip.Addr, o Options) (*net.UDPConn, error) {
 	iface, err := net.InterfaceByName(name)
 	if err != nil {
 		return nil, fmt.Errorf("send on %s: %w", name, err)
 	}
-	socket, err := net.ListenUDP("udp4", net.UDPAddrFromAddrPort(netip.AddrPortFrom(address, 0)))
+	socket, err := net.ListenUDP("udp4", net.UDPAddrFromAddrPort(netip.AddrPortFrom(source, 0)))
 	if err != nil {
 		return nil, fmt.Errorf("send on %s: %w", name, err)
 	}
@@ -33,7 +27,10 @@ func openSocket(name string, ttl int) (*net.UDPConn, error) {
 	if runtime.GOOS == "linux" && errors.Is(err, syscall.ENOPROTOOPT) {
 		err = nil // qemu lacks the option, and Linux then uses the interface of the bound address
 	}
-	err = cmp.Or(err, options.SetMulticastTTL(ttl), options.SetMulticastLoopback(true))
+	err = cmp.Or(err, options.SetMulticastTTL(o.TTL), options.SetMulticastLoopback(true))
+	if err == nil && o.DSCP != 0 {
+		err = options.SetTOS(o.DSCP << 2) // the low two bits are ECN's
+	}
 	if err != nil {
 		socket.Close()
 		return nil, fmt.Errorf("send on %s: %w", name, err)
@@ -49,14 +46,21 @@ func newPortableTransport(socket *net.UDPConn) (transport, error) {
 	return portableTransport{socket}, nil
 }
 
-func (t portableTransport) send(batch []datagram) error {
+func (t portableTransport) send(batch []datagram, dropped *Dropped) error {
 	if err := t.SetWriteDeadline(time.Now().Add(sendTimeout)); err != nil {
 		return err
 	}
-	for _, d := range batch {
-		if _, err := t.WriteToUDPAddrPort(d.payload, d.to); err != nil {
+	for i, d := range batch {
+		if _, err := t.WriteToUDPAddrPort(d.payload, d.to); errors.Is(err, syscall.ENOBUFS) {
+			dropped.add(batch[i : i+1])
+		} else if err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func (portableTransport) hasCarrier(name string) bool {
+	iface, err := net.InterfaceByName(name)
+	return err != nil || iface.Flags&net.FlagRunning != 0
 }

@@ -57,12 +57,14 @@ func newNativeTransport(socket *net.UDPConn) (transport, error) {
 		unix.Close(fd)
 		return nil, os.NewSyscallError("setsockopt", err)
 	}
+	// Without this, Linux reports success for a datagram that the interface's queue refused.
+	_ = unix.SetsockoptInt(fd, unix.SOL_IP, unix.IP_RECVERR, 1)
 	// A kernel without UDP_SEGMENT would ignore the request and send a run as one datagram.
 	_, err = unix.GetsockoptInt(fd, unix.SOL_UDP, unix.UDP_SEGMENT)
 	return &batchTransport{fd: fd, segmenting: err == nil}, nil
 }
 
-func (t *batchTransport) send(batch []datagram) error {
+func (t *batchTransport) send(batch []datagram, dropped *Dropped) error {
 	for len(batch) > 0 {
 		count := t.pack(batch)
 		sent, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, uintptr(t.fd), uintptr(unsafe.Pointer(&t.headers)), uintptr(count), 0, 0, 0)
@@ -72,6 +74,9 @@ func (t *batchTransport) send(batch []datagram) error {
 				batch = batch[t.messages[i].datagrams:]
 			}
 		case errno == unix.EINTR:
+		case errno == unix.ENOBUFS:
+			dropped.add(batch[:t.messages[0].datagrams])
+			batch = batch[t.messages[0].datagrams:]
 		case t.messages[0].datagrams > 1 && refusesSegments(errno):
 			t.segmenting = false
 		default:
@@ -79,6 +84,12 @@ func (t *batchTransport) send(batch []datagram) error {
 		}
 	}
 	return nil
+}
+
+// hasCarrier asks by ioctl, which unlike netlink never waits for a lock of the whole kernel.
+func (t *batchTransport) hasCarrier(name string) bool {
+	request, err := unix.NewIfreq(name)
+	return err != nil || unix.IoctlIfreq(t.fd, unix.SIOCGIFFLAGS, request) != nil || request.Uint16()&unix.IFF_RUNNING != 0
 }
 
 // refusesSegments recognises a device without checksum offload, or a small MTU.

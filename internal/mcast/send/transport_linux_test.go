@@ -25,7 +25,7 @@ func TestMessageLayoutMatchesTheKernel(t *testing.T) {
 	defer native.Close()
 	to, payloads := receiver.LocalAddr().(*net.UDPAddr).AddrPort(), []byte("aabbccc")
 	batch := []datagram{{to, payloads[:2]}, {to, payloads[2:4]}, {to, payloads[4:]}}
-	if err := native.send(batch); err != nil {
+	if err := native.send(batch, new(Dropped)); err != nil {
 		t.Fatal(err)
 	}
 	if err := receiver.SetReadDeadline(time.Now().Add(10 * time.Second)); err != nil {
