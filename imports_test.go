@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"os"
 	"os/exec"
+	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -103,6 +105,24 @@ func TestOnlyThePlayerNeedsCgo(t *testing.T) {
 	for _, p := range list(t, "linux", "./cmd/...", "./demux/...", "./examples/...", "./headend/...", "./receiver/...") {
 		if !p.Standard && len(p.CgoFiles) > 0 {
 			t.Errorf("%s uses cgo", p.ImportPath)
+		}
+	}
+}
+
+// The clock and the HTTP client are the receiver's edges. Every other part is told the time and the facts.
+func TestTheReceiversPartsTakeNoLockAndReadNoClock(t *testing.T) {
+	files, err := filepath.Glob("receiver/internal/*/*.go")
+	if len(files) == 0 {
+		t.Fatalf("no parts: %v", err)
+	}
+	impure := regexp.MustCompile(`(?m)"(sync|sync/atomic|context|net|net/http|os|log/slog)"|internal/clock"|time\.(Now|Since|Until|Sleep|After|NewT\w+)\(|^\s*go `)
+	for _, file := range files {
+		if part := filepath.Base(filepath.Dir(file)); part == "clock" || part == "web" || strings.HasSuffix(file, "_test.go") {
+			continue
+		}
+		source, err := os.ReadFile(file)
+		if use := impure.Find(source); err != nil || use != nil {
+			t.Errorf("%s uses %s (%v)", file, use, err)
 		}
 	}
 }

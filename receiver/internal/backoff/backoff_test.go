@@ -1,0 +1,36 @@
+package backoff
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"testing"
+	"time"
+)
+
+func TestThePause(t *testing.T) {
+	plain := errors.New("refused")
+	for name, c := range map[string]struct {
+		before int
+		err    error
+		least  time.Duration
+	}{
+		"the first failure":   {0, plain, 100 * time.Millisecond},
+		"the fourth":          {3, plain, 800 * time.Millisecond},
+		"the hundredth":       {99, plain, Last},
+		"a wrapped refusal":   {0, fmt.Errorf("get: %w", AtLeast(Long, plain)), Long},
+		"a refusal too short": {99, AtLeast(time.Second, plain), Last},
+	} {
+		pauses := map[time.Duration]bool{}
+		for seed := range uint64(20) {
+			b := Backoff{Failures: c.before}
+			if b.Fail(time.Hour, c.err, rand.New(rand.NewPCG(seed, 0))); b.RetryAt < time.Hour+c.least || b.RetryAt >= time.Hour+2*c.least {
+				t.Errorf("%s: a pause of %v", name, b.RetryAt-time.Hour)
+			}
+			pauses[b.RetryAt] = true
+		}
+		if len(pauses) < 20 {
+			t.Errorf("%s: boxes return together", name)
+		}
+	}
+}

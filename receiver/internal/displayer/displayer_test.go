@@ -1,0 +1,105 @@
+package displayer
+
+import (
+	"bytes"
+	"slices"
+	"testing"
+
+	"github.com/pagodacast/pagodacast/internal/erasure"
+	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver/internal/buffer"
+	"github.com/pagodacast/pagodacast/receiver/internal/parttest"
+)
+
+// firstBlock holds the first block with its parity, but for the lost data packets.
+func firstBlock(t *testing.T, lost ...int) *buffer.Buffer {
+	var packets [][]byte
+	for packet := range 12 {
+		packets = append(packets, parttest.Payload(packet))
+	}
+	if err := new(erasure.Encoder).Encode(packets, 10); err != nil {
+		t.Fatal(err)
+	}
+	b := parttest.Buffer(t, parttest.Room)
+	for coded, payload := range packets {
+		if slices.Contains(lost, coded) {
+			continue
+		}
+		if _, err := b.LoadCoded(coded, payload); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return b
+}
+
+func TestWhatIsShown(t *testing.T) {
+	for name, c := range map[string]struct {
+		lost, givenUp       []int
+		playEnd, rebuildEnd int
+		newGeometry         bool
+		want                []byte
+		held                bool
+		report              Report
+	}{
+		"all that is there":           {playEnd: 100, want: parttest.Bytes(0, 10)},
+		"up to the limit":             {playEnd: 3, want: parttest.Bytes(0, 3), held: true},
+		"too soon to rebuild":         {lost: []int{4}, playEnd: 100, want: parttest.Bytes(0, 4)},
+		"rebuilt from played ones":    {lost: []int{4, 7}, playEnd: 100, rebuildEnd: 1, want: parttest.Bytes(0, 10), report: Report{Rebuilt: []int{4, 7}}},
+		"too many are lost":           {lost: []int{4, 5, 6}, playEnd: 100, rebuildEnd: 1, want: parttest.Bytes(0, 4)},
+		"the parity may be another's": {lost: []int{4}, playEnd: 100, rebuildEnd: 1, newGeometry: true, want: parttest.Bytes(0, 4)},
+		"a gap": {
+			lost: []int{4, 5, 6}, givenUp: []int{4, 5, 6}, playEnd: 100,
+			want: append(parttest.Bytes(0, 4), parttest.Bytes(7, 10)...), report: Report{Gaps: []Gap{{4, 7}}},
+		},
+	} {
+		b := firstBlock(t, c.lost...)
+		for _, packet := range c.givenUp {
+			b.Demux().Skip(packet)
+		}
+		limits := Limits{b.Geometry(), c.playEnd, c.rebuildEnd}
+		d := New(parttest.Title(), b.Demux(), func() *wire.Geometry {
+			if c.newGeometry {
+				return nil
+			}
+			return b.Geometry()
+		})
+		got := make([]byte, 100)
+		n, held := d.Show(got, limits)
+		if report := d.TakeReport(); !bytes.Equal(got[:n], c.want) || held != c.held || !slices.Equal(report.Rebuilt, c.report.Rebuilt) || !slices.Equal(report.Gaps, c.report.Gaps) {
+			t.Errorf("%s: %v, held %v, %+v", name, got[:n], held, report)
+		}
+	}
+}
+
+func TestOnlyAWholeViewingIsChecked(t *testing.T) {
+	for name, c := range map[string]struct {
+		offset       int64
+		otherHash    bool
+		whole, right bool
+	}{
+		"from the start": {whole: true, right: true},
+		"another hash":   {otherHash: true, whole: true},
+		"from a byte on": {offset: 6},
+	} {
+		b, title := parttest.Buffer(t, parttest.Room), parttest.Title()
+		if parttest.Load(t, b, 0, parttest.Packets); c.otherHash {
+			title.SHA256[0]++
+		}
+		d := New(title, b.Demux(), b.Geometry)
+		d.MoveTo(c.offset, 0)
+		got := make([]byte, 1000)
+		n, _ := d.Show(got, Limits{b.Geometry(), parttest.Packets, 0})
+		if whole, right := d.Finish(); !bytes.Equal(got[:n], parttest.Bytes(0, parttest.Packets)[c.offset:]) || !d.AtEnd() || whole != c.whole || right != c.right {
+			t.Errorf("%s: %d bytes, whole %v, right %v", name, n, whole, right)
+		}
+	}
+}
+
+func TestASlideNeedsNoOtherPacket(t *testing.T) {
+	b := firstBlock(t)
+	d := New(parttest.Title(), b.Demux(), b.Geometry)
+	d.Show(make([]byte, 6), Limits{b.Geometry(), 10, 0})
+	if got := []bool{d.Slide(5), d.Slide(7), d.Slide(1000), d.AtEnd(), d.Slide(6), d.AtEnd()}; !slices.Equal(got, []bool{false, false, true, true, true, false}) {
+		t.Error(got)
+	}
+}
