@@ -36,6 +36,9 @@ func main() {
 			status = 1
 		}
 	}
+	if status != 0 {
+		fmt.Println(`A change "from T to T" means that T was one type, and in some other place has become another.`)
+	}
 	os.Exit(status)
 }
 
