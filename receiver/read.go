@@ -83,17 +83,17 @@ func (s *Stream) noteDisplayed() {
 
 // finish checks the hash of a complete viewing, and returns what Read ends with. It needs both locks.
 func (s *Stream) finish() error {
-	if s.displayer.Next() < s.buffer.Packets() {
-		return io.EOF // a seek to the end, which leaves the viewing as it is
+	var whole, right bool
+	if s.displayer.Next() == s.buffer.Packets() { // or a seek to the end has left the viewing as it is
+		whole, right = s.displayer.Finish()
+		s.noteDisplayed()
 	}
-	whole, right := s.displayer.Finish()
-	s.noteDisplayed()
 	if whole && !right {
 		return fmt.Errorf("%w; another sender on these groups, or a changed file on the repair server, can cause this", ErrChecksum)
 	}
 	if !s.finished {
 		s.buffer.Tidy(0)
-		s.finished, s.journal.Verified, s.journal.Offset = true, whole, s.displayer.Offset()
+		s.finished, s.journal.Verified, s.journal.Offset = true, whole, min(s.displayer.Offset(), s.title.Size)
 		s.journal.emit(Event{Kind: EventFinished, At: s.clock.Now(), Offset: s.journal.Offset})
 	}
 	return io.EOF

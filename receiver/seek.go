@@ -30,13 +30,16 @@ func (s *Stream) Seek(offset int64, whence int) (int64, error) {
 	if s.ctx.Err() != nil {
 		return 0, context.Cause(s.ctx)
 	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if d.Slide(offset) {
+		if !d.AtEnd() {
+			s.journal.Offset, s.finished = offset, false
+		}
 		s.readable.Raise()
 		return offset, nil
 	}
 
-	s.mu.Lock()
-	defer s.mu.Unlock()
 	now, from := s.clock.Now(), d.Next()
 	s.tuner.Postpone(s.playout.Zero())
 	s.moveTo(offset)

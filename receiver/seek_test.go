@@ -1,6 +1,7 @@
 package receiver_test
 
 import (
+	"errors"
 	"io"
 	"testing"
 	"testing/synctest"
@@ -87,6 +88,27 @@ func TestASeekBackDoesNotOverrunANarrowLink(t *testing.T) {
 		must(stream.Seek(0, io.SeekStart))
 		if stats := r.finish(stream); stats.Stalls != 0 {
 			t.Errorf("%+v", stats)
+		}
+	})
+}
+
+func TestReadingAfterASeekToTheEndFinishesTheViewing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := setup{}.start(t)
+		events, stream := r.events(), r.tune()
+		r.expect(stream, 0, 1000)
+		must(stream.Seek(0, io.SeekEnd))
+		for range 2 {
+			if _, err := stream.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
+				t.Fatal(err)
+			}
+		}
+		if stats := stream.Stats(); stats.State != receiver.Finished || stats.Verified || stats.Offset != int64(len(r.data)) || len(events(receiver.EventFinished)) != 1 {
+			t.Errorf("%d events, %+v", len(events(receiver.EventFinished)), stats)
+		}
+		must(stream.Seek(1000, io.SeekStart))
+		if stats := stream.Stats(); stats.State != receiver.Playing || stats.Offset != 1000 || !r.finish(stream).Verified || len(events(receiver.EventFinished)) != 2 {
+			t.Errorf("after coming back: %+v", stats)
 		}
 	})
 }
