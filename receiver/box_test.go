@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"math/rand/v2"
+	"net/netip"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -15,6 +16,7 @@ import (
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/units"
+	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver"
 	"github.com/pagodacast/pagodacast/receiver/receivertest"
 )
@@ -248,4 +250,29 @@ func TestAPausedBoxWithAFullBufferLeavesItsGroups(t *testing.T) {
 			})
 		}
 	}
+}
+
+// queueSizes notes how many bytes each group's socket is asked to hold.
+type queueSizes struct {
+	receiver.Network
+	asked map[netip.AddrPort]int
+}
+
+func (n queueSizes) Join(g receiver.Group) (receiver.Socket, error) {
+	n.asked[g.Addr] = g.QueueSize
+	return n.Network.Join(g)
+}
+
+func TestASocketIsAskedToHoldASecond(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := setup{title: steady(20_000, 10*time.Second)}.start(t)
+		network := queueSizes{r.Network, map[netip.AddrPort]int{}}
+		r.config.Network = network
+		_ = r.tune().Close()
+		for _, g := range r.broadcast.Announcements()[0].Reception.Groups {
+			if second := int(time.Second/g.Tick) * (wire.HeaderSize + packetSize + wire.SealOverhead); network.asked[g.Addr] < second {
+				t.Errorf("asked for %d bytes, and a second is %d", network.asked[g.Addr], second)
+			}
+		}
+	})
 }

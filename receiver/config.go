@@ -1,6 +1,7 @@
 package receiver
 
 import (
+	"cmp"
 	"log/slog"
 	"net/http"
 	"net/netip"
@@ -9,6 +10,7 @@ import (
 	"github.com/pagodacast/pagodacast/demux"
 	"github.com/pagodacast/pagodacast/internal/mcast"
 	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver/internal/tuning"
 )
 
 // Config says how to receive. The zero value works.
@@ -24,8 +26,8 @@ type Config struct {
 	Network Network
 	// Key opens a sealed broadcast. With one, nothing unsealed is taken.
 	Key Key
-	// Timeout is how long silence may last. Default: 3 s for Find, 10 s before a
-	// stream's groups flow, and 30 s once playback is waiting for them.
+	// Timeout is how long silence may last. Default: 3 s for Find and Discover,
+	// 10 s before a stream's groups flow, and 30 s once playback is waiting for them.
 	Timeout time.Duration
 
 	// BufferSize caps the buffer, in bytes. Default: half of the memory that is
@@ -70,6 +72,13 @@ const (
 	// StallSkip leaves out the missing packet: on time, with a gap of whole TS packets.
 	StallSkip
 )
+
+func (c *Config) findTimeout() time.Duration { return cmp.Or(c.Timeout, 3*time.Second) }
+
+func (c *Config) startTimeout() time.Duration { return cmp.Or(c.Timeout, tuning.FlowTimeout) }
+
+// stallTimeout allows for a head-end's restart.
+func (c *Config) stallTimeout() time.Duration { return cmp.Or(c.Timeout, 30*time.Second) }
 
 func (c Config) withDefaults() (Config, error) {
 	if c.Logger == nil {

@@ -16,18 +16,25 @@ import (
 )
 
 const (
-	// discoverFor hears every title four times or more.
+	// discoverFor is the least that Discover listens. From the first announcement
+	// that it hears, it listens for hearAllIn, in which every title comes four times.
 	discoverFor = time.Second
-	findTimeout = 3 * time.Second
+	hearAllIn   = 800 * time.Millisecond
 	// maxTitleBytes bounds the list under a flood of announcements.
 	maxTitleBytes = 4 << 20
 )
 
-// Discover listens for a second and returns the titles on the air, by name. If
-// it hears only titles that it cannot open, the error is [ErrKey].
+// Discover returns the titles on the air, by name. It takes a second if announcements
+// flow at once, and otherwise waits for them for up to Config.Timeout. If it hears only
+// titles that it cannot open, the error is [ErrKey].
 func Discover(ctx context.Context, c Config) ([]Title, error) {
 	titles, size := map[string]Title{}, 0
-	heard, err := listen(ctx, c, discoverFor, func(t Title) bool {
+	heard, err := listen(ctx, c, func(firstHeard time.Duration) time.Duration {
+		if firstHeard == cadence.Never {
+			return max(c.findTimeout(), discoverFor)
+		}
+		return max(firstHeard+hearAllIn, discoverFor)
+	}, func(t Title) bool {
 		if _, listed := titles[t.Name()]; !listed && len(titles) < catalog.MaxTitles && size < maxTitleBytes {
 			titles[t.Name()] = t
 			size += len(t.entry.Marshal())
@@ -52,7 +59,7 @@ const maxNamesListed = 20
 func Find(ctx context.Context, name string, c Config) (Title, error) {
 	var found Title
 	var others []string
-	heard, err := listen(ctx, c, cmp.Or(c.Timeout, findTimeout), func(t Title) bool {
+	heard, err := listen(ctx, c, func(time.Duration) time.Duration { return c.findTimeout() }, func(t Title) bool {
 		if quoted := fmt.Sprintf("%q", t.Name()); t.Name() == name {
 			found = t
 		} else if len(others) <= maxNamesListed && !slices.Contains(others, quoted) {
@@ -78,7 +85,7 @@ func Find(ctx context.Context, name string, c Config) (Title, error) {
 	case heard.LaterVersion:
 		onAir = "the head-end uses another version of the format; upgrade this receiver"
 	default:
-		onAir = "no announcement was heard; if a head-end is running, " + silenceCauses
+		onAir = "no announcement was heard; if a head-end is running, " + silenceCauses("too small an MTU")
 	}
 	return found, fmt.Errorf("%w: %q; %s", ErrNotFound, name, onAir)
 }
@@ -91,7 +98,8 @@ func keyError(key Key) error {
 }
 
 // listen passes each new title to take, until that returns true or the time is up.
-func listen(ctx context.Context, c Config, limit time.Duration, take func(Title) bool) (catalog.Unusable, error) {
+// When that is may depend on when a head-end was first heard, which is never until one is.
+func listen(ctx context.Context, c Config, limit func(firstHeard time.Duration) time.Duration, take func(Title) bool) (catalog.Unusable, error) {
 	c, err := c.withDefaults()
 	if err != nil {
 		return catalog.Unusable{}, err
@@ -103,14 +111,16 @@ func listen(ctx context.Context, c Config, limit time.Duration, take func(Title)
 	}
 	defer socket.Close()
 
-	listener, done := catalog.NewListener(wire.Key(c.Key)), false
+	listener, done, firstHeard := catalog.NewListener(wire.Key(c.Key)), false, cadence.Never
 	deliver := func(datagram []byte, from netip.Addr) {
-		if entry, complete := listener.Take(datagram, from); complete && !done {
-			done = take(Title{entry})
+		entry, complete := listener.Take(datagram, from)
+		if complete || listener.Unusable() != (catalog.Unusable{}) {
+			firstHeard = min(firstHeard, timer.Now())
 		}
+		done = done || complete && take(Title{entry})
 	}
 	for {
-		if _, err := socket.Drain(deliver); err != nil || done || timer.Now() >= limit {
+		if _, err := socket.Drain(deliver); err != nil || done || timer.Now() >= limit(firstHeard) {
 			return listener.Unusable(), err
 		}
 		if timer.Await(ctx, timer.Now()+cadence.Alert, nil); ctx.Err() != nil {

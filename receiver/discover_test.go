@@ -16,6 +16,7 @@ import (
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver"
+	"github.com/pagodacast/pagodacast/receiver/receivertest"
 )
 
 func TestFindSaysWhatIsOnTheAirOrWhyNothingIs(t *testing.T) {
@@ -35,6 +36,22 @@ func TestFindSaysWhatIsOnTheAirOrWhyNothingIs(t *testing.T) {
 			t.Error(err, r.Memberships())
 		}
 	})
+}
+
+func TestDiscoverWaitsForASlowJoin(t *testing.T) {
+	const s = time.Second
+	for _, c := range []struct {
+		join, timeout, takes time.Duration
+		titles               int
+	}{{0, 0, s, 1}, {0, time.Minute, s, 1}, {0, time.Millisecond, s, 1}, {1200 * time.Millisecond, 0, 2 * s, 1}, {5 * s, 0, 3 * s, 0}, {5 * s, time.Minute, 6 * s, 1}} {
+		synctest.Test(t, func(t *testing.T) {
+			r, began := setup{link: receivertest.Impairments{JoinDelay: c.join}}.start(t), time.Now()
+			r.config.Timeout = c.timeout
+			if titles := must(receiver.Discover(t.Context(), r.config)); len(titles) != c.titles || time.Since(began).Round(s) != c.takes {
+				t.Errorf("%+v: %d titles after %v", c, len(titles), time.Since(began))
+			}
+		})
+	}
 }
 
 func TestKeys(t *testing.T) {

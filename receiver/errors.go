@@ -32,5 +32,8 @@ var (
 	ErrClosed = errors.New("the stream is closed")
 )
 
-const silenceCauses = "likely causes, in order: the wrong interface, a firewall, rp_filter, " +
-	"no IGMP querier, too low a TTL at the head-end; `pagodacast doctor` checks them"
+// silenceCauses words the last of them, a path too narrow for the datagrams, as it is told.
+func silenceCauses(narrow string) string {
+	return "likely causes, in order: the wrong interface, a firewall, rp_filter, no IGMP querier, too low a TTL at the head-end, " +
+		narrow + " on the way (cured by `serve --mtu`); `pagodacast doctor` checks them"
+}

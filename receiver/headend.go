@@ -3,18 +3,17 @@ package receiver
 import (
 	"cmp"
 	"fmt"
+	"net/netip"
 	"reflect"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 	"github.com/pagodacast/pagodacast/receiver/internal/playout"
 	"github.com/pagodacast/pagodacast/receiver/internal/tuning"
 )
-
-// stallTimeout allows for a head-end's restart. Config.Timeout replaces it.
-const stallTimeout = 30 * time.Second
 
 // followHeadEnd takes up a new announcement of the same file, keeping all the data that is held.
 func (s *Stream) followHeadEnd(now time.Duration) {
@@ -55,30 +54,37 @@ func (s *Stream) silence(now time.Duration) error {
 	if s.watch.Replaced(now, s.dataFlows(now)) {
 		return fmt.Errorf("%w: the head-end now sends another file as %q; find the title again", ErrTitleChanged, s.title.Name)
 	}
-	limit := cmp.Or(s.config.Timeout, stallTimeout)
+	limit := s.config.stallTimeout()
 	if starting {
-		limit = cmp.Or(s.config.Timeout, tuning.FlowTimeout)
+		limit = s.config.startTimeout()
 	}
 	if now-s.repair.SucceededAt() <= limit {
 		return nil
 	}
 	wait := tuning.Wait{Starting: starting, Packet: s.buffer.Frontier(), Limit: limit, Withdrawn: s.watch.Withdrawn(now, limit)}
 	if silence, hopeless := s.tuner.Hopeless(now, wait); hopeless {
-		return noDataError(silence, limit, s.leases.Err())
+		return noDataError(&s.title, silence, limit, s.leases.Err(), s.repair.Err())
 	}
 	return nil
 }
 
-func noDataError(silence tuning.Silence, limit time.Duration, leaseErr error) error {
-	var dead []string
-	for _, group := range silence.Groups[:min(len(silence.Groups), maxNamesListed)] {
-		dead = append(dead, group.String())
-	}
-	cause := "the head-end may have stopped; otherwise " + silenceCauses
+func noDataError(title *catalog.Entry, silence tuning.Silence, limit time.Duration, leaseErr, repairErr error) error {
+	cause := "the head-end may have stopped; otherwise " + silenceCauses(fmt.Sprintf("an MTU below %d", title.DatagramSize()+wire.IPAndUDPHeaders))
 	if silence.Err != nil {
 		cause = silence.Err.Error()
 	} else if leaseErr != nil {
 		cause = fmt.Sprintf("it is sent only on demand, and asking failed (%v); check that the box can reach the head-end by HTTP", leaseErr)
 	}
-	return fmt.Errorf("%w for %v on group %s: %s", ErrNoData, limit, cmp.Or(strings.Join(dead, ", "), "(none carries what is missing)"), cause)
+	if repairErr != nil {
+		cause += fmt.Sprintf("; repair failed too (%v)", repairErr)
+	}
+	return fmt.Errorf("%w for %v on group %s: %s", ErrNoData, limit, cmp.Or(listGroups(silence.Groups), "(none carries what is missing)"), cause)
+}
+
+func listGroups(groups []netip.AddrPort) string {
+	var names []string
+	for _, group := range groups[:min(len(groups), maxNamesListed)] {
+		names = append(names, group.String())
+	}
+	return strings.Join(names, ", ")
 }

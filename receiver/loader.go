@@ -31,7 +31,7 @@ func (s *Stream) makeLoaders() {
 	quickest := cadence.Slow
 	for i, g := range plan.Groups {
 		l := &loader{group: s.tuner.Groups()[i], tick: g.Tick}
-		queueSize := min(max(s.title.Bytes(int(cadence.QueueTime/g.Tick)), minQueue), maxQueues/int64(len(plan.Groups)))
+		queueSize := min(max(int64(cadence.QueueTime/g.Tick)*int64(s.title.DatagramSize()), minQueue), maxQueues/int64(len(plan.Groups)))
 		l.line = s.newLine(g.Addr, int(queueSize), &l.group.Membership)
 		l.deliver = func(datagram []byte, _ netip.Addr) { s.load(l, datagram) }
 		l.stats = GroupStats{Addr: g.Addr, BitRate: float64(8*s.title.PacketSize) / g.Tick.Seconds()}
@@ -69,7 +69,7 @@ func (s *Stream) load(l *loader, datagram []byte) {
 		return
 	}
 	if s.source != nil {
-		s.witness.Offer(s.buffer.Geometry(), int(h.Number), payload)
+		s.witnesses.Offer(s.buffer.Geometry(), int(h.Number), payload)
 	}
 	outcome, err := s.buffer.LoadCoded(int(h.Number), payload)
 	s.fail(err)

@@ -115,11 +115,11 @@ func TestRepairServersThatMisbehaveNeverCauseWrongBytes(t *testing.T) {
 		"hangs": {mostRequests: 25, handler: func([]byte) http.HandlerFunc {
 			return func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }
 		}},
-		"404":           {mostRequests: 6, handler: status(http.StatusNotFound)},
-		"416":           {mostRequests: 4, handler: status(http.StatusRequestedRangeNotSatisfiable)},
+		"404":           {mostRequests: 15, handler: status(http.StatusNotFound)},
+		"416":           {mostRequests: 15, handler: status(http.StatusRequestedRangeNotSatisfiable)},
 		"503":           {mostRequests: 25, handler: status(http.StatusServiceUnavailable)},
-		"a longer file": {mostRequests: 4, handler: func(data []byte) http.HandlerFunc { return serving(append([]byte{0}, data...)) }},
-		"another file":  {mostRequests: 4, handler: func(data []byte) http.HandlerFunc { return serving(noise(9, len(data))) }},
+		"a longer file": {mostRequests: 15, handler: func(data []byte) http.HandlerFunc { return serving(append([]byte{0}, data...)) }},
+		"another file":  {mostRequests: 30, handler: func(data []byte) http.HandlerFunc { return serving(noise(9, len(data))) }},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			r, server := lossyRig(t, receivertest.URL, c.handler)
@@ -154,23 +154,26 @@ func TestAFileReplacedOnTheRepairServerIsNotUsed(t *testing.T) {
 
 func TestBoxesTurnedAwayComeBackLateAndApart(t *testing.T) {
 	returns := map[time.Duration]bool{}
-	for range 5 {
+	for box := range 6 {
 		synctest.Test(t, func(t *testing.T) {
 			r, server := lossyRig(t, receivertest.URL, func([]byte) http.HandlerFunc {
 				return func(w http.ResponseWriter, _ *http.Request) {
-					w.Header().Set("Retry-After", "3")
+					if w.Header().Set("Retry-After", "3"); box%2 == 1 { // as a date, by a clock that is not the box's
+						w.Header().Set("Date", "Tue, 01 Jan 2030 00:00:00 GMT")
+						w.Header().Set("Retry-After", "Tue, 01 Jan 2030 00:00:03 GMT")
+					}
 					w.WriteHeader(http.StatusServiceUnavailable)
 				}
 			})
 			r.watch()
 			times := slices.Compact(server.times)
-			if away := times[1].Sub(times[0]); away >= 3*time.Second {
+			if away := times[1].Sub(times[0]); away >= 3*time.Second && away < 7*time.Second {
 				returns[away] = true
 			}
 		})
 	}
-	if len(returns) != 5 {
-		t.Errorf("five boxes came back after %v", returns)
+	if len(returns) != 6 {
+		t.Errorf("six boxes came back after %v", returns)
 	}
 }
 

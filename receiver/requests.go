@@ -27,10 +27,23 @@ func (s *Stream) checkURLs() (err error) {
 	return nil
 }
 
+func (s *Stream) repairWorks() bool { return s.source != nil && s.repair.Works() }
+
+// leanOnRepair lets the viewing start without the groups that do not flow. If
+// none does, repair gets the second half of the time that silence may last.
+func (s *Stream) leanOnRepair(now time.Duration) {
+	if s.source != nil && s.tuner.Abandon(now, s.config.startTimeout()/2) && s.playout.State() == playout.Waiting {
+		s.playout.Cue(now, true)
+	}
+}
+
 // askForRepair queues a job for each range that is to be fetched now.
 func (s *Stream) askForRepair(now time.Duration) (next time.Duration) {
 	if s.source == nil || s.playout.State() == playout.Waiting && !s.playout.Hurries() && !s.tuner.Known() {
 		return cadence.Never
+	}
+	if dead := s.tuner.TakeDead(now); dead != nil {
+		s.config.Logger.Warn("a group brings nothing, so its part is fetched by HTTP; `pagodacast doctor` may say why", "group", listGroups(dead))
 	}
 	next = s.repair.Update(now, repair.Outlook{
 		Position: s.playout.Position(now), Grace: s.tuner.Grace(), Groups: s.tuner,
@@ -41,14 +54,14 @@ func (s *Stream) askForRepair(now time.Duration) (next time.Duration) {
 		if !ok {
 			return next
 		}
-		source, witness := s.source, s.witness
-		s.jobs = append(s.jobs, func() { s.fetch(source, wanted, witness) })
+		source, witnesses := s.source, s.witnesses.All()
+		s.jobs = append(s.jobs, func() { s.fetch(source, wanted, witnesses) })
 	}
 }
 
 // fetch is a job: it starts outside the stream's lock.
-func (s *Stream) fetch(source *web.Source, wanted repair.Range, witness repair.Witness) {
-	payloads, err := source.Fetch(s.ctx, wanted, witness)
+func (s *Stream) fetch(source *web.Source, wanted repair.Range, witnesses []repair.Witness) {
+	payloads, err := source.Fetch(s.ctx, wanted, witnesses)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	defer s.hurry.Raise()

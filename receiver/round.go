@@ -37,6 +37,7 @@ func (s *Stream) step(now time.Duration) (next time.Duration) {
 	s.buffer.Tidy(now - s.pacer.Last())
 	s.journal.PeakBuffer = max(s.journal.PeakBuffer, s.buffer.Bytes())
 	s.followHeadEnd(now)
+	s.leanOnRepair(now)
 	drift, clockDue := s.tuner.KeepTime(now, s.playout.State() == playout.Waiting)
 	s.playout.Shift(drift)
 	playDue := s.play(now)
@@ -59,7 +60,7 @@ func (s *Stream) play(now time.Duration) (next time.Duration) {
 }
 
 func (s *Stream) supply(now time.Duration) playout.Supply {
-	return playout.Supply{Zero: s.tuner.Zero(now), Known: s.tuner.Known(), Repair: s.source != nil && s.repair.Works()}
+	return playout.Supply{Zero: s.tuner.Zero(now), Known: s.tuner.Known(), Repair: s.repairWorks()}
 }
 
 // tune joins and leaves groups. Announcements are heard for as long as anything is missing.

@@ -38,24 +38,24 @@ type Stream struct {
 	reading   sync.Mutex // guards displayer, and comes before mu
 	displayer *displayer.Displayer
 
-	mu       sync.Mutex
-	title    catalog.Entry
-	buffer   *buffer.Buffer
-	tuner    *tuning.Tuner
-	playout  *playout.Playout
-	repair   *repair.Planner
-	leases   *lease.Book
-	watch    *catalog.Watch
-	pacer    cadence.Pacer
-	loaders  []*loader
-	announce line
-	opener   wire.Opener
-	source   *web.Source // nil without repair
-	witness  repair.Witness
-	jobs     []func() // requests to start once mu is released
-	journal  journal
-	finished bool
-	failure  error
+	mu        sync.Mutex
+	title     catalog.Entry
+	buffer    *buffer.Buffer
+	tuner     *tuning.Tuner
+	playout   *playout.Playout
+	repair    *repair.Planner
+	leases    *lease.Book
+	watch     *catalog.Watch
+	pacer     cadence.Pacer
+	loaders   []*loader
+	announce  line
+	opener    wire.Opener
+	source    *web.Source // nil without repair
+	witnesses repair.Witnesses
+	jobs      []func() // requests to start once mu is released
+	journal   journal
+	finished  bool
+	failure   error
 }
 
 // Tune joins the title's groups and returns at once; the first Read does the

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/internal/plain"
 	"github.com/pagodacast/pagodacast/internal/units"
 	"github.com/pagodacast/pagodacast/receiver"
@@ -48,6 +49,7 @@ func listCommand() *cobra.Command {
 		},
 	}
 	flags.add(cmd)
+	cmd.Flags().Var(flagvalue.PositiveTime(&flags.Base.Timeout), "timeout", "give up if no announcement is heard for this long (default 3s)")
 	addJSONFlag(cmd, &asJSON)
 	return cmd
 }

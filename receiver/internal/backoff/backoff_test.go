@@ -15,11 +15,12 @@ func TestThePause(t *testing.T) {
 		err    error
 		least  time.Duration
 	}{
-		"the first failure":   {0, plain, 100 * time.Millisecond},
-		"the fourth":          {3, plain, 800 * time.Millisecond},
-		"the hundredth":       {99, plain, Last},
-		"a wrapped refusal":   {0, fmt.Errorf("get: %w", AtLeast(Long, plain)), Long},
-		"a refusal too short": {99, AtLeast(time.Second, plain), Last},
+		"the first failure":    {0, plain, 100 * time.Millisecond},
+		"the fourth":           {3, plain, 800 * time.Millisecond},
+		"the hundredth":        {99, plain, Last},
+		"asked to stay away":   {0, fmt.Errorf("get: %w", AtLeast(time.Hour, plain)), Long},
+		"one refusal":          {0, Refusal(plain), 100 * time.Millisecond},
+		"asked for too little": {99, AtLeast(time.Second, plain), Last},
 	} {
 		pauses := map[time.Duration]bool{}
 		for seed := range uint64(20) {
@@ -31,6 +32,22 @@ func TestThePause(t *testing.T) {
 		}
 		if len(pauses) < 20 {
 			t.Errorf("%s: boxes return together", name)
+		}
+	}
+}
+
+func TestOnlyRefusalsThatLastAreLeftAloneForLong(t *testing.T) {
+	random, refusal := rand.New(rand.NewPCG(1, 2)), Refusal(errors.New("404"))
+	var b Backoff
+	for range 4 {
+		b.Fail(0, refusal, random)
+	}
+	if b.RetryAt > 2*first {
+		t.Errorf("four requests that failed together paused for %v", b.RetryAt)
+	}
+	for now := b.RetryAt; now < 5*time.Minute; now = b.RetryAt {
+		if b.Fail(now, refusal, random); (b.RetryAt-now >= Long) != (now >= lasting) {
+			t.Errorf("after %v the pause was %v", now, b.RetryAt-now)
 		}
 	}
 }

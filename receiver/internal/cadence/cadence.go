@@ -14,15 +14,14 @@ const (
 	Alert = 4 * time.Millisecond
 	// Fast times the first packets, from which the wait is counted.
 	Fast = time.Millisecond
-	// QueueTime is how much of a group its socket should hold: four slow drains.
-	QueueTime = 4 * Slow
+	// QueueTime is how much of a group its socket should hold: enough for a second without the CPU, between two slow drains.
+	QueueTime = time.Second + 4*Slow
 
 	// shortest is the time between drains at gigabit rates.
 	shortest = 200 * time.Microsecond
-	// Drains come sooner above highFill of a socket's queue, and later below lowFill,
-	// which is what a slow drain leaves in a queue of the size asked for.
+	// Drains come sooner above highFill of a socket's queue, and later below lowFill.
 	highFill = 0.4
-	lowFill  = float64(Slow) / float64(QueueTime)
+	lowFill  = 0.25
 	// firstBatch is how many packets a group may queue before its socket's room is known.
 	firstBatch = 48
 )

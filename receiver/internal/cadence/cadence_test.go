@@ -17,8 +17,10 @@ func intervalAfterLateDrain(fillsIn time.Duration) time.Duration {
 }
 
 func TestOneLateDrainDoesNotHurryTheRest(t *testing.T) {
-	if got := intervalAfterLateDrain(QueueTime); got != Slow {
-		t.Errorf("the interval settled at %v, want %v", got, Slow)
+	for _, fillsIn := range []time.Duration{4 * Slow, QueueTime} {
+		if got := intervalAfterLateDrain(fillsIn); got != Slow {
+			t.Errorf("for a queue that fills in %v the interval settled at %v, want %v", fillsIn, got, Slow)
+		}
 	}
 }
 

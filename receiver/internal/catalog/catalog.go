@@ -23,6 +23,14 @@ func (e *Entry) IsZero() bool { return e.Size == 0 }
 // Bytes is the length of that many whole packets.
 func (e *Entry) Bytes(packets int) int64 { return int64(packets) * int64(e.PacketSize) }
 
+// DatagramSize is the length of the title's data datagrams.
+func (e *Entry) DatagramSize() int {
+	if e.Sealed {
+		return wire.HeaderSize + e.PacketSize + wire.SealOverhead
+	}
+	return wire.HeaderSize + e.PacketSize
+}
+
 // Extent is where the data packets first to end-1 lie among the title's bytes.
 func (e *Entry) Extent(first, end int) (offset, length int64) {
 	return e.Bytes(first), min(e.Bytes(end), e.Size) - e.Bytes(first)

@@ -53,10 +53,10 @@ func (b *Book) Granted() { b.backoff = backoff.Backoff{} }
 
 // Failed is told that a request failed. It reports whether that is the first failure in a row.
 func (b *Book) Failed(now time.Duration, err error) (first bool) {
-	b.backoff.Fail(now, err, b.random)
+	first = b.backoff.Fail(now, err, b.random)
 	b.backoff.RetryAt = min(b.backoff.RetryAt, now+2*backoff.Last) // nothing plays without it
 	clear(b.ends)
-	return b.backoff.Failures == 1
+	return first
 }
 
 // Err is why the last request failed, if it did.

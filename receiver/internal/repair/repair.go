@@ -165,8 +165,7 @@ func (p *Planner) Ended() { p.fetching-- }
 // Failed is told that a request to the present server failed. It reports whether that is the first failure in a row.
 func (p *Planner) Failed(now time.Duration, err error) (first bool) {
 	p.Replan()
-	p.backoff.Fail(now, err, p.random)
-	return p.backoff.Failures == 1
+	return p.backoff.Fail(now, err, p.random)
 }
 
 // Succeeded is told that a request to the present server brought its packets, and whether the buffer had room for them.
@@ -182,6 +181,9 @@ func (p *Planner) Succeeded(now time.Duration, fitted bool) {
 
 // Works reports whether no request has failed since one last succeeded.
 func (p *Planner) Works() bool { return p.backoff.Failures == 0 }
+
+// Err is why the last request failed, if it did.
+func (p *Planner) Err() error { return p.backoff.Cause }
 
 // SucceededAt is when a request last brought something.
 func (p *Planner) SucceededAt() time.Duration { return p.succeededAt }

@@ -3,6 +3,7 @@ package repair
 import (
 	"errors"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"testing"
 	"time"
@@ -77,12 +78,12 @@ func TestAfterAFailureOneRequestTriesTheServer(t *testing.T) {
 	}
 }
 
-func TestTheWitnessIsTheFirstDataPacket(t *testing.T) {
-	var w Witness
-	for _, coded := range []int{11, 13, 14} {
+func TestAWitnessIsTheFirstDataPacketOfItsZone(t *testing.T) {
+	var w Witnesses
+	for _, coded := range []int{11, 13, 14, 119, 117} {
 		w.Offer(parttest.Buffer(t, 1).Geometry(), coded, parttest.Payload(coded))
 	}
-	if w.Packet != 11 || w.Payload[0] != 13 {
-		t.Error(w)
+	if want := []Witness{{11, parttest.Payload(13)}, {99, parttest.Payload(117)}}; !reflect.DeepEqual(w.All(), want) {
+		t.Error(w.All())
 	}
 }

@@ -27,6 +27,7 @@ type Group struct {
 	losses    lossMeter
 	heard     bool // in this drain
 	heardOwn  bool
+	reported  bool // as dead, since it was last heard
 
 	firstPacket time.Duration
 	lost        int64
@@ -59,11 +60,12 @@ func (t *Tuner) Drained(g *Group, before, now time.Duration) {
 	if g.heardOwn {
 		g.ownAt = now
 	}
-	g.heard, g.heardOwn = false, false
+	g.heard, g.heardOwn, g.reported = false, false, false
 	if g.flowsFrom == cadence.Never {
 		// To hear a tick is as good as having joined just after the one before.
 		ticks := time.Duration(min(g.losses.expected(), int64(cadence.Never/tick)))
 		g.flowsFrom = max(now-ticks*tick, g.JoinedAt(), before-tick, t.timeline.startedAt)
+		t.timeline.firstHeard = min(t.timeline.firstHeard, now)
 		if g.firstPacket == 0 {
 			g.firstPacket = max(now-g.JoinedAt(), 1)
 		}

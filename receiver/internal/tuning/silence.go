@@ -5,17 +5,56 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
 	"github.com/pagodacast/pagodacast/receiver/internal/membership"
 )
 
-// doubtAfter is the silence that casts doubt on a group.
-const doubtAfter = 250 * time.Millisecond
+const (
+	// doubtAfter is the silence that casts doubt on a group, and deadAfter the silence that is worth a warning.
+	doubtAfter = 250 * time.Millisecond
+	deadAfter  = 2 * time.Second
+	// joinPatience is how much later than it should a group may begin to flow before repair stands in for it.
+	joinPatience = 750 * time.Millisecond
+)
 
-// Doubts reports whether a group that should bring a data packet has fallen silent, or loses more than parity allows for.
+// quiet reports whether a joined group has been silent for that long, or should have begun to flow and has not.
+func (t *Tuner) quiet(g *Group, now, limit time.Duration) bool {
+	if g.EverHeard() {
+		return g.Silent(now, limit)
+	}
+	return g.Quiet(now) > t.plan.JoinLead+joinPatience+g.plan.Tick
+}
+
+// Doubts reports whether a group that should bring a data packet is quiet, or loses more than parity allows for.
 func (t *Tuner) Doubts(now time.Duration, packet int) bool {
 	return slices.ContainsFunc(t.groups, func(g *Group) bool {
-		return g.Wanted() && g.carries(packet) && (g.losses.heavy || g.EverHeard() && g.Silent(now, doubtAfter))
+		return g.Wanted() && g.carries(packet) && (g.losses.heavy || t.quiet(g, now, doubtAfter))
 	})
+}
+
+// TakeDead lists the joined groups that bring nothing, each once until it is heard again.
+func (t *Tuner) TakeDead(now time.Duration) (dead []netip.AddrPort) {
+	for _, g := range t.groups {
+		if g.Wanted() && !g.reported && t.quiet(g, now, deadAfter) {
+			g.reported, dead = true, append(dead, g.plan.Addr)
+		}
+	}
+	return dead
+}
+
+// Abandon is for a viewing that repair can carry. It stops awaiting first groups that do not flow though
+// others do. It reports whether the viewing should start without any: the promise is past, or limit is.
+func (t *Tuner) Abandon(now, limit time.Duration) (all bool) {
+	line := &t.timeline
+	if line.known {
+		return false
+	}
+	for _, g := range t.groups {
+		if t.awaits(g) && now-line.firstHeard > joinPatience+g.plan.Tick {
+			g.atOnce, line.abandonedAt = false, now
+		}
+	}
+	return line.firstHeard == cadence.Never && now-line.startedAt > min(t.plan.MaxWait()+joinPatience, limit)
 }
 
 // Flows reports whether any group has brought something of this title within that long.

@@ -17,6 +17,8 @@ const (
 // timeline is the reception plan laid on the box's clock.
 type timeline struct {
 	startedAt time.Duration
+	// firstHeard is when the first group began to flow, and abandonedAt when the last was given up.
+	firstHeard, abandonedAt time.Duration
 	// skip is how much of the plan a viewing that begins mid-title can leave out.
 	skip time.Duration
 	// known says that the first groups flow, so that zero is set.
@@ -28,7 +30,7 @@ type timeline struct {
 
 // Restart runs the plan afresh for what is missing from the playhead on. The buffer's horizon must be [Tuner.FreshHorizon].
 func (t *Tuner) Restart(now time.Duration) {
-	t.timeline = timeline{startedAt: now, skip: t.skippable()}
+	t.timeline = timeline{startedAt: now, firstHeard: cadence.Never, skip: t.skippable()}
 	var first *Group
 	for _, g := range t.groups {
 		g.cursor, g.heardAll, g.joinAt, g.atOnce, g.flowsFrom = g.firstData, false, cadence.Never, false, cadence.Never
@@ -143,7 +145,7 @@ func (t *Tuner) KeepTime(now time.Duration, waiting bool) (drift, next time.Dura
 
 // flowing is since when all the first groups flow, or never.
 func (t *Tuner) flowing() time.Duration {
-	since := t.timeline.startedAt
+	since := max(t.timeline.startedAt, t.timeline.abandonedAt)
 	for _, g := range t.groups {
 		if t.awaits(g) || g.atOnce && g.flowsFrom != cadence.Never && !t.buffer.Complete() {
 			since = max(since, g.flowsFrom)

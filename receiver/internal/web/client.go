@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/wire"
@@ -31,6 +32,8 @@ type Client struct {
 	own       *http.Transport // to be closed, if transport is not the caller's
 	hosts     []string
 	key       wire.Key
+	// broken says that a request got no whole reply, so the connections that are kept may be dead.
+	broken atomic.Bool
 }
 
 // NewClient allows hosts besides a title's sender. With a nil transport it makes its own.
@@ -99,19 +102,45 @@ func (c *Client) do(request *http.Request, t catalog.Entry, subject string) (*ht
 			err = errors.New("too many redirects")
 		}
 		if err != nil {
-			return backoff.AtLeast(backoff.Long, err)
+			return backoff.Refusal(err)
 		}
 		return nil
 	}}
-	return client.Do(request)
+	// A box whose address has changed is not told, and HTTP/2 would go on using the dead connection.
+	if c.broken.Swap(false) {
+		client.CloseIdleConnections()
+	}
+	response, err := client.Do(request)
+	if err != nil {
+		c.broken.Store(true)
+	}
+	return response, err
 }
 
 func statusError(response *http.Response) error {
-	var pause time.Duration
-	if code := response.StatusCode; code < 500 && code != http.StatusTooManyRequests && code != http.StatusRequestTimeout {
-		pause = backoff.Long
-	} else if seconds, err := strconv.Atoi(response.Header.Get("Retry-After")); err == nil {
-		pause = time.Duration(min(max(seconds, 0), int(backoff.Long.Seconds()))) * time.Second
+	code := response.StatusCode
+	err := fmt.Errorf("the server answered %d %s", code, http.StatusText(code))
+	if pause, asked := retryAfter(response.Header); asked {
+		return backoff.AtLeast(pause, err)
 	}
-	return backoff.AtLeast(pause, fmt.Errorf("the server answered %d %s", response.StatusCode, http.StatusText(response.StatusCode)))
+	if code < 500 && code != http.StatusTooManyRequests && code != http.StatusRequestTimeout {
+		return backoff.Refusal(err)
+	}
+	return err
+}
+
+// retryAfter reads seconds or a date. A box's clock may be far out, so a date counts from the server's own.
+func retryAfter(header http.Header) (pause time.Duration, asked bool) {
+	value := header.Get("Retry-After")
+	if seconds, err := strconv.ParseUint(value, 10, 32); err == nil || errors.Is(err, strconv.ErrRange) {
+		return time.Duration(seconds) * time.Second, true
+	}
+	until, err := http.ParseTime(value)
+	if err != nil {
+		return 0, false
+	}
+	if now, err := http.ParseTime(header.Get("Date")); err == nil {
+		return until.Sub(now), true
+	}
+	return time.Until(until), true
 }

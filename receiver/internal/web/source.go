@@ -2,35 +2,35 @@ package web
 
 import (
 	"bytes"
-	"cmp"
 	"context"
-	"fmt"
-	"io"
-	"net/http"
+	"errors"
+	"slices"
 	"sync"
-	"sync/atomic"
 
-	"github.com/pagodacast/pagodacast/internal/wire"
-	"github.com/pagodacast/pagodacast/receiver/internal/backoff"
-	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 	"github.com/pagodacast/pagodacast/receiver/internal/repair"
 )
 
-// maxDiscard is how much is read and thrown away from a server that ignores Range.
-const maxDiscard = 8 << 20
+const (
+	// maxVersions bounds the mirrors of one file that are remembered.
+	maxVersions = 16
+	// spareTries let a witness reach the mirror in question where several answer in turn.
+	spareTries = 3
+)
 
-// Source reads packets from a title's repair URL. For a sealed title the
-// resource is every data packet sealed by itself, one after another.
+// Source reads packets from a title's repair URL, and makes sure that the file there is the title.
+// It holds nothing against a server: each request is judged by itself.
 type Source struct {
 	client *Client
 	title  catalog.Entry
 
 	mu sync.Mutex
-	// validator is the ETag or date of the first reply; any other means that the file has changed.
-	validator string
+	// versions are the ETags or dates under which the file is trusted, oldest first.
+	versions []string
 	// witnessed says that a fetched packet has matched one from the broadcast.
-	witnessed atomic.Bool
+	witnessed bool
+	// latest came from a trusted version. It is the only witness where no group flows.
+	latest repair.Witness
 }
 
 // Source is where a title's packets can be fetched, or why its repair URL may not be asked.
@@ -41,109 +41,54 @@ func (c *Client) Source(t catalog.Entry) (*Source, error) {
 	return &Source{client: c, title: t}, nil
 }
 
-// Fetch returns the payloads of the wanted packets, if the server's file agrees with the witness.
-func (s *Source) Fetch(ctx context.Context, wanted repair.Range, w repair.Witness) ([][]byte, error) {
-	if err := s.compare(ctx, w); err != nil {
+// Fetch returns the payloads of the wanted packets. The server's file must agree with one
+// witness from the broadcast at first, and with them all when its version changes.
+func (s *Source) Fetch(ctx context.Context, wanted repair.Range, witnesses []repair.Witness) ([][]byte, error) {
+	payloads, version, err := s.packets(ctx, wanted)
+	if err != nil || s.title.Sealed { // a seal proves each packet
+		return payloads, err
+	}
+
+	witnessed := len(witnesses) > 0
+	s.mu.Lock()
+	switch {
+	case len(s.versions) > 0 && !slices.Contains(s.versions, version):
+		witnesses = append(slices.Clip(witnesses), s.latest)
+	case s.witnessed || !witnessed:
+		witnesses = nil
+	default:
+		witnesses = witnesses[:1]
+	}
+	s.mu.Unlock()
+	if err := s.compare(ctx, witnesses, version); err != nil {
 		return nil, err
 	}
-	return s.fetch(ctx, wanted)
-}
 
-func changed(how string) error {
-	return backoff.AtLeast(cadence.Never, fmt.Errorf("the repair server holds another file (%s); copy the broadcast one there", how))
-}
-
-func (s *Source) fetch(ctx context.Context, wanted repair.Range) ([][]byte, error) {
-	t, seal := s.title, wire.RepairSeal(s.client.key, s.title.SHA256)
-	stride := int64(t.PacketSize + seal.Overhead())
-	size := t.Size + int64(t.Deadlines.Packets())*int64(seal.Overhead())
-	body, err := s.get(ctx, int64(wanted.First)*stride, min(int64(wanted.End)*stride, size), size)
-	if err != nil {
-		return nil, err
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !slices.Contains(s.versions, version) {
+		s.versions = append(s.versions[max(len(s.versions)+1-maxVersions, 0):], version)
 	}
-	var payloads [][]byte
-	for packet := wanted.First; packet < wanted.End; packet++ {
-		chunk := body[:min(int(stride), len(body))]
-		body = body[len(chunk):]
-		payload, err := seal.Open(chunk, wire.RepairContext(packet))
-		if err != nil {
-			return nil, backoff.AtLeast(backoff.Long, fmt.Errorf("a repaired packet is %w", err))
-		}
-		payloads = append(payloads, chunk[:copy(chunk, payload)])
-	}
+	s.witnessed, s.latest = s.witnessed || witnessed, repair.Witness{Packet: wanted.First, Payload: slices.Clone(payloads[0])}
 	return payloads, nil
 }
 
-// compare checks the server's file against a witness, once.
-func (s *Source) compare(ctx context.Context, w repair.Witness) error {
-	if w.Payload == nil || s.witnessed.Load() {
-		return nil
-	}
-	payloads, err := s.fetch(ctx, repair.Range{First: w.Packet, End: w.Packet + 1})
-	if err == nil && !bytes.HasPrefix(w.Payload, payloads[0]) {
-		err = changed("its bytes differ")
-	}
-	s.witnessed.Store(err == nil)
-	return err
-}
-
-// get reads the bytes from first to end-1 of a resource of that size.
-func (s *Source) get(ctx context.Context, first, end, size int64) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.title.RepairURL, nil)
-	if err != nil {
-		return nil, err
-	}
-	ranges := fmt.Sprintf("bytes=%d-%d", first, end-1)
-	request.Header.Set("Range", ranges)
-	response, err := s.client.do(request, s.title, ranges)
-	if err != nil {
-		return nil, err
-	}
-	defer response.Body.Close()
-	before, err := s.check(response, first, end, size)
-	if err != nil {
-		return nil, err
-	}
-	body := make([]byte, end-first)
-	if _, err = io.CopyN(io.Discard, response.Body, before); err == nil {
-		_, err = io.ReadFull(response.Body, body)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("reading from the repair server: %w", err)
-	}
-	return body, nil
-}
-
-// check makes sure that a reply holds the range, and says how many bytes come before it.
-func (s *Source) check(response *http.Response, first, end, size int64) (before int64, err error) {
-	from, to, total := int64(0), size-1, size
-	switch contentRange := response.Header.Get("Content-Range"); response.StatusCode {
-	case http.StatusPartialContent:
-		if n, _ := fmt.Sscanf(contentRange, "bytes %d-%d/%d", &from, &to, &total); n < 2 || from > first || to < end-1 {
-			return 0, fmt.Errorf("the repair server sent %q for bytes %d-%d", contentRange, first, end-1)
+// compare fetches witnesses again. A reply of another version, as from another mirror, proves nothing about this one.
+func (s *Source) compare(ctx context.Context, witnesses []repair.Witness, version string) error {
+	proved := len(witnesses) == 0
+	for i := 0; i < len(witnesses) || !proved && i < len(witnesses)+spareTries; i++ {
+		w := witnesses[i%len(witnesses)]
+		payloads, replied, err := s.packets(ctx, repair.Range{First: w.Packet, End: w.Packet + 1})
+		if err != nil {
+			return err
 		}
-	case http.StatusOK:
-		if total = response.ContentLength; total < 0 {
-			return 0, backoff.AtLeast(backoff.Long, fmt.Errorf("the repair server sent a page of unknown length, not the range asked for"))
+		if !bytes.HasPrefix(w.Payload, payloads[0]) {
+			return anotherFile("its bytes differ")
 		}
-	case http.StatusRequestedRangeNotSatisfiable:
-		return 0, changed("it is shorter")
-	default:
-		return 0, statusError(response)
+		proved = proved || replied == version
 	}
-	if total != size {
-		return 0, changed(fmt.Sprintf("%d bytes, not %d", total, size))
+	if !proved {
+		return errors.New("one reply of the repair server had another ETag or date, and could not be checked")
 	}
-	if first-from > maxDiscard {
-		return 0, backoff.AtLeast(backoff.Long, fmt.Errorf("the repair server ignores Range requests; turn them on"))
-	}
-	validator := cmp.Or(response.Header.Get("ETag"), response.Header.Get("Last-Modified"))
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.validator = cmp.Or(s.validator, validator); validator != "" && validator != s.validator {
-		return 0, changed("it was replaced during the viewing")
-	}
-	return first - from, nil
+	return nil
 }
