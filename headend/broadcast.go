@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"math"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -173,6 +174,9 @@ func (b *Broadcast) add(ctx context.Context, given Program, feeds []*feed) (err 
 		Name: t.Name, Size: t.Timing.Size, SHA256: t.sum, PacketSize: t.Timing.PacketSize,
 		Content: wire.ContentID(t.sum, t.Timing.PacketSize, plan.Blocks()),
 		Blocks:  plan.Blocks(), Deadlines: t.Timing.Deadlines, Reception: plan.Reception(addrs), Scheme: plan.Scheme,
+	}
+	if r := &p.announcement.Reception; t.Timing.PacketSize != plan.Title.PacketSize { // a simulation's miniature
+		r.LinkRate = int64(math.Ceil(float64(r.LinkRate) * r.Groups[0].WireRate(t.Timing.PacketSize) / r.Groups[0].WireRate(plan.Title.PacketSize)))
 	}
 	for _, g := range p.announcement.Reception.Groups {
 		f := feeds[slices.Index(addrs, g.Addr)]

@@ -27,7 +27,7 @@ type loader struct {
 // makeLoaders sets up the tuner for the title's plan, and a loader for each group.
 func (s *Stream) makeLoaders() {
 	plan := s.title.Reception
-	s.tuner, s.loaders = tuning.New(plan, s.buffer, s.clock.Started()), nil
+	s.tuner, s.loaders = tuning.New(&s.title.Announcement, s.buffer, s.clock.Started()), nil
 	quickest := cadence.Slow
 	for i, g := range plan.Groups {
 		l := &loader{group: s.tuner.Groups()[i], tick: g.Tick}

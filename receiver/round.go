@@ -68,7 +68,7 @@ func (s *Stream) tune(now time.Duration) (next time.Duration) {
 	if first := s.buffer.TakeMissingAgain(); first < s.buffer.Packets() {
 		s.tuner.MissAgain(first)
 	}
-	next = s.tuner.Update(now, s.pacer.Interval())
+	next = s.tuner.Update(now, s.pacer.Interval(), s.repairWorks())
 	s.obeyTuner(now)
 	s.journal.MaxGroups = max(s.journal.MaxGroups, s.tuner.Joined())
 	step, renewAt := s.watch.StayTuned(now, !s.buffer.Complete(), s.dataFlows(now))

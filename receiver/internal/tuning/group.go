@@ -13,6 +13,7 @@ type Group struct {
 	membership.Membership
 	index int
 	plan  wire.Group
+	rate  float64 // on the link
 	// firstData and endData bound the data packets of the blocks that the group touches.
 	firstData, endData int
 	// cursor is the first data packet for which the group may still be needed.
@@ -23,6 +24,7 @@ type Group struct {
 	flowsFrom time.Duration // since when nothing can have been missed; never until it flows
 	keptFrom  time.Duration // since when the buffer has kept all that the group carries
 	heardAll  bool          // every packet has had its turn since then
+	spent     bool          // it has had the time on a narrow link that the plan gives it
 	ownAt     time.Duration // when it last brought something of this title
 	losses    lossMeter
 	heard     bool // in this drain

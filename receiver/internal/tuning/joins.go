@@ -13,26 +13,32 @@ const minStay = 5 * time.Second
 func (t *Tuner) MissAgain(first int) {
 	for _, g := range t.groups {
 		if from := max(first, g.firstData); from < g.cursor {
-			g.cursor, g.heardAll = from, false
+			g.cursor, g.heardAll, g.spent = from, false, false
 		}
 	}
 }
 
 // Update follows the plan: a group is joined from its join time for as long as it carries something
-// that the box lacks and has room for. Interval is the time between drains. It says when to call it next.
-func (t *Tuner) Update(now, interval time.Duration) (next time.Duration) {
+// that the box lacks and has room for. Interval is the time between drains, and
+// repair says that fetching works. It says when to call it next.
+func (t *Tuner) Update(now, interval time.Duration, repair bool) (next time.Duration) {
 	next = cadence.Never
+	makeWay := repair && t.linkIsWanted()
 	for _, g := range t.groups {
 		if g.Wanted() {
-			next = min(next, t.keepOrLeave(g, now, interval))
+			next = min(next, t.keepOrLeave(g, now, interval, makeWay))
 		}
 	}
+	full := false
 	for _, g := range t.groups {
 		switch {
-		case g.Wanted() || g.cursor >= g.endData && !t.awaits(g):
+		case g.Wanted() || g.cursor >= g.endData && !t.awaits(g) || g.spent && makeWay:
 		case now < g.joinAt:
 			next = min(next, g.joinAt)
 		case t.awaits(g) || t.needs(g) && t.buffer.Keeps(g.cursor):
+			if full = full || !t.fits(g); full {
+				continue // and no later group takes its turn
+			}
 			g.flowsFrom, g.ownAt, g.losses = cadence.Never, now, lossMeter{}
 			t.order(g, g.Want(true))
 		}
@@ -40,7 +46,7 @@ func (t *Tuner) Update(now, interval time.Duration) (next time.Duration) {
 	return next
 }
 
-func (t *Tuner) keepOrLeave(g *Group, now, interval time.Duration) (next time.Duration) {
+func (t *Tuner) keepOrLeave(g *Group, now, interval time.Duration, makeWay bool) (next time.Duration) {
 	if !t.buffer.Keeps(g.endData - 1) {
 		g.keptFrom = now + interval
 	}
@@ -52,7 +58,8 @@ func (t *Tuner) keepOrLeave(g *Group, now, interval time.Duration) (next time.Du
 	} else {
 		next, g.heardAll = cadence.Never, true
 	}
-	if useless := !t.needs(g) || !t.buffer.Keeps(g.cursor) && now-g.JoinedAt() > minStay; useless && !t.awaits(g) {
+	g.spent = g.spent || t.plan.LinkRate > 0 && (g.heardAll || !g.EverHeard() && g.Quiet(now) > t.plan.JoinLead+g.plan.Span)
+	if useless := !t.needs(g) || g.spent && makeWay || !t.buffer.Keeps(g.cursor) && now-g.JoinedAt() > minStay; useless && !t.awaits(g) {
 		t.order(g, g.Want(false))
 		return next
 	}

@@ -25,10 +25,11 @@ func (t *Tuner) quiet(g *Group, now, limit time.Duration) bool {
 	return g.Quiet(now) > t.plan.JoinLead+joinPatience+g.plan.Tick
 }
 
-// Doubts reports whether a group that should bring a data packet is quiet, or loses more than parity allows for.
+// Doubts reports whether a group that should bring a data packet is quiet,
+// loses more than parity allows for, or has made way on the link.
 func (t *Tuner) Doubts(now time.Duration, packet int) bool {
 	return slices.ContainsFunc(t.groups, func(g *Group) bool {
-		return g.Wanted() && g.carries(packet) && (g.losses.heavy || t.quiet(g, now, doubtAfter))
+		return g.carries(packet) && (g.spent || g.Wanted() && (g.losses.heavy || t.quiet(g, now, doubtAfter)))
 	})
 }
 

@@ -34,7 +34,7 @@ func (t *Tuner) Restart(now time.Duration) {
 	var first *Group
 	for _, g := range t.groups {
 		g.cursor, g.heardAll, g.joinAt, g.atOnce, g.flowsFrom = g.firstData, false, cadence.Never, false, cadence.Never
-		if !t.needs(g) {
+		if g.spent = false; !t.needs(g) {
 			continue
 		}
 		soon := g.plan.AtOnce() || t.timeline.skip > 0 && earliestJoin(g.plan) <= t.timeline.skip

@@ -40,12 +40,13 @@ type Order struct {
 }
 
 // New makes a tuner, which does nothing before [Tuner.Restart]. Started is what the wall clock showed at time zero.
-func New(plan wire.Reception, buffer Buffer, started time.Time) *Tuner {
+func New(title *wire.Announcement, buffer Buffer, started time.Time) *Tuner {
+	plan := title.Reception
 	t, geometry := &Tuner{plan: plan, buffer: buffer}, buffer.Geometry()
 	for i, planned := range plan.Groups {
 		g := &Group{Membership: membership.New(started, planned.Tick), index: i, plan: planned, flowsFrom: cadence.Never}
 		g.firstData, g.endData = geometry.OfCoded(planned.First).FirstData, geometry.OfCoded(planned.End-1).DataEnd()
-		g.cursor = g.firstData
+		g.cursor, g.rate = g.firstData, planned.WireRate(title.PacketSize)
 		t.groups = append(t.groups, g)
 	}
 	return t

@@ -27,13 +27,14 @@ type box struct {
 	now    time.Duration
 	// arrives says whether a group's datagram gets through.
 	arrives func(group int, now time.Duration) bool
+	repair  bool
 	story   []string
 }
 
 func newBox(t *testing.T, plan wire.Reception, start int) *box {
 	b := &box{t: t, buffer: parttest.Buffer(t, parttest.Room), arrives: func(int, time.Duration) bool { return true }}
 	b.buffer.Seek(start, start)
-	b.Tuner = New(plan, b.buffer, time.Unix(0, 0))
+	b.Tuner = New(&wire.Announcement{PacketSize: parttest.PacketSize, Reception: plan}, b.buffer, time.Unix(0, 0))
 	b.Restart(0)
 	return b
 }
@@ -51,7 +52,7 @@ func (b *box) runUntil(end time.Duration) {
 		}
 		b.buffer.Tidy(round)
 		b.KeepTime(b.now, true)
-		b.Update(b.now, round)
+		b.Update(b.now, round, b.repair)
 		for _, order := range b.TakeOrders() {
 			switch g := b.Groups()[order.Group]; order.Step {
 			case membership.Join:
@@ -95,6 +96,24 @@ func TestJoinsAndLeavesFollowThePlan(t *testing.T) {
 		b.runUntil(8 * time.Second)
 		if story := strings.Join(b.story, " "); story != c.story || b.Zero(b.now).Round(ms) != c.zero || !b.buffer.Complete() {
 			t.Errorf("%s: %s, zero at %v, frontier %d", name, story, b.Zero(b.now), b.buffer.Frontier())
+		}
+	}
+}
+
+func TestAGroupThatOverstaysOnANarrowLink(t *testing.T) {
+	for repair, want := range map[bool]string{
+		false: "+0@0s +1@0s -0@2.25s +2@2.25s -1@3.45s -2@5.25s",
+		true:  "+0@0s +1@0s -0@1.4s +2@1.91s -1@3.45s +0@3.45s -0@4.55s -2@4.9s",
+	} {
+		plan := parttest.Title().Reception
+		plan.LinkRate = int64(2 * plan.Groups[0].WireRate(parttest.PacketSize))
+		b := newBox(t, plan, 0)
+		b.repair = repair
+		b.arrives = func(group int, now time.Duration) bool { // each loses its first round's last five packets
+			return group == 2 || now >= plan.Groups[group].Span || now < plan.Groups[group].Span-250*ms
+		}
+		if b.runUntil(8 * time.Second); strings.Join(b.story, " ") != want {
+			t.Errorf("repair %v: %s", repair, strings.Join(b.story, " "))
 		}
 	}
 }
