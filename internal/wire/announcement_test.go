@@ -28,6 +28,20 @@ func TestLaterFieldsAreSkipped(t *testing.T) {
 	}
 }
 
+func TestTheFirstSixFieldsAreRequired(t *testing.T) {
+	for absent := tagName; absent <= tagLinkRate; absent++ {
+		var body []byte
+		for fields := (reader{rest: example().Marshal()}); fields.more(); {
+			if tag, value := fields.int(), fields.bytes(fields.int()); tag != absent {
+				body = append(appendInts(body, tag, len(value)), value...)
+			}
+		}
+		if _, err := Unmarshal(body); errors.Is(err, ErrAnnouncement) != (absent <= tagGroup) {
+			t.Errorf("without field %d: %v", absent, err)
+		}
+	}
+}
+
 func withGroups(count int) *Announcement {
 	a := example()
 	for g := a.Reception.Groups[0]; len(a.Reception.Groups) < count; {

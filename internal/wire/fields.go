@@ -75,14 +75,18 @@ func appendCurve(to []byte, curve Curve) []byte {
 
 // Unmarshal decodes and validates a body. Errors wrap [ErrAnnouncement].
 func Unmarshal(body []byte) (*Announcement, error) {
-	a := &Announcement{}
+	a, hasStart := &Announcement{}, false
 	for fields := (reader{rest: body}); fields.more(); {
 		tag := fields.int64()
 		value := reader{rest: fields.bytes(fields.int())}
 		a.readField(tag, &value)
+		hasStart = hasStart || tag == tagStart
 		if fields.failed || value.failed {
 			return nil, fmt.Errorf("%w: field %d is cut short or past its limit", ErrAnnouncement, tag)
 		}
+	}
+	if !hasStart { // the one required field whose zeros are valid
+		return nil, fmt.Errorf("%w: field %d is missing", ErrAnnouncement, tagStart)
 	}
 	if err := a.Validate(); err != nil {
 		return nil, err
