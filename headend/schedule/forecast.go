@@ -171,9 +171,16 @@ func (f *forecast) peakRate() float64 {
 	return peak
 }
 
-// rangeDone is when the box holds the group's whole range, and so leaves it.
+// rangeDone is when the box holds the group's whole range, and so leaves it. Under a client
+// limit the figure must hold for loss too, when the box needs all of every block in that range.
 func (f *forecast) rangeDone(g wire.Group) time.Duration {
-	from, _ := slices.BinarySearchFunc(f.loops, Loop{First: g.First}, byFirst)
+	if f.options.ClientChannels > 0 {
+		g.First, g.End = f.stream.blockStart(g.First), f.stream.geometry.OfCoded(g.End-1).CodedEnd()
+	}
+	from, found := slices.BinarySearchFunc(f.loops, Loop{First: g.First}, byFirst)
+	if !found {
+		from-- // the block begins within a loop
+	}
 	to, _ := slices.BinarySearchFunc(f.loops, Loop{First: g.End}, byFirst)
 	return slices.Max(f.done[from:to])
 }

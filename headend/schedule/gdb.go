@@ -70,10 +70,21 @@ type diskConserving struct {
 	headStart int64
 }
 
-// buildDiskConserving caps the segments as far as the buffer demands. A box saves at most link of them at once.
+// buildDiskConserving plans for a box that saves at most link segments at once.
 func buildDiskConserving(st *stream, o Options, next partition, link int) (Schedule, error) {
+	return withinLink(st, o, func(padded *stream, o Options) (Schedule, error) {
+		enough := st.packets
+		if padded != st { // a unit must hold the first block, and the last segment may double the units
+			enough = ceilDiv(st.packets, 2*st.geometry.OfCoded(0).CodedEnd())
+		}
+		return capSegments(padded, o, next, link, min(enough, maxPages))
+	})
+}
+
+// capSegments caps the segments as far as the buffer demands. It adds none once they have enough units.
+func capSegments(st *stream, o Options, next partition, link, enough int) (Schedule, error) {
 	cappedAt := func(limit int) diskConserving {
-		return newDiskConserving(st, o, next.series(o.channels(), limit, min(st.packets, maxPages)), link)
+		return newDiskConserving(st, o, next.series(o.channels(), limit, enough), link)
 	}
 	free := cappedAt(maxPages)
 	if o.MaxBuffer == 0 || o.MaxBuffer >= st.Size+int64(st.PacketSize) {

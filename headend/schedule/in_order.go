@@ -26,7 +26,11 @@ func fillInOrder(d pageDemand, fill func(c orderedChannel, whole slotSequence, f
 		for _, page := range p.pages[first:] {
 			span = max(span, page.period)
 		}
-		p.joins, done = append(p.joins, c.join), append(done, c.join+span)
+		end := c.join + span
+		for page := first; page < min(len(p.pages), len(d.wholeBy)); page++ {
+			end = max(end, d.wholeBy[page])
+		}
+		p.joins, done = append(p.joins, c.join), append(done, end)
 	}
 	return p
 }

@@ -36,7 +36,7 @@ func newReception(st *stream, s Schedule, delay time.Duration, o Options) wire.R
 		JoinLead: o.joinLead(),
 		LossPPM:  int(math.Round(o.Loss * 1e6)),
 		Groups:   make([]wire.Group, len(s.Channels)),
-		LinkRate: int64(math.Ceil(o.ClientChannels * wire.Group{Tick: st.tick}.WireRate(st.PacketSize))),
+		LinkRate: o.linkRate(st.PacketSize, st.tick),
 	}
 	var longestSpan time.Duration
 	for _, l := range s.Loops {

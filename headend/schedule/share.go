@@ -130,6 +130,7 @@ func verifyTogether(sc scheme, streams []*stream, o Options) ([]*Plan, error) {
 		if !slices.ContainsFunc(plans[i].reception.Groups, func(g wire.Group) bool { return g.End > 0 && g.AtOnce() }) {
 			return nil, inTitle(i, impossible("none of its pages is on the channels that a box joins first; raise --client-channels"))
 		}
+		plans[i].reception.LinkRate = o.linkRate(st.PacketSize, sharedTick(streams))
 		plans[i].Shared, plans[i].sharers = true, plans
 	}
 	if err := plans[0].checkSharers(); err != nil {

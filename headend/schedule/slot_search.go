@@ -22,7 +22,9 @@ type pageSearch struct {
 	packer  pagePacker
 	streams []*stream
 	options Options
-	tick    time.Duration
+	// awaitsBlocks keeps a box on a channel until the blocks that it shares with others are whole.
+	awaitsBlocks bool
+	tick         time.Duration
 	// waitRatios is each title's wait over the shortest.
 	waitRatios []float64
 
@@ -52,7 +54,24 @@ func packStreams(packer pagePacker, streams []*stream, o Options) ([]Schedule, e
 	case o.ClientChannels > 0 && o.MaxBuffer > 0:
 		return nil, wrongOption("this scheme takes --client-channels or --max-buffer, not both")
 	}
-	s := pageSearch{packer: packer, streams: streams, options: o, tick: sharedTick(streams)}
+	search := func(streams []*stream) ([]Schedule, error) {
+		return (&pageSearch{packer: packer, streams: streams, options: o}).run()
+	}
+	if o.Loss == 0 || o.ClientChannels == 0 || o.ClientChannels >= float64(o.channels()) {
+		return search(streams)
+	}
+	// Whole blocks cost a long title least, and waiting for split ones a short title.
+	whole, err := inWholeBlocks(streams, search)
+	split, splitErr := (&pageSearch{packer: packer, streams: streams, options: o, awaitsBlocks: true}).run()
+	if splitErr == nil && (err != nil || totalDelay(streams, split...) < totalDelay(streams, whole...)) {
+		return split, nil
+	}
+	return whole, err
+}
+
+func (s *pageSearch) run() ([]Schedule, error) {
+	streams, o := s.streams, s.options
+	s.tick = sharedTick(streams)
 	waits, ok := weightedWaits(streams, packetRates(streams, s.tick), float64(o.channels()), o.Wait > 0)
 	for _, wait := range waits {
 		s.waitRatios = append(s.waitRatios, float64(wait)/float64(slices.Min(waits)))
@@ -141,6 +160,16 @@ func (s *pageSearch) demand(layout pageLayout) pageDemand {
 	if o.ClientChannels > 0 {
 		d.receive, d.switchSlots = int(o.ClientChannels), int(ceilDiv(o.LeaveDelay+o.JoinDelay, layout.slot()))
 	}
+	if s.awaitsBlocks {
+		d.wholeBy = make([]int, len(layout.pages))
+		for i, page := range layout.pages {
+			for _, cut := range []int{page.page, page.page + 1} {
+				if s.streams[page.title].splitsBlock(cut * layout.pagePackets) {
+					d.wholeBy[i] = s.window(layout, page.title, cut)
+				}
+			}
+		}
+	}
 	return d
 }
 
@@ -148,7 +177,8 @@ func (s *pageSearch) demand(layout pageLayout) pageDemand {
 func (s *pageSearch) pack(d pageDemand) pagePacking {
 	seen := min(len(s.lastPacking.pages)+1, len(d.windows))
 	last := s.lastDemand
-	if seen > len(last.windows) || d.switchSlots != last.switchSlots || !slices.Equal(d.windows[:seen], last.windows[:seen]) {
+	if seen > len(last.windows) || d.switchSlots != last.switchSlots || !slices.Equal(d.wholeBy, last.wholeBy) ||
+		!slices.Equal(d.windows[:seen], last.windows[:seen]) {
 		s.lastDemand, s.lastPacking = d, s.packer(d)
 	}
 	return s.lastPacking

@@ -23,6 +23,9 @@ type pageDemand struct {
 	channels int
 	// receive is how many channels a box takes at once, and switchSlots how long it needs to change one.
 	receive, switchSlots int
+	// wholeBy, unless nil, is for each page the slot by which other pages have brought
+	// the rest of its blocks. It is zero for a page of whole blocks.
+	wholeBy []int
 	// hurried marks one demand of many, on which a packer should spend few trials.
 	hurried bool
 }

@@ -84,7 +84,11 @@ func spreadOver(st *stream, o Options, bandwidth float64, delay time.Duration) (
 		}
 		share := slices.Index(linkFree, slices.Min(linkFree))
 		channel := Channel{Tick: st.tickAt(rate), Join: linkFree[share]}
-		loops := laneFiller{st, len(s.Channels), channel.Tick, delay - channel.Join}.fill(next)
+		filler := laneFiller{st, len(s.Channels), channel.Tick, delay - channel.Join}
+		loops := filler.fill(next)
+		if atOnce == 1 && len(rates) > 1 && len(loops) > 0 { // no other group can bring the rest of a block
+			loops = filler.inWholeBlocks(loops)
+		}
 		if len(loops) == 0 {
 			return s, false
 		}
@@ -92,7 +96,12 @@ func spreadOver(st *stream, o Options, bandwidth float64, delay time.Duration) (
 		for _, l := range loops {
 			span, next = max(span, l.Period), l.end()
 		}
-		linkFree[share] = channel.Join + channel.ticks(span) + o.LeaveDelay + o.JoinDelay
+		done := channel.Join + channel.ticks(span)
+		if st.splitsBlock(loops[0].First) || st.splitsBlock(next) || st.windowCap > 0 {
+			// Another group brings the rest of a block, or the horizon puts it off, until it is due.
+			done = max(done, delay+st.due(next-1))
+		}
+		linkFree[share] = done + o.handover()
 		s.Channels, s.Loops = append(s.Channels, channel), append(s.Loops, loops...)
 	}
 	s.Pages = len(s.Loops)

@@ -2,6 +2,7 @@ package schedule
 
 import (
 	"math"
+	"slices"
 	"time"
 )
 
@@ -45,6 +46,18 @@ func (f laneFiller) fill(first int) []Loop {
 	}
 	var loops []Loop
 	f.place(first, best, &loops)
+	return loops
+}
+
+// inWholeBlocks takes the last block out of a channel's loops, if they hold only a part of it.
+func (f laneFiller) inWholeBlocks(loops []Loop) []Loop {
+	end := f.stream.blockStart(loops[len(loops)-1].end())
+	loops = slices.DeleteFunc(loops, func(l Loop) bool { return l.First >= end })
+	if last := len(loops) - 1; last >= 0 {
+		l := &loops[last]
+		l.Count = end - l.First
+		l.Period, l.Interleave = int64(l.Count)*l.Spacing, f.interleave(l.First, l.Count, l.Spacing)
+	}
 	return loops
 }
 

@@ -24,7 +24,26 @@ func buildStaircase(st *stream, o Options) (Schedule, error) {
 	if err := o.checkTwoChannels(); err != nil {
 		return Schedule{}, err
 	}
-	s := Schedule{Pages: 1<<staircaseSteps(st, o.channels()) - 1}
+	steps := staircaseSteps(st, o.channels())
+	if o.ClientChannels == 0 || st.geometry.Parity() == 0 {
+		return layStaircase(st, o, steps), nil
+	}
+	// Pages of whole blocks lengthen the wait, and many short ones by more than they gain.
+	best := layStaircase(st, o, 1)
+	for shortest := totalDelay([]*stream{st}, best); steps > 1; steps-- {
+		s, err := withinLink(st, o, func(st *stream, o Options) (Schedule, error) { return layStaircase(st, o, steps), nil })
+		if err != nil {
+			continue
+		}
+		if delay := totalDelay([]*stream{st}, s); delay < shortest {
+			best, shortest = s, delay
+		}
+	}
+	return best, nil
+}
+
+func layStaircase(st *stream, o Options, steps int) Schedule {
+	s := Schedule{Pages: 1<<steps - 1}
 	size := ceilDiv(st.packets, s.Pages)
 	for page, first := uint(1), 0; first < st.packets; page, first = page+1, first+size {
 		step := bits.Len(page) - 1
@@ -33,7 +52,7 @@ func buildStaircase(st *stream, o Options) (Schedule, error) {
 		join := time.Duration(page-1<<step)*time.Duration(size)*st.tick + handovers*o.handover()
 		s.addRun(Channel{Tick: st.tick << step, Join: join}, first, min(size, st.packets-first), int64(size))
 	}
-	return s, nil
+	return s
 }
 
 // staircaseSteps stops short of the channels asked for where hearing one more,

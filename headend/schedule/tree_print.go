@@ -44,9 +44,13 @@ func (p *Plan) Tree() (string, error) {
 func (s Schedule) treeLeaves(title int) titleTree {
 	leaves := make(titleTree, len(s.Loops))
 	ticks := int64(s.pagePackets)
+	page, first := 0, 0
 	for i, l := range slices.SortedFunc(slices.Values(s.Loops), byFirst) {
+		if l.First > first {
+			page, first = page+1, l.First
+		}
 		leaves[i] = treeLeaf{
-			treeLabel{l.First / s.pagePackets, title},
+			treeLabel{page, title},
 			slotSequence{l.Channel, int(l.Start / ticks), int(l.Period / ticks)},
 		}
 	}
