@@ -8,9 +8,9 @@ import (
 )
 
 const (
-	// first and Last bound the pause, which doubles. As much again is added at random.
 	first = 100 * time.Millisecond
-	Last  = 5 * time.Second
+	// Last bounds the pause, which doubles from first. As much again is added at random.
+	Last = 5 * time.Second
 	// Long is the pause once refusals have gone on for lasting, and the most that a server may ask for.
 	Long    = time.Minute
 	lasting = 30 * time.Second

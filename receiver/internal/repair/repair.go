@@ -27,8 +27,9 @@ const (
 	doubtFor = 10 * time.Second
 	// mergeGap is the most held packets fetched again to save a request.
 	mergeGap = 4
-	// maxRange and MaxFetches bound the memory and connections of repair.
-	maxRange   = 256
+	// maxRange bounds the memory of a request.
+	maxRange = 256
+	// MaxFetches bounds the connections.
 	MaxFetches = 4
 )
 
