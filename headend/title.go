@@ -35,6 +35,8 @@ type Title struct {
 	fileName string // on a repair server
 	file     *watchedFile
 	cache    cache
+	// guide holds the encoded parts that the title has. They never change once it is on the air.
+	guide map[wire.PartKind][]byte
 }
 
 // NewTitle makes a title of bytes in memory, which must not change. They are

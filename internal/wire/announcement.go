@@ -25,6 +25,12 @@ type Announcement struct {
 	RepairURL string `json:"repair_url,omitempty"`
 	// DemandURL is set when groups are sent only while a box asks for them.
 	DemandURL string `json:"demand_url,omitempty"`
+	// Home carries this announcement and the guide, and Pulse only its revision. The first release sends neither.
+	Home  netip.AddrPort `json:"home_group,omitzero"`
+	Pulse netip.AddrPort `json:"pulse_group,omitzero"`
+	// Guide lists the parts of the title's guide. GuideURL, a slash and a part's hash name it for HTTP.
+	Guide    []GuidePart `json:"guide,omitempty"`
+	GuideURL string      `json:"guide_url,omitempty"`
 }
 
 // Reception is the plan that a box follows. Its times run from the origin: the

@@ -1,11 +1,8 @@
 package wire
 
 import (
-	"encoding/binary"
 	"fmt"
 	"math"
-	"net/netip"
-	"time"
 )
 
 // An announcement's body is a list of fields: tag, length, value. Integers are
@@ -22,16 +19,15 @@ const (
 	tagRepairURL
 	tagDemandURL
 	tagLinkRate
+	tagOwnGroups
+	tagGuidePart
+	tagGuideURL
 )
 
 // Marshal encodes the body of a valid announcement.
 func (a *Announcement) Marshal() []byte {
 	var body []byte
-	field := func(tag int, value []byte) {
-		if len(value) > 0 {
-			body = append(appendInts(body, tag, len(value)), value...)
-		}
-	}
+	field := func(tag int, value []byte) { body = appendField(body, tag, value) }
 	r := a.Reception
 	field(tagName, []byte(a.Name))
 	field(tagContent, appendInts(a.SHA256[:], int64(a.Content), a.Size, int64(a.PacketSize)))
@@ -39,8 +35,7 @@ func (a *Announcement) Marshal() []byte {
 	field(tagDeadlines, appendCurve(nil, a.Deadlines))
 	field(tagStart, appendInts(appendInts(nil, r.Settle, r.Boundary, r.Delay, r.Margin, r.JoinLead, r.Horizon), r.LossPPM, r.PeakBuffer))
 	for _, g := range r.Groups {
-		value := binary.BigEndian.AppendUint16(g.Addr.Addr().AsSlice(), g.Addr.Port())
-		field(tagGroup, appendInts(appendInts(value, g.First, g.End), g.Tick, g.Span, g.Join, g.Cycle, g.Phase))
+		field(tagGroup, appendInts(appendInts(appendGroup(nil, g.Addr), g.First, g.End), g.Tick, g.Span, g.Join, g.Cycle, g.Phase))
 	}
 	field(tagBuffer, appendInts(nil, r.Buffer...))
 	field(tagScheme, []byte(a.Scheme))
@@ -49,14 +44,14 @@ func (a *Announcement) Marshal() []byte {
 	if r.LinkRate != 0 {
 		field(tagLinkRate, appendInts(nil, r.LinkRate))
 	}
-	return body
-}
-
-func appendInts[T ~int | ~int64](to []byte, values ...T) []byte {
-	for _, v := range values {
-		to = binary.AppendUvarint(to, uint64(v))
+	if a.Home.IsValid() {
+		field(tagOwnGroups, appendGroup(appendGroup(nil, a.Home), a.Pulse))
 	}
-	return to
+	for _, part := range a.Guide {
+		field(tagGuidePart, appendInts(part.SHA256[:], int(part.Kind), part.Size))
+	}
+	field(tagGuideURL, []byte(a.GuideURL))
+	return body
 }
 
 func appendBlocks(to []byte, runs []BlockRun) []byte {
@@ -76,14 +71,11 @@ func appendCurve(to []byte, curve Curve) []byte {
 // Unmarshal decodes and validates a body. Errors wrap [ErrAnnouncement].
 func Unmarshal(body []byte) (*Announcement, error) {
 	a, hasStart := &Announcement{}, false
-	for fields := (reader{rest: body}); fields.more(); {
-		tag := fields.int64()
-		value := reader{rest: fields.bytes(fields.int())}
-		a.readField(tag, &value)
+	if tag, ok := eachField(body, func(tag int64, value *reader) {
+		a.readField(tag, value)
 		hasStart = hasStart || tag == tagStart
-		if fields.failed || value.failed {
-			return nil, fmt.Errorf("%w: field %d is cut short or past its limit", ErrAnnouncement, tag)
-		}
+	}); !ok {
+		return nil, fmt.Errorf("%w: field %d is cut short or past its limit", ErrAnnouncement, tag)
 	}
 	if !hasStart { // the one required field whose zeros are valid
 		return nil, fmt.Errorf("%w: field %d is missing", ErrAnnouncement, tagStart)
@@ -117,9 +109,9 @@ func (a *Announcement) readField(tag int64, v *reader) {
 		r.Margin, r.JoinLead, r.Horizon = v.duration(), v.duration(), v.duration()
 		r.LossPPM, r.PeakBuffer = v.int(), v.int()
 	case tagGroup:
-		if addr := v.bytes(6); v.require(addr != nil && len(r.Groups) < MaxGroups) {
+		if addr := v.group(); v.require(len(r.Groups) < MaxGroups) {
 			r.Groups = append(r.Groups, Group{
-				Addr:  netip.AddrPortFrom(netip.AddrFrom4([4]byte(addr)), binary.BigEndian.Uint16(addr[4:])),
+				Addr:  addr,
 				First: v.int(), End: v.int(),
 				Tick: v.duration(), Span: v.duration(), Join: v.duration(), Cycle: v.duration(), Phase: v.duration(),
 			})
@@ -136,45 +128,15 @@ func (a *Announcement) readField(tag int64, v *reader) {
 		a.DemandURL = v.text(MaxURLBytes)
 	case tagLinkRate:
 		r.LinkRate = v.int64()
+	case tagOwnGroups:
+		a.Home, a.Pulse = v.group(), v.group()
+	case tagGuidePart:
+		var part GuidePart
+		copy(part.SHA256[:], v.bytes(len(part.SHA256)))
+		if part.Kind, part.Size = PartKind(v.int()), v.int(); v.require(len(a.Guide) < maxPartKind) {
+			a.Guide = append(a.Guide, part)
+		}
+	case tagGuideURL:
+		a.GuideURL = v.text(MaxURLBytes)
 	}
-}
-
-// reader takes values from a field. After a failure it yields zeros.
-type reader struct {
-	rest   []byte
-	failed bool
-}
-
-func (r *reader) more() bool { return len(r.rest) > 0 && !r.failed }
-
-func (r *reader) require(ok bool) bool {
-	r.failed = r.failed || !ok
-	return !r.failed
-}
-
-func (r *reader) upTo(limit uint64) uint64 {
-	v, n := binary.Uvarint(r.rest)
-	if !r.require(n > 0 && v <= limit) {
-		return 0
-	}
-	r.rest = r.rest[n:]
-	return v
-}
-
-func (r *reader) int() int                { return int(r.upTo(MaxPackets)) }
-func (r *reader) int64() int64            { return int64(r.upTo(math.MaxInt64)) }
-func (r *reader) duration() time.Duration { return time.Duration(r.upTo(uint64(maxPlanTime))) }
-
-func (r *reader) bytes(n int) []byte {
-	if !r.require(n <= len(r.rest)) {
-		return nil
-	}
-	taken := r.rest[:n]
-	r.rest = r.rest[n:]
-	return taken
-}
-
-func (r *reader) text(limit int) string {
-	r.require(len(r.rest) <= limit)
-	return string(r.bytes(len(r.rest)))
 }

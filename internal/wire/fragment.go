@@ -43,9 +43,11 @@ func (a *Announcement) Fragments() []Fragment {
 	return fragments
 }
 
+func fragmentSize(packetSize int) int { return min(max(packetSize, shortestFragment), longestFragment) }
+
 func cut(body []byte, packetSize int) [][]byte {
 	partsOf := func(size int) int { return (len(body) + size - 1) / size }
-	size := min(max(packetSize, shortestFragment, partsOf(MaxFragments)), longestFragment)
+	size := fragmentSize(max(packetSize, partsOf(MaxFragments)))
 	parts := slices.Collect(slices.Chunk(body, size))
 	// Boxes gather fragments by revision and count. A standby of the first release cuts the
 	// same body elsewhere, and with an equal count the two would spoil each other for ever.

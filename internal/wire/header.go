@@ -35,6 +35,9 @@ const (
 	FlagIdle                           // nothing: the channel has no packet for this tick
 	FlagSealed                         // the body is encrypted
 	FlagShared                         // the channel carries several titles
+	// These two come with FlagAnnouncement, so that a box of the first release never takes them for data.
+	FlagDirectory // a page of the directory
+	FlagGuide     // a fragment of a guide
 )
 
 // Reasons for refusing a datagram.

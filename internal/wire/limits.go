@@ -26,6 +26,16 @@ const (
 	MaxURLBytes = 2048
 	// MaxFragments bounds an announcement at 86 kB.
 	MaxFragments = 64
+	// MaxPartBytes bounds each part of a guide, and so a poster.
+	MaxPartBytes = 256 << 10
+	// MaxKeyFrames is one every half second for four and a half hours.
+	MaxKeyFrames = 1 << 15
+	// MaxTablesBytes bounds one version of the program tables.
+	MaxTablesBytes = 4 << 10
+	// MaxTracks, MaxLabelBytes (a title, codec or language) and MaxPlotBytes bound a guide's details.
+	MaxTracks     = 64
+	MaxLabelBytes = 255
+	MaxPlotBytes  = 4 << 10
 	// MinTick is a packet rate of a million a second.
 	MinTick = time.Microsecond
 	// MaxTick is the slowest group; a box must hear a group before it can start.

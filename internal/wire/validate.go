@@ -1,8 +1,10 @@
 package wire
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"time"
 	"unicode/utf8"
@@ -16,7 +18,7 @@ const maxPlanTime = 4 * MaxDuration
 
 // Validate checks all that a box relies on. Errors wrap [ErrAnnouncement].
 func (a *Announcement) Validate() error {
-	for _, check := range []func() error{a.checkText, a.checkGeometry, a.Deadlines.Validate, a.checkStart, a.checkGroups} {
+	for _, check := range []func() error{a.checkText, a.checkGeometry, a.Deadlines.Validate, a.checkStart, a.checkGroups, a.checkGuide} {
 		if err := check(); err != nil {
 			return fmt.Errorf("%w: %w", ErrAnnouncement, err)
 		}
@@ -26,11 +28,11 @@ func (a *Announcement) Validate() error {
 
 func (a *Announcement) checkText() error {
 	switch {
-	case a.Name == "" || len(a.Name) > MaxNameBytes || !utf8.ValidString(a.Name):
+	case a.Name == "" || !isText(a.Name, MaxNameBytes):
 		return fmt.Errorf("a name is 1 to %d bytes of UTF-8", MaxNameBytes)
-	case len(a.Scheme) > MaxNameBytes || !utf8.ValidString(a.Scheme):
+	case !isText(a.Scheme, MaxNameBytes):
 		return fmt.Errorf("a scheme's name is at most %d bytes of UTF-8", MaxNameBytes)
-	case max(len(a.RepairURL), len(a.DemandURL)) > MaxURLBytes || !utf8.ValidString(a.RepairURL) || !utf8.ValidString(a.DemandURL):
+	case !isText(a.RepairURL, MaxURLBytes) || !isText(a.DemandURL, MaxURLBytes) || !isText(a.GuideURL, MaxURLBytes):
 		return fmt.Errorf("a URL is at most %d bytes of UTF-8", MaxURLBytes)
 	}
 	return nil
@@ -105,11 +107,9 @@ func (a *Announcement) checkGroups() error {
 	}
 	coded := NewGeometry(a.Blocks).Coded()
 	for i, g := range groups {
-		switch {
-		case !g.Addr.Addr().Is4() || !g.Addr.Addr().IsMulticast() || g.Addr.Port() == 0:
-			return fmt.Errorf("%v is not an IPv4 multicast group and port", g.Addr)
-		case g.Addr.Addr().IsLinkLocalMulticast():
-			return fmt.Errorf("%v is in 224.0.0.0/24, which is reserved for routing protocols", g.Addr)
+		switch err := checkGroup(g.Addr); {
+		case err != nil:
+			return err
 		case slices.ContainsFunc(groups[:i], func(other Group) bool { return other.Addr == g.Addr }):
 			return fmt.Errorf("group %v is listed twice", g.Addr)
 		case g.First < 0 || g.First >= g.End || g.End > coded:
@@ -123,6 +123,32 @@ func (a *Announcement) checkGroups() error {
 	}
 	return nil
 }
+
+func checkGroup(group netip.AddrPort) error {
+	switch addr := group.Addr(); {
+	case !addr.Is4() || !addr.IsMulticast() || group.Port() == 0:
+		return fmt.Errorf("%v is not an IPv4 multicast group and port", group)
+	case addr.IsLinkLocalMulticast():
+		return fmt.Errorf("%v is in 224.0.0.0/24, which is reserved for routing protocols", group)
+	}
+	return nil
+}
+
+func (a *Announcement) checkGuide() error {
+	var listed [maxPartKind + 1]bool
+	for _, part := range a.Guide {
+		if !within(part.Kind, 1, maxPartKind) || listed[part.Kind] || !within(part.Size, 1, MaxPartBytes) {
+			return fmt.Errorf("part %d of the guide is listed twice, or its kind or size is out of range", part.Kind)
+		}
+		listed[part.Kind] = true
+	}
+	if !a.Home.IsValid() && !a.Pulse.IsValid() && a.Guide == nil {
+		return nil
+	}
+	return cmp.Or(checkGroup(a.Home), checkGroup(a.Pulse))
+}
+
+func isText(text string, limit int) bool { return len(text) <= limit && utf8.ValidString(text) }
 
 func planTimes(times ...time.Duration) bool {
 	return slices.Min(times) >= 0 && slices.Max(times) <= maxPlanTime

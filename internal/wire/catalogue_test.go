@@ -1,0 +1,190 @@
+package wire
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+)
+
+// The golden bytes are the examples of docs/protocol.md. Boxes in the field depend on them: never change them.
+const (
+	goldenIndex    = "0104bc01f8020203504154030b00009203a01fc80100034f"
+	goldenDetails  = "01034869210202da0f03064120626f782e040b0281020361616303656e67"
+	goldenFields   = "0c0cefc0a00e1d92efc0a00f1d920d22bc17db46924bd58ce7695731671171c41982237a76e52eccca70d7071e250c72021e0e12687474703a2f2f3139322e302e322e312f67"
+	goldenPage     = "504701110000000000000000000000000000000077f2e9570103c801000213efc0a00e1d92793a6ada517fa71eac02026869"
+	goldenPulse    = "504701019256128600000000793a6ada517fa71e087b92b6"
+	goldenFragment = "504701219256128600000000bc17db46924bd58c172fce0a"
+)
+
+func exampleIndex() Index {
+	tables := []byte("PAT")
+	return Index{{0, 376, tables, false}, {2 * time.Second, 38164, tables, false}, {4 * time.Second, 56964, tables, false}, {5960 * time.Millisecond, 57152, tables, true}}
+}
+
+func exampleDetails() Details {
+	return Details{Title: "Hi!", Year: 2010, Plot: "A box.", Tracks: []Track{{TrackAudio, 257, "aac", "eng"}}}
+}
+
+func exampleWithGuide() *Announcement {
+	a, details := example(), exampleDetails()
+	a.Home = UsualHome(DefaultAnnounceGroup(), a.Name)
+	a.Pulse = netip.AddrPortFrom(a.Home.Addr().Next(), a.Home.Port())
+	a.Guide, a.GuideURL = []GuidePart{DescribePart(PartDetails, details.Marshal())}, "http://192.0.2.1/g"
+	return a
+}
+
+func TestGoldenCatalogue(t *testing.T) {
+	a, details := exampleWithGuide(), exampleDetails()
+	listing := Listing{a.Name, a.Deadlines.Duration(), Revision(a.Marshal()), a.Home}
+	pages, _ := Directory([]Listing{listing}, false, a.PacketSize)
+	fragment := a.GuideFragments(a.Guide[0], details.Marshal())[0]
+	for golden, got := range map[string][]byte{
+		goldenIndex:    exampleIndex().Marshal(),
+		goldenDetails:  details.Marshal(),
+		goldenFields:   a.Marshal()[len(example().Marshal()):],
+		goldenPage:     inTheClear(pages[0].Header, pages[0].Body),
+		goldenPulse:    inTheClear(Pulse(a.Content, listing.Revision), nil),
+		goldenFragment: inTheClear(fragment.Header, fragment.Body)[:HeaderSize],
+	} {
+		if fmt.Sprintf("%x", got) != golden {
+			t.Errorf("wrote %x for %s", got, golden)
+		}
+	}
+	if group := DirectoryGroup(DefaultAnnounceGroup()); group.String() != "239.192.80.199:7570" {
+		t.Errorf("the directory is on %v", group)
+	}
+	if got, err := Unmarshal(a.Marshal()); !reflect.DeepEqual(got, a) {
+		t.Errorf("read %+v, %v", got, err)
+	}
+	if got, err := ParseDetails(details.Marshal()); !reflect.DeepEqual(got, details) {
+		t.Errorf("read %+v, %v", got, err)
+	}
+}
+
+func TestAnyIndexComesBackAsItWas(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 200 {
+		var x Index
+		frame, unit := KeyFrame{Offset: random.Int64N(1000)}, []int64{1, 188, 192}[random.IntN(3)]
+		for range random.IntN(20) + 1 {
+			if random.IntN(5) == 0 {
+				frame.Tables = []byte{byte(random.Int())}
+			}
+			frame.Time += time.Duration(random.IntN(3000)) * time.Millisecond
+			frame.Offset, frame.Discontinuity = frame.Offset+unit*(1+random.Int64N(1<<30)), random.IntN(9) == 0
+			x = append(x, frame)
+		}
+		if got, err := ParseIndex(x.Marshal(), frame.Offset+1); !reflect.DeepEqual(got, x) {
+			t.Fatalf("%v came back as %v, %v", x, got, err)
+		}
+		if _, err := ParseIndex(x.Marshal(), frame.Offset); !errors.Is(err, ErrGuide) {
+			t.Fatalf("a key frame beyond the title: %v", err)
+		}
+	}
+}
+
+func TestADirectoryOfAnySizeKeepsToItsRateAndPacketSize(t *testing.T) {
+	for _, titles := range []int{0, 1, 200, 1024} {
+		for _, packetSize := range []int{4, 564, DefaultPacketSize} {
+			var want, got []Listing
+			for i := range titles {
+				name := strings.Repeat("x", MaxNameBytes>>(i%8))
+				want = append(want, Listing{name, MaxDuration, uint64(i), UsualHome(DefaultAnnounceGroup(), name)})
+			}
+			pages, round := Directory(want, true, packetSize)
+			var bits float64
+			for _, f := range pages {
+				page, err := ParsePage(f.Body)
+				if err != nil || page.Round != round || !page.Unlisted || len(f.Body) > max(packetSize, shortestFragment) {
+					t.Fatalf("a page of %d bytes: %+v, %v", len(f.Body), page, err)
+				}
+				got, bits = append(got, page.Listings...), bits+float64(8*(len(f.Body)+IPAndUDPHeaders+HeaderSize+SealOverhead))
+			}
+			if !slices.Equal(got, want) || len(pages) == 0 || bits/round.Seconds() > 1.01*directoryRate {
+				t.Errorf("%d titles: %d came back, at %.0f b/s", titles, len(got), bits/round.Seconds())
+			}
+		}
+	}
+}
+
+func TestAPartAssemblesInAnyOrderDespiteAForgery(t *testing.T) {
+	a, body := example(), bytes.Repeat([]byte("poster"), 1000)
+	part := DescribePart(PartPoster, body)
+	fragments, assembler := a.GuideFragments(part, body), a.AssemblePart(part)
+	assembler.Add(fragments[3].Header, make([]byte, MaxPacketSize))
+	slices.Reverse(fragments)
+	for i, f := range slices.Concat(fragments, fragments) {
+		if got := assembler.Add(f.Header, f.Body); (got != nil) != (i == 2*len(fragments)-1) || got != nil && !bytes.Equal(got, body) {
+			t.Fatalf("fragment %d gave %d bytes", i, len(got))
+		}
+	}
+}
+
+func TestGuideLimits(t *testing.T) {
+	for name, spoil := range map[string]func(*Announcement){
+		"a part twice":     func(a *Announcement) { a.Guide = append(a.Guide, a.Guide[0]) },
+		"a huge part":      func(a *Announcement) { a.Guide[0].Size = MaxPartBytes + 1 },
+		"no such kind":     func(a *Announcement) { a.Guide[0].Kind = 16 },
+		"a guide, no home": func(a *Announcement) { a.Home, a.Pulse = netip.AddrPort{}, netip.AddrPort{} },
+		"a unicast pulse":  func(a *Announcement) { a.Pulse = netip.MustParseAddrPort("192.0.2.1:1") },
+		"a long guide URL": func(a *Announcement) { a.GuideURL = strings.Repeat("x", MaxURLBytes+1) },
+	} {
+		a := exampleWithGuide()
+		spoil(a)
+		if _, err := Unmarshal(a.Marshal()); !errors.Is(err, ErrAnnouncement) {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+	for i, d := range []Details{{Title: "\xff"}, {Plot: strings.Repeat("x", MaxPlotBytes+1)}, {Year: 10000}, {Tracks: make([]Track, MaxTracks+1)}} {
+		if _, err := ParseDetails(d.Marshal()); !errors.Is(err, ErrGuide) {
+			t.Errorf("details %d: %v", i, err)
+		}
+	}
+}
+
+func FuzzDirectory(f *testing.F) {
+	f.Add(unhex(f, goldenPage)[HeaderSize:])
+	f.Fuzz(func(t *testing.T, body []byte) {
+		page, _ := ParsePage(body)
+		pages, _ := Directory(page.Listings, page.Unlisted, DefaultPacketSize)
+		var again []Listing
+		for _, written := range pages {
+			read, _ := ParsePage(written.Body)
+			again = append(again, read.Listings...)
+		}
+		if !slices.Equal(again, page.Listings) {
+			t.Errorf("%v came back as %v", page.Listings, again)
+		}
+	})
+}
+
+func FuzzGuide(f *testing.F) {
+	f.Add(unhex(f, goldenIndex), uint32(60000))
+	f.Add(unhex(f, goldenDetails), uint32(1))
+	f.Fuzz(func(t *testing.T, body []byte, size uint32) {
+		details, _ := ParseDetails(body)
+		if again, err := ParseDetails(details.Marshal()); err != nil || !reflect.DeepEqual(again, details) {
+			t.Errorf("%v came back as %v, %v", details, again, err)
+		}
+		x, _ := ParseIndex(body, int64(size)<<6)
+		for i, frame := range x {
+			if frame.Offset < 0 || frame.Offset >= int64(size)<<6 || frame.Time < 0 || i > 0 && (frame.Offset <= x[i-1].Offset || frame.Time < x[i-1].Time) {
+				t.Fatalf("key frame %d of %v", i, x)
+			}
+		}
+		a := example()
+		part := DescribePart(PartIndex, []byte("index"))
+		h := a.GuideFragments(part, []byte("index"))[0].Header
+		h.Number = size
+		if got := a.AssemblePart(part).Add(h, body); got != nil && string(got) != "index" {
+			t.Errorf("assembled %q", got)
+		}
+	})
+}

@@ -1,0 +1,84 @@
+package wire
+
+import "fmt"
+
+// Details are what a menu shows of a title. All of it is the operator's text.
+type Details struct {
+	Title  string
+	Year   int
+	Plot   string
+	Tracks []Track
+}
+
+// TrackKind says what a track holds.
+type TrackKind int
+
+// The kinds of track. A box takes one that it does not know as TrackOther.
+const (
+	TrackOther TrackKind = iota
+	TrackVideo
+	TrackAudio
+	TrackSubtitles
+)
+
+// Track is one elementary stream of a title.
+type Track struct {
+	Kind TrackKind
+	// PID is its packet identifier in the transport stream.
+	PID int
+	// Codec is ffmpeg's name for it, such as "h264". Language is an ISO 639-2 code, or empty.
+	Codec, Language string
+}
+
+const (
+	tagTitle = 1 + iota
+	tagYear
+	tagPlot
+	tagTrack
+)
+
+const (
+	maxYear = 9999
+	maxPID  = 1<<13 - 1
+)
+
+// Marshal encodes details. Empty ones give no bytes.
+func (d *Details) Marshal() []byte {
+	body := appendField(nil, tagTitle, []byte(d.Title))
+	if d.Year != 0 {
+		body = appendField(body, tagYear, appendInts(nil, d.Year))
+	}
+	body = appendField(body, tagPlot, []byte(d.Plot))
+	for _, t := range d.Tracks {
+		value := append(appendInts(nil, int(t.Kind), t.PID, len(t.Codec)), t.Codec...)
+		body = appendField(body, tagTrack, append(appendInts(value, len(t.Language)), t.Language...))
+	}
+	return body
+}
+
+// ParseDetails decodes and validates a [PartDetails]. Errors wrap [ErrGuide].
+func ParseDetails(body []byte) (d Details, err error) {
+	tag, ok := eachField(body, func(tag int64, v *reader) {
+		switch tag {
+		case tagTitle:
+			d.Title = v.text(MaxLabelBytes)
+			v.require(isText(d.Title, MaxLabelBytes))
+		case tagYear:
+			d.Year = int(v.upTo(maxYear))
+		case tagPlot:
+			d.Plot = v.text(MaxPlotBytes)
+			v.require(isText(d.Plot, MaxPlotBytes))
+		case tagTrack:
+			t := Track{Kind: TrackKind(v.int()), PID: int(v.upTo(maxPID)), Codec: v.counted(MaxLabelBytes), Language: v.counted(MaxLabelBytes)}
+			if t.Kind > TrackSubtitles {
+				t.Kind = TrackOther
+			}
+			v.require(len(d.Tracks) < MaxTracks)
+			d.Tracks = append(d.Tracks, t)
+		}
+	})
+	if !ok {
+		return Details{}, fmt.Errorf("%w: field %d of the details is cut short or past its limit", ErrGuide, tag)
+	}
+	return d, nil
+}
