@@ -2,8 +2,10 @@ package main
 
 import (
 	"net/netip"
+	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -11,6 +13,7 @@ import (
 
 	"github.com/pagodacast/pagodacast/internal/mcast"
 	"github.com/pagodacast/pagodacast/internal/nettest"
+	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
 func TestAHangupOrAKillLeavesNoPartialFile(t *testing.T) {
@@ -47,6 +50,26 @@ func TestAHangupOrAKillLeavesNoPartialFile(t *testing.T) {
 
 	immune.wait().succeeded()
 	leftOnly(immuneFolder, "film.ts", "report.json")
+}
+
+func TestAStoppedBoxLosesNothingForMostOfASecond(t *testing.T) {
+	limit, _ := os.ReadFile("/proc/sys/net/core/rmem_max")
+	if bytes, _ := strconv.Atoi(strings.TrimSpace(string(limit))); bytes < 2<<20 {
+		t.Skip("net.core.rmem_max is too small for a second of a group")
+	}
+	s, f := newSite(t), newFilm(t, "film", 25*time.Second)
+	s.broadcast(f, "--bitrate", "5M", "--channels", "1", "--loss", "0")
+	box := s.AddHost("box")
+	v := tuneIn(t, box, f)
+	v.await("receive", func() bool { return box.Arrived() > 100 })
+	_ = v.command.Process.Signal(syscall.SIGSTOP) // if it has ended, its report tells how
+	const datagrams = 5_000_000 / 8 / wire.DefaultPacketSize * 8 / 10
+	before := box.Arrived()
+	v.await("miss 0.8 s", func() bool { return box.Arrived() > before+datagrams })
+	_ = v.command.Process.Signal(syscall.SIGCONT)
+	if report := v.gotExactBytes(); report.KernelDrops > 0 {
+		t.Errorf("the report is %+v", report)
+	}
 }
 
 func TestUDPOutputOutlastsSendErrors(t *testing.T) {
