@@ -22,7 +22,7 @@ func (b *Broadcast) routes() http.Handler {
 			mux.HandleFunc("POST "+path+"/demand", func(w http.ResponseWriter, r *http.Request) { b.serveDemand(w, r, p) })
 		}
 	}
-	return mux
+	return turnstile(mux)
 }
 
 // admit refuses a request without proof of the key, or about a stopped title.

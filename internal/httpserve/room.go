@@ -4,6 +4,7 @@ import (
 	"container/list"
 	"net"
 	"net/http"
+	"runtime"
 	"sync"
 	"time"
 )
@@ -53,6 +54,8 @@ func newRoom(listener net.Listener, limit int) *room {
 }
 
 func (r *room) Accept() (net.Conn, error) {
+	// A crowd waits in the kernel's backlog. Taken all at once, its goroutines would hold up every other.
+	runtime.Gosched()
 	conn, err := r.Listener.Accept()
 	if err != nil {
 		return nil, err

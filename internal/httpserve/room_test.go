@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"runtime"
 	"syscall"
 	"testing"
 	"testing/synctest"
@@ -106,4 +107,23 @@ func TestConnectionsThatNeverAskMakeWayAfterAGrace(t *testing.T) {
 			t.Errorf("the newcomer got %v after %v", err, time.Since(began))
 		}
 	})
+}
+
+func TestABacklogIsNotAcceptedAheadOfOtherWork(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	const backlog = 400
+	listener := &pipes{conns: make(chan net.Conn, backlog)}
+	for range backlog {
+		client, server := net.Pipe()
+		defer client.Close()
+		listener.conns <- server
+	}
+	go func() { _ = Serve(t.Context(), listener, http.NotFoundHandler(), time.Minute) }()
+	for waiting := backlog; waiting > 0; {
+		runtime.Gosched()
+		before := waiting
+		if waiting = len(listener.conns); before-waiting > backlog/10 {
+			t.Fatalf("%d connections were accepted between two turns of another goroutine", before-waiting)
+		}
+	}
 }

@@ -26,6 +26,7 @@ var rows = []row{
 	{"demux", measureDemux},
 	{"steady", measureSteady},
 	{"headend", measureHeadEnd},
+	{"crowd", measureCrowd},
 	{"start", measureStart},
 	{"startup", measureStartup},
 	{"size", measureSize},
@@ -41,6 +42,7 @@ var roles = map[string]func(args []string) (any, error){
 	"drain":   drainBare,
 	"watch":   watchSteadily,
 	"viewers": runViewers,
+	"crowd":   repairInACrowd,
 }
 
 func TestMain(m *testing.M) {
