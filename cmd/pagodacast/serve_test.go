@@ -92,6 +92,16 @@ func TestALinkLocalAddressIsALastResort(t *testing.T) {
 	start(t, s.headEnd, "serve", f.path, "--iface", "eth0", "--source", "192.0.2.8").wait().failed(exitWrongCall, "--source", "192.0.2.8", "192.0.2.9")
 }
 
+func TestASourceThatIsGoneIsNotReplaced(t *testing.T) {
+	s := newSite(t)
+	headEnd := s.broadcast(newFilm(t, "film", 2*time.Second), "--channels", "2", "--http", ":8080", "--source", "192.0.2.1")
+	ip(s.headEnd, "address add 198.51.100.1/24 dev eth0")
+	ip(s.headEnd, "address delete 192.0.2.1/24 dev eth0")
+	s.awaitAnswer(headEnd, "/healthz", http.StatusServiceUnavailable, ".*cannot send from 192.0.2.1; it has 198.51.100.1")
+	ip(s.headEnd, "address add 192.0.2.1/24 dev eth0")
+	s.awaitAnswer(headEnd, "/healthz", http.StatusOK, "ok")
+}
+
 func TestDSCPMarksEveryDatagram(t *testing.T) {
 	s, f := newSite(t), newFilm(t, "film", 2*time.Second)
 	box := s.AddHost("box")
