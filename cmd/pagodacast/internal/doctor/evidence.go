@@ -101,13 +101,13 @@ func (e *evidence) joinEverywhere() error {
 }
 
 func (e *evidence) listen(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, e.Listen)
-	defer cancel()
-	start := time.Now()
 	var wire *tap
 	if wire, e.tapErr = openTap(e.Announce); e.tapErr == nil {
 		defer wire.close()
 	}
+	ctx, cancel := context.WithTimeout(ctx, e.Listen)
+	defer cancel()
+	start := time.Now()
 	for ctx.Err() == nil {
 		// The wire is read first, so that what it showed has had time to reach a socket.
 		if e.tapErr == nil {
