@@ -23,30 +23,30 @@ func (t *Tuner) MissAgain(first int) {
 // repair says that fetching works. It says when to call it next.
 func (t *Tuner) Update(now, interval time.Duration, repair bool) (next time.Duration) {
 	next = cadence.Never
-	makeWay := repair && t.linkIsWanted()
 	for _, g := range t.groups {
 		if g.Wanted() {
-			next = min(next, t.keepOrLeave(g, now, interval, makeWay))
+			next = min(next, t.keepOrLeave(g, now, interval, repair))
 		}
 	}
-	full := false
+	link := t.link(now)
 	for _, g := range t.groups {
 		switch {
-		case g.Wanted() || g.cursor >= g.endData && !t.awaits(g) || g.spent && makeWay:
+		case g.Wanted():
+			t.order(g, g.Want(link.take(g)))
+		case g.cursor >= g.endData && !t.awaits(g) || g.spent && repair:
 		case now < g.joinAt:
 			next = min(next, g.joinAt)
 		case t.awaits(g) || t.needs(g) && t.buffer.Keeps(g.cursor):
-			if full = full || !t.fits(g); full {
-				continue // and no later group takes its turn
+			if link.take(g) {
+				g.flowsFrom, g.ownAt, g.losses = cadence.Never, now, lossMeter{}
+				t.order(g, g.Want(true))
 			}
-			g.flowsFrom, g.ownAt, g.losses = cadence.Never, now, lossMeter{}
-			t.order(g, g.Want(true))
 		}
 	}
 	return next
 }
 
-func (t *Tuner) keepOrLeave(g *Group, now, interval time.Duration, makeWay bool) (next time.Duration) {
+func (t *Tuner) keepOrLeave(g *Group, now, interval time.Duration, repair bool) (next time.Duration) {
 	if !t.buffer.Keeps(g.endData - 1) {
 		g.keptFrom = now + interval
 	}
@@ -59,7 +59,7 @@ func (t *Tuner) keepOrLeave(g *Group, now, interval time.Duration, makeWay bool)
 		next, g.heardAll = cadence.Never, true
 	}
 	g.spent = g.spent || t.plan.LinkRate > 0 && (g.heardAll || !g.EverHeard() && g.Quiet(now) > t.plan.JoinLead+g.plan.Span)
-	if useless := !t.needs(g) || g.spent && makeWay || !t.buffer.Keeps(g.cursor) && now-g.JoinedAt() > minStay; useless && !t.awaits(g) {
+	if useless := !t.needs(g) || g.spent && repair || !t.buffer.Keeps(g.cursor) && now-g.JoinedAt() > minStay; useless && !t.awaits(g) {
 		t.order(g, g.Want(false))
 		return next
 	}

@@ -1,26 +1,33 @@
 package tuning
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
 // On a narrow link the plan joins each group when earlier ones should be done. After heavy loss
-// they are not. With repair they make way all the same, and what they still owe is fetched.
-// Without, the next group waits for room, since an overrun link would lose more of everything.
+// they are not. With repair a group makes way all the same, and what it still owes is fetched.
+// Without, later groups wait for room, since an overrun link would lose more of everything.
 
-// fits reports whether the link has room for a group beside those that are joined.
-func (t *Tuner) fits(g *Group) bool {
-	if t.plan.LinkRate == 0 {
-		return true
-	}
-	var taken float64
-	for _, other := range t.groups {
-		if other.Wanted() {
-			taken += other.rate
-		}
-	}
-	return taken == 0 || taken+g.rate <= float64(t.plan.LinkRate)
+// link is the room that is left on it, as groups take it in the plan's order.
+type link struct {
+	limited bool
+	room    float64
+	taken   bool
 }
 
-// linkIsWanted reports whether the link is narrow and some group is yet to have its time on it.
-func (t *Tuner) linkIsWanted() bool {
-	return t.plan.LinkRate > 0 && slices.ContainsFunc(t.groups, func(g *Group) bool { return !g.Wanted() && !g.spent && g.cursor < g.endData })
+// link is limited only while a group overstays. Otherwise the plan is right, and it asks
+// for a group a little before the last has ended, to allow for the time that a join takes.
+func (t *Tuner) link(now time.Duration) link {
+	overstays := func(g *Group) bool {
+		return g.Wanted() && (g.spent || !g.atOnce && now-g.joinAt > t.plan.JoinLead+g.plan.Span+g.plan.Tick+t.plan.Margin)
+	}
+	return link{limited: t.plan.LinkRate > 0 && slices.ContainsFunc(t.groups, overstays), room: float64(t.plan.LinkRate)}
+}
+
+// take reports whether a group fits. Once one does not, no later one does.
+func (l *link) take(g *Group) bool {
+	fits := !l.limited || !l.taken || g.rate <= l.room
+	l.room, l.taken = l.room-g.rate, true
+	return fits
 }

@@ -61,12 +61,16 @@ func earliestJoin(g wire.Group) time.Duration { return max(0, g.Join-g.Cycle) }
 // needed is either joined on time or heard for a whole round before its next deadline.
 func (t *Tuner) skippable() time.Duration {
 	r, playhead := &t.plan, t.buffer.Playhead()
-	skip := t.buffer.Due(playhead)
+	skip, onTime := t.buffer.Due(playhead), t.buffer.Due(playhead)
+	var rate float64
 	for _, g := range t.groups {
 		if missing := t.buffer.NextMissing(max(playhead, g.firstData)); missing < g.endData {
-			spare := r.Delay + t.buffer.BlockDue(missing) - g.plan.Span - r.Margin
-			skip = min(skip, max(spare, earliestJoin(g.plan)-g.plan.Tick-r.JoinLead))
+			spare, join := r.Delay+t.buffer.BlockDue(missing)-g.plan.Span-r.Margin, earliestJoin(g.plan)-g.plan.Tick-r.JoinLead
+			skip, onTime, rate = min(skip, max(spare, join)), min(onTime, join), rate+g.rate
 		}
+	}
+	if r.LinkRate > 0 && rate > float64(r.LinkRate) { // a group that is joined late would be in a later one's way
+		skip = onTime
 	}
 	if r.Boundary > 0 {
 		skip -= skip % r.Boundary

@@ -103,7 +103,7 @@ func TestJoinsAndLeavesFollowThePlan(t *testing.T) {
 func TestAGroupThatOverstaysOnANarrowLink(t *testing.T) {
 	for repair, want := range map[bool]string{
 		false: "+0@0s +1@0s -0@2.25s +2@2.25s -1@3.45s -2@5.25s",
-		true:  "+0@0s +1@0s -0@1.4s +2@1.91s -1@3.45s +0@3.45s -0@4.55s -2@4.9s",
+		true:  "+0@0s +1@0s -0@1.4s +2@1.91s -1@2s -2@4.9s",
 	} {
 		plan := parttest.Title().Reception
 		plan.LinkRate = int64(2 * plan.Groups[0].WireRate(parttest.PacketSize))
