@@ -2,11 +2,13 @@ package headend
 
 import (
 	"encoding/binary"
+	"fmt"
 	"hash/crc32"
 	"net/netip"
 	"slices"
 
 	"github.com/pagodacast/pagodacast/internal/mcast"
+	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
 // The default groups lie in the organisation-local scope of RFC 2365, above the announce group.
@@ -17,11 +19,7 @@ const (
 
 // newFeeds gives a plan's channels consecutive free groups.
 func (b *Broadcast) newFeeds(p Program) ([]*feed, error) {
-	taken := map[netip.AddrPort]bool{b.config.Announce: true}
-	for _, f := range b.feeds {
-		taken[f.addr] = true
-	}
-	next := b.config.Group
+	taken, next := b.taken(), b.config.Group
 	if !next.IsValid() {
 		// By name, so that head-ends with other titles keep apart and a standby agrees.
 		number := firstDefaultGroup + crc32.ChecksumIEEE([]byte(p.Title.Name))%(defaultGroups-MaxGroups)
@@ -41,6 +39,40 @@ func (b *Broadcast) newFeeds(p Program) ([]*feed, error) {
 	}
 	b.feeds = append(b.feeds, feeds...)
 	return feeds, nil
+}
+
+func (b *Broadcast) taken() map[netip.AddrPort]bool {
+	taken := map[netip.AddrPort]bool{b.config.Announce: true, wire.DirectoryGroup(b.config.Announce): true}
+	for _, f := range b.feeds {
+		taken[f.addr] = true
+	}
+	return taken
+}
+
+// placeOwnGroups gives each title its home and pulse groups. Titles whose usual groups coincide share them.
+// Chosen groups follow all the data groups, which so stay where a standby of the first release has them.
+func (b *Broadcast) placeOwnGroups() error {
+	taken, next, port := b.taken(), b.config.Group, b.config.Announce.Port()
+	free := func() netip.AddrPort {
+		for taken[netip.AddrPortFrom(next, b.config.Port)] || taken[netip.AddrPortFrom(next, port)] {
+			next = next.Next()
+		}
+		taken[netip.AddrPortFrom(next, port)] = true
+		return netip.AddrPortFrom(next, port)
+	}
+	for _, p := range b.programs {
+		a := &p.announcement
+		if b.config.Group.IsValid() {
+			a.Home, a.Pulse = free(), free()
+		} else {
+			a.Home = wire.UsualHome(b.config.Announce, a.Name)
+			a.Pulse = netip.AddrPortFrom(a.Home.Addr().Next(), port)
+		}
+		if err := mcast.CheckGroup(a.Pulse); err != nil {
+			return fmt.Errorf("title %q: %w", a.Name, err)
+		}
+	}
+	return nil
 }
 
 // flooded reports whether a group has the MAC address of one in 224.0.0.0/24, which snooping

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/netip"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -35,9 +36,10 @@ func ParseKey(text string) (Key, error) { return receiver.ParseKey(text) }
 // Config says how titles go on the air. The zero value works.
 type Config struct {
 	// Announce is the group on which titles are announced. Default 239.192.80.71:7570.
+	// The directory goes to the group whose last number differs from it by 128.
 	Announce netip.AddrPort
-	// Group is the first data group; the rest count up from it. By default each title's
-	// groups follow from its name, within 239.193.0.0 to 239.195.255.255.
+	// Group is the first data group; the rest count up from it, and after them two more for each
+	// title. By default each title's groups follow from its name, within 239.192.128.0 to 239.195.255.255.
 	Group netip.Addr
 	// Port is that of every data group. Default [DefaultPort].
 	Port uint16
@@ -49,6 +51,9 @@ type Config struct {
 	RepairURL string
 	// OnDemand sends a group only while some box asks for it. It needs URL.
 	OnDemand bool
+	// DirectoryOnly sends nothing on the announce group itself, which saves 250 kb/s for each two-hour
+	// title. Boxes of the first release know no other group, and then find nothing.
+	DirectoryOnly bool
 	// Key seals everything that is sent, and guards the handler.
 	Key Key
 	// Logger is told when a title stops, sending fails or a group is one that switches flood. Default: none.
@@ -64,13 +69,14 @@ type Program struct {
 // Broadcast is a set of programs on their groups. What it sends at any moment
 // follows from Unix time alone, so a restarted or second head-end carries on the same broadcast.
 type Broadcast struct {
-	config   Config
-	started  time.Time
-	programs []*program
-	feeds    []*feed
-	carousel atomic.Pointer[carousel]
-	counters counters
-	handler  http.Handler
+	config     Config
+	started    time.Time
+	programs   []*program
+	feeds      []*feed
+	carousel   atomic.Pointer[carousel]
+	counters   counters
+	handler    http.Handler
+	announcing sync.Mutex // held while a carousel is made
 }
 
 // program is a title on the air.
@@ -126,9 +132,18 @@ func New(ctx context.Context, c Config, programs ...Program) (*Broadcast, error)
 			return nil, errors.Join(fmt.Errorf("title %q: %w", given.Title.Name, err), b.Close())
 		}
 	}
+	if err := b.placeOwnGroups(); err != nil {
+		return nil, errors.Join(err, b.Close())
+	}
 	b.feeds = slices.DeleteFunc(b.feeds, func(f *feed) bool { return f.loops == nil })
 	b.handler = b.routes()
-	b.announce(c.links())
+	b.announce(nil)
+	for i, a := range b.Announcements() {
+		// A plan with more groups cannot be announced, but can still be simulated.
+		if err := a.Validate(); err != nil && len(b.programs[i].feeds) <= wire.MaxGroups {
+			return nil, errors.Join(fmt.Errorf("title %q: %w", a.Name, err), b.Close())
+		}
+	}
 	b.warnOfFlooding()
 	return b, nil
 }
@@ -174,6 +189,7 @@ func (b *Broadcast) add(ctx context.Context, given Program, feeds []*feed) (err 
 		Name: t.Name, Size: t.Timing.Size, SHA256: t.sum, PacketSize: t.Timing.PacketSize,
 		Content: wire.ContentID(t.sum, t.Timing.PacketSize, plan.Blocks()),
 		Blocks:  plan.Blocks(), Deadlines: t.Timing.Deadlines, Reception: plan.Reception(addrs), Scheme: plan.Scheme,
+		Guide: t.describeGuide(),
 	}
 	if r := &p.announcement.Reception; t.Timing.PacketSize != plan.Title.PacketSize { // a simulation's miniature
 		r.LinkRate = int64(math.Ceil(float64(r.LinkRate) * r.Groups[0].WireRate(t.Timing.PacketSize) / r.Groups[0].WireRate(plan.Title.PacketSize)))
@@ -181,13 +197,6 @@ func (b *Broadcast) add(ctx context.Context, given Program, feeds []*feed) (err 
 	for _, g := range p.announcement.Reception.Groups {
 		f := feeds[slices.Index(addrs, g.Addr)]
 		p.feeds, f.programs = append(p.feeds, f), append(f.programs, p)
-	}
-	// A plan with more groups cannot be announced, but can still be simulated.
-	if len(p.feeds) <= wire.MaxGroups {
-		announced := p.announcedWith(b.config.links())
-		if err := announced.Validate(); err != nil {
-			return err
-		}
 	}
 	if p.parity, err = openParity(ctx, t, p.geometry); err == nil {
 		b.programs = append(b.programs, p)
@@ -230,13 +239,15 @@ func (p *program) readCoded(coded int, payload []byte) error {
 	return nil
 }
 
-func (p *program) isStopped() bool { return p.stopped.Load() != nil }
+// isStopped is false for nil, which stands for the directory.
+func (p *program) isStopped() bool { return p != nil && p.stopped.Load() != nil }
 
 // stop takes a title off the air for good, if there is an error.
 func (b *Broadcast) stop(p *program, err error) {
 	if err != nil {
 		if cause := err; p.stopped.CompareAndSwap(nil, &cause) {
 			b.config.Logger.Error("stopped a title; start again to broadcast what the file holds now", "title", p.Title.Name, "error", err)
+			b.announce(nil)
 		}
 	}
 }

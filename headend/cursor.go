@@ -13,11 +13,15 @@ import (
 type Cursor struct {
 	broadcast *Broadcast
 	tick      time.Duration
-	// A data group has a feed, and the announce group has a carousel.
+	// A data group has a feed, and any other has wheels in a carousel.
 	feed     *feed
 	carousel *carousel
 	mux      multiplexer
-	seals    map[*program]*wire.Seal
+	group    netip.AddrPort
+	wheel    int
+	wheelAt  time.Duration
+	turns    []int64 // each wheel's next, counted from the Unix epoch
+	seals    map[uint32]*wire.Seal
 	payload  []byte
 	datagram []byte
 }
@@ -25,33 +29,63 @@ type Cursor struct {
 // Cursor starts at the first datagram that is sent to a group at or after a time.
 // It is nil if the broadcast does not use the group. It takes no account of demand.
 func (b *Broadcast) Cursor(group netip.AddrPort, from time.Time) *Cursor {
-	c := &Cursor{broadcast: b}
+	c := &Cursor{broadcast: b, group: group}
 	if !b.config.Key.IsZero() {
-		c.seals = map[*program]*wire.Seal{}
+		c.seals = map[uint32]*wire.Seal{}
 	}
 	if i := slices.IndexFunc(b.feeds, func(f *feed) bool { return f.addr == group }); i >= 0 {
 		c.feed, c.tick, c.payload = b.feeds[i], b.feeds[i].tick, make([]byte, wire.MaxPacketSize)
-	} else if group == b.config.Announce {
-		c.carousel = b.carousel.Load()
-		c.tick = c.carousel.tick()
-	} else {
+	} else if !c.follow(b.carousel.Load()) {
 		return nil
 	}
 	c.seek(time.Duration(from.UnixNano()))
 	return c
 }
 
+// follow takes up a carousel, if it has the cursor's group. The tick is then the mean time between datagrams.
+func (c *Cursor) follow(latest *carousel) bool {
+	wheels := latest.wheels[c.group]
+	if wheels == nil {
+		return false
+	}
+	var rate float64
+	for _, w := range wheels {
+		rate += 1 / float64(w.tick)
+	}
+	c.carousel, c.turns, c.tick = latest, make([]int64, len(wheels)), time.Duration(1/rate)
+	return true
+}
+
 func (c *Cursor) seek(unix time.Duration) {
-	c.mux.tick = int64((max(unix, 0) + c.tick - 1) / c.tick)
+	turnAt := func(tick time.Duration) int64 { return int64((max(unix, 0) + tick - 1) / tick) }
 	if c.feed != nil {
-		c.mux.seek(c.feed.loops, c.mux.tick)
+		c.mux.seek(c.feed.loops, turnAt(c.tick))
+		return
+	}
+	for i, w := range c.carousel.wheels[c.group] {
+		c.turns[i] = turnAt(w.tick)
+	}
+	c.chooseWheel()
+}
+
+// chooseWheel finds the wheel whose turn is next.
+func (c *Cursor) chooseWheel() {
+	for i, w := range c.carousel.wheels[c.group] {
+		if at := time.Duration(c.turns[i]) * w.tick; i == 0 || at < c.wheelAt {
+			c.wheel, c.wheelAt = i, at
+		}
 	}
 }
 
 // Time is when the next datagram is to be sent.
 func (c *Cursor) Time() time.Time { return time.Unix(0, int64(c.unix())) }
 
-func (c *Cursor) unix() time.Duration { return time.Duration(c.mux.tick) * c.tick }
+func (c *Cursor) unix() time.Duration {
+	if c.feed == nil {
+		return c.wheelAt
+	}
+	return time.Duration(c.mux.tick) * c.tick
+}
 
 // Next returns that datagram, valid until the next call. It is nil if a stopped title leaves nothing to send.
 func (c *Cursor) Next() []byte {
@@ -81,13 +115,13 @@ func (c *Cursor) next() ([]byte, *program) {
 }
 
 func (c *Cursor) nextFragment() ([]byte, *program) {
-	if latest := c.broadcast.carousel.Load(); latest != c.carousel {
-		at := c.unix()
-		c.carousel, c.tick = latest, latest.tick()
-		c.seek(at)
+	if latest := c.broadcast.carousel.Load(); latest != c.carousel && c.follow(latest) {
+		c.seek(c.wheelAt)
 	}
-	f := &c.carousel.fragments[c.mux.tick%int64(len(c.carousel.fragments))]
-	c.mux.tick++
+	fragments := c.carousel.wheels[c.group][c.wheel].fragments
+	f := &fragments[c.turns[c.wheel]%int64(len(fragments))]
+	c.turns[c.wheel]++
+	c.chooseWheel()
 	return c.build(f.program, f.Header, f.Body), f.program
 }
 
@@ -97,9 +131,9 @@ func (c *Cursor) build(p *program, h wire.Header, body []byte) []byte {
 	}
 	var seal *wire.Seal
 	if c.seals != nil {
-		if seal = c.seals[p]; seal == nil {
+		if seal = c.seals[h.Content]; seal == nil {
 			seal = wire.DatagramSeal(wire.Key(c.broadcast.config.Key), h.Content)
-			c.seals[p] = seal
+			c.seals[h.Content] = seal
 		}
 	}
 	c.datagram = seal.Datagram(c.datagram, h, body)

@@ -9,7 +9,7 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
-// Handler answers, under /titles/, the repair and on-demand requests of boxes.
+// Handler answers, under /titles/, the repair, guide and on-demand requests of boxes.
 // It serves nothing but the titles on the air. Give its server time-outs.
 func (b *Broadcast) Handler() http.Handler { return b.handler }
 
@@ -18,6 +18,9 @@ func (b *Broadcast) routes() http.Handler {
 	for _, p := range b.programs {
 		path := "/titles/" + p.Title.id()
 		mux.HandleFunc("GET "+path, func(w http.ResponseWriter, r *http.Request) { b.serveRepair(w, r, p) })
+		for _, part := range p.announcement.Guide {
+			mux.HandleFunc("GET "+path+"/guide/"+part.SHA256.String(), func(w http.ResponseWriter, r *http.Request) { b.serveGuide(w, r, p, part) })
+		}
 		if b.config.OnDemand {
 			mux.HandleFunc("POST "+path+"/demand", func(w http.ResponseWriter, r *http.Request) { b.serveDemand(w, r, p) })
 		}
@@ -51,6 +54,14 @@ func (b *Broadcast) serveRepair(w http.ResponseWriter, r *http.Request, p *progr
 	timing := p.Title.Timing
 	size := timing.Size + int64(timing.Deadlines.Packets())*int64(content.seal.Overhead())
 	http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(content, 0, size))
+}
+
+// serveGuide sends a part of the guide: its bytes or, with a key, all of them sealed as one.
+func (b *Broadcast) serveGuide(w http.ResponseWriter, r *http.Request, p *program, part wire.GuidePart) {
+	if b.admit(w, r, p, part.SHA256.String()) {
+		w.Header().Set("Content-Type", "application/octet-stream")
+		_, _ = w.Write(wire.RepairSeal(wire.Key(b.config.Key), p.Title.sum).Append(nil, p.Title.guide[part.Kind], part.SHA256[:]))
+	}
 }
 
 // repairContent is a title as one request sees it: its bytes or, with a key, each packet sealed by itself.

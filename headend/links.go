@@ -39,10 +39,7 @@ func (l links) moved(from, to netip.Addr) links {
 // urls are those that a title announces. The handler's name the title by its
 // hash, so another file under the same name is never served in its place.
 func (l links) urls(t *Title) (repair, demand string) {
-	if l.handler != "" {
-		repair = strings.TrimSuffix(l.handler, "/") + "/titles/" + t.id()
-	}
-	if l.onDemand {
+	if repair = l.onHandler(t, ""); l.onDemand {
 		demand = repair + "/demand"
 	}
 	if u, err := url.Parse(l.repairFolder); err == nil && l.repairFolder != "" {
@@ -52,6 +49,15 @@ func (l links) urls(t *Title) (repair, demand string) {
 		repair = u.String()
 	}
 	return repair, demand
+}
+
+func (l links) guideURL(t *Title) string { return l.onHandler(t, "/guide") }
+
+func (l links) onHandler(t *Title, path string) string {
+	if l.handler == "" {
+		return ""
+	}
+	return strings.TrimSuffix(l.handler, "/") + "/titles/" + t.id() + path
 }
 
 func (t *Title) id() string { return shortHash(t.SHA256() + t.Name) }

@@ -78,7 +78,9 @@ func TestOnlyURLsOfTheSendingAddressFollowIt(t *testing.T) {
 			synctest.Wait()
 			heard := []wire.Announcement{b.Announcements()[0]}
 			for _, s := range transport.sent[transport.movedAfter:] {
-				heard = append(heard, *must(new(wire.Assembler).Add(s.Header, s.body)))
+				if len(s.body) > 0 && s.Flags&wire.FlagDirectory == 0 {
+					heard = append(heard, *must(new(wire.Assembler).Add(s.Header, s.body)))
+				}
 			}
 			for _, a := range heard {
 				if len(heard) < 4 || a.RepairURL != want || !strings.HasPrefix(a.DemandURL, "http://192.0.2.77:8080/titles/") {

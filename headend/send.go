@@ -37,7 +37,9 @@ func (b *Broadcast) Send(ctx context.Context, transport Transport) error {
 	s := sender{Broadcast: b, transport: transport, source: sourceOf(transport), unchecked: map[*program]bool{}}
 	s.monitor = monitor{counters: &b.counters, logger: b.config.Logger}
 	now := time.Unix(0, int64(b.now()))
-	s.lanes = append(s.lanes, lane{cursor: b.Cursor(b.config.Announce, now), addr: b.config.Announce})
+	for _, group := range b.carousel.Load().groups() {
+		s.lanes = append(s.lanes, lane{cursor: b.Cursor(group, now), addr: group})
+	}
 	for _, f := range b.feeds {
 		s.lanes = append(s.lanes, lane{cursor: b.Cursor(f.addr, now), addr: f.addr})
 	}
@@ -132,7 +134,9 @@ func (s *sender) gather(l *lane, now, elapsed time.Duration) {
 		if datagram, p := c.next(); datagram != nil {
 			s.batch = append(s.batch, batched{l.addr, p, len(s.memory), len(s.memory) + len(datagram)})
 			s.memory = append(s.memory, datagram...)
-			s.unchecked[p] = true
+			if p != nil {
+				s.unchecked[p] = true
+			}
 		}
 	}
 }
@@ -172,7 +176,7 @@ func (s *sender) flush(now time.Duration) {
 func (s *sender) followSource() {
 	if source := sourceOf(s.transport); source != s.source {
 		s.config.Logger.Warn("the interface's address has changed, and announced URLs follow it", "from", s.source, "to", source)
-		s.announce(s.carousel.Load().links.moved(s.source, source))
+		s.announce(func(l links) links { return l.moved(s.source, source) })
 		s.source = source
 	}
 }

@@ -92,6 +92,9 @@ func (r *recorder) during(d time.Duration) map[netip.AddrPort][]sent {
 	return groups
 }
 
+// announcing counts the groups that tell of one title: the announce group, the directory, its home and its pulse.
+const announcing = 4
+
 func onAir(t *testing.T, c Config, programs ...Program) (*Broadcast, *recorder, <-chan error) {
 	b, r, ended := must(New(t.Context(), c, programs...)), &recorder{}, make(chan error, 1)
 	go func() { ended <- b.Send(t.Context(), r) }()
@@ -239,7 +242,7 @@ func TestAFileThatChangesStopsOnlyItsTitle(t *testing.T) {
 				}
 			}
 			groups, titles := r.during(time.Second), b.Stats().Titles
-			if !errors.Is(titles[0].Stopped, ErrChanged) || len(groups) != 1+len(titles[1].Groups) || b.Health() == nil {
+			if !errors.Is(titles[0].Stopped, ErrChanged) || len(groups) != announcing+len(titles[1].Groups) || b.Health() == nil {
 				t.Errorf("%s: %v, and %d groups on the air", name, titles[0].Stopped, len(groups))
 			}
 			must(0, change(paths[1]))
@@ -262,7 +265,7 @@ func request(b *Broadcast, method, url, body string, header ...string) *httptest
 func TestOnDemandSendsOnlyWhatIsLeased(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b, r, _ := onAir(t, Config{URL: "http://192.0.2.1", OnDemand: true}, film("a", schedule.Options{}))
-		if groups := r.during(time.Second); len(groups) != 1 || groups[b.config.Announce] == nil {
+		if groups := r.during(time.Second); len(groups) != announcing || groups[b.config.Announce] == nil {
 			t.Fatalf("%d groups with no viewer", len(groups))
 		}
 		for range 1000 {
@@ -271,7 +274,7 @@ func TestOnDemandSendsOnlyWhatIsLeased(t *testing.T) {
 			}
 		}
 		groups, f := r.during(3*time.Second), b.feeds[2]
-		if lasted := time.Duration(len(groups[f.addr])) * f.tick; len(groups) != 2 || (lasted-time.Second).Abs() > 10*time.Millisecond {
+		if lasted := time.Duration(len(groups[f.addr])) * f.tick; len(groups) != announcing+1 || (lasted-time.Second).Abs() > 10*time.Millisecond {
 			t.Errorf("%d groups, and %v of the one asked for", len(groups), lasted)
 		}
 	})

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"maps"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -15,39 +15,28 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 )
 
-const (
-	// discoverFor is the least that Discover listens. From the first announcement
-	// that it hears, it listens for hearAllIn, in which every title comes four times.
-	discoverFor = time.Second
-	hearAllIn   = 800 * time.Millisecond
-	// maxTitleBytes bounds the list under a flood of announcements.
-	maxTitleBytes = 4 << 20
-)
-
 // Discover returns the titles on the air, by name. It takes a second if announcements
 // flow at once, and otherwise waits for them for up to Config.Timeout. If it hears only
 // titles that it cannot open, the error is [ErrKey].
+//
+// It takes in every title's whole announcement, so for a menu of a large catalogue use [Watch].
 func Discover(ctx context.Context, c Config) ([]Title, error) {
-	titles, size := map[string]Title{}, 0
-	heard, err := listen(ctx, c, func(firstHeard time.Duration) time.Duration {
-		if firstHeard == cadence.Never {
-			return max(c.findTimeout(), discoverFor)
-		}
-		return max(firstHeard+hearAllIn, discoverFor)
-	}, func(t Title) bool {
-		if _, listed := titles[t.Name()]; !listed && len(titles) < catalog.MaxTitles && size < maxTitleBytes {
-			titles[t.Name()] = t
-			size += len(t.entry.Marshal())
-		}
-		return false
-	})
+	c, err := c.withDefaults()
 	if err != nil {
 		return nil, err
 	}
-	if len(titles) == 0 && heard.Sealed {
+	census := catalog.NewCensus(c.Announce, wire.Key(c.Key), c.findTimeout())
+	if err := newAerial(c, newClock(c.Network), census.Take).listen(ctx, cadence.Alert, nil, census.Groups); err != nil {
+		return nil, err
+	}
+	var titles []Title
+	for _, entry := range census.Titles() {
+		titles = append(titles, Title{entry})
+	}
+	if len(titles) == 0 && census.Unusable().Sealed {
 		return nil, keyError(c.Key)
 	}
-	return slices.SortedFunc(maps.Values(titles), func(a, b Title) int { return cmp.Compare(a.Name(), b.Name()) }), nil
+	return titles, nil
 }
 
 // maxNamesListed keeps an error to a line.
@@ -57,28 +46,52 @@ const maxNamesListed = 20
 // the error is [ErrNotFound], and lists the titles that are on the air. It is
 // [ErrKey] too if sealed titles were heard that could not be opened.
 func Find(ctx context.Context, name string, c Config) (Title, error) {
+	c, err := c.withDefaults()
+	if err != nil {
+		return Title{}, err
+	}
 	var found Title
 	var others []string
-	heard, err := listen(ctx, c, func(time.Duration) time.Duration { return c.findTimeout() }, func(t Title) bool {
-		if quoted := fmt.Sprintf("%q", t.Name()); t.Name() == name {
-			found = t
-		} else if len(others) <= maxNamesListed && !slices.Contains(others, quoted) {
-			others = append(others, quoted)
+	noteOther := func(other string) {
+		if len(others) <= maxNamesListed && other != name && !slices.Contains(others, other) {
+			others = append(others, other)
 		}
-		return !found.entry.IsZero()
+	}
+	listener, search := catalog.NewListener(wire.Key(c.Key)), catalog.NewSearch(0, c.Announce, name)
+	take := func(now time.Duration, datagram []byte, from netip.Addr) {
+		switch title, page := listener.Take(datagram, from); {
+		case page != nil:
+			search.Take(now, *page)
+			for _, l := range page.Listings {
+				noteOther(l.Name)
+			}
+		case title != nil && title.Name != name:
+			noteOther(title.Name)
+		case title != nil && found.entry.IsZero():
+			found = Title{*title}
+		}
+	}
+	err = newAerial(c, newClock(c.Network), take).listen(ctx, cadence.Alert, nil, func(to []netip.AddrPort, now time.Duration) ([]netip.AddrPort, bool) {
+		return search.Groups(to, now), !found.entry.IsZero() || now >= c.findTimeout()
 	})
 	if err != nil || !found.entry.IsZero() {
 		return found, err
 	}
+	return found, notFound(name, others, listener.Unusable(), c.Key)
+}
 
+func notFound(name string, others []string, heard catalog.Unusable, key Key) error {
 	slices.Sort(others)
+	for i, other := range others {
+		others[i] = strconv.Quote(other)
+	}
 	if len(others) > maxNamesListed {
 		others[maxNamesListed] = "and more"
 	}
 	onAir := "on the air: " + cmp.Or(strings.Join(others, ", "), "nothing open")
 	switch {
 	case heard.Sealed:
-		return found, fmt.Errorf("%w: %q (%s); if it is one of the sealed titles, %w", ErrNotFound, name, onAir, keyError(c.Key))
+		return fmt.Errorf("%w: %q (%s); if it is one of the sealed titles, %w", ErrNotFound, name, onAir, keyError(key))
 	case len(others) > 0:
 	case heard.Unsealed:
 		onAir = "only unsealed titles are on the air, and a box with a key takes none of them"
@@ -87,7 +100,7 @@ func Find(ctx context.Context, name string, c Config) (Title, error) {
 	default:
 		onAir = "no announcement was heard; if a head-end is running, " + silenceCauses("too small an MTU")
 	}
-	return found, fmt.Errorf("%w: %q; %s", ErrNotFound, name, onAir)
+	return fmt.Errorf("%w: %q; %s", ErrNotFound, name, onAir)
 }
 
 func keyError(key Key) error {
@@ -95,36 +108,4 @@ func keyError(key Key) error {
 		return fmt.Errorf("%w: give the head-end's key file", ErrKey)
 	}
 	return fmt.Errorf("%w other than the one given: use the head-end's key file", ErrKey)
-}
-
-// listen passes each new title to take, until that returns true or the time is up.
-// When that is may depend on when a head-end was first heard, which is never until one is.
-func listen(ctx context.Context, c Config, limit func(firstHeard time.Duration) time.Duration, take func(Title) bool) (catalog.Unusable, error) {
-	c, err := c.withDefaults()
-	if err != nil {
-		return catalog.Unusable{}, err
-	}
-	timer := newClock(c.Network)
-	socket, err := c.Network.Join(Group{Addr: c.Announce, Source: c.Source, QueueSize: catalog.QueueSize})
-	if err != nil {
-		return catalog.Unusable{}, err
-	}
-	defer socket.Close()
-
-	listener, done, firstHeard := catalog.NewListener(wire.Key(c.Key)), false, cadence.Never
-	deliver := func(datagram []byte, from netip.Addr) {
-		entry, complete := listener.Take(datagram, from)
-		if complete || listener.Unusable() != (catalog.Unusable{}) {
-			firstHeard = min(firstHeard, timer.Now())
-		}
-		done = done || complete && take(Title{entry})
-	}
-	for {
-		if _, err := socket.Drain(deliver); err != nil || done || timer.Now() >= limit(firstHeard) {
-			return listener.Unusable(), err
-		}
-		if timer.Await(ctx, timer.Now()+cadence.Alert, nil); ctx.Err() != nil {
-			return catalog.Unusable{}, ctx.Err()
-		}
-	}
 }

@@ -82,7 +82,9 @@ func TestKeys(t *testing.T) {
 
 func (r *rig) announce(a wire.Announcement) {
 	for _, f := range a.Fragments() {
-		r.Inject(wire.DefaultAnnounceGroup(), stranger(), datagram(f.Header, f.Body))
+		for _, group := range []netip.AddrPort{wire.DefaultAnnounceGroup(), wire.UsualHome(wire.DefaultAnnounceGroup(), a.Name)} {
+			r.Inject(group, stranger(), datagram(f.Header, f.Body))
+		}
 	}
 }
 

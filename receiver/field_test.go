@@ -157,7 +157,7 @@ func TestAnotherHeadEndsAnnouncementsDoNotDisturbAViewer(t *testing.T) {
 		for offset := int64(0); offset < 1000*packetSize; offset += 10 * packetSize {
 			r.expect(stream, offset, offset+10*packetSize)
 			for _, rival := range rivals {
-				r.Inject(group, stranger(), rival.Next())
+				r.Inject(r.broadcast.Announcements()[0].Pulse, stranger(), rival.Next()) // the only one that a viewer is on
 			}
 		}
 		if stats := r.finish(stream); stats.Stalls != 0 || len(stats.Groups) != 6 {

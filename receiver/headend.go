@@ -17,9 +17,7 @@ import (
 
 // followHeadEnd takes up a new announcement of the same file, keeping all the data that is held.
 func (s *Stream) followHeadEnd(now time.Duration) {
-	if s.announce.socket != nil {
-		s.announce.drain()
-	}
+	s.aerial.drain()
 	title, found := s.watch.TakeSuccessor(now, s.dataFlows(now))
 	if !found || !s.buffer.CanTrack(title.Blocks) {
 		return

@@ -19,9 +19,8 @@ type line struct {
 	socket  Socket
 }
 
-func (s *Stream) newLine(group netip.AddrPort, queueSize int, state *membership.Membership) line {
-	c := &s.config
-	return line{network: c.Network, logger: c.Logger, clock: s.clock, target: Group{Addr: group, Source: c.Source, QueueSize: queueSize}, state: state}
+func newLine(c *Config, timer clock.Clock, group netip.AddrPort, queueSize int, state *membership.Membership) line {
+	return line{network: c.Network, logger: c.Logger, clock: timer, target: Group{Addr: group, Source: c.Source, QueueSize: queueSize}, state: state}
 }
 
 func (l *line) obey(step membership.Step) {

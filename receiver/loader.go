@@ -32,7 +32,7 @@ func (s *Stream) makeLoaders() {
 	for i, g := range plan.Groups {
 		l := &loader{group: s.tuner.Groups()[i], tick: g.Tick}
 		queueSize := min(max(int64(cadence.QueueTime/g.Tick)*int64(s.title.DatagramSize()), minQueue), maxQueues/int64(len(plan.Groups)))
-		l.line = s.newLine(g.Addr, int(queueSize), &l.group.Membership)
+		l.line = newLine(&s.config, s.clock, g.Addr, int(queueSize), &l.group.Membership)
 		l.deliver = func(datagram []byte, _ netip.Addr) { s.load(l, datagram) }
 		l.stats = GroupStats{Addr: g.Addr, BitRate: float64(8*s.title.PacketSize) / g.Tick.Seconds()}
 		s.loaders, quickest = append(s.loaders, l), min(quickest, g.Tick)
@@ -96,5 +96,5 @@ func (s *Stream) obeyTuner(now time.Duration) {
 func (s *Stream) leaveAll(now time.Duration) {
 	s.tuner.LeaveAll()
 	s.obeyTuner(now)
-	s.announce.obey(s.watch.Want(false))
+	s.aerial.close()
 }

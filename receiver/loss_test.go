@@ -41,7 +41,11 @@ func TestHeavyLossGivesExactBytesAndATrueStallCount(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := setup{title: steady(1000, 20*time.Second), link: receivertest.Impairments{Loss: 0.3}}.start(t)
 		events := r.events()
-		stream := r.tune()
+		// Tuning in one poll before a tick, the box reads the head-end's clock exactly, and never has to correct its own.
+		title, tick := r.find(), r.broadcast.Announcements()[0].Reception.Groups[0].Tick
+		time.Sleep(2*tick - time.Duration(time.Now().UnixNano())%tick - time.Millisecond)
+		stream := must(receiver.Tune(t.Context(), title, r.config))
+		defer stream.Close()
 		// Count as a decoder would: it stops its clock whenever a byte is late.
 		var zero time.Time
 		var stalls int

@@ -71,9 +71,12 @@ func (s *Stream) tune(now time.Duration) (next time.Duration) {
 	next = s.tuner.Update(now, s.pacer.Interval(), s.repairWorks())
 	s.obeyTuner(now)
 	s.journal.MaxGroups = max(s.journal.MaxGroups, s.tuner.Joined())
-	step, renewAt := s.watch.StayTuned(now, !s.buffer.Complete(), s.dataFlows(now))
-	s.announce.obey(step)
-	return min(next, renewAt)
+	if s.buffer.Complete() {
+		s.aerial.close()
+		s.watch.Rest(now)
+		return next
+	}
+	return min(next, s.aerial.tune(now, s.watch.Groups(s.aerial.scratch(), now), !s.dataFlows(now)))
 }
 
 // restartPlan runs the reception plan afresh for what is missing from the playhead on.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 	"sync"
 	"time"
 
@@ -48,7 +47,7 @@ type Stream struct {
 	watch     *catalog.Watch
 	pacer     cadence.Pacer
 	loaders   []*loader
-	announce  line
+	aerial    *aerial
 	opener    wire.Opener
 	source    *web.Source // nil without repair
 	witnesses repair.Witnesses
@@ -107,7 +106,7 @@ func newStream(title catalog.Entry, c Config, timer clock.Clock) (s *Stream, err
 		config: c, clock: timer, title: title, hurry: clock.NewSignal(), readable: clock.NewSignal(),
 		web:     web.NewClient(c.Transport, c.RepairHosts, wire.Key(c.Key)),
 		opener:  wire.Opener{Key: wire.Key(c.Key)},
-		watch:   catalog.NewWatch(title, wire.Key(c.Key), timer.Started()),
+		watch:   catalog.NewWatch(title, c.Announce, wire.Key(c.Key)),
 		journal: journal{events: c.Events},
 	}
 	if err = s.checkURLs(); err != nil {
@@ -124,8 +123,7 @@ func newStream(title catalog.Entry, c Config, timer clock.Clock) (s *Stream, err
 		defer s.mu.Unlock()
 		return s.buffer.Geometry()
 	})
-	s.announce = s.newLine(c.Announce, catalog.QueueSize, &s.watch.Membership)
-	s.announce.deliver = func(datagram []byte, from netip.Addr) { s.watch.Take(timer.Now(), datagram, from) }
+	s.aerial = newAerial(c, timer, s.watch.Take)
 	s.repair.NewServer()
 	s.makeLoaders()
 	return s, nil

@@ -45,13 +45,14 @@ func serveCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.Lookup("iface").Usage = "network interface `NAME` to broadcast on (required)"
 	flags.Lookup("source").Usage = "send only from this address of the interface, which source-specific boxes join (default: its first outside 169.254.0.0/16)"
-	flags.Var(flagvalue.New(&f.config.Group, "ADDR", flagvalue.ParseAddr), "group", "first data group; the rest count up (default: from each title's name, in 239.193.0.0 to 239.195.255.255)")
+	flags.Var(flagvalue.New(&f.config.Group, "ADDR", flagvalue.ParseAddr), "group", "first data group; the rest count up (default: from each title's name, in 239.192.128.0 to 239.195.255.255)")
 	flags.Uint16Var(&f.config.Port, "port", headend.DefaultPort, "UDP `PORT` of the data groups")
 	flags.Uint8Var(&f.ttl, "ttl", 1, "`TTL` of the datagrams: one more than the routers to cross")
 	flags.Var(flagvalue.New(&f.dscp, "CLASS", parseDSCP), "dscp", "class of service of the datagrams: 0 to 63, or a name like af41, cs4 or ef (default 0)")
 	flags.StringVar(&f.http, "http", "", "serve repair, /metrics and /healthz at `ADDR`, like :8080")
 	flags.StringVar(&f.config.RepairURL, "repair-url", "", "announce the folder at this `URL`, on any web server with the same files, for repair")
 	flags.BoolVar(&f.config.OnDemand, "on-demand", false, "send a group only while some box needs it; needs --http")
+	flags.BoolVar(&f.config.DirectoryOnly, "directory-only", false, "send nothing on the announce group itself, for a site with no boxes of the first release")
 	f.schedule.addForFiles(cmd)
 	addJSONFlag(cmd, &f.asJSON)
 	return cmd

@@ -51,7 +51,7 @@ func TestMembershipsEndWithTheStream(t *testing.T) {
 			}
 			ctx, cancel := context.WithCancel(t.Context())
 			title, stream := openStream(ctx, t, f.name, config)
-			box.AwaitMemberships(append(addressesOf(title.Groups()), wire.DefaultAnnounceGroup().Addr())...)
+			box.AwaitMemberships(append(addressesOf(title.Groups()), wire.UsualHome(wire.DefaultAnnounceGroup(), f.name).Addr().Next())...) // the pulse
 			if errors.Is(want, context.Canceled) {
 				cancel()
 			} else if err := stream.Close(); err != nil {

@@ -73,9 +73,14 @@ func (a *Announcement) AssemblePart(part GuidePart) *PartAssembler {
 	return &PartAssembler{part: part, content: a.Content, size: size, body: make([]byte, part.Size), have: make([]bool, count), missing: count}
 }
 
+// Takes reports whether a datagram is a fragment of this part.
+func (s *PartAssembler) Takes(h Header) bool {
+	return h.Flags&FlagGuide != 0 && h.Content == s.content && h.Position == s.part.id() && h.Number < uint32(len(s.have))
+}
+
 // Add takes any datagram. It returns the part's bytes when this one completes them and they have the right hash.
 func (s *PartAssembler) Add(h Header, fragment []byte) []byte {
-	if h.Flags&FlagGuide == 0 || h.Content != s.content || h.Position != s.part.id() || h.Number >= uint32(len(s.have)) || s.have[h.Number] {
+	if !s.Takes(h) || s.have[h.Number] {
 		return nil
 	}
 	copy(s.body[int(h.Number)*s.size:], fragment[:min(len(fragment), s.size)])

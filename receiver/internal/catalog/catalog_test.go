@@ -34,11 +34,11 @@ func TestWhatAListenerTakes(t *testing.T) {
 		"noise":               {datagram: []byte("noise")},
 	} {
 		l := catalog.NewListener(c.key)
-		entry, taken := l.Take(c.datagram, title.Sender)
-		if taken != c.taken || l.Unusable() != c.unusable || taken && (!entry.SameFile(&title) || entry.Sender != title.Sender || entry.Sealed == c.key.IsZero()) {
-			t.Errorf("%s: %v, %+v, %+v", name, taken, l.Unusable(), entry)
+		entry, _ := l.Take(c.datagram, title.Sender)
+		if taken := entry != nil; taken != c.taken || l.Unusable() != c.unusable || taken && (!entry.SameFile(&title) || entry.Sender != title.Sender || entry.Sealed == c.key.IsZero()) {
+			t.Errorf("%s: %v, %+v, %+v", name, entry != nil, l.Unusable(), entry)
 		}
-		if _, again := l.Take(c.datagram, title.Sender); again {
+		if again, _ := l.Take(c.datagram, title.Sender); again != nil {
 			t.Errorf("%s: a repeat was given out", name)
 		}
 	}
@@ -64,7 +64,7 @@ func TestWhatAWatchBelieves(t *testing.T) {
 		"a stranger while a saved one flows": {other: replanned, dataFlows: true, stranger: true},
 	} {
 		title := parttest.Title()
-		w, from := catalog.NewWatch(title, wire.Key{}, time.Time{}), title.Sender
+		w, from := catalog.NewWatch(title, wire.DefaultAnnounceGroup(), wire.Key{}), title.Sender
 		if c.stranger {
 			from = netip.MustParseAddr("192.0.2.9")
 		}

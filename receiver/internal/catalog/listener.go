@@ -8,13 +8,13 @@ import (
 )
 
 const (
-	// QueueSize is the room that the announce group's socket needs: a round of announcements of a hundred titles.
+	// QueueSize is the room that a socket for announcements needs: a round of announcements of a hundred titles.
 	QueueSize = 160 << 10
 	// MaxTitles bounds what is remembered under a flood of announcements.
 	MaxTitles = 1024
 )
 
-// Listener turns the datagrams of the announce group into titles.
+// Listener turns datagrams into titles and pages of directories.
 type Listener struct {
 	opener    wire.Opener
 	assembler wire.Assembler
@@ -29,12 +29,27 @@ type Unusable struct{ Sealed, Unsealed, LaterVersion bool }
 // NewListener takes only what is sealed with the key or, with no key, what is not sealed.
 func NewListener(key wire.Key) *Listener { return &Listener{opener: wire.Opener{Key: key}} }
 
-// Take returns the title that a datagram completes, the first time that it does.
-func (l *Listener) Take(datagram []byte, from netip.Addr) (Entry, bool) {
-	if fragment, ok := l.open(datagram); ok {
-		return l.add(fragment, from)
+// Take returns the title that a datagram completes, the first time that it does, or the page that it is.
+func (l *Listener) Take(datagram []byte, from netip.Addr) (*Entry, *wire.Page) {
+	fragment, ok := l.open(datagram)
+	if !ok {
+		return nil, nil
 	}
-	return Entry{}, false
+	if page, ok := pageOf(fragment); ok {
+		return nil, new(page)
+	}
+	if title, ok := l.add(fragment, from); ok {
+		return new(title), nil
+	}
+	return nil, nil
+}
+
+func pageOf(f wire.Fragment) (wire.Page, bool) {
+	if f.Header.Flags&wire.FlagDirectory == 0 {
+		return wire.Page{}, false
+	}
+	page, err := wire.ParsePage(f.Body)
+	return page, err == nil
 }
 
 // Unusable is what has been heard so far but could not be used.
@@ -52,8 +67,10 @@ func (l *Listener) open(datagram []byte) (wire.Fragment, bool) {
 	return wire.Fragment{Header: h, Body: body}, err == nil && h.Flags&wire.FlagAnnouncement != 0
 }
 
+func isPulse(f wire.Fragment) bool { return len(f.Body) == 0 }
+
 func (l *Listener) add(f wire.Fragment, from netip.Addr) (Entry, bool) {
-	if l.known[f.Header.Position] {
+	if isPulse(f) || f.Header.Flags&(wire.FlagDirectory|wire.FlagGuide) != 0 || l.known[f.Header.Position] {
 		return Entry{}, false
 	}
 	a, err := l.assembler.Add(f.Header, f.Body)

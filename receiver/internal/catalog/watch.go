@@ -6,8 +6,6 @@ import (
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/wire"
-	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
-	"github.com/pagodacast/pagodacast/receiver/internal/membership"
 )
 
 // GoneAfter is how long a broadcast must be unheard before another of the same name is
@@ -20,48 +18,63 @@ const GoneAfter = time.Second
 //
 // Where a method takes dataFlows, that says whether the title's data has come within GoneAfter.
 type Watch struct {
-	membership.Membership
+	announce netip.AddrPort
 	listener *Listener
 	title    Entry
 	revision uint64
 	// announcedAt is when the title in use was last announced, if announced.
 	announcedAt time.Duration
 	announced   bool
+	// steadyAt is when it was last heard on the one group that is always joined. While it is missed there, a search runs.
+	steadyAt time.Duration
+	search   *Search
 	// successor was announced under the same name since then, first at successorAt.
 	successor   Entry
 	successorAt time.Duration
 }
 
-// NewWatch watches a title. Started is what the wall clock showed at time zero.
-func NewWatch(title Entry, key wire.Key, started time.Time) *Watch {
+// NewWatch watches a title from time zero.
+func NewWatch(title Entry, announce netip.AddrPort, key wire.Key) *Watch {
 	return &Watch{
-		Membership: membership.New(started, 0), listener: NewListener(key), title: title,
+		announce: announce, listener: NewListener(key), title: title,
 		revision: cmp.Or(title.Revision, wire.Revision(title.Marshal())), announced: title.Revision != 0,
 	}
 }
 
-// StayTuned keeps the announce group joined while it is wanted. It says when to call it next.
-func (w *Watch) StayTuned(now time.Duration, wanted, dataFlows bool) (step membership.Step, next time.Duration) {
-	switch step = w.Want(wanted); {
-	case step == membership.Join:
-		w.announcedAt = now
-	case wanted && (!w.Open() || !dataFlows):
-		return w.Renew(now)
+// Groups appends the groups to be on: the title's pulse group, or the announce group if it has none.
+func (w *Watch) Groups(to []netip.AddrPort, now time.Duration) []netip.AddrPort {
+	to = append(to, cmp.Or(w.title.Pulse, w.announce))
+	if now-w.steadyAt <= GoneAfter {
+		w.search = nil
+		return to
 	}
-	return step, cadence.Never
+	if w.search == nil {
+		// The silence is most likely an outage, at whose end the announce group should not be in the way.
+		w.search = NewSearch(now, w.announce, w.title.Name)
+		w.search.lostAt = now + lostAfter - GoneAfter
+	}
+	return w.search.groups(append(to, w.search.homes...), now, false)
 }
 
-// Take is told of a datagram on the announce group.
+// Rest is told that nothing is listened to just now, so that the silence says nothing.
+func (w *Watch) Rest(now time.Duration) { w.announcedAt, w.steadyAt = now, now }
+
+// Take is told of a datagram on any of those groups.
 func (w *Watch) Take(now time.Duration, datagram []byte, from netip.Addr) {
 	fragment, ok := w.listener.open(datagram)
-	if !ok {
-		return
-	}
-	w.Hear(now)
-	if fragment.Header.Position == w.revision {
+	switch {
+	case !ok:
+	case fragment.Header.Position == w.revision:
 		w.announcedAt, w.announced, w.successor = now, true, Entry{}
 		clear(w.listener.known)
-	} else if now-w.announcedAt > GoneAfter {
+		if isPulse(fragment) || !w.title.Pulse.IsValid() {
+			w.steadyAt = now
+		}
+	case fragment.Header.Flags&wire.FlagDirectory != 0:
+		if page, ok := pageOf(fragment); ok && w.search != nil {
+			w.search.Take(now, page)
+		}
+	case now-w.announcedAt > GoneAfter:
 		if title, ok := w.listener.add(fragment, from); ok && title.Name == w.title.Name {
 			if w.successor.IsZero() {
 				w.successorAt = now
@@ -89,7 +102,8 @@ func (w *Watch) TakeSuccessor(now time.Duration, dataFlows bool) (Entry, bool) {
 
 // Adopt is told that the viewing has taken up a successor.
 func (w *Watch) Adopt(now time.Duration, title Entry) {
-	w.title, w.revision, w.announcedAt, w.announced = title, title.Revision, now, true
+	w.title, w.revision, w.announced = title, title.Revision, true
+	w.Rest(now)
 }
 
 // Withdrawn reports whether the title's announcements have stopped for longer than limit.

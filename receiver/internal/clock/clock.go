@@ -18,7 +18,7 @@ type Clock interface {
 	Random(salt uint64) *rand.Rand
 	// Run keeps a loop going until ctx ends. It returns at once, and is called at most once.
 	Run(ctx context.Context, loop Loop)
-	// Go runs a job that may block, such as a request. Only the loop calls it.
+	// Go runs a job that may block, such as a request.
 	Go(job func())
 	// Await blocks until a time, a signal or the end of ctx, and may return
 	// sooner. One goroutine at a time calls it.

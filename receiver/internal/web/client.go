@@ -1,4 +1,4 @@
-// Package web makes a viewing's HTTP requests, for repair and for leases, and
+// Package web makes a viewing's HTTP requests, for repair, leases and guides, and
 // only to hosts that are allowed. Its calls block, so they run outside the stream's lock.
 package web
 
@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -88,6 +89,33 @@ func (c *Client) Lease(ctx context.Context, t catalog.Entry, leases []wire.Lease
 		return statusError(response)
 	}
 	return nil
+}
+
+// GuidePart fetches a part of a title's guide, and checks it.
+func (c *Client) GuidePart(ctx context.Context, t catalog.Entry, part wire.GuidePart) ([]byte, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, t.GuideURL+"/"+part.SHA256.String(), nil)
+	if err != nil {
+		return nil, err
+	}
+	response, err := c.do(request, t, part.SHA256.String())
+	if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		return nil, statusError(response)
+	}
+	seal := wire.RepairSeal(c.key, t.SHA256)
+	body := make([]byte, part.Size+seal.Overhead())
+	if _, err := io.ReadFull(response.Body, body); err != nil {
+		return nil, err
+	}
+	if body, err = seal.Open(body, part.SHA256[:]); err != nil || !part.Holds(body) {
+		return nil, errors.New("the server sent another guide than the one announced")
+	}
+	return body, nil
 }
 
 // do sends a request about a title. With a key it proves the request's subject.

@@ -1,0 +1,100 @@
+package receiver
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+// Guide is what a head-end knows of a title beyond how to receive it. A part that the
+// title lacks, or that was not asked for, is left empty. Its text is the head-end's: escape it before showing it.
+type Guide struct {
+	// Title, Year, Plot and Tracks are [GuideDetails]. Title is for people, and may differ from the name.
+	Title  string
+	Year   int
+	Plot   string
+	Tracks []Track
+	// KeyFrames is [GuideIndex], in order.
+	KeyFrames []KeyFrame
+	// Poster is [GuidePoster], a JPEG file of at most 256 KiB.
+	Poster []byte
+}
+
+// GuideParts is a set of the parts of a [Guide].
+type GuideParts uint
+
+// The parts of a guide. By multicast the first two take under a second, and a poster about three.
+const (
+	GuideIndex GuideParts = 1 << iota
+	GuideDetails
+	GuidePoster
+)
+
+// KeyFrame is a place in an MPEG-TS title from which a decoder can start.
+type KeyFrame struct {
+	// Time is when it is shown, after the title's first picture or sound.
+	Time time.Duration
+	// Offset is that of the TS packet in which it begins.
+	Offset int64
+	// Tables are the program tables that a decoder needs first, as TS packets. Key frames share them: do not change them.
+	Tables []byte
+	// Discontinuity says that the stream's own time stamps have jumped since the key frame before.
+	Discontinuity bool
+}
+
+// Track is one elementary stream of a title.
+type Track struct {
+	Kind TrackKind
+	// PID is its packet identifier in the transport stream.
+	PID int
+	// Codec is a name such as "h264" or "aac". Language is an ISO 639-2 code, or empty.
+	Codec, Language string
+}
+
+// TrackKind says what a [Track] holds.
+type TrackKind int
+
+// The kinds of track.
+const (
+	TrackOther TrackKind = iota
+	TrackVideo
+	TrackAudio
+	TrackSubtitles
+)
+
+func (k TrackKind) String() string { return nameOf(int(k), "other", "video", "audio", "subtitles") }
+
+// FindGuide gets those parts of a title's guide, by HTTP if the title offers that and otherwise by
+// multicast. A title without them, as from a head-end of the first release, gives an empty Guide at once.
+// After Config.Timeout without any of it the error is [ErrNoData]; the title may have changed.
+func FindGuide(ctx context.Context, title Title, parts GuideParts, c Config) (guide Guide, err error) {
+	if c, err = c.withDefaults(); err != nil {
+		return Guide{}, err
+	}
+	var wanted []wire.GuidePart
+	for _, part := range title.entry.Guide {
+		if part.Kind <= wire.PartPoster && parts&(1<<(part.Kind-1)) != 0 {
+			wanted = append(wanted, part)
+		}
+	}
+	bodies, err := gatherParts(ctx, title.entry, wanted, c)
+	if err != nil {
+		return Guide{}, err
+	}
+	index, indexErr := wire.ParseIndex(bodies[wire.PartIndex], title.Size())
+	details, detailsErr := wire.ParseDetails(bodies[wire.PartDetails])
+	if err := cmp.Or(indexErr, detailsErr); err != nil {
+		return Guide{}, fmt.Errorf("%w: %w", ErrInvalidTitle, err)
+	}
+	guide = Guide{Title: details.Title, Year: details.Year, Plot: details.Plot, Poster: bodies[wire.PartPoster]}
+	for _, t := range details.Tracks {
+		guide.Tracks = append(guide.Tracks, Track{TrackKind(t.Kind), t.PID, t.Codec, t.Language})
+	}
+	for _, frame := range index {
+		guide.KeyFrames = append(guide.KeyFrames, KeyFrame(frame))
+	}
+	return guide, nil
+}
