@@ -164,3 +164,9 @@ func TestPlotSchemes(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestASuiteHasWhatJenkinsRequires(t *testing.T) {
+	if text := written(t, JUnit, sample("film")); !strings.Contains(text, `<testsuite name="film" tests="3" failures="2" errors="0">`) {
+		t.Error(text)
+	}
+}

@@ -18,6 +18,7 @@ type junitSuite struct {
 	Name     string      `xml:"name,attr"`
 	Tests    int         `xml:"tests,attr"`
 	Failures int         `xml:"failures,attr"`
+	Errors   int         `xml:"errors,attr"` // always 0, but Jenkins's schema requires it
 	Cases    []junitCase `xml:"testcase"`
 	Output   string      `xml:"system-out"`
 }
