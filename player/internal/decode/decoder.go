@@ -20,11 +20,13 @@ var ErrNoFFmpeg = errors.New("ffmpeg is not installed")
 
 // arguments ask for RGBA pictures with square pixels and 16-bit stereo, in time
 // order, in Matroska. One pipe then carries whichever of the two the title has.
+// ffmpeg exits on a sound track that is declared but empty, and can pick the
+// usable ones ("u") only all together, so the reader keeps the first.
 var arguments = strings.Fields(`
 	-hide_banner -nostdin -loglevel error
 	-threads 3 -protocol_whitelist pipe
 	-f mpegts -scan_all_pmts 0 -fpsprobesize 0 -analyzeduration 12M -probesize 32M -i pipe:0
-	-map 0:v:0? -map 0:a:0?
+	-map 0:v:0? -map 0:a:u?
 	-filter:v yadif=deint=interlaced,scale=w='round(min(1920,1200*dar*min(1,ih/1200)))':h='round(ow/dar)':flags=bilinear
 	-c:v rawvideo -pix_fmt rgba -threads 1 -enc_time_base:v 1:1000
 	-filter:a aresample=async=1 -c:a pcm_s16le -ar 48000 -ac 2

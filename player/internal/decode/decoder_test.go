@@ -23,6 +23,8 @@ func TestDecodesWhatAStreamHolds(t *testing.T) {
 		"HEVC, no sound":    {picture + "-c:v libx265", 160, 90, false},
 		"anamorphic MPEG-2": {"-f lavfi -i color=red:s=180x144 " + sound + "-aspect 16:9 -c:v mpeg2video -flags +ilme", 256, 144, true},
 		"too wide":          {"-f lavfi -i color=red:s=2560x64 -c:v mpeg2video", 1920, 48, false},
+		"empty sound track": {picture + sound + "-c:v libx264 -c:a aac -bsf:a noise=drop=1", 160, 90, false},
+		"two sound tracks":  {picture + sound + "-map 0 -map 1 -map 1 -c:v libx264 -c:a mp2", 160, 90, true},
 		"sound only":        {sound + "-c:a mp2", 0, 0, true},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -37,6 +39,9 @@ func TestDecodesWhatAStreamHolds(t *testing.T) {
 			if audible := len(d.sound) > 0 && d.sound[len(d.sound)-1].end() > 900*time.Millisecond; audible != c.audible {
 				t.Errorf("a second of sound: %v", audible)
 			}
+			if soundIn(d) > 1100*time.Millisecond {
+				t.Errorf("%v of sound in a second", soundIn(d))
+			}
 			if c.width == 0 {
 				return
 			}
@@ -48,6 +53,13 @@ func TestDecodesWhatAStreamHolds(t *testing.T) {
 			}
 		})
 	}
+}
+
+func soundIn(d *Decoder) (total time.Duration) {
+	for _, block := range d.sound {
+		total += block.end() - block.at
+	}
+	return total
 }
 
 func decodeAll(t *testing.T, stream []byte) *Decoder {

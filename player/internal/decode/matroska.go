@@ -2,6 +2,7 @@ package decode
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -16,6 +17,7 @@ const (
 	idTracks      = 0x1654AE6B
 	idTrackEntry  = 0xAE
 	idTrackNumber = 0xD7
+	idAudio       = 0xE1
 	idVideo       = 0xE0
 	idPixelWidth  = 0xB0
 	idPixelHeight = 0xBA
@@ -48,6 +50,7 @@ type matroska struct {
 	in                *bufio.Reader
 	out               sink
 	track, videoTrack uint64
+	soundTrack        uint64 // the first
 	width, height     uint64
 	clusterTime       uint64
 }
@@ -82,6 +85,8 @@ func (m *matroska) element() error {
 	case idVideo:
 		m.videoTrack = m.track
 		m.out.expectPictures()
+	case idAudio:
+		m.soundTrack = cmp.Or(m.soundTrack, m.track)
 	case idTrackNumber:
 		m.track, err = m.number(size)
 	case idPixelWidth:
@@ -128,10 +133,10 @@ func (m *matroska) block(size uint64) error {
 	}
 	size -= blockHeader
 	at := time.Duration(int64(m.clusterTime)+int64(int16(binary.BigEndian.Uint16(header[1:])))) * time.Millisecond
-	if uint64(header[0]&0x7F) != m.videoTrack {
+	if track := uint64(header[0] & 0x7F); track != m.videoTrack {
 		samples := make([]byte, size)
 		_, err := io.ReadFull(m.in, samples)
-		if err == nil {
+		if err == nil && track == m.soundTrack {
 			m.out.addSound(at, samples)
 		}
 		return err
