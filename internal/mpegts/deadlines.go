@@ -26,8 +26,9 @@ const (
 // where that line would bring a frame after its decoding time.
 type deadlines struct {
 	line    []point
-	settled int     // line[:settled] has been thinned
-	limits  []point // not yet applied to line
+	settled int           // line[:settled] has been thinned
+	limits  []point       // not yet applied to line
+	longest time.Duration // of the clock's steps
 }
 
 // pass extends the clock's line.
@@ -73,7 +74,7 @@ func (d *deadlines) applyLimits() {
 		for ; len(limits) > 0 && limits[0].at <= to.at; limits = limits[1:] {
 			early := between(d.line[i], to, limits[0].at) - limits[0].due
 			// No frame takes longer than this to arrive: its end was misjudged.
-			if early > 0 && early <= longestStep+longestLag {
+			if early > 0 && early <= max(longestStep, d.longest)+longestLag {
 				merged = appendLowest(merged, limits[0])
 			}
 		}

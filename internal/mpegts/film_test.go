@@ -33,6 +33,8 @@ type film struct {
 	audio    bool
 	noStamps bool
 	flagged  bool // the first PCR is flagged as a discontinuity
+	// playsAt is a frame's time, if frames are not frameTime apart.
+	playsAt func(frame int) time.Duration
 	// tamper may change each frame before it is muxed.
 	tamper func(frame int, d *astits.MuxerData)
 }
@@ -42,7 +44,7 @@ func clockAt(t time.Duration) *astits.ClockReference {
 }
 
 func (f film) frame(n int, payload []byte) *astits.MuxerData {
-	at := f.start + time.Duration(n)*frameTime
+	at := f.start + f.playsAt(n)
 	header := &astits.PESHeader{StreamID: 0xe0, OptionalHeader: &astits.PESOptionalHeader{
 		MarkerBits: 2, PTSDTSIndicator: astits.PTSDTSIndicatorBothPresent,
 		DTS: clockAt(at + f.delay), PTS: clockAt(at + f.delay + time.Duration(n%3)*frameTime),
@@ -69,6 +71,9 @@ func (f film) frame(n int, payload []byte) *astits.MuxerData {
 
 func (f film) mux() reel {
 	f.frames, f.pid = cmp.Or(f.frames, 250), cmp.Or(f.pid, 0x100)
+	if f.playsAt == nil {
+		f.playsAt = func(n int) time.Duration { return time.Duration(n) * frameTime }
+	}
 	var out bytes.Buffer
 	muxer := astits.NewMuxer(context.Background(), &out)
 	must(muxer.AddElementaryStream(astits.PMTElementaryStream{ElementaryPID: f.pid, StreamType: astits.StreamTypeH264Video}))
@@ -83,7 +88,7 @@ func (f film) mux() reel {
 		}
 		_, err := muxer.WriteData(f.frame(n, make([]byte, size)))
 		must(err)
-		plays := time.Duration(n) * frameTime
+		plays := f.playsAt(n)
 		for data := range slices.Chunk(bytes.Clone(out.Next(out.Len())), packetBytes) {
 			if _, ok := (*packet)(data).pcr(); ok {
 				pcrCells = append(pcrCells, len(cells))

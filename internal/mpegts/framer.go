@@ -11,7 +11,7 @@ const (
 
 const (
 	// A run of this many headers establishes a stride; a shorter one resumes it.
-	runToLock   = 6
+	runToLock   = 5
 	runToResume = 3
 	// searchAhead is what a search must see past a candidate to judge it.
 	searchAhead = (runToLock + 1) * parityStride

@@ -1,5 +1,7 @@
 package mpegts
 
+import "time"
+
 // kind is where a clock reading comes from. A higher kind makes a better clock.
 type kind uint8
 
@@ -21,6 +23,10 @@ type mark struct {
 	kind    kind
 	flagged bool  // as a discontinuity
 	counter uint8 // of the frame's latest packet
+	// lead is how far ahead of a PCR the picture that starts in its packet is decoded, or 0.
+	lead time.Duration
+	// breaks counts the gaps and splices before it, by every PID's continuity counter.
+	breaks int64
 }
 
 // lookahead is how many marks are read before one is judged: minutes of one
@@ -37,7 +43,9 @@ type markReader struct {
 	latest  [kinds][pidCount]*mark
 	frames  [pidCount]*mark // still gathering packets
 
-	damaged int64
+	counters [pidCount]uint8 // one more than each PID's latest, or 0
+	breaks   int64
+	damaged  int64
 }
 
 func (r *markReader) add(p *packet, offset int64) {
@@ -49,10 +57,19 @@ func (r *markReader) add(p *packet, offset int64) {
 	if pid == nullPID {
 		return
 	}
+	if next := r.counters[pid]; p.hasPayload() {
+		if next != 0 && next&0x0f != p.counter() {
+			r.breaks++
+		}
+		r.counters[pid] = p.counter() + 1
+	}
 	if pcr, ok := p.pcr(); ok {
 		// Some muxers repeat a reading until their clock next moves.
 		if previous := r.latest[programClock][pid]; previous == nil || previous.ticks != pcr {
-			r.push(p, offset, programClock, pcr)
+			m := r.push(p, offset, programClock, pcr)
+			if stamp, kind, ok := p.stamp(); ok && kind == videoStamp && p.startsUnit() {
+				m.lead = stamp.since(pcr)
+			}
 		}
 	}
 	if !p.hasPayload() {
@@ -80,7 +97,7 @@ func (r *markReader) push(p *packet, offset int64, kind kind, value ticks) *mark
 	m := &r.ring[r.read%lookahead]
 	*m = mark{
 		serial: r.read, offset: offset, ticks: value, kind: kind,
-		pid: p.pid(), flagged: p.discontinuous(), counter: p.counter(),
+		pid: p.pid(), flagged: p.discontinuous(), counter: p.counter(), breaks: r.breaks,
 	}
 	r.read++
 	if previous := r.latest[kind][m.pid]; previous != nil {

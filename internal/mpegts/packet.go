@@ -43,13 +43,24 @@ func (p *packet) pcr() (ticks, bool) {
 	return ticks(p[6])<<25 | ticks(p[7])<<17 | ticks(p[8])<<9 | ticks(p[9])<<1 | ticks(p[10])>>7, true
 }
 
+// payloadStart is past the adaptation field, and in a damaged packet perhaps past the end.
+func (p *packet) payloadStart() int {
+	if p.adapted() {
+		return 5 + int(p[4])
+	}
+	return 4
+}
+
+// The time stamps in a PES header.
+const ptsAt, dtsAt, stampBytes = 9, 14, 5
+
+func readStamp(field []byte) ticks {
+	return ticks(field[0]>>1&7)<<30 | ticks(field[1])<<22 | ticks(field[2]>>1)<<15 | ticks(field[3])<<7 | ticks(field[4]>>1)
+}
+
 // stamp is the DTS, or else the PTS, of the PES packet that starts here.
 func (p *packet) stamp() (ticks, kind, bool) {
-	start := 4
-	if p.adapted() {
-		start += 1 + int(p[4])
-	}
-	const ptsAt, dtsAt, stampBytes = 9, 14, 5
+	start := p.payloadStart()
 	if p.scrambled() || start+ptsAt+stampBytes > packetBytes {
 		return 0, 0, false
 	}
@@ -64,8 +75,7 @@ func (p *packet) stamp() (ticks, kind, bool) {
 	if len(field) < stampBytes {
 		return 0, 0, false
 	}
-	value := ticks(field[0]>>1&7)<<30 | ticks(field[1])<<22 | ticks(field[2]>>1)<<15 |
-		ticks(field[3])<<7 | ticks(field[4]>>1)
+	value := readStamp(field)
 	switch streamID := pes[3]; {
 	case streamID&0xf0 == 0xe0:
 		return value, videoStamp, true

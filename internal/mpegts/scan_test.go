@@ -82,11 +82,20 @@ func TestScanFilesAsPeopleBringThem(t *testing.T) {
 		"junk first":         {plain.insert(0, noise(70001)), "junk before the first packet: 70001"},
 		"sync bytes as junk": {plain.insert(0, bytes.Repeat([]byte{syncByte}, 3000)), "junk"},
 		"junk inside":        {plain.insert(900, noise(333)), "sync was lost: 1"},
-		"short packet":       {plain.cut(900, 50).losingPCRs(2 * frameTime), "sync was lost: 1"},
-		"short last packet":  {plain.cut(len(plain)-1, 50), "whole packet"},
-		"zeros at the end":   {append(slices.Clone(plain), cell{make([]byte, 1<<20), last.plays, last.latest}), "whole packet"},
-		"no tables first":    {plain[2:], ""},
-		"null padding":       {plain.insert(len(plain)-1, nullPackets(500)).insert(0, nullPackets(500)), ""},
+		"junk every five packets": {plain.edit(func(i int, data []byte) []byte {
+			if i%5 == 4 {
+				return append(data, make([]byte, 20+i%150)...)
+			}
+			return data
+		}).losingPCRs(2 * frameTime), "sync was lost"},
+		"a held picture": {film{pcrEvery: 1, delay: 700 * ms, playsAt: func(n int) time.Duration {
+			return time.Duration(n)*frameTime + time.Duration(min(n/100, 1))*5*time.Second
+		}}.mux(), ""},
+		"short packet":      {plain.cut(900, 50).losingPCRs(2 * frameTime), "sync was lost: 1"},
+		"short last packet": {plain.cut(len(plain)-1, 50), "whole packet"},
+		"zeros at the end":  {append(slices.Clone(plain), cell{make([]byte, 1<<20), last.plays, last.latest}), "whole packet"},
+		"no tables first":   {plain[2:], ""},
+		"null padding":      {plain.insert(len(plain)-1, nullPackets(500)).insert(0, nullPackets(500)), ""},
 		"damaged packets": {plain.edit(func(i int, data []byte) []byte {
 			if i%50 == 49 {
 				data[1] |= 0x80
@@ -148,6 +157,19 @@ func TestScanDoesNotCountTrailingSoundTwice(t *testing.T) {
 	must(err)
 	if got := timing.Curve.Duration(); got > 20*time.Second || got < 20*time.Second-2*frameTime {
 		t.Errorf("duration %v, want just under 20s", got)
+	}
+}
+
+func TestScanSlideshow(t *testing.T) {
+	slides := film{frames: 4, pcrEvery: 1, delay: 700 * ms, playsAt: func(n int) time.Duration { return time.Duration(n) * 15 * time.Second }}.mux()
+	timing, err := Scan(bytes.NewReader(slides.bytes()))
+	if err != nil || timing.Curve.Duration() != time.Minute || len(timing.Notes) > 0 {
+		t.Fatalf("%v, %v", timing, err)
+	}
+	for i, c := range slides {
+		if due := timing.Curve.Due(i / packetsPerDatagram); due > c.latest {
+			t.Fatalf("packet %d is due at %v, after %v", i, due, c.latest)
+		}
 	}
 }
 

@@ -3,10 +3,12 @@ package mpegts
 import "time"
 
 const (
-	// A step up to smoothStep is always time passing, and one past longestStep
-	// never is. Between them it must be in proportion to its neighbours.
+	// A step up to smoothStep is always time passing. Up to longestStep it must
+	// be in proportion to its neighbours, or be a held picture.
 	smoothStep  = 250 * time.Millisecond
 	longestStep = 10 * time.Second
+	// longestSlide is how long a picture may be held if its neighbour is held too.
+	longestSlide = 10 * time.Minute
 	// wildRun is how many wild readings in a row are stepped over.
 	wildRun = 3
 	// A stamp further behind the clock than this runs on another time base.
@@ -92,6 +94,7 @@ func (t *timeline) aim(target *mark) {
 	t.target = target
 	if target != nil {
 		t.step = target.ticks.since(t.anchor.ticks)
+		t.deadlines.longest = max(t.deadlines.longest, t.step)
 	}
 }
 
@@ -116,6 +119,9 @@ func successor(m *mark, lastStep time.Duration) *mark {
 // follows reports whether the step from one reading to another is time passing.
 func follows(from, to *mark, lastStep time.Duration) bool {
 	step := to.ticks.since(from.ticks)
+	if held(from, to, lastStep) {
+		return true
+	}
 	if step <= 0 || step > longestStep {
 		return false
 	}
@@ -135,4 +141,17 @@ func follows(from, to *mark, lastStep time.Duration) bool {
 		return step <= usual
 	}
 	return step <= max(smoothStep, usual*5/2)
+}
+
+// held reports whether a long step between PCRs is a picture that stays up: the
+// DTS takes the same step, and no packet is missing and no splice made across it.
+func held(from, to *mark, lastStep time.Duration) bool {
+	step := to.ticks.since(from.ticks)
+	if step <= smoothStep || to != from.next || to.flagged || to.breaks != from.breaks || from.lead <= 0 || to.lead != from.lead {
+		return false
+	}
+	if to.next != nil {
+		lastStep = max(lastStep, to.next.ticks.since(to.ticks))
+	}
+	return step <= longestStep || step <= longestSlide && lastStep > time.Second
 }
