@@ -57,6 +57,23 @@ func (c *cache) path(kind, identity string) string {
 
 // file returns the cached file of a kind, having write make it if it is missing.
 func (c *cache) file(kind, identity string, write func(temporary string) error) (string, error) {
+	temporary, err := c.reserve(kind)
+	if err != nil {
+		return "", err
+	}
+	path := c.path(kind, identity)
+	if _, err := os.Stat(path); err == nil {
+		return path, nil
+	}
+	if err := write(temporary); err != nil {
+		_ = os.Remove(temporary)
+		return "", err
+	}
+	return path, c.keep(temporary, kind, identity)
+}
+
+// reserve names a file to be written and then kept. With no cache, it makes one that lasts until close.
+func (c *cache) reserve(kind string) (temporary string, err error) {
 	if !c.usable() {
 		dir, err := os.MkdirTemp("", "pagodacast-")
 		if err != nil {
@@ -64,34 +81,42 @@ func (c *cache) file(kind, identity string, write func(temporary string) error) 
 		}
 		*c = cache{dir: dir, temporary: true}
 	}
+	return filepath.Join(c.dir, kind+"-part-"+rand.Text()), nil
+}
+
+// keep makes a finished file the one of its kind.
+func (c *cache) keep(temporary, kind, identity string) error {
 	path := c.path(kind, identity)
-	if _, err := os.Stat(path); err == nil {
-		return path, nil
-	}
-	temporary := filepath.Join(c.dir, kind+"-part-"+rand.Text())
-	if err := write(temporary); err != nil {
-		_ = os.Remove(temporary)
-		return "", err
-	}
 	if err := os.Rename(temporary, path); err != nil {
 		// Another head-end has finished first and tidied up.
 		if _, missing := os.Stat(path); missing != nil {
-			return "", errors.Join(err, os.Remove(temporary))
+			return errors.Join(err, os.Remove(temporary))
 		}
 	}
+	c.prune(kind, identity)
+	return nil
+}
+
+// prune removes what is of a kind but has another identity, or was left unfinished.
+func (c *cache) prune(kind, identity string) {
 	entries, _ := os.ReadDir(c.dir)
 	for _, entry := range entries {
-		if strings.HasPrefix(entry.Name(), kind+"-") && entry.Name() != filepath.Base(path) {
-			_ = os.Remove(filepath.Join(c.dir, entry.Name())) // stale, and harmless if it stays
+		if strings.HasPrefix(entry.Name(), kind+"-") && entry.Name() != filepath.Base(c.path(kind, identity)) {
+			_ = os.RemoveAll(filepath.Join(c.dir, entry.Name())) // stale, and harmless if it stays
 		}
 	}
-	return path, nil
 }
 
 type cachedTiming struct {
 	SHA256 wire.Digest
 	Timing schedule.Title
 	Notes  []string
+	// KnowsHolds is false in a timing that may have taken a held picture for a jump of the clock.
+	KnowsHolds bool
+}
+
+func (s cachedTiming) doubtful() bool {
+	return !s.KnowsHolds && strings.Contains(strings.Join(s.Notes, ""), "clock jumps")
 }
 
 func (c *cache) loadTiming(t *Title, identity string) bool {
@@ -101,7 +126,7 @@ func (c *cache) loadTiming(t *Title, identity string) bool {
 	var saved cachedTiming
 	path := c.path("timing", identity)
 	text, err := os.ReadFile(path)
-	if err != nil || json.Unmarshal(text, &saved) != nil || saved.Timing.Size != t.file.opened.Size() || saved.Timing.Deadlines.Validate() != nil {
+	if err != nil || json.Unmarshal(text, &saved) != nil || saved.Timing.Size != t.file.opened.Size() || saved.Timing.Deadlines.Validate() != nil || saved.doubtful() {
 		_ = os.Remove(path)
 		return false
 	}
@@ -111,7 +136,7 @@ func (c *cache) loadTiming(t *Title, identity string) bool {
 
 // saveTiming fails silently: the next start is then merely slower.
 func (c *cache) saveTiming(t *Title, identity string) {
-	if text, err := json.Marshal(cachedTiming{t.sum, t.Timing, t.Notes}); err == nil && t.Timing.Size >= worthCaching && c.usable() {
+	if text, err := json.Marshal(cachedTiming{t.sum, t.Timing, t.Notes, true}); err == nil && t.Timing.Size >= worthCaching && c.usable() {
 		_, _ = c.file("timing", identity, func(temporary string) error { return os.WriteFile(temporary, text, 0o600) })
 	}
 }

@@ -12,9 +12,13 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/pagodacast/pagodacast/internal/mpegts"
+	"github.com/pagodacast/pagodacast/internal/playlist"
 	"github.com/pagodacast/pagodacast/internal/remux"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
+
+var errChangedWhileRead = fmt.Errorf("%w while it was read; wait until it is complete", ErrChanged)
 
 // FileOptions say how to read a file.
 type FileOptions struct {
@@ -26,6 +30,11 @@ type FileOptions struct {
 	// MTU is the longest IP packet that reaches every box, from 576 up. The title is cut into
 	// packets that fit it, sealed or not, and hold whole TS packets. Zero means 1500.
 	MTU int
+	// Transcode re-encodes, to H.264 or AAC, the tracks that a remux would lose or
+	// spoil. That can take as long as the film plays, so set CacheDir too.
+	Transcode bool
+	// Progress, if set, follows the re-encoding.
+	Progress *Progress
 }
 
 func (o FileOptions) longestPacket() int { return wire.BodyWithin(cmp.Or(o.MTU, wire.EthernetMTU)) }
@@ -40,7 +49,9 @@ func TitleName(path string) string {
 }
 
 // OpenFile reads a file once for its hash and timing. MP4, Matroska and other
-// containers are first remuxed to MPEG-TS, which needs ffmpeg.
+// containers are first remuxed to MPEG-TS, which needs ffmpeg, and an HLS playlist's
+// local segments are joined. A film that would lose its picture or all of its
+// sound is refused, and any lesser difference is in the title's Notes.
 func OpenFile(ctx context.Context, path string, o FileOptions) (*Title, error) {
 	if o.MTU != 0 && o.MTU < wire.MinMTU {
 		return nil, fmt.Errorf("an MTU of %d is too small; give at least %d", o.MTU, wire.MinMTU)
@@ -69,43 +80,43 @@ func openFile(ctx context.Context, path string, o FileOptions) (_ *Title, err er
 
 	head := make([]byte, 64)
 	n, _ := file.ReadAt(head, 0)
-	if container := remux.Container(head[:n]); container != "" && o.BitRate == 0 {
-		if err := t.remux(ctx, container); err != nil {
-			return nil, err
+	if o.BitRate > 0 || n == 0 || remux.Container(head[:n]) == "" && !playlist.Is(path) {
+		err := t.read(ctx, o)
+		// Some formats have no sure signature, and are tried only once the file is not MPEG-TS.
+		untimed := errors.Is(err, mpegts.ErrNotTS) || errors.Is(err, mpegts.ErrNoClock)
+		if !untimed || !remux.MayBeSound(head[:n]) && !namedAsContainer(path) {
+			return t, err
 		}
 	}
+	notes, err := t.remux(ctx, o)
+	if err != nil {
+		return nil, err
+	}
+	if err := t.read(ctx, o); errors.Is(err, mpegts.ErrNotTS) || errors.Is(err, mpegts.ErrNoClock) {
+		return nil, errors.New("it holds too little picture or sound to play; get another copy")
+	} else if err != nil {
+		return nil, err
+	}
+	t.Notes = append(notes, t.Notes...)
+	return t, nil
+}
+
+// read finds the hash and timing of the title's file, in the cache if it can.
+func (t *Title) read(ctx context.Context, o FileOptions) error {
 	identity := fmt.Sprint(t.file.identity(), " ", o.BitRate)
 	if longest := o.longestPacket(); longest < wire.MaxPacketSize {
 		identity += fmt.Sprint(" ", longest)
 	}
 	if t.cache.loadTiming(t, identity) {
-		return t, nil
+		return nil
 	}
 	if err := t.analyse(ctx, t.file.opened.Size(), o); err != nil {
-		return nil, err
-	}
-	if err := t.unchanged(); err != nil {
-		return nil, fmt.Errorf("%w while it was read; wait until it is complete", err)
-	}
-	t.cache.saveTiming(t, identity)
-	return t, nil
-}
-
-// remux replaces the title's file by a transport stream in the cache.
-func (t *Title) remux(ctx context.Context, container string) error {
-	original := t.file
-	path, err := t.cache.file("remux", original.identity(), func(temporary string) error {
-		return remux.ToTS(ctx, original.Name(), temporary)
-	})
-	if err != nil {
-		return fmt.Errorf("it is %s: %w", container, err)
-	}
-	remuxed, err := openWatched(path)
-	if err != nil {
 		return err
 	}
-	remuxed.original = original
-	t.file, t.content, t.fileName = remuxed, remuxed, t.Name+".ts"
+	if err := t.unchanged(); err != nil {
+		return errChangedWhileRead
+	}
+	t.cache.saveTiming(t, identity)
 	return nil
 }
 

@@ -32,6 +32,10 @@ func preference(path string) int {
 	return len(filmExtensions)
 }
 
+func namedAsContainer(path string) bool {
+	return preference(path) > 0 && preference(path) < len(filmExtensions)
+}
+
 // Listing is what a folder holds, in order of file name.
 type Listing struct {
 	// Films are the paths to give [OpenFile]. No two have the same [TitleName].

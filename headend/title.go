@@ -27,7 +27,7 @@ type Title struct {
 	Name string
 	// Timing is what the planner needs.
 	Timing schedule.Title
-	// Notes are remarks on faults in the file that were worked round.
+	// Notes are remarks on faults in the file that were worked round, and on how the title differs from it.
 	Notes []string
 
 	sum      wire.Digest

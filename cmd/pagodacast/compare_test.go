@@ -2,6 +2,7 @@ package main
 
 import (
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -28,7 +29,7 @@ func TestCompareAccountsForEveryScheme(t *testing.T) {
 			t.Errorf("%s takes %.2f channels, or is out of order", p.Scheme, channels)
 		}
 	}
-	if alone := fromJSON[planReport](t, planSmall(t, "--bandwidth", "3", "--json").succeeded().stdout); !slices.Contains(c.Plans, alone) {
+	if alone := fromJSON[planReport](t, planSmall(t, "--bandwidth", "3", "--json").succeeded().stdout); !slices.ContainsFunc(c.Plans, func(p planReport) bool { return reflect.DeepEqual(p, alone) }) {
 		t.Errorf("the default scheme's own plan, %+v, is not among those compared", alone)
 	}
 }

@@ -52,23 +52,24 @@ func planCommand() *cobra.Command {
 
 // planReport is the JSON form of a plan.
 type planReport struct {
-	Format      int     `json:"format"`
-	Title       string  `json:"title"`
-	Bytes       int64   `json:"bytes"`
-	Scheme      string  `json:"scheme"`
-	Duration    float64 `json:"duration_s"`
-	Groups      int     `json:"groups"`
-	Shared      bool    `json:"shared"`
-	Pages       int     `json:"pages"`
-	MaxWait     float64 `json:"wait_max_s"`
-	MeanWait    float64 `json:"wait_mean_s"`
-	WaitBound   float64 `json:"wait_bound_s"`
-	PayloadRate float64 `json:"payload_bps"`
-	WireRate    float64 `json:"wire_bps"`
-	ParityShare float64 `json:"parity_share"`
-	Outage      float64 `json:"outage_s"`
-	ClientRate  float64 `json:"client_peak_bps"`
-	PeakBuffer  int64   `json:"peak_buffer_bytes"`
+	Format      int      `json:"format"`
+	Title       string   `json:"title"`
+	Bytes       int64    `json:"bytes"`
+	Scheme      string   `json:"scheme"`
+	Duration    float64  `json:"duration_s"`
+	Groups      int      `json:"groups"`
+	Shared      bool     `json:"shared"`
+	Pages       int      `json:"pages"`
+	MaxWait     float64  `json:"wait_max_s"`
+	MeanWait    float64  `json:"wait_mean_s"`
+	WaitBound   float64  `json:"wait_bound_s"`
+	PayloadRate float64  `json:"payload_bps"`
+	WireRate    float64  `json:"wire_bps"`
+	ParityShare float64  `json:"parity_share"`
+	Outage      float64  `json:"outage_s"`
+	ClientRate  float64  `json:"client_peak_bps"`
+	PeakBuffer  int64    `json:"peak_buffer_bytes"`
+	Notes       []string `json:"notes"`
 }
 
 func newPlanReport(program headend.Program) planReport {
@@ -78,7 +79,7 @@ func newPlanReport(program headend.Program) planReport {
 		Duration: p.Title.Deadlines.Duration().Seconds(), Groups: p.Groups, Shared: p.Shared, Pages: p.Schedule.Pages,
 		MaxWait: p.MaxWait.Seconds(), MeanWait: p.MeanWait.Seconds(), WaitBound: p.WaitBound.Seconds(),
 		PayloadRate: p.PayloadRate, WireRate: p.WireRate, ParityShare: p.ParityShare, Outage: p.Outage.Seconds(),
-		ClientRate: p.ClientPeakRate, PeakBuffer: p.PeakBuffer,
+		ClientRate: p.ClientPeakRate, PeakBuffer: p.PeakBuffer, Notes: append([]string{}, program.Title.Notes...),
 	}
 }
 

@@ -70,15 +70,23 @@ func showProgress(cmd *cobra.Command, status func() string) (done func()) {
 	if width == 0 {
 		return func() {}
 	}
+	stop := repeat(func() { fmt.Fprintf(w, "\x1b[K%.*s\r", width-1, status()) })
+	return func() {
+		stop()
+		fmt.Fprint(w, "\x1b[K")
+	}
+}
+
+// repeat calls show at intervals until the returned function is called.
+func repeat(show func()) (done func()) {
 	stop, stopped := make(chan struct{}), make(chan struct{})
 	go func() {
 		defer close(stopped)
 		for ticker := time.Tick(progressEvery); ; {
 			select {
 			case <-ticker:
-				fmt.Fprintf(w, "\x1b[K%.*s\r", width-1, status())
+				show()
 			case <-stop:
-				fmt.Fprint(w, "\x1b[K")
 				return
 			}
 		}

@@ -17,7 +17,6 @@ import (
 	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/internal/mpegts"
-	"github.com/pagodacast/pagodacast/internal/plain"
 	"github.com/pagodacast/pagodacast/internal/textfile"
 	"github.com/pagodacast/pagodacast/internal/units"
 	"github.com/pagodacast/pagodacast/internal/wire"
@@ -32,10 +31,11 @@ type scheduleFlags struct {
 	treeFile  string
 	bitRate   float64
 	// For commands that take files.
-	share    bool
-	weights  []string
-	cacheDir string
-	mtu      int // 0 unless given
+	share     bool
+	weights   []string
+	cacheDir  string
+	transcode bool
+	mtu       int // 0 unless given
 	// For commands that can do without.
 	duration time.Duration
 }
@@ -99,6 +99,7 @@ func (f *scheduleFlags) addForFiles(cmd *cobra.Command) {
 	flags.Var(flagvalue.New(&f.mtu, "BYTES", parseMTU), "mtu", "the longest IP packet that reaches every box; datagrams are cut to fit (default 1500)")
 	flags.BoolVar(&f.share, "share", false, "divide one budget among all the titles")
 	flags.StringArrayVar(&f.weights, "weight", nil, "with --share, a title's popularity as `NAME=W` (default 1); may be repeated")
+	flags.BoolVar(&f.transcode, "transcode", false, "re-encode into the cache, to H.264 or AAC, the tracks that a remux would lose or spoil")
 	flags.StringVar(&f.cacheDir, "cache-dir", f.cacheDir, "`DIR` for the timing and parity of large files, and for remuxed ones; empty keeps nothing")
 }
 
@@ -141,24 +142,7 @@ func (f *scheduleFlags) open(cmd *cobra.Command, paths []string) (lineup, error)
 	case len(paths) == 0:
 		return nil, wrongCall("give a file, or --duration and --bitrate")
 	}
-	files, err := headend.Files(paths, f.bitRate > 0)
-	if err != nil {
-		return nil, err
-	}
-	var titles lineup
-	for _, file := range files {
-		done := showStep(cmd, "Reading "+plain.Text(file))
-		title, err := headend.OpenFile(cmd.Context(), file, headend.FileOptions{BitRate: f.bitRate, CacheDir: f.cacheDir, MTU: f.mtu})
-		if done(); err != nil {
-			titles.close()
-			return nil, err
-		}
-		for _, note := range title.Notes {
-			fmt.Fprintf(cmd.ErrOrStderr(), "%s: %s\n", plain.Text(file), note)
-		}
-		titles = append(titles, title)
-	}
-	return titles, nil
+	return f.openFiles(cmd, paths)
 }
 
 // plan plans the titles with the given options, together under --share.

@@ -4,6 +4,7 @@ package playlist
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -85,9 +86,6 @@ func (f *Film) load(name string) error {
 		return nil
 	}
 	best := slices.MaxFunc(top.variants, func(a, b choice) int { return cmp.Compare(a.bandwidth, b.bandwidth) })
-	if len(top.variants) > 1 {
-		f.Notes = append(f.Notes, fmt.Sprintf("of %d variants, only the one with the highest bandwidth is sent, %q; name another's playlist to send that", len(top.variants), best.file))
-	}
 	chosen := []choice{best}
 	for _, r := range top.renditions {
 		switch {
@@ -96,6 +94,11 @@ func (f *Film) load(name string) error {
 			chosen = append(chosen, r)
 		case r.kind != "AUDIO":
 			f.Notes = append(f.Notes, fmt.Sprintf("the rendition %q (%q) is left out: only picture and sound are taken from a playlist", r.file, strings.ToLower(r.kind)))
+		}
+	}
+	for _, v := range top.variants {
+		if !slices.ContainsFunc(chosen, func(c choice) bool { return c.file == v.file }) {
+			f.Notes = append(f.Notes, fmt.Sprintf("the variant %q is left out for %q, which has the highest bandwidth; to send it, name it", v.file, best.file))
 		}
 	}
 	for _, c := range chosen {
@@ -130,9 +133,9 @@ func (f *Film) Identity() (string, error) {
 }
 
 // Join writes a track's segments one after another.
-func (f *Film) Join(w io.Writer, track Track) error {
+func (f *Film) Join(ctx context.Context, w io.Writer, track Track) error {
 	for _, s := range track.segments {
-		if err := f.copy(w, s); err != nil {
+		if err := cmp.Or(ctx.Err(), f.copy(w, s)); err != nil {
 			return err
 		}
 	}

@@ -1,9 +1,12 @@
 package remux
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -18,30 +21,65 @@ import (
 // input gives the options that open src and nothing else: no network, and no
 // playlist that names other files. "file:" stops a dash or colon from being syntax.
 func input(src string) []string {
-	return []string{
-		"-v", "error", "-protocol_whitelist", "file",
-		"-format_whitelist", "mov,matroska,mpeg,mpegts,avi,flv,ogg,asf", "-i", "file:" + src,
-	}
+	const formats = "mov,matroska,mpeg,mpegts,avi,flv,ogg,asf,mxf,dv,rm,mp3,aac,ac3,eac3,dts,flac,wav,aiff,caf"
+	return []string{"-v", "error", "-protocol_whitelist", "file", "-format_whitelist", formats, "-i", "file:" + src}
 }
 
-// run returns a tool's output, or an error of one line with its first complaint.
-func run(ctx context.Context, tool string, args []string) ([]byte, error) {
+// errTool marks a failure of ffmpeg or ffprobe itself.
+var errTool = errors.New("failed")
+
+// run hands a tool's output to read, which must take all of it or fail. If the
+// tool fails, the error is one line with its first complaint.
+func run(ctx context.Context, tool string, args []string, read func(io.Reader) error) error {
+	running, stop := context.WithCancel(ctx)
+	defer stop()
 	var complaints head
-	cmd := child.Command(ctx, tool, args...)
+	cmd := child.Command(running, tool, args...)
 	cmd.Stderr = &complaints
 	cmd.WaitDelay = time.Second
-	out, err := cmd.Output()
-	if ctx.Err() != nil {
-		return nil, ctx.Err()
+	out, err := cmd.StdoutPipe()
+	if err == nil {
+		err = cmd.Start()
 	}
 	if err != nil {
+		return cmp.Or(ctx.Err(), err)
+	}
+	readErr := read(out)
+	gaveUp := readErr != nil && !errors.Is(readErr, io.ErrUnexpectedEOF)
+	if gaveUp {
+		stop()
+	}
+	switch err := cmd.Wait(); {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case gaveUp:
+		return readErr
+	case cutShort.Match(complaints):
+		return errors.New("the file is cut short: fetch it again, or wait until it is complete")
+	case err != nil:
 		first, _, _ := strings.Cut(string(complaints), "\n")
-		return nil, fmt.Errorf("%s failed (%w): %q", tool, err, logPrefix.ReplaceAllString(strings.TrimSpace(first), ""))
+		return fmt.Errorf("%s %w (%w): %q", tool, errTool, err, logPrefix.ReplaceAllString(strings.TrimSpace(first), ""))
 	}
-	if cutShort.Match(complaints) {
-		return nil, errors.New("the file is cut short: fetch it again, or wait until it is complete")
+	return readErr
+}
+
+// output is run for a tool that says little.
+func output(ctx context.Context, tool string, args []string) (out []byte, err error) {
+	err = run(ctx, tool, args, func(r io.Reader) (err error) {
+		out, err = io.ReadAll(r)
+		return err
+	})
+	return out, err
+}
+
+// findTools gives ErrNoFFmpeg, with advice for src, unless both tools are there.
+func findTools(src string) error {
+	for _, tool := range []string{"ffmpeg", "ffprobe"} {
+		if _, err := exec.LookPath(tool); err != nil {
+			return fmt.Errorf("%w: install them, or run this where they are: %s", ErrNoFFmpeg, advice(src))
+		}
 	}
-	return out, nil
+	return nil
 }
 
 var (
@@ -60,14 +98,16 @@ func (h *head) Write(p []byte) (int, error) {
 }
 
 // advice is a shell command that converts src to a transport stream beside it.
-func advice(src string, codecs ...string) string {
+// It re-encodes, since nothing here can tell whether a copy would play.
+func advice(src string) string {
 	stem, extension := strings.TrimSuffix(src, filepath.Ext(src)), ".ts"
 	if strings.EqualFold(stem+extension, src) {
 		extension = ".remuxed.ts"
 	}
 	words := slices.Concat(
 		[]string{"ffmpeg", "-fflags", "+genpts", "-i", "file:" + src, "-map", "0:V:0?", "-map", "0:a?"},
-		codecs, []string{"-f", "mpegts", "file:" + stem + extension})
+		[]string{"-vf", evenSides, "-c:v", "libx264", "-pix_fmt", "yuv420p", "-c:a", "aac"},
+		[]string{"-f", "mpegts", "file:" + stem + extension})
 	for i, word := range words {
 		words[i] = shellQuote(word)
 	}

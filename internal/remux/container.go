@@ -21,6 +21,13 @@ var signatures = []struct {
 	{"FLV", 0, "FLV\x01"},
 	{"Ogg", 0, "OggS\x00"},
 	{"ASF", 0, "\x30\x26\xb2\x75\x8e\x66\xcf\x11"},
+	{"MXF", 0, "\x06\x0e\x2b\x34\x02\x05\x01\x01"},
+	{"RealMedia", 0, ".RMF\x00"},
+	{"WAV", 8, "WAVE"},
+	{"AIFF", 8, "AIFF"},
+	{"AIFF", 8, "AIFC"},
+	{"CAF", 0, "caff\x00\x01"},
+	{"FLAC", 0, "fLaC"},
 }
 
 // Container names the container of a file from its first 16 bytes or more. It
@@ -33,4 +40,11 @@ func Container(head []byte) string {
 		}
 	}
 	return ""
+}
+
+// MayBeSound reports whether a file starts as MP3, AAC or AC-3 does. So may a
+// transport stream that is cut or tagged, so try that first.
+func MayBeSound(head []byte) bool {
+	return bytes.HasPrefix(head, []byte("ID3")) || bytes.HasPrefix(head, []byte{0x0b, 0x77}) ||
+		len(head) > 1 && head[0] == 0xff && head[1]&0xe0 == 0xe0
 }

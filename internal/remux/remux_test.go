@@ -52,13 +52,18 @@ func read(t *testing.T, name string) []byte {
 	return data
 }
 
+func toTS(ctx context.Context, src, dst string) error {
+	_, err := ToTS(ctx, src, dst, Options{})
+	return err
+}
+
 // checkPlays wants a two-second transport stream of these codecs that decodes cleanly.
 func checkPlays(t *testing.T, name, codecs string) {
 	t.Helper()
-	streams, err := probe(t.Context(), name)
+	result, err := probe(t.Context(), name)
 	check(t, err)
 	var got []string
-	for _, s := range streams {
+	for _, s := range result.Streams {
 		got = append(got, s.Codec)
 	}
 	if !slices.Equal(got, strings.Fields(codecs)) {
@@ -86,20 +91,16 @@ func TestToTS(t *testing.T) {
 		{"-a café: 100%d.MP4", "-c:v libx264 -c:a aac -f mp4", "MP4", "h264 aac"},
 		{"concat:film.mpg", "-c:v mpeg2video -bf 2 -c:a mp2 -f vob", "MPEG program stream", "mpeg2video mp2"},
 		{"film.avi", "-c:v mpeg4 -bf 2 -c:a ac3", "AVI", "mpeg4 ac3"},
-		{"cover.m4a", "-map 1 -map 0 -c:a aac -c:v png -vf trim=end_frame=1 -disposition:v attached_pic", "MP4", "aac"},
-		{"extras.mkv", "-i words.srt -map 0 -map 1 -map 1 -map 1 -map 2 -c:v libx264 -c:a:0 flac -c:a:1 ac3 -c:a:2 aac " +
-			"-attach words.srt -metadata:s:t mimetype=text/plain", "Matroska", "h264 ac3 aac"},
 	}
 	for _, test := range tests {
 		t.Run(test.container, func(t *testing.T) {
 			inEmptyFolder(t)
-			check(t, os.WriteFile("words.srt", []byte("1\n00:00:00,000 --> 00:00:01,000\nHello\n"), 0o600))
 			makeFilm(t, test.name, test.options)
 			if got := Container(read(t, test.name)[:16]); got != test.container {
 				t.Errorf("container %q, want %q", got, test.container)
 			}
-			check(t, ToTS(t.Context(), test.name, "-out: 1.ts"))
-			check(t, ToTS(t.Context(), test.name, "again.ts"))
+			check(t, toTS(t.Context(), test.name, "-out: 1.ts"))
+			check(t, toTS(t.Context(), test.name, "again.ts"))
 			if !bytes.Equal(read(t, "-out: 1.ts"), read(t, "again.ts")) {
 				t.Error("two runs differ")
 			}
@@ -109,28 +110,10 @@ func TestToTS(t *testing.T) {
 }
 
 func TestContainerOfOtherFiles(t *testing.T) {
-	for _, head := range []string{"", "\x00", "\x47\x40\x00\x10\x00\x00\xb0\x0d", "The free world", "RIFF\x00\x00\x00\x00WAVEfmt "} {
+	for _, head := range []string{"", "\x00", "\x47\x40\x00\x10\x00\x00\xb0\x0d", "The free world", "RIFF\x00\x00\x00\x00WEBPVP8 "} {
 		if got := Container([]byte(head)); got != "" {
 			t.Errorf("%q is taken for %s", head, got)
 		}
-	}
-}
-
-func TestAdviceForACodecThatDoesNotFit(t *testing.T) {
-	for codec, options := range map[string]string{
-		"vp9":    "-c:v libvpx-vp9 -c:a libvorbis",
-		"vorbis": "-c:v libx264 -c:a libvorbis",
-	} {
-		t.Run(codec, func(t *testing.T) {
-			inEmptyFolder(t)
-			makeFilm(t, "film.mkv", options)
-			err := ToTS(t.Context(), "film.mkv", "out.ts")
-			if !errors.Is(err, ErrCodec) || !strings.Contains(err.Error(), codec) {
-				t.Fatalf("got %v", err)
-			}
-			followAdvice(t, err)
-			checkPlays(t, "film.ts", "h264 aac")
-		})
 	}
 }
 
@@ -138,13 +121,13 @@ func TestAdviceWithoutFFmpeg(t *testing.T) {
 	inEmptyFolder(t)
 	path := os.Getenv("PATH")
 	for src, dst := range map[string]string{
-		"-it's $HOME: é.mp4": "-it's $HOME: é.ts",
-		"two\nlines'.mp4":    "two\nlines'.ts",
-		"misnamed.ts":        "misnamed.remuxed.ts",
+		"-it's $HOME: é.webm": "-it's $HOME: é.ts",
+		"two\nlines'.mp4":     "two\nlines'.ts",
+		"misnamed.ts":         "misnamed.remuxed.ts",
 	} {
-		makeFilm(t, src, "-c:v libx264 -c:a aac -f mp4")
+		makeFilm(t, src, "-c:v libvpx -s 63x47 -c:a libvorbis -f webm")
 		t.Setenv("PATH", "")
-		err := ToTS(t.Context(), src, "out.ts")
+		err := toTS(t.Context(), src, "out.ts")
 		t.Setenv("PATH", path)
 		if !errors.Is(err, ErrNoFFmpeg) {
 			t.Fatalf("got %v", err)
@@ -172,16 +155,16 @@ func TestFailureChangesNothing(t *testing.T) {
 		"out.ts":       "overwrite",
 		".":            "not a regular file",
 	} {
-		if err := ToTS(t.Context(), src, "out.ts"); err == nil || !strings.Contains(err.Error(), want) {
+		if err := toTS(t.Context(), src, "out.ts"); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v, want %q", src, err, want)
 		}
 	}
-	if err := ToTS(t.Context(), "missing.mp4", "out.ts"); !errors.Is(err, fs.ErrNotExist) {
+	if err := toTS(t.Context(), "missing.mp4", "out.ts"); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("missing file: %v", err)
 	}
 	cancelled, cancel := context.WithCancel(t.Context())
 	cancel()
-	if err := ToTS(cancelled, "film.mp4", "out.ts"); !errors.Is(err, context.Canceled) {
+	if err := toTS(cancelled, "film.mp4", "out.ts"); !errors.Is(err, context.Canceled) {
 		t.Errorf("cancelled: %v", err)
 	}
 	if after, _ := os.ReadDir("."); len(after) != len(before) || string(read(t, "out.ts")) != "old" {

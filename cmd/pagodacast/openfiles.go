@@ -1,0 +1,95 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pagodacast/pagodacast/headend"
+	"github.com/pagodacast/pagodacast/internal/plain"
+)
+
+// openFiles reads files and folders. A file that cannot be sent is an error only if it was named, or if none can.
+func (f *scheduleFlags) openFiles(cmd *cobra.Command, paths []string) (lineup, error) {
+	for _, path := range paths {
+		listing, _ := headend.ListFolder(path, f.bitRate > 0) // Files reports the error
+		for _, skipped := range listing.Skipped {
+			fmt.Fprintf(cmd.ErrOrStderr(), "Skipped %q: %s\n", skipped.Path, skipped.Reason)
+		}
+	}
+	files, err := headend.Files(paths, f.bitRate > 0)
+	if err != nil {
+		return nil, err
+	}
+	var titles lineup
+	for _, file := range files {
+		title, err := f.openFile(cmd, file)
+		switch {
+		case err == nil:
+			titles = append(titles, title)
+		case slices.Contains(paths, file) || len(files) == 1 || cmd.Context().Err() != nil:
+			titles.close()
+			return nil, err
+		default:
+			fmt.Fprintf(cmd.ErrOrStderr(), "Skipped %s\n", plain.Text(err.Error()))
+		}
+	}
+	if len(titles) == 0 {
+		return nil, errors.New("none of the files can be sent")
+	}
+	return titles, nil
+}
+
+func (f *scheduleFlags) fileOptions() headend.FileOptions {
+	return headend.FileOptions{BitRate: f.bitRate, CacheDir: f.cacheDir, MTU: f.mtu, Transcode: f.transcode}
+}
+
+// openFile reads one file, and shows its progress and its notes.
+func (f *scheduleFlags) openFile(cmd *cobra.Command, file string) (*headend.Title, error) {
+	options := f.fileOptions()
+	options.Progress = new(headend.Progress)
+	done := showOpening(cmd, plain.Text(file), options.Progress)
+	title, err := headend.OpenFile(cmd.Context(), file, options)
+	if done(); err != nil {
+		return nil, err
+	}
+	for _, note := range title.Notes {
+		fmt.Fprintf(cmd.ErrOrStderr(), "%s: %s\n", plain.Text(file), note)
+	}
+	return title, nil
+}
+
+// logProgressEvery is how often a log, which has no status line, hears of a re-encoding.
+const logProgressEvery = 10 * time.Second
+
+func showOpening(cmd *cobra.Command, name string, progress *headend.Progress) (done func()) {
+	start := time.Now()
+	if terminalWidth(cmd.ErrOrStderr()) > 0 {
+		return showProgress(cmd, func() string {
+			return cmp.Or(describeTranscoding(name, progress), "Reading "+name+"… "+formatClock(time.Since(start)))
+		})
+	}
+	var logged time.Time
+	return repeat(func() {
+		if line := describeTranscoding(name, progress); line != "" && time.Since(logged) >= logProgressEvery {
+			fmt.Fprintln(cmd.ErrOrStderr(), line)
+			logged = time.Now()
+		}
+	})
+}
+
+// describeTranscoding is "" unless a track is being re-encoded.
+func describeTranscoding(name string, progress *headend.Progress) string {
+	switch done, length := progress.Transcoded(); {
+	case done == 0:
+		return ""
+	case length == 0:
+		return fmt.Sprintf("Transcoding %s… %s done", name, formatClock(done))
+	default:
+		return fmt.Sprintf("Transcoding %s… %d%% of %s", name, min(100*done/length, 100), formatClock(length))
+	}
+}

@@ -1,0 +1,158 @@
+package remux
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"time"
+)
+
+// flaw is a way in which a track of the result does not play as the source's does.
+type flaw struct {
+	track *track
+	kind  flawKind
+	what  string
+}
+
+type flawKind int
+
+const (
+	unplayable flawKind = iota
+	misshapen
+	otherwise // it plays, but not quite as it should
+)
+
+// compare finds the first flaw of each track.
+func (r *recipe) compare(result *survey) (flaws []flaw) {
+	for i, t := range r.tracks {
+		if i >= len(result.Streams) || !t.playsAs(result.Streams[i]) {
+			flaws = append(flaws, flaw{t, unplayable, "it does not decode from MPEG-TS"})
+		} else if kind, what := t.difference(result.Streams[i]); what != "" {
+			flaws = append(flaws, flaw{t, kind, what})
+		}
+	}
+	return flaws
+}
+
+// unchecked are the codecs that many builds of ffmpeg copy but cannot decode.
+var unchecked = []string{"vvc", "avs2", "avs3"}
+
+// playsAs reports whether a track of the result decodes, as far as the surveys reach.
+func (t *track) playsAs(got *stream) bool {
+	switch {
+	case t.Type == "subtitle":
+		return got.Codec == t.Codec
+	case len(got.packets) == 0: // it starts later
+		return true
+	case len(got.frames) == 0:
+		return len(t.frames) == 0 && slices.Contains(unchecked, got.Codec)
+	case got.Type != t.Type:
+		return false
+	case t.encode != "" || len(t.frames) == 0:
+		return true
+	}
+	// The surveys end at different frames, and in MPEG-TS a packet may be one field.
+	return 3*len(got.frames) >= min(len(t.frames), len(got.packets)) && got.frames[0].Channels == t.frames[0].Channels
+}
+
+func sameShape(a, b float64) bool { return math.Abs(a/b-1) < 0.01 }
+
+func (t *track) difference(got *stream) (flawKind, string) {
+	want := t.shape()
+	if degrees, _ := t.turn(); t.encode != "" && degrees%180 != 0 && degrees%90 == 0 {
+		want = 1 / want
+	}
+	switch {
+	case t.Type == "video" && t.Width > 0 && got.Width > 0 && !sameShape(got.shape(), want):
+		return misshapen, fmt.Sprintf("its shape comes out %.2f:1, not %.2f:1", got.shape(), want)
+	case t.Type == "video" && !got.inOrder():
+		return otherwise, "its frames' times are out of order, so it may judder"
+	case t.encode == "":
+		return otherwise, t.lostInCopy()
+	}
+	return otherwise, ""
+}
+
+// lostInCopy says what the container tells a player that MPEG-TS cannot, or is "".
+func (s *stream) lostInCopy() string {
+	// Every encoder of sound has its first frame or two cut.
+	const priming = 200 * time.Millisecond
+	degrees, mirrored := s.turn()
+	switch {
+	case mirrored:
+		return "it comes out mirrored, as MPEG-TS cannot say to flip it"
+	case degrees != 0:
+		return fmt.Sprintf("it comes out sideways or upside down, as MPEG-TS cannot say to turn it by %d°", degrees)
+	case s.Type == "video" && s.cut() > 0, s.Type == "audio" && s.cut() > priming:
+		return fmt.Sprintf("it starts with %.2f s that the file's edit list cuts", s.cut().Seconds())
+	case s.Type == "video" && s.frameTime()*time.Duration(s.Reorders) > time.Second:
+		return fmt.Sprintf("its slides are stored out of order, so a box may wait %.0f s for the first", s.frameTime().Seconds()*float64(s.Reorders))
+	}
+	return ""
+}
+
+// mend changes the recipe to cure flaws, by the cheapest means not yet tried, and reports whether it did.
+func (r *recipe) mend(flaws []flaw) (changed bool, err error) {
+	for _, f := range flaws {
+		t := f.track
+		copiedPicture := t.Type == "video" && t.encode == ""
+		switch {
+		case f.kind == unplayable && copiedPicture && !t.headers:
+			t.headers = true
+		case f.kind == unplayable:
+			if err := r.giveUpCopying(t, f.what); err != nil {
+				return false, err
+			}
+		case f.kind == misshapen && copiedPicture && !t.reshape && t.reshaper() != "":
+			t.reshape = true
+		case r.transcode && t.encode == "":
+			t.encode = f.what
+		default:
+			continue
+		}
+		changed = true
+	}
+	return changed, nil
+}
+
+// report tells the operator how the result differs from the source.
+func (r *recipe) report(result *survey, flaws []flaw) Report {
+	report := Report{Transcoded: r.encodes(), Curable: r.curable}
+	note := func(format string, args ...any) { report.Notes = append(report.Notes, fmt.Sprintf(format, args...)) }
+	for _, f := range flaws {
+		if f.track.encode != "" {
+			note("%v: %s", f.track, f.what)
+			continue
+		}
+		note("%v: %s; give --transcode to cure that", f.track, f.what)
+		report.Curable = true
+	}
+	for _, t := range r.tracks {
+		switch {
+		case t.encode != "":
+			note("%v is re-encoded to %s rather than copied: %s", t, map[string]string{"video": "H.264", "audio": "AAC"}[t.Type], t.encode)
+			if t.Transfer == "smpte2084" || t.Transfer == "arib-std-b67" {
+				note("%v is HDR and comes out with 8 bits, so it may look flat; to keep it, encode it to HEVC first", t)
+			}
+		case len(t.frames) == 0 && slices.Contains(unchecked, t.Codec):
+			note("%v is sent unchecked, as this ffmpeg cannot decode it; try it on a box", t)
+		}
+	}
+	report.Notes = append(report.Notes, r.omitted...)
+	if got, want, differs := r.lengths(result); differs {
+		note("it plays for %.1f s, where the file says %.1f s; if that is wrong, the file is damaged or has an edit list: export it again", got.Seconds(), want.Seconds())
+	}
+	return report
+}
+
+// lengths compares the result's duration with the source's, allowing for what another note explains.
+func (r *recipe) lengths(result *survey) (got, want time.Duration, differs bool) {
+	got, want = result.length(result.Streams), r.length()
+	slack := 500*time.Millisecond + want/1000
+	for _, t := range r.tracks {
+		if t.encode == "" {
+			slack += t.cut() + t.frameTime()
+		}
+	}
+	return got, want, got > 0 && want > 0 && (got-want).Abs() > slack
+}
