@@ -108,7 +108,7 @@ func (t *Title) read(ctx context.Context, o FileOptions) error {
 		identity += fmt.Sprint(" ", longest)
 	}
 	if t.cache.loadTiming(t, identity) {
-		return nil
+		return t.loadIndex(ctx, identity, o)
 	}
 	if err := t.analyse(ctx, t.file.opened.Size(), o); err != nil {
 		return err
@@ -117,6 +117,7 @@ func (t *Title) read(ctx context.Context, o FileOptions) error {
 		return errChangedWhileRead
 	}
 	t.cache.saveTiming(t, identity)
+	t.saveIndex(identity, o)
 	return nil
 }
 

@@ -68,7 +68,7 @@ func (t *Title) Close() error {
 	return errors.Join(t.file.Close(), t.cache.close())
 }
 
-// analyse finds the hash and the timing in one pass.
+// analyse finds the hash, the timing and the key frames in one pass.
 func (t *Title) analyse(ctx context.Context, size int64, o FileOptions) error {
 	opaquePacket := mpegts.OpaquePayloadSize(o.longestPacket())
 	switch {
@@ -89,7 +89,7 @@ func (t *Title) analyse(ctx context.Context, size int64, o FileOptions) error {
 			return err
 		}
 	} else {
-		timing, err := mpegts.ScanWithin(source, o.longestPacket())
+		timing, err := t.scan(source, o)
 		if errors.Is(err, mpegts.ErrNotTS) || errors.Is(err, mpegts.ErrNoClock) {
 			return fmt.Errorf("%w; give --bitrate to send it as opaque bytes", err)
 		} else if err != nil {

@@ -43,10 +43,16 @@ type Timing struct {
 func Scan(r io.Reader) (Timing, error) { return ScanWithin(r, wire.MaxPacketSize) }
 
 // ScanWithin is Scan for payloads of at most longest bytes, which must hold a packet of 204.
-func ScanWithin(r io.Reader, longest int) (Timing, error) {
+func ScanWithin(r io.Reader, longest int) (Timing, error) { return ScanWatched(r, longest, nil) }
+
+// ScanWatched is ScanWithin that shows the stream to w, unless w is nil.
+func ScanWatched(r io.Reader, longest int, w Watcher) (Timing, error) {
 	clock := &timeline{}
 	marks := &markReader{emit: clock.add}
 	stream := newFramer(readBytes, marks.add)
+	if w != nil {
+		watch(w, stream, marks, clock)
+	}
 	if err := readAll(r, stream, longest); err != nil {
 		return Timing{}, err
 	}

@@ -1,0 +1,177 @@
+// Package keyframes finds the places in an MPEG transport stream from which a
+// decoder can start: in a live stream with a [Scanner], and in a whole title with an [Indexer].
+package keyframes
+
+import (
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/mpegts"
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+// Frame is a picture that needs no other and brings its parameter sets. In a
+// program with no video, it is any PES packet of the first audio track.
+type Frame struct {
+	// Offset is that of its first packet, counted from the first byte written.
+	Offset int64
+	// End is where it is known to be whole: past the packet that starts its PID's next PES packet, or the stream's last.
+	End int64
+	PTS mpegts.Ticks
+	// Due is its PTS less the program's first PCR or, if none has come, less its track's first DTS.
+	// It is right for 13 hours, or until the stream's clock jumps.
+	Due time.Duration
+	// Tables are the PAT and PMT in force at Offset, in packets like the stream's, with
+	// counters that the stream carries on from there. They are valid during the call only.
+	Tables []byte
+
+	program *program
+	stride  int
+}
+
+// Scanner reads a stream from any place. It finds no frame before it has the
+// program tables, and none that is scrambled or lacks a packet. Of several
+// programs it follows the one with the first PCR, as the title's timing does.
+type Scanner struct {
+	found    func(Frame)
+	splitter mpegts.Splitter
+	programs programs
+	firstPCR map[uint16]mpegts.Ticks
+	openings map[uint16]opening
+	unit     unit
+	stride   int
+	end      int64  // of the latest packet
+	tables   []byte // lent to found
+}
+
+// opening is how a PID's first stamped PES packet began.
+type opening struct {
+	pts, dts mpegts.Ticks
+	data     [2]byte
+}
+
+// NewScanner returns a Scanner that calls found for each key frame once it is whole.
+func NewScanner(found func(Frame)) *Scanner {
+	s := newScanner(found)
+	s.splitter = mpegts.NewSplitter(s.add)
+	return s
+}
+
+func newScanner(found func(Frame)) *Scanner {
+	return &Scanner{found: found, firstPCR: map[uint16]mpegts.Ticks{}, openings: map[uint16]opening{}}
+}
+
+// Assume gives the tables in force, from an index or an earlier Scanner, so that
+// a frame is found before the stream repeats them. They do not count towards offsets.
+func (s *Scanner) Assume(tables []byte) {
+	eachPacket(tables, func(p mpegts.Packet) {
+		s.stride = p.Stride
+		s.programs.add(p)
+	})
+}
+
+// Write takes the next piece of the stream, of any size. It never fails.
+func (s *Scanner) Write(piece []byte) (int, error) { return s.splitter.Write(piece) }
+
+// Flush ends the stream, which makes its last frame whole.
+func (s *Scanner) Flush() {
+	s.splitter.Flush()
+	s.finish()
+}
+
+// Tables are the latest PAT and PMT as in [Frame], or nil until both have come. The caller may keep them.
+func (s *Scanner) Tables() []byte {
+	if s.programs.chosen == nil {
+		return nil
+	}
+	return s.programs.chosen.appendTables(nil, s.stride, s.programs.counters())
+}
+
+// Tracks are those of the latest PMT.
+func (s *Scanner) Tracks() []wire.Track { return s.tracksOf(s.programs.chosen) }
+
+func (s *Scanner) tracksOf(p *program) (tracks []wire.Track) {
+	if p == nil {
+		return nil
+	}
+	for _, track := range p.tracks {
+		tracks = append(tracks, refined(track, s.openings[uint16(track.PID)].data))
+	}
+	return tracks
+}
+
+func (s *Scanner) add(p mpegts.Packet) {
+	s.stride, s.end = p.Stride, p.Offset+int64(p.Stride)
+	if p.Damaged() {
+		return // the gap in its PID's counter will show
+	}
+	pid := p.PID()
+	if pcr, ok := p.PCR(); ok {
+		if _, seen := s.firstPCR[pid]; !seen {
+			s.firstPCR[pid] = pcr
+		}
+		s.programs.hearClock(pid)
+	}
+	if s.programs.carries(pid) {
+		s.programs.add(p)
+		return
+	}
+	payload := p.Payload()
+	ours := s.unit.open && pid == s.unit.pid
+	switch {
+	case len(payload) == 0, ours && s.unit.repeats(p):
+	case p.StartsUnit():
+		s.noteOpening(p)
+		if program := s.programs.chosen; program != nil && program.lead != nil && pid == uint16(program.lead.PID) {
+			s.begin(p, program)
+		} else if ours {
+			s.finish()
+		}
+	case ours:
+		s.unit.add(p)
+	}
+}
+
+func (s *Scanner) noteOpening(p mpegts.Packet) {
+	if _, seen := s.openings[p.PID()]; seen || p.Scrambled() {
+		return
+	}
+	if h, data, ok := parsePES(p.Payload()); ok && h.stamped {
+		first := opening{pts: h.pts, dts: h.dts}
+		copy(first.data[:], data)
+		s.openings[p.PID()] = first
+	}
+}
+
+// begin takes the first packet of a PES packet of the track that leads the program.
+func (s *Scanner) begin(p mpegts.Packet, program *program) {
+	if s.unit.awaitsPicture() && s.unit.frame.program == program {
+		s.unit.extend(p)
+		return
+	}
+	s.finish()
+	s.unit.begin(p, program, s.programs.counters())
+}
+
+// finish ends the unit, and hands it on if it is a key frame.
+func (s *Scanner) finish() {
+	if !s.unit.close() {
+		return
+	}
+	frame := s.unit.frame
+	origin, ok := s.firstPCR[frame.program.clockPID]
+	if first, opened := s.openings[s.unit.pid]; !ok && opened {
+		origin = first.dts
+	} else if !ok {
+		origin = frame.PTS
+	}
+	s.tables = frame.program.appendTables(s.tables[:0], frame.stride, s.unit.counters)
+	frame.End, frame.Due, frame.Tables = s.end, frame.PTS.Since(origin), s.tables
+	s.programs.settled = true
+	s.found(frame)
+}
+
+func eachPacket(stream []byte, each func(mpegts.Packet)) {
+	splitter := mpegts.NewSplitter(each)
+	_, _ = splitter.Write(stream)
+	splitter.Flush()
+}
