@@ -2,6 +2,8 @@ package app_test
 
 import (
 	"math/rand/v2"
+	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -221,8 +223,8 @@ func TestChoosingFromTheList(t *testing.T) {
 			t.Errorf("plays %q", name)
 		}
 		r.Do(app.ShowList)
-		scene := r.run(2500 * time.Millisecond)
-		if scene.Viewing != nil || scene.List.Selected != 1 || scene.List.Notice.Heading != "" || len(r.network.Memberships()) > 1 {
+		scene, isData := r.run(2500*time.Millisecond), func(group netip.AddrPort) bool { return group.Port() == headend.DefaultPort }
+		if scene.Viewing != nil || scene.List.Selected != 1 || scene.List.Notice.Heading != "" || slices.ContainsFunc(r.network.Memberships(), isData) {
 			t.Errorf("back at %+v, joined to %v", scene.List, r.network.Memberships())
 		}
 	})
