@@ -134,9 +134,15 @@ func (c *cache) loadTiming(t *Title, identity string) bool {
 	return true
 }
 
-// saveTiming fails silently: the next start is then merely slower.
 func (c *cache) saveTiming(t *Title, identity string) {
-	if text, err := json.Marshal(cachedTiming{t.sum, t.Timing, t.Notes, true}); err == nil && t.Timing.Size >= worthCaching && c.usable() {
-		_, _ = c.file("timing", identity, func(temporary string) error { return os.WriteFile(temporary, text, 0o600) })
+	if text, err := json.Marshal(cachedTiming{t.sum, t.Timing, t.Notes, true}); err == nil && t.Timing.Size >= worthCaching {
+		c.save("timing", identity, text)
+	}
+}
+
+// save fails silently: the next start is then merely slower.
+func (c *cache) save(kind, identity string, text []byte) {
+	if c.usable() {
+		_, _ = c.file(kind, identity, func(temporary string) error { return os.WriteFile(temporary, text, 0o600) })
 	}
 }

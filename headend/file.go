@@ -52,6 +52,8 @@ func TitleName(path string) string {
 // containers are first remuxed to MPEG-TS, which needs ffmpeg, and an HLS playlist's
 // local segments are joined. A film that would lose its picture or all of its
 // sound is refused, and any lesser difference is in the title's Notes.
+// The title's [Description] comes from NAME.nfo and NAME-poster.jpg or NAME.jpg
+// beside the file. A fault in those is in Notes too.
 func OpenFile(ctx context.Context, path string, o FileOptions) (*Title, error) {
 	if o.MTU != 0 && o.MTU < wire.MinMTU {
 		return nil, fmt.Errorf("an MTU of %d is too small; give at least %d", o.MTU, wire.MinMTU)
@@ -63,6 +65,7 @@ func OpenFile(ctx context.Context, path string, o FileOptions) (*Title, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%q: %w", path, err)
 	}
+	t.findSidecars(path)
 	return t, nil
 }
 

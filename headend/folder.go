@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/pagodacast/pagodacast/internal/playlist"
+	"github.com/pagodacast/pagodacast/internal/sidecar"
 )
 
 // filmExtensions are in order of preference. Of two files with one name, a
@@ -55,7 +56,7 @@ type Skipped struct {
 
 // ListFolder finds the films directly in a folder by their extensions, or with
 // opaque set takes files of any kind. It says nothing of hidden files, of
-// sidecars (.nfo and .jpg), or of a playlist's segments. It opens no file but
+// sidecars (.nfo and pictures), or of a playlist's segments. It opens no file but
 // playlists, and fails only if the folder itself cannot be read.
 func ListFolder(folder string, opaque bool) (Listing, error) {
 	entries, err := os.ReadDir(folder)
@@ -86,7 +87,7 @@ func companions(folder string, entries []fs.DirEntry, opaque bool) map[string]bo
 	for _, entry := range entries {
 		switch name := entry.Name(); {
 		case strings.HasPrefix(name, "."):
-		case slices.Contains([]string{".nfo", ".jpg", ".jpeg"}, extension(name)):
+		case sidecar.Is(name):
 			sidecars = append(sidecars, name)
 		case !opaque && playlist.Is(name):
 			for _, member := range playlist.Members(filepath.Join(folder, name)) {

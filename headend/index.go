@@ -80,9 +80,8 @@ func (x cachedIndex) valid(size int64) bool {
 	return badIndex == nil && badTracks == nil && len(x.Index) <= wire.MaxPartBytes
 }
 
-// saveIndex fails silently, as saveTiming does.
 func (t *Title) saveIndex(identity string, o FileOptions) {
-	if text, err := json.Marshal(t.index()); err == nil && o.BitRate == 0 && t.Timing.Size >= worthCaching && t.cache.usable() {
-		_, _ = t.cache.file("index", identity, func(temporary string) error { return os.WriteFile(temporary, text, 0o600) })
+	if text, err := json.Marshal(t.index()); err == nil && o.BitRate == 0 && t.Timing.Size >= worthCaching {
+		t.cache.save("index", identity, text)
 	}
 }

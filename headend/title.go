@@ -36,7 +36,8 @@ type Title struct {
 	file     *watchedFile
 	cache    cache
 	// guide holds the encoded parts that the title has. They never change once it is on the air.
-	guide map[wire.PartKind][]byte
+	guide     map[wire.PartKind][]byte
+	described described
 }
 
 // NewTitle makes a title of bytes in memory, which must not change. They are

@@ -1,0 +1,95 @@
+package sidecar
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"golang.org/x/net/html"
+	"golang.org/x/text/unicode/norm"
+)
+
+// MaxNFOBytes is ample for a film with a cast of thousands.
+const MaxNFOBytes = 1 << 20
+
+var (
+	roots = []string{"movie", "episodedetails", "musicvideo"}
+	// dateFields are in order of preference.
+	dateFields = []string{"year", "premiered", "aired"}
+	entity     = regexp.MustCompile(`&#?\w+;`)
+	fourDigits = regexp.MustCompile(`(?:^|\D)([1-9]\d{3})(?:\d{4})?(?:\D|$)`)
+)
+
+// ParseNFO gives whatever can be read of a Kodi .nfo file, tidied, and notes on the rest.
+func ParseNFO(data []byte) (Text, []string) {
+	source, notes := decode(data)
+	fields, fault := readFields(source)
+	if fields == nil {
+		return Text{}, []string{"it has no <movie>, <episodedetails> or <musicvideo>; export it from Kodi, or write one with a <title>"}
+	}
+	if fault != "" {
+		notes = append(notes, fault)
+	}
+	text := Text{Title: cmp.Or(fields["title"], fields["originaltitle"]), Plot: cmp.Or(fields["plot"], fields["outline"])}
+	for _, name := range dateFields {
+		date := norm.NFKC.String(fields[name])
+		if match := fourDigits.FindStringSubmatch(date); match != nil {
+			text.Year, _ = strconv.Atoi(match[1])
+			break
+		} else if strings.Trim(date, "0-") != "" { // programs write zeros for a date that is not known
+			notes = append(notes, fmt.Sprintf("<%s> has %.20q; give a year of four digits", name, date))
+		}
+	}
+	text, cuts := text.Tidy()
+	if notes = append(notes, cuts...); text == (Text{}) && notes == nil {
+		notes = []string{"it gives no <title>, <year> or <plot>; add one"}
+	}
+	return text, notes
+}
+
+// readFields gives the text of each child of the first root element, or nil if there is no root.
+// People and scrapers write these files loosely, so it cuts them up as a browser would, not as XML.
+func readFields(source string) (fields map[string]string, fault string) {
+	tokens := html.NewTokenizer(strings.NewReader(source))
+	tokens.AllowCDATA(true)
+	var root, field string
+	var text strings.Builder
+	for kind := tokens.Next(); kind != html.ErrorToken; kind = tokens.Next() {
+		if kind == html.TextToken {
+			text.WriteString(unescape(string(tokens.Raw())))
+			continue
+		}
+		tokens.NextIsNotRawText()
+		tag, _ := tokens.TagName()
+		switch name := string(tag); {
+		case root == "":
+			if kind == html.StartTagToken && slices.Contains(roots, name) {
+				root, fields = name, map[string]string{}
+			}
+		case kind == html.EndTagToken && name == root && field == "":
+			return fields, ""
+		case kind == html.StartTagToken && field == "":
+			field = name
+			text.Reset()
+		case kind == html.EndTagToken && name == field:
+			fields[field], field = cmp.Or(fields[field], tidy(text.String())), ""
+		case name == "br" || name == "p":
+			text.WriteByte('\n')
+		}
+	}
+	if field != "" {
+		return fields, fmt.Sprintf("%.40q is not closed, so nothing from there on is read; add its end tag", "<"+field+">")
+	}
+	return fields, fmt.Sprintf("it ends before </%s>; copy it again", root)
+}
+
+// unescape takes an entity only with its semicolon, so that "Rock&regret" has no "®".
+func unescape(raw string) string {
+	if literal, ok := strings.CutPrefix(raw, "<![CDATA["); ok {
+		return strings.TrimSuffix(literal, "]]>")
+	}
+	return entity.ReplaceAllStringFunc(raw, html.UnescapeString)
+}
