@@ -19,6 +19,7 @@ type flawKind int
 const (
 	unplayable flawKind = iota
 	misshapen
+	disordered
 	otherwise // it plays, but not quite as it should
 )
 
@@ -66,7 +67,7 @@ func (t *track) difference(got *stream) (flawKind, string) {
 	case t.Type == "video" && t.Width > 0 && got.Width > 0 && !sameShape(got.shape(), want):
 		return misshapen, fmt.Sprintf("its shape comes out %.2f:1, not %.2f:1", got.shape(), want)
 	case t.Type == "video" && !got.inOrder():
-		return otherwise, "its frames' times are out of order, so it may judder"
+		return disordered, "its frames' times are out of order, so it may judder"
 	case t.encode == "":
 		return otherwise, t.lostInCopy()
 	}
@@ -105,6 +106,8 @@ func (r *recipe) mend(flaws []flaw) (changed bool, err error) {
 			}
 		case f.kind == misshapen && copiedPicture && !t.reshape && t.reshaper() != "":
 			t.reshape = true
+		case f.kind == disordered && copiedPicture && !t.reorder && r.source.timesByPlace():
+			t.reorder = true
 		case r.transcode && t.encode == "":
 			t.encode = f.what
 		default:
@@ -140,7 +143,7 @@ func (r *recipe) report(result *survey, flaws []flaw) Report {
 	}
 	report.Notes = append(report.Notes, r.omitted...)
 	if got, want, differs := r.lengths(result); differs {
-		note("it plays for %.1f s, where the file says %.1f s; if that is wrong, the file is damaged or has an edit list: export it again", got.Seconds(), want.Seconds())
+		note("it plays for %.1f s, where the file says %.1f s; if that is wrong, the file is cut short, damaged or edited: fetch or export it again", got.Seconds(), want.Seconds())
 	}
 	return report
 }

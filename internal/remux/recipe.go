@@ -34,6 +34,7 @@ type track struct {
 	*stream
 	headers bool   // put the parameter sets before each key frame
 	reshape bool   // write the container's shape into them
+	reorder bool   // work out when each picture is shown
 	encode  string // why it is re-encoded
 }
 
@@ -56,7 +57,7 @@ func newRecipe(source *survey, transcode bool) (*recipe, error) {
 		case i > 0:
 			r.omit(s, "a title has one picture")
 		default:
-			r.tracks = append(r.tracks, &track{stream: s})
+			r.tracks = append(r.tracks, &track{stream: s, reorder: s.untimed()})
 		}
 	}
 	for _, s := range byType["audio"] {
@@ -150,7 +151,7 @@ func (r *recipe) length() time.Duration {
 	return r.source.length(streams)
 }
 
-// arguments are ffmpeg's, after the input. reorderDelay is for an untimed picture.
+// arguments are ffmpeg's, after the input. reorderDelay is for a picture that is reordered.
 func (r *recipe) arguments(reorderDelay time.Duration) []string {
 	args := []string{"-c", "copy"}
 	for i, t := range r.tracks {
@@ -206,7 +207,10 @@ func (t *track) options(reorderDelay time.Duration) []string {
 	if t.reshape {
 		filters = append(filters, t.reshaper())
 	}
-	if t.untimed() {
+	if t.reorder && t.Codec == "mpeg4" {
+		filters = append(filters, "mpeg4_unpack_bframes") // DivX and Xvid put two pictures in one packet
+	}
+	if t.reorder {
 		filters = append(filters, fmt.Sprintf("setts=pts=DTS:dts=DTS-%f/TB", reorderDelay.Seconds()))
 	}
 	if filters == nil {

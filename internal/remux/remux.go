@@ -95,7 +95,7 @@ func Check(ctx context.Context, src, copied string) (report Report, sound bool, 
 func (r *recipe) isPlainCopy(result *survey) bool {
 	sound := slices.DeleteFunc(slices.Clone(r.tracks), func(t *track) bool { return t.Type != "audio" })
 	first := slices.IndexFunc(r.source.Streams, func(s *stream) bool { return s.Type == "video" && s.Disposition.CoverArt == 0 })
-	if picture := r.picture(); picture != nil && (picture.untimed() || picture.Index != first) {
+	if picture := r.picture(); picture != nil && (picture.reorder || picture.Index != first) {
 		return false
 	}
 	return len(result.Streams) == len(r.tracks) && slices.IsSortedFunc(sound, func(a, b *track) int { return a.Index - b.Index })
@@ -168,7 +168,7 @@ func (r *recipe) retiming() mpegts.Retiming {
 
 func (r *recipe) write(ctx context.Context, src, dst string, progress func(done, length time.Duration)) (err error) {
 	var order reordering
-	if picture := r.picture(); picture != nil && picture.encode == "" && picture.untimed() {
+	if picture := r.picture(); picture != nil && picture.encode == "" && picture.reorder {
 		if order, err = findOrder(ctx, src, picture.stream); err != nil {
 			return err
 		}

@@ -137,6 +137,16 @@ func TestAdviceWithoutFFmpeg(t *testing.T) {
 	}
 }
 
+func TestAFilmShorterThanItSaysIsNoted(t *testing.T) {
+	inEmptyFolder(t)
+	makeFilm(t, "half.avi", "-c:v mpeg4 -g 1 -an")
+	check(t, os.Truncate("half.avi", int64(len(read(t, "half.avi")))/2))
+	report, err := ToTS(t.Context(), "half.avi", "out.ts", Options{})
+	if err != nil || len(report.Notes) != 1 || !strings.Contains(report.Notes[0], "the file says 2.0 s") {
+		t.Errorf("%v, %v", report, err)
+	}
+}
+
 func TestFailureChangesNothing(t *testing.T) {
 	inEmptyFolder(t)
 	makeFilm(t, "film.mp4", "-c:v libx264 -c:a aac")

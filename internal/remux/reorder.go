@@ -10,7 +10,7 @@ import (
 	"time"
 )
 
-// reordering gives each picture of an untimed track its time to be shown.
+// reordering gives each picture of a track its time to be shown.
 type reordering struct {
 	// shifts lead from each picture's place in the file to its place in the film.
 	shifts []time.Duration

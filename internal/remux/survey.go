@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
 // survey is what ffprobe says of a file, having decoded its start.
@@ -31,6 +33,8 @@ type stream struct {
 	Width, Height int
 	PixelShape    ratio   `json:"sample_aspect_ratio"`
 	FrameRate     ratio   `json:"avg_frame_rate"`
+	TimeBase      ratio   `json:"time_base"`
+	Frames        int64   `json:"nb_frames,string"`
 	Reorders      int     `json:"has_b_frames"`
 	Transfer      string  `json:"color_transfer"`
 	Start         seconds `json:"start_time"`
@@ -93,7 +97,8 @@ func (r ratio) or(otherwise float64) float64 {
 
 func probe(ctx context.Context, path string) (*survey, error) {
 	const entries = "format=format_name,start_time,duration" +
-		":stream=index,codec_type,codec_name,codec_tag_string,width,height,sample_aspect_ratio,avg_frame_rate,has_b_frames,color_transfer,start_time,duration" +
+		":stream=index,codec_type,codec_name,codec_tag_string,width,height,sample_aspect_ratio,avg_frame_rate" +
+		",time_base,nb_frames,has_b_frames,color_transfer,start_time,duration" +
 		":stream_disposition=default,attached_pic:stream_tags=language,duration,enc_key_id:stream_side_data" +
 		":packet=stream_index,pts_time,dts_time,flags:packet_side_data=side_data_type:frame=stream_index,pts_time,channels"
 	// Two hundred packets are about three seconds of a film.
@@ -180,10 +185,21 @@ func (s *stream) untimed() bool {
 		len(s.packets) > 0 && !slices.ContainsFunc(s.packets, func(p sample) bool { return p.PTS != nil })
 }
 
-// inOrder reports whether each decoded frame is to be shown after the one before.
+// inOrder reports whether each decoded frame is to be shown after the one before. A few may share a time.
 func (s *stream) inOrder() bool {
-	timed := slices.DeleteFunc(slices.Clone(s.frames), func(f sample) bool { return f.PTS == nil })
-	return slices.IsSortedFunc(timed, func(a, b sample) int { return cmp.Compare(a.PTS.Duration, b.PTS.Duration) })
+	var times []time.Duration
+	for _, f := range s.frames {
+		if f.PTS != nil {
+			times = append(times, f.PTS.Duration)
+		}
+	}
+	all := len(times)
+	return slices.IsSorted(times) && len(slices.Compact(times)) >= all-all/10
+}
+
+// timesByPlace reports a container that may give a picture only its place in the file, not its time to be shown.
+func (v *survey) timesByPlace() bool {
+	return slices.Contains([]string{"avi", "asf", "mxf"}, v.Format.Name)
 }
 
 // length is how long some of a file's tracks play, or zero where ffprobe only guesses.
@@ -194,8 +210,12 @@ func (v *survey) length(streams []*stream) time.Duration {
 	var end time.Duration
 	for _, s := range streams {
 		tagged, err := time.ParseDuration(strings.Replace(strings.Replace(s.Tags.Duration, ":", "h", 1), ":", "m", 1) + "s")
+		// ffprobe scales the duration of half an AVI to what is left, but not its count of frames.
+		counted := float64(s.Frames) * s.TimeBase.or(0)
 		switch {
 		case s.Type == "subtitle":
+		case v.Format.Name == "avi" && s.Type == "video" && counted > 0 && counted < wire.MaxDuration.Seconds():
+			end = max(end, time.Duration(counted*float64(time.Second)))
 		case s.Duration.Duration > 0:
 			end = max(end, s.Start.Duration+s.Duration.Duration)
 		case err == nil:
