@@ -45,7 +45,7 @@ var samples = []sample{
 	{file: "mpeg4.mp4", options: picture + "-c:v mpeg4", tracks: "mpeg4"},
 	{file: "phone.3gp", options: both + "-c:v h263 -s 128x96 -c:a aac", refusal: noCodec, cured: "h264 aac"},
 	{file: "reordered.avi", options: both + h264 + "-c:a mp3", tracks: "h264 mp3"},
-	{file: "packed.avi", options: picture + "-c:v libxvid -bf 2", tracks: "mpeg4"},
+	{file: "packed.avi", options: picture + "-c:v libxvid -bf 2 -q:v 2 -s 160x120", tracks: "mpeg4"},
 	{file: "flash.flv", options: both + h264 + "-c:a aac", tracks: "h264 aac"},
 	{file: "broadcast.mxf", options: both + "-c:v mpeg2video -c:a pcm_s16le", refusal: noCodec, cured: "mpeg2video aac"},
 	{file: "editor.mov", options: both + "-c:v qtrle -s 63x47 -c:a pcm_s24le", refusal: noCodec, cured: "h264 aac"},

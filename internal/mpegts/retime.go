@@ -20,7 +20,8 @@ const (
 // Retiming mends the clock of one program as ffmpeg writes it, with PCRs only
 // on frames: too few for sound alone, for a slideshow, or for a held picture.
 type Retiming struct {
-	// Shifts are added to the pictures' PTS, in decoding order. Each picture must have a DTS too.
+	// Shifts lead from each picture's DTS to its PTS, in decoding order, and the
+	// pictures must have both. Every track is put off until no shift is negative.
 	Shifts []time.Duration
 	// Length is how long the film says that it is. The clock runs on to it, if
 	// that holds the last picture for no longer than Hold or than an earlier one.
@@ -33,6 +34,9 @@ type Retiming struct {
 // film whose pictures follow each other closely gets none.
 func (o Retiming) Copy(w io.Writer, r io.Reader) (added int, err error) {
 	c := retimer{Retiming: o, out: bufio.NewWriterSize(w, readBytes)}
+	for _, shift := range o.Shifts {
+		c.delay = max(c.delay, -shift)
+	}
 	in := bufio.NewReaderSize(r, readBytes)
 	for p := new(packet); ; {
 		if _, err := io.ReadFull(in, p[:]); errors.Is(err, io.EOF) {
@@ -56,7 +60,8 @@ func (o Retiming) Copy(w io.Writer, r io.Reader) (added int, err error) {
 
 type retimer struct {
 	Retiming
-	out *bufio.Writer
+	out   *bufio.Writer
+	delay time.Duration // of every PTS
 
 	started  bool
 	pid      uint16 // of the PCRs
@@ -74,9 +79,12 @@ func (c *retimer) mend(p *packet) {
 	if p.startsUnit() && p.hasPayload() {
 		stamp, kind, stamped = p.stamp()
 	}
-	if stamped && kind == videoStamp && len(c.Shifts) > 0 {
-		p.shiftPTS(c.Shifts[0])
+	switch {
+	case stamped && kind == videoStamp && len(c.Shifts) > 0:
+		p.setPTS(stamp.add(c.Shifts[0] + c.delay))
 		c.Shifts = c.Shifts[1:]
+	case stamped && c.delay > 0:
+		p.setPTS(stamp.add(c.delay))
 	}
 	pcr, clocked := p.pcr()
 	switch {
@@ -143,9 +151,8 @@ func (p *packet) setPCR(t ticks) {
 	copy(p[6:], []byte{byte(t >> 25), byte(t >> 17), byte(t >> 9), byte(t >> 1), byte(t<<7) | 0x7e, 0})
 }
 
-// shiftPTS moves the PTS of a packet that has a stamp.
-func (p *packet) shiftPTS(by time.Duration) {
+// setPTS is for a packet that has a stamp.
+func (p *packet) setPTS(t ticks) {
 	field := p[p.payloadStart()+ptsAt:]
-	t := readStamp(field).add(by)
 	copy(field, []byte{field[0]&0xf1 | byte(t>>30)<<1, byte(t >> 22), byte(t>>14) | 1, byte(t >> 7), byte(t<<1) | 1})
 }

@@ -2,6 +2,7 @@ package remux
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"strings"
 	"testing"
@@ -60,5 +61,30 @@ func TestTheClockRunsBetweenFrames(t *testing.T) {
 				t.Errorf("PCRs are up to %v apart", gap)
 			}
 		})
+	}
+}
+
+func TestReorderedPicturesAreDecodedInTimeAndKeepWithTheSound(t *testing.T) {
+	inEmptyFolder(t)
+	makeFilm(t, "film.avi", "-c:v libx264 -x264-params b-adapt=0 -c:a ac3")
+	check(t, toTS(t.Context(), "film.avi", "out.ts"))
+	demuxer, first := astits.NewDemuxer(t.Context(), bytes.NewReader(read(t, "out.ts"))), map[uint16]time.Duration{}
+	for {
+		data, err := demuxer.NextData()
+		if errors.Is(err, astits.ErrNoMorePackets) {
+			break
+		}
+		check(t, err)
+		if data.PES == nil {
+			continue
+		}
+		h := data.PES.Header.OptionalHeader
+		if h.DTS != nil && h.PTS.Base < h.DTS.Base {
+			t.Fatalf("a picture is shown at %v and decoded at %v", h.PTS.Duration(), h.DTS.Duration())
+		}
+		first[data.PID] = cmp.Or(first[data.PID], h.PTS.Duration())
+	}
+	if picture, sound := first[0x100], first[0x101]; picture == 0 || (picture-sound).Abs() > 10*time.Millisecond {
+		t.Errorf("the picture starts at %v and the sound at %v", picture, sound)
 	}
 }

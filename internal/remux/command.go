@@ -25,7 +25,10 @@ func input(src string) []string {
 	return []string{"-v", "error", "-protocol_whitelist", "file", "-format_whitelist", formats, "-i", "file:" + src}
 }
 
-// errTool marks a failure of ffmpeg or ffprobe itself.
+// interrupted is ffmpeg's exit status after a signal that it catches.
+const interrupted = 255
+
+// errTool marks a file that ffmpeg or ffprobe gave up on.
 var errTool = errors.New("failed")
 
 // run hands a tool's output to read, which must take all of it or fail. If the
@@ -56,6 +59,8 @@ func run(ctx context.Context, tool string, args []string, read func(io.Reader) e
 		return readErr
 	case cutShort.Match(complaints):
 		return errors.New("the file is cut short: fetch it again, or wait until it is complete")
+	case err != nil && (!cmd.ProcessState.Exited() || cmd.ProcessState.ExitCode() == interrupted):
+		return fmt.Errorf("%s was stopped (%w); try again", tool, err)
 	case err != nil:
 		first, _, _ := strings.Cut(string(complaints), "\n")
 		return fmt.Errorf("%s %w (%w): %q", tool, errTool, err, logPrefix.ReplaceAllString(strings.TrimSpace(first), ""))

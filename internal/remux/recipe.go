@@ -151,13 +151,12 @@ func (r *recipe) length() time.Duration {
 	return r.source.length(streams)
 }
 
-// arguments are ffmpeg's, after the input. reorderDelay is for a picture that is reordered.
-func (r *recipe) arguments(reorderDelay time.Duration) []string {
+// arguments are ffmpeg's, after the input.
+func (r *recipe) arguments() []string {
 	args := []string{"-c", "copy"}
 	for i, t := range r.tracks {
 		args = append(args, "-map", "0:"+strconv.Itoa(t.Index))
-		options := t.options(reorderDelay)
-		for pair := range slices.Chunk(options, 2) {
+		for pair := range slices.Chunk(t.options(), 2) {
 			args = append(args, fmt.Sprintf("-%s:%d", pair[0], i), pair[1])
 		}
 	}
@@ -180,7 +179,7 @@ const (
 )
 
 // options are pairs of a name and a value for ffmpeg.
-func (t *track) options(reorderDelay time.Duration) []string {
+func (t *track) options() []string {
 	switch {
 	case t.encode != "" && t.Type == "audio":
 		// Other layouts and rates need signalling that few decoders follow.
@@ -211,7 +210,7 @@ func (t *track) options(reorderDelay time.Duration) []string {
 		filters = append(filters, "mpeg4_unpack_bframes") // DivX and Xvid put two pictures in one packet
 	}
 	if t.reorder {
-		filters = append(filters, fmt.Sprintf("setts=pts=DTS:dts=DTS-%f/TB", reorderDelay.Seconds()))
+		filters = append(filters, "setts=pts=DTS+1:dts=DTS") // so that both are written
 	}
 	if filters == nil {
 		return nil

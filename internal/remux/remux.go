@@ -167,19 +167,17 @@ func (r *recipe) retiming() mpegts.Retiming {
 }
 
 func (r *recipe) write(ctx context.Context, src, dst string, progress func(done, length time.Duration)) (err error) {
-	var order reordering
+	retiming := r.retiming()
 	if picture := r.picture(); picture != nil && picture.encode == "" && picture.reorder {
-		if order, err = findOrder(ctx, src, picture.stream); err != nil {
+		if retiming.Shifts, err = findOrder(ctx, src, picture.stream); err != nil {
 			return err
 		}
 	}
-	retiming := r.retiming()
-	retiming.Shifts = order.shifts
 	if r.encodes() && progress != nil {
 		length := cmp.Or(retiming.Length, r.source.Format.Duration.Duration)
 		retiming.Progress = func(done time.Duration) { progress(done, length) }
 	}
-	args := slices.Concat([]string{"-nostdin", "-fflags", "+genpts", "-flags", "+bitexact"}, input(src), r.arguments(order.delay))
+	args := slices.Concat([]string{"-nostdin", "-fflags", "+genpts", "-flags", "+bitexact"}, input(src), r.arguments())
 	return create(dst, func(w io.Writer) error {
 		return run(ctx, "ffmpeg", args, func(stream io.Reader) error {
 			_, err := retiming.Copy(w, stream)

@@ -10,22 +10,15 @@ import (
 	"time"
 )
 
-// reordering gives each picture of a track its time to be shown.
-type reordering struct {
-	// shifts lead from each picture's place in the file to its place in the film.
-	shifts []time.Duration
-	// delay is how early decoding must run for no picture to be shown before it is decoded.
-	delay time.Duration
-}
-
 // findOrder decodes a whole track, roughly, to see in what order its pictures come out.
-func findOrder(ctx context.Context, src string, s *stream) (reordering, error) {
+// The shifts lead from each picture's place in the file to its place in the film.
+func findOrder(ctx context.Context, src string, s *stream) (shifts []time.Duration, err error) {
 	var times []time.Duration // of the packets from the first key frame, where a copy starts
 	var shown []int           // indexes into times
 	stored := map[string]int{}
 	args := append(input(src), "-threads", "0", "-skip_loop_filter", "all", "-select_streams", strconv.Itoa(s.Index),
 		"-of", "compact", "-show_entries", "packet=dts_time,pos,flags:frame=pkt_pos")
-	err := run(ctx, "ffprobe", args, func(r io.Reader) error {
+	err = run(ctx, "ffprobe", args, func(r io.Reader) error {
 		lines := bufio.NewScanner(r)
 		for lines.Scan() {
 			fields := map[string]string{}
@@ -47,13 +40,10 @@ func findOrder(ctx context.Context, src string, s *stream) (reordering, error) {
 }
 
 // reorder deals the times of the pictures that were shown out again, in the order of showing.
-func reorder(times []time.Duration, shown []int) reordering {
-	// With no delay, a packet would have no DTS beside its PTS.
-	o := reordering{shifts: make([]time.Duration, len(times)), delay: 100 * time.Millisecond}
+func reorder(times []time.Duration, shown []int) []time.Duration {
+	shifts := make([]time.Duration, len(times))
 	for rank, slot := range slices.Sorted(slices.Values(shown)) {
-		picture := shown[rank]
-		o.shifts[picture] = times[slot] - times[picture]
-		o.delay = max(o.delay, -o.shifts[picture])
+		shifts[shown[rank]] = times[slot] - times[shown[rank]]
 	}
-	return o
+	return shifts
 }

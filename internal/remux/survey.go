@@ -185,8 +185,11 @@ func (s *stream) untimed() bool {
 		len(s.packets) > 0 && !slices.ContainsFunc(s.packets, func(p sample) bool { return p.PTS != nil })
 }
 
-// inOrder reports whether each decoded frame is to be shown after the one before. A few may share a time.
+// inOrder reports whether each frame is to be shown after it is decoded, and after the one before. A few may share a time.
 func (s *stream) inOrder() bool {
+	if slices.ContainsFunc(s.packets, func(p sample) bool { return p.PTS != nil && p.DTS != nil && p.PTS.Duration < p.DTS.Duration }) {
+		return false
+	}
 	var times []time.Duration
 	for _, f := range s.frames {
 		if f.PTS != nil {
