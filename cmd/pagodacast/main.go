@@ -38,7 +38,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	root := &cobra.Command{
 		Use:           "pagodacast",
 		Short:         "Video on demand for any number of viewers at a fixed cost, over IP multicast",
-		Example:       "  pagodacast demo\n  pagodacast serve film.ts --iface eth0\n  pagodacast recv film -o - | ffplay -",
+		Example:       "  pagodacast demo\n  pagodacast serve film.ts --iface eth0\n  pagodacast recv film -o - | ffplay -f mpegts -scan_all_pmts 0 -fpsprobesize 0 -",
 		SilenceErrors: true, SilenceUsage: true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
 			err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())

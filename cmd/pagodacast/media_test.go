@@ -122,6 +122,18 @@ func TestAFolderOfOddNamesIsServed(t *testing.T) {
 	}
 }
 
+func TestAConversionBesideItsSourceIsTheTitle(t *testing.T) {
+	folder := filepath.Dir(tempFile(t, "film.ts", clip.Bytes()))
+	putFile(t, filepath.Join(folder, "film.webm"), []byte("never opened"))
+	putFile(t, filepath.Join(folder, "empty.mp4"), nil)
+	got := execute(t, "plan", "--json", folder).succeeded()
+	if plan := fromJSON[planReport](t, got.stdout); plan.Bytes != int64(len(clip.Bytes())) ||
+		!strings.Contains(got.stderr, `film.webm": "film.ts" is the title`) || !strings.Contains(got.stderr, `empty.mp4": the file is empty`) {
+		t.Errorf("planned %+v, and said:\n%s", plan, got.stderr)
+	}
+	execute(t, "plan", folder+"/film.ts", folder+"/empty.mp4").failed(exitFailure, "is empty")
+}
+
 func TestTwoFilesWithOneTitleAreRefused(t *testing.T) {
 	folder := t.TempDir()
 	first, second := filepath.Join(folder, "film.ts"), filepath.Join(folder, "film.m2ts")

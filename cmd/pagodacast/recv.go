@@ -28,7 +28,7 @@ func recvCommand() *cobra.Command {
 		Use:   "recv TITLE -o FILE",
 		Short: "Receive one title",
 		Example: `  pagodacast recv film -o film.ts --report report.json
-  pagodacast recv film -o - | ffplay -
+  pagodacast recv film -o - | ffplay -f mpegts -scan_all_pmts 0 -fpsprobesize 0 -
   pagodacast recv film -o udp://127.0.0.1:1234 --instant --start 35m
   pagodacast recv --title-file titles.json film -o film.ts --buffer-dir /var/tmp`,
 		Args: atMostOne("title"),

@@ -100,6 +100,7 @@ func (f *scheduleFlags) addForFiles(cmd *cobra.Command) {
 	flags.BoolVar(&f.share, "share", false, "divide one budget among all the titles")
 	flags.StringArrayVar(&f.weights, "weight", nil, "with --share, a title's popularity as `NAME=W` (default 1); may be repeated")
 	flags.BoolVar(&f.transcode, "transcode", false, "re-encode into the cache, to H.264 or AAC, the tracks that a remux would lose or spoil")
+	cmd.MarkFlagsMutuallyExclusive("transcode", "bitrate")
 	flags.StringVar(&f.cacheDir, "cache-dir", f.cacheDir, "`DIR` for the timing and parity of large files, and for remuxed ones; empty keeps nothing")
 }
 

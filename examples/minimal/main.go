@@ -1,6 +1,6 @@
 // Minimal receives a title and writes it to standard output:
 //
-//	go run ./examples/minimal eth0 film | ffplay -
+//	go run ./examples/minimal eth0 film | ffplay -f mpegts -scan_all_pmts 0 -fpsprobesize 0 -
 package main
 
 import (

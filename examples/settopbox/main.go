@@ -6,7 +6,7 @@
 //
 // The decoder here is a device node or a pipe:
 //
-//	go run ./examples/settopbox -iface eth0 -dir /var/tmp -device /dev/stdout film | ffplay -
+//	go run ./examples/settopbox -iface eth0 -dir /var/tmp -device /dev/stdout film | ffplay -f mpegts -scan_all_pmts 0 -fpsprobesize 0 -
 package main
 
 import (
