@@ -106,6 +106,16 @@ func TestDescribe(t *testing.T) {
 	}
 }
 
+func TestTheClipHasTheSameGuideBuiltInAndFromItsSidecars(t *testing.T) {
+	builtIn, file := must(NewTitle(clip.Name, clip.Bytes(), 0)), must(OpenFile(t.Context(), "../internal/clip/pagoda.ts", FileOptions{}))
+	defer file.Close()
+	must(0, builtIn.Describe(Description(clip.Describe())))
+	entry := menuEntry(file)
+	if !reflect.DeepEqual(builtIn.guide, file.guide) || !strings.HasPrefix(entry, `"Pagoda at Dusk" 2026 "As the sun`) || !strings.HasSuffix(entry, "400x600, 0 notes") {
+		t.Errorf("built in: %s\nfrom files: %s", menuEntry(builtIn), entry)
+	}
+}
+
 // BenchmarkSidecarsAtARestart describes 40 titles in a folder of 400 from a warm cache.
 func BenchmarkSidecarsAtARestart(b *testing.B) {
 	dir, options := b.TempDir(), FileOptions{BitRate: 1e6, CacheDir: b.TempDir()}

@@ -41,6 +41,9 @@ func demoCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if err := title.Describe(headend.Description(clip.Describe())); err != nil {
+				return err
+			}
 			programs, err := flags.plan(cmd.Context(), lineup{title}, options)
 			if err != nil {
 				return err

@@ -63,3 +63,16 @@ ffmpeg -v error -y -i "$work/sky.png" -i "$work/land.png" -i "$work/snow.png" -f
 	-c:v libx264 -preset medium -crf 26 -maxrate 800k -bufsize 1200k -g 50 -sc_threshold 0 -bf 0 -c:a aac -b:a 48k -ac 2 \
 	-muxdelay 0.1 -muxpreload 0.1 -metadata service_name=pagoda -metadata service_provider=pagodacast \
 	-fflags +bitexact -f mpegts pagoda.ts
+
+# The sidecars. The poster is the clip's right-hand side, in the first snow shower.
+ffmpeg -v error -y -i pagoda.ts -ss 16 -frames:v 1 -vf "crop=240:360:342:0,scale=400:600:flags=lanczos,
+	drawtext=font='DejaVu Serif':fontcolor=0xfff4e4:fontsize=40:x=(w-tw)/2:y=536:text=Pagoda at Dusk" \
+	-q:v 4 -fflags +bitexact -flags +bitexact pagoda-poster.jpg
+cat >pagoda.nfo <<NFO
+<?xml version="1.0" encoding="UTF-8"?>
+<movie>
+  <title>Pagoda at Dusk</title>
+  <year>2026</year>
+  <plot>As the sun goes down, a pagoda broadcasts to the hills while its bells play. Snow passes twice, and the bit rate rises with it.</plot>
+</movie>
+NFO

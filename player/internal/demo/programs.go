@@ -24,12 +24,16 @@ func clipPrograms() ([]headend.Program, error) {
 		{Scheme: "fdpb", Channels: clipBandwidth},
 		{Scheme: "fast", Channels: clipBandwidth},
 	} {
-		name := clip.Name
+		name, description := clip.Name, headend.Description(clip.Describe())
 		if options.Scheme != "" {
 			name += "-" + options.Scheme
+			description.Title += " (" + options.Scheme + ")"
 		}
 		title, err := headend.NewTitle(name, clip.Bytes(), 0)
 		if err != nil {
+			return nil, err
+		}
+		if err := title.Describe(description); err != nil {
 			return nil, err
 		}
 		program, err := plan(title, options)
