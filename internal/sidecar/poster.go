@@ -20,7 +20,7 @@ const (
 
 // Limits of a poster as it is sent.
 const (
-	PosterWidth, PosterHeight = 400, 600
+	posterWidth, posterHeight = 400, 600
 	MaxPosterBytes            = 60_000
 )
 
@@ -37,7 +37,7 @@ func FitPoster(file []byte) ([]byte, error) {
 		return nil, err
 	}
 	turn := orientationOf(file)
-	for box := image.Pt(PosterWidth, PosterHeight); ; box = box.Mul(3).Div(4) {
+	for box := image.Pt(posterWidth, posterHeight); ; box = box.Mul(3).Div(4) {
 		poster := turn.apply(shrink(picture, turn.size(box)))
 		for _, quality := range []int{85, 75, 65, 50} {
 			var encoded bytes.Buffer

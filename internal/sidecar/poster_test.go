@@ -51,7 +51,7 @@ func TestShrinkingAveragesByArea(t *testing.T) {
 }
 
 func TestEvenNoiseFitsAndGivesTheSameBytesAgain(t *testing.T) {
-	picture := image.NewGray(image.Rect(0, 0, PosterWidth, PosterHeight))
+	picture := image.NewGray(image.Rect(0, 0, posterWidth, posterHeight))
 	must(rand.NewChaCha8([32]byte{}).Read(picture.Pix))
 	file := asPNG(picture)
 	if poster := must(FitPoster(file)); len(poster) > MaxPosterBytes || !bytes.Equal(poster, must(FitPoster(file))) {
@@ -95,7 +95,7 @@ func FuzzFitPoster(f *testing.F) {
 		}
 		if poster, err := FitPoster(file); err == nil {
 			size := must(jpeg.DecodeConfig(bytes.NewReader(poster)))
-			if size.Width > PosterWidth || size.Height > PosterHeight || len(poster) > MaxPosterBytes {
+			if size.Width > posterWidth || size.Height > posterHeight || len(poster) > MaxPosterBytes {
 				t.Errorf("%+v in %d bytes", size, len(poster))
 			}
 		}

@@ -130,7 +130,9 @@ func (x *Indexer) index() (index wire.Index) {
 	for _, e := range x.entries {
 		step := e.pts.Since(last.pts)
 		drift := (step - (e.shown() - last.shown())).Abs()
-		jumped := step < 0 || drift > longestDrift || e.reading.Jumps != last.reading.Jumps && drift > rounding
+		// When the timing changes clocks, the frames' lead changes and the playing time runs on.
+		adrift := min(drift, (step-(e.reading.Elapsed-last.reading.Elapsed)).Abs()) > longestDrift
+		jumped := step < 0 || adrift || e.reading.Jumps != last.reading.Jumps && drift > rounding
 		if jumped {
 			now = max(now, e.shown()-origin)
 		} else {

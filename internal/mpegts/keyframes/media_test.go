@@ -160,3 +160,11 @@ func TestOfSeveralProgramsTheOneWithTheFirstClockIsIndexed(t *testing.T) {
 		t.Errorf("%d key frames of %v, want %d of PID %d", len(index), tracks, want, clock)
 	}
 }
+
+// Where the PCR stops, the timing follows the stamps, which run ahead of it by the muxer's delay.
+func TestALongMuxDelayIsNoJump(t *testing.T) {
+	index, _ := indexOf(t, encode(t, pictures+sound+"-c:v libx264 -g 25 -muxdelay 5 -pcr_period 2000"))
+	if len(index) != 4 || index[3].Time-index[0].Time != 3*time.Second || slices.ContainsFunc(index, func(f wire.KeyFrame) bool { return f.Discontinuity }) {
+		t.Errorf("%d key frames, the last at %v, or a jump", len(index), index[len(index)-1].Time)
+	}
+}

@@ -91,10 +91,10 @@ func (s signs) judge(intra bool, needs signs) verdict {
 
 // mpeg2 reads ISO/IEC 13818-2, 6.2, and so MPEG-1 too.
 func mpeg2(header []byte, seen *signs) verdict {
-	switch {
-	case header[0] == 0xb3:
+	switch header[0] {
+	case 0xb3:
 		*seen |= hasSequence
-	case header[0] == 0:
+	case 0:
 		return seen.judge(len(header) > 2 && header[2]>>3&7 == 1, hasSequence)
 	}
 	return undecided

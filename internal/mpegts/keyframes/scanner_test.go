@@ -80,11 +80,11 @@ func TestALiveStreamGivesItsFirstKeyFrameFromAnyPacket(t *testing.T) {
 
 func TestJunkMovesOffsetsAndABadTableIsPassedOver(t *testing.T) {
 	var m muxer
-	keys := m.seconds(3, 1)
+	keys := m.seconds(4, 1)
 	m.stream[keys[1]-6] ^= 1 // in the PMT
 	junk := bytes.Repeat([]byte("Good"), 25)
 	frames, _ := scan(nil, slices.Concat(junk, m.stream[:keys[1]], junk, m.stream[keys[1]:]), 333)
-	if len(frames) != 3 || frames[0].Offset != keys[0]+100 || frames[1].Offset != keys[1]+200 || !bytes.Equal(frames[1].Tables[192:], frames[0].Tables[192:]) {
+	if len(frames) != 4 || frames[0].Offset != keys[0]+100 || frames[1].Offset != keys[1]+200 || !bytes.Equal(frames[1].Tables[192:], frames[0].Tables[192:]) {
 		t.Errorf("got %v", frames)
 	}
 }
