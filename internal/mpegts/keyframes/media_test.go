@@ -46,6 +46,9 @@ func indexOf(t testing.TB, stream []byte) (wire.Index, []wire.Track) {
 	if _, err := mpegts.ScanWatched(bytes.NewReader(stream), wire.MaxPacketSize, x); err != nil {
 		t.Fatal(err)
 	}
+	if len(x.entries) > mostEntries {
+		t.Errorf("%d entries are held in memory", len(x.entries))
+	}
 	index, tracks := x.Finish()
 	parsed, err := wire.ParseIndex(index.Marshal(), int64(len(stream)))
 	if err != nil || len(parsed) != len(index) {
