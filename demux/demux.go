@@ -43,6 +43,9 @@ type Config struct {
 	PacketSize int
 	// Store holds the buffers, and is closed with the Demux. Default: memory, with no cap.
 	Store Store
+	// KeepPlayed leaves packets in their buffers when they are played or passed, so that
+	// [Demux.Seek] can go back to them. [Demux.Forget] frees them.
+	KeepPlayed bool
 }
 
 // Demux reorders one title. Any number of goroutines may load and inspect it
@@ -58,6 +61,7 @@ type Demux struct {
 
 	mu        sync.Mutex
 	bits      *bitset.BitSet // set: loaded, played or skipped
+	gone      *bitset.BitSet // set: its bit is, but it has no buffer. Nil without KeepPlayed
 	addresses addressArray
 	held      int
 	extra     int
@@ -85,6 +89,9 @@ func New(c Config) (*Demux, error) {
 		handoff: make(chan struct{}, 1),
 		display: make([]byte, c.PacketSize),
 		bits:    bitset.New(uint(packets)),
+	}
+	if c.KeepPlayed {
+		d.gone = bitset.New(uint(packets))
 	}
 	d.addresses.grow(packets)
 	return d, nil

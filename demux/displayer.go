@@ -41,11 +41,17 @@ func (d *Demux) TryNext() ([]byte, error) {
 	}
 
 	var err error
-	if address, stored := d.addresses.take(packet); stored {
+	switch address, stored := d.addresses.get(packet); {
+	case d.handed:
+	case !stored:
+		err = ErrSkipped
+	case d.gone != nil:
+		d.playhead++ // first, so that a loader that drops the packet during the read cannot make it missing
+		err = d.read(address, d.display)
+	default:
+		d.addresses.take(packet)
 		err = d.read(address, d.display)
 		d.free(address)
-	} else if !d.handed {
-		err = ErrSkipped
 	}
 	d.playhead, d.waiting, d.handed = packet+1, false, false
 	if err != nil {
@@ -89,7 +95,8 @@ func (d *Demux) read(address Address, into []byte) error {
 }
 
 // Seek moves the playhead. What it passes going forward counts as played; what
-// it passes going back is missing again.
+// it passes going back is missing again. With Config.KeepPlayed, what is held stays so either
+// way, and what is missing stays so going forward.
 func (d *Demux) Seek(packet int) {
 	d.displayer.Lock()
 	defer d.displayer.Unlock()
@@ -99,10 +106,13 @@ func (d *Demux) Seek(packet int) {
 	if packet == d.playhead {
 		return
 	}
-	if d.handed {
+	if d.handed && (d.gone == nil || d.gone.Test(uint(d.playhead))) {
 		d.bits.Clear(uint(d.playhead))
+		d.markGone(d.playhead, false)
 	}
-	if packet > d.playhead {
+	if d.gone != nil {
+		d.missGone(packet, d.playhead)
+	} else if packet > d.playhead {
 		d.drop(d.playhead, packet)
 		d.bits.SetRange(uint(d.playhead), uint(packet))
 	} else {

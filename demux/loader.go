@@ -16,12 +16,10 @@ const (
 func (d *Demux) Load(packet int, payload []byte) (Outcome, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	switch {
-	case d.closed:
-		return 0, ErrClosed
-	case packet < 0 || packet >= d.packets+d.extra, len(payload) < d.length(packet), len(payload) > d.packetSize:
-		return 0, ErrPacket
-	case d.bits.Test(uint(packet)):
+	if err := d.check(packet, payload); err != nil {
+		return 0, err
+	}
+	if d.bits.Test(uint(packet)) {
 		return Duplicate, nil
 	}
 
@@ -29,17 +27,32 @@ func (d *Demux) Load(packet int, payload []byte) (Outcome, error) {
 	if d.waiting && packet == d.playhead {
 		copy(d.display, payload)
 		d.handed, outcome = true, HandedOff
+		d.markGone(packet, true)
 		d.wakeDisplayer()
-	} else {
-		address, err := d.store.Put(d.zone(packet), payload)
-		if err != nil {
-			return 0, err
-		}
-		d.addresses.set(packet, address)
-		d.held++
+	} else if err := d.put(packet, payload); err != nil {
+		return 0, err
 	}
 	d.bits.Set(uint(packet))
 	return outcome, nil
+}
+
+func (d *Demux) check(packet int, payload []byte) error {
+	switch {
+	case d.closed:
+		return ErrClosed
+	case packet < 0 || packet >= d.packets+d.extra, len(payload) < d.length(packet), len(payload) > d.packetSize:
+		return ErrPacket
+	}
+	return nil
+}
+
+func (d *Demux) put(packet int, payload []byte) error {
+	address, err := d.store.Put(d.zone(packet), payload)
+	if err == nil {
+		d.addresses.set(packet, address)
+		d.held++
+	}
+	return err
 }
 
 func (d *Demux) zone(packet int) int {
@@ -50,10 +63,13 @@ func (d *Demux) zone(packet int) int {
 }
 
 // Drop frees the buffers of packets first to end-1 and clears their bits, so
-// that they can be loaded again. It returns how many were held.
+// that they can be loaded again. It returns how many were held. It leaves alone what the displayer has had.
 func (d *Demux) Drop(first, end int) int {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	if first = max(first, d.playhead); d.handed && first == d.playhead {
+		first++
+	}
 	return d.drop(first, end)
 }
 
@@ -81,8 +97,9 @@ func (d *Demux) free(address Address) {
 func (d *Demux) Skip(packet int) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if packet >= 0 && packet < d.packets {
+	if packet >= 0 && packet < d.packets && !d.bits.Test(uint(packet)) {
 		d.bits.Set(uint(packet))
+		d.markGone(packet, true)
 		d.wakeDisplayer()
 	}
 }
