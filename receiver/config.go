@@ -40,6 +40,13 @@ type Config struct {
 
 	// Start is the playing time at which to begin.
 	Start time.Duration
+	// KeyFrames makes Start and [Stream.SeekTime] land on the key frame at or before the time, and
+	// Read give the program tables first. It has no effect at time zero, or unless the title is MPEG-TS.
+	KeyFrames bool
+	// Rewind is the playing time that is kept behind the playhead, so that a seek back into it needs no
+	// wait and no network. With any Rewind, what a seek forward passes is kept too. Both count
+	// towards BufferSize, and give way to what is yet to be played.
+	Rewind time.Duration
 	// Instant plays at once, fetching what the broadcast has not brought yet.
 	// It has no effect on a title without repair.
 	Instant bool
@@ -57,7 +64,8 @@ type Config struct {
 	Transport http.RoundTripper
 
 	// Events, if set, is sent what happens. A send never blocks: what does not fit
-	// is dropped and counted, so give the channel a buffer. It is never closed.
+	// is dropped and counted, so give the channel a buffer. It is never closed;
+	// [Stream.Events] is a sequence that ends.
 	Events chan<- Event
 	// Logger takes warnings and remarks. Default: none.
 	Logger *slog.Logger

@@ -50,3 +50,54 @@ func ExampleDiscover() {
 	}
 	// Output: "sintel", 100000 bytes on 6 groups
 }
+
+func ExampleWatch() {
+	ctx, config := context.Background(), inMemory()
+	for catalog, err := range receiver.Watch(ctx, config) {
+		if err != nil {
+			log.Fatal(err)
+		}
+		title, err := receiver.Find(ctx, catalog.Titles[0].Name, config)
+		if err != nil {
+			log.Fatal(err)
+		}
+		guide, err := receiver.FindGuide(ctx, title, receiver.GuideDetails|receiver.GuidePoster, config)
+		fmt.Printf("new: %q; a poster of %d bytes, %v\n", catalog.Added, len(guide.Poster), err)
+		break // a menu would go on
+	}
+	// Output: new: ["sintel"]; a poster of 0 bytes, <nil>
+}
+
+func ExampleStream_Events() {
+	ctx, config := context.Background(), inMemory()
+	config.Rewind, config.KeyFrames = time.Minute, true
+	title, err := receiver.Find(ctx, "sintel", config)
+	if err != nil {
+		log.Fatal(err)
+	}
+	stream, err := receiver.Tune(ctx, title, config)
+	if err != nil {
+		log.Fatal(err)
+	}
+	go func() { // the remote control
+		defer stream.Close()
+		_, _ = io.Copy(io.Discard, stream)
+		stream.Pause()
+		_, _ = stream.SeekTime(100 * time.Millisecond)
+		stream.Resume()
+	}()
+	for event := range stream.Events() { // ends with the stream
+		switch event.Kind {
+		case receiver.EventSought:
+			fmt.Println("sought, with a wait of", event.Duration)
+		case receiver.EventFinished, receiver.EventPaused, receiver.EventUnpaused, receiver.EventClosed:
+			fmt.Println(event.Kind)
+		}
+	}
+	// Output:
+	// finished
+	// paused
+	// sought, with a wait of 0s
+	// unpaused
+	// closed
+}

@@ -29,7 +29,7 @@ func (s *Stream) followHeadEnd(now time.Duration) {
 	s.fail(s.checkURLs())
 	s.repair.NewServer()
 	s.leases.NewServer()
-	s.playout.Shift(-s.buffer.SetDeadlines(title.Deadlines))
+	s.playout.Retime(s.buffer.SetDeadlines(title.Deadlines))
 	if sameBlocks && samePlan {
 		return
 	}

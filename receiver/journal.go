@@ -1,6 +1,7 @@
 package receiver
 
 import (
+	"sync"
 	"time"
 
 	"github.com/pagodacast/pagodacast/demux"
@@ -9,13 +10,29 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/playout"
 )
 
-// journal turns what the parts report into a viewing's counts and events.
+// recentEvents is how many events a journal remembers.
+const recentEvents = 256
+
+// journal turns what the parts report into a viewing's counts and events. The stream's lock guards it.
 type journal struct {
 	Stats
 	events chan<- Event
+	// recent is a ring of the last of count events.
+	recent  []Event
+	count   int
+	emitted sync.Cond
+	closed  bool
 }
 
 func (j *journal) emit(e Event) {
+	if j.closed {
+		return
+	}
+	if len(j.recent) < recentEvents {
+		j.recent = append(j.recent, e)
+	}
+	j.recent[j.count%recentEvents], j.count, j.closed = e, j.count+1, e.Kind == EventClosed
+	j.emitted.Broadcast()
 	if j.events == nil {
 		return
 	}
@@ -24,6 +41,19 @@ func (j *journal) emit(e Event) {
 	default:
 		j.DroppedEvents++
 	}
+}
+
+// await returns the event with that number, once there is one, and counts on. Below zero it begins with the oldest.
+func (j *journal) await(next *int) Event {
+	for max(*next, 0) == j.count {
+		j.emitted.Wait()
+	}
+	oldest := j.count - len(j.recent)
+	if *next >= 0 {
+		j.DroppedEvents += int64(max(oldest-*next, 0))
+	}
+	*next = max(*next, oldest) + 1
+	return j.recent[(*next-1)%recentEvents]
 }
 
 func (j *journal) loaded(group *GroupStats, outcome demux.Outcome) {
@@ -57,9 +87,8 @@ func (j *journal) repaired(now time.Duration, offset, bytes int64) {
 	j.emit(Event{Kind: EventRepaired, At: now, Offset: offset, Bytes: bytes})
 }
 
-func (j *journal) displayed(now time.Duration, title *catalog.Entry, report displayer.Report) {
-	j.Recovered += int64(len(report.Rebuilt))
-	for _, gap := range report.Gaps {
+func (j *journal) skipped(now time.Duration, title *catalog.Entry, gaps []displayer.Gap) {
+	for _, gap := range gaps {
 		offset, bytes := title.Extent(gap.First, gap.End)
 		j.Gaps++
 		j.SkippedBytes += bytes

@@ -46,7 +46,7 @@ func (s *Stream) askForRepair(now time.Duration) (next time.Duration) {
 		s.config.Logger.Warn("a group brings nothing, so its part is fetched by HTTP; `pagodacast doctor` may say why", "group", listGroups(dead))
 	}
 	next = s.repair.Update(now, repair.Outlook{
-		Position: s.playout.Position(now), Grace: s.tuner.Grace(), Groups: s.tuner,
+		Position: s.playout.Position(now), Grace: s.tuner.Grace(), Groups: s.tuner, Urgent: s.playout.Hurries(),
 		Ahead: s.playout.Zero() < s.tuner.Zero(now)-cadence.Fast,
 	})
 	for {
@@ -61,12 +61,13 @@ func (s *Stream) askForRepair(now time.Duration) (next time.Duration) {
 
 // fetch is a job: it starts outside the stream's lock.
 func (s *Stream) fetch(source *web.Source, wanted repair.Range, witnesses []repair.Witness) {
+	began := s.clock.Now()
 	payloads, err := source.Fetch(s.ctx, wanted, witnesses)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	defer s.hurry.Raise()
 	now := s.clock.Now()
-	switch s.repair.Ended(); {
+	switch s.repair.Ended(now - began); {
 	case s.ctx.Err() != nil || source != s.source:
 	case err != nil:
 		s.journal.RepairErrors++

@@ -10,14 +10,14 @@ import (
 // round does everything but reading, on the stream's one goroutine, and returns when it is next due.
 func (s *Stream) round() time.Duration {
 	s.mu.Lock()
-	next := cadence.Never
+	next, wasWaiting := cadence.Never, s.playout.State() == playout.Waiting
 	if s.failure == nil {
 		next = s.step(s.clock.Now())
 	}
 	if s.failure != nil {
 		s.leaveAll(s.clock.Now())
 	}
-	if s.failure != nil || s.playout.State() != playout.Waiting && s.buffer.Frontier() > s.buffer.Playhead() {
+	if playing := s.playout.State() != playout.Waiting && !s.paused; s.failure != nil || playing && (s.buffer.Frontier() > s.buffer.Playhead() || wasWaiting) {
 		s.readable.Raise()
 	}
 	jobs := s.jobs
@@ -35,6 +35,7 @@ func (s *Stream) round() time.Duration {
 func (s *Stream) step(now time.Duration) (next time.Duration) {
 	s.drain()
 	s.buffer.Tidy(now - s.pacer.Last())
+	s.trim(now)
 	s.journal.PeakBuffer = max(s.journal.PeakBuffer, s.buffer.Bytes())
 	s.followHeadEnd(now)
 	s.leanOnRepair(now)
@@ -60,7 +61,7 @@ func (s *Stream) play(now time.Duration) (next time.Duration) {
 }
 
 func (s *Stream) supply(now time.Duration) playout.Supply {
-	return playout.Supply{Zero: s.tuner.Zero(now), Known: s.tuner.Known(), Repair: s.repairWorks()}
+	return playout.Supply{Zero: s.tuner.Zero(now), Known: s.tuner.Known(), Repair: s.repairWorks(), Undecided: s.aim.awaitsIndex}
 }
 
 // tune joins and leaves groups. Announcements are heard for as long as anything is missing.
@@ -82,6 +83,7 @@ func (s *Stream) tune(now time.Duration) (next time.Duration) {
 // restartPlan runs the reception plan afresh for what is missing from the playhead on.
 func (s *Stream) restartPlan(now time.Duration) {
 	s.buffer.TakeMissingAgain()
+	s.buffer.AbandonPassed()
 	s.buffer.SetHorizon(s.tuner.FreshHorizon(s.playout.State() == playout.Waiting))
 	s.tuner.Restart(now)
 	s.obeyTuner(now)

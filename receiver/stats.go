@@ -3,6 +3,8 @@ package receiver
 import (
 	"net/netip"
 	"time"
+
+	"github.com/pagodacast/pagodacast/receiver/internal/playout"
 )
 
 // State is where a viewing stands.
@@ -13,12 +15,14 @@ const (
 	Waiting  State = iota // for the first byte, after Tune or a seek
 	Playing               // every byte so far was there when due
 	Stalled               // a byte is overdue
-	Paused                // the reader is away
+	Paused                // [Stream.Pause] was called, or the reader is away
 	Finished              // Read has reached the end
+	Failed                // reception has ended in an error, which Read returns after what is playable
+	Closed                // the stream was closed, or its context ended, before it had finished or failed
 )
 
 func (s State) String() string {
-	return nameOf(int(s), "waiting", "playing", "stalled", "paused", "finished")
+	return nameOf(int(s), "waiting", "playing", "stalled", "paused", "finished", "failed", "closed")
 }
 
 func nameOf(i int, names ...string) string {
@@ -53,6 +57,8 @@ type Stats struct {
 
 	// Buffer is the bytes held now, and PeakBuffer the most so far.
 	Buffer, PeakBuffer int64
+	// Kept is the part of Buffer that lies behind the playhead, for Config.Rewind.
+	Kept int64
 	// Evicted counts packets that were dropped or refused because the buffer was full or its disk behind.
 	Evicted int64
 
@@ -69,7 +75,7 @@ type Stats struct {
 	KernelDrops int64
 	// Rejoins counts the times that a silent group was left and joined again.
 	Rejoins int
-	// DroppedEvents counts the events that did not fit Config.Events.
+	// DroppedEvents counts the events that did not fit Config.Events, or that a loop over [Stream.Events] was too slow for.
 	DroppedEvents int64
 
 	// MaxGroups is the most groups of the title that were joined at once.
@@ -96,19 +102,14 @@ func (s *Stream) Stats() Stats {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now, stats := s.clock.Now(), s.journal.Stats
-	stats.State, stats.Elapsed = State(s.playout.State()), now
-	stats.Buffer, stats.Evicted = s.buffer.Bytes(), s.buffer.Dropped()
+	stats.State, stats.Elapsed, stats.Position = s.state(), now, s.position(min(now, s.closedAt))
+	stats.Buffer, stats.Kept, stats.Evicted = s.buffer.Bytes(), s.buffer.KeptBytes(), s.buffer.Dropped()
 	stats.PeakBuffer = max(stats.PeakBuffer, stats.Buffer)
-	stats.Position = Title{s.title}.TimeAt(stats.Offset)
-	switch {
-	case s.finished:
-		stats.State = Finished
-	case stats.State == Waiting:
-		stats.StartsIn = max(s.playout.StartsAt(now, s.supply(now))-now, 0)
-	case stats.State == Stalled:
+	switch state := s.playout.State(); {
+	case state == playout.Stalled:
 		stats.StallTime += s.pacer.Last() - s.playout.StallStart()
-	default:
-		stats.Position = min(stats.Position, now-s.playout.Zero())
+	case state == playout.Waiting && stats.State <= Paused:
+		stats.StartsIn = s.startsIn(now)
 	}
 	stats.Groups = make([]GroupStats, len(s.loaders))
 	for i, l := range s.loaders {
@@ -117,4 +118,37 @@ func (s *Stream) Stats() Stats {
 		g.Joined, g.FirstPacket, g.Lost = l.group.Wanted(), l.group.FirstPacket(), l.group.Lost()
 	}
 	return stats
+}
+
+func (s *Stream) state() State {
+	switch {
+	case s.outcome != Waiting:
+		return s.outcome
+	case s.failure != nil:
+		return Failed
+	case s.ctx.Err() != nil:
+		return Closed
+	case s.paused:
+		return Paused
+	}
+	return State(s.playout.State())
+}
+
+// position is where the viewer is: at the playback clock, unless the reader is behind it.
+func (s *Stream) position(now time.Duration) time.Duration {
+	if s.aim.pending {
+		return s.aim.position
+	}
+	position := s.title.TimeAt(s.journal.Offset)
+	if state := s.playout.State(); s.outcome == Waiting && (state == playout.Playing || state == playout.Paused) {
+		return min(position, s.playout.Clock(now))
+	}
+	return position
+}
+
+func (s *Stream) startsIn(now time.Duration) time.Duration {
+	if s.aim.pending && !s.repairWorks() {
+		return s.waitAt(now, s.aim.position)
+	}
+	return max(s.playout.StartsAt(now, s.supply(now))-now, 0)
 }

@@ -23,7 +23,7 @@ func newBuffer(t *catalog.Entry, c Config, canRepair bool) (*buffer.Buffer, erro
 	if err != nil {
 		return nil, err
 	}
-	return buffer.New(&t.Announcement, store, limit)
+	return buffer.New(&t.Announcement, store, limit, c.Rewind > 0)
 }
 
 func newStore(c Config, packetSize int, limit int64) (demux.Store, error) {

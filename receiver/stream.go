@@ -13,6 +13,7 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 	"github.com/pagodacast/pagodacast/receiver/internal/clock"
 	"github.com/pagodacast/pagodacast/receiver/internal/displayer"
+	"github.com/pagodacast/pagodacast/receiver/internal/landing"
 	"github.com/pagodacast/pagodacast/receiver/internal/lease"
 	"github.com/pagodacast/pagodacast/receiver/internal/playout"
 	"github.com/pagodacast/pagodacast/receiver/internal/repair"
@@ -23,7 +24,7 @@ import (
 // Stream is one viewing of a title: an [io.ReadSeekCloser] of its bytes. One
 // goroutine reads; the other methods may be called from any, even during a Read.
 //
-// To pause, stop reading. The stream goes on buffering up to its cap.
+// To pause, call [Stream.Pause] or just stop reading. The stream goes on buffering up to its cap.
 type Stream struct {
 	config   Config
 	clock    clock.Clock
@@ -34,8 +35,10 @@ type Stream struct {
 	readable clock.Signal // wakes the reader
 	closeErr error        // set as the loop ends
 
-	reading   sync.Mutex // guards displayer, and comes before mu
+	reading   sync.Mutex // guards these, and comes before mu
 	displayer *displayer.Displayer
+	scout     *landing.Scout // nil without Config.KeyFrames
+	scouted   []byte
 
 	mu        sync.Mutex
 	title     catalog.Entry
@@ -53,8 +56,13 @@ type Stream struct {
 	witnesses repair.Witnesses
 	jobs      []func() // requests to start once mu is released
 	journal   journal
-	finished  bool
-	failure   error
+	aim       aim
+	paused    bool
+	deadline  time.Duration // of Read
+	// outcome is Finished or Failed once Read has reached the end, until the next seek. Otherwise it is zero.
+	outcome  State
+	closedAt time.Duration
+	failure  error
 }
 
 // Tune joins the title's groups and returns at once; the first Read does the
@@ -74,6 +82,8 @@ func Tune(ctx context.Context, title Title, c Config) (*Stream, error) {
 		return nil, fmt.Errorf("%w: the zero Title; get one from Find or Discover", ErrInvalidTitle)
 	case title.entry.Sealed && c.Key.IsZero():
 		return nil, keyError(c.Key)
+	case c.Rewind < 0:
+		return nil, fmt.Errorf("Config.Rewind is %v; give zero or more", c.Rewind)
 	case c.Start < 0 || c.Start >= title.Duration():
 		return nil, fmt.Errorf("the start, %v, is outside the title, which plays for %v", c.Start, title.Duration().Round(time.Millisecond))
 	}
@@ -83,7 +93,7 @@ func Tune(ctx context.Context, title Title, c Config) (*Stream, error) {
 		return nil, err
 	}
 	s.ctx, s.cancel = context.WithCancelCause(ctx)
-	if err := s.begin(title.OffsetAt(c.Start)); err != nil {
+	if err := s.begin(); err != nil {
 		s.cancel(err)
 		s.release()
 		return nil, errors.Join(err, s.closeErr)
@@ -107,8 +117,9 @@ func newStream(title catalog.Entry, c Config, timer clock.Clock) (s *Stream, err
 		web:     web.NewClient(c.Transport, c.RepairHosts, wire.Key(c.Key)),
 		opener:  wire.Opener{Key: wire.Key(c.Key)},
 		watch:   catalog.NewWatch(title, c.Announce, wire.Key(c.Key)),
-		journal: journal{events: c.Events},
+		journal: journal{events: c.Events}, deadline: cadence.Never, closedAt: cadence.Never,
 	}
+	s.journal.emitted.L = &s.mu
 	if err = s.checkURLs(); err != nil {
 		return nil, err
 	}
@@ -118,11 +129,10 @@ func newStream(title catalog.Entry, c Config, timer clock.Clock) (s *Stream, err
 	random := timer.Random(uint64(title.Content))
 	s.repair, s.leases = repair.New(s.buffer, random), lease.New(random)
 	s.playout = playout.New(s.buffer, c.OnStall == StallSkip)
-	s.displayer = displayer.New(title, s.buffer.Demux(), func() *wire.Geometry {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		return s.buffer.Geometry()
-	})
+	s.displayer = displayer.New(title, s.buffer.Demux(), displayed{s})
+	if c.KeyFrames {
+		s.scout = landing.NewScout(title)
+	}
 	s.aerial = newAerial(c, timer, s.watch.Take)
 	s.repair.NewServer()
 	s.makeLoaders()
@@ -130,14 +140,15 @@ func newStream(title catalog.Entry, c Config, timer clock.Clock) (s *Stream, err
 }
 
 // begin starts the viewing and makes its first joins, whose failure is Tune's.
-func (s *Stream) begin(offset int64) error {
+func (s *Stream) begin() error {
 	if s.config.Instant && s.source == nil {
 		s.config.Logger.Warn("instant start needs repair, which this viewing lacks; waiting for the broadcast")
 	}
-	offset = min(offset, s.title.Bytes(s.buffer.Packets()-1))
-	s.moveTo(offset)
+	s.wantIndex()
+	offset := min(s.aimAt(s.config.Start), s.title.Bytes(s.buffer.Packets()-1))
+	s.moveTo(offset, s.target(offset))
 	s.restartPlan(0)
-	s.playout.Cue(0, s.config.Instant || offset > 0)
+	s.playout.Cue(0, s.config.Instant || s.config.Start > 0)
 	s.tune(s.clock.Now())
 	for _, g := range s.tuner.Groups() {
 		if g.Err() != nil {
@@ -170,11 +181,16 @@ func (s *Stream) release() {
 	s.mu.Unlock()
 	s.web.Close()
 	s.closeErr = s.buffer.Close()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.closedAt = s.clock.Now()
+	s.journal.emit(Event{Kind: EventClosed, At: s.closedAt, Offset: s.journal.Offset})
 }
 
 // fail ends reception if err is not nil. The reader gets what is playable, then the first such error.
 func (s *Stream) fail(err error) {
-	if s.failure == nil {
+	if err != nil && s.failure == nil && s.ctx.Err() == nil {
 		s.failure = err
+		s.journal.emit(Event{Kind: EventFailed, At: s.clock.Now(), Offset: s.journal.Offset, Err: err})
 	}
 }

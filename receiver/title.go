@@ -1,6 +1,7 @@
 package receiver
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"net/netip"
@@ -71,18 +72,36 @@ func (t Title) BufferAt(position time.Duration) int64 {
 
 // TimeAt is the playing time at which the byte at an offset is due.
 func (t Title) TimeAt(offset int64) time.Duration {
-	if t.entry.IsZero() || offset >= t.entry.Size {
-		return t.Duration()
+	if t.IsZero() {
+		return 0
 	}
-	return t.entry.Deadlines.Due(int(max(offset, 0) / int64(t.entry.PacketSize)))
+	return t.entry.TimeAt(offset)
 }
 
 // OffsetAt is the offset of the first packet that is due at or after a playing time.
 func (t Title) OffsetAt(position time.Duration) int64 {
-	if t.entry.IsZero() || position <= 0 {
+	if t.IsZero() {
 		return 0
 	}
-	return min(t.entry.Bytes(t.entry.Deadlines.DueBy(position-1)), t.entry.Size)
+	return t.entry.OffsetAt(position)
+}
+
+// IsZero reports whether t is no title.
+func (t Title) IsZero() bool { return t.entry.IsZero() }
+
+// Equal reports whether both are the same announcement from the same sender, whether heard or read from JSON.
+// A title whose plan, URLs or guide have changed is not equal; [Title.SHA256] tells whether the film is the same.
+func (t Title) Equal(other Title) bool {
+	a, b := &t.entry, &other.entry
+	return a.Sender == b.Sender && a.Sealed == b.Sealed && bytes.Equal(a.Marshal(), b.Marshal())
+}
+
+// String is the name, quoted so that it is safe to print, and the playing time.
+func (t Title) String() string {
+	if t.IsZero() {
+		return "no title"
+	}
+	return fmt.Sprintf("%q (%v)", t.Name(), t.Duration().Round(time.Second))
 }
 
 // maxTitleJSON is well above the JSON form of the largest announcement.

@@ -138,6 +138,7 @@ func (g *gateway) stream(w http.ResponseWriter, r *http.Request) {
 			http.Error(w, "start must be a time within the title, like 35m", http.StatusBadRequest)
 			return
 		}
+		config.KeyFrames = true
 	}
 	w.Header().Set("Content-Type", "video/mp2t")
 	w.Header().Set("X-Content-Type-Options", "nosniff")

@@ -69,7 +69,8 @@ func TestFFmpegPlaysFromTheGatewaysPlaylist(t *testing.T) {
 		t.Fatalf("the playlist is %q, want %q", got, want)
 	}
 	decoder := decodeOn(t, box, "-i", url)
-	if tail := g.get(url+"?start=2s", http.StatusOK); tail == "" || len(tail) > len(f.content)/2 || !strings.HasSuffix(f.content, tail) {
+	// The film's only key frame follows its first three packets, of which two are the PAT and the PMT.
+	if tail := g.get(url+"?start=2s", http.StatusOK); tail != f.content[188:] {
 		t.Errorf("starting at 2 s gave %d of %d bytes", len(tail), len(f.content))
 	}
 	decodedCleanly(t, decoder, length)

@@ -138,8 +138,8 @@ func (v *viewingMonitor) health() error {
 	if stream == nil {
 		return errors.New("looking for the title")
 	}
-	if stream.Stats().State == receiver.Stalled {
-		return errors.New("stalled")
+	if state := stream.Stats().State; state == receiver.Stalled || state == receiver.Failed {
+		return errors.New(state.String())
 	}
 	return nil
 }

@@ -38,7 +38,7 @@ func recvCommand() *cobra.Command {
 	flags.StringVarP(&f.output, "output", "o", "", "`FILE` to write, - for standard output, or udp://HOST:PORT")
 	flags.StringVar(&f.report, "report", "", "write a JSON report to `FILE`")
 	flags.StringVar(&f.titleFile, "title-file", "", "take the title from `FILE`, saved from list --json, and not from the air")
-	flags.Var(flagvalue.Time(&f.Base.Start), "start", "begin at this playing time, like 35m")
+	flags.Var(flagvalue.Time(&f.Base.Start), "start", "begin at the key frame at or before this playing time, like 35m")
 	flags.BoolVar(&f.Base.Pace, "pace", false, "write each byte when it is due, not as soon as it is there")
 	flags.StringVar(&f.metrics, "metrics", "", "serve /metrics and /healthz at `ADDR`, like :9100")
 	f.addViewing(cmd)
@@ -66,6 +66,7 @@ func (f *recvFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	config.KeyFrames = config.Start > 0
 	udp, isUDP := out.(*udpOutput)
 	if isUDP {
 		config.Pace = true

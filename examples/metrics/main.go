@@ -48,8 +48,8 @@ func main() {
 	// 3. Serve them, and a health check.
 	http.Handle("GET /metrics", promhttp.Handler())
 	http.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		if stream.Stats().State == receiver.Stalled {
-			http.Error(w, "stalled", http.StatusServiceUnavailable)
+		if state := stream.Stats().State; state == receiver.Stalled || state == receiver.Failed {
+			http.Error(w, state.String(), http.StatusServiceUnavailable)
 		}
 	})
 	server := &http.Server{Addr: os.Args[3], ReadTimeout: 10 * time.Second, WriteTimeout: 10 * time.Second}

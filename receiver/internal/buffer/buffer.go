@@ -45,12 +45,14 @@ type Buffer struct {
 	// dropped counts packets that were wanted but evicted or refused.
 	dropped int64
 
+	window            window
 	rebuilt, repaired packetSet
 }
 
 // New makes a buffer for a title in a store of at most limit bytes. It owns the store, even if it fails.
-func New(a *wire.Announcement, store demux.Store, limit int64) (*Buffer, error) {
-	d, err := demux.New(demux.Config{Size: a.Size, PacketSize: a.PacketSize, Store: store})
+// With rewind it keeps what lies behind the playhead, until [Buffer.Trim] or the cap says otherwise.
+func New(a *wire.Announcement, store demux.Store, limit int64, rewind bool) (*Buffer, error) {
+	d, err := demux.New(demux.Config{Size: a.Size, PacketSize: a.PacketSize, Store: store, KeepPlayed: rewind})
 	if err != nil {
 		_ = store.Close()
 		return nil, err
@@ -59,7 +61,7 @@ func New(a *wire.Announcement, store demux.Store, limit int64) (*Buffer, error) 
 	b := &Buffer{
 		demux: d, curve: a.Deadlines, packets: packets, packetSize: a.PacketSize,
 		capacity: int(min(limit/int64(a.PacketSize), wire.MaxPackets)),
-		horizon:  packets, room: float64(packets), missingAgain: packets,
+		horizon:  packets, room: float64(packets), missingAgain: packets, window: window{on: rewind},
 	}
 	b.SetBlocks(a.Blocks)
 	return b, nil
@@ -87,11 +89,7 @@ func (b *Buffer) SetDeadlines(curve wire.Curve) time.Duration {
 // Tidy follows up a round of loading, which came that long after the one before.
 func (b *Buffer) Tidy(elapsed time.Duration) {
 	playhead := b.demux.Playhead()
-	played := b.geometry.Parity()
-	if playhead < b.packets {
-		played = b.geometry.OfData(playhead).FirstParity
-	}
-	if played > b.parityFloor {
+	if played := b.parityBefore(playhead); played > b.parityFloor {
 		b.demux.Drop(b.packets+b.parityFloor, b.packets+played)
 		b.parityFloor = played
 	}
@@ -124,12 +122,17 @@ func (b *Buffer) Seek(packet, sought int) {
 	if b.sought = sought; packet == b.demux.Playhead() {
 		return
 	}
-	passed := uint(max(packet, b.demux.Playhead()))
+	from := b.demux.Playhead()
+	passed := uint(max(packet, from))
 	for i, found := b.givenUp.NextSet(0); found && i < passed; i, found = b.givenUp.NextSet(i) {
 		b.givenUp.Clear(i)
 	}
 	b.demux.Seek(packet)
 	b.floor, b.frontier, b.parityFloor = packet, packet, 0
+	block := b.geometry.OfData(packet)
+	if b.window.follow(packet > from, packet, block); b.window.on {
+		b.parityFloor = block.FirstParity // what is passed keeps its parity
+	}
 	b.missingAgain, b.room = min(b.missingAgain, packet), float64(b.packets)
 	b.Tidy(0)
 }

@@ -1,9 +1,11 @@
 package buffer_test
 
 import (
+	"slices"
 	"testing"
 	"time"
 
+	"github.com/pagodacast/pagodacast/demux"
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver/internal/buffer"
 	"github.com/pagodacast/pagodacast/receiver/internal/parttest"
@@ -95,7 +97,7 @@ func TestASliceTellsWherePacketsCameFrom(t *testing.T) {
 	b := parttest.Buffer(t, parttest.Room)
 	parttest.Load(t, b, 0, 5)
 	parttest.Play(t, b, 3)
-	b.MarkRebuilt(1)
+	b.Rebuilt(1, parttest.Payload(1))
 	if _, err := b.LoadRepaired(4, [][]byte{parttest.Payload(4), parttest.Payload(5)}); err != nil {
 		t.Fatal(err)
 	}
@@ -118,6 +120,53 @@ func TestTheCapThatATitleNeeds(t *testing.T) {
 		title.Reception.PeakBuffer = c.peak
 		if got := buffer.Needed(&title.Announcement, false, c.repair); got != c.packets*parttest.PacketSize {
 			t.Errorf("%s: %d bytes", name, got)
+		}
+	}
+}
+
+func TestWhatIsKeptBehindThePlayhead(t *testing.T) {
+	for name, c := range map[string]struct {
+		room         int
+		then         func(*buffer.Buffer)
+		held, wanted int
+	}{
+		"all that was played":       {120, func(*buffer.Buffer) {}, 0, 0},
+		"whole blocks after a trim": {120, func(b *buffer.Buffer) { b.Trim(1500*time.Millisecond, 100) }, 10, 10},
+		"back to a key frame":       {120, func(b *buffer.Buffer) { b.Trim(2*time.Second, 5) }, 0, 0},
+		"the oldest gives way":      {35, func(b *buffer.Buffer) { parttest.Load(t, b, 90, 100) }, 10, 10},
+		"all gives way":             {30, func(b *buffer.Buffer) { parttest.Load(t, b, 70, 95) }, 25, 25},
+		"a jump, and then a trim":   {120, func(b *buffer.Buffer) { b.Seek(60, 60); b.Trim(5*time.Second, 100) }, 60, 0},
+		"what it passed arrives":    {120, func(b *buffer.Buffer) { b.Seek(60, 60); parttest.Load(t, b, 30, 60) }, 0, 0},
+		"but does not fit":          {35, func(b *buffer.Buffer) { b.Seek(60, 60); parttest.Load(t, b, 60, 90); parttest.Load(t, b, 30, 40) }, 60, 40},
+		"or is abandoned":           {120, func(b *buffer.Buffer) { b.Seek(60, 60); b.AbandonPassed() }, 60, 60},
+	} {
+		b := parttest.Rewinding(t, c.room)
+		parttest.Load(t, b, 0, 30)
+		parttest.Play(t, b, 25)
+		c.then(b)
+		if held, wanted := b.Behind(); held != c.held || wanted != c.wanted || b.Dropped() != 0 {
+			t.Errorf("%s: held from %d, wanted from %d, %d dropped", name, held, wanted, b.Dropped())
+		}
+	}
+}
+
+// BenchmarkRewind goes from the end of a two-hour film at 5 Mb/s, all of which is kept, to its start and back.
+func BenchmarkRewind(b *testing.B) {
+	const packets = 3_420_000
+	title := wire.Announcement{Size: packets * 4, PacketSize: 4, Blocks: []wire.BlockRun{{Blocks: packets / 200, Data: 200, Parity: 12}}, Deadlines: wire.ConstantRate(packets, 2*time.Hour)}
+	kept, err := buffer.New(&title, demux.NewMemoryStore(4, title.Size), title.Size, true)
+	if err != nil {
+		b.Fatal(err)
+	}
+	defer kept.Close()
+	if fitted, err := kept.LoadRepaired(0, slices.Repeat([][]byte{parttest.Payload(0)}, packets)); !fitted {
+		b.Fatal(err)
+	}
+	for b.Loop() {
+		kept.Seek(packets-1, packets-1)
+		held, _ := kept.Behind()
+		if kept.Seek(kept.Via(0, held, false), 0); held != 0 || !kept.Complete() {
+			b.Fatal("the film was not kept")
 		}
 	}
 }

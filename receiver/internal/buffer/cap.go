@@ -90,7 +90,7 @@ func (b *Buffer) evictAfter(block wire.Block) bool {
 func (b *Buffer) growRoom(playhead int, elapsed time.Duration) {
 	if b.fullAt > 0 && playhead != b.roomFor {
 		b.roomFor = playhead
-		free := float64(max(b.fullAt-b.demux.Held(), 0))
+		free := float64(max(b.fullAt-b.heldAhead(), 0))
 		b.room = min(max(b.room+free*elapsed.Seconds(), float64(playhead+b.SureRoom())), float64(b.packets))
 	}
 }

@@ -61,13 +61,18 @@ func (b *Buffer) load(block wire.Block, packet int, payload []byte) (demux.Outco
 	if block.FirstData >= b.KeepEnd() {
 		return 0, nil
 	}
+	if b.window.on && block.DataEnd() <= b.demux.Playhead() {
+		return b.loadPassed(block, packet, payload)
+	}
 	for {
 		outcome, err := b.demux.Load(packet, payload)
 		switch {
 		case err == nil:
-			b.top = max(b.top, block.FirstData)
+			if b.top = max(b.top, block.FirstData); outcome == demux.HandedOff {
+				b.keep(packet, payload)
+			}
 			return outcome, nil
-		case errors.Is(err, demux.ErrFull) && b.evictAfter(block):
+		case errors.Is(err, demux.ErrFull) && (b.forgetBefore(b.packets) || b.evictAfter(block)):
 		case errors.Is(err, demux.ErrFull), errors.Is(err, demux.ErrBusy):
 			b.dropped++
 			return 0, nil

@@ -19,8 +19,11 @@ func (b *Buffer) Slice(index, count int) Slice {
 	}
 }
 
-// MarkRebuilt notes that a packet came from parity.
-func (b *Buffer) MarkRebuilt(packet int) { b.rebuilt.mark(packet, b.packets) }
+// Rebuilt is told of a packet that the displayer has made from parity, and played.
+func (b *Buffer) Rebuilt(packet int, payload []byte) {
+	b.rebuilt.mark(packet, b.packets)
+	b.keep(packet, payload)
+}
 
 // packetSet takes no memory until it is used.
 type packetSet struct{ bits *bitset.BitSet }

@@ -25,8 +25,8 @@ func (b *Buffer) Frontier() int { return b.frontier }
 // Complete reports whether all the rest of the title can be played.
 func (b *Buffer) Complete() bool { return b.frontier == b.packets }
 
-// NextMissing is the first data packet from this one on that is neither held nor played.
-func (b *Buffer) NextMissing(from int) int { return b.demux.NextMissing(from) }
+// NextMissing is the first data packet from this one on that is neither held, played nor abandoned.
+func (b *Buffer) NextMissing(from int) int { return b.demux.NextMissing(max(from, b.window.wanted)) }
 
 // Bytes is how much is held.
 func (b *Buffer) Bytes() int64 { return int64(b.demux.Held()) * int64(b.packetSize) }
@@ -45,6 +45,25 @@ func (b *Buffer) BlockDue(packet int) time.Duration {
 	return b.curve.Due(b.geometry.OfData(packet).FirstData)
 }
 
+// Via is the packet at which the playhead takes up a seek to another. Parity rebuilds only whole
+// blocks, so a block with anything missing is gone through from its start, unseen. With repair that
+// is done only if the start is there. Held is as [Buffer.Behind] gives it.
+func (b *Buffer) Via(sought, held int, repair bool) int {
+	block, playhead := b.geometry.OfData(sought), b.demux.Playhead()
+	back := sought < playhead
+	whole := (!back || held <= sought) && b.demux.NextMissing(sought) >= block.DataEnd()
+	switch {
+	case block.Parity == 0 || whole || repair && (!back || held > block.FirstData):
+		return sought
+	case back:
+		return block.FirstData
+	}
+	return max(block.FirstData, playhead)
+}
+
+// DueAt is the playing time of a data packet, wherever the playhead is.
+func (b *Buffer) DueAt(packet int) time.Duration { return b.curve.Due(packet) }
+
 // parityOf bounds the demux's numbers for a block's parity.
 func (b *Buffer) parityOf(block wire.Block) (first, end int) {
 	return b.packets + block.FirstParity, b.packets + block.FirstParity + block.Parity
@@ -53,7 +72,10 @@ func (b *Buffer) parityOf(block wire.Block) (first, end int) {
 // surplus is how many more packets of a block are at hand than it has data.
 func (b *Buffer) surplus(block wire.Block) (surplus, missingData int) {
 	missingData = block.Data - b.demux.Count(block.FirstData, block.DataEnd())
-	unusable := min(max(b.floor-block.FirstData, 0), block.Data)
+	var unusable int
+	if block.FirstData < b.floor && b.floor < block.DataEnd() {
+		unusable = b.floor - block.FirstData
+	}
 	if end := min(uint(block.DataEnd()), b.givenUp.Len()); end > uint(block.FirstData) {
 		unusable += int(b.givenUp.OnesBetween(uint(block.FirstData), end))
 	}

@@ -7,6 +7,7 @@ package catalog
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
@@ -37,6 +38,22 @@ func (e *Entry) DatagramSize() int {
 // Extent is where the data packets first to end-1 lie among the title's bytes.
 func (e *Entry) Extent(first, end int) (offset, length int64) {
 	return e.Bytes(first), min(e.Bytes(end), e.Size) - e.Bytes(first)
+}
+
+// TimeAt is the playing time at which the byte at an offset is due.
+func (e *Entry) TimeAt(offset int64) time.Duration {
+	if offset >= e.Size {
+		return e.Deadlines.Duration()
+	}
+	return e.Deadlines.Due(int(max(offset, 0) / int64(e.PacketSize)))
+}
+
+// OffsetAt is the offset of the first packet that is due at or after a playing time.
+func (e *Entry) OffsetAt(position time.Duration) int64 {
+	if position <= 0 {
+		return 0
+	}
+	return min(e.Bytes(e.Deadlines.DueBy(position-1)), e.Size)
 }
 
 // SameFile reports whether both are the same bytes in the same packets.

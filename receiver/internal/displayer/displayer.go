@@ -16,19 +16,20 @@ import (
 
 // Displayer turns packets into the title's bytes.
 type Displayer struct {
-	title    catalog.Entry // for what never changes: size, packet size and hash
-	demux    *demux.Demux
-	geometry func() *wire.Geometry
+	title   catalog.Entry // for what never changes: size, packet size and hash
+	demux   *demux.Demux
+	viewing Viewing
 
 	offset  int64  // of the next byte to return
 	next    int    // the demux's playhead
-	pending []byte // what is left of the packet before it
+	pending []byte // what is left to show before it
+	preface []byte // what is to be shown before that, and is not the title's
 	discard int    // bytes from the next packet on that lie before a seek's target
 	stage   stage
 	hash    hash.Hash
 	hashed  int // packets, from the first, without a gap
 	gap     Gap
-	report  Report
+	gaps    []Gap
 	// failure is sticky: a packet that the store lost cannot be played around.
 	failure error
 }
@@ -38,20 +39,24 @@ type Limits struct {
 	Geometry *wire.Geometry
 	// PlayEnd and RebuildEnd bound the packets that may be played, and the blocks that may be rebuilt.
 	PlayEnd, RebuildEnd int
+	// Unseen says that the bytes are not for the viewer, and so do not count towards the hash.
+	Unseen bool
 }
 
 // Gap is the data packets First to End-1, which were left out.
 type Gap struct{ First, End int }
 
-// Report is what the displayer has done besides showing what was received.
-type Report struct {
-	Rebuilt []int
-	Gaps    []Gap
+// Viewing is what the displayer needs of the rest of a viewing while it works.
+type Viewing interface {
+	// Geometry is the one in use, which may have changed since the limits were given.
+	Geometry() *wire.Geometry
+	// Rebuilt is told of each packet that is shown from parity.
+	Rebuilt(packet int, payload []byte)
 }
 
-// New makes a displayer at the title's start. Geometry tells the one in use, which may change during a call.
-func New(title catalog.Entry, from *demux.Demux, geometry func() *wire.Geometry) *Displayer {
-	d := &Displayer{title: title, demux: from, geometry: geometry, hash: sha256.New()}
+// New makes a displayer at the title's start.
+func New(title catalog.Entry, from *demux.Demux, viewing Viewing) *Displayer {
+	d := &Displayer{title: title, demux: from, viewing: viewing, hash: sha256.New()}
 	d.stage.init(title.PacketSize)
 	return d
 }
@@ -59,11 +64,16 @@ func New(title catalog.Entry, from *demux.Demux, geometry func() *wire.Geometry)
 // Show fills p with what can be played. Held says that it stopped at the limit, and not for want of a packet.
 func (d *Displayer) Show(p []byte, limits Limits) (n int, held bool) {
 	for n < len(p) && d.failure == nil && !d.AtEnd() {
-		if len(d.pending) > 0 {
-			copied := copy(p[n:], d.pending)
-			n, d.pending, d.offset = n+copied, d.pending[copied:], d.offset+int64(copied)
-		} else if d.next >= limits.PlayEnd {
+		allowed := d.title.Bytes(limits.PlayEnd) - d.offset
+		if allowed <= 0 {
 			return n, true
+		}
+		if len(d.preface) > 0 {
+			copied := copy(p[n:], d.preface)
+			n, d.preface = n+copied, d.preface[copied:]
+		} else if len(d.pending) > 0 {
+			copied := copy(p[n:], d.pending[:min(int64(len(d.pending)), allowed)])
+			n, d.pending, d.offset = n+copied, d.pending[copied:], d.offset+int64(copied)
 		} else if !d.playNext(limits) {
 			break
 		}
@@ -93,7 +103,7 @@ func (d *Displayer) playNext(limits Limits) bool {
 		d.next, d.discard = packet+1, d.discard-discard
 		return true
 	case skipped:
-		d.report.Rebuilt = append(d.report.Rebuilt, packet)
+		d.viewing.Rebuilt(packet, d.stage.packet(packet))
 	case err != nil:
 		d.failure = err
 		return false
@@ -102,7 +112,7 @@ func (d *Displayer) playNext(limits Limits) bool {
 	}
 	d.endGap()
 	payload = d.stage.packet(packet)[:length]
-	if shown && packet == d.hashed {
+	if shown && !limits.Unseen && packet == d.hashed {
 		d.hash.Write(payload)
 		d.hashed++
 	}
@@ -123,7 +133,7 @@ func (d *Displayer) canRebuild(limits Limits) bool {
 	if d.failure = d.stage.gather(d.demux, block, limits.Geometry.Data()+block.FirstParity); d.failure != nil {
 		return false
 	}
-	return d.geometry() == limits.Geometry && d.stage.rebuild(block) // or the parity may be another code's
+	return d.viewing.Geometry() == limits.Geometry && d.stage.rebuild(block) // or the parity may be another code's
 }
 
 func (d *Displayer) widenGap(packet int) {
@@ -137,15 +147,15 @@ func (d *Displayer) widenGap(packet int) {
 // endGap reports the run of skipped packets that has just ended, if any.
 func (d *Displayer) endGap() {
 	if d.gap.First != d.gap.End {
-		d.report.Gaps, d.gap = append(d.report.Gaps, d.gap), Gap{}
+		d.gaps, d.gap = append(d.gaps, d.gap), Gap{}
 	}
 }
 
-// TakeReport returns what has happened since the last call. It is valid until the displayer next moves.
-func (d *Displayer) TakeReport() Report {
-	report := d.report
-	d.report = Report{report.Rebuilt[:0], report.Gaps[:0]}
-	return report
+// TakeGaps returns those that have ended since the last call. It is valid until the displayer next moves.
+func (d *Displayer) TakeGaps() []Gap {
+	gaps := d.gaps
+	d.gaps = d.gaps[:0]
+	return gaps
 }
 
 // Err is the store's failure, after which nothing more is shown.

@@ -32,6 +32,14 @@ func firstBlock(t *testing.T, lost ...int) *buffer.Buffer {
 	return b
 }
 
+type viewing struct {
+	geometry *wire.Geometry
+	rebuilt  []int
+}
+
+func (v *viewing) Geometry() *wire.Geometry     { return v.geometry }
+func (v *viewing) Rebuilt(packet int, _ []byte) { v.rebuilt = append(v.rebuilt, packet) }
+
 func TestWhatIsShown(t *testing.T) {
 	for name, c := range map[string]struct {
 		lost, givenUp       []int
@@ -39,56 +47,57 @@ func TestWhatIsShown(t *testing.T) {
 		newGeometry         bool
 		want                []byte
 		held                bool
-		report              Report
+		rebuilt             []int
+		gaps                []Gap
 	}{
 		"all that is there":           {playEnd: 100, want: parttest.Bytes(0, 10)},
 		"up to the limit":             {playEnd: 3, want: parttest.Bytes(0, 3), held: true},
 		"too soon to rebuild":         {lost: []int{4}, playEnd: 100, want: parttest.Bytes(0, 4)},
-		"rebuilt from played ones":    {lost: []int{4, 7}, playEnd: 100, rebuildEnd: 1, want: parttest.Bytes(0, 10), report: Report{Rebuilt: []int{4, 7}}},
+		"rebuilt from played ones":    {lost: []int{4, 7}, playEnd: 100, rebuildEnd: 1, want: parttest.Bytes(0, 10), rebuilt: []int{4, 7}},
 		"too many are lost":           {lost: []int{4, 5, 6}, playEnd: 100, rebuildEnd: 1, want: parttest.Bytes(0, 4)},
 		"the parity may be another's": {lost: []int{4}, playEnd: 100, rebuildEnd: 1, newGeometry: true, want: parttest.Bytes(0, 4)},
 		"a gap": {
 			lost: []int{4, 5, 6}, givenUp: []int{4, 5, 6}, playEnd: 100,
-			want: append(parttest.Bytes(0, 4), parttest.Bytes(7, 10)...), report: Report{Gaps: []Gap{{4, 7}}},
+			want: append(parttest.Bytes(0, 4), parttest.Bytes(7, 10)...), gaps: []Gap{{4, 7}},
 		},
 	} {
 		b := firstBlock(t, c.lost...)
 		for _, packet := range c.givenUp {
 			b.Demux().Skip(packet)
 		}
-		limits := Limits{b.Geometry(), c.playEnd, c.rebuildEnd}
-		d := New(parttest.Title(), b.Demux(), func() *wire.Geometry {
-			if c.newGeometry {
-				return nil
-			}
-			return b.Geometry()
-		})
+		limits := Limits{b.Geometry(), c.playEnd, c.rebuildEnd, false}
+		v := &viewing{geometry: b.Geometry()}
+		if c.newGeometry {
+			v.geometry = nil
+		}
+		d := New(parttest.Title(), b.Demux(), v)
 		got := make([]byte, 100)
 		n, held := d.Show(got, limits)
-		if report := d.TakeReport(); !bytes.Equal(got[:n], c.want) || held != c.held || !slices.Equal(report.Rebuilt, c.report.Rebuilt) || !slices.Equal(report.Gaps, c.report.Gaps) {
-			t.Errorf("%s: %v, held %v, %+v", name, got[:n], held, report)
+		if gaps := d.TakeGaps(); !bytes.Equal(got[:n], c.want) || held != c.held || !slices.Equal(v.rebuilt, c.rebuilt) || !slices.Equal(gaps, c.gaps) {
+			t.Errorf("%s: %v, held %v, rebuilt %v, gaps %v", name, got[:n], held, v.rebuilt, gaps)
 		}
 	}
 }
 
 func TestOnlyAWholeViewingIsChecked(t *testing.T) {
 	for name, c := range map[string]struct {
-		offset       int64
-		otherHash    bool
-		whole, right bool
+		offset            int64
+		otherHash, unseen bool
+		whole, right      bool
 	}{
-		"from the start": {whole: true, right: true},
-		"another hash":   {otherHash: true, whole: true},
-		"from a byte on": {offset: 6},
+		"from the start":     {whole: true, right: true},
+		"another hash":       {otherHash: true, whole: true},
+		"not for the viewer": {unseen: true},
+		"from a byte on":     {offset: 6},
 	} {
 		b, title := parttest.Buffer(t, parttest.Room), parttest.Title()
 		if parttest.Load(t, b, 0, parttest.Packets); c.otherHash {
 			title.SHA256[0]++
 		}
-		d := New(title, b.Demux(), b.Geometry)
+		d := New(title, b.Demux(), &viewing{geometry: b.Geometry()})
 		d.MoveTo(c.offset, 0)
 		got := make([]byte, 1000)
-		n, _ := d.Show(got, Limits{b.Geometry(), parttest.Packets, 0})
+		n, _ := d.Show(got, Limits{b.Geometry(), parttest.Packets, 0, c.unseen})
 		if whole, right := d.Finish(); !bytes.Equal(got[:n], parttest.Bytes(0, parttest.Packets)[c.offset:]) || !d.AtEnd() || whole != c.whole || right != c.right {
 			t.Errorf("%s: %d bytes, whole %v, right %v", name, n, whole, right)
 		}
@@ -97,9 +106,22 @@ func TestOnlyAWholeViewingIsChecked(t *testing.T) {
 
 func TestASlideNeedsNoOtherPacket(t *testing.T) {
 	b := firstBlock(t)
-	d := New(parttest.Title(), b.Demux(), b.Geometry)
-	d.Show(make([]byte, 6), Limits{b.Geometry(), 10, 0})
+	d := New(parttest.Title(), b.Demux(), &viewing{geometry: b.Geometry()})
+	d.Show(make([]byte, 6), Limits{b.Geometry(), 10, 0, false})
 	if got := []bool{d.Slide(5), d.Slide(7), d.Slide(1000), d.AtEnd(), d.Slide(6), d.AtEnd()}; !slices.Equal(got, []bool{false, false, true, true, true, false}) {
 		t.Error(got)
+	}
+}
+
+func TestAPrefaceAndUnreadBytesComeFirstAndKeepToTheLimit(t *testing.T) {
+	b := firstBlock(t)
+	d, got := New(parttest.Title(), b.Demux(), &viewing{}), make([]byte, 100)
+	n, _ := d.Show(got[:14], Limits{PlayEnd: 10})
+	d.Unread(slices.Clone(got[2:n]))
+	d.Preface([]byte("PAT"))
+	for playEnd, want := range []string{"", "PAT\x00\x00", "\x01\x01\x01\x01", "\x02\x02\x02\x02", "\x03\x03\x03\x03", "\x04\x04\x04\x04"} {
+		if n, held := d.Show(got, Limits{PlayEnd: playEnd}); string(got[:n]) != want || !held {
+			t.Errorf("up to packet %d: %q", playEnd, got[:n])
+		}
 	}
 }

@@ -28,5 +28,13 @@ func (d *Displayer) MoveTo(offset int64, packet int) {
 	if packet != d.next {
 		d.stage.forget()
 	}
-	d.offset, d.next, d.discard, d.pending = offset, packet, int(offset-d.title.Bytes(packet)), nil
+	d.offset, d.next, d.discard, d.pending, d.preface = offset, packet, int(offset-d.title.Bytes(packet)), nil, nil
 }
+
+// Unread takes back the bytes that were shown last, which it keeps, to show them again.
+func (d *Displayer) Unread(shown []byte) {
+	d.offset, d.pending = d.offset-int64(len(shown)), append(shown, d.pending...)
+}
+
+// Preface has bytes that are not the title's shown first. They do not move the offset.
+func (d *Displayer) Preface(bytes []byte) { d.preface = bytes }

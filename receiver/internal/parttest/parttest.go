@@ -55,9 +55,14 @@ func Title() catalog.Entry {
 }
 
 // Buffer is an empty buffer for the title, with room for that many packets.
-func Buffer(t testing.TB, room int) *buffer.Buffer {
+func Buffer(t testing.TB, room int) *buffer.Buffer { return newBuffer(t, room, false) }
+
+// Rewinding is such a buffer that keeps what it has played.
+func Rewinding(t testing.TB, room int) *buffer.Buffer { return newBuffer(t, room, true) }
+
+func newBuffer(t testing.TB, room int, rewind bool) *buffer.Buffer {
 	title, limit := Title(), int64(room)*PacketSize
-	b, err := buffer.New(&title.Announcement, demux.NewMemoryStore(PacketSize, limit), limit)
+	b, err := buffer.New(&title.Announcement, demux.NewMemoryStore(PacketSize, limit), limit, rewind)
 	if err != nil {
 		t.Fatal(err)
 	}

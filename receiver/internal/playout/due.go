@@ -13,7 +13,7 @@ func (p *Playout) Expect(now, grace time.Duration, settled int) (next time.Durat
 	b := p.buffer
 	p.rebuildEnd = max(settled, b.DueBy(now-p.zero+grace))
 	next = cadence.Never
-	if p.state == Paused {
+	if p.state == Paused || p.held {
 		return next
 	}
 	if missing := b.NextMissing(b.Playhead()); missing < b.Packets() {
@@ -30,11 +30,11 @@ func (p *Playout) Expect(now, grace time.Duration, settled int) (next time.Durat
 // RebuildEnd bounds the blocks that may be rebuilt from parity.
 func (p *Playout) RebuildEnd() int { return min(p.rebuildEnd, p.buffer.Frontier()) }
 
-// PlayEnd bounds the packets that the reader may have: none during the wait,
+// PlayEnd bounds the packets that the reader may have: none during a wait or a hold,
 // and for a paced one those that are due. Next is when pacing lets it go on.
 func (p *Playout) PlayEnd(now time.Duration, paced bool) (end int, next time.Duration) {
 	switch {
-	case p.state == Waiting:
+	case p.state == Waiting || p.held:
 		return 0, cadence.Never
 	case paced:
 		end = p.buffer.DueBy(now - p.zero + paceBatch)

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// prefill is how much must be playable before a start that runs ahead of the broadcast.
-	prefill = 200 * time.Millisecond
+	// Prefill is how much must be playable before a start that runs ahead of the broadcast.
+	Prefill = 200 * time.Millisecond
 	// pauseAfter is how far the reader may fall behind the playback clock before it counts as paused.
 	pauseAfter = 2 * time.Second
 	// paceBatch is how much a paced reader is handed ahead of time.
@@ -51,12 +51,18 @@ type Supply struct {
 	Known bool
 	// Repair says that fetching works.
 	Repair bool
+	// Undecided says that it is not known yet where playing is to start.
+	Undecided bool
 }
 
 // Playout is the playback clock of a viewing.
 type Playout struct {
 	buffer Buffer
 	skip   bool
+
+	// While held the clock stands at standsAt.
+	held     bool
+	standsAt time.Duration
 
 	state State
 	// zero is when playing time zero is, or was. Stalls and pauses move it on.
@@ -88,10 +94,10 @@ func New(buffer Buffer, skip bool) *Playout { return &Playout{buffer: buffer, sk
 // it does not wait for the broadcast if repair or the buffer can do without it.
 func (p *Playout) Cue(now time.Duration, hurry bool) {
 	p.endStall(now)
-	*p = Playout{buffer: p.buffer, skip: p.skip, stalls: p.stalls, state: Waiting, hurry: hurry}
+	*p = Playout{buffer: p.buffer, skip: p.skip, held: p.held, stalls: p.stalls, state: Waiting, hurry: hurry}
 }
 
-// Shift moves the clock's zero on, as the head-end's clock drifts or the deadlines change.
+// Shift moves the clock's zero on, as the head-end's clock drifts.
 func (p *Playout) Shift(by time.Duration) { p.zero += by }
 
 // Update moves from state to state, and says when to call it next.
@@ -100,8 +106,7 @@ func (p *Playout) Update(now time.Duration, supply Supply) (next time.Duration) 
 	if p.state == Waiting {
 		next = p.updateWait(now, supply)
 	}
-	if p.state != Waiting {
-		p.FollowReader(now)
+	if p.FollowReader(now); p.state != Waiting && !p.held {
 		p.updateStall(now)
 	}
 	if p.state == Stalled {
@@ -117,10 +122,13 @@ func (p *Playout) updateWait(now time.Duration, supply Supply) (next time.Durati
 	if p.zero = max(start, now) - position; start > now {
 		return start
 	}
+	if supply.Undecided {
+		return cadence.Never
+	}
 	onAir := supply.Known && supply.Zero+position <= now
-	filled := b.Frontier() >= min(b.DueBy(position+prefill), b.KeepEnd(), b.Playhead()+b.SureRoom())
+	filled := b.Frontier() >= min(b.DueBy(position+Prefill), b.KeepEnd(), b.Playhead()+b.SureRoom())
 	if p.hurry && filled || onAir && !p.byRepair(supply) {
-		p.state = Playing
+		p.PlayFrom(now, position)
 	}
 	return cadence.Never
 }
@@ -138,6 +146,10 @@ func (p *Playout) StartsAt(now time.Duration, supply Supply) time.Duration {
 
 // FollowReader holds the clock at the playhead while the reader is away.
 func (p *Playout) FollowReader(now time.Duration) {
+	if p.held && p.state != Waiting {
+		p.zero = now - p.standsAt
+		return
+	}
 	b, playhead := p.buffer, p.buffer.Playhead()
 	position := b.Due(playhead)
 	// A small buffer runs out sooner than pauseAfter, and that is the reader's doing too.

@@ -25,6 +25,8 @@ const (
 	batch = 400 * time.Millisecond
 	// doubtFor is how long one overdue packet casts doubt on the broadcast.
 	doubtFor = 10 * time.Second
+	// leastWait allows for a server whose speed is not known yet.
+	leastWait = 250 * time.Millisecond
 	// mergeGap is the most held packets fetched again to save a request.
 	mergeGap = 4
 	// maxRange bounds the memory of a request.
@@ -60,7 +62,9 @@ type Outlook struct {
 	// Grace is how long before its deadline the broadcast is overdue with a block.
 	Grace time.Duration
 	// Ahead says that playback runs ahead of what the broadcast can keep up with.
-	Ahead  bool
+	Ahead bool
+	// Urgent says that the viewer is waiting, so that few requests matter more than few bytes.
+	Urgent bool
 	Groups Groups
 }
 
@@ -76,6 +80,7 @@ type Planner struct {
 	lead        time.Duration
 	doubtUntil  time.Duration
 	succeededAt time.Duration
+	slowest     time.Duration // of the recent requests
 	// planned is the first data packet that no request covers.
 	planned  int
 	queue    []Range
@@ -110,7 +115,7 @@ func (p *Planner) Update(now time.Duration, o Outlook) (next time.Duration) {
 			p.doubtUntil = now + doubtFor
 		}
 		if b.BlockDue(first) <= o.Position+p.lead && p.inDoubt(now, first, o) {
-			p.planRanges(first, min(b.DueBy(o.Position+p.lead+batch), b.Playhead()+b.SureRoom()))
+			p.planRanges(first, min(b.DueBy(o.Position+p.lead+batch), b.Playhead()+b.SureRoom()), o.Urgent)
 		}
 	}
 	return cadence.Never
@@ -122,7 +127,7 @@ func (p *Planner) inDoubt(now time.Duration, packet int, o Outlook) bool {
 }
 
 // planRanges queues requests for just enough of the packets from first to end-1 to play them.
-func (p *Planner) planRanges(first, end int) {
+func (p *Planner) planRanges(first, end int, urgent bool) {
 	b := p.buffer
 	for first < end && b.Keeps(first) {
 		block := b.Geometry().OfData(first)
@@ -130,7 +135,7 @@ func (p *Planner) planRanges(first, end int) {
 			if first = b.NextMissing(first); first >= block.DataEnd() {
 				break
 			}
-			p.want(first)
+			p.want(first, urgent)
 			first++
 		}
 		first = block.DataEnd()
@@ -138,9 +143,9 @@ func (p *Planner) planRanges(first, end int) {
 	p.planned = first
 }
 
-func (p *Planner) want(packet int) {
+func (p *Planner) want(packet int, urgent bool) {
 	if len(p.queue) > 0 {
-		if last := &p.queue[len(p.queue)-1]; packet >= last.End && packet-last.End <= mergeGap && packet-last.First < maxRange {
+		if last := &p.queue[len(p.queue)-1]; packet >= last.End && (urgent || packet-last.End <= mergeGap) && packet-last.First < maxRange {
 			last.End = packet + 1
 			return
 		}
@@ -160,8 +165,14 @@ func (p *Planner) Take(now time.Duration) (Range, bool) {
 	return wanted, true
 }
 
-// Ended is told that a request is over, whatever came of it.
-func (p *Planner) Ended() { p.fetching-- }
+// Ended is told that a request is over, whatever came of it, and how long it took.
+func (p *Planner) Ended(took time.Duration) {
+	p.fetching, p.slowest = p.fetching-1, max(took, p.slowest-p.slowest/8)
+}
+
+// Wait is the most that the first packets after a seek should take. A request may have to wait for one
+// that is under way, and then for a witness.
+func (p *Planner) Wait() time.Duration { return leastWait + 3*p.slowest }
 
 // Failed is told that a request to the present server failed. It reports whether that is the first failure in a row.
 func (p *Planner) Failed(now time.Duration, err error) (first bool) {

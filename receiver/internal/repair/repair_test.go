@@ -64,7 +64,7 @@ func TestWhatIsFetched(t *testing.T) {
 func TestAfterAFailureOneRequestTriesTheServer(t *testing.T) {
 	p, o := planner(t, 10, 16), Outlook{Position: time.Second, Groups: doubtful(false)}
 	for i := range requests(p, 0, o) {
-		if p.Ended(); p.Failed(0, errors.New("refused")) != (i == 0) {
+		if p.Ended(0); p.Failed(0, errors.New("refused")) != (i == 0) {
 			t.Errorf("failure %d is misjudged", i)
 		}
 	}
@@ -72,7 +72,7 @@ func TestAfterAFailureOneRequestTriesTheServer(t *testing.T) {
 	if early, due := requests(p, retryAt-1, o), requests(p, retryAt, o); p.Works() || early != nil || !slices.Equal(due, []Range{{10, 11}}) {
 		t.Fatalf("%v before %v, then %v", early, retryAt, due)
 	}
-	p.Ended()
+	p.Ended(0)
 	if p.Succeeded(retryAt, true); !p.Works() || !slices.Equal(requests(p, retryAt, o), []Range{{16, 17}}) {
 		t.Error("the rest did not follow a success")
 	}

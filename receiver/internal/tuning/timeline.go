@@ -24,13 +24,15 @@ type timeline struct {
 	// known says that the first groups flow, so that zero is set.
 	known bool
 	// zero is the earliest that playing time zero can be if the broadcast alone is to be in time.
-	zero    time.Duration
+	zero time.Duration
+	// gain is how much earlier it can be for what follows the last seek.
+	gain    time.Duration
 	headEnd headEndClock
 }
 
 // Restart runs the plan afresh for what is missing from the playhead on. The buffer's horizon must be [Tuner.FreshHorizon].
 func (t *Tuner) Restart(now time.Duration) {
-	t.timeline = timeline{startedAt: now, firstHeard: cadence.Never, skip: t.skippable()}
+	t.timeline = timeline{startedAt: now, firstHeard: cadence.Never, skip: t.skippable(t.here())}
 	var first *Group
 	for _, g := range t.groups {
 		g.cursor, g.heardAll, g.joinAt, g.atOnce, g.flowsFrom = g.firstData, false, cadence.Never, false, cadence.Never
@@ -55,16 +57,20 @@ func (t *Tuner) Restart(now time.Duration) {
 	}
 }
 
+func (t *Tuner) here() Target {
+	playhead := t.buffer.Playhead()
+	return Target{Packet: playhead, Due: t.buffer.Due(playhead)}
+}
+
 func earliestJoin(g wire.Group) time.Duration { return max(0, g.Join-g.Cycle) }
 
 // skippable is how far the plan can be wound on while each group that is still
 // needed is either joined on time or heard for a whole round before its next deadline.
-func (t *Tuner) skippable() time.Duration {
-	r, playhead := &t.plan, t.buffer.Playhead()
-	skip, onTime := t.buffer.Due(playhead), t.buffer.Due(playhead)
+func (t *Tuner) skippable(to Target) time.Duration {
+	r, skip, onTime := &t.plan, to.Due, to.Due
 	var rate float64
 	for _, g := range t.groups {
-		if missing := t.buffer.NextMissing(max(playhead, g.firstData)); missing < g.endData {
+		if missing := t.absent(max(to.Packet, g.firstData), to); missing < g.endData {
 			spare, join := r.Delay+t.buffer.BlockDue(missing)-g.plan.Span-r.Margin, earliestJoin(g.plan)-g.plan.Tick-r.JoinLead
 			skip, onTime, rate = min(skip, max(spare, join)), min(onTime, join), rate+g.rate
 		}
@@ -85,22 +91,9 @@ func (t *Tuner) Known() bool { return t.timeline.known }
 // to be in time. Until that is known, it is the promise for groups that flow now.
 func (t *Tuner) Zero(now time.Duration) time.Duration {
 	if t.timeline.known {
-		return t.timeline.zero
+		return t.timeline.zero - t.timeline.gain
 	}
 	return now + t.plan.MaxWait() - t.timeline.skip
-}
-
-// FreshZero is what Zero would be after a restart.
-func (t *Tuner) FreshZero(now time.Duration) time.Duration {
-	return now + t.plan.MaxWait() - t.skippable()
-}
-
-// Postpone is told the playback clock's zero. Under a horizon what is kept
-// follows that clock, so its pauses and stalls have put the plan off.
-func (t *Tuner) Postpone(zero time.Duration) {
-	if t.plan.Horizon > 0 {
-		t.timeline.zero = max(t.timeline.zero, zero)
-	}
 }
 
 // Horizon is the playing time up to which the plan wants packets kept, when the playback clock shows position.
@@ -110,7 +103,7 @@ func (t *Tuner) Horizon(position time.Duration, waiting bool) time.Duration {
 
 // FreshHorizon is the horizon for a restart, whose origin may be this very moment.
 func (t *Tuner) FreshHorizon(waiting bool) time.Duration {
-	return t.horizon(t.skippable()-t.plan.Delay, waiting)
+	return t.horizon(t.skippable(t.here())-t.plan.Delay, waiting)
 }
 
 func (t *Tuner) horizon(position time.Duration, unsure bool) time.Duration {
