@@ -31,6 +31,8 @@ type Announcement struct {
 	// Guide lists the parts of the title's guide. GuideURL, a slash and a part's hash name it for HTTP.
 	Guide    []GuidePart `json:"guide,omitempty"`
 	GuideURL string      `json:"guide_url,omitempty"`
+	// Opening, unless zero, is what a box may preload.
+	Opening Opening `json:"opening,omitzero"`
 }
 
 // Reception is the plan that a box follows. Its times run from the origin: the
@@ -55,6 +57,8 @@ type Reception struct {
 	// Buffer predicts the packets held at even steps from the first byte to the end.
 	Buffer []int   `json:"buffer_packets"`
 	Groups []Group `json:"groups"`
+	// Preloaded is zero unless the broadcast was planned for boxes that hold the opening.
+	Preloaded Preloaded `json:"preloaded,omitzero"`
 	// LinkRate, unless zero, is the most that may flow to a box at once, in bits a
 	// second: the sum of [Group.WireRate] over the groups that it has joined.
 	LinkRate int64 `json:"link_rate_bps,omitempty"`
@@ -76,6 +80,8 @@ type Group struct {
 	// start at Phase plus whole multiples of Cycle in Unix time.
 	Cycle time.Duration `json:"cycle_ns"`
 	Phase time.Duration `json:"phase_ns"`
+	// PreloadedJoin takes the place of Join for a box that follows [Preloaded].
+	PreloadedJoin time.Duration `json:"preloaded_join_ns,omitempty"`
 }
 
 // AtOnce reports whether a box joins the group as it tunes in.

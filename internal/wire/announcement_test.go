@@ -122,6 +122,8 @@ func TestJoinAtTheLastCycle(t *testing.T) {
 }
 
 func FuzzAnnouncement(f *testing.F) {
+	f.Add(exampleWithGuide().Marshal())
+	f.Add(examplePreloaded().Marshal())
 	f.Add(example().Marshal())
 	f.Add(withGroups(3).Marshal())
 	f.Fuzz(func(t *testing.T, body []byte) {

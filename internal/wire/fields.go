@@ -22,6 +22,8 @@ const (
 	tagOwnGroups
 	tagGuidePart
 	tagGuideURL
+	tagOpening
+	tagPreloaded
 )
 
 // Marshal encodes the body of a valid announcement.
@@ -51,6 +53,16 @@ func (a *Announcement) Marshal() []byte {
 		field(tagGuidePart, appendInts(part.SHA256[:], int(part.Kind), part.Size))
 	}
 	field(tagGuideURL, []byte(a.GuideURL))
+	if a.Opening.Packets != 0 {
+		field(tagOpening, appendInts(a.Opening.SHA256[:], a.Opening.Packets))
+	}
+	if p := r.Preloaded; p.Packets != 0 {
+		value := appendInts(appendInts(nil, p.Packets), p.Settle, max(p.Delay, 0), max(-p.Delay, 0))
+		for _, g := range r.Groups {
+			value = appendInts(value, g.PreloadedJoin)
+		}
+		field(tagPreloaded, value)
+	}
 	return body
 }
 
@@ -138,5 +150,15 @@ func (a *Announcement) readField(tag int64, v *reader) {
 		}
 	case tagGuideURL:
 		a.GuideURL = v.text(MaxURLBytes)
+	case tagOpening:
+		copy(a.Opening.SHA256[:], v.bytes(len(a.Opening.SHA256)))
+		a.Opening.Packets = v.int()
+		v.require(a.Opening.Packets > 0)
+	case tagPreloaded:
+		r.Preloaded = Preloaded{Packets: v.int(), Settle: v.duration(), Delay: v.duration() - v.duration()}
+		for i := range r.Groups {
+			r.Groups[i].PreloadedJoin = v.duration()
+		}
+		v.require(r.Preloaded.Packets > 0)
 	}
 }

@@ -35,6 +35,9 @@ func DatagramSeal(k Key, content uint32) *Seal {
 // RepairSeal protects the repair responses of a title.
 func RepairSeal(k Key, title Digest) *Seal { return newSeal(k, "repair", title[:]) }
 
+// OpeningSeal protects the opening of a title on a box's disk.
+func OpeningSeal(k Key, title Digest) *Seal { return newSeal(k, "opening", title[:]) }
+
 func newSeal(k Key, purpose string, title []byte) *Seal {
 	if k.IsZero() {
 		return nil

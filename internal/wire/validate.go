@@ -18,7 +18,7 @@ const maxPlanTime = 4 * MaxDuration
 
 // Validate checks all that a box relies on. Errors wrap [ErrAnnouncement].
 func (a *Announcement) Validate() error {
-	for _, check := range []func() error{a.checkText, a.checkGeometry, a.Deadlines.Validate, a.checkStart, a.checkGroups, a.checkGuide} {
+	for _, check := range []func() error{a.checkText, a.checkGeometry, a.Deadlines.Validate, a.checkStart, a.checkGroups, a.checkGuide, a.checkOpening} {
 		if err := check(); err != nil {
 			return fmt.Errorf("%w: %w", ErrAnnouncement, err)
 		}
@@ -114,7 +114,7 @@ func (a *Announcement) checkGroups() error {
 			return fmt.Errorf("group %v is listed twice", g.Addr)
 		case g.First < 0 || g.First >= g.End || g.End > coded:
 			return fmt.Errorf("group %v carries packets outside the title", g.Addr)
-		case !within(g.Tick, MinTick, MaxTick) || !planTimes(g.Span, g.Join, g.Cycle, g.Phase):
+		case !within(g.Tick, MinTick, MaxTick) || !planTimes(g.Span, g.Join, g.Cycle, g.Phase, g.PreloadedJoin):
 			return fmt.Errorf("the times of group %v are out of range", g.Addr)
 		}
 	}
