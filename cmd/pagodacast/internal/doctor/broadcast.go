@@ -63,7 +63,7 @@ type sample struct {
 func (b *broadcast) takeAnnouncement(datagram []byte) {
 	h, _, err := wire.Parse(datagram)
 	index, count := int(h.Number>>16), int(h.Number&0xffff)
-	if err != nil || h.Flags&wire.FlagAnnouncement == 0 || index >= count || count > wire.MaxFragments {
+	if err != nil || h.Flags&(wire.FlagAnnouncement|wire.FlagGuide) != wire.FlagAnnouncement || index >= count || count > wire.MaxFragments {
 		return
 	}
 	b.widest = max(b.widest, len(datagram)+wire.IPAndUDPHeaders)

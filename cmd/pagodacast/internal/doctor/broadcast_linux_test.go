@@ -71,6 +71,9 @@ func TestAnnouncementsAndDataAreTriedAndANarrowPathIsNamed(t *testing.T) {
 		"narrow path, long announcement": {long, narrowPath, []string{"announcement fail", "mtu fail: only the short end of an announcement arrives, so"}},
 		"narrow box, long announcement":  {long, narrowBox, []string{"announcement fail", "mtu fail: only the short end of an announcement arrives, and the MTU of eth0 is 1280"}},
 		"filtered group":                 {long, filtered, []string{"announcement ok", `data fail: no packet of "film" came on 239.2.2.1`, "mtu ok"}},
+		"directory only":                 {headend.Config{DirectoryOnly: true}, func(*scene) {}, []string{"interface ok", "firewall ok", "ttl ok: datagrams arrive with TTL 1", "announcement ok", "data ok", "mtu ok"}},
+		"directory only, no key":         {headend.Config{DirectoryOnly: true, Key: key}, func(*scene) {}, []string{"announcement warn: the broadcast is sealed"}},
+		"filtered home":                  {headend.Config{DirectoryOnly: true}, func(s *scene) { s.dropOnTheWay("ip daddr 239.2.2.3") }, []string{`announcement fail: "film" is in the directory`}},
 		"on demand":                      {headend.Config{URL: "http://192.0.2.1", OnDemand: true}, func(*scene) {}, []string{"data unknown: \"film\" is sent only on demand", "mtu unknown"}},
 	}
 	// The cases only wait, so they all run at once whatever the number of cores.

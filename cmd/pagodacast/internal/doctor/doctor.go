@@ -1,5 +1,5 @@
 // Package doctor finds out why a box hears no broadcast. It only listens: all that
-// it sends are the IGMP reports of joining and leaving the announcement group and one data group.
+// it sends are the IGMP reports of joining and leaving the announce and directory groups, and one title's home and data groups.
 package doctor
 
 import (

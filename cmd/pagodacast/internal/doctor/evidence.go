@@ -16,6 +16,7 @@ const pollInterval = 20 * time.Millisecond
 type evidence struct {
 	Options // with Interface resolved
 	broadcast
+	home     home
 	mtu      int // of the interface; 0 if unknown
 	listened time.Duration
 	loopback bool
@@ -32,10 +33,11 @@ type evidence struct {
 
 // link is the evidence of one interface.
 type link struct {
-	name   string
-	socket *mcast.Socket
-	heard  int // datagrams that reached the socket
-	sender netip.Addr
+	name string
+	// socket is on the announce group, which a head-end with --directory-only leaves silent.
+	socket, directory *mcast.Socket
+	heard             int // datagrams that reached either
+	sender            netip.Addr
 
 	// These were seen on the wire, ahead of the firewall and rp_filter.
 	onWire  int
@@ -57,8 +59,10 @@ func gather(ctx context.Context, options Options) (*evidence, error) {
 	e.opener.Key, e.revisions = wire.Key(options.Key), map[uint64]*fragments{}
 	defer func() {
 		e.leave()
+		e.home.leave()
 		for _, l := range e.links {
 			l.socket.Close()
+			l.directory.Close()
 		}
 	}()
 	if err := e.joinEverywhere(); err != nil {
@@ -82,10 +86,16 @@ func gather(ctx context.Context, options Options) (*evidence, error) {
 func (e *evidence) joinEverywhere() error {
 	join := func(name string) error {
 		socket, err := mcast.Join(mcast.Options{Interface: name, Group: e.Announce, Source: e.Source, Buffer: e.Buffer})
-		if err == nil {
-			e.links = append(e.links, &link{name: name, socket: socket})
+		if err != nil {
+			return err
 		}
-		return err
+		directory, err := mcast.Join(mcast.Options{Interface: name, Group: wire.DirectoryGroup(e.Announce), Source: e.Source})
+		if err != nil {
+			socket.Close()
+			return err
+		}
+		e.links = append(e.links, &link{name: name, socket: socket, directory: directory})
+		return nil
 	}
 	if err := join(e.Interface); err != nil {
 		return err
@@ -115,17 +125,25 @@ func (e *evidence) listen(ctx context.Context) {
 		}
 		time.Sleep(pollInterval)
 		for _, l := range e.links {
-			_, _ = l.socket.Drain(func(datagram []byte, from netip.Addr) { // a broken socket shows as silence
-				l.heard++
-				l.sender = from
-				if l == e.chosen {
-					e.takeAnnouncement(datagram)
-				}
-			})
+			e.drain(l, l.socket, e.takeAnnouncement)
+			e.drain(l, l.directory, e.takePage)
+		}
+		if time.Since(start) > announcePatience && (len(e.revisions) == 0 || e.home.socket != nil) {
+			e.tryHome()
 		}
 		e.tryData(e.Options)
 	}
 	e.listened = time.Since(start).Round(100 * time.Millisecond)
+}
+
+func (e *evidence) drain(l *link, socket *mcast.Socket, take func(datagram []byte)) {
+	_, _ = socket.Drain(func(datagram []byte, from netip.Addr) { // a broken socket shows as silence
+		l.heard++
+		l.sender = from
+		if l == e.chosen {
+			take(datagram)
+		}
+	})
 }
 
 // A sighting is an IGMP query, or a datagram for the group, seen on the wire.

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/pagodacast/pagodacast/internal/mcast"
 )
 
 const (
@@ -115,16 +117,17 @@ func judgeTTL(e *evidence) Finding {
 
 func judgeBuffer(e *evidence) Finding {
 	const raise = "sysctl -w net.core.rmem_max=%d"
+	wanted := max(mcast.Request(e.Buffer), e.Buffer) // a request is capped
 	switch {
-	case e.granted < e.Buffer && e.maxBuffer < 0:
-		return found(Warn, "a socket gets %d of the %d bytes wanted", e.granted, e.Buffer).
+	case e.granted < wanted && e.maxBuffer < 0:
+		return found(Warn, "a socket gets %d of the %d bytes wanted", e.granted, wanted).
 			cure("raise the limit on socket buffers: net.core.rmem_max on Linux, kern.ipc.maxsockbuf on macOS and BSD")
-	case e.granted < e.Buffer:
-		return found(Warn, "a socket gets %d of the %d bytes wanted; net.core.rmem_max is %d", e.granted, e.Buffer, e.maxBuffer).
-			cure(raise, e.Buffer)
-	case e.maxBuffer >= 0 && e.maxBuffer < int64(e.Buffer):
-		return found(Warn, "only a privileged process gets the %d bytes wanted; net.core.rmem_max is %d", e.Buffer, e.maxBuffer).
-			cure(raise, e.Buffer)
+	case e.granted < wanted:
+		return found(Warn, "a socket gets %d of the %d bytes wanted; net.core.rmem_max is %d", e.granted, wanted, e.maxBuffer).
+			cure(raise, wanted)
+	case e.maxBuffer >= 0 && e.maxBuffer < int64(wanted):
+		return found(Warn, "only a privileged process gets the %d bytes wanted; net.core.rmem_max is %d", wanted, e.maxBuffer).
+			cure(raise, wanted)
 	}
-	return found(OK, "a socket gets the %d bytes wanted", e.Buffer)
+	return found(OK, "a socket gets the %d bytes wanted", wanted)
 }

@@ -27,7 +27,12 @@ func judgeAnnouncement(e *evidence) Finding {
 		return found(Warn, "the broadcast is sealed").cure("give its --key-file, so that its data can be tried")
 	case e.unopened > 0:
 		return found(Fail, "the broadcast is not sealed with this key").cure("give the head-end's --key-file, or none if it has none")
-	case e.chosen.heard > 0 && len(e.revisions) == 0:
+	case len(e.revisions) == 0 && e.home.waited >= joinPatience:
+		return found(Fail, "%q is in the directory, but nothing came on its home group %v", e.home.listing.Name, e.home.listing.Home).
+			cure("allow that group and port in firewalls and in the switches' multicast filters")
+	case len(e.revisions) == 0 && e.home.pages > 0 && e.home.listing.Name == "":
+		return found(Warn, "the head-end's directory is empty").cure("give it a film; its status page says why any are skipped")
+	case e.chosen.heard > 0 && len(e.revisions) == 0 && e.home.pages == 0:
 		return found(Warn, "the datagrams for %v are not announcements", e.Announce).cure("give the head-end's --announce")
 	case whole > 0:
 		return found(Fail, "the announcements are damaged or of an unknown kind").cure("upgrade pagodacast on this machine")

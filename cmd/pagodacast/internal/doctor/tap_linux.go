@@ -11,13 +11,15 @@ import (
 	"golang.org/x/net/bpf"
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
 // maxSightings bounds one drain under a flood.
 const maxSightings = 256
 
 // A tap is a pair of packet sockets, which see what arrives before the firewall and
-// rp_filter do. It takes only the IP headers of IGMP queries and of one group.
+// rp_filter do. It takes only the IP headers of IGMP queries and of one announce group and its directory.
 type tap struct {
 	// plain sees frames as IP does. Their VLAN tags are gone by then, so tagged looks earlier.
 	plain, tagged int
@@ -79,18 +81,21 @@ func taggedIPFilter() []bpf.Instruction {
 	}
 }
 
+// groupFilter takes IGMP queries, and UDP to an announce group or its directory, whose addresses differ in one bit.
 func groupFilter(group netip.AddrPort) []bpf.Instruction {
 	const igmpQuery, udpPortOffset = 0x11, 2
-	address := group.Addr().As4()
+	address := binary.BigEndian.Uint32(group.Addr().Unmap().AsSlice())
+	same := ^(address ^ binary.BigEndian.Uint32(wire.DirectoryGroup(group).Addr().AsSlice()))
 	return []bpf.Instruction{
 		bpf.LoadMemShift{Off: 0}, // indirect loads now start after the IP header
 		bpf.LoadAbsolute{Off: protocolOffset, Size: 1},
 		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.IPPROTO_IGMP, SkipFalse: 2},
 		bpf.LoadIndirect{Off: 0, Size: 1},
-		bpf.JumpIf{Cond: bpf.JumpEqual, Val: igmpQuery, SkipTrue: 5, SkipFalse: 6},
-		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.IPPROTO_UDP, SkipFalse: 5},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: igmpQuery, SkipTrue: 6, SkipFalse: 7},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.IPPROTO_UDP, SkipFalse: 6},
 		bpf.LoadAbsolute{Off: destinationOffset, Size: 4},
-		bpf.JumpIf{Cond: bpf.JumpEqual, Val: binary.BigEndian.Uint32(address[:]), SkipFalse: 3},
+		bpf.ALUOpConstant{Op: bpf.ALUOpAnd, Val: same},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: address & same, SkipFalse: 3},
 		bpf.LoadIndirect{Off: udpPortOffset, Size: 2},
 		bpf.JumpIf{Cond: bpf.JumpEqual, Val: uint32(group.Port()), SkipFalse: 1},
 		bpf.RetConstant{Val: ipv4.HeaderLen},
