@@ -5,9 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
-	"math"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -56,7 +54,8 @@ type Config struct {
 	DirectoryOnly bool
 	// Key seals everything that is sent, and guards the handler.
 	Key Key
-	// Logger is told when a title stops, sending fails or a group is one that switches flood. Default: none.
+	// Logger is told when a title stops, sending fails, another sender is in the way or a group is one
+	// that switches flood. Default: none.
 	Logger *slog.Logger
 }
 
@@ -69,83 +68,166 @@ type Program struct {
 // Broadcast is a set of programs on their groups. What it sends at any moment
 // follows from Unix time alone, so a restarted or second head-end carries on the same broadcast.
 type Broadcast struct {
-	config     Config
-	started    time.Time
-	programs   []*program
-	feeds      []*feed
-	carousel   atomic.Pointer[carousel]
-	counters   counters
-	handler    http.Handler
-	announcing sync.Mutex // held while a carousel is made
-}
+	config   Config
+	started  time.Time
+	lineup   atomic.Pointer[lineup]
+	groups   *ledger
+	counters counters
+	handler  http.Handler
+	// live says that titles come and go, so that having none is no reason to end.
+	live      atomic.Bool
+	conflicts atomic.Pointer[[]Conflict]
 
-// program is a title on the air.
-type program struct {
-	Program
-	geometry     *wire.Geometry
-	parity       io.ReaderAt
-	announcement wire.Announcement // all but its URLs
-	feeds        []*feed           // one for each announced group
-	stopped      atomic.Pointer[error]
-}
-
-// feed is one channel with every loop on it.
-type feed struct {
-	addr   netip.AddrPort
-	tick   time.Duration
-	loops  []feedLoop
-	shared bool
-	// programs are those that have loops on it.
-	programs []*program
-	// leasedUntil is the Unix time up to which some box wants an on-demand feed.
-	leasedUntil atomic.Int64
-}
-
-type feedLoop struct {
-	schedule.Loop
-	program *program
+	changing sync.Mutex // held while a lineup is made, and guards what follows
+	links    links
+	unlisted bool
+	closed   bool
 }
 
 // New prepares a broadcast, computing the parity. Programs whose plans are shared must come from one [schedule.Share].
 func New(ctx context.Context, c Config, programs ...Program) (*Broadcast, error) {
-	c, err := c.withDefaults()
+	b, err := newBroadcast(c)
 	if err != nil {
 		return nil, err
 	}
 	if len(programs) == 0 {
 		return nil, errors.New("there is nothing to broadcast; give a title")
 	}
-	b := &Broadcast{config: c, started: time.Now()}
+	// The first shared program has the data groups of them all.
+	var claims []claim
+	firstShared := slices.IndexFunc(programs, func(p Program) bool { return p.Plan.Shared })
+	for i, given := range programs {
+		if slices.ContainsFunc(claims, func(c claim) bool { return c.name == given.Title.Name }) {
+			return nil, fmt.Errorf("title %q: two titles have this name; rename one", given.Title.Name)
+		}
+		claims = append(claims, claim{name: given.Title.Name, channels: len(given.Plan.Schedule.Channels), certain: true})
+		if given.Plan.Shared && i != firstShared {
+			claims[i].channels = 0
+		}
+	}
+	b.groups.expect(claims)
+	var ready []*program
 	var shared []*feed
-	for _, given := range programs {
-		feeds := shared
-		if !given.Plan.Shared || shared == nil {
-			feeds, err = b.newFeeds(given)
-		}
-		if given.Plan.Shared {
-			shared = feeds
-		}
+	for i, given := range programs {
+		p, err := prepare(ctx, given)
 		if err == nil {
-			err = b.add(ctx, given, feeds)
+			ready = append(ready, p)
+			place := b.groups.take(given.Title.Name, claims[i].channels)
+			feeds := shared
+			if !given.Plan.Shared || i == firstShared {
+				feeds = newFeeds(place.Data, given.Plan)
+			}
+			if i == firstShared {
+				shared = feeds
+			}
+			err = b.seat(p, feeds, place)
 		}
 		if err != nil {
-			return nil, errors.Join(fmt.Errorf("title %q: %w", given.Title.Name, err), b.Close())
+			return nil, errors.Join(fmt.Errorf("title %q: %w", given.Title.Name, err), closeParity(ready...))
 		}
 	}
-	if err := b.placeOwnGroups(); err != nil {
-		return nil, errors.Join(err, b.Close())
-	}
-	b.feeds = slices.DeleteFunc(b.feeds, func(f *feed) bool { return f.loops == nil })
-	b.handler = b.routes()
-	b.announce(nil)
-	for i, a := range b.Announcements() {
-		// A plan with more groups cannot be announced, but can still be simulated.
-		if err := a.Validate(); err != nil && len(b.programs[i].feeds) <= wire.MaxGroups {
-			return nil, errors.Join(fmt.Errorf("title %q: %w", a.Name, err), b.Close())
-		}
-	}
-	b.warnOfFlooding()
+	b.publish(ready)
 	return b, nil
+}
+
+// NewEmpty prepares a broadcast whose titles come and go through [Broadcast.Put] and
+// [Broadcast.Remove]. While it has none, it sends an empty directory.
+func NewEmpty(c Config) (*Broadcast, error) {
+	b, err := newBroadcast(c)
+	if err == nil {
+		b.live.Store(true)
+	}
+	return b, err
+}
+
+func newBroadcast(c Config) (*Broadcast, error) {
+	c, err := c.withDefaults()
+	if err != nil {
+		return nil, err
+	}
+	b := &Broadcast{config: c, started: time.Now(), groups: newLedger(c), links: c.links()}
+	b.handler = b.routes()
+	b.publish(nil)
+	b.warnOfFlooding("", namedGroup{"the announce group", c.Announce}, namedGroup{"the directory group", wire.DirectoryGroup(c.Announce)})
+	return b, nil
+}
+
+// Put adds a program, or replaces the one of the same name, at any time and from any goroutine.
+// It returns once the parity is computed and the title is on the air. A name keeps its groups, and
+// no other title is disturbed. On an error nothing changes. The caller still owns the titles, and
+// may close a replaced one. From the first Put or Remove, [Broadcast.Send] outlasts its titles.
+func (b *Broadcast) Put(ctx context.Context, given Program) error {
+	p, err := prepareAlone(ctx, given)
+	if err == nil {
+		err = b.air(ctx, p)
+	}
+	if err != nil {
+		return fmt.Errorf("title %q: %w", given.Title.Name, err)
+	}
+	return nil
+}
+
+// air puts a prepared program on the air as soon as its groups are certain, or closes it.
+func (b *Broadcast) air(ctx context.Context, p *program) (err error) {
+	defer func() {
+		if err != nil {
+			_ = closeParity(p)
+		}
+	}()
+	name, channels := p.Title.Name, len(p.Plan.Schedule.Channels)
+	b.groups.await(ctx, name, channels)
+	b.changing.Lock()
+	defer b.changing.Unlock()
+	if b.closed {
+		return errors.New("the broadcast is closed")
+	} else if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	programs := slices.Clone(b.programs())
+	i := slices.IndexFunc(programs, func(p *program) bool { return p.Title.Name == name })
+	if i >= 0 && programs[i].Plan.Shared {
+		return errors.New("it shares its channels with other titles, so it cannot be replaced; start again")
+	}
+	place := b.groups.take(name, channels)
+	if err := b.seat(p, newFeeds(place.Data, p.Plan), place); err != nil {
+		if i < 0 {
+			b.groups.leave(name)
+		}
+		return err
+	}
+	b.live.Store(true)
+	if i < 0 {
+		b.publish(append(programs, p))
+		return nil
+	}
+	old := programs[i]
+	programs[i] = p
+	b.publish(programs)
+	old.retire()
+	return nil
+}
+
+// Remove takes a title off the air and reports whether there was one of that name. The caller may
+// then close it. Its groups are kept for its name for a day, since boxes may still be on them.
+func (b *Broadcast) Remove(name string) bool {
+	return b.remove(func(p *program) bool { return p.Title.Name == name })
+}
+
+func (b *Broadcast) remove(chosen func(*program) bool) bool {
+	b.changing.Lock()
+	defer b.changing.Unlock()
+	programs := b.programs()
+	i := slices.IndexFunc(programs, chosen)
+	if i < 0 {
+		return false
+	}
+	b.live.Store(true)
+	b.publish(slices.Delete(slices.Clone(programs), i, i+1))
+	programs[i].retire()
+	if !programs[i].Plan.Shared { // the others still send on its groups
+		b.groups.leave(programs[i].Title.Name)
+	}
+	return true
 }
 
 // Check finds a fault in the configuration before titles are read and planned.
@@ -169,55 +251,23 @@ func (c Config) withDefaults() (Config, error) {
 	return c, cmp.Or(checkURL(c.URL), checkURL(c.RepairURL), mcast.CheckGroup(c.Announce))
 }
 
-func (b *Broadcast) add(ctx context.Context, given Program, feeds []*feed) (err error) {
-	t, plan := given.Title, given.Plan
-	if slices.ContainsFunc(b.programs, func(p *program) bool { return p.Title.Name == t.Name }) {
-		return errors.New("two titles have this name; rename one")
-	}
-	if plan.Title.Deadlines.Packets() != t.Timing.Deadlines.Packets() || len(feeds) != len(plan.Schedule.Channels) {
-		return errors.New("the plan was made for another title")
-	}
-	p := &program{Program: given, geometry: wire.NewGeometry(plan.Blocks())}
-	addrs := make([]netip.AddrPort, len(feeds))
-	for i, f := range feeds {
-		addrs[i] = f.addr
-	}
-	for _, l := range plan.Schedule.Loops {
-		feeds[l.Channel].loops = append(feeds[l.Channel].loops, feedLoop{l, p})
-	}
-	p.announcement = wire.Announcement{
-		Name: t.Name, Size: t.Timing.Size, SHA256: t.sum, PacketSize: t.Timing.PacketSize,
-		Content: wire.ContentID(t.sum, t.Timing.PacketSize, plan.Blocks()),
-		Blocks:  plan.Blocks(), Deadlines: t.Timing.Deadlines, Reception: plan.Reception(addrs), Scheme: plan.Scheme,
-		Guide: t.describeGuide(),
-	}
-	if r := &p.announcement.Reception; t.Timing.PacketSize != plan.Title.PacketSize { // a simulation's miniature
-		r.LinkRate = int64(math.Ceil(float64(r.LinkRate) * r.Groups[0].WireRate(t.Timing.PacketSize) / r.Groups[0].WireRate(plan.Title.PacketSize)))
-	}
-	for _, g := range p.announcement.Reception.Groups {
-		f := feeds[slices.Index(addrs, g.Addr)]
-		p.feeds, f.programs = append(p.feeds, f), append(f.programs, p)
-	}
-	if p.parity, err = openParity(ctx, t, p.geometry); err == nil {
-		b.programs = append(b.programs, p)
-	}
-	return err
-}
+// programs are those of the present lineup. The slice must not be changed.
+func (b *Broadcast) programs() []*program { return b.lineup.Load().programs }
 
 // Announcements are those of the programs, in order. They must not be changed.
-func (b *Broadcast) Announcements() []wire.Announcement {
-	return slices.Clone(b.carousel.Load().announcements)
+func (b *Broadcast) Announcements() (all []wire.Announcement) {
+	for _, p := range b.programs() {
+		all = append(all, p.edition.Load().announcement)
+	}
+	return all
 }
 
 // Close closes the parity files. The titles stay open.
 func (b *Broadcast) Close() error {
-	var err error
-	for _, p := range b.programs {
-		if file, ok := p.parity.(io.Closer); ok {
-			err = errors.Join(err, file.Close())
-		}
-	}
-	return err
+	b.changing.Lock()
+	defer b.changing.Unlock()
+	b.closed = true
+	return closeParity(b.programs()...)
 }
 
 // now is Unix time as it was at the start, carried on by the monotonic clock,
@@ -226,30 +276,15 @@ func (b *Broadcast) now() time.Duration {
 	return time.Duration(b.started.UnixNano()) + time.Since(b.started)
 }
 
-// readCoded fills a payload with a packet of the coded stream.
-func (p *program) readCoded(coded int, payload []byte) error {
-	block := p.geometry.OfCoded(coded)
-	index := coded - block.Coded
-	if index < block.Data {
-		return p.Title.readPacket(block.FirstData+index, payload)
-	}
-	if n, err := p.parity.ReadAt(payload, int64(block.FirstParity+index-block.Data)*int64(len(payload))); n < len(payload) {
-		return fmt.Errorf("reading the parity: %w", err)
-	}
-	return nil
-}
-
-// isStopped is false for nil, which stands for the directory.
-func (p *program) isStopped() bool { return p != nil && p.stopped.Load() != nil }
-
-// stop takes a title off the air for good, if there is an error.
+// stop takes a program off the air for good, if there is an error.
 func (b *Broadcast) stop(p *program, err error) {
-	if err != nil {
-		if cause := err; p.stopped.CompareAndSwap(nil, &cause) {
-			b.config.Logger.Error("stopped a title; start again to broadcast what the file holds now", "title", p.Title.Name, "error", err)
-			b.announce(nil)
-		}
+	if err == nil || !p.end(err) {
+		return
 	}
+	if !p.watched {
+		b.config.Logger.Error("stopped a title; start again to broadcast what the file holds now", "title", p.Title.Name, "error", err)
+	}
+	b.change(func() {})
 }
 
 // CheckGroups refuses a plan with more than [MaxGroups], so that a caller can do so before preparing it.

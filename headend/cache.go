@@ -33,8 +33,8 @@ func shortHash(text string) string {
 	return fmt.Sprintf("%x", sum[:12])
 }
 
-func cacheFor(root string, source *watchedFile) cache {
-	path, err := filepath.Abs(source.Name())
+func cacheAt(root, source string) cache {
+	path, err := filepath.Abs(source)
 	if root == "" || err != nil {
 		return cache{}
 	}

@@ -23,16 +23,30 @@ const (
 	onDemandSlowdown = 8
 )
 
-// carousel is all that goes round on the groups that carry no data. It never changes: to announce
-// something else a broadcast makes another, and cursors take it up at their next datagram.
-type carousel struct {
-	links         links
-	announcements []wire.Announcement // in the order of the programs
-	wheels        map[netip.AddrPort][]wheel
+// lineup is all that a broadcast sends. It never changes: to send something else a broadcast makes
+// another, which shares the feeds and wheels that stay, and cursors take it up at their next datagram.
+type lineup struct {
+	programs []*program
+	byID     map[string]*program
+	// groups has each group once: those with wheels, and then those with a feed.
+	groups []netip.AddrPort
+	wheels map[netip.AddrPort][]*wheel
+	feeds  map[netip.AddrPort]*feed
 }
+
+// edition is what is told of a program. It is replaced when the guide or the URLs change.
+type edition struct {
+	title        *Title // the program's, or a copy with a later guide
+	announcement wire.Announcement
+	fragments    []programFragment
+	wheels       []*wheel // on its home and pulse groups
+}
+
+func (e *edition) revision() uint64 { return e.fragments[0].Header.Position }
 
 // wheel is datagrams that take turns, one at each multiple of tick. A group may carry several.
 type wheel struct {
+	group     netip.AddrPort
 	fragments []programFragment
 	tick      time.Duration
 }
@@ -51,69 +65,85 @@ func about(p *program, fragments ...wire.Fragment) []programFragment {
 	return all
 }
 
-func (c *carousel) add(group netip.AddrPort, round time.Duration, fragments []programFragment) {
-	c.wheels[group] = append(c.wheels[group], wheel{fragments, round / time.Duration(len(fragments))})
+func newWheel(group netip.AddrPort, round time.Duration, fragments []programFragment) *wheel {
+	return &wheel{group, fragments, round / time.Duration(len(fragments))}
 }
 
-func (c *carousel) groups() []netip.AddrPort {
-	return slices.SortedFunc(maps.Keys(c.wheels), netip.AddrPort.Compare)
+// change applies a change to what b.changing guards or to editions, and publishes the result.
+func (b *Broadcast) change(apply func()) {
+	b.changing.Lock()
+	defer b.changing.Unlock()
+	apply()
+	b.publish(b.programs())
 }
 
-// announce replaces the announcements of all the programs, with links as they are after a change.
-func (b *Broadcast) announce(change func(links) links) {
-	b.announcing.Lock()
-	defer b.announcing.Unlock()
-	c := &carousel{links: b.config.links(), wheels: map[netip.AddrPort][]wheel{}}
-	if old := b.carousel.Load(); old != nil {
-		c.links = old.links
-	}
-	if change != nil {
-		c.links = change(c.links)
-	}
+// publish makes the lineup of those programs. Only the announce group and the directory are made afresh.
+func (b *Broadcast) publish(programs []*program) {
+	l := &lineup{programs: programs, byID: map[string]*program{}, wheels: map[netip.AddrPort][]*wheel{}, feeds: map[netip.AddrPort]*feed{}}
 	var common []programFragment
 	var listings []wire.Listing
 	packetSize := wire.MaxPacketSize
-	for _, p := range b.programs {
-		a := p.announcedWith(c.links)
-		fragments := about(p, a.Fragments()...)
-		b.addOwnGroups(c, p, &a, fragments)
-		c.announcements, common = append(c.announcements, a), append(common, fragments...)
+	for _, p := range programs {
+		e := p.edition.Load()
+		a := &e.announcement
+		l.byID[p.id], common = p, append(common, e.fragments...)
+		l.addWheels(e.wheels...)
 		if packetSize = min(packetSize, a.PacketSize); !p.isStopped() {
-			listings = append(listings, wire.Listing{Name: a.Name, Duration: a.Deadlines.Duration(), Revision: fragments[0].Header.Position, Home: a.Home})
+			listings = append(listings, wire.Listing{Name: a.Name, Duration: a.Deadlines.Duration(), Revision: e.revision(), Home: a.Home})
 		}
 	}
-	if !b.config.DirectoryOnly {
-		c.add(b.config.Announce, announceEvery, common)
+	if !b.config.DirectoryOnly && common != nil {
+		l.addWheels(newWheel(b.config.Announce, announceEvery, common))
 	}
-	pages, round := wire.Directory(listings, false, packetSize)
-	c.add(wire.DirectoryGroup(b.config.Announce), round, about(nil, pages...))
-	b.carousel.Store(c)
+	pages, round := wire.Directory(listings, b.unlisted, packetSize)
+	l.addWheels(newWheel(wire.DirectoryGroup(b.config.Announce), round, about(nil, pages...)))
+	for _, p := range programs {
+		for _, f := range p.feeds {
+			if l.feeds[f.addr] == nil {
+				l.feeds[f.addr], l.groups = f, append(l.groups, f.addr)
+			}
+		}
+	}
+	b.lineup.Store(l)
 }
 
-// addOwnGroups puts a title's announcement and guide on its home group, and its revision on its pulse group.
-func (b *Broadcast) addOwnGroups(c *carousel, p *program, a *wire.Announcement, fragments []programFragment) {
+func (l *lineup) addWheels(wheels ...*wheel) {
+	for _, w := range wheels {
+		if l.wheels[w.group] == nil {
+			l.groups = append(l.groups, w.group)
+		}
+		l.wheels[w.group] = append(l.wheels[w.group], w)
+	}
+}
+
+// edit gives a program the edition of a title's guide and the present links: its announcement
+// and guide on its home group, and its revision on its pulse group.
+func (b *Broadcast) edit(p *program, t *Title) *edition {
+	e := &edition{title: t, announcement: p.announcement}
+	a := &e.announcement
+	a.RepairURL, a.DemandURL = b.links.urls(t)
+	if a.Guide = t.describeGuide(); a.Guide != nil {
+		a.GuideURL = b.links.guideURL(t)
+	}
+	e.fragments = about(p, a.Fragments()...)
 	round := announceEvery
 	if a.Home != wire.UsualHome(b.config.Announce, a.Name) {
 		round = chosenHomeEvery
 	}
-	c.add(a.Home, round, fragments)
-	c.add(a.Pulse, announceEvery, about(p, wire.Fragment{Header: wire.Pulse(a.Content, fragments[0].Header.Position)}))
+	e.wheels = []*wheel{
+		newWheel(a.Home, round, e.fragments),
+		newWheel(a.Pulse, announceEvery, about(p, wire.Fragment{Header: wire.Pulse(a.Content, e.revision())})),
+	}
 	for _, part := range a.Guide {
 		if round = guideEvery; part.Kind == wire.PartPoster {
 			if round = max(time.Duration(8*part.Size)*time.Second/posterRate, posterEvery); b.config.OnDemand {
 				round *= onDemandSlowdown
 			}
 		}
-		c.add(a.Home, round, about(p, a.GuideFragments(part, p.Title.guide[part.Kind])...))
+		e.wheels = append(e.wheels, newWheel(a.Home, round, about(p, a.GuideFragments(part, t.guide[part.Kind])...)))
 	}
-}
-
-func (p *program) announcedWith(l links) wire.Announcement {
-	a := p.announcement
-	if a.RepairURL, a.DemandURL = l.urls(p.Title); a.Guide != nil {
-		a.GuideURL = l.guideURL(p.Title)
-	}
-	return a
+	p.edition.Store(e)
+	return e
 }
 
 // describeGuide lists the parts that a title has.

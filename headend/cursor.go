@@ -12,12 +12,14 @@ import (
 // runs one for each group; a simulation or a modulator can run its own.
 type Cursor struct {
 	broadcast *Broadcast
-	tick      time.Duration
-	// A data group has a feed, and any other has wheels in a carousel.
+	lineup    *lineup
+	group     netip.AddrPort
+	// tick is the mean time between datagrams.
+	tick time.Duration
+	// A data group has a feed, and any other has wheels.
 	feed     *feed
-	carousel *carousel
 	mux      multiplexer
-	group    netip.AddrPort
+	wheels   []*wheel
 	wheel    int
 	wheelAt  time.Duration
 	turns    []int64 // each wheel's next, counted from the Unix epoch
@@ -27,32 +29,40 @@ type Cursor struct {
 }
 
 // Cursor starts at the first datagram that is sent to a group at or after a time.
-// It is nil if the broadcast does not use the group. It takes no account of demand.
+// It is nil if the broadcast does not use the group. It takes no account of demand,
+// and reads each packet when it is asked for it.
 func (b *Broadcast) Cursor(group netip.AddrPort, from time.Time) *Cursor {
+	return b.cursorIn(b.lineup.Load(), group, time.Duration(from.UnixNano()))
+}
+
+func (b *Broadcast) cursorIn(l *lineup, group netip.AddrPort, from time.Duration) *Cursor {
 	c := &Cursor{broadcast: b, group: group}
-	if !b.config.Key.IsZero() {
-		c.seals = map[uint32]*wire.Seal{}
-	}
-	if i := slices.IndexFunc(b.feeds, func(f *feed) bool { return f.addr == group }); i >= 0 {
-		c.feed, c.tick, c.payload = b.feeds[i], b.feeds[i].tick, make([]byte, wire.MaxPacketSize)
-	} else if !c.follow(b.carousel.Load()) {
+	if !c.follow(l, from) {
 		return nil
 	}
-	c.seek(time.Duration(from.UnixNano()))
 	return c
 }
 
-// follow takes up a carousel, if it has the cursor's group. The tick is then the mean time between datagrams.
-func (c *Cursor) follow(latest *carousel) bool {
-	wheels := latest.wheels[c.group]
-	if wheels == nil {
+// follow takes up a lineup from a time, and reports whether it has something new on the cursor's group.
+func (c *Cursor) follow(l *lineup, from time.Duration) bool {
+	c.lineup = l
+	feed, wheels := l.feeds[c.group], l.wheels[c.group]
+	switch {
+	case feed == nil && wheels == nil, feed == c.feed && slices.Equal(wheels, c.wheels):
 		return false
+	case feed != nil:
+		c.tick, c.mux = feed.tick, multiplexer{}
+	default:
+		var rate float64
+		for _, w := range wheels {
+			rate += 1 / float64(w.tick)
+		}
+		c.tick, c.turns = time.Duration(1/rate), make([]int64, len(wheels))
 	}
-	var rate float64
-	for _, w := range wheels {
-		rate += 1 / float64(w.tick)
+	if c.feed, c.wheels = feed, wheels; !c.broadcast.config.Key.IsZero() {
+		c.seals = map[uint32]*wire.Seal{}
 	}
-	c.carousel, c.turns, c.tick = latest, make([]int64, len(wheels)), time.Duration(1/rate)
+	c.seek(from)
 	return true
 }
 
@@ -62,7 +72,7 @@ func (c *Cursor) seek(unix time.Duration) {
 		c.mux.seek(c.feed.loops, turnAt(c.tick))
 		return
 	}
-	for i, w := range c.carousel.wheels[c.group] {
+	for i, w := range c.wheels {
 		c.turns[i] = turnAt(w.tick)
 	}
 	c.chooseWheel()
@@ -70,7 +80,7 @@ func (c *Cursor) seek(unix time.Duration) {
 
 // chooseWheel finds the wheel whose turn is next.
 func (c *Cursor) chooseWheel() {
-	for i, w := range c.carousel.wheels[c.group] {
+	for i, w := range c.wheels {
 		if at := time.Duration(c.turns[i]) * w.tick; i == 0 || at < c.wheelAt {
 			c.wheel, c.wheelAt = i, at
 		}
@@ -87,42 +97,43 @@ func (c *Cursor) unix() time.Duration {
 	return time.Duration(c.mux.tick) * c.tick
 }
 
-// Next returns that datagram, valid until the next call. It is nil if a stopped title leaves nothing to send.
+// Next returns that datagram, valid until the next call. It is nil if a stopped or removed title leaves nothing to send.
 func (c *Cursor) Next() []byte {
-	datagram, _ := c.next()
-	return datagram
+	if latest := c.broadcast.lineup.Load(); latest != c.lineup {
+		c.follow(latest, c.unix())
+	}
+	return c.next()
 }
 
-func (c *Cursor) next() ([]byte, *program) {
+func (c *Cursor) next() []byte {
 	if c.feed == nil {
 		return c.nextFragment()
 	}
-	h := wire.Header{Position: uint64(c.mux.tick)}
-	if c.feed.shared {
-		h.Flags = wire.FlagShared
-	}
-	var payload []byte
+	tick := c.mux.tick
 	p, coded := c.mux.next()
-	if p == nil || p.isStopped() { // a gap would look like loss to the viewers of the feed's other titles
-		live := slices.IndexFunc(c.feed.programs, func(p *program) bool { return !p.isStopped() })
-		p, coded, h.Flags = c.feed.programs[max(live, 0)], 0, h.Flags|wire.FlagIdle
-	} else {
-		payload = c.payload[:p.announcement.PacketSize]
-		c.broadcast.stop(p, p.readCoded(coded, payload))
+	if p == nil || p.isStopped() {
+		return c.idle(tick)
 	}
-	h.Content, h.Number = p.announcement.Content, uint32(coded)
-	return c.build(p, h, payload), p
+	c.payload = slices.Grow(c.payload[:0], p.announcement.PacketSize)[:p.announcement.PacketSize]
+	c.broadcast.stop(p, p.readCoded(coded, c.payload))
+	return c.build(p, c.feed.header(p, tick, coded), c.payload)
 }
 
-func (c *Cursor) nextFragment() ([]byte, *program) {
-	if latest := c.broadcast.carousel.Load(); latest != c.carousel && c.follow(latest) {
-		c.seek(c.wheelAt)
-	}
-	fragments := c.carousel.wheels[c.group][c.wheel].fragments
+// idle fills a tick that has no packet, since a gap would look like loss to the viewers of the feed's other titles.
+func (c *Cursor) idle(tick int64) []byte {
+	live := slices.IndexFunc(c.feed.programs, func(p *program) bool { return !p.isStopped() })
+	p := c.feed.programs[max(live, 0)]
+	h := c.feed.header(p, tick, 0)
+	h.Flags |= wire.FlagIdle
+	return c.build(p, h, nil)
+}
+
+func (c *Cursor) nextFragment() []byte {
+	fragments := c.wheels[c.wheel].fragments
 	f := &fragments[c.turns[c.wheel]%int64(len(fragments))]
 	c.turns[c.wheel]++
 	c.chooseWheel()
-	return c.build(f.program, f.Header, f.Body), f.program
+	return c.build(f.program, f.Header, f.Body)
 }
 
 func (c *Cursor) build(p *program, h wire.Header, body []byte) []byte {

@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"log"
+	"os"
+	"os/signal"
 
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
@@ -50,4 +52,54 @@ func ExampleTitle_Describe() {
 	// Output:
 	// <nil>
 	// the poster of "tides": it is not a JPEG or PNG picture; save it as one
+}
+
+func ExampleLibrary() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	defer stop()
+	library, err := headend.NewLibrary(headend.Config{}, headend.LibraryOptions{
+		File:    headend.FileOptions{CacheDir: "/var/cache/pagodacast"},
+		Plan:    schedule.Options{Margin: schedule.DefaultMargin, Loss: schedule.DefaultLoss},
+		Changed: func(file headend.FileStatus) { log.Printf("%q: %s %q", file.Path, file.State, file.Reason) },
+	}, "/srv/films")
+	if err != nil {
+		log.Fatal(err)
+	}
+	transport, err := headend.OpenInterface("eth0", 1)
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer transport.Close()
+	go func() { _ = library.Broadcast().Send(ctx, transport) }() // it outlasts its titles
+	go library.Broadcast().Listen(ctx, "eth0")
+	if err := library.Run(ctx); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func ExampleBroadcast_Put() {
+	broadcast, err := headend.NewEmpty(headend.Config{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer broadcast.Close()
+	// Send may be running all the while.
+	for _, name := range []string{"news", "weather", "news"} {
+		title, err := headend.NewTitle(name, make([]byte, 100_000), 1e5)
+		if err != nil {
+			log.Fatal(err)
+		}
+		plan, err := schedule.New(title.Timing, schedule.Options{Channels: 2})
+		if err != nil {
+			log.Fatal(err)
+		}
+		if err := broadcast.Put(context.Background(), headend.Program{Title: title, Plan: plan}); err != nil {
+			log.Fatal(err)
+		}
+	}
+	broadcast.Remove("weather")
+	for _, title := range broadcast.Stats().Titles {
+		fmt.Println(title.Name, len(title.Groups))
+	}
+	// Output: news 2
 }

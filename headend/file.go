@@ -74,7 +74,7 @@ func openFile(ctx context.Context, path string, o FileOptions) (_ *Title, err er
 	if err != nil {
 		return nil, err
 	}
-	t := &Title{Name: TitleName(path), fileName: filepath.Base(path), file: file, content: file, cache: cacheFor(o.CacheDir, file)}
+	t := &Title{Name: TitleName(path), fileName: filepath.Base(path), file: file, content: file, cache: cacheAt(o.CacheDir, path)}
 	defer func() {
 		if err != nil {
 			_ = t.Close()

@@ -68,7 +68,7 @@ func TestTheCacheServesARestartButNeverAChangedFile(t *testing.T) {
 		b := must(New(t.Context(), Config{}, planned(title, schedule.Options{Loss: 0.001})))
 		defer b.Close()
 		parity = make([]byte, 5)
-		must(b.programs[0].parity.ReadAt(parity, 0))
+		must(b.programs()[0].parity.ReadAt(parity, 0))
 		for _, name := range must(filepath.Glob(filepath.Join(options.CacheDir, "*", "*"))) {
 			cached = append(cached, must(os.Stat(name)))
 		}

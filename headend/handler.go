@@ -4,6 +4,7 @@ import (
 	"crypto/subtle"
 	"io"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/wire"
@@ -15,25 +16,33 @@ func (b *Broadcast) Handler() http.Handler { return b.handler }
 
 func (b *Broadcast) routes() http.Handler {
 	mux := http.NewServeMux()
-	for _, p := range b.programs {
-		path := "/titles/" + p.Title.id()
-		mux.HandleFunc("GET "+path, func(w http.ResponseWriter, r *http.Request) { b.serveRepair(w, r, p) })
-		for _, part := range p.announcement.Guide {
-			mux.HandleFunc("GET "+path+"/guide/"+part.SHA256.String(), func(w http.ResponseWriter, r *http.Request) { b.serveGuide(w, r, p, part) })
-		}
-		if b.config.OnDemand {
-			mux.HandleFunc("POST "+path+"/demand", func(w http.ResponseWriter, r *http.Request) { b.serveDemand(w, r, p) })
-		}
+	route := func(pattern string, serve func(http.ResponseWriter, *http.Request, *program)) {
+		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+			if p := b.lineup.Load().byID[r.PathValue("id")]; p != nil {
+				serve(w, r, p)
+			} else {
+				http.NotFound(w, r)
+			}
+		})
+	}
+	route("GET /titles/{id}", b.serveRepair)
+	route("GET /titles/{id}/guide/{part}", b.serveGuide)
+	if b.config.OnDemand {
+		route("POST /titles/{id}/demand", b.serveDemand)
 	}
 	return turnstile(mux)
 }
 
-// admit refuses a request without proof of the key, or about a stopped title.
+// admit refuses a request without proof of the key, or about a title that is stopped or hung.
 func (b *Broadcast) admit(w http.ResponseWriter, r *http.Request, p *program, subject string) bool {
 	if key := wire.Key(b.config.Key); !key.IsZero() &&
 		subtle.ConstantTimeCompare([]byte(r.Header.Get("Authorization")), []byte(wire.Proof(key, p.Title.sum, subject))) != 1 {
 		w.Header().Set("WWW-Authenticate", "Pagodacast")
 		http.Error(w, "this title needs proof of its key", http.StatusUnauthorized)
+		return false
+	}
+	if p.disk.hung(b.now()) { // each request would hold a thread for as long as the file does
+		http.Error(w, errHung.Error(), http.StatusServiceUnavailable)
 		return false
 	}
 	if b.stop(p, p.Title.unchanged()); p.isStopped() {
@@ -57,10 +66,14 @@ func (b *Broadcast) serveRepair(w http.ResponseWriter, r *http.Request, p *progr
 }
 
 // serveGuide sends a part of the guide: its bytes or, with a key, all of them sealed as one.
-func (b *Broadcast) serveGuide(w http.ResponseWriter, r *http.Request, p *program, part wire.GuidePart) {
-	if b.admit(w, r, p, part.SHA256.String()) {
+func (b *Broadcast) serveGuide(w http.ResponseWriter, r *http.Request, p *program) {
+	e := p.edition.Load()
+	i := slices.IndexFunc(e.announcement.Guide, func(part wire.GuidePart) bool { return part.SHA256.String() == r.PathValue("part") })
+	if i < 0 {
+		http.NotFound(w, r)
+	} else if part := e.announcement.Guide[i]; b.admit(w, r, p, part.SHA256.String()) {
 		w.Header().Set("Content-Type", "application/octet-stream")
-		_, _ = w.Write(wire.RepairSeal(wire.Key(b.config.Key), p.Title.sum).Append(nil, p.Title.guide[part.Kind], part.SHA256[:]))
+		_, _ = w.Write(wire.RepairSeal(wire.Key(b.config.Key), p.Title.sum).Append(nil, e.title.guide[part.Kind], part.SHA256[:]))
 	}
 }
 

@@ -25,13 +25,13 @@ var (
 	errBehind     = errors.New("sending has fallen over a second behind; the link, the disk or the CPU is too slow for this broadcast")
 )
 
-// Health is nil while every title is going out. It reports a stopped title and an interface that
+// Health is nil while every title is going out. It reports a stopped or hung title and an interface that
 // takes nothing or has no carrier. For five seconds afterwards it also reports that the interface's
 // queue dropped over 0.1% of a second's datagrams, or that sending fell a second behind.
 func (b *Broadcast) Health() error {
-	for _, p := range b.programs {
-		if cause := p.stopped.Load(); cause != nil {
-			return fmt.Errorf("title %q has stopped: %w", p.Title.Name, *cause)
+	for _, p := range b.programs() {
+		if cause := p.fault(b.now()); cause != nil {
+			return fmt.Errorf("title %q has stopped: %w", p.Title.Name, cause)
 		}
 	}
 	if cause := b.counters.failure.Load(); cause != nil {

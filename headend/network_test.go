@@ -98,6 +98,8 @@ func TestGroupsThatSwitchesFloodGetAWarning(t *testing.T) {
 		{"232.128.0.9", "239.1.1.1:5000", "group=232.128.0.9"},
 		{"239.127.255.253", "239.1.1.1:5000", "group=239.128.0.0"},
 		{"239.0.1.0", "232.0.0.1:5000", "group=232.0.0.1"},
+		{"239.127.255.250", "239.1.1.1:5000", "home group"},
+		{"239.127.255.249", "239.1.1.1:5000", "pulse group"},
 		{"239.1.0.1", "239.64.0.1:5000", ""},
 	} {
 		var log bytes.Buffer
@@ -117,7 +119,7 @@ func TestEveryDatagramFitsTheMTUInWholeTSPackets(t *testing.T) {
 			title := must(OpenFile(t.Context(), path, FileOptions{MTU: mtu, BitRate: bitRate}))
 			defer title.Close()
 			b := must(New(t.Context(), config, planned(title, schedule.Options{Channels: 2})))
-			for _, group := range []netip.AddrPort{b.config.Announce, b.feeds[0].addr} {
+			for _, group := range []netip.AddrPort{b.config.Announce, b.programs()[0].feeds[0].addr} {
 				cursor, longest := b.Cursor(group, time.Unix(0, 0)), 0
 				for range wire.MaxFragments {
 					longest = max(longest, len(cursor.Next())+wire.IPAndUDPHeaders)

@@ -49,7 +49,7 @@ func TestARemuxOfTheFirstReleaseIsKeptOnlyIfSound(t *testing.T) {
 			ffmpeg(t, c.options, path)
 			source := must(openWatched(path))
 			defer source.Close()
-			cache := cacheFor(o.CacheDir, source)
+			cache := cacheAt(o.CacheDir, source.Name())
 			old := must(cache.file("remux", source.identity(), func(temporary string) error {
 				ffmpeg(t, "-fflags +genpts -i", slices.Concat([]string{path}, strings.Fields("-map 0:v? -map 0:a:0? -c copy -fflags +bitexact -f mpegts"), []string{temporary})...)
 				return nil

@@ -13,6 +13,8 @@ const (
 	roundTime = 3 * time.Millisecond
 	// hurriedRound is the round while a group is behind.
 	hurriedRound = 500 * time.Microsecond
+	// longestRound bounds the wait for a new title's first datagram.
+	longestRound = 20 * time.Millisecond
 	// maxBurst is the most of a group that is sent back to back.
 	maxBurst = 5 * time.Millisecond
 	// maxStarvedBurst replaces it when the sender is held up again before it has
@@ -26,23 +28,18 @@ const (
 	placeCheckEvery = time.Second
 )
 
-// Send broadcasts until ctx ends, and then returns nil. A title whose file
-// changes is stopped; if none is left, Send returns why.
+// Send broadcasts until ctx ends, and then returns nil. A title whose file changes is stopped. If
+// none is left, Send returns why, unless titles come and go. Files are read ahead on other
+// goroutines, several reads at a time, so a slow or hung one holds up only its own title.
 func (b *Broadcast) Send(ctx context.Context, transport Transport) error {
-	for _, p := range b.programs {
+	for _, p := range b.programs() {
 		if err := CheckGroups(p.Plan); err != nil {
 			return fmt.Errorf("title %q: %w", p.Title.Name, err)
 		}
 	}
-	s := sender{Broadcast: b, transport: transport, source: sourceOf(transport), unchecked: map[*program]bool{}}
+	s := sender{Broadcast: b, transport: transport, source: sourceOf(transport)}
 	s.monitor = monitor{counters: &b.counters, logger: b.config.Logger}
-	now := time.Unix(0, int64(b.now()))
-	for _, group := range b.carousel.Load().groups() {
-		s.lanes = append(s.lanes, lane{cursor: b.Cursor(group, now), addr: group})
-	}
-	for _, f := range b.feeds {
-		s.lanes = append(s.lanes, lane{cursor: b.Cursor(f.addr, now), addr: f.addr})
-	}
+	defer s.finish()
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for {
@@ -52,8 +49,8 @@ func (b *Broadcast) Send(ctx context.Context, transport Transport) error {
 		case <-timer.C:
 		}
 		next := s.round(b.now())
-		if !slices.ContainsFunc(b.programs, func(p *program) bool { return !p.isStopped() }) {
-			return fmt.Errorf("no title is left on the air: %w", *b.programs[0].stopped.Load())
+		if programs := s.sending.programs; !b.live.Load() && !slices.ContainsFunc(programs, func(p *program) bool { return !p.isStopped() }) {
+			return fmt.Errorf("no title is left on the air: %w", *programs[0].stopped.Load())
 		}
 		// Without a pause after a slow round, a group's burst would run into its next.
 		timer.Reset(max(next-b.now(), hurriedRound))
@@ -65,110 +62,145 @@ type sender struct {
 	transport Transport
 	source    netip.Addr
 	monitor   monitor
-	lanes     []lane
-	// A round's datagrams wait in batch until their files are known not to have changed.
-	batch     []batched
-	memory    []byte
-	unchecked map[*program]bool
+	sending   *lineup
+	lanes     []*lane
+	queued    tally // in this round
 
-	lastRound, placeChecked time.Duration
+	lastRound, filesChecked time.Duration
 }
 
 // lane paces one group with a token bucket.
 type lane struct {
+	source
 	cursor *Cursor
-	addr   netip.AddrPort
 	tokens time.Duration
-	asleep bool // on demand, and nobody wants it
+	asleep bool // nobody wants it, or it has nothing to send
 }
 
-type batched struct {
-	to         netip.AddrPort
-	program    *program
-	start, end int
+// source is a cursor, or a read-ahead in front of one.
+type source interface {
+	unix() time.Duration
+	seek(unix time.Duration)
+	// ready reports whether next may be called.
+	ready(now time.Duration) bool
+	next() []byte
+	// rest frees what is held. A seek starts again.
+	rest()
 }
+
+func (*Cursor) ready(time.Duration) bool { return true }
+func (*Cursor) rest()                    {}
 
 // round sends what is due and returns when to send again.
 func (s *sender) round(now time.Duration) time.Duration {
+	if latest := s.lineup.Load(); latest != s.sending {
+		s.follow(latest, now)
+	}
 	elapsed := min(now-s.lastRound, maxLag)
 	s.lastRound = now
-	next := now + announceEvery
-	for i := range s.lanes {
-		l := &s.lanes[i]
+	next := now + longestRound
+	for _, l := range s.lanes {
 		if !s.awake(l, now) {
 			next = min(next, now+roundTime)
-		} else if s.gather(l, now, elapsed); l.cursor.unix() <= now {
+		} else if s.gather(l, now, elapsed); l.unix() <= now && l.ready(now) {
 			next = min(next, now+hurriedRound)
 		} else {
-			next = min(next, max(l.cursor.unix(), now+roundTime))
+			next = min(next, max(l.unix(), now+roundTime))
 		}
 	}
+	if s.queued.datagrams > 0 {
+		s.monitor.flushed(now, s.queued, s.transport.Flush())
+		s.queued = tally{}
+		s.followSource()
+	}
 	s.checkFiles(now)
-	s.flush(now)
 	s.counters.lastRound.Store(int64(now))
 	return next
 }
 
+// follow takes up a lineup. A group that it leaves as it was keeps its lane, and so its place.
+func (s *sender) follow(latest *lineup, now time.Duration) {
+	old := make(map[netip.AddrPort]*lane, len(s.lanes))
+	for _, l := range s.lanes {
+		old[l.cursor.group] = l
+	}
+	s.sending, s.lanes = latest, make([]*lane, 0, len(latest.groups))
+	for _, group := range latest.groups {
+		l := old[group]
+		if l != nil && l.cursor.feed == latest.feeds[group] {
+			l.cursor.follow(latest, min(l.unix(), now))
+			delete(old, group)
+		} else {
+			c := s.cursorIn(latest, group, now)
+			if l = (&lane{source: c, cursor: c}); c.feed != nil && slices.ContainsFunc(c.feed.programs, (*program).onDisk) {
+				l.source = newReadAhead(c)
+			}
+		}
+		s.lanes = append(s.lanes, l)
+	}
+	for _, l := range old {
+		l.rest()
+	}
+}
+
 func (s *sender) awake(l *lane, now time.Duration) bool {
-	wanted := !s.config.OnDemand || l.cursor.feed == nil || now <= time.Duration(l.cursor.feed.leasedUntil.Load())
+	f := l.cursor.feed
+	wanted := f == nil || (!s.config.OnDemand || now <= time.Duration(f.leasedUntil.Load())) && f.flows(now)
 	if wanted && l.asleep {
-		l.cursor.seek(now - roundTime)
+		l.seek(now - roundTime)
+	} else if !wanted && !l.asleep {
+		l.rest()
 	}
 	l.asleep = !wanted
 	return wanted
 }
 
 func (s *sender) gather(l *lane, now, elapsed time.Duration) {
-	c := l.cursor
-	lag := now - c.unix()
+	tick, lag := l.cursor.tick, now-l.unix()
 	if s.monitor.lagged(now, lag); lag > maxLag {
-		s.counters.skipped.Add(int64(lag / c.tick))
-		c.seek(now)
+		s.counters.skipped.Add(int64(lag / tick))
+		l.seek(now)
 	}
 	burst := maxBurst
-	if wasBehind := c.unix() <= now-elapsed; wasBehind && elapsed < maxLag {
+	if wasBehind := l.unix() <= now-elapsed; wasBehind && elapsed < maxLag {
 		burst = max(burst, min(catchUpSpeed*elapsed, maxStarvedBurst))
 	}
-	l.tokens = min(l.tokens+catchUpSpeed*elapsed, max(burst, c.tick))
-	for ; c.unix() <= now && l.tokens >= c.tick; l.tokens -= c.tick {
-		if datagram, p := c.next(); datagram != nil {
-			s.batch = append(s.batch, batched{l.addr, p, len(s.memory), len(s.memory) + len(datagram)})
-			s.memory = append(s.memory, datagram...)
-			if p != nil {
-				s.unchecked[p] = true
-			}
+	l.tokens = min(l.tokens+catchUpSpeed*elapsed, max(burst, tick))
+	for ; l.unix() <= now && l.tokens >= tick && l.ready(now); l.tokens -= tick {
+		if datagram := l.next(); datagram != nil {
+			s.transport.Queue(l.cursor.group, datagram)
+			s.queued.datagrams, s.queued.bytes = s.queued.datagrams+1, s.queued.bytes+int64(len(datagram))
 		}
 	}
 }
 
+// checkFiles has each file's name looked up again, and logs files that hang and return.
 func (s *sender) checkFiles(now time.Duration) {
-	for p := range s.unchecked {
-		s.stop(p, p.Title.unchanged())
-	}
-	clear(s.unchecked)
-	if now-s.placeChecked < placeCheckEvery {
+	if now-s.filesChecked < placeCheckEvery {
 		return
 	}
-	s.placeChecked = now
-	for _, p := range s.programs {
-		if p.Title.file != nil && !p.isStopped() {
-			s.stop(p, p.Title.file.inPlace())
+	s.filesChecked = now
+	for _, p := range s.sending.programs {
+		if hung := p.disk.hung(now); p.disk.reported.Swap(hung) != hung && hung {
+			s.config.Logger.Warn("a title's file does not answer; the title is silent until it does", "title", p.Title.Name)
+		}
+		if p.Title.file != nil && !p.isStopped() && !p.disk.lookingUp.Swap(true) {
+			go func() {
+				defer p.disk.lookingUp.Store(false)
+				s.stop(p, p.Title.file.inPlace())
+			}()
 		}
 	}
 }
 
-func (s *sender) flush(now time.Duration) {
-	var queued tally
-	for _, d := range s.batch {
-		if !d.program.isStopped() {
-			s.transport.Queue(d.to, s.memory[d.start:d.end])
-			queued.datagrams, queued.bytes = queued.datagrams+1, queued.bytes+int64(d.end-d.start)
-		}
+// finish waits for the reads in progress, since the caller may close the titles next. It does not outwait a hung one.
+func (s *sender) finish() {
+	for _, l := range s.lanes {
+		l.rest()
 	}
-	s.batch, s.memory = s.batch[:0], s.memory[:0]
-	if queued.datagrams > 0 {
-		s.monitor.flushed(now, queued, s.transport.Flush())
-		s.followSource()
+	reading := func(p *program) bool { return p.disk.jobs.Load() > 0 && !p.disk.hung(s.now()) }
+	for end := s.now() + hungAfter; s.now() < end && slices.ContainsFunc(s.programs(), reading); {
+		time.Sleep(time.Millisecond)
 	}
 }
 
@@ -176,7 +208,12 @@ func (s *sender) flush(now time.Duration) {
 func (s *sender) followSource() {
 	if source := sourceOf(s.transport); source != s.source {
 		s.config.Logger.Warn("the interface's address has changed, and announced URLs follow it", "from", s.source, "to", source)
-		s.announce(func(l links) links { return l.moved(s.source, source) })
+		s.change(func() {
+			s.links = s.links.moved(s.source, source)
+			for _, p := range s.programs() {
+				s.edit(p, p.edition.Load().title)
+			}
+		})
 		s.source = source
 	}
 }

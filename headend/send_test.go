@@ -104,7 +104,7 @@ func onAir(t *testing.T, c Config, programs ...Program) (*Broadcast, *recorder, 
 func TestTheMultiplexerPlaysTheLoopsFromAnyTick(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	for _, o := range []schedule.Options{{Loss: 0.01}, {Scheme: "gfdpb", Channels: 3, M: 9}} {
-		for _, f := range must(New(t.Context(), Config{}, film("a", o))).feeds {
+		for _, f := range must(New(t.Context(), Config{}, film("a", o))).programs()[0].feeds {
 			var m multiplexer
 			m.seek(f.loops, random.Int64N(1<<50))
 			for range 3000 {
@@ -141,7 +141,7 @@ func TestSendIsOnTimeEvenAndInPhaseWithUnixTime(t *testing.T) {
 		if announced := len(groups[b.config.Announce]); announced < 2*4*3 {
 			t.Errorf("%d announcements of two titles in three seconds", announced)
 		}
-		for _, f := range b.feeds {
+		for _, f := range b.lineup.Load().feeds {
 			packets := groups[f.addr]
 			for i, s := range packets {
 				late := s.at.Sub(time.Unix(0, int64(s.Position)*int64(f.tick)))
@@ -165,7 +165,7 @@ func TestAHeadEndThatFellBehindDoesNotBurst(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			b, r, _ := onAir(t, Config{}, film("a", schedule.Options{}))
 			r.change(func() { r.delay = behind })
-			f := b.feeds[0]
+			f := b.programs()[0].feeds[0]
 			packets := r.during(behind + time.Second)[f.addr]
 			last := packets[len(packets)-1]
 			if most := mostWithin(packets, 20*time.Millisecond); time.Duration(most)*f.tick > 45*time.Millisecond || (b.Stats().Skipped > 0) != skips {
@@ -192,7 +192,7 @@ func TestAHeadEndThatRunsSeldomKeepsUp(t *testing.T) {
 		ctx, stop := context.WithCancel(t.Context())
 		var sending sync.WaitGroup
 		sending.Go(func() { _ = b.Send(ctx, slowTransport{r}) })
-		f := b.feeds[0]
+		f := b.programs()[0].feeds[0]
 		for _, s := range r.during(3 * time.Second)[f.addr] {
 			if late := s.at.Sub(time.Unix(0, int64(s.Position)*int64(f.tick))); late > 70*time.Millisecond {
 				t.Errorf("position %d is %v late", s.Position, late)
@@ -273,7 +273,7 @@ func TestOnDemandSendsOnlyWhatIsLeased(t *testing.T) {
 				t.Fatal(w.Code, w.Body)
 			}
 		}
-		groups, f := r.during(3*time.Second), b.feeds[2]
+		groups, f := r.during(3*time.Second), b.programs()[0].feeds[2]
 		if lasted := time.Duration(len(groups[f.addr])) * f.tick; len(groups) != announcing+1 || (lasted-time.Second).Abs() > 10*time.Millisecond {
 			t.Errorf("%d groups, and %v of the one asked for", len(groups), lasted)
 		}
@@ -291,7 +291,7 @@ func TestAStoppedTitleLeavesNoGapsInSharedChannels(t *testing.T) {
 	titles := []*Title{must(NewTitle("a", noise(100_000), 1e5)), must(NewTitle("b", noise(90_000), 1e5))}
 	plans := must(schedule.Share([]schedule.Title{titles[0].Timing, titles[1].Timing}, schedule.Options{Scheme: "rr", Channels: 3}))
 	b := must(New(t.Context(), Config{}, Program{titles[0], plans[0]}, Program{titles[1], plans[1]}))
-	b.stop(b.programs[0], ErrChanged)
+	b.stop(b.programs()[0], ErrChanged)
 	live := b.Announcements()[1]
 	for _, g := range live.Reception.Groups {
 		cursor := b.Cursor(g.Addr, time.Unix(0, 0))

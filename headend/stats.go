@@ -2,6 +2,7 @@ package headend
 
 import (
 	"net/netip"
+	"slices"
 	"sync/atomic"
 	"time"
 )
@@ -30,6 +31,8 @@ type Stats struct {
 	// Dropped counts datagrams that did not leave: those that the interface's queue
 	// had no room for, and all those of a round in which the transport failed.
 	Dropped int64
+	// Conflicts are those that [Broadcast.Listen] hears at present.
+	Conflicts []Conflict
 }
 
 // TitleStats is the state of one title.
@@ -38,7 +41,7 @@ type TitleStats struct {
 	Groups []netip.AddrPort
 	// Sending counts the groups on the air: all of them, unless on demand or stopped, or the transport fails.
 	Sending int
-	// Stopped is why the title was taken off the air, or nil.
+	// Stopped is why the title was taken off the air, or nil. One whose file has hung returns when the file does.
 	Stopped error
 }
 
@@ -50,11 +53,11 @@ func (b *Broadcast) Stats() Stats {
 		RepairRequests: c.repairRequests.Load(), RepairBytes: c.repairBytes.Load(), DemandRequests: c.demandRequests.Load(),
 		Dropped: c.dropped.Load(),
 	}
-	for _, p := range b.programs {
-		title := TitleStats{Name: p.Title.Name}
-		if cause := p.stopped.Load(); cause != nil {
-			title.Stopped = *cause
-		}
+	if conflicts := b.conflicts.Load(); conflicts != nil {
+		stats.Conflicts = slices.Clone(*conflicts)
+	}
+	for _, p := range b.programs() {
+		title := TitleStats{Name: p.Title.Name, Stopped: p.fault(b.now())}
 		for _, f := range p.feeds {
 			title.Groups = append(title.Groups, f.addr)
 			if title.Stopped == nil && c.failure.Load() == nil && (!b.config.OnDemand || b.now() <= time.Duration(f.leasedUntil.Load())) {
