@@ -80,6 +80,7 @@ func (m metrics) putHeadEnd(s headend.Stats) {
 	m.put("headend_repair_requests_total", "Repair requests answered.", float64(s.RepairRequests), nil)
 	m.put("headend_repair_bytes_total", "Bytes served for repair.", float64(s.RepairBytes), nil)
 	m.put("headend_demand_requests_total", "On-demand requests accepted.", float64(s.DemandRequests), nil)
+	m.put("headend_conflicts", "Clashes with other senders over a name or over groups.", float64(len(s.Conflicts)), nil)
 	for _, title := range s.Titles {
 		label := titleLabel(title.Name)
 		m.put("headend_title_up", "Whether the title is on the air.", oneIf(title.Stopped == nil), label)
@@ -88,9 +89,14 @@ func (m metrics) putHeadEnd(s headend.Stats) {
 	}
 }
 
-func (m metrics) putBroadcast(b *headend.Broadcast) {
-	m.put("headend_healthy", "Whether /healthz answers ok.", oneIf(b.Health() == nil), nil)
-	m.putHeadEnd(b.Stats())
+func (m metrics) putCatalogue(films catalogue) {
+	m.put("headend_healthy", "Whether /healthz answers ok.", oneIf(films.Health() == nil), nil)
+	skipped := 0.0
+	for _, file := range films.Files() {
+		skipped += oneIf(file.State == headend.FileSkipped)
+	}
+	m.put("headend_skipped_files", "Files that are bad, half copied or no films.", skipped, nil)
+	m.putHeadEnd(films.Broadcast().Stats())
 }
 
 func (m metrics) putViewing(title receiver.Title, s receiver.Stats) {

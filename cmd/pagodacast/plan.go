@@ -86,7 +86,7 @@ func newPlanReport(program headend.Program) planReport {
 // printPlans writes, as JSON, one object for one title and an array for several.
 func printPlans(w io.Writer, programs []headend.Program, asJSON bool) error {
 	if asJSON {
-		var reports []planReport
+		reports := []planReport{}
 		for _, program := range programs {
 			reports = append(reports, newPlanReport(program))
 		}

@@ -1,12 +1,15 @@
 package main
 
 import (
+	"context"
 	"errors"
-	"fmt"
 	"math"
 	"net"
+	"os"
+	"os/signal"
 	"regexp"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
@@ -16,8 +19,6 @@ import (
 	"github.com/pagodacast/pagodacast/internal/cmdline/netflags"
 	"github.com/pagodacast/pagodacast/internal/mcast"
 	"github.com/pagodacast/pagodacast/internal/mcast/send"
-	"github.com/pagodacast/pagodacast/internal/plain"
-	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
 type serveFlags struct {
@@ -34,7 +35,7 @@ func serveCommand() *cobra.Command {
 	var f serveFlags
 	cmd := &cobra.Command{
 		Use:   "serve FILE|FOLDER... --iface NAME",
-		Short: "Broadcast films until interrupted",
+		Short: "Broadcast films, and follow changes to their folders, until interrupted",
 		Example: `  pagodacast serve film.ts --iface eth0
   pagodacast serve films/ --iface eth0 --wait 10s --http :8080
   pagodacast serve a.ts b.ts --iface eth0 --share --channels 10 --weight a=3`,
@@ -49,7 +50,7 @@ func serveCommand() *cobra.Command {
 	flags.Uint16Var(&f.config.Port, "port", headend.DefaultPort, "UDP `PORT` of the data groups")
 	flags.Uint8Var(&f.ttl, "ttl", 1, "`TTL` of the datagrams: one more than the routers to cross")
 	flags.Var(flagvalue.New(&f.dscp, "CLASS", parseDSCP), "dscp", "class of service of the datagrams: 0 to 63, or a name like af41, cs4 or ef (default 0)")
-	flags.StringVar(&f.http, "http", "", "serve repair, /metrics and /healthz at `ADDR`, like :8080")
+	flags.StringVar(&f.http, "http", "", "serve repair, a status page, /metrics and /healthz at `ADDR`, like :8080")
 	flags.StringVar(&f.config.RepairURL, "repair-url", "", "announce the folder at this `URL`, on any web server with the same files, for repair")
 	flags.BoolVar(&f.config.OnDemand, "on-demand", false, "send a group only while some box needs it; needs --http")
 	flags.BoolVar(&f.config.DirectoryOnly, "directory-only", false, "send nothing on the announce group itself, for a site with no boxes of the first release")
@@ -83,39 +84,48 @@ func (f *serveFlags) run(cmd *cobra.Command, paths []string) error {
 		return wrongCallError{err}
 	}
 
-	titles, programs, err := f.schedule.programs(cmd, paths)
+	hangUps := make(chan os.Signal, 1)
+	signal.Reset(syscall.SIGHUP) // which would end the command's context
+	signal.Notify(hangUps, syscall.SIGHUP)
+	defer signal.Stop(hangUps)
+
+	open := f.openLibrary
+	if f.schedule.share {
+		open = f.openShared
+	}
+	films, err := open(cmd, config, paths)
 	if err != nil {
 		return err
 	}
-	defer titles.close()
-	for _, program := range programs {
-		if err := headend.CheckGroups(program.Plan); err != nil {
-			return err
-		}
-	}
-	f.warnOfFragments(cmd, programs, !config.Key.IsZero())
-	done := showStep(cmd, "Computing parity")
-	broadcast, err := headend.New(cmd.Context(), config, programs...)
-	if done(); err != nil {
-		return err
-	}
+	broadcast := films.Broadcast()
 	defer broadcast.Close()
-	if err := printPlans(cmd.OutOrStdout(), programs, f.asJSON); err != nil {
-		return err
-	}
-	for _, title := range broadcast.Stats().Titles {
-		fmt.Fprintf(cmd.ErrOrStderr(), "On the air: %s, on %s, groups %v to %v.\n",
-			plain.Text(title.Name), f.network.Interface, title.Groups[0].Addr(), title.Groups[len(title.Groups)-1])
-	}
 
 	group, ctx := errgroup.WithContext(cmd.Context())
-	group.Go(func() error { return broadcast.Send(ctx, transport) })
+	onAir, offAir := context.WithCancel(context.WithoutCancel(ctx))
+	group.Go(func() error { return films.Run(onAir) })
+	group.Go(func() error {
+		defer offAir() // titles are closed only once they are not sent
+		return broadcast.Send(ctx, transport)
+	})
+	group.Go(func() error {
+		broadcast.Listen(ctx, f.network.Interface)
+		return nil
+	})
 	if server != nil {
-		routes := monitoringRoutes(func(m metrics) { m.putBroadcast(broadcast) }, broadcast.Health)
+		routes := monitoringRoutes(func(m metrics) { m.putCatalogue(films) }, films.Health)
 		routes.Handle("/titles/", broadcast.Handler())
+		routes.Handle("GET /{$}", newStatusPage(ctx, films))
 		group.Go(func() error { return server.serve(ctx, routes, transport.Source, config.Logger) })
 	}
-	return group.Wait()
+	defer logReading(cmd, films)()
+	for {
+		select {
+		case <-hangUps:
+			films.Scan()
+		case <-ctx.Done():
+			return group.Wait()
+		}
+	}
 }
 
 // settle checks the network flags and completes the configuration.
@@ -142,18 +152,6 @@ func (f *serveFlags) interfaceMTU() int {
 		return iface.MTU
 	}
 	return math.MaxInt
-}
-
-// warnOfFragments only warns, because the system splits such datagrams and most networks deliver them.
-func (f *serveFlags) warnOfFragments(cmd *cobra.Command, programs []headend.Program, sealed bool) {
-	needed := 0
-	for _, program := range programs {
-		needed = max(needed, wire.MTUFor(program.Title.Timing.PacketSize, sealed))
-	}
-	if own := f.interfaceMTU(); needed > own {
-		fmt.Fprintf(cmd.ErrOrStderr(), "Warning: datagrams need an MTU of %d and %s has %d, so each is split into IP fragments, "+
-			"which doubles loss and which some networks drop. Give --mtu %[3]d.\n", needed, f.network.Interface, own)
-	}
 }
 
 // dscpName matches the class selectors of RFC 2474 and the assured forwarding classes of RFC 2597.

@@ -30,6 +30,7 @@ func measureHeadEnd(l *lab) {
 		args = append(args, l.film(fmt.Sprint("title", n), 2*time.Minute))
 	}
 	serve := l.serve(host, args...)
+	serve.awaitTitles(headEndTitles)
 	sent := func() float64 { return l.scrape(host, headEndPort)("pagodacast_headend_bytes_total") }
 
 	var share, rate, burst, lead samples

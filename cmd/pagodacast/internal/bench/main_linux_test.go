@@ -28,6 +28,8 @@ var rows = []row{
 	{"headend", measureHeadEnd},
 	{"crowd", measureCrowd},
 	{"start", measureStart},
+	{"restart", measureRestart},
+	{"cold", measureCold},
 	{"startup", measureStartup},
 	{"size", measureSize},
 	{"long", measureLong},

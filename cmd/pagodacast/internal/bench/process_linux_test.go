@@ -102,8 +102,13 @@ func (p *process) log() string {
 	return string(text)
 }
 
-func (p *process) awaitLog(text string) {
-	for !strings.Contains(p.log(), text) {
+func (p *process) awaitLog(text string) { p.awaitRepeats(text, 1) }
+
+// awaitTitles waits until a head-end has that many on the air.
+func (p *process) awaitTitles(count int) { p.awaitRepeats("On the air", count) }
+
+func (p *process) awaitRepeats(text string, count int) {
+	for strings.Count(p.log(), text) < count {
 		p.mustRun()
 		time.Sleep(10 * time.Millisecond)
 	}
