@@ -20,6 +20,7 @@ func planCommand() *cobra.Command {
 		Short: "Show what a broadcast costs and promises; sends nothing",
 		Example: `  pagodacast plan film.ts
   pagodacast plan --duration 2h --bitrate 5M --wait 10s
+  pagodacast plan --duration 2h --bitrate 5M --preload 3m
   pagodacast plan --duration 2h --bitrate 5M --compare --plot schemes.svg
   pagodacast plan --duration 2h --bitrate 5M --scheme gfdpb --channels 3 --m 1 --loss 0 --tree`,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -52,24 +53,28 @@ func planCommand() *cobra.Command {
 
 // planReport is the JSON form of a plan.
 type planReport struct {
-	Format      int      `json:"format"`
-	Title       string   `json:"title"`
-	Bytes       int64    `json:"bytes"`
-	Scheme      string   `json:"scheme"`
-	Duration    float64  `json:"duration_s"`
-	Groups      int      `json:"groups"`
-	Shared      bool     `json:"shared"`
-	Pages       int      `json:"pages"`
-	MaxWait     float64  `json:"wait_max_s"`
-	MeanWait    float64  `json:"wait_mean_s"`
-	WaitBound   float64  `json:"wait_bound_s"`
-	PayloadRate float64  `json:"payload_bps"`
-	WireRate    float64  `json:"wire_bps"`
-	ParityShare float64  `json:"parity_share"`
-	Outage      float64  `json:"outage_s"`
-	ClientRate  float64  `json:"client_peak_bps"`
-	PeakBuffer  int64    `json:"peak_buffer_bytes"`
-	Notes       []string `json:"notes"`
+	Format      int     `json:"format"`
+	Title       string  `json:"title"`
+	Bytes       int64   `json:"bytes"`
+	Scheme      string  `json:"scheme"`
+	Duration    float64 `json:"duration_s"`
+	Groups      int     `json:"groups"`
+	Shared      bool    `json:"shared"`
+	Pages       int     `json:"pages"`
+	MaxWait     float64 `json:"wait_max_s"`
+	MeanWait    float64 `json:"wait_mean_s"`
+	WaitBound   float64 `json:"wait_bound_s"`
+	PayloadRate float64 `json:"payload_bps"`
+	WireRate    float64 `json:"wire_bps"`
+	ParityShare float64 `json:"parity_share"`
+	Outage      float64 `json:"outage_s"`
+	ClientRate  float64 `json:"client_peak_bps"`
+	PeakBuffer  int64   `json:"peak_buffer_bytes"`
+	// Without an opening, no bytes are preloaded and every box waits alike.
+	PreloadBytes  int64    `json:"preload_bytes"`
+	PreloadedWait float64  `json:"wait_preloaded_s"`
+	PreloadedRate float64  `json:"client_peak_preloaded_bps"`
+	Notes         []string `json:"notes"`
 }
 
 func newPlanReport(program headend.Program) planReport {
@@ -80,6 +85,7 @@ func newPlanReport(program headend.Program) planReport {
 		MaxWait: p.MaxWait.Seconds(), MeanWait: p.MeanWait.Seconds(), WaitBound: p.WaitBound.Seconds(),
 		PayloadRate: p.PayloadRate, WireRate: p.WireRate, ParityShare: p.ParityShare, Outage: p.Outage.Seconds(),
 		ClientRate: p.ClientPeakRate, PeakBuffer: p.PeakBuffer, Notes: append([]string{}, program.Title.Notes...),
+		PreloadBytes: p.PreloadBytes, PreloadedWait: p.PreloadedWait.Seconds(), PreloadedRate: p.PreloadedPeakRate,
 	}
 }
 
@@ -121,6 +127,11 @@ func describePlan(w io.Writer, program headend.Program) {
 		fmt.Fprintf(w, "; also covers an outage of %s at any moment", formatTime(p.Outage))
 	}
 	fmt.Fprintf(w, "\n  A box needs\t%s and a buffer of %s\n", units.Rate(p.ClientPeakRate), units.SizeAtLeast(p.PeakBuffer))
+	if p.PreloadBytes > 0 {
+		opening := p.Title.Deadlines.Due(int((p.PreloadBytes-1)/int64(p.Title.PacketSize)) + 1)
+		fmt.Fprintf(w, "  Opening\t%s, which takes %s of a box's flash\n", formatTime(opening), units.SizeAtLeast(p.PreloadBytes))
+		fmt.Fprintf(w, "  A preloaded box\twaits %v and needs %s\n", p.PreloadedWait, units.Rate(p.PreloadedPeakRate))
+	}
 }
 
 func printTrees(w io.Writer, programs []headend.Program) error {

@@ -29,15 +29,17 @@
 //	parity.go         cuts a title into blocks, and gives each its parity
 //	maxbuffer.go      shortens the periods until a box's buffer fits
 //	reception.go      when a box is to join each group, and to start playing
+//	preload.go        the opening, and the promise to a box that holds it
 //	forecast.go       what a box will hold and take in
 //	share.go          Share: several titles within one budget
 //	share_weights.go  the wait that each title's popularity earns it
 //
 // # Spread, the default scheme
 //
-//	spread.go        searches for the least wait or bandwidth, filling the channels in turn
-//	spread_lanes.go  divides one channel into lanes
-//	spread_share.go  divides a budget among titles
+//	spread.go         searches for the least wait or bandwidth
+//	spread_groups.go  fills the channels in turn, within a box's link
+//	spread_lanes.go   divides one channel into lanes
+//	spread_share.go   divides a budget among titles
 //
 // # Slotted schemes
 //

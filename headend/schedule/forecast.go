@@ -24,6 +24,7 @@ type forecast struct {
 	*Plan
 	options Options
 	loops   []Loop // by first packet
+	stored  int    // coded packets that come from the box's storage
 	// Times count from the earliest moment that a box can have tuned in before its origin.
 	step    time.Duration
 	joins   []time.Duration // when each group flows
@@ -33,7 +34,16 @@ type forecast struct {
 
 // predict fills in what a box will hold and take in.
 func (p *Plan) predict(o Options) {
+	p.predictHolding(0, o)
+	if p.PreloadedPeakRate = p.ClientPeakRate; p.stream.opening > 0 {
+		p.predictPreloaded(o)
+	}
+}
+
+// predictHolding follows the plan's reception with a box that has that many coded packets stored.
+func (p *Plan) predictHolding(stored int, o Options) {
 	f := forecast{
+		stored:  stored,
 		Plan:    p,
 		options: o,
 		loops:   slices.SortedFunc(slices.Values(p.Schedule.Loops), byFirst),
@@ -101,6 +111,9 @@ func (f *forecast) view(tuneIn, origin time.Duration, joinAfter func(wire.Group,
 	}
 	for i := range f.arrival {
 		f.arrival[i] = forecastSteps
+	}
+	for i := range f.stored {
+		f.arrival[i] = uint16(max(r.MaxWait()+f.stream.due(i)-openingReadAhead, 0) / f.step)
 	}
 	for i, l := range f.loops {
 		period := f.Schedule.period(l)

@@ -23,6 +23,9 @@ type Channel struct {
 	Join time.Duration
 	// LastCycle moves Join back to the last start of the channel's one loop.
 	LastCycle bool
+
+	// preloadedJoin takes the place of Join for a box that holds the opening.
+	preloadedJoin time.Duration
 }
 
 // Loop sends the coded packets First to First+Count-1 over and over on one

@@ -73,10 +73,14 @@ type Options struct {
 	// Loss is the share of packets lost at random that parity must cover.
 	Loss float64
 	// Outage is the silence that parity must cover at any moment. The default,
-	// with Loss, is a second, or a sixteenth of the wait if that is shorter.
+	// with Loss, is a second, or a sixteenth of the wait or of Preload if that is shorter.
 	Outage time.Duration
 	// JoinDelay and LeaveDelay are how long the network takes to start and stop a group.
 	JoinDelay, LeaveDelay time.Duration
+	// Preload is the playing time of an opening that boxes may hold beforehand. One that does
+	// starts with no wait; any other waits [Plan.MaxWait]. The opening is lengthened to whole
+	// blocks, and to outlast the joins, the margin and Outage. It may be the whole title.
+	Preload time.Duration
 }
 
 // option is a set of the options that only some schemes use.
@@ -94,6 +98,7 @@ const (
 	optTree
 	optMaxBuffer
 	optOutage
+	optPreload
 )
 
 // check refuses values out of range and options that the scheme cannot use.
@@ -118,6 +123,7 @@ func (o Options) check(sc scheme) error {
 		{"schedule", optTree, float64(len(o.Tree)), math.Inf(1), ""},
 		{"max-buffer", optMaxBuffer, float64(o.MaxBuffer), math.MaxInt64, "any size"},
 		{"outage", optOutage, float64(o.Outage), float64(time.Minute), "1m"},
+		{"preload", optPreload, float64(o.Preload), math.MaxInt64, "any length"},
 		{"margin", 0, float64(o.Margin), float64(time.Hour), "1h"},
 		{"loss", 0, o.Loss, maxLoss, "50%"},
 		{"join-delay", 0, float64(o.JoinDelay), float64(time.Minute), "1m"},

@@ -1,6 +1,7 @@
 package schedule
 
 import (
+	"cmp"
 	"math"
 	"time"
 
@@ -17,6 +18,15 @@ type protection struct {
 	wait   time.Duration // an estimate: the first block's window
 	// leastWait is the shortest wait at which the parity covers an outage that was asked for.
 	leastWait time.Duration
+	preload   preload
+}
+
+// shortestWindow is the first block's, or that of the first past the opening.
+func (p protection) shortestWindow(curve Curve) time.Duration {
+	if p.preload.leavesRest(curve) {
+		return min(p.wait, p.preload.length-p.preload.lead)
+	}
+	return p.wait
 }
 
 // blocksFor cuts a title into blocks. They start small, since a block must be
@@ -34,15 +44,20 @@ func blocksFor(title Title, p protection) []wire.BlockRun {
 }
 
 // cut lays out blocks that each fail with at most the given chance. It chooses
-// afresh each time the window has grown by a quarter.
+// afresh each time the window has grown by a quarter, and where it falls at the opening's end.
 func (p protection) cut(curve Curve, perBlock float64) []wire.BlockRun {
 	var runs []wire.BlockRun
 	packets := curve.Packets()
 	tick := float64(curve.Duration()) / float64(packets)
+	opening := cmp.Or(p.preload.packets(curve), packets)
 	for first := 0; first < packets; {
-		window := max(p.wait+curve.Due(first), time.Duration(tick)+1)
+		delay, end := p.wait, opening
+		if first >= opening {
+			delay, end = -p.preload.lead, packets
+		}
+		window := max(delay+curve.Due(first), time.Duration(tick)+1)
 		run := p.bestBlock(window, float64(window)/tick, packets-first, perBlock)
-		stageEnd := curve.DueBy(curve.Due(first) + window/4)
+		stageEnd := min(curve.DueBy(curve.Due(first)+window/4), end)
 		run.Blocks = min(max(ceilDiv(stageEnd-first, run.Data), 1), (packets-first)/run.Data)
 		first += run.Blocks * run.Data
 		if last := len(runs) - 1; last >= 0 && runs[last].Data == run.Data && runs[last].Parity == run.Parity {

@@ -33,8 +33,15 @@ type Plan struct {
 	ParityShare float64
 	// ClientPeakRate is the most payload that flows to a box at once.
 	ClientPeakRate float64
-	// PeakBuffer is the most bytes that a box playing on time holds.
+	// PeakBuffer is the most bytes that a box playing on time holds, preloaded or not.
 	PeakBuffer int64
+
+	// PreloadBytes is the size of the opening, which is zero without [Options.Preload].
+	PreloadBytes int64
+	// PreloadedWait and PreloadedPeakRate are MaxWait and ClientPeakRate for a box
+	// that holds the opening. Without one, they equal those.
+	PreloadedWait     time.Duration
+	PreloadedPeakRate float64
 
 	stream    *stream
 	reception wire.Reception
@@ -63,6 +70,9 @@ func newPlan(sc scheme, st *stream, s Schedule, o Options) (*Plan, error) {
 	}
 	p.WireRate = p.PayloadRate * float64(st.PacketSize+wire.HeaderSize+wire.IPAndUDPHeaders) / float64(st.PacketSize)
 	p.WaitBound = waitBound(st.Deadlines.Duration(), p.PayloadRate/st.bitRate(st.tick))
+	if err := p.planPreloaded(); err != nil {
+		return nil, err
+	}
 	return p, nil
 }
 

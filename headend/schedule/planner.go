@@ -81,18 +81,18 @@ func (t Title) check() error {
 
 // protectionFor is the same under every scheme, so that their plans compare.
 func protectionFor(title Title, o Options) protection {
-	p := protection{loss: o.Loss, outage: o.Outage, wait: o.Wait}
+	p := protection{loss: o.Loss, outage: o.Outage, wait: o.Wait, preload: preloadFor(title, o)}
 	if p.wait == 0 {
 		channels := o.budget()
 		if o.BitRate > 0 {
 			channels = o.BitRate * title.Deadlines.Duration().Seconds() / float64(8*title.Size)
 		}
-		p.wait = waitBound(title.Deadlines.Duration(), channels)
+		p.wait = p.preload.waitBound(title.Deadlines, channels)
 	}
 	p.leastWait = minWaitInOutages * p.outage
 	p.wait = max(p.wait, p.leastWait)
 	if p.outage == 0 {
-		p.outage = min(defaultOutage, p.wait/waitPerDefaultOutage)
+		p.outage = min(defaultOutage, p.shortestWindow(title.Deadlines)/waitPerDefaultOutage)
 	}
 	return p
 }
@@ -108,6 +108,7 @@ func codedStream(title Title, p protection) (*stream, error) {
 	}
 	st := newStream(title, blocks)
 	st.outage, st.leastWait = p.outage, p.leastWait
+	st.setOpening(p.preload)
 	return st, nil
 }
 
@@ -127,11 +128,13 @@ func planParity(sc scheme, title Title, o Options) (*Plan, error) {
 		if err != nil || p.Outage >= promised {
 			return p, err
 		}
-		switch more := want.outage + want.outage/8; {
-		case more*5/2 <= want.wait:
+		switch more, window := want.outage+want.outage/8, want.shortestWindow(title.Deadlines); {
+		case more*5/2 <= window:
 			want.outage = more
 		case o.Outage == 0:
 			return p, nil
+		case window < want.wait && window < maxWaitInOutages*o.Outage:
+			want.preload.length = min(want.preload.length+window/4, title.Deadlines.Duration())
 		case o.Wait == 0 && want.wait < maxWaitInOutages*o.Outage:
 			want.wait += want.wait / 4
 			want.leastWait = want.wait
@@ -225,9 +228,16 @@ func tooShort(sc scheme, wait time.Duration) error {
 // leastChannels is a bandwidth below which no schedule has that delay: every
 // packet must be sent once in its window.
 func leastChannels(st *stream, delay time.Duration) float64 {
-	var channels float64
-	for first := 0; first < st.packets; {
-		end := min(first+first/64+1, st.packets)
+	if !st.hasRest() {
+		return leastChannelsFor(st, 0, st.packets, delay)
+	}
+	return leastChannelsFor(st, 0, st.opening, delay) + leastChannelsFor(st, st.opening, st.packets, -st.preload.lead)
+}
+
+// leastChannelsFor is leastChannels for a range of packets whose windows never fall.
+func leastChannelsFor(st *stream, first, limit int, delay time.Duration) (channels float64) {
+	for first < limit {
+		end := min(first+first/64+1, limit)
 		channels += float64(end-first) * float64(st.tick) / float64(st.window(delay, end-1))
 		first = end
 	}

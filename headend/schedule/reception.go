@@ -50,20 +50,25 @@ func newReception(st *stream, s Schedule, delay time.Duration, o Options) wire.R
 		}
 		longestSpan = max(longestSpan, g.Span)
 	}
-	// A box knows its origin only once it has heard every group that it joined at once.
 	var hearing time.Duration
+	r.Settle, hearing = settling(r.Groups, r.JoinLead)
+	r.Delay = max(delay, hearing-r.Settle) + r.Margin
+	if st.windowCap > 0 {
+		r.Horizon = longestSpan + r.Margin + r.JoinLead + horizonSlack
+	}
+	return r
+}
+
+// settling is the time that a box needs before its origin to ask for the later groups. It
+// knows the origin only after hearing, when it has heard every group that it joined at once.
+func settling(groups []wire.Group, joinLead time.Duration) (settle, hearing time.Duration) {
 	soonestJoin := maxPeriod
-	for _, g := range r.Groups {
+	for _, g := range groups {
 		if g.AtOnce() {
 			hearing = max(hearing, g.Tick)
 		} else {
 			soonestJoin = min(soonestJoin, max(0, g.Join-g.Cycle))
 		}
 	}
-	r.Settle = max(0, hearing+r.JoinLead-soonestJoin)
-	r.Delay = max(delay, hearing-r.Settle) + r.Margin
-	if st.windowCap > 0 {
-		r.Horizon = longestSpan + r.Margin + r.JoinLead + horizonSlack
-	}
-	return r
+	return max(0, hearing+joinLead-soonestJoin), hearing
 }

@@ -19,6 +19,7 @@ type saved struct {
 	Reception                    wire.Reception
 	PagePackets, WaitSlots       int
 	WindowCap, Outage, LeastWait time.Duration
+	Preload, PreloadLead         time.Duration
 }
 
 // Save encodes a plan for [Load]. The bytes suit a cache: only the same build is sure to load them.
@@ -28,7 +29,10 @@ func (p *Plan) Save() ([]byte, error) {
 	}
 	var body bytes.Buffer
 	st := p.stream
-	err := gob.NewEncoder(&body).Encode(saved{*p, p.Blocks(), p.reception, p.Schedule.pagePackets, p.Schedule.waitSlots, st.windowCap, st.outage, st.leastWait})
+	err := gob.NewEncoder(&body).Encode(saved{
+		*p, p.Blocks(), p.reception, p.Schedule.pagePackets, p.Schedule.waitSlots,
+		st.windowCap, st.outage, st.leastWait, st.preload.length, st.preload.lead,
+	})
 	sum := sha256.Sum256(body.Bytes())
 	return append(sum[:], body.Bytes()...), err
 }
@@ -53,6 +57,10 @@ func Load(title Title, data []byte) (*Plan, error) {
 	p.Schedule.pagePackets, p.Schedule.waitSlots = s.PagePackets, s.WaitSlots
 	p.stream, p.reception = newStream(p.Title, s.Blocks), s.Reception
 	p.stream.windowCap, p.stream.outage, p.stream.leastWait = s.WindowCap, s.Outage, s.LeastWait
+	p.stream.setOpening(preload{s.Preload, s.PreloadLead})
+	for i, g := range s.Reception.Groups {
+		p.Schedule.Channels[i].preloadedJoin = g.PreloadedJoin
+	}
 	if err := p.Verify(); err != nil {
 		return nil, err
 	}

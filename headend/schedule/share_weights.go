@@ -14,6 +14,7 @@ const leastWeight = 1e-4
 //
 // A title of length D and rate r needs r·ln(1 + D/W) for a wait W. At the optimum
 // every title pays one price for a weighted second less: W·(W+D) = price·r·D/weight.
+// With an opening, D is its length, since the rest costs the same at any wait.
 func weightedWaits(streams []*stream, rates []float64, budget float64, equal bool) (waits []time.Duration, ok bool) {
 	var heaviest float64
 	for _, st := range streams {
@@ -25,7 +26,7 @@ func weightedWaits(streams []*stream, rates []float64, budget float64, equal boo
 		for i, st := range streams {
 			wait := math.Exp(logPrice)
 			if !equal {
-				length := float64(st.Deadlines.Duration())
+				length := float64(cmp.Or(st.preload.length, st.Deadlines.Duration()))
 				product := wait * rates[i] * length / max(cmp.Or(st.Weight, 1)/heaviest, leastWeight)
 				wait = 2 * product / (length + math.Sqrt(length*length+4*product))
 			}

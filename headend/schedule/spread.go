@@ -2,7 +2,6 @@ package schedule
 
 import (
 	"math"
-	"slices"
 	"time"
 )
 
@@ -13,7 +12,7 @@ func spreadScheme() scheme {
 	return scheme{
 		name:      "spread",
 		summary:   "every block at its own just-in-time rate; the least wait, and the only one to ride out outages",
-		uses:      optChannels | optBandwidth | optWait | optClientChannels | optMaxBuffer | optOutage,
+		uses:      optChannels | optBandwidth | optWait | optClientChannels | optMaxBuffer | optOutage | optPreload,
 		build:     buildSpread,
 		divide:    divideSpread,
 		meetsWait: true,
@@ -36,7 +35,7 @@ func buildSpread(st *stream, o Options) (Schedule, error) {
 		s, least, ok := leastFitting(float64(max(waitBound(st.Deadlines.Duration(), o.budget())/2, 1)), float64(maxPeriod/2),
 			func(delay float64) (Schedule, bool) { return spreadOver(st, o, o.budget(), time.Duration(delay)) })
 		if !ok {
-			return s, impossible("a bandwidth of %.3g channels does not carry the title; give more", o.budget())
+			return s, impossible("a bandwidth of %.3g channels does not carry the title; %s", o.budget(), o.cureForBandwidth())
 		}
 		if delay = st.leastWait; time.Duration(least) >= delay {
 			return s, nil
@@ -51,7 +50,7 @@ func buildSpread(st *stream, o Options) (Schedule, error) {
 }
 
 // leastFitting searches upwards from low for the least value at which the title fits.
-func leastFitting(low, limit float64, try func(float64) (Schedule, bool)) (best Schedule, value float64, ok bool) {
+func leastFitting[T any](low, limit float64, try func(float64) (T, bool)) (best T, value float64, ok bool) {
 	high := low
 	for growth := 1.1; !ok; growth *= growth {
 		if high >= limit {
@@ -71,61 +70,31 @@ func leastFitting(low, limit float64, try func(float64) (Schedule, bool)) (best 
 	return best, high, true
 }
 
-// spreadOver fills groups in turn and reports whether the title fits. Under a
-// client limit, a group is joined when an earlier one has been left.
-func spreadOver(st *stream, o Options, bandwidth float64, delay time.Duration) (Schedule, bool) {
-	var s Schedule
-	rates, atOnce := groupRates(o, bandwidth)
-	linkFree := make([]time.Duration, atOnce)
-	next := 0
-	for _, rate := range rates {
-		if next == st.packets {
-			break
-		}
-		share := slices.Index(linkFree, slices.Min(linkFree))
-		channel := Channel{Tick: st.tickAt(rate), Join: linkFree[share]}
-		filler := laneFiller{st, len(s.Channels), channel.Tick, delay - channel.Join}
-		loops := filler.fill(next)
-		if atOnce == 1 && len(rates) > 1 && len(loops) > 0 { // no other group can bring the rest of a block
-			loops = filler.inWholeBlocks(loops)
-		}
-		if len(loops) == 0 {
-			return s, false
-		}
-		var span int64
-		for _, l := range loops {
-			span, next = max(span, l.Period), l.end()
-		}
-		done := channel.Join + channel.ticks(span)
-		if st.splitsBlock(loops[0].First) || st.splitsBlock(next) || st.windowCap > 0 {
-			// Another group brings the rest of a block, or the horizon puts it off, until it is due.
-			done = max(done, delay+st.due(next-1))
-		}
-		linkFree[share] = done + o.handover()
-		s.Channels, s.Loops = append(s.Channels, channel), append(s.Loops, loops...)
+// cureForBandwidth ends the complaint that a budget is too small.
+func (o Options) cureForBandwidth() string {
+	if o.Preload > 0 {
+		return "give more, or a longer --preload"
 	}
-	s.Pages = len(s.Loops)
-	return s, next == st.packets
+	return "give more"
 }
 
-// groupRates divides a bandwidth among groups, and says how many of them a box takes at once.
-func groupRates(o Options, bandwidth float64) (rates []float64, atOnce int) {
-	limited := o.ClientChannels > 0 && o.ClientChannels < bandwidth
-	groups := o.Channels
-	if groups == 0 {
-		groups = int(math.Ceil(bandwidth))
-		if limited {
-			groups = min(groups*groupsPerLimitedChannel, maxChannels)
-		}
+// spreadOver fills groups in turn and reports whether the title fits. An opening gets
+// groups of its own, with the least bandwidth that carries it, and the rest what is left.
+func spreadOver(st *stream, o Options, bandwidth float64, delay time.Duration) (Schedule, bool) {
+	layout := newGroupLayout(o, bandwidth)
+	if !st.hasRest() {
+		f := newGroupFiller(st, o, delay, layout)
+		fits := f.fill(layout.rates(bandwidth, layout.groups), st.packets)
+		return f.schedule, fits
 	}
-	if !limited {
-		return slices.Repeat([]float64{bandwidth / float64(groups)}, groups), groups
+	least := leastChannelsFor(st, 0, st.opening, delay)
+	layout, groups := layout.withOpening(least / bandwidth)
+	f, used, fits := leastFitting(least, bandwidth, func(part float64) (*groupFiller, bool) {
+		f := newGroupFiller(st, o, delay, layout)
+		return f, f.fill(layout.rates(part, groups), st.opening)
+	})
+	if !fits || !f.fill(layout.rates(bandwidth-used, layout.groups-len(f.schedule.Channels)), st.packets) {
+		return Schedule{}, false
 	}
-	// Whole groups fill the link exactly; the last takes what is left of the bandwidth.
-	atOnce = max(int(float64(groups)*o.ClientChannels/bandwidth), 1)
-	rate := o.ClientChannels / float64(atOnce)
-	for left := bandwidth; len(rates) < groups && left > rate/100; left -= rate {
-		rates = append(rates, min(rate, left))
-	}
-	return rates, atOnce
+	return f.schedule, true
 }

@@ -19,6 +19,7 @@ type laneFiller struct {
 	channel int
 	tick    time.Duration
 	delay   time.Duration // from the join to the first byte
+	end     int           // of the packets to place, whose windows never fall
 }
 
 const (
@@ -63,10 +64,10 @@ func (f laneFiller) inWholeBlocks(loops []Loop) []Loop {
 
 // place fills that many subchannels and returns the first packet left over. It records the loops if asked to.
 func (f laneFiller) place(first int, subchannels int64, loops *[]Loop) int {
-	for sub := int64(0); sub < subchannels && first < f.stream.packets; sub++ {
+	for sub := int64(0); sub < subchannels && first < f.end; sub++ {
 		lanes := f.bestSplit(first, subchannels)
 		spacing := subchannels * lanes
-		for lane := int64(0); lane < lanes && first < f.stream.packets; lane++ {
+		for lane := int64(0); lane < lanes && first < f.end; lane++ {
 			count := f.laneLength(first, spacing)
 			if loops != nil {
 				*loops = append(*loops, Loop{
@@ -97,7 +98,7 @@ func (f laneFiller) bestSplit(first int, subchannels int64) int64 {
 }
 
 func (f laneFiller) laneLength(first int, spacing int64) int {
-	return int(min(f.window(first)/spacing, int64(f.stream.packets-first)))
+	return int(min(f.window(first)/spacing, int64(f.end-first)))
 }
 
 // interleave makes each pass over a lane take one packet of every block or, where

@@ -27,7 +27,7 @@ func divideSpread(streams []*stream, o Options) ([]Options, error) {
 	}
 	waits, ok := weightedWaits(streams, rates, budget, false)
 	if !ok {
-		return nil, impossible("a bandwidth of %.3g channels does not carry the titles; give more", budget/meanRate)
+		return nil, impossible("a bandwidth of %.3g channels does not carry the titles; %s", budget/meanRate, o.cureForBandwidth())
 	}
 	needs := make([]float64, len(streams))
 	var total float64

@@ -46,6 +46,9 @@ type stream struct {
 	windowCap time.Duration
 	// outage and leastWait are what the parity was sized for.
 	outage, leastWait time.Duration
+	// opening, unless zero, counts the coded packets of the blocks that hold the preload.
+	opening int
+	preload preload
 }
 
 func newStream(title Title, blocks []wire.BlockRun) *stream {

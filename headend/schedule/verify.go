@@ -3,6 +3,7 @@ package schedule
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -23,12 +24,15 @@ func (e *LateError) Error() string {
 func (e *LateError) Unwrap() error { return ErrImpossible }
 
 // Verify checks that the plan's schedule is well formed and keeps the plan's
-// promise at every tune-in instant. A missed deadline is a [*LateError].
+// promises, to a preloaded box too, at every tune-in instant. A missed deadline is a [*LateError].
 func (p *Plan) Verify() error {
 	if err := p.checkSharers(); err != nil {
 		return err
 	}
-	return verify(p.stream, p.Schedule, p.reception.Delay-p.reception.Margin)
+	if err := verify(p.stream, p.Schedule, p.reception.Delay-p.reception.Margin); err != nil {
+		return err
+	}
+	return p.verifyPreloaded()
 }
 
 // verify checks that a box that starts playing delay after its origin never stalls.
@@ -49,13 +53,19 @@ func leastDelay(st *stream, s Schedule) (delay time.Duration, binding int, err e
 	if err := checkCollisions(s.Loops); err != nil {
 		return 0, 0, err
 	}
+	delay, binding, err = delayFrom(st, s, 0)
+	return max(delay, 0), binding, err
+}
+
+// delayFrom is leastDelay for a well-formed schedule and a box that needs only the packets from first on. It may be negative.
+func delayFrom(st *stream, s Schedule, first int) (delay time.Duration, binding int, err error) {
 	waiting := slices.SortedFunc(slices.Values(s.Loops), byFirst)
 	var carriers []Loop
-	for first := 0; first < st.packets; {
-		carriers = slices.DeleteFunc(carriers, func(l Loop) bool { return l.end() <= first })
-		for len(waiting) > 0 && waiting[0].First == first {
+	for delay = math.MinInt64; first < st.packets; {
+		for len(waiting) > 0 && waiting[0].First <= first {
 			carriers, waiting = append(carriers, waiting[0]), waiting[1:]
 		}
+		carriers = slices.DeleteFunc(carriers, func(l Loop) bool { return l.end() <= first })
 		if len(carriers) == 0 {
 			return 0, 0, impossible("packet %d is never sent", first)
 		}
