@@ -109,7 +109,7 @@ func TestOnlyThePlayerNeedsCgo(t *testing.T) {
 	}
 }
 
-// The clock and the HTTP client are the receiver's edges. Every other part is told the time and the facts.
+// The clock, the HTTP client and the folder of openings are the receiver's edges. Every other part is told the time and the facts.
 func TestTheReceiversPartsTakeNoLockAndReadNoClock(t *testing.T) {
 	files, err := filepath.Glob("receiver/internal/*/*.go")
 	if len(files) == 0 {
@@ -117,7 +117,7 @@ func TestTheReceiversPartsTakeNoLockAndReadNoClock(t *testing.T) {
 	}
 	impure := regexp.MustCompile(`(?m)"(sync|sync/atomic|context|net|net/http|os|log/slog)"|internal/clock"|time\.(Now|Since|Until|Sleep|After|NewT\w+)\(|^\s*go `)
 	for _, file := range files {
-		if part := filepath.Base(filepath.Dir(file)); part == "clock" || part == "web" || strings.HasSuffix(file, "_test.go") {
+		if part := filepath.Base(filepath.Dir(file)); part == "clock" || part == "web" || part == "opening" || strings.HasSuffix(file, "_test.go") {
 			continue
 		}
 		source, err := os.ReadFile(file)

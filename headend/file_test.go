@@ -75,7 +75,7 @@ func TestTheCacheServesARestartButNeverAChangedFile(t *testing.T) {
 		return title.SHA256(), parity, cached
 	}
 	sum, parity, cached := start()
-	if again, sameParity, reused := start(); again != sum || !bytes.Equal(parity, sameParity) || len(cached) != 2 || !slices.EqualFunc(cached, reused, os.SameFile) {
+	if again, sameParity, reused := start(); again != sum || !bytes.Equal(parity, sameParity) || len(cached) != 3 || !slices.EqualFunc(cached, reused, os.SameFile) {
 		t.Fatalf("a restart did not use the %d cached files", len(cached))
 	}
 

@@ -26,6 +26,7 @@ type program struct {
 	id           string
 	geometry     *wire.Geometry
 	parity       io.ReaderAt
+	opening      wire.Opening
 	announcement wire.Announcement // all but its URLs and guide
 	feeds        []*feed           // one for each announced group
 	edition      atomic.Pointer[edition]
@@ -84,6 +85,9 @@ func prepare(ctx context.Context, given Program) (_ *program, err error) {
 		return nil, errOtherPlan
 	}
 	p := &program{Program: given, id: given.Title.id(), geometry: wire.NewGeometry(given.Plan.Blocks()), ended: make(chan struct{})}
+	if p.opening, err = given.Title.opening(ctx, given.Plan); err != nil {
+		return nil, err
+	}
 	if p.parity, err = openParity(ctx, given.Title, p.geometry); err != nil {
 		return nil, err
 	}
@@ -134,7 +138,7 @@ func (b *Broadcast) seat(p *program, feeds []*feed, at place) error {
 		Name: t.Name, Size: t.Timing.Size, SHA256: t.sum, PacketSize: t.Timing.PacketSize,
 		Content: wire.ContentID(t.sum, t.Timing.PacketSize, plan.Blocks()),
 		Blocks:  plan.Blocks(), Deadlines: t.Timing.Deadlines, Reception: plan.Reception(addrs), Scheme: plan.Scheme,
-		Home: at.Home, Pulse: at.Pulse,
+		Home: at.Home, Pulse: at.Pulse, Opening: p.opening,
 	}
 	if r := &p.announcement.Reception; t.Timing.PacketSize != plan.Title.PacketSize { // a simulation's miniature
 		r.LinkRate = int64(math.Ceil(float64(r.LinkRate) * r.Groups[0].WireRate(t.Timing.PacketSize) / r.Groups[0].WireRate(plan.Title.PacketSize)))

@@ -179,9 +179,14 @@ func TestWatchEndsWithItsLoopOrAWrongKey(t *testing.T) {
 	})
 }
 
+func withoutLaterTags(a wire.Announcement) wire.Announcement {
+	a.Home, a.Pulse, a.Guide, a.GuideURL, a.Opening = netip.AddrPort{}, netip.AddrPort{}, nil, "", wire.Opening{}
+	return a
+}
+
 // announceAsReleased sends a title on the announce group alone and without the later tags, until the test ends.
 func announceAsReleased(t *testing.T, network *receivertest.Network, a wire.Announcement) {
-	a.Home, a.Pulse, a.Guide = netip.AddrPort{}, netip.AddrPort{}, nil
+	a = withoutLaterTags(a)
 	go func() {
 		for tick := time.Tick(200 * time.Millisecond); t.Context().Err() == nil; {
 			for _, f := range a.Fragments() {

@@ -38,6 +38,10 @@ type Config struct {
 	// Store, if set, makes the buffer's store, with at most limit bytes, in place of those two.
 	Store func(packetSize int, limit int64) (demux.Store, error)
 
+	// PreloadDir, if set, is the folder that [Preload] fills. A viewing plays a title's opening from
+	// there if it is held and sound, and otherwise waits for the broadcast as usual.
+	PreloadDir string
+
 	// Start is the playing time at which to begin.
 	Start time.Duration
 	// KeyFrames makes Start and [Stream.SeekTime] land on the key frame at or before the time, and

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io"
 	"net/http"
-	"net/netip"
 	"slices"
 	"sync"
 	"testing"
@@ -48,8 +47,7 @@ func filmRig(t *testing.T, film []byte, c headend.Config) *rig {
 
 // asReleased is the rig's title as a head-end of the first release announces it.
 func (r *rig) asReleased() receiver.Title {
-	a := r.broadcast.Announcements()[0]
-	a.Home, a.Pulse, a.Guide, a.GuideURL = netip.AddrPort{}, netip.AddrPort{}, nil, ""
+	a := withoutLaterTags(r.broadcast.Announcements()[0])
 	r.config.Network = tap{r.Network, func(h wire.Header) bool {
 		return h.Flags&wire.FlagAnnouncement == 0 || h.Position == wire.Revision(a.Marshal())
 	}}

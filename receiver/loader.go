@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/pagodacast/pagodacast/demux"
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
 	"github.com/pagodacast/pagodacast/receiver/internal/membership"
@@ -27,7 +28,7 @@ type loader struct {
 // makeLoaders sets up the tuner for the title's plan, and a loader for each group.
 func (s *Stream) makeLoaders() {
 	plan := s.title.Reception
-	s.tuner, s.loaders = tuning.New(&s.title.Announcement, s.buffer, s.clock.Started()), nil
+	s.tuner, s.loaders = tuning.New(s.task(), s.buffer, s.clock.Started()), nil
 	quickest := cadence.Slow
 	for i, g := range plan.Groups {
 		l := &loader{group: s.tuner.Groups()[i], tick: g.Tick}
@@ -71,8 +72,11 @@ func (s *Stream) load(l *loader, datagram []byte) {
 	if s.source != nil {
 		s.witnesses.Offer(s.buffer.Geometry(), int(h.Number), payload)
 	}
-	outcome, err := s.buffer.LoadCoded(int(h.Number), payload)
-	s.fail(err)
+	outcome := demux.Duplicate
+	if int(h.Number) >= s.opening.coded {
+		outcome, err = s.buffer.LoadCoded(int(h.Number), payload)
+		s.fail(err)
+	}
 	s.journal.loaded(&l.stats, outcome)
 }
 

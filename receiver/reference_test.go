@@ -48,6 +48,21 @@ func TestFilmPlaysThroughLossAndAnOutageWithoutRepair(t *testing.T) {
 	}
 }
 
+func TestFilmStartsAtOnceOnAPreloadedBoxAndPlaysThroughLossAndAnOutage(t *testing.T) {
+	title, viewings := twoHours()
+	o := robust()
+	o.Preload = 3 * time.Minute
+	plan, view := simulation(t, title, o, receivertest.SimulationOptions{})
+	for i := range viewings {
+		outage := receivertest.Outage{After: 100 * time.Millisecond * time.Duration(1<<(i*3/2)), For: min(time.Second, plan.Outage)}
+		stats := view(receivertest.Viewing{At: instant(i), Preloaded: true, Link: receivertest.Impairments{Seed: uint64(i), Loss: 0.01, Outages: []receivertest.Outage{outage}}})
+		t.Logf("1%% loss and an outage %+v: started after %v, %d stalls", outage, stats.Startup, stats.Stalls)
+		if stats.Startup != 0 || stats.Stalls != 0 {
+			t.Fail()
+		}
+	}
+}
+
 func TestFilmWithRepair(t *testing.T) {
 	title, _ := twoHours()
 	_, view := simulation(t, title, robust(), receivertest.SimulationOptions{Repair: true})

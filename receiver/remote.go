@@ -77,6 +77,9 @@ func (s *Stream) waitFor(now time.Duration, offset int64) time.Duration {
 	default:
 		wait = s.forecast(now, m).Wait
 	}
+	if m.held < s.opening.packets && !m.rewinds {
+		wait = max(wait, openingWait)
+	}
 	if offset != s.journal.Offset {
 		return wait
 	}

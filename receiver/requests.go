@@ -46,7 +46,7 @@ func (s *Stream) askForRepair(now time.Duration) (next time.Duration) {
 		s.config.Logger.Warn("a group brings nothing, so its part is fetched by HTTP; `pagodacast doctor` may say why", "group", listGroups(dead))
 	}
 	next = s.repair.Update(now, repair.Outlook{
-		Position: s.playout.Position(now), Grace: s.tuner.Grace(), Groups: s.tuner, Urgent: s.playout.Hurries(),
+		Position: s.playout.Position(now), Grace: s.tuner.Grace(), Groups: s.tuner, First: s.opening.packets, Urgent: s.playout.Hurries(),
 		Ahead: s.playout.Zero() < s.tuner.Zero(now)-cadence.Fast,
 	})
 	for {

@@ -41,6 +41,7 @@ func (s *Stream) step(now time.Duration) (next time.Duration) {
 	s.leanOnRepair(now)
 	drift, clockDue := s.tuner.KeepTime(now, s.playout.State() == playout.Waiting)
 	s.playout.Shift(drift)
+	s.askForOpening()
 	playDue := s.play(now)
 	tuneDue := s.tune(now)
 	repairDue := s.askForRepair(now)
@@ -56,12 +57,12 @@ func (s *Stream) play(now time.Duration) (next time.Duration) {
 	for s.playout.Skips(now) {
 		s.buffer.GiveUp()
 	}
-	s.buffer.SetHorizon(s.tuner.Horizon(now-s.playout.Zero(), s.playout.State() == playout.Waiting))
+	s.buffer.SetHorizon(s.tuner.Horizon(now-s.playout.Zero(), s.playout.State() == playout.Waiting), s.wantedEnd)
 	return min(next, s.playout.Expect(now, s.tuner.Grace(), s.tuner.Settled()))
 }
 
 func (s *Stream) supply(now time.Duration) playout.Supply {
-	return playout.Supply{Zero: s.tuner.Zero(now), Known: s.tuner.Known(), Repair: s.repairWorks(), Undecided: s.aim.awaitsIndex}
+	return playout.Supply{Zero: s.tuner.Zero(now), Known: s.tuner.Known(), Repair: s.repairWorks(), Undecided: s.aim.awaitsIndex || s.awaitsOpening()}
 }
 
 // tune joins and leaves groups. Announcements are heard for as long as anything is missing.
@@ -84,7 +85,7 @@ func (s *Stream) tune(now time.Duration) (next time.Duration) {
 func (s *Stream) restartPlan(now time.Duration) {
 	s.buffer.TakeMissingAgain()
 	s.buffer.AbandonPassed()
-	s.buffer.SetHorizon(s.tuner.FreshHorizon(s.playout.State() == playout.Waiting))
+	s.buffer.SetHorizon(s.tuner.FreshHorizon(s.playout.State() == playout.Waiting), s.wantedEnd)
 	s.tuner.Restart(now)
 	s.obeyTuner(now)
 }

@@ -85,6 +85,9 @@ func (s *Stream) target(offset int64) move {
 	if m.held = m.Packet; m.Packet >= wanted {
 		m.held = s.buffer.NextMissing(m.Packet)
 	}
+	if wanted <= s.opening.packets { // what would be missing again is on the disk
+		m.Wanted = 0
+	}
 	m.rewinds = kept <= m.Packet && sought < s.buffer.Playhead() &&
 		s.playout.State() != playout.Waiting && m.Due <= s.playout.Clock(s.clock.Now())
 	return m

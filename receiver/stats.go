@@ -69,6 +69,8 @@ type Stats struct {
 	Recovered int64
 	// RepairedBytes counts the bytes fetched by HTTP, and RepairErrors the requests that failed.
 	RepairedBytes, RepairErrors int64
+	// PreloadedBytes counts the bytes taken from an opening in Config.PreloadDir.
+	PreloadedBytes int64
 	// Rejected counts datagrams that were damaged, short, foreign, wrongly sealed or of another version.
 	Rejected int64
 	// KernelDrops counts datagrams that reached this machine and were dropped by it.

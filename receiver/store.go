@@ -10,12 +10,13 @@ import (
 )
 
 // newBuffer checks the cap against the title's needs before it allocates anything.
-func newBuffer(t *catalog.Entry, c Config, canRepair bool) (*buffer.Buffer, error) {
+// With anyCap the viewing can do with a few blocks, because it has repair or is in no hurry.
+func newBuffer(t *catalog.Entry, c Config, anyCap bool) (*buffer.Buffer, error) {
 	limit := c.BufferSize
 	if limit <= 0 {
 		limit = defaultCap(c.BufferDir)
 	}
-	if needed := buffer.Needed(&t.Announcement, c.BufferDir != "", canRepair); needed > limit {
+	if needed := buffer.Needed(&t.Announcement, c.BufferDir != "", anyCap); needed > limit {
 		return nil, fmt.Errorf("%w: %q needs %s and the cap is %s; raise it, buffer on disk, or broadcast with repair or --max-buffer",
 			ErrBufferTooSmall, t.Name, units.SizeAtLeast(needed), units.Size(limit))
 	}

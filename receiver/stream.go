@@ -1,6 +1,7 @@
 package receiver
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,6 +16,7 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/displayer"
 	"github.com/pagodacast/pagodacast/receiver/internal/landing"
 	"github.com/pagodacast/pagodacast/receiver/internal/lease"
+	"github.com/pagodacast/pagodacast/receiver/internal/opening"
 	"github.com/pagodacast/pagodacast/receiver/internal/playout"
 	"github.com/pagodacast/pagodacast/receiver/internal/repair"
 	"github.com/pagodacast/pagodacast/receiver/internal/tuning"
@@ -33,6 +35,7 @@ type Stream struct {
 	cancel   context.CancelCauseFunc
 	hurry    clock.Signal // asks for a round
 	readable clock.Signal // wakes the reader
+	unmark   func()       // ends the mark that keeps preloaders away
 	closeErr error        // set as the loop ends
 
 	reading   sync.Mutex // guards these, and comes before mu
@@ -56,6 +59,8 @@ type Stream struct {
 	witnesses repair.Witnesses
 	jobs      []func() // requests to start once mu is released
 	journal   journal
+	opening   heldOpening
+	wantedEnd int // the packets from here on are not received
 	aim       aim
 	paused    bool
 	deadline  time.Duration // of Read
@@ -68,6 +73,11 @@ type Stream struct {
 // Tune joins the title's groups and returns at once; the first Read does the
 // waiting. The stream lasts until it is closed or ctx ends.
 func Tune(ctx context.Context, title Title, c Config) (*Stream, error) {
+	return tune(ctx, title, c, 0)
+}
+
+// tune is Tune or, with a number of packets, receives only those for a preloader.
+func tune(ctx context.Context, title Title, c Config, only int) (*Stream, error) {
 	timer := newClock(c.Network)
 	if network, ok := c.Network.(catalog.Unannounced); ok && title.entry.IsZero() {
 		title.entry.Announcement = *network.Unannounced()
@@ -88,7 +98,7 @@ func Tune(ctx context.Context, title Title, c Config) (*Stream, error) {
 		return nil, fmt.Errorf("the start, %v, is outside the title, which plays for %v", c.Start, title.Duration().Round(time.Millisecond))
 	}
 
-	s, err := newStream(title.entry, c, timer)
+	s, err := newStream(title.entry, c, timer, only)
 	if err != nil {
 		return nil, err
 	}
@@ -111,7 +121,7 @@ func newClock(network Network) clock.Clock {
 }
 
 // newStream makes the parts of a viewing.
-func newStream(title catalog.Entry, c Config, timer clock.Clock) (s *Stream, err error) {
+func newStream(title catalog.Entry, c Config, timer clock.Clock, only int) (s *Stream, err error) {
 	s = &Stream{
 		config: c, clock: timer, title: title, hurry: clock.NewSignal(), readable: clock.NewSignal(),
 		web:     web.NewClient(c.Transport, c.RepairHosts, wire.Key(c.Key)),
@@ -123,7 +133,7 @@ func newStream(title catalog.Entry, c Config, timer clock.Clock) (s *Stream, err
 	if err = s.checkURLs(); err != nil {
 		return nil, err
 	}
-	if s.buffer, err = newBuffer(&title, c, s.source != nil); err != nil {
+	if s.buffer, err = newBuffer(&title, c, s.source != nil || only > 0); err != nil {
 		return nil, err
 	}
 	random := timer.Random(uint64(title.Content))
@@ -134,6 +144,10 @@ func newStream(title catalog.Entry, c Config, timer clock.Clock) (s *Stream, err
 		s.scout = landing.NewScout(title)
 	}
 	s.aerial = newAerial(c, timer, s.watch.Take)
+	if s.unmark = func() {}; c.PreloadDir != "" {
+		s.unmark = opening.MarkViewing(c.PreloadDir)
+	}
+	s.opening, s.wantedEnd = openOpening(&title, c), cmp.Or(only, s.buffer.Packets())
 	s.repair.NewServer()
 	s.makeLoaders()
 	return s, nil
@@ -141,14 +155,14 @@ func newStream(title catalog.Entry, c Config, timer clock.Clock) (s *Stream, err
 
 // begin starts the viewing and makes its first joins, whose failure is Tune's.
 func (s *Stream) begin() error {
-	if s.config.Instant && s.source == nil {
+	if s.config.Instant && s.source == nil && s.opening.packets == 0 {
 		s.config.Logger.Warn("instant start needs repair, which this viewing lacks; waiting for the broadcast")
 	}
 	s.wantIndex()
 	offset := min(s.aimAt(s.config.Start), s.title.Bytes(s.buffer.Packets()-1))
 	s.moveTo(offset, s.target(offset))
 	s.restartPlan(0)
-	s.playout.Cue(0, s.config.Instant || s.config.Start > 0)
+	s.playout.Cue(0, s.startsAtOnce())
 	s.tune(s.clock.Now())
 	for _, g := range s.tuner.Groups() {
 		if g.Err() != nil {
@@ -183,6 +197,9 @@ func (s *Stream) release() {
 	s.closeErr = s.buffer.Close()
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.unmark(); s.opening.reader != nil {
+		_ = s.opening.reader.Close() // only read from
+	}
 	s.closedAt = s.clock.Now()
 	s.journal.emit(Event{Kind: EventClosed, At: s.closedAt, Offset: s.journal.Offset})
 }

@@ -41,6 +41,18 @@ func (t Title) MaxWait() time.Duration { return t.entry.Reception.MaxWait() }
 // MeanWait is the mean of that time over tune-in instants.
 func (t Title) MeanWait() time.Duration { return t.entry.Reception.MeanWait() }
 
+// PreloadedWait is the promise to a box that holds the title's opening: zero if the
+// broadcast was planned for such boxes, and otherwise MaxWait. See [Preload].
+func (t Title) PreloadedWait() time.Duration {
+	if t.OpeningSize() == t.Size() {
+		return 0
+	}
+	return t.entry.Reception.PreloadedWait()
+}
+
+// OpeningSize is how many of the title's first bytes can be preloaded. From a head-end of the first release it is zero.
+func (t Title) OpeningSize() int64 { return t.entry.OpeningSize() }
+
 // Groups lists the title's multicast groups.
 func (t Title) Groups() []netip.AddrPort {
 	var groups []netip.AddrPort

@@ -2,10 +2,12 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
 	"net/netip"
+	"os"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -30,7 +32,7 @@ func demoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "demo",
 		Short:   "Broadcast and receive the built-in one-minute clip on loopback",
-		Example: "  pagodacast demo\n  pagodacast demo --scheme gfdpb --channels 3\n  pagodacast demo --bitrate 4M   # ten times as fast",
+		Example: "  pagodacast demo\n  pagodacast demo --scheme gfdpb --channels 3\n  pagodacast demo --bitrate 4M   # ten times as fast\n  pagodacast demo --channels 2 --preload 10s   # a cold start beside a preloaded one",
 		Args:    noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			options, err := flags.options()
@@ -106,12 +108,23 @@ func watchDemo(ctx context.Context, w io.Writer, config receiver.Config) (report
 		return report, err
 	}
 	report.Discover = time.Since(began).Seconds()
+	box, promise := "A box", title.MaxWait()
+	if title.PreloadedWait() < promise {
+		if config.PreloadDir, err = os.MkdirTemp("", "pagodacast-demo-"); err != nil {
+			return report, err
+		}
+		defer os.RemoveAll(config.PreloadDir)
+		if err := startColdAndPreload(ctx, w, title, config); err != nil {
+			return report, err
+		}
+		box, promise = "The preloaded box", title.PreloadedWait()
+	}
 	stream, err := receiver.Tune(ctx, title, config)
 	if err != nil {
 		return report, err
 	}
 	defer stream.Close()
-	fmt.Fprintf(w, "\nA box tunes in. It is promised a wait of %s.\n", formatTime(title.MaxWait()))
+	fmt.Fprintf(w, "\n%s tunes in. It is promised a wait of %s.\n", box, formatTime(promise))
 
 	var row time.Duration
 	_, err = io.Copy(writerFunc(func(p []byte) (int, error) {
@@ -132,6 +145,22 @@ func watchDemo(ctx context.Context, w io.Writer, config receiver.Config) (report
 	report.fill(title, stream.Stats())
 	fmt.Fprintf(w, "\n%s\nSHA-256 %s\n", report.summary(), report.SHA256)
 	return report, nil
+}
+
+// startColdAndPreload times a start with an empty folder, and then fills it.
+func startColdAndPreload(ctx context.Context, w io.Writer, title receiver.Title, config receiver.Config) error {
+	cold, err := receiver.Tune(ctx, title, config)
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(w, "\nA cold box tunes in. It is promised a wait of %s.\n", formatTime(title.MaxWait()))
+	_, err = cold.Read(make([]byte, 1))
+	if err := errors.Join(err, cold.Close()); err != nil {
+		return err
+	}
+	fmt.Fprintf(w, "The first byte came after %s.\n\nThe viewer goes away, and the box preloads the opening: %s, in about %s.\n",
+		formatTime(cold.Stats().Startup), units.Size(title.OpeningSize()), formatTime((title.MaxWait() + title.TimeAt(title.OpeningSize())).Round(time.Second)))
+	return receiver.Preload(ctx, config, receiver.PreloadOptions{})
 }
 
 func chartBar(held, predicted, full int64) string {

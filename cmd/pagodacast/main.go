@@ -46,7 +46,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 			return err
 		},
 	}
-	root.AddCommand(demoCommand(), planCommand(), serveCommand(), listCommand(), infoCommand(), recvCommand(),
+	root.AddCommand(demoCommand(), planCommand(), serveCommand(), listCommand(), infoCommand(), recvCommand(), preloadCommand(),
 		probeCommand(), simulateCommand(), gatewayCommand(), doctorCommand(), keygenCommand())
 	root.SetArgs(args)
 	root.SetOut(stdout)

@@ -15,27 +15,28 @@ type viewingReport struct {
 	Title  string `json:"title"`
 	Bytes  int64  `json:"bytes"`
 	// SHA256 is that of the bytes written, and empty if the viewing failed. Verified says that it is the title's.
-	SHA256        string  `json:"sha256"`
-	Verified      bool    `json:"verified"`
-	Discover      float64 `json:"discover_s"`
-	PromisedWait  float64 `json:"promised_wait_s"`
-	Startup       float64 `json:"startup_s"`
-	Stalls        int     `json:"stalls"`
-	StallTime     float64 `json:"stall_s"`
-	Gaps          int     `json:"gaps"`
-	SkippedBytes  int64   `json:"skipped_bytes"`
-	PeakBuffer    int64   `json:"peak_buffer_bytes"`
-	Packets       int64   `json:"packets"`
-	Duplicates    int64   `json:"duplicates"`
-	Handoffs      int64   `json:"handoffs"`
-	Lost          int64   `json:"lost"`
-	Recovered     int64   `json:"recovered"`
-	RepairedBytes int64   `json:"repaired_bytes"`
-	Rejected      int64   `json:"rejected"`
-	KernelDrops   int64   `json:"kernel_drops"`
-	MaxGroups     int     `json:"max_groups"`
-	SendErrors    int64   `json:"send_errors,omitempty"`
-	Error         string  `json:"error,omitempty"`
+	SHA256         string  `json:"sha256"`
+	Verified       bool    `json:"verified"`
+	Discover       float64 `json:"discover_s"`
+	PromisedWait   float64 `json:"promised_wait_s"`
+	Startup        float64 `json:"startup_s"`
+	Stalls         int     `json:"stalls"`
+	StallTime      float64 `json:"stall_s"`
+	Gaps           int     `json:"gaps"`
+	SkippedBytes   int64   `json:"skipped_bytes"`
+	PeakBuffer     int64   `json:"peak_buffer_bytes"`
+	Packets        int64   `json:"packets"`
+	Duplicates     int64   `json:"duplicates"`
+	Handoffs       int64   `json:"handoffs"`
+	Lost           int64   `json:"lost"`
+	Recovered      int64   `json:"recovered"`
+	RepairedBytes  int64   `json:"repaired_bytes"`
+	PreloadedBytes int64   `json:"preloaded_bytes"`
+	Rejected       int64   `json:"rejected"`
+	KernelDrops    int64   `json:"kernel_drops"`
+	MaxGroups      int     `json:"max_groups"`
+	SendErrors     int64   `json:"send_errors,omitempty"`
+	Error          string  `json:"error,omitempty"`
 }
 
 func (r *viewingReport) fill(title receiver.Title, s receiver.Stats) {
@@ -43,8 +44,11 @@ func (r *viewingReport) fill(title receiver.Title, s receiver.Stats) {
 		Format: reportFormat, Title: title.Name(), Bytes: s.Bytes, Verified: s.Verified,
 		Discover: r.Discover, PromisedWait: title.MaxWait().Seconds(), Startup: s.Startup.Seconds(),
 		Stalls: s.Stalls, StallTime: s.StallTime.Seconds(), Gaps: s.Gaps, SkippedBytes: s.SkippedBytes, PeakBuffer: s.PeakBuffer,
-		Packets: s.Packets, Duplicates: s.Duplicates, Handoffs: s.Handoffs, Recovered: s.Recovered, RepairedBytes: s.RepairedBytes,
+		Packets: s.Packets, Duplicates: s.Duplicates, Handoffs: s.Handoffs, Recovered: s.Recovered, RepairedBytes: s.RepairedBytes, PreloadedBytes: s.PreloadedBytes,
 		Rejected: s.Rejected, KernelDrops: s.KernelDrops, MaxGroups: s.MaxGroups,
+	}
+	if s.PreloadedBytes > 0 {
+		r.PromisedWait = title.PreloadedWait().Seconds()
 	}
 	for _, group := range s.Groups {
 		r.Lost += group.Lost
@@ -61,6 +65,9 @@ func (r *viewingReport) summary() string {
 		plain.Text(r.Title), units.Size(r.Bytes), formatTime(seconds(r.Startup)), formatTime(seconds(r.PromisedWait)), units.Count(r.Stalls, "stall"))
 	if r.Gaps > 0 {
 		line += fmt.Sprintf(", %s skipped in %s", units.Size(r.SkippedBytes), units.Count(r.Gaps, "gap"))
+	}
+	if r.PreloadedBytes > 0 {
+		line += ", " + units.Size(r.PreloadedBytes) + " preloaded"
 	}
 	if r.RepairedBytes > 0 {
 		line += ", " + units.Size(r.RepairedBytes) + " fetched by HTTP"

@@ -155,7 +155,8 @@ func (a *Announcement) readField(tag int64, v *reader) {
 		a.Opening.Packets = v.int()
 		v.require(a.Opening.Packets > 0)
 	case tagPreloaded:
-		r.Preloaded = Preloaded{Packets: v.int(), Settle: v.duration(), Delay: v.duration() - v.duration()}
+		r.Preloaded = Preloaded{Packets: v.int(), Settle: v.duration(), Delay: v.duration()}
+		r.Preloaded.Delay -= v.duration()
 		for i := range r.Groups {
 			r.Groups[i].PreloadedJoin = v.duration()
 		}

@@ -87,6 +87,8 @@ type Viewing struct {
 	// Config is the box's, but for its network, key, store and pace. Its default
 	// cap is none. The offsets and sizes in its events are the miniature's.
 	Config receiver.Config
+	// Preloaded gives the box the title's opening.
+	Preloaded bool
 	// StartOnly ends the viewing at the first byte.
 	StartOnly bool
 	// Observe, if set, gets a snapshot at least Every apart.
@@ -116,7 +118,7 @@ func (s *Simulation) View(ctx context.Context, v Viewing) (result Result) {
 	w := s.newWorld(v)
 	config := v.Config
 	config.Network, config.Transport, config.Pace = w, w, true
-	config.Key, config.BufferDir, config.Store, config.Announce = receiver.Key{}, "", nil, netip.AddrPort{}
+	config.Key, config.BufferDir, config.PreloadDir, config.Store, config.Announce = receiver.Key{}, "", "", nil, netip.AddrPort{}
 	config.NoRepair = config.NoRepair || !s.repair
 	config.BufferSize = max(v.Config.BufferSize/int64(plan.Title.PacketSize)*miniaturePacket, 1)
 	if v.Config.BufferSize <= 0 {
@@ -165,6 +167,7 @@ func enlarge(stats receiver.Stats, title schedule.Title) receiver.Stats {
 	scale := func(bytes int64) int64 { return bytes / miniaturePacket * int64(title.PacketSize) }
 	stats.Offset, stats.Bytes = min(scale(stats.Offset), title.Size), min(scale(stats.Bytes), title.Size)
 	stats.Buffer, stats.PeakBuffer = scale(stats.Buffer), scale(stats.PeakBuffer)
+	stats.Kept, stats.PreloadedBytes = scale(stats.Kept), scale(stats.PreloadedBytes)
 	stats.SkippedBytes, stats.RepairedBytes = scale(stats.SkippedBytes), scale(stats.RepairedBytes)
 	for i := range stats.Groups {
 		stats.Groups[i].BitRate *= float64(title.PacketSize) / miniaturePacket
@@ -208,6 +211,13 @@ func (w *world) Sleep(d time.Duration) {
 
 func (w *world) Unannounced() *wire.Announcement {
 	return &w.simulation.broadcast.Announcements()[w.viewing.Plan]
+}
+
+func (w *world) HeldContent() io.ReaderAt {
+	if !w.viewing.Preloaded {
+		return nil
+	}
+	return noise(w.viewing.Plan)
 }
 
 func (w *world) RoundTrip(request *http.Request) (*http.Response, error) { return w.serve(request) }

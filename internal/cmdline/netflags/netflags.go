@@ -57,6 +57,7 @@ func (f *Receiving) AddViewing(flags *pflag.FlagSet) {
 	f.AddListening(flags)
 	flags.Var(flagvalue.PositiveTime(&f.Base.Timeout), "timeout", "give up after this much silence (default 3s to find, 10s to start, 30s later)")
 	flags.StringVar(&f.Base.BufferDir, "buffer-dir", "", "keep the buffer in a nameless file in `DIR`, not in memory")
+	flags.StringVar(&f.Base.PreloadDir, "preload-dir", "", "play a title's opening from `DIR`, which the preload command fills")
 	flags.StringSliceVar(&f.Base.RepairHosts, "repair-host", nil, "allow repair from `HOST` besides the head-end; may be repeated")
 }
 

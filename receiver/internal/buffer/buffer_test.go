@@ -65,7 +65,7 @@ func TestAFullBufferKeepsWhatIsDueSoonest(t *testing.T) {
 func TestTheHorizon(t *testing.T) {
 	for horizon, held := range map[time.Duration]int{-time.Second: 10, 999 * time.Millisecond: 10, time.Second: 20, time.Hour: 100} {
 		b := parttest.Buffer(t, parttest.Room)
-		b.SetHorizon(horizon)
+		b.SetHorizon(horizon, parttest.Packets)
 		if parttest.Load(t, b, 0, parttest.Packets); b.Frontier() != held {
 			t.Errorf("up to %v it held %d packets, want %d", horizon, b.Frontier(), held)
 		}
@@ -101,7 +101,7 @@ func TestASliceTellsWherePacketsCameFrom(t *testing.T) {
 	if _, err := b.LoadRepaired(4, [][]byte{parttest.Payload(4), parttest.Payload(5)}); err != nil {
 		t.Fatal(err)
 	}
-	if got, want := b.Slice(0, 10), (buffer.Slice{Packets: 10, Played: 3, Held: 3, Rebuilt: 1, Repaired: 1}); got != want {
+	if got, want := b.Slice(0, 10, 4), (buffer.Slice{Packets: 10, Played: 3, Held: 3, Rebuilt: 1, Repaired: 1, Preloaded: 4}); got != want {
 		t.Errorf("%+v, want %+v", got, want)
 	}
 }

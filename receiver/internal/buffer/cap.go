@@ -45,8 +45,10 @@ func (b *Buffer) CanTrack(runs []wire.BlockRun) bool {
 	return capForBookkeeping(wire.NewGeometry(runs)) <= int64(b.capacity)*int64(b.packetSize)
 }
 
-// SetHorizon keeps only the blocks that are due by a playing time, and the one at the playhead.
-func (b *Buffer) SetHorizon(t time.Duration) { b.horizon = max(b.curve.DueBy(t), b.demux.Playhead()+1) }
+// SetHorizon keeps only the blocks that are due by a playing time and begin before a packet, and the one at the playhead.
+func (b *Buffer) SetHorizon(t time.Duration, end int) {
+	b.horizon = max(min(b.curve.DueBy(t), end), b.demux.Playhead()+1)
+}
 
 // KeepEnd bounds the blocks that are kept: those that begin before it.
 func (b *Buffer) KeepEnd() int { return min(b.horizon, int(b.room)) }

@@ -24,6 +24,17 @@ func (b *Buffer) LoadCoded(coded int, payload []byte) (demux.Outcome, error) {
 
 // LoadRepaired takes data packets that were fetched, from first on. It stops at one for which there is no room.
 func (b *Buffer) LoadRepaired(first int, payloads [][]byte) (fitted bool, err error) {
+	_, fitted, err = b.loadRun(first, payloads, &b.repaired)
+	return fitted, err
+}
+
+// LoadPreloaded does the same for packets of an opening, and counts the bytes that were missing.
+func (b *Buffer) LoadPreloaded(first int, payloads [][]byte) (bytes int64, err error) {
+	bytes, _, err = b.loadRun(first, payloads, nil)
+	return bytes, err
+}
+
+func (b *Buffer) loadRun(first int, payloads [][]byte, marks *packetSet) (bytes int64, fitted bool, err error) {
 	var block wire.Block
 	for i, payload := range payloads {
 		packet := first + i
@@ -34,11 +45,13 @@ func (b *Buffer) LoadRepaired(first int, payloads [][]byte) (fitted bool, err er
 			continue
 		}
 		if outcome, err := b.loadData(block, packet, payload); outcome == 0 {
-			return false, err
+			return bytes, false, err
 		}
-		b.repaired.mark(packet, b.packets)
+		if bytes += int64(len(payload)); marks != nil {
+			marks.mark(packet, b.packets)
+		}
 	}
-	return true, nil
+	return bytes, true, nil
 }
 
 // loadData takes a data packet, and drops the parity that it makes needless.

@@ -3,19 +3,21 @@ package buffer
 import "github.com/bits-and-blooms/bitset"
 
 // Slice counts the packets in a part of the title.
-type Slice struct{ Packets, Played, Held, Rebuilt, Repaired int }
+type Slice struct{ Packets, Played, Held, Rebuilt, Repaired, Preloaded int }
 
 // Slice describes one of count equal parts. With more parts than packets, neighbours show the same packet.
-func (b *Buffer) Slice(index, count int) Slice {
+// The first preloaded packets of the title are on the disk.
+func (b *Buffer) Slice(index, count, preloaded int) Slice {
 	packets, playhead := int64(b.packets), b.demux.Playhead()
 	first := int(packets * int64(index) / int64(count))
 	end := max(int(packets*int64(index+1)/int64(count)), first+1)
 	return Slice{
-		Packets:  end - first,
-		Played:   max(min(end, playhead)-first, 0),
-		Held:     b.demux.Count(max(first, playhead), end),
-		Rebuilt:  b.rebuilt.count(first, end),
-		Repaired: b.repaired.count(first, end),
+		Packets:   end - first,
+		Played:    max(min(end, playhead)-first, 0),
+		Held:      b.demux.Count(max(first, playhead), end),
+		Rebuilt:   b.rebuilt.count(first, end),
+		Repaired:  b.repaired.count(first, end),
+		Preloaded: max(min(end, preloaded)-first, 0),
 	}
 }
 

@@ -55,7 +55,8 @@ func (b *Buffer) heldAhead() int {
 
 // keep stores a packet that is played without a buffer, if the window has room.
 func (b *Buffer) keep(packet int, payload []byte) {
-	for b.window.on && errors.Is(b.demux.Keep(packet, payload), demux.ErrFull) && b.forgetBefore(packet) {
+	for again := b.window.on; again; {
+		again = errors.Is(b.demux.Keep(packet, payload), demux.ErrFull) && b.forgetBefore(packet)
 	}
 }
 
@@ -90,8 +91,8 @@ func (b *Buffer) loadPassed(block wire.Block, packet int, payload []byte) (demux
 		switch outcome, err := b.demux.Load(packet, payload); {
 		case errors.Is(err, demux.ErrFull) && b.forgetBefore(block.FirstData):
 		case errors.Is(err, demux.ErrFull), errors.Is(err, demux.ErrBusy):
-			for b.forgetBefore(block.DataEnd()) {
-			}
+			b.forget(b.window.tail, block.DataEnd())
+			b.window.tail = max(b.window.tail, block.DataEnd())
 			return 0, nil
 		default:
 			return outcome, err

@@ -51,7 +51,7 @@ type Supply struct {
 	Known bool
 	// Repair says that fetching works.
 	Repair bool
-	// Undecided says that it is not known yet where playing is to start.
+	// Undecided says that playing cannot start yet, whatever the broadcast does.
 	Undecided bool
 }
 

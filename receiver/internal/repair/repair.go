@@ -66,6 +66,8 @@ type Outlook struct {
 	// Urgent says that the viewer is waiting, so that few requests matter more than few bytes.
 	Urgent bool
 	Groups Groups
+	// First is the first packet that may be fetched. Those before it are on the disk.
+	First int
 }
 
 // Range is the data packets First to End-1.
@@ -110,7 +112,7 @@ func (p *Planner) Update(now time.Duration, o Outlook) (next time.Duration) {
 	if p.dropped != b.Dropped() && p.fetching == 0 && len(p.queue) == 0 {
 		p.dropped, p.planned = b.Dropped(), 0
 	}
-	if first := max(p.planned, b.Frontier()); b.Keeps(first) {
+	if first := max(p.planned, b.Frontier(), o.First); b.Keeps(first) {
 		if b.BlockDue(first) <= o.Position+o.Grace && first == b.Frontier() {
 			p.doubtUntil = now + doubtFor
 		}

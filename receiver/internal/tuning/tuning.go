@@ -39,14 +39,22 @@ type Order struct {
 	Step  membership.Step
 }
 
+// Task is what the groups are to bring.
+type Task struct {
+	Plan       wire.Reception
+	PacketSize int
+	// First and End bound the data packets, and lie between blocks. A group with none of them is never joined.
+	First, End int
+}
+
 // New makes a tuner, which does nothing before [Tuner.Restart]. Started is what the wall clock showed at time zero.
-func New(title *wire.Announcement, buffer Buffer, started time.Time) *Tuner {
-	plan := title.Reception
-	t, geometry := &Tuner{plan: plan, buffer: buffer}, buffer.Geometry()
-	for i, planned := range plan.Groups {
+func New(task Task, buffer Buffer, started time.Time) *Tuner {
+	t, geometry := &Tuner{plan: task.Plan, buffer: buffer}, buffer.Geometry()
+	for i, planned := range task.Plan.Groups {
 		g := &Group{Membership: membership.New(started, planned.Tick), index: i, plan: planned, flowsFrom: cadence.Never}
-		g.firstData, g.endData = geometry.OfCoded(planned.First).FirstData, geometry.OfCoded(planned.End-1).DataEnd()
-		g.cursor, g.rate = g.firstData, planned.WireRate(title.PacketSize)
+		g.firstData = max(geometry.OfCoded(planned.First).FirstData, task.First)
+		g.endData = min(geometry.OfCoded(planned.End-1).DataEnd(), task.End)
+		g.cursor, g.rate = g.firstData, planned.WireRate(task.PacketSize)
 		t.groups = append(t.groups, g)
 	}
 	return t

@@ -34,7 +34,7 @@ type box struct {
 func newBox(t *testing.T, plan wire.Reception, start int) *box {
 	b := &box{t: t, buffer: parttest.Buffer(t, parttest.Room), arrives: func(int, time.Duration) bool { return true }}
 	b.buffer.Seek(start, start)
-	b.Tuner = New(&wire.Announcement{PacketSize: parttest.PacketSize, Reception: plan}, b.buffer, time.Unix(0, 0))
+	b.Tuner = New(Task{Plan: plan, PacketSize: parttest.PacketSize, End: parttest.Packets}, b.buffer, time.Unix(0, 0))
 	b.Restart(0)
 	return b
 }

@@ -31,6 +31,7 @@ var rows = []row{
 	{"restart", measureRestart},
 	{"cold", measureCold},
 	{"startup", measureStartup},
+	{"preloaded", measurePreloaded},
 	{"size", measureSize},
 	{"long", measureLong},
 }

@@ -63,6 +63,11 @@ func (p *Probe) Run(ctx context.Context) *report.Report {
 
 	r.Records, r.Interrupted = made(runs), ctx.Err() != nil
 	r.Scheme, r.PromisedWait, r.Cycle = title.Scheme(), report.In(title.MaxWait()), report.In(p.cycle)
+	if receiver.Preloaded(title, p.Config) {
+		r.PromisedWait = report.In(title.PreloadedWait())
+	} else if p.Config.PreloadDir != "" {
+		r.Notes = append(r.Notes, "The folder does not hold this title's opening, so these boxes were cold; fill it with `pagodacast preload`.")
+	}
 	r.PredictedBuffer = title.PeakBuffer()
 	for i := range time.Duration(tracePoints + 1) {
 		position := title.Duration() / tracePoints * i
