@@ -191,7 +191,7 @@ func (f *forecast) rangeDone(g wire.Group) time.Duration {
 		g.First, g.End = f.stream.blockStart(g.First), f.stream.geometry.OfCoded(g.End-1).CodedEnd()
 	}
 	from, found := slices.BinarySearchFunc(f.loops, Loop{First: g.First}, byFirst)
-	if !found {
+	if !found && from > 0 {
 		from-- // the block begins within a loop
 	}
 	to, _ := slices.BinarySearchFunc(f.loops, Loop{First: g.End}, byFirst)

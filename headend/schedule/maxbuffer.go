@@ -12,11 +12,10 @@ func fitBuffer(sc scheme, free *Plan, o Options) (*Plan, error) {
 	capped := *free.stream
 	capped.windowCap = time.Duration(2 * float64(o.MaxBuffer) / float64(capped.Size) * float64(capped.Deadlines.Duration()))
 	for range 12 {
-		if capped.windowCap < capped.tick {
+		if capped.windowCap < capped.tick || o.Preload > 0 && capped.windowCap < minWaitInOutages*o.Outage {
 			break
 		}
-		attempt := capped
-		p, err := planStream(sc, &attempt, o)
+		p, err := planCapped(sc, capped, o)
 		if err != nil {
 			return nil, impossible("scheme %s cannot fit a buffer of %d bytes; raise --max-buffer or the bandwidth", sc.name, o.MaxBuffer)
 		}
@@ -26,4 +25,13 @@ func fitBuffer(sc scheme, free *Plan, o Options) (*Plan, error) {
 		capped.windowCap = time.Duration(float64(capped.windowCap) * 0.98 * float64(o.MaxBuffer) / float64(p.PeakBuffer))
 	}
 	return nil, impossible("no schedule fits a buffer of %d bytes; raise --max-buffer", o.MaxBuffer)
+}
+
+// planCapped plans a stream whose windows are capped. With an opening the parity
+// is sized afresh, since it may have been for windows far longer than the cap.
+func planCapped(sc scheme, capped stream, o Options) (*Plan, error) {
+	if o.Preload > 0 {
+		return planParity(sc, capped.Title, o, capped.windowCap)
+	}
+	return planStream(sc, &capped, o)
 }

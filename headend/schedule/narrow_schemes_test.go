@@ -34,7 +34,7 @@ func planWithoutForecast(t *testing.T, title Title, o Options) *Plan {
 	if err != nil {
 		t.Fatal(err)
 	}
-	p, err := planParity(sc, title, o)
+	p, err := planParity(sc, title, o, 0)
 	if err != nil {
 		t.Fatalf("%+v: %v", o, err)
 	}

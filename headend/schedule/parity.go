@@ -19,14 +19,19 @@ type protection struct {
 	// leastWait is the shortest wait at which the parity covers an outage that was asked for.
 	leastWait time.Duration
 	preload   preload
+	windowCap time.Duration // as in stream
 }
 
 // shortestWindow is the first block's, or that of the first past the opening.
 func (p protection) shortestWindow(curve Curve) time.Duration {
 	if p.preload.leavesRest(curve) {
-		return min(p.wait, p.preload.length-p.preload.lead)
+		return p.capped(min(p.wait, p.preload.length-p.preload.lead))
 	}
-	return p.wait
+	return p.capped(p.wait)
+}
+
+func (p protection) capped(window time.Duration) time.Duration {
+	return min(window, cmp.Or(p.windowCap, window))
 }
 
 // blocksFor cuts a title into blocks. They start small, since a block must be
@@ -55,7 +60,7 @@ func (p protection) cut(curve Curve, perBlock float64) []wire.BlockRun {
 		if first >= opening {
 			delay, end = -p.preload.lead, packets
 		}
-		window := max(delay+curve.Due(first), time.Duration(tick)+1)
+		window := max(p.capped(delay+curve.Due(first)), time.Duration(tick)+1)
 		run := p.bestBlock(window, float64(window)/tick, packets-first, perBlock)
 		stageEnd := min(curve.DueBy(curve.Due(first)+window/4), end)
 		run.Blocks = min(max(ceilDiv(stageEnd-first, run.Data), 1), (packets-first)/run.Data)

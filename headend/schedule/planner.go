@@ -1,6 +1,7 @@
 package schedule
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"time"
@@ -31,7 +32,7 @@ func New(title Title, o Options) (*Plan, error) {
 	if err := title.check(); err != nil {
 		return nil, err
 	}
-	p, err := planParity(sc, title, o)
+	p, err := planParity(sc, title, o, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -80,8 +81,8 @@ func (t Title) check() error {
 }
 
 // protectionFor is the same under every scheme, so that their plans compare.
-func protectionFor(title Title, o Options) protection {
-	p := protection{loss: o.Loss, outage: o.Outage, wait: o.Wait, preload: preloadFor(title, o)}
+func protectionFor(title Title, o Options, windowCap time.Duration) protection {
+	p := protection{loss: o.Loss, outage: o.Outage, wait: o.Wait, preload: preloadFor(title, o), windowCap: windowCap}
 	if p.wait == 0 {
 		channels := o.budget()
 		if o.BitRate > 0 {
@@ -107,14 +108,15 @@ func codedStream(title Title, p protection) (*stream, error) {
 		return nil, impossible("with parity the title has more than %d packets; lower --loss", wire.MaxPackets)
 	}
 	st := newStream(title, blocks)
-	st.outage, st.leastWait = p.outage, p.leastWait
+	st.outage, st.leastWait, st.windowCap = p.outage, p.leastWait, p.windowCap
 	st.setOpening(p.preload)
 	return st, nil
 }
 
 // planParity adds parity until the verifier agrees that the outage is covered.
-func planParity(sc scheme, title Title, o Options) (*Plan, error) {
-	want := protectionFor(title, o)
+// Unless windowCap is zero, no period is longer.
+func planParity(sc scheme, title Title, o Options, windowCap time.Duration) (*Plan, error) {
+	want := protectionFor(title, o, windowCap)
 	promised := o.Outage
 	if o.Loss > 0 && want.outage == defaultOutage && sc.uses&optOutage != 0 {
 		promised = defaultOutage
@@ -133,7 +135,7 @@ func planParity(sc scheme, title Title, o Options) (*Plan, error) {
 			want.outage = more
 		case o.Outage == 0:
 			return p, nil
-		case window < want.wait && window < maxWaitInOutages*o.Outage:
+		case window < want.wait && window != windowCap && window < maxWaitInOutages*o.Outage:
 			want.preload.length = min(want.preload.length+window/4, title.Deadlines.Duration())
 		case o.Wait == 0 && want.wait < maxWaitInOutages*o.Outage:
 			want.wait += want.wait / 4
@@ -228,10 +230,7 @@ func tooShort(sc scheme, wait time.Duration) error {
 // leastChannels is a bandwidth below which no schedule has that delay: every
 // packet must be sent once in its window.
 func leastChannels(st *stream, delay time.Duration) float64 {
-	if !st.hasRest() {
-		return leastChannelsFor(st, 0, st.packets, delay)
-	}
-	return leastChannelsFor(st, 0, st.opening, delay) + leastChannelsFor(st, st.opening, st.packets, -st.preload.lead)
+	return leastChannelsFor(st, 0, cmp.Or(st.opening, st.packets), delay) + st.leastChannelsForRest()
 }
 
 // leastChannelsFor is leastChannels for a range of packets whose windows never fall.

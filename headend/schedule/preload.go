@@ -37,6 +37,14 @@ func preloadFor(title Title, o Options) preload {
 	return preload{length: min(max(o.Preload, lead+window), duration), lead: lead}
 }
 
+// orLongerPreload is a further cure for too little bandwidth, to end an error with.
+func orLongerPreload(streams ...*stream) string {
+	if !slices.ContainsFunc(streams, (*stream).hasRest) {
+		return ""
+	}
+	return ", or a longer --preload"
+}
+
 // packets counts the data packets that are due within the opening's length.
 func (p preload) packets(curve Curve) int {
 	if p.length >= curve.Duration() {
@@ -67,6 +75,14 @@ func (s *stream) setOpening(p preload) {
 
 // hasRest reports whether the stream has an opening, and packets past it.
 func (s *stream) hasRest() bool { return s.opening > 0 && s.opening < s.packets }
+
+// leastChannelsForRest is leastChannels for what follows the opening. It is the same at any wait.
+func (s *stream) leastChannelsForRest() float64 {
+	if !s.hasRest() {
+		return 0
+	}
+	return leastChannelsFor(s, s.opening, s.packets, -s.preload.lead)
+}
 
 // openingData is the opening in data packets.
 func (s *stream) openingData() int { return s.geometry.OfCoded(s.opening - 1).DataEnd() }

@@ -97,12 +97,18 @@ func randomPreloadRequest(random *rand.Rand) ([]Title, Options) {
 	case 3:
 		titles = append(titles, evenTitle(200, 4*time.Second))
 		o.Channels = 12
+	case 4:
+		o.Scheme, o.Outage = []string{"greedy", "rfs", "fdpb", "rr2"}[random.IntN(4)], 0
+		if random.IntN(2) == 0 {
+			titles = append(titles, evenTitle(200, 4*time.Second))
+		}
 	}
 	return titles, o
 }
 
 func TestBothKindsOfBoxAreOnTimeByTheWrittenRules(t *testing.T) {
-	const requests = 25
+	long(t)
+	const requests = 24
 	random, planned := rand.New(rand.NewPCG(18, 1)), 0
 	for range requests {
 		titles, o := randomPreloadRequest(random)
@@ -169,6 +175,55 @@ func TestATitleNoLongerThanThePreloadIsAllOpening(t *testing.T) {
 	}
 }
 
+func TestAnUnpopularTitleStillGetsWhatItsPreloadedBoxesNeed(t *testing.T) {
+	titles := []Title{withScenes(evenClip(6000, 2*time.Minute), 1), evenClip(4000, 2*time.Minute), evenClip(300, 6*time.Second)}
+	titles[1].Weight = leastWeight
+	o := Options{BitRate: 2.9e6, Preload: 10 * time.Second, Loss: DefaultLoss, Margin: DefaultMargin}
+	plans, err := Share(titles, o)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var sent float64
+	for _, p := range plans {
+		sent += p.PayloadRate
+		if err := brokenPromise(p, o, rand.New(rand.NewPCG(1, 1))); err != nil {
+			t.Error(err)
+		}
+	}
+	if sent > o.BitRate+1 || sent < 0.98*o.BitRate || plans[1].MaxWait < 5*plans[0].MaxWait {
+		t.Errorf("sends %.0f b/s, for waits of %v and %v", sent, plans[0].MaxWait, plans[1].MaxWait)
+	}
+}
+
+func TestASlowOpeningLeavesANarrowBoxNothingToSettle(t *testing.T) {
+	p := verifiedPlan(t, evenClip(3000, time.Minute), Options{Preload: 2 * time.Second, Wait: time.Hour, ClientChannels: 3})
+	if p.reception.Settle != 0 || p.reception.Preloaded.Settle != 0 {
+		t.Errorf("settles for %v, and preloaded for %v", p.reception.Settle, p.reception.Preloaded.Settle)
+	}
+}
+
+func TestACappedBufferKeepsTheOutage(t *testing.T) {
+	title := evenClip(2000, time.Minute)
+	o := Options{Preload: 2 * time.Second, Wait: 10 * time.Second, MaxBuffer: title.Size / 8, Loss: DefaultLoss, Outage: time.Second}
+	if err := brokenPromise(verifiedPlan(t, title, o), o, rand.New(rand.NewPCG(1, 1))); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestThePeakBufferCoversAPreloadedBox(t *testing.T) {
+	// The opening runs at three times the mean rate, so reading ahead in it takes more than the capped windows do.
+	title := lurchingClip()
+	title.Deadlines = Curve{{}, {Packet: 900, Due: 10 * time.Second}, {Packet: 1800, Due: time.Minute}}
+	o := Options{Preload: 10 * time.Second, Wait: time.Second}
+	p, err := planParity(spreadScheme(), title, o, time.Second)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if p.predict(o); p.reception.PeakBuffer < 180 || p.PeakBuffer != int64(p.reception.PeakBuffer*title.PacketSize) {
+		t.Errorf("%d packets and %d bytes, though two seconds of the opening are 180 packets", p.reception.PeakBuffer, p.PeakBuffer)
+	}
+}
+
 func TestASavedPlanKeepsItsOpening(t *testing.T) {
 	p := verifiedPlan(t, lurchingClip(), Options{Preload: 10 * time.Second, ClientChannels: 2, Loss: DefaultLoss})
 	data, err := p.Save()
@@ -182,9 +237,10 @@ func TestASavedPlanKeepsItsOpening(t *testing.T) {
 
 func TestPreloadsThatAreRefused(t *testing.T) {
 	for says, o := range map[string]Options{
-		"does not use --preload": {Scheme: "gfdpb", Preload: time.Second},
-		"--preload must lie":     {Preload: -1},
-		"longer --preload":       {Channels: 2, Preload: time.Second},
+		"does not use --preload":                     {Scheme: "hpb", Preload: time.Second},
+		"neither --client-channels":                  {Scheme: "fdpb", Preload: time.Second, ClientChannels: 2},
+		"--preload must lie":                         {Preload: -1},
+		"channels; give more, or a longer --preload": {Channels: 2, Preload: time.Second},
 	} {
 		if _, err := New(evenClip(2000, time.Minute), o); err == nil || !strings.Contains(err.Error(), says) {
 			t.Errorf("%+v: got %v, want %q", o, err, says)

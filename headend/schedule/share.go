@@ -63,7 +63,7 @@ func sharedStreams(titles []Title, o Options) ([]*stream, error) {
 	for i, title := range titles {
 		err := title.check()
 		if err == nil {
-			streams[i], err = codedStream(title, protectionFor(title, o))
+			streams[i], err = codedStream(title, protectionFor(title, o, 0))
 		}
 		if err != nil {
 			return nil, inTitle(i, err)

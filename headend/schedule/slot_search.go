@@ -53,6 +53,8 @@ func packStreams(packer pagePacker, streams []*stream, o Options) ([]Schedule, e
 		return nil, wrongOption("--client-channels must be at least 1 for this scheme")
 	case o.ClientChannels > 0 && o.MaxBuffer > 0:
 		return nil, wrongOption("this scheme takes --client-channels or --max-buffer, not both")
+	case o.Preload > 0 && (o.ClientChannels > 0 || o.StartRule == StartSlot):
+		return nil, wrongOption("this scheme takes --preload with neither --client-channels nor --start-rule slot; leave them out, or choose scheme %s", DefaultScheme)
 	}
 	search := func(streams []*stream) ([]Schedule, error) {
 		return (&pageSearch{packer: packer, streams: streams, options: o}).run()
@@ -77,7 +79,7 @@ func (s *pageSearch) run() ([]Schedule, error) {
 		s.waitRatios = append(s.waitRatios, float64(wait)/float64(slices.Min(waits)))
 	}
 	if !ok || !s.search(int(min(slices.Min(waits)/s.tick, math.MaxInt32))) {
-		return nil, impossible("the pages do not fit in %d channels; give more --channels or another --m", o.channels())
+		return nil, impossible("the pages do not fit in %d channels; give more --channels or another --m%s", o.channels(), orLongerPreload(streams...))
 	}
 	return s.schedules(), nil
 }
@@ -111,14 +113,15 @@ func (s *pageSearch) covers(m, pagePackets int, countAll bool) bool {
 			layout.pages = append(layout.pages, titlePage{title, page, s.window(layout, title, page)})
 		}
 	}
-	if len(s.streams) > 1 {
+	inOrder := len(s.streams) == 1 && !s.streams[0].hasRest()
+	if !inOrder {
 		slices.SortStableFunc(layout.pages, func(a, b titlePage) int { return cmp.Compare(a.window, b.window) })
 	}
 	d := s.demand(layout)
-	if channelsToCarry(d.windows) > float64(d.channels)+1e-9 {
+	if d.windows[0] < 1 || channelsToCarry(d.windows) > float64(d.channels)+1e-9 {
 		return false
 	}
-	if countAll && len(s.streams) == 1 && layout.pagePackets > 1 {
+	if countAll && inOrder && layout.pagePackets > 1 {
 		for page := len(d.windows); page < ceilDiv(s.streams[0].packets, layout.pagePackets-1); page++ {
 			d.windows = append(d.windows, s.window(layout, 0, page))
 		}
@@ -147,7 +150,12 @@ func (s *pageSearch) window(layout pageLayout, title, page int) int {
 	st := s.streams[title]
 	within := min(page, layout.pagesOf(st)-1)
 	delay := time.Duration(s.waitSlots(layout, title)+page-within) * layout.slot()
-	return int(min(min(st.window(delay, within*layout.pagePackets), maxPeriod)/layout.slot(), maxSlots))
+	first := within * layout.pagePackets
+	window := min(st.window(delay, first), maxPeriod)
+	if st.hasRest() && first+layout.pagePackets > st.opening {
+		window = min(window, st.window(-st.preload.lead, max(first, st.opening)))
+	}
+	return int(min(window/layout.slot(), maxSlots))
 }
 
 func (s *pageSearch) demand(layout pageLayout) pageDemand {

@@ -21,7 +21,7 @@ func buildOnly(t *testing.T, title Title, o Options) Schedule {
 	if err != nil {
 		t.Fatal(err)
 	}
-	st, err := codedStream(title, protectionFor(title, o))
+	st, err := codedStream(title, protectionFor(title, o, 0))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -22,7 +22,7 @@ func slottedSchemes() []scheme {
 
 // packerScheme makes a scheme, for one title or several, of a way to pack pages.
 func packerScheme(name, summary string, packer pagePacker, alsoUses option) scheme {
-	return sharingScheme(name, summary, optChannels|optWait|optM|optStartRule|optMaxBuffer|alsoUses,
+	return sharingScheme(name, summary, optChannels|optWait|optM|optStartRule|optMaxBuffer|optPreload|alsoUses,
 		func(streams []*stream, o Options) ([]Schedule, error) { return packStreams(packer, streams, o) })
 }
 

@@ -30,12 +30,16 @@ func buildSpread(st *stream, o Options) (Schedule, error) {
 	if o.ClientChannels > 0 && o.ClientChannels <= 1 {
 		return Schedule{}, wrongOption("--client-channels must be above 1 for scheme spread")
 	}
+	if rest := st.leastChannelsForRest(); o.Wait == 0 && rest > o.budget() {
+		return Schedule{}, impossible("to start with no wait from an opening of %v takes over %.3g channels; give more%s",
+			st.due(st.opening).Round(time.Millisecond), rest, orLongerPreload(st))
+	}
 	delay := o.Wait
 	if delay == 0 {
 		s, least, ok := leastFitting(float64(max(waitBound(st.Deadlines.Duration(), o.budget())/2, 1)), float64(maxPeriod/2),
 			func(delay float64) (Schedule, bool) { return spreadOver(st, o, o.budget(), time.Duration(delay)) })
 		if !ok {
-			return s, impossible("a bandwidth of %.3g channels does not carry the title; %s", o.budget(), o.cureForBandwidth())
+			return s, impossible("a bandwidth of %.3g channels does not carry the title; give more%s", o.budget(), orLongerPreload(st))
 		}
 		if delay = st.leastWait; time.Duration(least) >= delay {
 			return s, nil
@@ -44,7 +48,7 @@ func buildSpread(st *stream, o Options) (Schedule, error) {
 	s, _, ok := leastFitting(leastChannels(st, delay), maxChannels,
 		func(bandwidth float64) (Schedule, bool) { return spreadOver(st, o, bandwidth, delay) })
 	if !ok {
-		return s, impossible("no bandwidth gives a wait of %v; ask for a longer one", delay+o.margin())
+		return s, impossible("no bandwidth gives a wait of %v; ask for a longer one%s", delay+o.margin(), orLongerPreload(st))
 	}
 	return s, nil
 }
@@ -70,14 +74,6 @@ func leastFitting[T any](low, limit float64, try func(float64) (T, bool)) (best 
 	return best, high, true
 }
 
-// cureForBandwidth ends the complaint that a budget is too small.
-func (o Options) cureForBandwidth() string {
-	if o.Preload > 0 {
-		return "give more, or a longer --preload"
-	}
-	return "give more"
-}
-
 // spreadOver fills groups in turn and reports whether the title fits. An opening gets
 // groups of its own, with the least bandwidth that carries it, and the rest what is left.
 func spreadOver(st *stream, o Options, bandwidth float64, delay time.Duration) (Schedule, bool) {
@@ -88,8 +84,9 @@ func spreadOver(st *stream, o Options, bandwidth float64, delay time.Duration) (
 		return f.schedule, fits
 	}
 	least := leastChannelsFor(st, 0, st.opening, delay)
+	spare := bandwidth - st.leastChannelsForRest()
 	layout, groups := layout.withOpening(least / bandwidth)
-	f, used, fits := leastFitting(least, bandwidth, func(part float64) (*groupFiller, bool) {
+	f, used, fits := leastFitting(least, spare, func(part float64) (*groupFiller, bool) {
 		f := newGroupFiller(st, o, delay, layout)
 		return f, f.fill(layout.rates(part, groups), st.opening)
 	})

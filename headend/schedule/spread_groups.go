@@ -57,13 +57,15 @@ func (l groupLayout) rates(bandwidth float64, groups int) (rates []float64) {
 type boxLink struct {
 	delay time.Duration   // to the first byte
 	free  []time.Duration // when each share of the link can take another group
+	// hearing is the longest tick of the groups that it joins at once.
+	hearing time.Duration
 }
 
 // nextJoin is when the box has room for another group.
-func (b boxLink) nextJoin() time.Duration { return slices.Min(b.free) }
+func (b *boxLink) nextJoin() time.Duration { return slices.Min(b.free) }
 
 // occupy gives the share that is free first to a group, until that time.
-func (b boxLink) occupy(until time.Duration) { b.free[slices.Index(b.free, b.nextJoin())] = until }
+func (b *boxLink) occupy(until time.Duration) { b.free[slices.Index(b.free, b.nextJoin())] = until }
 
 // groupFiller gives groups consecutive packets. Under a client limit, a group is joined when an earlier one has been left.
 type groupFiller struct {
@@ -72,15 +74,13 @@ type groupFiller struct {
 	cold, preloaded boxLink
 	schedule        Schedule
 	next            int // the first packet that is not placed
-	// hearing is the longest tick of the groups that a preloaded box joins at once.
-	hearing time.Duration
 }
 
 func newGroupFiller(st *stream, o Options, delay time.Duration, layout groupLayout) *groupFiller {
 	return &groupFiller{
 		stream: st, options: o,
-		cold:      boxLink{delay, make([]time.Duration, layout.atOnce)},
-		preloaded: boxLink{-st.preload.lead, make([]time.Duration, layout.atOnce)},
+		cold:      boxLink{delay: delay, free: make([]time.Duration, layout.atOnce)},
+		preloaded: boxLink{delay: -st.preload.lead, free: make([]time.Duration, layout.atOnce)},
 	}
 }
 
@@ -108,11 +108,12 @@ func (f *groupFiller) heard(rate float64) bool {
 // add fills one more group, and reports whether it carries anything.
 func (f *groupFiller) add(rate float64, end int, wholeBlocks bool) bool {
 	st, s := f.stream, &f.schedule
-	channel := Channel{Tick: st.tickAt(rate), Join: f.cold.nextJoin()}
+	channel := Channel{Tick: st.tickAt(rate)}
+	channel.Join = f.join(&f.cold, channel.Tick)
 	lanes := laneFiller{st, len(s.Channels), channel.Tick, f.cold.delay - channel.Join, end}
 	pastOpening := st.hasRest() && f.next >= st.opening
 	if pastOpening {
-		channel.preloadedJoin = f.preloadedJoin(channel.Tick)
+		channel.preloadedJoin = f.join(&f.preloaded, channel.Tick)
 		lanes.delay = min(lanes.delay, f.preloaded.delay-channel.preloadedJoin)
 	}
 	loops := lanes.fill(f.next)
@@ -131,15 +132,16 @@ func (f *groupFiller) add(rate float64, end int, wholeBlocks bool) bool {
 	return true
 }
 
-// preloadedJoin is when a preloaded box joins the next group. It cannot wait to
-// settle, so a later join leaves it time to find its origin and then to ask.
-func (f *groupFiller) preloadedJoin(tick time.Duration) time.Duration {
-	join := f.preloaded.nextJoin()
+// join is when a box joins the next group. A preloaded box cannot wait to settle, and an opening's slow group would
+// keep any other long at it. So with an opening, a later join leaves the box time to find its origin and then to ask.
+func (f *groupFiller) join(box *boxLink, tick time.Duration) time.Duration {
+	join := box.nextJoin()
 	if join == 0 {
-		f.hearing = max(f.hearing, tick)
-		return 0
+		box.hearing = max(box.hearing, tick)
+	} else if f.stream.opening > 0 {
+		join = max(join, box.hearing+f.options.joinLead())
 	}
-	return max(join, f.hearing+f.options.joinLead())
+	return join
 }
 
 // leftAt is when a group that a box joins at that time has made way for the next.

@@ -3,6 +3,7 @@ package schedule
 import (
 	"math"
 	"slices"
+	"time"
 )
 
 // divideSpread gives each title its part of the budget. Spread can use any
@@ -25,14 +26,21 @@ func divideSpread(streams []*stream, o Options) ([]Options, error) {
 	if budget == 0 {
 		budget = o.budget() * meanRate
 	}
-	waits, ok := weightedWaits(streams, rates, budget, false)
-	if !ok {
-		return nil, impossible("a bandwidth of %.3g channels does not carry the titles; %s", budget/meanRate, o.cureForBandwidth())
+	needs, reserved := make([]float64, len(streams)), 0.0
+	for i, st := range streams {
+		var err error
+		if needs[i], err = excessForRest(st, o); err != nil {
+			return nil, inTitle(i, err)
+		}
+		reserved += needs[i]
 	}
-	needs := make([]float64, len(streams))
+	waits, ok := weightedWaits(streams, rates, budget-reserved, false)
+	if !ok {
+		return nil, impossible("a bandwidth of %.3g channels does not carry the titles; give more%s", budget/meanRate, orLongerPreload(streams...))
+	}
 	var total float64
 	for i, st := range streams {
-		needs[i] = rates[i] * leastChannels(st, waits[i])
+		needs[i] += rates[i] * leastChannels(st, waits[i])
 		total += needs[i]
 	}
 	for i, need := range needs {
@@ -40,4 +48,19 @@ func divideSpread(streams []*stream, o Options) ([]Options, error) {
 		each[i].Channels = int(math.Ceil(float64(o.Channels)*need/total - 1e-6))
 	}
 	return each, nil
+}
+
+// excessForRest is the bits a second that a title needs above the ideal for what follows its opening.
+// Any other shortfall only lengthens the wait, but no wait makes up for this one.
+func excessForRest(st *stream, o Options) (float64, error) {
+	if !st.hasRest() {
+		return 0, nil
+	}
+	const longWait, allowance = 24 * time.Hour, 1.005 // the title's own plan may have other groups
+	o.Wait, o.Channels, o.Bandwidth, o.BitRate = longWait, 0, 0, 0
+	p, err := planParity(spreadScheme(), st.Title, o, 0)
+	if err != nil {
+		return 0, err
+	}
+	return max(allowance*p.PayloadRate-st.bitRate(st.tick)*leastChannels(st, longWait), 0), nil
 }
