@@ -92,7 +92,7 @@ func (f *entry) set(ctx context.Context, s FileStatus) {
 	}
 }
 
-// live ends with ctx. running is the library's.
+// live ends with ctx. Once the library's running has ended, no later title may be given this one's groups.
 func (f *entry) live(ctx, running context.Context) {
 	l := f.library
 	forgo := func() {
@@ -105,7 +105,7 @@ func (f *entry) live(ctx, running context.Context) {
 		p, err := f.goOnAir(ctx)
 		if err == nil {
 			began := time.Now()
-			if err = f.stayOnAir(ctx, running, p); time.Since(began) > pause {
+			if err = f.stayOnAir(ctx, p); time.Since(began) > pause {
 				pause = firstRetry
 			}
 		}
@@ -238,13 +238,10 @@ func (l *Library) plan(ctx context.Context, t *Title) (*schedule.Plan, error) {
 
 // stayOnAir keeps the guide fresh until the program or ctx ends, and then closes it.
 // For a named file the error is nil unless it was the last title.
-func (f *entry) stayOnAir(ctx, running context.Context, p *program) error {
+func (f *entry) stayOnAir(ctx context.Context, p *program) error {
 	b, t := f.library.broadcast, p.Title
 	defer func() {
-		if running.Err() == nil { // otherwise its groups are still its own at the next start
-			b.remove(func(other *program) bool { return other == p })
-		}
-		p.retire()
+		b.remove(func(other *program) bool { return other == p })
 		_ = p.Title.Close() // only read from
 	}()
 	status := FileStatus{State: FileOnAir, Program: p.Program}

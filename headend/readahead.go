@@ -3,6 +3,7 @@ package headend
 import (
 	"bytes"
 	"errors"
+	"hash/crc32"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -57,6 +58,7 @@ type readAhead struct {
 	batches []*batch
 	spare   *batch
 	length  time.Duration // of the next batch
+	phase   int64
 }
 
 // batch is the packets of consecutive ticks.
@@ -90,7 +92,7 @@ type job struct {
 type run struct{ coded, start, end int }
 
 func newReadAhead(c *Cursor) *readAhead {
-	return &readAhead{cursor: c, tick: c.mux.tick, length: shortestBatch}
+	return &readAhead{cursor: c, tick: c.mux.tick, length: shortestBatch, phase: int64(crc32.ChecksumIEEE(c.group.Addr().AsSlice()))}
 }
 
 func (r *readAhead) unix() time.Duration { return time.Duration(r.tick) * r.cursor.tick }
@@ -150,7 +152,7 @@ func (r *readAhead) ask(now time.Duration) {
 	if r.spare = nil; b == nil {
 		b = &batch{}
 	}
-	ticks, longest := int(max(r.length/c.tick, 1)), 0
+	ticks, longest := int(min(max(int64(r.length/c.tick), 1), r.untilTurn())), 0
 	r.length = min(2*r.length, longestBatch)
 	for _, p := range c.feed.programs {
 		longest = max(longest, p.announcement.PacketSize)
@@ -176,6 +178,13 @@ func (r *readAhead) ask(now time.Duration) {
 		go j.do(b.memory)
 	}
 	r.batches = append(r.batches, b)
+}
+
+// untilTurn is the ticks to the group's next instant for ending a batch. Each group has its
+// own, since the send loop would wait behind the readers if they all started together.
+func (r *readAhead) untilTurn() int64 {
+	every := max(int64(longestBatch/r.cursor.tick), 1)
+	return every - (r.cursor.mux.tick+r.phase)%every
 }
 
 func (b *batch) add(j *job, coded int) {
