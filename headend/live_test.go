@@ -147,7 +147,9 @@ func TestASlowDiskIsSentAtFullRateWithTheCursorsBytes(t *testing.T) {
 			groups := r.during(500 * time.Millisecond)
 			stop()
 			unbroken(t, groups, b.programs()[0], 500*time.Millisecond, 4*time.Millisecond)
-			disk.delay = 0
+			if disk.delay = 0; t.Failed() {
+				return
+			}
 			for _, f := range b.programs()[0].feeds {
 				cursor := b.Cursor(f.addr, time.Unix(0, int64(groups[f.addr][0].Position)*int64(f.tick)))
 				for _, s := range groups[f.addr] {

@@ -233,7 +233,7 @@ func TestAFileThatChangesStopsOnlyItsTitle(t *testing.T) {
 				paths, programs = append(paths, path), append(programs, planned(title, schedule.Options{}))
 			}
 			b, r, ended := onAir(t, Config{}, programs...)
-			r.during(time.Second)
+			r.during(placeCheckEvery + 100*time.Millisecond) // so that only the check after each read is in time
 			synctest.Wait()
 			must(0, change(paths[0]))
 			for _, packets := range r.during(1100 * time.Millisecond) {
