@@ -88,7 +88,7 @@ func TestTheCacheServesARestartButNeverAChangedFile(t *testing.T) {
 	date, file := must(os.Stat(path)).ModTime(), must(os.OpenFile(path, os.O_WRONLY, 0))
 	must(file.WriteString("other"))
 	must(0, errors.Join(file.Close(), os.Chtimes(path, date, date)))
-	if changed, newParity, cached := start(); changed == sum || bytes.Equal(parity, newParity) || len(cached) != 2 {
+	if changed, newParity, cached := start(); changed == sum || bytes.Equal(parity, newParity) || len(cached) != 3 {
 		t.Errorf("the change went unnoticed, or %d files are cached", len(cached))
 	}
 }
