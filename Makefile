@@ -19,13 +19,14 @@ SOAKTIME ?= 10m
 WINDOW_HEADERS := gcc libc6-dev pkg-config libasound2-dev libgl-dev libx11-dev \
 	libxcursor-dev libxi-dev libxinerama-dev libxrandr-dev libxxf86vm-dev
 WINDOW_PACKAGES := $(WINDOW_HEADERS) libgl1-mesa-dri ffmpeg
-TEST_PACKAGES := $(WINDOW_PACKAGES) xvfb xauth xdotool git iproute2 nftables util-linux qemu-user-static
+TEST_PACKAGES := $(WINDOW_PACKAGES) xvfb xauth xdotool git iproute2 nftables util-linux qemu-user-static chromium
 
 .PHONY: test quick guard test-packages player build lint cross test32 fuzz bench soak
 .NOTPARALLEL:
 
 # lint has run go vet, so the tests run with -vet=off.
 test: test-packages lint cross
+	@.ci/hlsjs
 	go build ./...
 	go run .ci/tests.go ./...
 	@$(MAKE) --no-print-directory test32
@@ -56,7 +57,7 @@ lint:
 cross:
 	@for platform in $(PLATFORMS); do \
 		echo "building for $$platform"; \
-		CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/} go build ./receiver/... ./cmd/pagodacast || exit; \
+		CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/} go build ./receiver/... ./gateway/... ./cmd/pagodacast || exit; \
 	done
 
 # As 386 where the kernel runs such programs, and otherwise as ARM under qemu (Go crashes under qemu-i386).

@@ -49,7 +49,7 @@ const commandLines = "internal/cmdline"
 
 // mayImport gives the folders that a package may import from.
 func mayImport(path string) []string {
-	public := []string{"receiver", "demux", "headend"}
+	public := []string{"receiver", "demux", "headend", "gateway"}
 	switch folder, _, _ := strings.Cut(path, "/"); {
 	case path == "receiver/receivertest", folder == "cmd", folder == "player":
 		return append(public, "internal", folder)
@@ -59,6 +59,8 @@ func mayImport(path string) []string {
 		return public
 	case folder == "receiver":
 		return []string{"receiver", "demux", "internal"}
+	case folder == "gateway":
+		return []string{"gateway", "receiver", "demux", "internal"}
 	case path == "headend": // for the Key that both ends share
 		return []string{"headend", "receiver", "internal"}
 	case folder == "demux", folder == "headend", folder == "internal":
@@ -90,7 +92,7 @@ func TestEachFolderImportsOnlyWhatItMay(t *testing.T) {
 
 func TestABoxLinksOnlyWhatItNeeds(t *testing.T) {
 	libraries := []string{"github.com/bits-and-blooms/bitset", "github.com/klauspost", "golang.org/x/net", "golang.org/x/sys"}
-	notForBoxes := []string{"headend", "internal/mcast/send", "internal/clip", "internal/nettest", "receiver/receivertest"}
+	notForBoxes := []string{"gateway", "headend", "internal/mcast/send", "internal/clip", "internal/nettest", "receiver/receivertest"}
 	for _, system := range []string{"linux", "darwin", "windows"} {
 		for _, p := range list(t, system, "./receiver") {
 			path, ours := strings.CutPrefix(p.ImportPath, module)
@@ -102,7 +104,7 @@ func TestABoxLinksOnlyWhatItNeeds(t *testing.T) {
 }
 
 func TestOnlyThePlayerNeedsCgo(t *testing.T) {
-	for _, p := range list(t, "linux", "./cmd/...", "./demux/...", "./examples/...", "./headend/...", "./receiver/...") {
+	for _, p := range list(t, "linux", "./cmd/...", "./demux/...", "./examples/...", "./gateway/...", "./headend/...", "./receiver/...") {
 		if !p.Standard && len(p.CgoFiles) > 0 {
 			t.Errorf("%s uses cgo", p.ImportPath)
 		}

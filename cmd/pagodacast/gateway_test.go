@@ -57,7 +57,7 @@ func (g gatewayClient) get(url string, wantStatus int) string {
 	return string(text)
 }
 
-func TestFFmpegPlaysFromTheGatewaysPlaylist(t *testing.T) {
+func TestFFmpegPlaysTheGatewaysPlainStream(t *testing.T) {
 	const length = 3 * time.Second
 	s, f := newSite(t), cutOfClip(t, "my film", length)
 	s.broadcast(f, "--channels", "3")
@@ -65,8 +65,8 @@ func TestFFmpegPlaysFromTheGatewaysPlaylist(t *testing.T) {
 	g := startGateway(t, box)
 
 	const url = gatewayURL + "/titles/my%20film.ts"
-	if got, want := g.get(gatewayURL+"/playlist.m3u", http.StatusOK), "#EXTM3U\n#EXTINF:3,my film\n"+url+"\n"; got != want {
-		t.Fatalf("the playlist is %q, want %q", got, want)
+	if got, want := g.get(gatewayURL+"/playlist.m3u", http.StatusOK), "\n"+gatewayURL+"/titles/my%20film.m3u8\n"; !strings.HasSuffix(got, want) {
+		t.Fatalf("the playlist is %q, want it to end in %q", got, want)
 	}
 	decoder := decodeOn(t, box, "-i", url)
 	// The film's only key frame follows its first three packets, of which two are the PAT and the PMT.
@@ -131,14 +131,14 @@ func TestHostileTitlesStayText(t *testing.T) {
 
 	playlist := g.get(gatewayURL+"/playlist.m3u", http.StatusOK)
 	lines := strings.Split(strings.TrimSuffix(playlist, "\n"), "\n")[1:]
-	if len(lines) != 2*len(names) {
+	if len(lines) != 3*len(names) {
 		t.Fatalf("the playlist of %d titles is %q", len(names), playlist)
 	}
-	for entry := range slices.Chunk(lines, 2) {
-		if !strings.HasPrefix(entry[0], "#EXTINF:") || !strings.HasPrefix(entry[1], gatewayURL+"/titles/") {
+	for entry := range slices.Chunk(lines, 3) {
+		if !strings.HasPrefix(entry[0], "#EXTINF:") || !strings.HasPrefix(entry[2], gatewayURL+"/titles/") {
 			t.Fatalf("the playlist has the entry %q", entry)
 		}
-		delete(films, g.get(entry[1], http.StatusOK))
+		delete(films, g.get(entry[2], http.StatusOK))
 	}
 	if len(films) != 0 {
 		t.Errorf("%d films could not be reached from the playlist", len(films))

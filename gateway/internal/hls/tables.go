@@ -1,0 +1,61 @@
+package hls
+
+import (
+	"bytes"
+	"slices"
+)
+
+const (
+	packetSize = 188
+	syncByte   = 0x47
+	nullPID    = 0x1fff
+)
+
+func pidOf(packet []byte) uint16 { return uint16(packet[1]&0x1f)<<8 | uint16(packet[2]) }
+
+func plainPackets(tables []byte) bool {
+	for packet := range slices.Chunk(tables, packetSize) {
+		if len(packet) != packetSize || packet[0] != syncByte {
+			return false
+		}
+	}
+	return len(tables) > 0
+}
+
+// NullPacket is a packet that every decoder ignores.
+func NullPacket() []byte {
+	return append([]byte{syncByte, nullPID >> 8, nullPID & 0xff, 0x10}, bytes.Repeat([]byte{0xff}, packetSize-4)...)
+}
+
+// Opening is the program tables with which a segment begins. Their continuity counters run on from those of
+// the segment before, and do not depend on the title's bytes, so they can be sent while those are awaited.
+func (f *Film) Opening(n int) []byte {
+	tables := bytes.Clone(f.Segments[n].tables)
+	each, sent := map[uint16]int{}, map[uint16]int{}
+	for packet := range slices.Chunk(tables, packetSize) {
+		each[pidOf(packet)]++
+	}
+	for packet := range slices.Chunk(tables, packetSize) {
+		pid := pidOf(packet)
+		packet[3] = packet[3]&0xf0 | byte(n*each[pid]+sent[pid])&0x0f
+		sent[pid]++
+	}
+	return tables
+}
+
+// BlankRepeats turns the repeats of a segment's tables in its body into null packets, because their counters
+// would clash with those of [Film.Opening]. Once a table changes, its packets are left as they are.
+func (f *Film) BlankRepeats(n int, body []byte) {
+	tables := slices.Collect(slices.Chunk(f.Segments[n].tables, packetSize))
+	for ; len(body) >= packetSize && body[0] == syncByte; body = body[packetSize:] {
+		pid := pidOf(body)
+		samePID := func(table []byte) bool { return pidOf(table) == pid }
+		switch {
+		case !slices.ContainsFunc(tables, samePID):
+		case slices.ContainsFunc(tables, func(table []byte) bool { return samePID(table) && bytes.Equal(table[4:], body[4:packetSize]) }):
+			body[1], body[2] = nullPID>>8, nullPID&0xff
+		default:
+			tables = slices.DeleteFunc(tables, samePID)
+		}
+	}
+}

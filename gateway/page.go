@@ -1,0 +1,93 @@
+package gateway
+
+import (
+	"bytes"
+	"embed"
+	"fmt"
+	"hash/crc32"
+	"html/template"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/plain"
+	"github.com/pagodacast/pagodacast/receiver"
+)
+
+//go:embed page
+var pageFiles embed.FS
+
+var pages = template.Must(template.New("").Funcs(template.FuncMap{
+	"text":       plain.Text,
+	"escape":     escape,
+	"length":     lengthInWords,
+	"paragraphs": func(text string) []string { return strings.FieldsFunc(text, func(r rune) bool { return r == '\n' }) },
+	"tint":       func(name string) uint32 { return crc32.ChecksumIEEE([]byte(name)) % 6 },
+}).ParseFS(pageFiles, "page/pages.html"))
+
+func lengthInWords(d time.Duration) string {
+	switch minutes := int(d.Round(time.Minute).Minutes()); {
+	case d.Round(time.Second) < time.Minute:
+		return fmt.Sprintf("%.0f s", d.Seconds())
+	case minutes < 60:
+		return fmt.Sprintf("%d min", minutes)
+	default:
+		return fmt.Sprintf("%d h %d min", minutes/60, minutes%60)
+	}
+}
+
+// serveRoot gives a browser the page, and anything else the playlist. Java's client asks for HTML too.
+func (g *Gateway) serveRoot(w http.ResponseWriter, r *http.Request) {
+	w.Header().Add("Vary", "Accept, User-Agent")
+	if !strings.Contains(r.Header.Get("Accept"), "text/html") || !strings.HasPrefix(r.UserAgent(), "Mozilla/") {
+		g.serveM3U(w, r)
+		return
+	}
+	entries, err := g.library.menu(r.Context())
+	showPage(g, w, "menu", entries, err)
+}
+
+// watchPage is what the player's page shows.
+type watchPage struct {
+	entry
+	Player string
+	// WhyNot says why the title cannot be played as HLS.
+	WhyNot error
+}
+
+func (g *Gateway) serveWatchPage(w http.ResponseWriter, r *http.Request) {
+	page := watchPage{Player: newPlayerName()}
+	title, film, err := g.library.film(r.Context(), r.URL.Query().Get("title"))
+	if err == nil {
+		page.Listing, page.WhyNot = receiver.Listing{Name: title.Name(), Duration: title.Duration()}, film.whyNot
+		page.Guide, _ = g.library.describe(r.Context(), title.Name()) // it plays without its details
+	}
+	showPage(g, w, "watch", page, err)
+}
+
+func showPage[T any](g *Gateway, w http.ResponseWriter, name string, data T, err error) {
+	var page bytes.Buffer
+	status := http.StatusOK
+	if err == nil {
+		err = pages.ExecuteTemplate(&page, name, data)
+	}
+	if err != nil {
+		page.Reset()
+		status = g.statusOf(err)
+		_ = pages.ExecuteTemplate(&page, "trouble", err.Error()) // it only prints the text
+	}
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'self'")
+	w.WriteHeader(status)
+	_, _ = page.WriteTo(w) // the browser has gone
+}
+
+func servePageFile(w http.ResponseWriter, r *http.Request) {
+	switch file := r.PathValue("file"); file {
+	case "page.css", "keys.js", "watch.js":
+		http.ServeFileFS(w, r, pageFiles, "page/"+file)
+	default:
+		http.NotFound(w, r)
+	}
+}

@@ -1,0 +1,164 @@
+package gateway
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/pagodacast/pagodacast/internal/plain"
+	"github.com/pagodacast/pagodacast/receiver"
+)
+
+// Status is a snapshot of a gateway. As JSON it is /status.json.
+type Status struct {
+	// Format is 1. Fields may be added.
+	Format     int       `json:"format"`
+	MaxStreams int       `json:"max_streams"`
+	Viewings   []Viewing `json:"viewings"`
+	Totals     Totals    `json:"totals"`
+}
+
+// Viewing is one player's stream. Times are in seconds.
+type Viewing struct {
+	// Title is the head-end's text: escape it before showing it.
+	Title string `json:"title"`
+	// HLS is false for a plain stream.
+	HLS bool `json:"hls"`
+	// State is the name of a [receiver.State].
+	State string `json:"state"`
+	// StartsIn is what is left of the wait for the broadcast, before the lead.
+	StartsIn float64 `json:"starts_in_s"`
+	// Position is the stream's, which runs at least Lead ahead of an HLS player's picture.
+	Position float64 `json:"position_s"`
+	Lead     float64 `json:"lead_s"`
+	// From ReachableFrom to ReachableTo, the stream can seek without waiting.
+	ReachableFrom float64 `json:"reachable_from_s"`
+	ReachableTo   float64 `json:"reachable_to_s"`
+	// Seeks counts the player's jumps.
+	Seeks int64 `json:"seeks"`
+	// Buffer is the bytes held, of which Kept lie behind the playhead.
+	Buffer int64 `json:"buffer_bytes"`
+	Kept   int64 `json:"kept_bytes"`
+	Counts
+}
+
+// Counts is the work of receiving.
+type Counts struct {
+	// Bytes were read from the stream, and RepairedBytes fetched by HTTP.
+	Bytes         int64 `json:"bytes"`
+	RepairedBytes int64 `json:"repaired_bytes"`
+	// Lost packets were missing from their groups, and Recovered ones rebuilt from parity.
+	Lost      int64 `json:"lost"`
+	Recovered int64 `json:"recovered"`
+	Stalls    int64 `json:"stalls"`
+}
+
+// Totals counts everything since the gateway was made.
+type Totals struct {
+	// Viewings were begun, and requests Refused for want of a place or of buffer space.
+	Viewings int64 `json:"viewings"`
+	Refused  int64 `json:"refused"`
+	Counts
+}
+
+func (c *Counts) add(s receiver.Stats) {
+	c.Bytes, c.RepairedBytes, c.Recovered, c.Stalls = c.Bytes+s.Bytes, c.RepairedBytes+s.RepairedBytes, c.Recovered+s.Recovered, c.Stalls+int64(s.Stalls)
+	for _, group := range s.Groups {
+		c.Lost += group.Lost
+	}
+}
+
+// Status takes a snapshot.
+func (g *Gateway) Status() Status {
+	g.seats.mu.Lock()
+	defer g.seats.mu.Unlock()
+	status := Status{Format: 1, MaxStreams: g.config.MaxStreams, Viewings: []Viewing{}, Totals: g.seats.past}
+	for _, s := range g.seats.taken {
+		viewing, stats := s.describe()
+		status.Viewings = append(status.Viewings, viewing)
+		status.Totals.add(stats)
+	}
+	return status
+}
+
+// describe needs the lock of seats.
+func (s *seat) describe() (v Viewing, stats receiver.Stats) {
+	if s.stream != nil {
+		from, to := s.stream.Reachable()
+		stats, v.ReachableFrom, v.ReachableTo = s.stream.Stats(), from.Seconds(), to.Seconds()
+	}
+	v.Title, v.State, v.Buffer, v.Kept = s.title.Name(), stats.State.String(), stats.Buffer, stats.Kept
+	v.StartsIn, v.Position = stats.StartsIn.Seconds(), stats.Position.Seconds()
+	if v.add(stats); s.feeder != nil {
+		v.HLS, v.Lead, v.Seeks = true, s.feeder.film.Lead.Seconds(), s.feeder.seeks.Load()
+	}
+	return v, stats
+}
+
+// mapCells is how many slices of the title a player's map has.
+const mapCells = 200
+
+// servePlayer describes one HLS viewing, and takes the request as a sign that its player is still there.
+func (g *Gateway) servePlayer(w http.ResponseWriter, r *http.Request) {
+	s := g.seats.find(r.PathValue("player"))
+	if s == nil {
+		w.WriteHeader(http.StatusNoContent)
+		return
+	}
+	g.seats.note(s, 0, 0)
+	answer := struct {
+		Viewing
+		// Held is the percentage of each equal slice of the title's bytes that has arrived and is yet to be read.
+		Held []int `json:"held"`
+		// Offset is the share of the bytes that lies before the next to be read.
+		Offset float64 `json:"offset"`
+	}{}
+	g.seats.mu.Lock()
+	stream := s.stream
+	viewing, stats := s.describe()
+	g.seats.mu.Unlock()
+	answer.Viewing, answer.Offset = viewing, float64(stats.Offset)/float64(s.title.Size())
+	if cells := make([]receiver.Cell, mapCells); stream != nil {
+		stream.Map(cells)
+		for _, cell := range cells {
+			answer.Held = append(answer.Held, 100*cell.Held/max(cell.Packets, 1))
+		}
+	}
+	writeJSON(w, answer)
+}
+
+func (g *Gateway) stopPlayer(w http.ResponseWriter, r *http.Request) {
+	if s := g.seats.find(r.PathValue("player")); s != nil {
+		s.cancel(errDismissed)
+	}
+	w.WriteHeader(http.StatusNoContent)
+}
+
+func writeJSON[T any](w http.ResponseWriter, value T) {
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Cache-Control", "no-store")
+	_ = json.NewEncoder(w).Encode(value) // the client has gone
+}
+
+// Health is nil if the gateway hears a title on the air. It listens for that, for about a second.
+func (g *Gateway) Health(ctx context.Context) error {
+	if !g.crew.enter() {
+		return errClosed
+	}
+	defer g.crew.leave()
+	listings, err := g.library.list(ctx)
+	if err == nil && len(listings) == 0 {
+		return errors.New("no title is on the air; `pagodacast doctor` may say why")
+	}
+	return err
+}
+
+func (g *Gateway) serveHealth(w http.ResponseWriter, r *http.Request) {
+	if err := g.Health(r.Context()); err != nil {
+		http.Error(w, plain.Text(err.Error()), http.StatusServiceUnavailable)
+		return
+	}
+	fmt.Fprintln(w, "ok")
+}
