@@ -12,6 +12,8 @@ type Action int
 const (
 	Up Action = iota
 	Down
+	PageUp
+	PageDown
 	Choose
 	Pause
 	Back
@@ -21,6 +23,9 @@ const (
 	ToggleInstant
 	TogglePanels
 	ToggleFullScreen
+	TogglePacket
+	ToggleMute
+	NextSoundTrack
 	NextLoss
 	ToggleOutage
 	ToggleRepair
@@ -28,6 +33,8 @@ const (
 
 // lossSteps are a clean network, the loss that the demo's parity is planned for, and two that need repair.
 var lossSteps = []float64{0, 0.01, 0.1, 0.3}
+
+const volumeStep = 10
 
 // seekStep is ten seconds in a short title, and about a sixtieth of a long one.
 func seekStep(duration time.Duration) time.Duration {
@@ -40,7 +47,7 @@ func (a *App) Do(action Action) {
 	case ToggleInstant:
 		a.scene.Instant = !a.scene.Instant
 		if a.session != nil && a.scene.Instant && a.session.Stats.Bytes == 0 {
-			a.play(a.session.feed.stream.Title())
+			a.play(a.session.stream.Title())
 		}
 	case ToggleFullScreen:
 		a.scene.FullScreen = !a.scene.FullScreen
@@ -49,35 +56,79 @@ func (a *App) Do(action Action) {
 	default:
 		if a.session != nil {
 			a.doInViewing(action)
-		} else if len(a.titles) > 0 {
+		} else {
 			a.doInList(action)
 		}
 	}
 }
 
 func (a *App) doInList(action Action) {
-	list := &a.scene.List
-	switch action {
-	case Up:
-		list.Selected = max(list.Selected-1, 0)
-	case Down:
-		list.Selected = min(list.Selected+1, len(a.titles)-1)
-	case Choose:
-		a.play(a.titles[list.Selected])
+	if action == Choose {
+		a.menu.choose()
+	}
+	a.Select(a.menu.Selected + map[Action]int{Up: -1, Down: 1, PageUp: -PageSize, PageDown: PageSize}[action])
+}
+
+// Select moves the list's cursor to an entry, or as near as there is one.
+func (a *App) Select(entry int) { a.menu.moveTo(entry) }
+
+// Touch brings up the controls for a while.
+func (a *App) Touch() { a.touchedAt = time.Now() }
+
+// SetVolume takes percent, and ends a mute.
+func (a *App) SetVolume(volume int) { a.setSound(min(max(volume, 0), 100), false) }
+
+func (a *App) setSound(volume int, muted bool) {
+	if a.scene.Volume, a.scene.Muted = volume, muted; muted {
+		volume = 0
+	}
+	a.loudness.Store(int32(volume))
+}
+
+// AimAt shows what a seek to a playing time would cost, until StopAiming.
+func (a *App) AimAt(position time.Duration) {
+	if s := a.session; s != nil {
+		s.Aim = &Aim{Position: s.within(position)}
+	}
+}
+
+// StopAiming says that the pointer has left the timeline.
+func (a *App) StopAiming() {
+	if a.session != nil {
+		a.session.Aim = nil
+	}
+}
+
+// SeekTo plays from the key frame at or before a playing time.
+func (a *App) SeekTo(position time.Duration) {
+	if a.session != nil {
+		a.session.seek(0, a.session.within(position))
 	}
 }
 
 func (a *App) doInViewing(action Action) {
 	s := a.session
+	a.Touch()
 	switch action {
 	case Pause:
-		s.togglePause()
+		s.setPaused(!s.paused)
+	case Up:
+		a.SetVolume(a.scene.Volume + volumeStep)
+	case Down:
+		a.SetVolume(a.scene.Volume - volumeStep)
+	case ToggleMute:
+		a.setSound(a.scene.Volume, !a.scene.Muted)
+	case NextSoundTrack:
+		s.chooseSound((s.SoundTrack + 1) % max(len(s.Languages), 1))
+	case TogglePacket:
+		a.scene.ShowPacket = !a.scene.ShowPacket || a.scene.HidePanels
+		a.scene.HidePanels = false
 	case Back:
 		s.skip(-seekStep(s.Title.Duration))
 	case Forward:
 		s.skip(seekStep(s.Title.Duration))
 	case Retune:
-		if title := s.feed.stream.Title(); s.Phase == Failed {
+		if title := s.stream.Title(); s.Phase == Failed {
 			a.find(title.Name()) // it may have come back as another file
 		} else {
 			a.play(title)

@@ -3,11 +3,12 @@
 package app
 
 import (
+	"cmp"
 	"context"
-	"slices"
 	"sync/atomic"
 	"time"
 
+	"github.com/pagodacast/pagodacast/player/internal/decode"
 	"github.com/pagodacast/pagodacast/player/internal/demo"
 	"github.com/pagodacast/pagodacast/receiver"
 )
@@ -30,48 +31,54 @@ type Demo interface {
 	Stopped() error
 }
 
+// DefaultRewind is how much of what was played is kept, unless the options say.
+const DefaultRewind = 5 * time.Minute
+
+// controlsLinger is how long the controls stay over a playing picture after they were last touched.
+const controlsLinger = 3 * time.Second
+
 // App is the player. One goroutine uses it, but any may call Sound.
 type App struct {
 	ctx     context.Context
 	options Options
 	scene   Scene
-	titles  []receiver.Title // those of scene.List
-	// refusal is why the title asked for is not playing. It outlasts searches.
-	refusal Notice
-	// Either search or session is set.
-	search  *search
-	session *session
-	audible atomic.Pointer[feed]
+	// The menu listens while there is no session.
+	menu      *menu
+	session   *session
+	touchedAt time.Time
+
+	audible  atomic.Pointer[feed]
+	loudness atomic.Int32 // the volume, or zero when muted
 }
 
 // New starts looking for titles.
 func New(ctx context.Context, o Options) *App {
-	return &App{
-		ctx: ctx, options: o, search: startSearch(ctx, o.Title, o.Receiver),
-		scene: Scene{
-			Network: o.Network, List: List{Searching: true},
-			Instant: o.Receiver.Instant, NoRepair: o.Receiver.NoRepair, Demo: o.Demo != nil,
-		},
+	o.Receiver.KeyFrames, o.Receiver.Rewind = true, cmp.Or(o.Receiver.Rewind, DefaultRewind)
+	a := &App{
+		ctx: ctx, options: o, menu: newMenu(ctx, o.Receiver),
+		scene: Scene{Network: o.Network, Instant: o.Receiver.Instant, NoRepair: o.Receiver.NoRepair, Demo: o.Demo != nil},
 	}
+	a.SetVolume(100)
+	a.menu.open(o.Title)
+	return a
 }
 
 // Update catches up with the network and the decoder, without waiting for
 // either. The scene holds until the next call of any method but Sound.
 func (a *App) Update() *Scene {
-	if a.search != nil {
-		select {
-		case found := <-a.search.findings:
-			a.take(found)
-		default:
+	if a.session == nil {
+		if title, chosen := a.menu.update(); chosen {
+			a.play(title)
 		}
 	}
-	a.scene.Viewing = nil
-	if a.session != nil {
-		a.session.update()
-		a.scene.Viewing = &a.session.Viewing
-		if a.scene.Demo && a.session.Phase == Failed {
+	a.scene.List, a.scene.Viewing = a.menu.List, nil
+	if s := a.session; s != nil {
+		s.update(a.scene.ShowPacket)
+		a.scene.Viewing = &s.Viewing
+		a.scene.Controls = s.Phase != Playing || s.Frames == 0 || s.Aim != nil || time.Since(a.touchedAt) < controlsLinger
+		if a.scene.Demo && s.Phase == Failed {
 			if err := a.options.Demo.Stopped(); err != nil {
-				a.session.Notice = noticeOf("The broadcast has stopped", err)
+				s.Notice = noticeOf("The broadcast has stopped", err)
 			}
 		}
 	}
@@ -82,54 +89,23 @@ func (a *App) Update() *Scene {
 func (a *App) Sound(out []byte, latency time.Duration) {
 	clear(out)
 	if f := a.audible.Load(); f != nil {
-		if decoder := f.current().decoder; decoder != nil {
+		if decoder := f.decoder(); decoder != nil {
 			decoder.Sound(out, latency)
 		}
 	}
+	// The square of the volume is nearer to what an ear takes for even steps.
+	level := float64(a.loudness.Load()) / 100
+	decode.Attenuate(out, level*level)
 }
 
 // Close leaves every group and ends the decoder.
 func (a *App) Close() {
 	a.audible.Store(nil)
-	if a.search != nil {
-		a.search.stop()
-	}
+	a.menu.close()
 	if a.session != nil {
 		a.session.close()
 	}
-	a.search, a.session = nil, nil
-}
-
-func (a *App) take(found finding) {
-	list := &a.scene.List
-	list.Searching = false
-	switch {
-	case found.play && found.err != nil:
-		a.refusal = noticeOf("That title cannot be played", found.err)
-		list.Notice = a.refusal
-	case found.play:
-		a.setTitles(found.titles)
-		a.play(found.titles[0])
-	case found.err != nil:
-		a.setTitles(nil)
-		list.Notice = noticeOf("No titles can be received", found.err)
-	default:
-		a.setTitles(found.titles)
-		list.Notice = a.refusal
-	}
-}
-
-// setTitles keeps the selection on the same title.
-func (a *App) setTitles(titles []receiver.Title) {
-	list, selected := &a.scene.List, ""
-	if len(a.titles) > 0 {
-		selected = a.titles[list.Selected].Name()
-	}
-	a.titles, list.Titles = titles, nil
-	for _, title := range titles {
-		list.Titles = append(list.Titles, describe(title))
-	}
-	list.Selected = max(slices.IndexFunc(titles, func(t receiver.Title) bool { return t.Name() == selected }), 0)
+	a.session = nil
 }
 
 func (a *App) play(title receiver.Title) {
@@ -138,17 +114,16 @@ func (a *App) play(title receiver.Title) {
 	config.Instant = a.scene.Instant
 	session, err := tune(a.ctx, title, config)
 	if err != nil {
-		a.refusal = noticeOf("That title cannot be played", err)
-		a.find("")
+		a.menu.open("")
+		a.menu.refuse(err)
 		return
 	}
-	a.session, a.refusal = session, Notice{}
+	a.session = session
 	a.audible.Store(session.feed)
 }
 
 // find shows the list, until the named title, if any, is heard.
 func (a *App) find(name string) {
 	a.Close()
-	a.scene.List.Notice = a.refusal
-	a.search = startSearch(a.ctx, name, a.options.Receiver)
+	a.menu.open(name)
 }

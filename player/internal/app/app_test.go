@@ -32,29 +32,38 @@ type rig struct {
 func (r *rig) SetFaults(f demo.Faults) { r.faults = f }
 func (r *rig) Stopped() error          { return nil }
 
+func newFilm(t *testing.T, name string, seed, size int) *headend.Title {
+	data := make([]byte, size)
+	_, _ = rand.NewChaCha8([32]byte{byte(seed)}).Read(data)
+	film, err := headend.NewTitle(name, data, 8*float64(size)/filmLength.Seconds())
+	if err != nil {
+		t.Fatal(err)
+	}
+	return film
+}
+
+func broadcast(t testing.TB, repairURL string, titles ...*headend.Title) *headend.Broadcast {
+	var programs []headend.Program
+	for _, title := range titles {
+		plan, err := schedule.New(title.Timing, schedule.Options{Channels: 3, Margin: schedule.DefaultMargin})
+		if err != nil {
+			t.Fatal(err)
+		}
+		programs = append(programs, headend.Program{Title: title, Plan: plan})
+	}
+	b, err := headend.New(t.Context(), headend.Config{URL: repairURL}, programs...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return b
+}
+
 // withPlayer broadcasts two titles, and starts a player that asks for a title.
 func withPlayer(t *testing.T, title, repairURL string, test func(*rig)) {
 	t.Setenv("PATH", t.TempDir())
 	synctest.Test(t, func(t *testing.T) {
-		var programs []headend.Program
-		for seed, name := range []string{"film", "other\u202e"} {
-			data := make([]byte, filmSize)
-			_, _ = rand.NewChaCha8([32]byte{byte(seed)}).Read(data)
-			film, err := headend.NewTitle(name, data, 8*filmSize/filmLength.Seconds())
-			if err != nil {
-				t.Fatal(err)
-			}
-			plan, err := schedule.New(film.Timing, schedule.Options{Channels: 3, Margin: schedule.DefaultMargin})
-			if err != nil {
-				t.Fatal(err)
-			}
-			programs = append(programs, headend.Program{Title: film, Plan: plan})
-		}
-		broadcast, err := headend.New(t.Context(), headend.Config{URL: repairURL}, programs...)
-		if err != nil {
-			t.Fatal(err)
-		}
-		r := &rig{t: t, network: receivertest.NewNetwork(broadcast, receivertest.Impairments{})}
+		films := broadcast(t, repairURL, newFilm(t, "film", 0, filmSize), newFilm(t, "other\u202e", 1, filmSize))
+		r := &rig{t: t, network: receivertest.NewNetwork(films, receivertest.Impairments{})}
 		r.App = app.New(t.Context(), app.Options{Receiver: r.network.Config(), Title: title, Demo: r})
 		defer func() {
 			if r.Close(); len(r.network.Memberships()) > 0 {
@@ -178,6 +187,38 @@ func TestSeeking(t *testing.T) {
 	}
 }
 
+func TestTheTimelineTellsTheWaitAndRewindingHasNone(t *testing.T) {
+	withPlayer(t, "film", "", func(r *rig) {
+		r.until(app.Playing)
+		r.AimAt(30 * time.Second)
+		v := r.run(10 * time.Second).Viewing
+		if v.ReachFrom != 0 || v.ReachTo < 9*time.Second || v.ReachTo > 15*time.Second {
+			t.Errorf("reaches from %v to %v", v.ReachFrom, v.ReachTo)
+		}
+		r.SeekTo(2 * time.Second)
+		r.run(time.Second)
+		r.expectPosition(3 * time.Second)
+
+		told, began := v.Aim.Wait, time.Now()
+		r.SeekTo(30 * time.Second)
+		r.until(app.Playing)
+		if waited := time.Since(began); told < 10*time.Second || (told-waited).Abs() > time.Second {
+			t.Errorf("told of %v, and waited %v", told, waited)
+		}
+	})
+}
+
+func TestControlsLeaveAPlayingPictureAlone(t *testing.T) {
+	player := playLive(t, encode(t, picture+"-t 30"))
+	player.await("playing", func(v *app.Viewing) bool { return v.Phase == app.Playing })
+	if player.Update().Controls {
+		t.Error("shown untouched")
+	}
+	if player.Touch(); !player.Update().Controls {
+		t.Error("hidden when touched")
+	}
+}
+
 func TestInstantStartCutsTheWaitShort(t *testing.T) {
 	withPlayer(t, "film", receivertest.URL, func(r *rig) {
 		r.until(app.Waiting)
@@ -211,8 +252,8 @@ func TestStallsAreMarkedAndAnEndedBroadcastIsTold(t *testing.T) {
 func TestChoosingFromTheList(t *testing.T) {
 	withPlayer(t, "missing", "", func(r *rig) {
 		r.Do(app.Choose) // nothing is listed yet
-		if list := r.run(6 * time.Second).List; len(list.Titles) != 2 || !strings.Contains(list.Notice.Detail, `"missing"`) {
-			t.Fatalf("lists %d titles, with %+v", len(list.Titles), list.Notice)
+		if list := r.run(6 * time.Second).List; len(list.Entries) != 2 || !strings.Contains(list.Notice.Detail, `"missing"`) {
+			t.Fatalf("lists %d titles, with %+v", len(list.Entries), list.Notice)
 		}
 		for _, action := range []app.Action{app.Up, app.Down, app.Down} {
 			r.Do(action)

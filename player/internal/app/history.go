@@ -10,7 +10,7 @@ import (
 // historySteps bounds the samples and the stalls that are kept, whatever the title's length.
 const historySteps = 600
 
-// Sample is the buffer at a playing time.
+// Sample is what the buffer held ahead of the playhead, at a playing time.
 type Sample struct {
 	Position time.Duration
 	Buffer   int64
@@ -24,6 +24,8 @@ type History struct {
 	// Runs are the stretches played without a seek, in order. The last sample is the present.
 	Runs   [][]Sample
 	Stalls []Stall
+	// Peak is the most that was held ahead of the playhead.
+	Peak int64
 
 	stallTime time.Duration
 }
@@ -34,7 +36,8 @@ func (h *History) record(stats receiver.Stats, duration time.Duration) {
 		h.Runs = append(h.Runs, nil)
 	}
 	run := &h.Runs[len(h.Runs)-1]
-	now := Sample{stats.Position, stats.Buffer}
+	now := Sample{stats.Position, stats.Buffer - stats.Kept}
+	h.Peak = max(h.Peak, now.Buffer)
 	if n := len(*run); n >= 2 && now.Position-(*run)[n-2].Position <= step {
 		(*run)[n-1] = now
 	} else {

@@ -1,11 +1,13 @@
 package app
 
 import (
+	"image"
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/plain"
 	"github.com/pagodacast/pagodacast/player/internal/decode"
 	"github.com/pagodacast/pagodacast/player/internal/demo"
+	"github.com/pagodacast/pagodacast/player/internal/trace"
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
@@ -17,7 +19,12 @@ type Scene struct {
 	Viewing *Viewing
 	List    List
 
-	Instant, HidePanels, FullScreen bool
+	Instant, HidePanels, FullScreen, ShowPacket bool
+	// Controls says that the timeline and the sound's controls lie over the picture.
+	Controls bool
+	// Volume is in percent.
+	Volume int
+	Muted  bool
 	// Demo says that the head-end is the player's own, so that Faults can be set.
 	Demo     bool
 	Faults   demo.Faults
@@ -26,12 +33,45 @@ type Scene struct {
 
 // List is the titles on the air.
 type List struct {
-	Titles   []Title
+	Entries  []Entry
 	Selected int
 	// Searching says that the first search has not ended.
 	Searching bool
 	// Notice is what went wrong in finding or tuning.
 	Notice Notice
+}
+
+// PageSize is how many entries are shown at a time.
+const PageSize = 7
+
+// Page bounds the entries that are shown.
+func (l List) Page() (first, end int) {
+	first = l.Selected / PageSize * PageSize
+	return first, min(first+PageSize, len(l.Entries))
+}
+
+// Entry is a line of the list.
+type Entry struct {
+	Name     string
+	Duration time.Duration
+	// Details and Poster are nil until they have been fetched, and the poster also if there is none.
+	Details *Details
+	Poster  *image.RGBA
+}
+
+// Label is what people call the title.
+func (e Entry) Label() string {
+	if e.Details != nil && e.Details.Label != "" {
+		return e.Details.Label
+	}
+	return e.Name
+}
+
+// Details are what a title's announcement and guide say. All but Title may be empty.
+type Details struct {
+	Title               Title
+	Label, Plot, Tracks string
+	Year                int
 }
 
 // Notice is a message for the viewer. The zero value is none.
@@ -84,6 +124,9 @@ func (p Phase) String() string {
 	return [...]string{"waiting", "starting", "playing", "paused", "stalled", "ended", "failed"}[p]
 }
 
+// Aim is a playing time, and the most that a seek there would wait.
+type Aim struct{ Position, Wait time.Duration }
+
 // Viewing is one title being played.
 type Viewing struct {
 	Title Title
@@ -93,7 +136,17 @@ type Viewing struct {
 	Countdown time.Duration
 	// FirstFrame runs from tuning in to the first picture, or sound if there are none. It is zero until then.
 	FirstFrame time.Duration
-	History    History
+	// SeekFrame runs from the last seek to the first picture after it. Until then it is zero, and Seeking runs.
+	SeekFrame, Seeking time.Duration
+	// Sought says that there has been a seek.
+	Sought  bool
+	History History
+	// ReachFrom and ReachTo bound the playing times from which a seek plays at once.
+	ReachFrom, ReachTo time.Duration
+	// Aim is the place on the timeline that the pointer is at, or nil.
+	Aim *Aim
+	// Packet is the one that is followed through the receiver, or nil.
+	Packet *trace.Journey
 	// Map cuts the playing time into MapColumns × MapRows equal slices.
 	Map []receiver.Cell
 
@@ -101,6 +154,12 @@ type Viewing struct {
 	Frame     decode.Frame
 	Frames    int
 	SoundOnly bool
+	// Languages has an entry for each sound track, empty if it is unknown. SoundTrack is the one heard.
+	Languages  []string
+	SoundTrack int
 	// Notice says why there is no picture.
 	Notice Notice
 }
+
+// Ahead is the bytes held that are yet to be played, which is what the plan predicts.
+func (v *Viewing) Ahead() int64 { return v.Stats.Buffer - v.Stats.Kept }

@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"io"
-	"sync"
 	"time"
 
 	"github.com/pagodacast/pagodacast/player/internal/decode"
+	"github.com/pagodacast/pagodacast/player/internal/trace"
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
@@ -21,75 +21,105 @@ const (
 type session struct {
 	Viewing
 
+	stream   *receiver.Stream
 	feed     *feed
-	stop     context.CancelFunc
-	feeding  sync.WaitGroup
+	tracer   *trace.Tracer
 	paused   bool
+	soughtAt time.Time
 	slices   []receiver.Cell
 	mappedAt time.Time
 }
 
 func tune(ctx context.Context, title receiver.Title, config receiver.Config) (*session, error) {
-	ctx, stop := context.WithCancel(ctx)
-	stream, err := receiver.Tune(ctx, title, config)
+	tracer := trace.New()
+	stream, err := receiver.Tune(ctx, title, tracer.Wrap(config))
 	if err != nil {
-		stop()
 		return nil, err
 	}
-	s := &session{
+	return &session{
 		Viewing: Viewing{Title: describe(title), Map: make([]receiver.Cell, MapColumns*MapRows)},
-		feed:    newFeed(stream), stop: stop, slices: make([]receiver.Cell, mapSlices),
-	}
-	s.feeding.Go(func() { s.feed.run(ctx) })
-	return s, nil
+		stream:  stream, feed: newFeed(stream, tracer), tracer: tracer, slices: make([]receiver.Cell, mapSlices),
+	}, nil
 }
 
 func (s *session) close() {
-	s.stop()
-	s.feed.closeDecoder()
-	s.feeding.Wait()
-	s.feed.stream.Close()
+	s.feed.close()
+	s.stream.Close()
 }
 
-func (s *session) update() {
-	stream, leg := s.feed.stream, s.feed.current()
-	s.Stats = stream.Stats()
+func (s *session) update(showPacket bool) {
+	if position, changed := s.feed.reconsider(); changed {
+		s.restart(0, position)
+	}
+	s.Stats = s.stream.Stats()
 	s.Countdown = max(s.Countdown, s.Stats.StartsIn)
 	s.History.record(s.Stats, s.Title.Duration)
+	s.ReachFrom, s.ReachTo = s.stream.Reachable()
+	if s.Aim != nil {
+		s.Aim.Wait = s.stream.WaitAt(s.Aim.Position)
+	}
+	title := s.stream.Title()
 	if time.Since(s.mappedAt) >= mapInterval {
 		s.mappedAt = time.Now()
-		stream.Map(s.slices)
-		byTime(s.Map, s.slices, s.Title.Size, s.Title.Duration, s.feed.title.OffsetAt)
+		s.stream.Map(s.slices)
+		byTime(s.Map, s.slices, s.Title.Size, s.Title.Duration, title.OffsetAt)
+	}
+	if s.Packet = nil; showPacket {
+		s.Packet = s.tracer.Follow(title, s.Stats)
+	} else {
+		s.tracer.Rest()
 	}
 
+	if s.Sought && s.SeekFrame == 0 {
+		s.Seeking = time.Since(s.soughtAt)
+	}
+	leg := s.feed.leg.Load()
 	output, decodeErr := decode.Status{Drained: true}, leg.startErr
 	if leg.decoder != nil {
-		output, decodeErr = leg.decoder.Status(), leg.decoder.Err()
-		if frame, ok := leg.decoder.Frame(); ok {
-			s.Frame = frame
-			s.Frames++
-		}
+		output, decodeErr = s.takeOutput(leg.decoder), leg.decoder.Err()
 	}
-	s.SoundOnly = s.SoundOnly || output.SoundOnly
-	if s.FirstFrame == 0 && (s.Frames > 0 || s.SoundOnly) {
-		s.FirstFrame = stream.Stats().Elapsed
-	}
-	s.Phase = s.phase(leg, output)
+	readErr := leg.readErr()
+	s.Phase = s.phase(readErr, leg.flowing.Load(), output)
 	if s.Phase == Ended && s.Frames > 0 && !output.Started {
 		decodeErr = nil // a seek went past the last key frame, which ffmpeg takes for a failure
 	}
-	s.Notice = noticeFor(leg.readErr, decodeErr)
+	s.Notice = noticeFor(readErr, decodeErr)
+}
+
+// takeOutput notes what the decoder has to show.
+func (s *session) takeOutput(decoder *decode.Decoder) decode.Status {
+	output := decoder.Status()
+	if !output.Started {
+		return output
+	}
+	if frame, ok := decoder.Frame(); ok {
+		s.Frame = frame
+		s.Frames++
+	}
+	s.SoundOnly = s.SoundOnly || output.SoundOnly
+	if s.FirstFrame == 0 {
+		s.FirstFrame = s.stream.Stats().Elapsed
+	}
+	if s.SeekFrame == 0 {
+		s.SeekFrame, s.Seeking = s.Seeking, 0
+	}
+	s.Languages = s.Languages[:0]
+	for _, language := range decoder.Languages() {
+		s.Languages = append(s.Languages, languageName(language))
+	}
+	s.feed.prepareSpare()
+	return output
 }
 
 func failed(readErr error) bool { return readErr != nil && !errors.Is(readErr, io.EOF) }
 
-func (s *session) phase(leg leg, output decode.Status) Phase {
+func (s *session) phase(readErr error, flowing bool, output decode.Status) Phase {
 	switch {
-	case failed(leg.readErr):
+	case failed(readErr):
 		return Failed
-	case leg.readErr != nil && output.Drained:
+	case readErr != nil && output.Drained:
 		return Ended
-	case s.Stats.State == receiver.Waiting:
+	case s.Stats.State == receiver.Waiting, s.Stats.StartsIn > 0 && !flowing:
 		return Waiting
 	case s.paused:
 		return Paused
@@ -115,21 +145,52 @@ func noticeFor(readErr, decodeErr error) Notice {
 	return Notice{}
 }
 
-func (s *session) togglePause() {
-	s.paused = !s.paused
-	s.feed.pause(s.paused)
+func (s *session) setPaused(paused bool) {
+	if s.paused = paused; paused {
+		s.stream.Pause()
+	} else {
+		s.stream.Resume()
+	}
+	if decoder := s.feed.decoder(); decoder != nil {
+		decoder.Pause(paused)
+	}
 }
 
-// skip seeks from the present position, and plays from there.
+func (s *session) chooseSound(track int) {
+	s.SoundTrack = track
+	if decoder := s.feed.decoder(); decoder != nil {
+		decoder.Choose(track)
+	}
+}
+
+// within is the nearest playing time that a seek may go to.
+func (s *session) within(position time.Duration) time.Duration {
+	return max(min(position, s.Title.Duration-lastSeek), 0)
+}
+
+// skip seeks from the present position. Going forward, it goes further if the key frame would bring it back.
 func (s *session) skip(by time.Duration) {
-	from := s.feed.stream.Stats().Position
-	target := max(min(from+by, s.Title.Duration-lastSeek), 0)
-	if s.Phase == Failed || target == from || (target > from) != (by > 0) || s.feed.seek(target) != nil {
-		return
+	from := s.stream.Stats().Position
+	switch target := s.within(from + by); {
+	case by > 0 && target > from:
+		s.seek(from, target, s.within(target+by))
+	case by < 0 && target < from:
+		s.seek(0, target)
 	}
-	if s.paused {
-		s.togglePause()
+}
+
+// seek plays from a key frame, which it chooses as [feed.seek] does.
+func (s *session) seek(after time.Duration, positions ...time.Duration) {
+	if s.Phase != Failed {
+		s.Sought, s.soughtAt, s.SeekFrame, s.Seeking, s.Countdown, s.paused = true, time.Now(), 0, 0, 0, false
+		s.restart(after, positions...)
 	}
-	s.Countdown = 0
-	s.History.seek(target)
+}
+
+// restart takes the stream elsewhere, with a new decoder.
+func (s *session) restart(after time.Duration, positions ...time.Duration) {
+	s.feed.seek(after, positions...)
+	s.setPaused(s.paused)
+	s.chooseSound(s.SoundTrack)
+	s.History.seek(s.stream.Stats().Position)
 }

@@ -13,7 +13,9 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/internal/cmdline/netflags"
+	"github.com/pagodacast/pagodacast/player/internal/app"
 	"github.com/pagodacast/pagodacast/player/internal/ui"
 )
 
@@ -73,6 +75,7 @@ func (f *Flags) flagSet() *pflag.FlagSet {
 	set.StringVar(&f.file, "file", "", "broadcast `FILE` on loopback in place of the built-in clip")
 	f.receiving.AddViewing(set)
 	netflags.AddBox(set, &f.receiving.Base)
+	set.Var(flagvalue.PositiveTime(&f.receiving.Base.Rewind), "rewind", fmt.Sprintf("keep this much of what was played, to go back at once (default %.0fm)", app.DefaultRewind.Minutes()))
 	set.Func("size", fmt.Sprintf("the window's `WIDTHxHEIGHT` (default %dx%d)", f.Width, f.Height), f.setSize)
 	set.DurationVar(&f.ExitAfter, "exit-after", 0, "quit after `TIME`, like 10s")
 	set.StringVar(&f.Screenshot, "screenshot", "", "on quitting and on the S key, save the window as `FILE.png` and print its figures")

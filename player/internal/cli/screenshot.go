@@ -27,20 +27,31 @@ type Figures struct {
 	Buffer        int64   `json:"buffer_bytes"`
 	PeakBuffer    int64   `json:"peak_buffer_bytes"`
 	PlannedBuffer int64   `json:"planned_peak_buffer_bytes"`
+	Kept          int64   `json:"kept_bytes"`
+	SeekFrame     float64 `json:"seek_frame_s"`
+	Volume        int     `json:"volume"`
+	Muted         bool    `json:"muted"`
+	// Packet is the number of the one that is followed, if any.
+	Packet *int `json:"packet,omitempty"`
 }
 
 func figuresOf(scene *app.Scene) Figures {
 	v := scene.Viewing
 	if v == nil {
-		return Figures{State: "list", Notice: scene.List.Notice.Heading}
+		return Figures{State: "list", Notice: scene.List.Notice.Heading, Volume: scene.Volume, Muted: scene.Muted}
 	}
-	return Figures{
+	figures := Figures{
 		State: v.Phase.String(), Title: v.Title.Name, Notice: v.Notice.Heading,
 		Duration: v.Title.Duration.Seconds(), Position: v.Stats.Position.Seconds(),
 		PromisedWait: v.Title.Wait.Seconds(), Startup: v.Stats.Startup.Seconds(), FirstFrame: v.FirstFrame.Seconds(),
 		Frames: v.Frames, Stalls: v.Stats.Stalls,
-		Buffer: v.Stats.Buffer, PeakBuffer: v.Stats.PeakBuffer, PlannedBuffer: v.Title.PeakBuffer,
+		Buffer: v.Ahead(), PeakBuffer: v.History.Peak, PlannedBuffer: v.Title.PeakBuffer, Kept: v.Stats.Kept,
+		SeekFrame: v.SeekFrame.Seconds(), Volume: scene.Volume, Muted: scene.Muted,
 	}
+	if v.Packet != nil {
+		figures.Packet = &v.Packet.Packet
+	}
+	return figures
 }
 
 // Screenshots returns a function that saves an image at path and then writes its

@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/pagodacast/pagodacast/internal/child"
 )
@@ -20,18 +21,23 @@ var ErrNoFFmpeg = errors.New("ffmpeg is not installed")
 
 // arguments ask for RGBA pictures with square pixels and 16-bit stereo, in time
 // order, in Matroska. One pipe then carries whichever of the two the title has.
-// ffmpeg exits on a sound track that is declared but empty, and can pick the
-// usable ones ("u") only all together, so the reader keeps the first.
-var arguments = strings.Fields(`
+// ffmpeg exits on a sound track that is declared but empty, so it is asked for the usable ones ("u").
+const arguments = `
 	-hide_banner -nostdin -loglevel error
 	-threads 3 -protocol_whitelist pipe
-	-f mpegts -scan_all_pmts 0 -fpsprobesize 0 -analyzeduration 12M -probesize 32M -i pipe:0
+	-f mpegts -scan_all_pmts 0 -fpsprobesize 0 -analyzeduration %d -probesize 32M -i pipe:0
 	-map 0:v:0? -map 0:a:u?
 	-filter:v yadif=deint=interlaced,scale=w='round(min(1920,1200*dar*min(1,ih/1200)))':h='round(ow/dar)':flags=bilinear
 	-c:v rawvideo -pix_fmt rgba -threads 1 -enc_time_base:v 1:1000
 	-filter:a aresample=async=1 -c:a pcm_s16le -ar 48000 -ac 2
 	-max_muxing_queue_size 4096 -max_interleave_delta 1M -flush_packets 1
-	-f matroska -live 1 -allow_raw_vfw 1 -write_crc32 0 -cluster_size_limit 1 pipe:1`)
+	-f matroska -live 1 -allow_raw_vfw 1 -write_crc32 0 -cluster_size_limit 1 pipe:1`
+
+// How much of a stream ffmpeg may read in search of each declared track, before it goes on without.
+const (
+	Patient = 12 * time.Second
+	Hasty   = time.Second
+)
 
 // Decoder is one run of ffmpeg. Write the stream to it, and take the result from its Playout.
 type Decoder struct {
@@ -44,9 +50,9 @@ type Decoder struct {
 }
 
 // Start runs ffmpeg until the stream ends, or until Close.
-func Start() (*Decoder, error) {
+func Start(patience time.Duration) (*Decoder, error) {
 	ctx, kill := context.WithCancel(context.Background())
-	command := child.Command(ctx, "ffmpeg", arguments...)
+	command := child.Command(ctx, "ffmpeg", strings.Fields(fmt.Sprintf(arguments, patience.Microseconds()))...)
 	complaints := &tail{}
 	command.Stderr = complaints
 	input, inputErr := command.StdinPipe()
@@ -100,10 +106,16 @@ func (d *Decoder) Err() error {
 	}
 }
 
+// Stop ends ffmpeg and any Feed, without waiting.
+func (d *Decoder) Stop() {
+	d.kill()
+	d.EndInput()
+	d.end()
+}
+
 // Close ends ffmpeg and waits until it is gone.
 func (d *Decoder) Close() {
-	d.kill()
-	d.end()
+	d.Stop()
 	<-d.done
 }
 

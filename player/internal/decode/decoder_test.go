@@ -36,7 +36,7 @@ func TestDecodesWhatAStreamHolds(t *testing.T) {
 			if d.Err() != nil || d.Status().SoundOnly != (c.width == 0) {
 				t.Fatalf("error %v, status %+v", d.Err(), d.Status())
 			}
-			if audible := len(d.sound) > 0 && d.sound[len(d.sound)-1].end() > 900*time.Millisecond; audible != c.audible {
+			if audible := soundIn(d) > 900*time.Millisecond; audible != c.audible {
 				t.Errorf("a second of sound: %v", audible)
 			}
 			if soundIn(d) > 1100*time.Millisecond {
@@ -55,15 +55,37 @@ func TestDecodesWhatAStreamHolds(t *testing.T) {
 	}
 }
 
+func TestEverySoundTrackIsDecodedAndNamed(t *testing.T) {
+	nettest.Tool(t, "ffmpeg")
+	stream, err := exec.Command("ffmpeg", strings.Fields(`-v error -f lavfi -i anullsrc -f lavfi -i sine -map 0 -map 1
+		-metadata:s:0 language=eng -metadata:s:1 language=fra -c:a mp2 -t 1 -f mpegts -`)...).Output()
+	if err != nil {
+		t.Fatal(err)
+	}
+	d := decodeAll(t, stream)
+	if got := strings.Join(d.Languages(), " "); got != "eng fra" {
+		t.Fatalf("languages %q", got)
+	}
+	for track, wantSilent := range []bool{true, false} {
+		samples := d.tracks[track][5].samples
+		if silent := bytes.Count(samples, []byte{0}) == len(samples); silent != wantSilent {
+			t.Errorf("track %d is silent: %v", track, silent)
+		}
+	}
+}
+
 func soundIn(d *Decoder) (total time.Duration) {
-	for _, block := range d.sound {
+	if len(d.tracks) == 0 {
+		return 0
+	}
+	for _, block := range d.tracks[0] {
 		total += block.end() - block.at
 	}
 	return total
 }
 
 func decodeAll(t *testing.T, stream []byte) *Decoder {
-	d, err := Start()
+	d, err := Start(Patient)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -92,7 +114,7 @@ func TestWhatIsNoVideoIsAnError(t *testing.T) {
 
 func TestMissingFFmpeg(t *testing.T) {
 	t.Setenv("PATH", t.TempDir())
-	if _, err := Start(); !errors.Is(err, ErrNoFFmpeg) {
+	if _, err := Start(Patient); !errors.Is(err, ErrNoFFmpeg) {
 		t.Errorf("error %v", err)
 	}
 }
@@ -100,9 +122,10 @@ func TestMissingFFmpeg(t *testing.T) {
 // frameChecker fails a test on a frame that could not be drawn.
 type frameChecker struct{ t *testing.T }
 
-func (frameChecker) expectPictures()                {}
-func (frameChecker) pixels(size int) []byte         { return make([]byte, size) }
-func (frameChecker) addSound(time.Duration, []byte) {}
+func (frameChecker) expectPictures()                     {}
+func (frameChecker) pixels(size int) []byte              { return make([]byte, size) }
+func (frameChecker) expectSound(string)                  {}
+func (frameChecker) addSound(int, time.Duration, []byte) {}
 func (c frameChecker) addFrame(f Frame) {
 	if f.Width <= 0 || f.Height <= 0 || len(f.Pixels) != 4*f.Width*f.Height {
 		c.t.Errorf("%d bytes for %d×%d", len(f.Pixels), f.Width, f.Height)

@@ -2,12 +2,13 @@ package decode
 
 import (
 	"bufio"
-	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"math/bits"
+	"slices"
+	"strings"
 	"time"
 )
 
@@ -17,6 +18,7 @@ const (
 	idTracks      = 0x1654AE6B
 	idTrackEntry  = 0xAE
 	idTrackNumber = 0xD7
+	idLanguage    = 0x22B59C
 	idAudio       = 0xE1
 	idVideo       = 0xE0
 	idPixelWidth  = 0xB0
@@ -34,15 +36,19 @@ const (
 	maxBlock = 4 * maxSide * maxSide
 	// blockHeader is a one-byte track number, a 16-bit time and the flags.
 	blockHeader = 4
+	// maxLanguage is more than any language code takes.
+	maxLanguage = 64
 )
 
 // sink takes what a Matroska stream holds.
 type sink interface {
 	expectPictures()
+	// expectSound adds a sound track. They are numbered from zero.
+	expectSound(language string)
 	// pixels returns a buffer for addFrame to take back.
 	pixels(size int) []byte
 	addFrame(Frame)
-	addSound(at time.Duration, samples []byte)
+	addSound(track int, at time.Duration, samples []byte)
 }
 
 // matroska reads the small part of the format that ffmpeg writes for [arguments].
@@ -50,7 +56,8 @@ type matroska struct {
 	in                *bufio.Reader
 	out               sink
 	track, videoTrack uint64
-	soundTrack        uint64 // the first
+	soundTracks       []uint64
+	language          string // of track
 	width, height     uint64
 	clusterTime       uint64
 }
@@ -81,12 +88,17 @@ func (m *matroska) element() error {
 		return err
 	}
 	switch size := marked ^ marker; id {
-	case idSegment, idTracks, idTrackEntry, idCluster, idBlockGroup:
+	case idSegment, idTracks, idCluster, idBlockGroup:
+	case idTrackEntry:
+		m.language = ""
+	case idLanguage:
+		m.language, err = m.text(size)
 	case idVideo:
 		m.videoTrack = m.track
 		m.out.expectPictures()
 	case idAudio:
-		m.soundTrack = cmp.Or(m.soundTrack, m.track)
+		m.soundTracks = append(m.soundTracks, m.track)
+		m.out.expectSound(m.language)
 	case idTrackNumber:
 		m.track, err = m.number(size)
 	case idPixelWidth:
@@ -123,6 +135,16 @@ func (m *matroska) number(length uint64) (uint64, error) {
 	return binary.BigEndian.Uint64(padded[:]), err
 }
 
+// text keeps the first maxLanguage bytes.
+func (m *matroska) text(size uint64) (string, error) {
+	kept := make([]byte, min(size, maxLanguage))
+	_, err := io.ReadFull(m.in, kept)
+	if err == nil {
+		_, err = io.CopyN(io.Discard, m.in, int64(size)-int64(len(kept)))
+	}
+	return strings.TrimRight(string(kept), "\x00"), err
+}
+
 func (m *matroska) block(size uint64) error {
 	if size <= blockHeader || size > maxBlock {
 		return fmt.Errorf("a block of %d bytes", size)
@@ -136,8 +158,8 @@ func (m *matroska) block(size uint64) error {
 	if track := uint64(header[0] & 0x7F); track != m.videoTrack {
 		samples := make([]byte, size)
 		_, err := io.ReadFull(m.in, samples)
-		if err == nil && track == m.soundTrack {
-			m.out.addSound(at, samples)
+		if index := slices.Index(m.soundTracks, track); err == nil && index >= 0 {
+			m.out.addSound(index, at, samples)
 		}
 		return err
 	}

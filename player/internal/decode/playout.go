@@ -30,7 +30,9 @@ type Playout struct {
 	frames      []Frame
 	shown       []byte   // the pixels of the frame last handed out
 	spare       [][]byte // pixels to use again
-	sound       []soundBlock
+	tracks      []soundTrack
+	languages   []string // of the tracks
+	chosen      int      // the track to be heard
 	soundInStep bool
 
 	hasPictures            bool
@@ -96,7 +98,9 @@ func (p *Playout) tick() {
 	p.tickedAt = now
 	ahead := p.newest - p.clock
 	p.running = p.cued && ahead > 0 && (p.running || p.ended || ahead >= cushion || p.full())
-	p.dropSoundBefore(p.clock - maxDrift)
+	for i := range p.tracks {
+		p.tracks[i].dropBefore(p.clock - maxDrift)
+	}
 }
 
 func (p *Playout) full() bool {

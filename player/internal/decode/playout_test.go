@@ -16,7 +16,7 @@ func decodeInto(p *Playout, first, end int) {
 		at := time.Duration(n) * frameTime
 		p.addFrame(Frame{At: at, Width: 1, Height: 1, Pixels: p.pixels(4)})
 		sample := binary.LittleEndian.AppendUint32(nil, uint32(n+1))
-		p.addSound(at, bytes.Repeat(sample, int(frameTime.Seconds()*SampleRate)))
+		p.addSound(0, at, bytes.Repeat(sample, int(frameTime.Seconds()*SampleRate)))
 	}
 }
 
@@ -38,6 +38,7 @@ func watch(p *Playout, d time.Duration) (seen, heard int) {
 func TestPictureAndSoundKeepInStep(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := newPlayout()
+		p.expectSound("")
 		expect := func(when string, d time.Duration, wantSeen, wantHeard int) {
 			t.Helper()
 			if seen, heard := watch(p, d); seen != wantSeen || heard != wantHeard {
@@ -68,9 +69,10 @@ func TestPictureAndSoundKeepInStep(t *testing.T) {
 func TestSoundBeforeTheFirstPictureIsSkipped(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := newPlayout()
+		p.expectSound("")
 		p.expectPictures()
 		for second := range 8 {
-			p.addSound(time.Duration(second)*time.Second, make([]byte, SampleRate*SampleSize))
+			p.addSound(0, time.Duration(second)*time.Second, make([]byte, SampleRate*SampleSize))
 		}
 		decodeInto(p, 200, 250)
 		if seen, heard := watch(p, 100*time.Millisecond); seen != 202 || heard != 202 {
@@ -82,6 +84,7 @@ func TestSoundBeforeTheFirstPictureIsSkipped(t *testing.T) {
 func TestDecodingWaitsForRoom(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := newPlayout()
+		p.expectSound("")
 		go decodeInto(p, 0, 1000)
 		synctest.Wait()
 		if p.newest > maxAhead+frameTime {
@@ -92,4 +95,31 @@ func TestDecodingWaitsForRoom(t *testing.T) {
 		}
 		p.end()
 	})
+}
+
+func TestChoosingASoundTrackTakesEffectAtOnceAndInStep(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPlayout()
+		p.expectSound("eng")
+		p.expectSound("fra")
+		decodeInto(p, 0, 50)
+		for n := range 50 {
+			sample := binary.LittleEndian.AppendUint32(nil, uint32(1000+n+1))
+			p.addSound(1, time.Duration(n)*frameTime, bytes.Repeat(sample, int(frameTime.Seconds()*SampleRate)))
+		}
+		watch(p, 20*time.Millisecond)
+		for _, c := range []struct{ track, want int }{{0, 5}, {1, 1010}, {0, 15}, {7, 1020}} {
+			p.Choose(c.track)
+			if _, heard := watch(p, 5*frameTime); heard != c.want {
+				t.Errorf("track %d: heard %d, want %d", c.track, heard, c.want)
+			}
+		}
+	})
+}
+
+func TestAttenuateKeepsTheSign(t *testing.T) {
+	samples := []byte{0x00, 0x40, 0x00, 0x80}
+	if Attenuate(samples, 0.25); !bytes.Equal(samples, []byte{0x00, 0x10, 0x00, 0xE0}) {
+		t.Errorf("% x", samples)
+	}
 }

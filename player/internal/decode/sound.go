@@ -1,6 +1,9 @@
 package decode
 
-import "time"
+import (
+	"encoding/binary"
+	"time"
+)
 
 // Sound is 16-bit little-endian stereo.
 const (
@@ -33,18 +36,41 @@ func soundSize(d time.Duration, limit int) int {
 	return int(min(int64(max(d, 0).Seconds()*SampleRate)*SampleSize, int64(limit)))
 }
 
-func (p *Playout) addSound(at time.Duration, samples []byte) {
+// soundTrack is the queue of one track. All are decoded, so that changing between them takes no time.
+type soundTrack []soundBlock
+
+func (s *soundTrack) dropBefore(t time.Duration) {
+	for len(*s) > 0 && (*s)[0].end() <= t {
+		*s = (*s)[1:]
+	}
+}
+
+func (p *Playout) expectSound(language string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.tracks, p.languages = append(p.tracks, nil), append(p.languages, language)
+}
+
+func (p *Playout) addSound(track int, at time.Duration, samples []byte) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	block := soundBlock{at, samples}
 	p.admit(at, block.end(), !p.hasPictures)
-	p.sound = append(p.sound, block)
+	p.tracks[track] = append(p.tracks[track], block)
 }
 
-func (p *Playout) dropSoundBefore(t time.Duration) {
-	for len(p.sound) > 0 && p.sound[0].end() <= t {
-		p.sound = p.sound[1:]
-	}
+// Languages has an entry for each sound track, as the stream names it. Do not change it.
+func (p *Playout) Languages() []string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.languages
+}
+
+// Choose says which sound track is heard. If there is no such track, it is the last.
+func (p *Playout) Choose(track int) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.chosen, p.soundInStep = track, false
 }
 
 // Sound fills out with what should be heard after a device's latency, or with silence.
@@ -53,24 +79,35 @@ func (p *Playout) Sound(out []byte, latency time.Duration) {
 	defer p.mu.Unlock()
 	p.tick()
 	clear(out)
-	if !p.running || p.paused || len(p.sound) == 0 {
+	heard := min(p.chosen, len(p.tracks)-1)
+	if !p.running || p.paused || heard < 0 || len(p.tracks[heard]) == 0 {
 		p.soundInStep = false
 		return
 	}
-	if due := p.clock + latency; !p.soundInStep || (p.sound[0].at-due).Abs() > maxDrift {
-		if p.dropSoundBefore(due); len(p.sound) == 0 {
+	queue := &p.tracks[heard]
+	if due := p.clock + latency; !p.soundInStep || ((*queue)[0].at-due).Abs() > maxDrift {
+		if queue.dropBefore(due); len(*queue) == 0 {
 			return
 		}
-		first := &p.sound[0]
+		first := &(*queue)[0]
 		first.cut(soundSize(due-first.at, len(first.samples)))
 		out = out[soundSize(first.at-due, len(out)):]
 		p.soundInStep = len(out) > 0
 	}
-	for len(out) > 0 && len(p.sound) > 0 {
-		copied := copy(out, p.sound[0].samples)
+	for len(out) > 0 && len(*queue) > 0 {
+		first := &(*queue)[0]
+		copied := copy(out, first.samples)
 		out = out[copied:]
-		if p.sound[0].cut(copied); len(p.sound[0].samples) == 0 {
-			p.sound = p.sound[1:]
+		if first.cut(copied); len(first.samples) == 0 {
+			*queue = (*queue)[1:]
 		}
+	}
+}
+
+// Attenuate multiplies samples by a gain from 0 to 1.
+func Attenuate(samples []byte, gain float64) {
+	for ; len(samples) >= 2; samples = samples[2:] {
+		sample := int16(binary.LittleEndian.Uint16(samples))
+		binary.LittleEndian.PutUint16(samples, uint16(int16(float64(sample)*gain)))
 	}
 }

@@ -115,9 +115,32 @@ func startPlayer(t *testing.T, binary string, args ...string) *player {
 // press waits for the window, and types a key in it.
 func (p *player) press(key string) {
 	p.t.Helper()
+	p.xdotool("key --window 0 " + key)
+}
+
+// point moves the pointer to a share of the way across part of the layout. The window fills the screen.
+func (p *player) point(r ui.Rect, across float64) {
+	p.t.Helper()
+	p.xdotool(fmt.Sprintf("mousemove %.0f %.0f", (r.X+across*r.W)*layout.Zoom, (r.Y+r.H/2)*layout.Zoom))
+}
+
+// drag takes a screenshot after each step, so that the player has seen it before the next.
+func (p *player) drag(r ui.Rect, from, to float64) {
+	p.t.Helper()
+	seen := func(cli.Figures) bool { return true }
+	p.point(r, from)
+	p.xdotool("mousedown 1")
+	p.await("the press", seen)
+	p.point(r, to)
+	p.xdotool("mouseup 1")
+	p.await("the release", seen)
+}
+
+func (p *player) xdotool(command string) {
+	p.t.Helper()
 	ctx, cancel := context.WithTimeout(p.t.Context(), patience)
 	defer cancel()
-	script := "search --sync --onlyvisible --name pagodacast windowfocus --sync key --window 0 " + key
+	script := "search --sync --onlyvisible --name pagodacast windowfocus --sync " + command
 	if output, err := exec.CommandContext(ctx, "xdotool", strings.Fields(script)...).CombinedOutput(); err != nil {
 		p.t.Fatalf("xdotool: %v\n%s", err, output)
 	}
@@ -141,11 +164,16 @@ func (p *player) read() (shot screenshot) {
 }
 
 // await takes screenshots until one has the figures wanted.
-func (p *player) await(what string, wanted func(cli.Figures) bool) (shot screenshot) {
+func (p *player) await(what string, wanted func(cli.Figures) bool) screenshot {
+	p.t.Helper()
+	return p.awaitShot(what, func(shot screenshot) bool { return wanted(shot.Figures) })
+}
+
+func (p *player) awaitShot(what string, wanted func(screenshot) bool) (shot screenshot) {
 	p.t.Helper()
 	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(200 * time.Millisecond) {
 		p.press("s")
-		if shot = p.read(); wanted(shot.Figures) {
+		if shot = p.read(); wanted(shot) {
 			return shot
 		}
 	}

@@ -57,6 +57,28 @@ func TestPlayer(t *testing.T) {
 		})
 	})
 
+	t.Run("obeys the pointer and the keys", func(t *testing.T) {
+		p, controls := startPlayer(t, binary, "--exit-after", "2m", "--instant"), layout.Controls(false)
+		p.await("a picture", func(f cli.Figures) bool { return f.Frames > 0 })
+		p.press("p")
+		p.await("a packet", func(f cli.Figures) bool { return f.Packet != nil })
+		p.drag(controls.Timeline, 0.2, 0.75)
+		if shot := p.await("the seek", func(f cli.Figures) bool { return f.SeekFrame > 0 }); shot.Position < 42 {
+			t.Errorf("at %.1f s, want the key frame before 45 s", shot.Position)
+		}
+		p.drag(controls.Pause, 0.5, 0.5)
+		p.drag(controls.Volume, 0.9, -1)
+		p.press("Up m")
+		p.await("a pause, muted at 10%", func(f cli.Figures) bool { return f.State == "paused" && f.Volume == 10 && f.Muted })
+
+		p.press("Escape")
+		row := layout.Row(0)
+		thumbnail := ui.Rect{X: row.X + 12, Y: row.Y + 10, W: 25, H: row.H - 20}
+		p.awaitShot("a poster", func(shot screenshot) bool { return shot.State == "list" && warmShare(shot, thumbnail) > 0.1 })
+		p.press("Down Return")
+		p.await("the next title", func(f cli.Figures) bool { return f.Title == "pagoda-fast" })
+	})
+
 	t.Run("exits with a screenshot", func(t *testing.T) {
 		p := startPlayer(t, binary, "--exit-after", "1s")
 		if size := p.read().Bounds().Size(); size.X != ui.MinWidth || size.Y != ui.MinHeight {
@@ -75,15 +97,27 @@ func distance(a, b color.Color) float64 {
 }
 
 func changedShare(a, b screenshot, r ui.Rect) float64 {
-	changed, all := 0.0, 0.0
+	return shareOf(r, func(x, y int) bool { return distance(a.At(x, y), b.At(x, y)) > 0.25 })
+}
+
+// warmShare is how much is redder than it is blue, as the clip's sunset is and the list's own colours are not.
+func warmShare(shot screenshot, r ui.Rect) float64 {
+	return shareOf(r, func(x, y int) bool {
+		red, _, blue, _ := shot.At(x, y).RGBA()
+		return red > blue
+	})
+}
+
+func shareOf(r ui.Rect, counts func(x, y int) bool) float64 {
+	counted, all := 0.0, 0.0
 	for y := int(r.Y * layout.Zoom); y < int((r.Y+r.H)*layout.Zoom); y++ {
 		for x := int(r.X * layout.Zoom); x < int((r.X+r.W)*layout.Zoom); x++ {
-			if all++; distance(a.At(x, y), b.At(x, y)) > 0.25 {
-				changed++
+			if all++; counts(x, y) {
+				counted++
 			}
 		}
 	}
-	return changed / all
+	return counted / all
 }
 
 // expectOnChart checks that the top of a screenshot's curve is where the receiver's figures put it.

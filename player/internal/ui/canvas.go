@@ -2,7 +2,9 @@
 package ui
 
 import (
+	"image"
 	"image/color"
+	"math"
 	"sort"
 	"strings"
 
@@ -21,6 +23,8 @@ type Canvas interface {
 	Width(text string, style Style) float64
 	// Picture draws the viewing's frame.
 	Picture(r Rect)
+	// Image draws one that never changes.
+	Image(still *image.RGBA, r Rect)
 }
 
 // Style is how text looks.
@@ -98,6 +102,22 @@ func (p painter) card(r Rect) { p.Fill(r, 10, cardColor) }
 
 func (p painter) dot(at Point, radius float64, c color.NRGBA) {
 	p.Fill(Rect{at.X - radius, at.Y - radius, 2 * radius, 2 * radius}, radius, c)
+}
+
+// arrowhead is a triangle that points right, or left if its length is negative.
+func (p painter) arrowhead(tip Point, length float64, c color.NRGBA) {
+	for _, side := range []float64{-0.6, 0.6} {
+		edge := []Point{{tip.X - length, tip.Y + side*math.Abs(length)}, tip}
+		p.Area(edge, tip.Y, c)
+		p.Line(edge, 1, c)
+	}
+}
+
+// pin is a triangle that points down from top.
+func (p painter) pin(top Point, c color.NRGBA) {
+	outline := []Point{{top.X - 5, top.Y}, {top.X, top.Y + 8}, {top.X + 5, top.Y}}
+	p.Area(outline, top.Y, c)
+	p.Line(outline, 1, c)
 }
 
 const badgePadding = 8

@@ -42,8 +42,8 @@ func plannedCurve(a Axes, t app.Title) []Point {
 
 // chart draws the buffer against playing time.
 func (p painter) chart(l Layout, v *app.Viewing) {
-	axes := NewAxes(l.Plot, v.Title.Duration, max(v.Title.PeakBuffer, v.Stats.PeakBuffer))
-	p.chartHeading(l.Timeline.inset(padding, 0), v)
+	axes := NewAxes(l.Plot, v.Title.Duration, max(v.Title.PeakBuffer, v.History.Peak))
+	p.chartHeading(l.Chart.inset(padding, 0), v)
 	p.grid(axes)
 
 	planned := plannedCurve(axes, v.Title)
@@ -60,7 +60,7 @@ func (p painter) chart(l Layout, v *app.Viewing) {
 		p.Line(points, 2.5, BufferColor)
 	}
 
-	now := axes.At(v.Stats.Position, v.Stats.Buffer)
+	now := axes.At(v.Stats.Position, v.Ahead())
 	p.Fill(Rect{now.X - 0.5, l.Plot.Y, 1, l.Plot.H}, 0, faded(textColor, 0.5))
 	p.stalls(axes, v.History.Stalls)
 	p.dot(now, 6.5, textColor)
@@ -70,11 +70,11 @@ func (p painter) chart(l Layout, v *app.Viewing) {
 func (p painter) chartHeading(r Rect, v *app.Viewing) {
 	y := r.Y + 22
 	x := p.left("Buffer against playback time", r.X, y, headingStyle) + 16
-	x = p.left(units.Size(v.Stats.Buffer), x, y, headingStyle.in(BufferColor))
-	p.left(fmt.Sprintf("  now, %s at the planned peak", units.Size(v.Title.PeakBuffer)), x, y, captionStyle)
+	x = p.left(units.Size(v.Ahead()), x, y, headingStyle.in(BufferColor))
+	p.left(fmt.Sprintf("  ahead, %s at the planned peak, and %s kept to rewind", units.Size(v.Title.PeakBuffer), units.Size(v.Stats.Kept)), x, y, captionStyle)
 
 	x = p.right("stall", r.right(), y, captionStyle)
-	p.stallMark(Point{x - 11, y - 4})
+	p.pin(Point{x - 11, y - 4}, stallColor)
 	x = p.right("planned", x-34, y, captionStyle)
 	p.Fill(Rect{x - 24, y - 1, 7, 2}, 0, planColor)
 	p.Fill(Rect{x - 13, y - 1, 7, 2}, 0, planColor)
@@ -104,7 +104,7 @@ func (p painter) stalls(a Axes, stalls []app.Stall) {
 	for _, stall := range stalls {
 		x := a.At(stall.Position, 0).X
 		p.Fill(Rect{x - 1, a.plot.Y, 2, a.plot.H}, 0, stallColor)
-		p.stallMark(Point{x, a.plot.Y - 4})
+		p.pin(Point{x, a.plot.Y - 4}, stallColor)
 		crowded := slices.ContainsFunc(stalls, func(other app.Stall) bool {
 			return other.Position < stall.Position && a.At(other.Position, 0).X > x-labelWidth
 		})
@@ -112,11 +112,4 @@ func (p painter) stalls(a Axes, stalls []app.Stall) {
 			p.badge(delay(stall.Length), x-5, a.plot.bottom()-16, stallColor)
 		}
 	}
-}
-
-// stallMark is a triangle that points down from top.
-func (p painter) stallMark(top Point) {
-	outline := []Point{{top.X - 5, top.Y}, {top.X, top.Y + 8}, {top.X + 5, top.Y}}
-	p.Area(outline, top.Y, stallColor)
-	p.Line(outline, 1, stallColor)
 }

@@ -31,6 +31,17 @@ func delay(d time.Duration) string {
 	return fmt.Sprintf("%.0f s", d.Seconds())
 }
 
+// roughDelay writes a time that keeps changing, rounded up to few digits.
+func roughDelay(d time.Duration) string {
+	switch {
+	case d < 10*time.Second:
+		return fmt.Sprintf("%.1f s", math.Ceil(10*d.Seconds())/10)
+	case d < 100*time.Second:
+		return fmt.Sprintf("%.0f s", math.Ceil(d.Seconds()))
+	}
+	return fmt.Sprintf("%.0f min", math.Ceil(d.Minutes()))
+}
+
 // count writes a number in at most six characters.
 func count(n int64) string {
 	switch {

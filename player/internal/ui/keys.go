@@ -14,13 +14,15 @@ func hints(scene *app.Scene) []hint {
 		hints = []hint{
 			{"Space", "pause", v.Phase == app.Paused},
 			{key: "← →", label: "seek"},
-			{key: "T", label: "tune in again"},
+			{key: "↑ ↓", label: "volume"},
+			{key: "T", label: "retune"},
 			{key: "Esc", label: "titles"},
-			{"H", "hide panels", scene.HidePanels},
+			{"P", "packet", scene.ShowPacket},
+			{"H", "no panels", scene.HidePanels},
 		}
 	}
 	if !scene.NoRepair {
-		hints = append(hints, hint{"I", "instant start", scene.Instant})
+		hints = append(hints, hint{"I", "instant", scene.Instant})
 	}
 	return append(hints, hint{"F", "full screen", scene.FullScreen}, hint{key: "Q", label: "quit"})
 }
@@ -37,8 +39,8 @@ func demoHints(scene *app.Scene) []hint {
 }
 
 const (
-	hintGap  = 14
-	labelGap = 6
+	hintGap  = 11
+	labelGap = 5
 )
 
 var keyStyle = Style{Size: 11, Bold: true, Color: textColor}
@@ -48,12 +50,16 @@ func (p painter) keys(r Rect, scene *app.Scene) {
 	p.hints(hints(scene), r.X, r.centre().Y)
 	faults, width := demoHints(scene), 0.0
 	for _, h := range faults {
-		width += p.keyWidth(h) + labelGap + p.Width(h.label, captionStyle) + hintGap
+		width += p.hintWidth(h) + hintGap
 	}
 	p.hints(faults, r.right()-width+hintGap, r.centre().Y)
 }
 
 func (p painter) keyWidth(h hint) float64 { return max(p.Width(h.key, keyStyle)+12, 20) }
+
+func (p painter) hintWidth(h hint) float64 {
+	return p.keyWidth(h) + labelGap + p.Width(h.label, captionStyle)
+}
 
 func (p painter) hints(hints []hint, x, y float64) {
 	for _, h := range hints {

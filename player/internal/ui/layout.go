@@ -33,6 +33,13 @@ func (r Rect) right() float64  { return r.X + r.W }
 func (r Rect) bottom() float64 { return r.Y + r.H }
 func (r Rect) centre() Point   { return Point{r.X + r.W/2, r.Y + r.H/2} }
 
+func (r Rect) holds(p Point) bool {
+	return p.X >= r.X && p.X < r.right() && p.Y >= r.Y && p.Y < r.bottom()
+}
+
+// across is how far a point is from the left edge to the right, from 0 to 1.
+func (r Rect) across(p Point) float64 { return min(max((p.X-r.X)/r.W, 0), 1) }
+
 func (r Rect) inset(x, y float64) Rect { return Rect{r.X + x, r.Y + y, r.W - 2*x, r.H - 2*y} }
 
 // fitted is the largest box of an aspect ratio in the middle of r.
@@ -48,8 +55,8 @@ type Layout struct {
 
 	Window, Header, Body, Keys Rect
 	Screen, Tiles, Lanes       Rect
-	// Timeline holds Plot and Map, which share their time axis.
-	Timeline, Plot, Map Rect
+	// Chart holds Plot and Map, which share their time axis.
+	Chart, Plot, Map Rect
 }
 
 // NewLayout divides a window whose size is in device-independent pixels.
@@ -67,9 +74,9 @@ func NewLayout(width, height float64) Layout {
 	l.Tiles = Rect{side, l.Body.Y, l.Body.right() - side, tileHeight}
 	l.Lanes = Rect{side, l.Tiles.bottom() + gap, l.Tiles.W, top - tileHeight - gap}
 
-	l.Timeline = Rect{margin, l.Screen.bottom() + gap, l.Body.W, l.Body.H - top - gap}
+	l.Chart = Rect{margin, l.Screen.bottom() + gap, l.Body.W, l.Body.H - top - gap}
 	const axisWidth, aboveChart, belowChart, belowMap = 72, 46, 30, 36
-	l.Map = Rect{l.Timeline.X + axisWidth, l.Timeline.bottom() - belowMap - mapHeight, l.Timeline.W - axisWidth - padding - 8, mapHeight}
-	l.Plot = Rect{l.Map.X, l.Timeline.Y + aboveChart, l.Map.W, l.Map.Y - belowChart - l.Timeline.Y - aboveChart}
+	l.Map = Rect{l.Chart.X + axisWidth, l.Chart.bottom() - belowMap - mapHeight, l.Chart.W - axisWidth - padding - 8, mapHeight}
+	l.Plot = Rect{l.Map.X, l.Chart.Y + aboveChart, l.Map.W, l.Map.Y - belowChart - l.Chart.Y - aboveChart}
 	return l
 }

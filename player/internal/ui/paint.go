@@ -13,7 +13,8 @@ func Paint(canvas Canvas, l Layout, scene *app.Scene) {
 	p, v := painter{canvas}, scene.Viewing
 	if v != nil && scene.HidePanels {
 		p.screen(l.Window, scene)
-		if v.Phase != app.Playing || v.Frames == 0 {
+		if scene.Controls {
+			p.controls(l.Controls(true), scene)
 			p.Fill(Rect{0, l.Keys.Y, l.Window.W, l.Keys.H}, 0, backColor)
 			p.keys(l.Keys, scene)
 		}
@@ -22,14 +23,21 @@ func Paint(canvas Canvas, l Layout, scene *app.Scene) {
 	p.header(l.Header, scene)
 	p.keys(l.Keys, scene)
 	if v == nil {
-		p.list(l.Body, scene)
+		p.list(l, scene.List)
 		return
 	}
 	p.screen(l.Screen, scene)
+	if scene.Controls {
+		p.controls(l.Controls(false), scene)
+	}
 	p.tiles(l.Tiles, v)
 	p.lanes(l.Lanes, v)
-	p.card(l.Timeline)
-	p.chart(l, v)
+	p.card(l.Chart)
+	if scene.ShowPacket {
+		p.journey(l, v)
+	} else {
+		p.chart(l, v)
+	}
 	p.titleMap(l, v)
 }
 
@@ -38,7 +46,7 @@ func Background() color.NRGBA { return backColor }
 
 func (p painter) header(r Rect, scene *app.Scene) {
 	y := r.centre().Y
-	p.logo(Point{r.X + 13, y})
+	p.logo(Point{r.X + 13, y}, BufferColor)
 	x := p.left("pagodacast", r.X+34, y, titleStyle) + 16
 	p.Fill(Rect{x, y - 10, 1, 20}, 0, raisedColor)
 	x += 16
@@ -57,13 +65,13 @@ func (p painter) header(r Rect, scene *app.Scene) {
 }
 
 // logo is a pagoda of three roofs.
-func (p painter) logo(at Point) {
-	p.Fill(Rect{at.X - 1, at.Y - 13, 2, 6}, 0, BufferColor)
+func (p painter) logo(at Point, tint color.NRGBA) {
+	p.Fill(Rect{at.X - 1, at.Y - 13, 2, 6}, 0, tint)
 	for storey := range 3 {
 		half, y := 7+3*float64(storey), at.Y-4+7*float64(storey)
 		p.Line([]Point{
 			{at.X - half, y}, {at.X - half/2, y - 0.5}, {at.X, y - 4}, {at.X + half/2, y - 0.5}, {at.X + half, y},
-		}, 2.5, BufferColor)
+		}, 2.5, tint)
 	}
 }
 

@@ -2,6 +2,7 @@ package ui
 
 import (
 	"fmt"
+	"image"
 	"image/color"
 	"math"
 	"net/netip"
@@ -13,9 +14,11 @@ import (
 	"golang.org/x/image/font"
 	"golang.org/x/image/font/opentype"
 
+	"github.com/pagodacast/pagodacast/demux"
 	"github.com/pagodacast/pagodacast/player/internal/app"
 	"github.com/pagodacast/pagodacast/player/internal/decode"
 	"github.com/pagodacast/pagodacast/player/internal/demo"
+	"github.com/pagodacast/pagodacast/player/internal/trace"
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
@@ -51,6 +54,7 @@ func record(t *testing.T, l Layout, scene *app.Scene) *recorder {
 func (*recorder) Fill(Rect, float64, color.NRGBA)    {}
 func (*recorder) Line([]Point, float64, color.NRGBA) {}
 func (*recorder) Area([]Point, float64, color.NRGBA) {}
+func (*recorder) Image(*image.RGBA, Rect)            {}
 func (r *recorder) Picture(box Rect)                 { r.picture = box }
 
 func (r *recorder) Width(text string, s Style) float64 {
@@ -78,7 +82,7 @@ func crowdedScene(phase app.Phase) *app.Scene {
 	}
 	stats := receiver.Stats{
 		Position: 2 * time.Hour, StartsIn: 999 * time.Second, Startup: time.Hour, Stalls: 12345,
-		Buffer: 888e6, Recovered: 1234567, RepairedBytes: 888e6,
+		Buffer: 1776e6, Kept: 888e6, Recovered: 1234567, RepairedBytes: 888e6,
 	}
 	for i := range title.Groups {
 		stats.Groups = append(stats.Groups, receiver.GroupStats{
@@ -90,12 +94,23 @@ func crowdedScene(phase app.Phase) *app.Scene {
 		Title: title, Phase: phase, Stats: stats, Countdown: title.Wait, Frames: 1, Frame: decode.Frame{Width: 400, Height: 170},
 		History: app.History{Stalls: []app.Stall{{Position: time.Hour, Length: time.Minute}, {Position: 61 * time.Minute, Length: time.Second}}},
 	}
+	viewing.ReachTo = time.Hour
+	viewing.Languages, viewing.Seeking = []string{"Norwegian Bokmål, spelled out", "French"}, time.Second
+	viewing.Packet = &trace.Journey{Packet: 34_000_000, Address: 12_000_000, Outcome: demux.Stored, Group: stats.Groups[20].Addr, Due: 3 * time.Hour}
+	if phase == app.Playing {
+		viewing.Aim = &app.Aim{Position: 3 * time.Hour, Wait: time.Hour}
+	}
+	long := strings.Repeat("Wide words ", 400)
+	entry := app.Entry{
+		Name: title.Name, Duration: title.Duration, Poster: image.NewRGBA(image.Rect(0, 0, 400, 600)),
+		Details: &app.Details{Title: title, Label: long, Plot: long, Tracks: long, Year: 2026},
+	}
 	if phase == app.Failed {
 		viewing.Notice = app.Notice{Heading: "Reception failed", Detail: strings.Repeat("because ", 200)}
 	}
 	return &app.Scene{
-		Network: "enp0s31f6", Viewing: viewing, Demo: true, Faults: demo.Faults{Loss: 0.3, RepairDown: true},
-		List: app.List{Titles: slices.Repeat([]app.Title{title}, 30), Selected: 29, Notice: viewing.Notice},
+		Network: "enp0s31f6", Viewing: viewing, Controls: true, Muted: true, Demo: true, Faults: demo.Faults{Loss: 0.3, RepairDown: true},
+		List: app.List{Entries: slices.Repeat([]app.Entry{entry}, 300), Selected: 279, Notice: viewing.Notice},
 	}
 }
 
@@ -104,6 +119,11 @@ func TestTextNeverCollidesOrLeavesTheWindow(t *testing.T) {
 	scenes["list"].Viewing, scenes["no panels"].HidePanels = nil, true
 	for phase := app.Waiting; phase <= app.Failed; phase++ {
 		scenes[phase.String()] = crowdedScene(phase)
+	}
+	for _, outcome := range []demux.Outcome{demux.Duplicate, demux.HandedOff, demux.Stored} {
+		scene := crowdedScene(app.Playing)
+		scene.ShowPacket, scene.Viewing.Packet.Outcome, scene.Viewing.Packet.Played = true, outcome, true
+		scenes[fmt.Sprint("packet ", outcome)] = scene
 	}
 	for _, size := range []Point{{MinWidth, MinHeight}, {DefaultWidth, DefaultHeight}, {3840, 2160}, {900, 1600}, {3440, 600}, {300, 200}} {
 		l := NewLayout(size.X, size.Y)

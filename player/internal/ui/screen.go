@@ -4,10 +4,13 @@ import (
 	"fmt"
 	"math"
 	"strings"
+	"time"
 
 	"github.com/pagodacast/pagodacast/internal/units"
 	"github.com/pagodacast/pagodacast/player/internal/app"
 )
+
+const briefSeek = 500 * time.Millisecond
 
 // screen draws the picture, and over it whatever the viewer must be told.
 func (p painter) screen(r Rect, scene *app.Scene) {
@@ -16,18 +19,22 @@ func (p painter) screen(r Rect, scene *app.Scene) {
 	if v.Frames > 0 {
 		p.Picture(r.fitted(float64(v.Frame.Width) / float64(v.Frame.Height)))
 	}
-	notice := screenNotice(scene)
-	if v.Phase == app.Waiting {
+	notice, above := screenNotice(scene), Rect{r.X, r.Y, r.W, r.H - controlsHeight}
+	// A seek by repair is over before a countdown could be read.
+	if v.Phase == app.Waiting && (v.Frames == 0 || v.Countdown > 0 || v.Seeking > briefSeek) {
 		p.Fill(r, 0, faded(screenColor, 0.9))
-		p.countdown(r, v)
+		p.countdown(above, v)
 	} else if notice != (app.Notice{}) {
 		p.Fill(r, 0, faded(screenColor, 0.45))
-		p.notice(r, notice)
+		p.notice(above, notice)
 	}
 	x, y := r.right()-gap, r.Y+24
 	if faults := faultsText(scene); faults != "" {
 		p.badge(faults, x, y, stallColor)
 		y += 30
+	}
+	if scene.Muted {
+		p.badge("Muted", r.X+gap+p.Width("Muted", badgeStyle)+2*badgePadding, r.Y+24, textColor)
 	}
 	if v.Phase == app.Paused {
 		p.badge("Paused, and still receiving", x, y, textColor)
@@ -41,8 +48,8 @@ func screenNotice(scene *app.Scene) app.Notice {
 		return v.Notice
 	case v.Phase == app.Stalled:
 		return app.Notice{Heading: "Stalled", Detail: "A packet has missed its deadline. Playback goes on when it comes round again, or is repaired."}
-	case v.Phase == app.Starting && v.Frames > 0:
-		return app.Notice{Heading: "Looking for a key frame"}
+	case v.Phase == app.Starting && v.Seeking > briefSeek:
+		return app.Notice{Heading: "Waiting for the decoder"}
 	case v.Phase == app.Ended:
 		detail := fmt.Sprintf("Played with %s. The buffer peaked at %s.", units.Count(v.Stats.Stalls, "stall"), units.Size(v.Stats.PeakBuffer))
 		if v.Stats.Verified {
@@ -71,7 +78,7 @@ func faultsText(scene *app.Scene) string {
 func (p painter) notice(r Rect, notice app.Notice) {
 	const width, border = 400, 24
 	style := bodyStyle.in(planColor)
-	lines := p.wrap(notice.Detail, width, 7, style)
+	lines := p.wrap(notice.Detail, width, 6, style)
 	height := 2*border + 18 + float64(len(lines))*style.lineHeight()
 	if len(lines) > 0 {
 		height += 8
@@ -99,7 +106,7 @@ func (p painter) countdown(r Rect, v *app.Viewing) {
 
 	heading := "Tuning in"
 	detail := "The broadcast repeats early parts often and late parts rarely. After this wait, every part arrives before it is due."
-	if v.Stats.Bytes > 0 {
+	if v.Sought {
 		heading, detail = "Seeking to "+clockTime(v.Stats.Position), "Without repair, this part has to come round on the broadcast."
 	}
 	if left == 0 {

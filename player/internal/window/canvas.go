@@ -2,6 +2,8 @@ package window
 
 import (
 	"bytes"
+	"cmp"
+	"image"
 	"image/color"
 	"math"
 
@@ -19,6 +21,8 @@ type canvas struct {
 	scale   float64
 	fonts   map[bool]*text.GoTextFaceSource // by boldness
 	picture *ebiten.Image
+	// stills are those drawn in this frame, and oldStills those of the last that have not been yet.
+	stills, oldStills map[*image.RGBA]*ebiten.Image
 }
 
 func newCanvas() (*canvas, error) {
@@ -84,11 +88,31 @@ func (c *canvas) Width(line string, style ui.Style) float64 {
 	return text.Advance(line, c.face(style)) / c.scale
 }
 
-func (c *canvas) Picture(r ui.Rect) {
+// begin starts a frame, and frees the stills that the last one did not draw.
+func (c *canvas) begin(target *ebiten.Image) {
+	for _, unused := range c.oldStills {
+		unused.Deallocate()
+	}
+	c.target, c.oldStills, c.stills = target, c.stills, map[*image.RGBA]*ebiten.Image{}
+}
+
+func (c *canvas) Image(still *image.RGBA, r ui.Rect) {
+	texture := cmp.Or(c.stills[still], c.oldStills[still])
+	if texture == nil {
+		texture = ebiten.NewImageFromImage(still)
+	}
+	c.stills[still] = texture
+	delete(c.oldStills, still)
+	c.draw(texture, r)
+}
+
+func (c *canvas) Picture(r ui.Rect) { c.draw(c.picture, r) }
+
+func (c *canvas) draw(texture *ebiten.Image, r ui.Rect) {
 	c.flush()
-	r, size := c.snap(r), c.picture.Bounds().Size()
+	r, size := c.snap(r), texture.Bounds().Size()
 	options := &ebiten.DrawImageOptions{Filter: ebiten.FilterLinear}
 	options.GeoM.Scale(r.W/float64(size.X), r.H/float64(size.Y))
 	options.GeoM.Translate(r.X, r.Y)
-	c.target.DrawImage(c.picture, options)
+	c.target.DrawImage(texture, options)
 }

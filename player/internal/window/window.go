@@ -8,6 +8,7 @@ import (
 	"image"
 	"math"
 	"os"
+	"slices"
 	"time"
 	"unicode"
 
@@ -21,14 +22,21 @@ import (
 
 var actions = map[ebiten.Key]app.Action{
 	ebiten.KeyArrowUp: app.Up, ebiten.KeyArrowDown: app.Down,
+	ebiten.KeyPageUp: app.PageUp, ebiten.KeyPageDown: app.PageDown,
 	ebiten.KeyEnter: app.Choose, ebiten.KeyNumpadEnter: app.Choose,
 	ebiten.KeyArrowLeft: app.Back, ebiten.KeyArrowRight: app.Forward,
 	ebiten.KeySpace: app.Pause, ebiten.KeyEscape: app.ShowList,
 }
 
+// repeating are the actions that a held key does again, after and every so many ticks.
+var repeating = []app.Action{app.Up, app.Down, app.PageUp, app.PageDown}
+
+const repeatAfter, repeatEvery = 24, 4
+
 // letters go by the character typed, so that they hold on any keyboard layout.
 var letters = map[rune]app.Action{
 	't': app.Retune, 'i': app.ToggleInstant, 'h': app.TogglePanels, 'f': app.ToggleFullScreen,
+	'p': app.TogglePacket, 'm': app.ToggleMute, 'a': app.NextSoundTrack,
 	'l': app.NextLoss, 'o': app.ToggleOutage, 'r': app.ToggleRepair,
 }
 
@@ -50,6 +58,8 @@ type game struct {
 	scene   *app.Scene
 	canvas  *canvas
 	layout  ui.Layout
+	pointer ui.Pointer
+	wheel   float64 // turned, and not yet a whole notch
 
 	// The picture on the canvas is this frame of this viewing.
 	viewing *app.Viewing
@@ -91,6 +101,7 @@ func (g *game) Update() error {
 	case g.closing && !g.capture:
 		return ebiten.Termination
 	}
+	g.readPointer()
 	g.readKeys()
 	if !g.closing && (g.ctx.Err() != nil || ebiten.IsWindowBeingClosed()) {
 		g.close()
@@ -107,9 +118,28 @@ func (g *game) close() {
 	g.closing, g.capture = true, g.options.Capture != nil
 }
 
+// readPointer acts on the scene that the viewer sees.
+func (g *game) readPointer() {
+	if g.scene == nil {
+		return
+	}
+	x, y := ebiten.CursorPosition()
+	at := ui.Point{X: float64(x) / g.canvas.scale, Y: float64(y) / g.canvas.scale}
+	g.pointer.Update(g.app, g.layout, g.scene, at, ebiten.IsMouseButtonPressed(ebiten.MouseButtonLeft))
+	_, turned := ebiten.Wheel()
+	for g.wheel += turned; g.wheel >= 1; g.wheel-- {
+		g.app.Do(app.Up)
+	}
+	for ; g.wheel <= -1; g.wheel++ {
+		g.app.Do(app.Down)
+	}
+}
+
 func (g *game) readKeys() {
-	for _, key := range inpututil.AppendJustPressedKeys(nil) {
-		if action, ok := actions[key]; ok {
+	for _, key := range inpututil.AppendPressedKeys(nil) {
+		action, ok := actions[key]
+		held, repeats := inpututil.KeyPressDuration(key), slices.Contains(repeating, action)
+		if ok && (held == 1 || repeats && held >= repeatAfter && held%repeatEvery == 0) {
 			g.app.Do(action)
 		}
 	}
@@ -136,7 +166,7 @@ func (g *game) Draw(screen *ebiten.Image) {
 		g.canvas.setPicture(v.Frame)
 	}
 	screen.Fill(ui.Background())
-	g.canvas.target = screen
+	g.canvas.begin(screen)
 	ui.Paint(g.canvas, g.layout, g.scene)
 	g.canvas.flush()
 	if g.capture {

@@ -1,0 +1,149 @@
+package app
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/plain"
+	"github.com/pagodacast/pagodacast/receiver"
+)
+
+const (
+	// retryAfter keeps a watch or a look-up that fails at once from spinning.
+	retryAfter = 3 * time.Second
+	// cacheReach is how far from the cursor posters are kept. Each takes about a megabyte.
+	cacheReach = 4 * PageSize
+)
+
+// menu keeps a List up to date. It watches the catalogue, and looks up one thing
+// at a time about the titles that are shown, so its cost does not grow with their number.
+type menu struct {
+	List
+
+	ctx      context.Context
+	config   receiver.Config
+	names    []string // of the entries, as the head-end spells them
+	cache    map[string]*record
+	selected string // the title that the viewer last put the cursor on, even if it has gone
+	// wanted is the title to play as soon as it is found.
+	wanted string
+	// refusal is why the title asked for is not playing, and trouble why there is no list.
+	refusal, trouble Notice
+
+	reports   chan report
+	stopWatch context.CancelFunc
+	lookup    *lookup
+	workers   sync.WaitGroup
+}
+
+type report struct {
+	receiver.Catalog
+	err error
+}
+
+func newMenu(ctx context.Context, config receiver.Config) *menu {
+	return &menu{List: List{Searching: true}, ctx: ctx, config: config, cache: map[string]*record{}}
+}
+
+// open starts listening, and looks for a title to play if there is a name.
+func (m *menu) open(name string) {
+	for _, r := range m.cache {
+		r.expire() // it may have changed while nobody watched
+	}
+	ctx, stop := context.WithCancel(m.ctx)
+	reports := make(chan report)
+	m.wanted, m.refusal, m.reports, m.stopWatch = name, Notice{}, reports, stop
+	m.workers.Go(func() {
+		for ctx.Err() == nil {
+			for catalog, err := range receiver.Watch(ctx, m.config) {
+				select {
+				case reports <- report{catalog, err}:
+				case <-ctx.Done():
+				}
+			}
+			select {
+			case <-time.After(retryAfter):
+			case <-ctx.Done():
+			}
+		}
+	})
+}
+
+// close returns once every group is left.
+func (m *menu) close() {
+	m.stopWatch()
+	m.dropLookup()
+	m.workers.Wait()
+}
+
+func (m *menu) moveTo(entry int) {
+	if len(m.names) > 0 {
+		m.Selected = min(max(entry, 0), len(m.names)-1)
+		m.selected = m.names[m.Selected]
+	}
+}
+
+func (m *menu) choose() {
+	if len(m.names) > 0 {
+		m.wanted = m.names[m.Selected]
+	}
+}
+
+func (m *menu) refuse(err error) {
+	m.wanted, m.refusal = "", noticeOf("That title cannot be played", err)
+}
+
+// update takes what has come, without waiting. It returns the title to play, once there is one.
+func (m *menu) update() (title receiver.Title, chosen bool) {
+	select {
+	case r := <-m.reports:
+		m.take(r)
+	default:
+	}
+	m.finishLookup()
+	if r := m.cache[m.wanted]; r != nil && r.has >= announcement {
+		m.selected = m.wanted
+		m.Selected = max(slices.Index(m.names, m.wanted), 0)
+		return r.title, true
+	}
+	m.startLookup()
+	for i, name := range m.names {
+		entry, r := &m.Entries[i], m.cache[name]
+		if distance := i - m.Selected; r != nil && name != m.wanted && max(distance, -distance) > cacheReach {
+			delete(m.cache, name)
+			entry.Details, entry.Poster = nil, nil
+		} else if r != nil {
+			entry.Details, entry.Poster = r.details, r.poster
+		}
+	}
+	if m.Notice = m.refusal; m.trouble != (Notice{}) {
+		m.Notice = m.trouble
+	}
+	return receiver.Title{}, false
+}
+
+// take keeps the cursor on the same title, or else on the next.
+func (m *menu) take(r report) {
+	if m.Searching, m.trouble = false, (Notice{}); r.err != nil {
+		m.trouble = noticeOf("No titles can be received", r.err)
+	}
+	m.names, m.Entries = nil, nil
+	for _, listing := range r.Titles {
+		m.names = append(m.names, listing.Name)
+		m.Entries = append(m.Entries, Entry{Name: plain.Text(listing.Name), Duration: listing.Duration})
+	}
+	at, _ := slices.BinarySearch(m.names, m.selected)
+	m.Selected = max(min(at, len(m.names)-1), 0)
+	for name, cached := range m.cache {
+		if _, listed := slices.BinarySearch(m.names, name); !listed {
+			delete(m.cache, name)
+		} else if slices.Contains(r.Changed, name) {
+			cached.expire()
+		}
+	}
+	if m.lookup != nil && slices.Contains(r.Changed, m.lookup.name) {
+		m.dropLookup()
+	}
+}
