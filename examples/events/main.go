@@ -5,6 +5,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"log"
@@ -23,9 +24,7 @@ func main() {
 }
 
 func watch(ctx context.Context, iface, name string) error {
-	// 1. Give the channel a buffer. The receiver never waits for it: what does not fit is dropped.
-	events := make(chan receiver.Event, 256)
-	config := receiver.Config{Interface: iface, Pace: true, Events: events}
+	config := receiver.Config{Interface: iface, Pace: true} // io.Discard has no clock
 	title, err := receiver.Find(ctx, name, config)
 	if err != nil {
 		return err
@@ -35,28 +34,31 @@ func watch(ctx context.Context, iface, name string) error {
 		return err
 	}
 
-	// 2. Play. Nothing is sent once Close has returned, so the channel can then be closed.
-	var playErr error
+	// 1. Play, and close the stream at the end.
+	played := make(chan error, 1)
 	go func() {
-		_, playErr = io.Copy(io.Discard, stream)
-		_ = stream.Close()
-		close(events)
+		_, err := io.Copy(io.Discard, stream)
+		played <- errors.Join(err, stream.Close())
 	}()
 
-	// 3. Take the events, as slowly as you like.
-	for event := range events {
+	// 2. Take the events. The receiver never waits for this loop, which ends with the stream.
+	for event := range stream.Events() {
 		fmt.Printf("%8.3f s  %-8v %s\n", event.At.Seconds(), event.Kind, details(event))
 	}
 	if dropped := stream.Stats().DroppedEvents; dropped > 0 {
-		log.Printf("%d events did not fit the channel", dropped)
+		log.Printf("this loop was too slow for %d events", dropped)
 	}
-	return playErr
+	return <-played
 }
 
 func details(event receiver.Event) string {
 	switch event.Kind {
 	case receiver.EventJoined, receiver.EventLeft:
 		return event.Group.String()
+	case receiver.EventFailed:
+		return event.Err.Error()
+	case receiver.EventClosed:
+		return ""
 	case receiver.EventResumed:
 		return fmt.Sprintf("at byte %d after %v", event.Offset, event.Duration)
 	case receiver.EventRepaired, receiver.EventSkipped:

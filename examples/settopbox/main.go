@@ -1,87 +1,94 @@
-// Settopbox plays a title as a small box would. It
+// Settopbox is a small box's whole application: a live menu, zapping, pause, rewind, and
+// resuming where the viewer left off. Copy it, and put your own decoder, screen and remote control in this file.
 //
-//  1. keeps the buffer in a file on flash, under a cap,
-//  2. starts at once if the title offers repair, and
-//  3. feeds a hardware-style decoder, which takes whole TS packets in buffers of its own.
+// Here the decoder is a device node or a pipe, the screen is standard error, and each line of standard input is a button:
 //
-// The decoder here is a device node or a pipe:
+//	go run ./examples/settopbox -iface eth0 -dir /var/tmp -device /dev/stdout | ffplay -f mpegts -scan_all_pmts 0 -fpsprobesize 0 -
 //
-//	go run ./examples/settopbox -iface eth0 -dir /var/tmp -device /dev/stdout film | ffplay -f mpegts -scan_all_pmts 0 -fpsprobesize 0 -
+// Given a TITLE it plays that at once. It quits when standard input has ended and nothing is playing.
 package main
 
 import (
+	"bufio"
 	"context"
-	"errors"
 	"flag"
-	"io"
 	"log"
 	"log/slog"
 	"os"
 	"os/signal"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
 
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
-// decoder has the shape of a vendor's interface: borrow a buffer, fill it, submit it.
-type decoder struct {
-	device *os.File
-	memory [28 * 188]byte
-}
-
-func (d *decoder) borrow() []byte { return d.memory[:] }
-
-// submit blocks while the decoder is full or paused. The stream takes that for a pause and loses nothing.
-func (d *decoder) submit(filled []byte) error {
-	_, err := d.device.Write(filled)
-	return err
-}
-
 func main() {
-	config := receiver.Config{Instant: true, Pace: true, OnStall: receiver.StallSkip, Logger: slog.Default()}
+	// Pace stays off: the decoder has a clock, and holds the reader back by being full.
+	config := receiver.Config{Instant: true, KeyFrames: true, OnStall: receiver.StallSkip, Logger: slog.Default()}
 	flag.StringVar(&config.Interface, "iface", "", "network interface")
-	flag.StringVar(&config.BufferDir, "dir", os.TempDir(), "folder for the buffer")
+	flag.StringVar(&config.BufferDir, "dir", os.TempDir(), "folder for the buffer and the remembered positions")
 	flag.Int64Var(&config.BufferSize, "cap", 2_500_000_000, "most bytes to buffer")
-	flag.DurationVar(&config.Start, "resume", 0, "playing time at which to begin")
+	flag.DurationVar(&config.Rewind, "rewind", 10*time.Minute, "playing time to keep for going back")
+	resume := flag.Duration("resume", 0, "playing time at which to begin TITLE (default: where it was left)")
 	device := flag.String("device", os.DevNull, "the decoder's device")
-	if flag.Parse(); flag.NArg() != 1 {
-		log.Fatal("usage: settopbox [flags] TITLE")
+	if flag.Parse(); flag.NArg() > 1 {
+		log.Fatal("usage: settopbox [flags] [TITLE]")
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
-	defer stop()
-	if err := play(ctx, flag.Arg(0), *device, config); err != nil && ctx.Err() == nil {
+	if err := run(config, *device, flag.Arg(0), *resume); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func play(ctx context.Context, name, device string, config receiver.Config) error {
+func run(config receiver.Config, device, title string, resume time.Duration) error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
 	file, err := os.OpenFile(device, os.O_WRONLY, 0)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	sink := &decoder{device: file}
-
-	title, err := receiver.Find(ctx, name, config)
+	marks, err := openBookmarks(filepath.Join(config.BufferDir, "settopbox-positions.json"))
 	if err != nil {
 		return err
 	}
-	stream, err := receiver.Tune(ctx, title, config)
-	if err != nil {
-		return err // receiver.ErrBufferTooSmall names the size needed
-	}
-	defer stream.Close()
-	defer func() { log.Printf("to go on from here: -resume %v", stream.Stats().Position) }()
-
-	for {
-		buffer := sink.borrow()
-		n, readErr := io.ReadFull(stream, buffer)
-		if err := sink.submit(buffer[:n]); err != nil {
+	b := &box{config: config, decoder: pipe{file}, screen: os.Stderr, bookmarks: marks}
+	if title != "" {
+		if err := b.play(ctx, title, resume); err != nil {
 			return err
 		}
-		if errors.Is(readErr, io.EOF) || errors.Is(readErr, io.ErrUnexpectedEOF) {
-			return nil
-		} else if readErr != nil {
-			return readErr
-		}
 	}
+	buttons := make(chan string)
+	go func() {
+		defer close(buttons)
+		for lines := bufio.NewScanner(os.Stdin); lines.Scan(); {
+			buttons <- strings.TrimSpace(lines.Text())
+		}
+	}()
+	return b.run(ctx, buttons)
 }
+
+// pipe stands in for a vendor's decoder. It cannot reach the player at its
+// other end, which plays out what it holds before it pauses or jumps.
+type pipe struct{ file *os.File }
+
+func (p pipe) feed(ctx context.Context, packets []byte) error {
+	interrupted := make(chan struct{})
+	stop := context.AfterFunc(ctx, func() {
+		_ = p.file.SetWriteDeadline(time.Now()) // a plain file has no deadlines, and never blocks
+		close(interrupted)
+	})
+	defer func() {
+		if !stop() {
+			<-interrupted
+			_ = p.file.SetWriteDeadline(time.Time{})
+		}
+	}()
+	_, err := p.file.Write(packets)
+	return err
+}
+
+func (pipe) drain(context.Context) {}
+func (pipe) setPaused(bool)        {}
+func (pipe) flush()                {}
