@@ -13,7 +13,7 @@ import (
 // Scripts depend on these names.
 const (
 	planFields = "scheme duration_s groups pages wait_max_s wait_mean_s wait_bound_s payload_bps wire_bps " +
-		"parity_share client_peak_bps peak_buffer_bytes"
+		"parity_share client_peak_bps peak_buffer_bytes preload_bytes wait_preloaded_s client_peak_preloaded_bps"
 	viewingFields = "title bytes sha256 discover_s promised_wait_s startup_s stalls stall_s peak_buffer_bytes " +
 		"packets duplicates handoffs recovered repaired_bytes rejected kernel_drops max_groups"
 )
@@ -37,6 +37,18 @@ func TestPlanAsJSON(t *testing.T) {
 		int(p.MaxWait) != 7200/63 || int(p.MeanWait) != 7200/63/2 || p.WaitBound >= p.MaxWait ||
 		p.PayloadRate < 29.9e6 || p.PayloadRate > 30.1e6 || p.WireRate <= p.PayloadRate {
 		t.Errorf("the plan is %+v", p)
+	}
+}
+
+func TestPlanShowsWhatAPreloadedBoxGets(t *testing.T) {
+	args := []string{"plan", "--duration", "100s", "--bitrate", "800k", "--loss", "0", "--channels", "4", "--preload", "10s"}
+	p := fromJSON[planReport](t, execute(t, append(args, "--json")...).succeeded().stdout)
+	// Past the opening it takes ln 10 channels, and a little more for the margin.
+	if p.PreloadBytes/1e4 != 100 || p.PreloadedWait != 0 || p.MaxWait < 2 || p.PreloadedRate < 2.3*800e3 || p.PreloadedRate > 2.4*800e3 {
+		t.Errorf("the plan is %+v", p)
+	}
+	if text := execute(t, args...).succeeded().stdout; !strings.Contains(text, "MB of a box's flash") || !strings.Contains(text, "waits 0s and needs 1.8") {
+		t.Error(text)
 	}
 }
 

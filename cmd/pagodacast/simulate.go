@@ -21,10 +21,10 @@ const (
 )
 
 type simulateFlags struct {
-	schedule            scheduleFlags
-	reports             reportFlags
-	fleet               measure.Fleet
-	startOnly, onDemand bool
+	schedule                  scheduleFlags
+	reports                   reportFlags
+	fleet                     measure.Fleet
+	startOnly, onDemand, cold bool
 }
 
 func simulateCommand() *cobra.Command {
@@ -35,6 +35,7 @@ func simulateCommand() *cobra.Command {
 		Example: `  pagodacast simulate film.ts --net-loss 1% --max-stalls 0 --html report.html
   pagodacast simulate --duration 2h --bitrate 5M --scheme hpb --clients 200 --start-only
   pagodacast simulate --duration 10m --bitrate 2M --net-outage 500ms@1m --repair
+  pagodacast simulate --duration 10m --bitrate 2M --preload 30s --net-loss 1%
   pagodacast simulate --duration 10m --bitrate 2M --on-demand --arrival-rate 30/h --clients 50`,
 		RunE: f.run,
 	}
@@ -42,6 +43,7 @@ func simulateCommand() *cobra.Command {
 	flags.Var(flagvalue.New(&f.fleet.Clients, "N", parseRuns), "clients", "boxes, divided among the titles by weight (default 10 a title)")
 	flags.Uint64Var(&f.fleet.Seed, "seed", 1, "the same `SEED` gives the same report")
 	flags.BoolVar(&f.startOnly, "start-only", false, "end each viewing at its first byte, which is much quicker")
+	flags.BoolVar(&f.cold, "cold", false, "with --preload, simulate boxes that do not hold the opening")
 	flags.BoolVar(&f.fleet.Repair, "repair", false, "let the head-end answer HTTP repair requests")
 	flags.BoolVar(&f.onDemand, "on-demand", false, "send a group only while some box needs it, and report the mean bandwidth")
 	flags.Var(flagvalue.New(&f.fleet.ArrivalGap, "N/h", parseArrivalRate), "arrival-rate", "with --on-demand, the rate of Poisson arrivals, like 30/h, 2/m or 0.5/s")
@@ -73,6 +75,8 @@ func (f *simulateFlags) check() error {
 		return wrongCall("--on-demand and --arrival-rate go together, like --on-demand --arrival-rate 30/h")
 	case f.startOnly && (f.onDemand || f.reports.limits.Stalls != nil):
 		return wrongCall("--max-stalls and --on-demand need whole viewings; leave out --start-only")
+	case f.cold && f.schedule.base.Preload == 0:
+		return wrongCall("--cold needs --preload, without which every box is cold")
 	case fleet.Config.Instant && !fleet.Repair:
 		return wrongCall("--instant fetches by HTTP, so it needs --repair")
 	}
@@ -95,6 +99,7 @@ func (f *simulateFlags) run(cmd *cobra.Command, paths []string) error {
 
 	fleet := &f.fleet
 	fleet.Programs, fleet.Full = programs, !f.startOnly
+	fleet.Preloaded = f.schedule.base.Preload > 0 && !f.cold
 	if fleet.Clients == 0 {
 		fleet.Clients = defaultClients * len(programs)
 	}

@@ -56,6 +56,18 @@ func TestSimulateAppliesEachFault(t *testing.T) {
 	}
 }
 
+func TestSimulatePreloadsItsBoxesUnlessTheyAreCold(t *testing.T) {
+	flags := []string{"--preload", "5s", "--net-loss", "1%", "--max-stalls", "0", "--json", "--html", filepath.Join(t.TempDir(), "html")}
+	if r := fromJSON[report.Report](t, simulateShort(t, flags...).succeeded().stdout); r.PromisedWait != 0 || r.Startup.Max != 0 {
+		t.Errorf("preloaded boxes were promised %v and waited %v", r.PromisedWait, r.Startup.Max)
+	}
+	r := fromJSON[report.Report](t, simulateShort(t, append(flags, "--cold")...).succeeded().stdout)
+	if r.PromisedWait < 2 || math.Abs(float64(r.Startup.Mean-r.PromisedWait)) > 0.05 {
+		t.Errorf("cold boxes were promised %v and waited %v", r.PromisedWait, r.Startup.Mean)
+	}
+	simulateShort(t, "--cold").failed(exitWrongCall, "--cold needs --preload")
+}
+
 func TestSimulateSharedLineup(t *testing.T) {
 	first, second := tempFile(t, "=1+1.bin", noise("a", 1<<20)), tempFile(t, "b.bin", noise("b", 1<<20))
 	out := execute(t, "simulate", first, second, "--bitrate", "400k", "--cache-dir", "", "--share", "--scheme", "gfdpb", "--weight", "b=3",

@@ -27,6 +27,8 @@ type Fleet struct {
 	// Full plays each viewing to its end. Otherwise it is closed at the first byte.
 	Full   bool
 	Repair bool
+	// Preloaded gives every box the opening of its title.
+	Preloaded bool
 	// ArrivalGap, if set, puts the head-end on demand, and is the mean time between Poisson arrivals.
 	// Otherwise tune-ins are spread evenly over the schedule's phase.
 	ArrivalGap time.Duration
@@ -69,6 +71,10 @@ func (f *Fleet) Run(ctx context.Context) ([]*report.Report, error) {
 			PredictedBuffer: plan.PeakBuffer, Forecast: forecast(plan),
 			Requested: len(runs[i]), Records: made(runs[i]), Interrupted: ctx.Err() != nil,
 		}
+		if f.Preloaded {
+			r.PromisedWait, r.Forecast = report.In(plan.PreloadedWait), nil // the announced curve is a cold box's
+			r.Notes = append(r.Notes, "These boxes held the opening; add --cold for those that do not. The predicted buffer covers both.")
+		}
 		if f.ArrivalGap > 0 && !r.Interrupted {
 			r.Demand = &report.Demand{
 				ArrivalsPerHour: float64(time.Hour) / float64(f.ArrivalGap), Window: report.In(air.window),
@@ -96,7 +102,7 @@ func (f *Fleet) boxes(plans []*schedule.Plan) (boxes []box) {
 				// The arrivals of a Poisson process within a window are uniform over it.
 				at = time.Duration(random.Int64N(int64(f.ArrivalGap) * int64(f.Clients)))
 			}
-			v := receivertest.Viewing{Plan: p, At: at - lead, TuneAfter: lead, Link: f.Link, Config: f.Config, StartOnly: !f.Full}
+			v := receivertest.Viewing{Plan: p, At: at - lead, TuneAfter: lead, Link: f.Link, Config: f.Config, StartOnly: !f.Full, Preloaded: f.Preloaded}
 			v.Link.Seed = random.Uint64()
 			boxes = append(boxes, box{viewing: v, traced: f.Full && traced(i, clients)})
 		}
