@@ -61,13 +61,13 @@ func (s *Stream) silence(now time.Duration) error {
 	}
 	wait := tuning.Wait{Starting: starting, Packet: s.buffer.Frontier(), Limit: limit, Withdrawn: s.watch.Withdrawn(now, limit)}
 	if silence, hopeless := s.tuner.Hopeless(now, wait); hopeless {
-		return noDataError(&s.title, silence, limit, s.leases.Err(), s.repair.Err())
+		return noDataError(s.datagramSize, silence, limit, s.leases.Err(), s.repair.Err())
 	}
 	return nil
 }
 
-func noDataError(title *catalog.Entry, silence tuning.Silence, limit time.Duration, leaseErr, repairErr error) error {
-	cause := "the head-end may have stopped; otherwise " + silenceCauses(fmt.Sprintf("an MTU below %d", title.DatagramSize()+wire.IPAndUDPHeaders))
+func noDataError(datagramSize int, silence tuning.Silence, limit time.Duration, leaseErr, repairErr error) error {
+	cause := "the head-end may have stopped; otherwise " + silenceCauses(fmt.Sprintf("an MTU below %d", datagramSize+wire.IPAndUDPHeaders))
 	if silence.Err != nil {
 		cause = silence.Err.Error()
 	} else if leaseErr != nil {

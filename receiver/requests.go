@@ -45,10 +45,7 @@ func (s *Stream) askForRepair(now time.Duration) (next time.Duration) {
 	if dead := s.tuner.TakeDead(now); dead != nil {
 		s.config.Logger.Warn("a group brings nothing, so its part is fetched by HTTP; `pagodacast doctor` may say why", "group", listGroups(dead))
 	}
-	next = s.repair.Update(now, repair.Outlook{
-		Position: s.playout.Position(now), Grace: s.tuner.Grace(), Groups: s.tuner, First: s.opening.packets, Urgent: s.playout.Hurries(),
-		Ahead: s.playout.Zero() < s.tuner.Zero(now)-cadence.Fast,
-	})
+	next = s.repair.Update(now, s.outlook(now))
 	for {
 		wanted, ok := s.repair.Take(now)
 		if !ok {
@@ -56,6 +53,13 @@ func (s *Stream) askForRepair(now time.Duration) (next time.Duration) {
 		}
 		source, witnesses := s.source, s.witnesses.All()
 		s.jobs = append(s.jobs, func() { s.fetch(source, wanted, witnesses) })
+	}
+}
+
+func (s *Stream) outlook(now time.Duration) repair.Outlook {
+	return repair.Outlook{
+		Position: s.playout.Position(now), Grace: s.tuner.Grace(), Groups: s.tuner, First: s.opening.packets,
+		Urgent: s.playout.Hurries(), Ahead: s.playout.Zero() < s.tuner.Zero(now)-cadence.Fast,
 	}
 }
 

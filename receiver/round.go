@@ -47,7 +47,21 @@ func (s *Stream) step(now time.Duration) (next time.Duration) {
 	repairDue := s.askForRepair(now)
 	s.askForLeases(now)
 	s.fail(s.silence(now))
-	return s.pacer.Next(now, min(clockDue, playDue, tuneDue, repairDue))
+	return s.pacer.Next(now, min(clockDue, playDue, tuneDue, repairDue), s.calm(now))
+}
+
+// calm is how long the next round may be put off if the sockets have room. Deadlines and joins say
+// when they want a turn, but some things are found only by looking, and a paced reader wakes the process anyway.
+func (s *Stream) calm(now time.Duration) time.Duration {
+	plan := &s.title.Reception
+	switch {
+	case s.config.Pace, plan.Horizon > 0, plan.LinkRate > 0, s.title.DemandURL != "",
+		s.buffer.Dropped() > 0, s.buffer.Playhead() < s.opening.packets, s.playout.Hurries(), !s.tuner.Known():
+		return 0
+	case s.source != nil:
+		return min(s.watch.Calm(now), s.repair.Calm(now, s.outlook(now)))
+	}
+	return s.watch.Calm(now)
 }
 
 // play runs the playback clock, and lets the buffer follow it.

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
 	"github.com/pagodacast/pagodacast/receiver/internal/playout"
 )
 
@@ -100,10 +101,14 @@ type GroupStats struct {
 }
 
 // Stats takes a snapshot. It is cheap enough to call for every frame of a display, and works after Close.
+// Its counts may be up to a second old, unless it is called often.
 func (s *Stream) Stats() Stats {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now, stats := s.clock.Now(), s.journal.Stats
+	if now-s.pacer.Last() > 2*cadence.Slow { // a display wants news
+		s.hurry.Raise()
+	}
 	stats.State, stats.Elapsed, stats.Position = s.state(), now, s.position(min(now, s.closedAt))
 	stats.Buffer, stats.Kept, stats.Evicted = s.buffer.Bytes(), s.buffer.KeptBytes(), s.buffer.Dropped()
 	stats.PeakBuffer = max(stats.PeakBuffer, stats.Buffer)

@@ -43,27 +43,28 @@ type Stream struct {
 	scout     *landing.Scout // nil without Config.KeyFrames
 	scouted   []byte
 
-	mu        sync.Mutex
-	title     catalog.Entry
-	buffer    *buffer.Buffer
-	tuner     *tuning.Tuner
-	playout   *playout.Playout
-	repair    *repair.Planner
-	leases    *lease.Book
-	watch     *catalog.Watch
-	pacer     cadence.Pacer
-	loaders   []*loader
-	aerial    *aerial
-	opener    wire.Opener
-	source    *web.Source // nil without repair
-	witnesses repair.Witnesses
-	jobs      []func() // requests to start once mu is released
-	journal   journal
-	opening   heldOpening
-	wantedEnd int // the packets from here on are not received
-	aim       aim
-	paused    bool
-	deadline  time.Duration // of Read
+	mu           sync.Mutex
+	title        catalog.Entry
+	buffer       *buffer.Buffer
+	tuner        *tuning.Tuner
+	playout      *playout.Playout
+	repair       *repair.Planner
+	leases       *lease.Book
+	watch        *catalog.Watch
+	pacer        cadence.Pacer
+	loaders      []*loader
+	aerial       *aerial
+	datagramSize int // of the title's data
+	opener       wire.Opener
+	source       *web.Source // nil without repair
+	witnesses    repair.Witnesses
+	jobs         []func() // requests to start once mu is released
+	journal      journal
+	opening      heldOpening
+	wantedEnd    int // the packets from here on are not received
+	aim          aim
+	paused       bool
+	deadline     time.Duration // of Read
 	// outcome is Finished or Failed once Read has reached the end, until the next seek. Otherwise it is zero.
 	outcome  State
 	closedAt time.Duration
@@ -124,10 +125,11 @@ func newClock(network Network) clock.Clock {
 func newStream(title catalog.Entry, c Config, timer clock.Clock, only int) (s *Stream, err error) {
 	s = &Stream{
 		config: c, clock: timer, title: title, hurry: clock.NewSignal(), readable: clock.NewSignal(),
-		web:     web.NewClient(c.Transport, c.RepairHosts, wire.Key(c.Key)),
-		opener:  wire.Opener{Key: wire.Key(c.Key)},
-		watch:   catalog.NewWatch(title, c.Announce, wire.Key(c.Key)),
-		journal: journal{events: c.Events}, deadline: cadence.Never, closedAt: cadence.Never,
+		web:          web.NewClient(c.Transport, c.RepairHosts, wire.Key(c.Key)),
+		opener:       wire.Opener{Key: wire.Key(c.Key)},
+		watch:        catalog.NewWatch(title, c.Announce, wire.Key(c.Key)),
+		datagramSize: title.DatagramSize(wire.Key(c.Key)),
+		journal:      journal{events: c.Events}, pacer: cadence.NewPacer(), deadline: cadence.Never, closedAt: cadence.Never,
 	}
 	s.journal.emitted.L = &s.mu
 	if err = s.checkURLs(); err != nil {

@@ -83,6 +83,18 @@ func PutChecksum(datagram []byte) {
 
 // Parse checks a datagram and splits it. The body aliases the datagram.
 func Parse(datagram []byte) (h Header, body []byte, err error) {
+	if h, body, err = Peek(datagram); err == nil && !intact(datagram) {
+		return Header{}, nil, ErrDamaged
+	}
+	return h, body, err
+}
+
+func intact(datagram []byte) bool {
+	return binary.BigEndian.Uint32(datagram[ChecksumOffset:]) == checksum(datagram)
+}
+
+// Peek is [Parse] without the checksum, so what it gives may be damaged or forged.
+func Peek(datagram []byte) (h Header, body []byte, err error) {
 	switch {
 	case len(datagram) < 3:
 		return h, nil, ErrShort
@@ -92,8 +104,6 @@ func Parse(datagram []byte) (h Header, body []byte, err error) {
 		return h, nil, ErrVersion
 	case len(datagram) < HeaderSize:
 		return h, nil, ErrShort
-	case binary.BigEndian.Uint32(datagram[ChecksumOffset:]) != checksum(datagram):
-		return h, nil, ErrDamaged
 	}
 	return Header{
 		Flags:    Flags(datagram[3]),

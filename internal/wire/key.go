@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"crypto/fips140"
 	"crypto/hkdf"
 	"crypto/hmac"
 	"crypto/rand"
@@ -16,29 +17,44 @@ import (
 const (
 	keySize   = 32
 	keyPrefix = "pagodacast-key-1:"
+	// chaChaKeyPrefix makes a box of the first release refuse the key, and not fail to open every datagram.
+	chaChaKeyPrefix = "pagodacast-key-1-chacha20:"
 )
 
 // Key is the secret that a head-end and its boxes share. The zero Key is no
 // key. No formatting, logging or encoding of a Key shows the secret.
 type Key struct {
 	secret func() []byte // a function, because fmt prints even unexported bytes
+	chaCha bool          // it is for ChaCha20-Poly1305, and not for AES-256-GCM
 }
 
-// NewKeyText makes a random key in the text form that [ParseKey] reads.
-func NewKeyText() string {
+// NewKeyText makes a random key for AES-256-GCM in the text form that [ParseKey] reads.
+func NewKeyText() string { return newKeyText(keyPrefix) }
+
+// NewChaChaKeyText makes one for ChaCha20-Poly1305, which is far quicker on a processor without AES instructions.
+func NewChaChaKeyText() string { return newKeyText(chaChaKeyPrefix) }
+
+func newKeyText(prefix string) string {
 	secret := make([]byte, keySize)
 	rand.Read(secret)
-	return keyPrefix + hex.EncodeToString(secret) + "\n"
+	return prefix + hex.EncodeToString(secret) + "\n"
 }
 
 // ParseKey reads a key's text form. Its errors never quote the text.
 func ParseKey(text string) (Key, error) {
-	digits, found := strings.CutPrefix(strings.TrimSpace(text), keyPrefix)
-	secret, err := hex.DecodeString(digits)
-	if !found || err != nil || len(secret) != keySize {
-		return Key{}, errors.New("this is not a pagodacast key; make one with `pagodacast keygen`")
+	digits, aes := strings.CutPrefix(strings.TrimSpace(text), keyPrefix)
+	var chaCha bool
+	if !aes {
+		digits, chaCha = strings.CutPrefix(digits, chaChaKeyPrefix)
 	}
-	return Key{func() []byte { return secret }}, nil
+	switch secret, err := hex.DecodeString(digits); {
+	case !aes && !chaCha || err != nil || len(secret) != keySize:
+		return Key{}, errors.New("this is not a pagodacast key; make one with `pagodacast keygen`")
+	case chaCha && fips140.Enforced():
+		return Key{}, errors.New("GODEBUG=fips140=only forbids this key's cipher, ChaCha20; make a key for AES with `pagodacast keygen`")
+	default:
+		return Key{func() []byte { return secret }, chaCha}, nil
+	}
 }
 
 // IsZero reports whether k is no key.
@@ -56,6 +72,9 @@ func (k Key) LogValue() slog.Value {
 }
 
 func (k Key) derive(purpose string, title []byte) []byte {
+	if k.chaCha {
+		purpose = "chacha20 " + purpose
+	}
 	derived, err := hkdf.Key(sha256.New, k.secret(), nil, "pagodacast 1 "+purpose+" "+string(title), keySize)
 	if err != nil {
 		panic(err) // only for lengths that HKDF cannot give

@@ -6,6 +6,8 @@ import (
 	"crypto/rand"
 	"encoding/binary"
 	"errors"
+
+	"golang.org/x/crypto/chacha20poly1305"
 )
 
 // SealOverhead is what sealing adds to a body: a nonce before it and a tag after.
@@ -42,16 +44,25 @@ func newSeal(k Key, purpose string, title []byte) *Seal {
 	if k.IsZero() {
 		return nil
 	}
-	block, _ := aes.NewCipher(k.derive(purpose, title)) // fails only for other key sizes
+	aead := newAEAD(k.derive(purpose, title), k.chaCha)
+	s := &Seal{aead: aead, nonce: make([]byte, aead.NonceSize())}
+	rand.Read(s.nonce)
+	return s
+}
+
+func newAEAD(key []byte, chaCha bool) cipher.AEAD {
+	if chaCha {
+		aead, _ := chacha20poly1305.New(key) // fails only for other key sizes, or where ParseKey has
+		return aead
+	}
+	block, _ := aes.NewCipher(key) // fails only for other key sizes
 	aead, err := cipher.NewGCM(block)
 	if err != nil {
 		// GODEBUG=fips140=only allows only random nonces. Elsewhere counting is
 		// better: it is quicker, and does not wear out after 2³² bodies.
 		aead, _ = cipher.NewGCMWithRandomNonce(block) // fails only for other ciphers
 	}
-	s := &Seal{aead: aead, nonce: make([]byte, aead.NonceSize())}
-	rand.Read(s.nonce)
-	return s
+	return aead
 }
 
 // Overhead is how much longer Append makes a body.
@@ -116,24 +127,36 @@ type Opener struct {
 // Open is [Parse] followed by unsealing. With a key it refuses an unsealed
 // datagram, and without one a sealed datagram. The body is valid until the next call.
 func (o *Opener) Open(datagram []byte) (Header, []byte, error) {
-	h, body, err := Parse(datagram)
+	h, body, err := Peek(datagram)
 	if err != nil {
 		return h, nil, err
 	}
-	if sealed := h.Flags&FlagSealed != 0; sealed == o.Key.IsZero() {
-		return h, nil, ErrSeal
-	} else if !sealed {
-		return h, body, nil
+	sealed := h.Flags&FlagSealed != 0
+	if sealed && !o.Key.IsZero() {
+		if body, err := o.unseal(h, body, datagram[:ChecksumOffset]); err == nil {
+			return h, body, nil // the seal covers all that the checksum does
+		}
 	}
+	if !intact(datagram) {
+		return Header{}, nil, ErrDamaged
+	}
+	if sealed || !o.Key.IsZero() {
+		return h, nil, ErrSeal
+	}
+	return h, body, nil
+}
+
+func (o *Opener) unseal(h Header, body, context []byte) ([]byte, error) {
 	seal, cached := o.seals[h.Content]
 	if !cached {
 		seal = DatagramSeal(o.Key, h.Content)
 	}
-	if body, err = seal.Open(body, datagram[:ChecksumOffset]); err == nil && !cached {
+	body, err := seal.Open(body, context)
+	if err == nil && !cached {
 		if o.seals == nil || len(o.seals) == maxCachedSeals {
 			o.seals = map[uint32]*Seal{}
 		}
 		o.seals[h.Content] = seal
 	}
-	return h, body, err
+	return body, err
 }

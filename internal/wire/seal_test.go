@@ -45,6 +45,53 @@ func TestOnlyTheRightKeyOpens(t *testing.T) {
 	}
 }
 
+func chaChaKey() (Key, error) { return ParseKey(chaChaKeyPrefix + strings.Repeat("1", 2*keySize)) }
+
+// The example of docs/protocol.md, with the key of all ones and the nonce of TestGoldenSeal.
+func TestGoldenChaChaSeal(t *testing.T) {
+	key, err := chaChaKey()
+	if fips140.Enforced() != (err != nil) {
+		t.Fatalf("in FIPS mode %v: %v", fips140.Enforced(), err)
+	} else if err != nil {
+		return
+	}
+	datagram := unhex(t, "5047010492561286000000010000000468967501afd2dab0d4489078bddbc9b23912bb0d6c87384a96b8255b4b5b520c7f1f305b1936d111")
+	if _, body, err := (&Opener{Key: key}).Open(datagram); string(body) != "o, b" {
+		t.Errorf("read %q, %v", body, err)
+	}
+	if _, _, err := (&Opener{Key: testKey(t, 1)}).Open(datagram); !errors.Is(err, ErrSeal) {
+		t.Errorf("the same secret for AES: %v", err)
+	}
+}
+
+func TestASealedDatagramThatIsDamagedIsNotTakenForAnotherKeys(t *testing.T) {
+	key := testKey(t, 1)
+	sealed := DatagramSeal(key, 7).Datagram(nil, Header{Content: 7}, []byte("film"))
+	for i := 3; i < len(sealed); i++ {
+		damaged := bytes.Clone(sealed)
+		damaged[i] ^= 0x40
+		// The checksum is the one part that the seal does not cover, and that a box with the key does not need.
+		if _, body, err := (&Opener{Key: key}).Open(damaged); !errors.Is(err, ErrDamaged) && (i/4 != ChecksumOffset/4 || string(body) != "film") {
+			t.Errorf("byte %d: %q, %v", i, body, err)
+		}
+	}
+}
+
+// BenchmarkOpen is the check of one datagram. Run it with GODEBUG=cpu.all=off, or as ARM, for a small box.
+func BenchmarkOpen(b *testing.B) {
+	chaCha, _ := chaChaKey()
+	for name, key := range map[string]Key{"plain": {}, "aes": testKey(b, 1), "chacha20": chaCha} {
+		b.Run(name, func(b *testing.B) {
+			datagram, opener := DatagramSeal(key, 7).Datagram(nil, Header{Content: 7}, make([]byte, DefaultPacketSize)), Opener{Key: key}
+			for b.Loop() {
+				if _, _, err := opener.Open(datagram); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+}
+
 func TestNoncesDifferAcrossPacketsAndRestarts(t *testing.T) {
 	seen := map[string]bool{}
 	for range 20 {

@@ -111,14 +111,16 @@ func (f *flow) Drain(deliver func([]byte, netip.Addr)) (receiver.Backlog, error)
 		slices.SortStableFunc(f.queue, func(a, b queued) int { return a.at.Compare(b.at) })
 		f.unordered = false
 	}
-	arrived := 0
+	arrived, bytes := 0, 0
 	for ; arrived < len(f.queue) && !f.queue[arrived].at.After(now); arrived++ {
 		q := &f.queue[arrived]
 		deliver(q.datagram, q.from)
+		bytes += len(q.datagram)
 		n.spare = append(n.spare, q.datagram)
 	}
 	f.queue = f.queue[:copy(f.queue, f.queue[arrived:])]
-	return receiver.Backlog{}, nil
+	// The queue never overflows, but tells how full one of the size asked for would be, up to a quarter.
+	return receiver.Backlog{Fill: min(float64(bytes)/float64(max(f.group.QueueSize, 1)), 0.25)}, nil
 }
 
 // Close implements [receiver.Socket]. The group loads the link until the leave takes effect.

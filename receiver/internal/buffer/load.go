@@ -7,19 +7,32 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
+// Wants reports whether a packet of the coded stream is missing and, if it is parity, of any use.
+func (b *Buffer) Wants(coded int) bool {
+	block, packet := b.locate(coded)
+	return !b.demux.Has(packet) && (packet < b.packets || b.ShortOf(block) > 0)
+}
+
+// locate gives the block and the demux's number of a packet of the coded stream.
+func (b *Buffer) locate(coded int) (block wire.Block, packet int) {
+	block = b.geometry.OfCoded(coded)
+	if index := coded - block.Coded; index >= block.Data {
+		return block, b.packets + block.FirstParity + index - block.Data
+	}
+	return block, block.FirstData + coded - block.Coded
+}
+
 // LoadCoded takes a packet by its place in the coded stream. Parity that is not
 // needed counts as a duplicate. A packet that is not kept has no outcome.
 func (b *Buffer) LoadCoded(coded int, payload []byte) (demux.Outcome, error) {
-	block := b.geometry.OfCoded(coded)
-	index := coded - block.Coded
-	if index < block.Data {
-		return b.loadData(block, block.FirstData+index, payload)
-	}
-	if b.ShortOf(block) == 0 {
+	switch block, packet := b.locate(coded); {
+	case packet < b.packets:
+		return b.loadData(block, packet, payload)
+	case b.ShortOf(block) == 0:
 		return demux.Duplicate, nil
+	default:
+		return b.load(block, packet, payload)
 	}
-	parity, _ := b.parityOf(block)
-	return b.load(block, parity+index-block.Data, payload)
 }
 
 // LoadRepaired takes data packets that were fetched, from first on. It stops at one for which there is no room.

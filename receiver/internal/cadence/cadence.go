@@ -14,8 +14,12 @@ const (
 	Alert = 4 * time.Millisecond
 	// Fast times the first packets, from which the wait is counted.
 	Fast = time.Millisecond
-	// QueueTime is how much of a group its socket should hold: enough for a second without the CPU, between two slow drains.
-	QueueTime = time.Second + 4*Slow
+	// Longest is the time between drains when nothing is due soon and the sockets have room.
+	Longest = time.Second
+	// reserve is how long a process may go without the CPU on top of that, and lose nothing.
+	reserve = time.Second
+	// QueueTime is how much of a group its socket should hold.
+	QueueTime = reserve + Longest/2
 
 	// shortest is the time between drains at gigabit rates.
 	shortest = 200 * time.Microsecond
@@ -27,10 +31,18 @@ const (
 )
 
 // Pacer keeps the time between drains as long as the sockets' queues allow.
-type Pacer struct{ interval, last time.Duration }
+type Pacer struct {
+	interval, last time.Duration
+	// spare is how long the queues last beyond the reserve, if the sockets tell how full they are.
+	spare time.Duration
+}
 
-// Restart begins again, for groups of which the quickest has that tick.
-func (p *Pacer) Restart(tick time.Duration) { p.interval = max(min(Slow, firstBatch*tick), shortest) }
+// NewPacer has no socket yet.
+func NewPacer() Pacer { return Pacer{interval: Slow} }
+
+func firstInterval(tick time.Duration) time.Duration {
+	return max(min(Slow, firstBatch*tick), shortest)
+}
 
 // Interval is the time between drains when nothing is urgent.
 func (p *Pacer) Interval() time.Duration { return p.interval }
@@ -40,16 +52,32 @@ func (p *Pacer) Last() time.Duration { return p.last }
 
 // Drained is told what share of the fullest queue a drain found in use.
 func (p *Pacer) Drained(now time.Duration, fill float64) {
+	if elapsed := now - p.last; fill > 0 && elapsed >= Slow { // a shorter time holds too few datagrams to tell
+		lasts := time.Duration(min(float64(elapsed)/fill, float64(time.Hour)))
+		p.spare = min(lasts-reserve, max(2*elapsed, p.spare))
+	}
 	switch {
-	case fill > highFill:
+	case fill > highFill && p.spare <= 0:
 		p.interval = max(p.interval/2, shortest)
 	case fill < lowFill && now-p.last >= p.interval:
 		p.interval = min(p.interval+p.interval/8, Slow)
 	}
 }
 
-// Next ends the round that began at now, and says when the next is due if the parts want one at wanted.
-func (p *Pacer) Next(now, wanted time.Duration) time.Duration {
-	p.last = now
-	return max(min(wanted, now+p.interval), now+min(Fast, p.interval))
+// Idle is told that no socket is open.
+func (p *Pacer) Idle() { p.interval, p.spare = Slow, Longest }
+
+// Joined is told of a new socket for a group with that tick, whose room is not known yet.
+func (p *Pacer) Joined(tick time.Duration) {
+	p.interval, p.spare = min(p.interval, firstInterval(tick)), 0
+}
+
+// Next ends the round that began at now, and says when the next is due. The parts want one
+// at wanted, and would like one within calm. With a calm below Slow they get the usual interval.
+func (p *Pacer) Next(now, wanted, calm time.Duration) time.Duration {
+	interval := p.interval
+	if p.last = now; interval == Slow {
+		interval = max(min(p.spare, calm, Longest), Slow)
+	}
+	return max(min(wanted, now+interval), now+min(Fast, p.interval))
 }

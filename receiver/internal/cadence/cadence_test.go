@@ -7,11 +7,10 @@ import (
 
 // intervalAfterLateDrain is where the interval settles for a queue that fills in that time.
 func intervalAfterLateDrain(fillsIn time.Duration) time.Duration {
-	var p Pacer
-	p.Restart(time.Second)
+	p := NewPacer()
 	for now, round := fillsIn, 0; round < 100; round++ {
 		p.Drained(now, min(float64(now-p.Last())/float64(fillsIn), 1))
-		now = p.Next(now, Never)
+		now = p.Next(now, Never, 0)
 	}
 	return p.Interval()
 }
@@ -41,9 +40,33 @@ func TestTheNextRound(t *testing.T) {
 		"a quick group":               {100 * time.Microsecond, Never, 4800 * time.Microsecond},
 		"a group at a gigabit's rate": {time.Microsecond, 0, shortest},
 	} {
-		var p Pacer
-		if p.Restart(c.tick); p.Next(now, c.wanted) != now+c.after {
-			t.Errorf("%s: after %v, want %v", name, p.Next(now, c.wanted)-now, c.after)
+		p := NewPacer()
+		if p.Joined(c.tick); p.Next(now, c.wanted, Never) != now+c.after {
+			t.Errorf("%s: after %v, want %v", name, p.Next(now, c.wanted, Never)-now, c.after)
+		}
+	}
+}
+
+func TestALongSleepLeavesASecondOfRoomInTheQueues(t *testing.T) {
+	const ms = time.Millisecond
+	for name, c := range map[string]struct{ fillsIn, calm, sleep time.Duration }{
+		"an ample queue":              {time.Minute, Never, Longest},
+		"the one asked for":           {QueueTime, Never, Longest / 2},
+		"what a stock kernel gives":   {200 * ms, Never, Slow},
+		"a part would like a turn":    {time.Minute, 100 * ms, 100 * ms},
+		"a socket that tells nothing": {0, Never, Slow},
+	} {
+		p, now := NewPacer(), Slow
+		for range 10 {
+			var fill float64
+			if c.fillsIn > 0 {
+				fill = float64(now-p.Last()) / float64(c.fillsIn)
+			}
+			p.Drained(now, fill)
+			now = p.Next(now, Never, c.calm)
+		}
+		if sleep := now - p.Last(); sleep.Round(ms) != c.sleep {
+			t.Errorf("%s: %v", name, sleep)
 		}
 	}
 }

@@ -27,9 +27,9 @@ func (e *Entry) IsZero() bool { return e.Size == 0 }
 // Bytes is the length of that many whole packets.
 func (e *Entry) Bytes(packets int) int64 { return int64(packets) * int64(e.PacketSize) }
 
-// DatagramSize is the length of the title's data datagrams.
-func (e *Entry) DatagramSize() int {
-	if e.Sealed {
+// DatagramSize is the length of the title's data datagrams that a box with that key takes.
+func (e *Entry) DatagramSize(key wire.Key) int {
+	if !key.IsZero() {
 		return wire.HeaderSize + e.PacketSize + wire.SealOverhead
 	}
 	return wire.HeaderSize + e.PacketSize

@@ -56,6 +56,9 @@ func (w *Watch) Groups(to []netip.AddrPort, now time.Duration) []netip.AddrPort 
 	return w.search.groups(append(to, w.search.homes...), now, false)
 }
 
+// Calm is how long the watch can do without a turn.
+func (w *Watch) Calm(now time.Duration) time.Duration { return w.steadyAt + GoneAfter - now }
+
 // Rest is told that nothing is listened to just now, so that the silence says nothing.
 func (w *Watch) Rest(now time.Duration) { w.announcedAt, w.steadyAt = now, now }
 

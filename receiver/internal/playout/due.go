@@ -16,10 +16,15 @@ func (p *Playout) Expect(now, grace time.Duration, settled int) (next time.Durat
 	if p.state == Paused || p.held {
 		return next
 	}
-	if missing := b.NextMissing(b.Playhead()); missing < b.Packets() {
-		if at := p.zero + b.BlockDue(missing) - grace; at > now {
-			next = at
+	// The reader rebuilds its way through what is overdue by itself, up to the frontier.
+	for missing := b.NextMissing(b.Playhead()); missing < b.Packets(); missing = b.NextMissing(missing + 1) {
+		if next = p.zero + b.BlockDue(missing) - grace; next > now {
+			break
 		}
+		if next = now + cadence.Slow; missing >= b.Frontier() {
+			break
+		}
+		next = cadence.Never
 	}
 	if p.state == Playing && !b.Complete() {
 		next = min(next, p.zero+b.Due(b.Frontier())+1)

@@ -98,7 +98,7 @@ func TestWhatIsDue(t *testing.T) {
 	for _, c := range []struct {
 		now, next           time.Duration
 		settled, rebuildEnd int
-	}{{1000 * ms, 2900 * ms, 0, 2}, {1000 * ms, 2900 * ms, 50, 25}, {2900 * ms, 3500*ms + 1, 0, 21}} {
+	}{{1000 * ms, 2900 * ms, 0, 2}, {1000 * ms, 2900 * ms, 50, 25}, {2900 * ms, 2950 * ms, 0, 21}, {3460 * ms, 3500*ms + 1, 0, 25}} {
 		if next := p.Expect(c.now, 100*ms, c.settled); next != c.next || p.RebuildEnd() != c.rebuildEnd {
 			t.Errorf("%+v: next at %v, rebuilds up to %d", c, next, p.RebuildEnd())
 		}

@@ -25,6 +25,8 @@ const (
 	batch = 400 * time.Millisecond
 	// doubtFor is how long one overdue packet casts doubt on the broadcast.
 	doubtFor = 10 * time.Second
+	// watchful is the time between looks at groups on which a packet within the lead depends.
+	watchful = 150 * time.Millisecond
 	// leastWait allows for a server whose speed is not known yet.
 	leastWait = 250 * time.Millisecond
 	// mergeGap is the most held packets fetched again to save a request.
@@ -121,6 +123,20 @@ func (p *Planner) Update(now time.Duration, o Outlook) (next time.Duration) {
 		}
 	}
 	return cadence.Never
+}
+
+// Calm is how long repair can do without a turn: until the first missing packet comes within the lead, and from then on
+// for long enough to notice that a group has fallen silent. While it is fetching, it wants every turn.
+func (p *Planner) Calm(now time.Duration, o Outlook) time.Duration {
+	first := max(p.buffer.Frontier(), o.First)
+	if !p.buffer.Keeps(first) {
+		return cadence.Never
+	}
+	until := p.buffer.BlockDue(first) - o.Position - p.lead
+	if p.inDoubt(now, first, o) {
+		return until
+	}
+	return max(until, watchful)
 }
 
 // inDoubt reports whether there is evidence that the broadcast will not bring a packet in time.

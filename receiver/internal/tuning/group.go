@@ -27,7 +27,8 @@ type Group struct {
 	spent     bool          // it has had the time on a narrow link that the plan gives it
 	ownAt     time.Duration // when it last brought something of this title
 	losses    lossMeter
-	heard     bool // in this drain
+	checked   int64 // the newest position that is known to be true
+	heard     bool  // in this drain
 	heardOwn  bool
 	reported  bool // as dead, since it was last heard
 
@@ -39,6 +40,22 @@ type Group struct {
 func (g *Group) See(position int64, own bool) {
 	g.heard, g.heardOwn = true, g.heardOwn || own
 	g.losses.see(position)
+	if position == g.losses.newest {
+		g.checked = position
+	}
+}
+
+// maxPassed is the most datagrams in a row that are taken on trust.
+const maxPassed = 64
+
+// Pass is told of a datagram that has not been checked and brings nothing new. It reports whether that may stay so:
+// it is the very next of the group, and this drain has brought a checked one. So it neither keeps a group alive nor sets the clock.
+func (g *Group) Pass(position int64) bool {
+	if !g.heardOwn || position != g.losses.newest+1 || position > g.checked+maxPassed {
+		return false
+	}
+	g.losses.see(position)
+	return true
 }
 
 // FirstPacket runs from the first join to the first datagram. It is zero until then.
@@ -58,9 +75,12 @@ func (t *Tuner) Drained(g *Group, before, now time.Duration) {
 	}
 	tick := g.plan.Tick
 	plausible := int64((g.Quiet(now) + clockJump) / tick)
-	g.Hear(now)
-	if g.heardOwn {
-		g.ownAt = now
+	heardAt := now
+	if t.timeline.known && now-before > 2*cadence.Slow { // after a long sleep, the group may have fallen silent early in it
+		heardAt = min(max(time.Duration(g.losses.newest+1)*tick+t.timeline.headEnd.offset, before), now)
+	}
+	if g.Hear(heardAt); g.heardOwn {
+		g.ownAt = heardAt
 	}
 	g.heard, g.heardOwn, g.reported = false, false, false
 	if g.flowsFrom == cadence.Never {
@@ -73,7 +93,8 @@ func (t *Tuner) Drained(g *Group, before, now time.Duration) {
 		}
 	}
 	g.lost += g.losses.settle(float64(t.plan.LossPPM)/1e6, plausible)
-	t.timeline.headEnd.sample(now-time.Duration(g.losses.newest)*tick, min(now-before, tick))
+	g.checked = min(g.checked, g.losses.newest) // the head-end's clock may have jumped back
+	t.timeline.headEnd.sample(now-time.Duration(g.checked)*tick, min(now-before, time.Duration(1+g.losses.newest-g.checked)*tick))
 }
 
 // needs reports whether a group still carries something that the box lacks.
