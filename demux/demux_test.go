@@ -249,3 +249,18 @@ func TestTheMemoryCapHoldsForPacketsSmallerThanALink(t *testing.T) {
 		t.Errorf("took %d bytes", taken)
 	}
 }
+
+func TestTheAddressArrayHoldsAnyAddress(t *testing.T) {
+	var a addressArray
+	addresses := []Address{0, 1<<24 - 2, 1<<24 - 1, 1 << 24, 1<<32 - 2, 7}
+	a.grow(len(addresses))
+	for packet, address := range addresses {
+		a.set(packet, address)
+	}
+	for packet, want := range addresses {
+		got, held := a.take(packet)
+		if _, still := a.get(packet); got != want || !held || still {
+			t.Errorf("%d came back as %d, %v, %v", want, got, held, still)
+		}
+	}
+}
