@@ -15,12 +15,9 @@ import (
 	"github.com/pagodacast/pagodacast/internal/nettest"
 )
 
-// releaseCommit is the last release.
-const releaseCommit = "92581debe69f4df62e469ab1510e3306b64e12e6"
-
 const checkout = "../.."
 
-var errNoHistory = errors.New("the release, commit " + releaseCommit + ", is not in this tree's git history; in a shallow clone, run `git fetch --unshallow`")
+var errNoHistory = errors.New("the release, commit " + ReleaseCommit + ", is not in this tree's git history; in a shallow clone, run `git fetch --unshallow`")
 
 // A version is a copy of the project, and the folder of its programs.
 type version struct{ name, source, programs string }
@@ -79,14 +76,14 @@ func checkAPI(t *testing.T) {
 
 // buildRelease keeps the release in the user's cache folder, so that it is built once for all clones.
 func buildRelease() (version, error) {
-	if tool(checkout, "git", "cat-file", "-e", releaseCommit) != nil {
+	if tool(checkout, "git", "cat-file", "-e", ReleaseCommit) != nil {
 		return version{}, errNoHistory
 	}
 	cache, err := os.UserCacheDir()
 	if err != nil {
 		return version{}, err
 	}
-	home := filepath.Join(cache, "pagodacast-guard", releaseCommit)
+	home := filepath.Join(cache, "pagodacast-guard", ReleaseCommit)
 	if _, err = os.Stat(home); err != nil {
 		err = unpackAndBuild(home)
 	}
@@ -104,7 +101,7 @@ func unpackAndBuild(home string) error {
 		return err
 	}
 	defer os.RemoveAll(draft)
-	if err := tool(checkout, "sh", "-c", `git archive "$0" | tar -x -C "$1"`, releaseCommit, draft); err != nil {
+	if err := tool(checkout, "sh", "-c", `git archive "$0" | tar -x -C "$1"`, ReleaseCommit, draft); err != nil {
 		return err
 	}
 	if err := (version{source: draft, programs: filepath.Join(draft, "bin")}).build(); err != nil {

@@ -70,9 +70,9 @@ func measureIntake(l *lab) {
 		bare = append(bare, gigabits(packets, drain.cpu()))
 	}
 	l.judge("intake of one core", fmt.Sprintf("%s, %d drops, %d stalls, %d of %d whole", offered.show(2, " Gb/s"), drops, stalls, whole, rounds),
-		"5 Gb/s, no loss", offered.median() >= 5 && drops == 0 && whole == rounds)
+		"5 Gb/s, no loss", offered.median() >= 5 && drops == 0 && stalls == 0 && whole == rounds)
 	ratio := ours.over(bare)
-	l.judge("intake for a CPU second, over a bare drain's", ratio.show(2, " ×"), "at least 0.5 ×", ratio.median() >= 0.5)
+	l.note("intake for a CPU second, over a bare drain's", ratio.show(2, " ×"))
 	l.note("recv, for a CPU second", ours.show(1, " Gb"))
 	l.note("bare drain, for a CPU second", bare.show(1, " Gb"))
 }

@@ -22,6 +22,9 @@ type row struct {
 
 var rows = []row{
 	{"cpu", measureCPU},
+	{"viewing", measureViewing},
+	{"gateway", measureGateway},
+	{"memory", measureMemory},
 	{"intake", measureIntake},
 	{"demux", measureDemux},
 	{"steady", measureSteady},

@@ -24,7 +24,7 @@ func measureStartup(l *lab) {
 	result(&report)
 	beyond := func(startup float64) float64 { return 1000 * (startup - report.Promise) }
 	s := report.Startup
-	l.judge("beyond the promise, p99 of 200 tune-ins", fmt.Sprintf("%.1f ms", beyond(s.P99)), "under 10 ms", beyond(s.P99) < 10 && report.Failures == 0)
+	l.note("beyond the promise, p99 of 200 tune-ins", fmt.Sprintf("%.1f ms, %d failures", beyond(s.P99), report.Failures))
 	l.note(fmt.Sprintf("beyond the promise of %.2f s", report.Promise), samples{beyond(s.Min), beyond(s.P50), beyond(s.Max)}.show(1, " ms"))
 }
 

@@ -1,0 +1,92 @@
+package bench
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/guard"
+	"github.com/pagodacast/pagodacast/internal/nettest"
+)
+
+// measureViewing has today's recv and the release's play one whole title side by side, with the default plan.
+func measureViewing(l *lab) {
+	network, source := nettest.NewSwitch(l), l.TempDir()
+	l.output(exec.Command("sh", "-c", `cd "$(git rev-parse --show-toplevel)" && git archive "$0" | tar -x -C "$1" && go build -C "$1" -o . ./cmd/pagodacast`, guard.ReleaseCommit, source))
+	l.serve(network.AddHost("head-end"), l.film("short", shortLength)).life.Reset(2 * shortLength)
+
+	var boxes [2]*process
+	for i, command := range []string{l.command, filepath.Join(source, "pagodacast")} {
+		host := network.AddHost(fmt.Sprint("box", i))
+		boxes[i] = l.start(host, append([]string{command}, l.recvArgs(host, "short")[1:]...)...)
+		boxes[i].life.Reset(2 * shortLength)
+	}
+	var seconds, wakeUps [2]float64
+	for i, box := range boxes {
+		box.wait()
+		hours := shortLength.Hours()
+		seconds[i], wakeUps[i] = box.cpu().Seconds()/hours, float64(box.command.ProcessState.SysUsage().(*syscall.Rusage).Nvcsw)/hours
+		if !strings.Contains(box.log(), " 0 stalls") {
+			l.Error(box.log())
+		}
+	}
+	const half = "half the release's"
+	l.judge("CPU for an hour of film", fmt.Sprintf("%.1f s, %.2f × the release's", seconds[0], seconds[0]/seconds[1]), half, seconds[0] <= seconds[1]/2)
+	l.judge("wake-ups for an hour of film", fmt.Sprintf("%.0f, %.2f × the release's", wakeUps[0], wakeUps[0]/wakeUps[1]), half, wakeUps[0] <= wakeUps[1]/2)
+}
+
+// measureGateway has ffmpeg play a title's HLS playlist in real time, beside a recv that began with it.
+func measureGateway(l *lab) {
+	network := nettest.NewSwitch(l)
+	box, other := network.AddHost("box"), network.AddHost("other")
+	l.serve(network.AddHost("head-end"), l.film("short", shortLength))
+	gateway := l.start(box, l.command, "gateway", "--iface", box.Interface)
+	gateway.awaitLog("http://")
+	player := l.start(box, strings.Fields(nettest.Tool(l, "ffmpeg")+" -nostdin -v error -re -i http://127.0.0.1:7580/titles/short.m3u8 -c copy -f mpegts -")...)
+	recv := l.start(other, l.recvArgs(other, "short")...)
+	nettest.Eventually(l, "playback", func() bool { return recv.proc("io", "wchar") > 2e6 })
+	nettest.Eventually(l, "the player", func() bool { return player.proc("io", "wchar") > 100e3 })
+
+	var ours, plain samples
+	for range rounds {
+		before, played, recvBefore := gateway.cpu(), player.proc("io", "wchar"), recv.cpu()
+		time.Sleep(steadyWindow)
+		ours, plain = append(ours, (gateway.cpu()-before).Seconds()), append(plain, (recv.cpu()-recvBefore).Seconds())
+		l.mustHaveTaken("the player", player.proc("io", "wchar")-played, 1)
+	}
+	ratio := ours.over(plain)
+	l.judge("one HLS player, over recv", ratio.show(2, " ×"), "at most 1.5 ×", ratio.median() <= 1.5)
+}
+
+// memoryAfter is when a viewing of the reference title holds packets from all over it, so that its bookkeeping is at its largest.
+const memoryAfter = 45 * time.Second
+
+// measureMemory plays the start of the reference title with the minimal example.
+func measureMemory(l *lab) {
+	host, minimal := nettest.NewHost(l), filepath.Join(l.dir, "minimal")
+	l.output(exec.Command("env", "CGO_ENABLED=0", "go", "build", "-o", minimal, module+"/examples/minimal"))
+	l.serve(host, l.film("reference", referenceLength))
+	box := l.start(host, minimal, host.Interface, "reference")
+	time.Sleep(memoryAfter)
+	box.mustRun()
+	maps, err := os.ReadFile(fmt.Sprintf("/proc/%d/smaps", box.command.Process.Pid))
+	l.must(err)
+
+	// The buffer's mappings are the ones that ask for huge pages.
+	var resident, buffer, beside float64
+	for line := range strings.Lines(string(maps)) {
+		if _, _ = fmt.Sscanf(line, "Rss: %f", &resident); !strings.HasPrefix(line, "VmFlags:") {
+			continue
+		}
+		if strings.Contains(line, " hg") {
+			buffer += resident * 1024 / 1e6
+		} else {
+			beside += resident * 1024 / 1e6
+		}
+	}
+	l.judge("resident beside the buffer", fmt.Sprintf("%.1f MB, beside %.0f MB", beside, buffer), "at most 20 MB", beside <= 20)
+}
