@@ -51,7 +51,7 @@ func screenNotice(scene *app.Scene) app.Notice {
 	case v.Phase == app.Starting && v.Seeking > briefSeek:
 		return app.Notice{Heading: "Waiting for the decoder"}
 	case v.Phase == app.Ended:
-		detail := fmt.Sprintf("Played with %s. The buffer peaked at %s.", units.Count(v.Stats.Stalls, "stall"), units.Size(v.Stats.PeakBuffer))
+		detail := fmt.Sprintf("Played with %s. The buffer peaked at %s.", units.Count(v.Stats.Stalls, "stall"), units.Size(v.History.Peak))
 		if v.Stats.Verified {
 			detail += " Every byte matched the title’s SHA-256."
 		}
