@@ -42,13 +42,14 @@ func newFilm(t *testing.T, name string, seed, size int) *headend.Title {
 	return film
 }
 
+// broadcast plans once, so the titles must have the same timing.
 func broadcast(t testing.TB, repairURL string, titles ...*headend.Title) *headend.Broadcast {
 	var programs []headend.Program
+	plan, err := schedule.New(titles[0].Timing, schedule.Options{Channels: 3, Margin: schedule.DefaultMargin})
+	if err != nil {
+		t.Fatal(err)
+	}
 	for _, title := range titles {
-		plan, err := schedule.New(title.Timing, schedule.Options{Channels: 3, Margin: schedule.DefaultMargin})
-		if err != nil {
-			t.Fatal(err)
-		}
 		programs = append(programs, headend.Program{Title: title, Plan: plan})
 	}
 	b, err := headend.New(t.Context(), headend.Config{URL: repairURL}, programs...)
