@@ -185,7 +185,7 @@ func (f *feeder) jump(now time.Time, n int) (err error) {
 		f.earliestZero = zero
 	}
 	via := n
-	f.advanceTo = f.film.Segments[n].Start + f.film.Lead
+	f.advanceTo = f.film.Gate(n)
 	if f.repairs && n <= f.furthest && (!first || !f.instant) {
 		f.advanceTo = min(f.advanceTo, now.Sub(f.earliestZero))
 		via = f.film.At(f.advanceTo)

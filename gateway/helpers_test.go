@@ -161,6 +161,15 @@ func (p *player) segment(n int) []byte {
 	return w.Body.Bytes()
 }
 
+// jump is play from the very end of the segment before first, which is the worst place to land.
+func (p *player) jump(first, end int, buffer time.Duration) (wait time.Duration) {
+	p.t.Helper()
+	asked := time.Now()
+	p.segment(first - 1)
+	wait = time.Since(asked)
+	return wait + p.play(first, end, buffer)
+}
+
 // play shows segments first to end-1, holding up to buffer ahead, and returns the wait for the first.
 // It fails unless each is there half a second before it is shown.
 func (p *player) play(first, end int, buffer time.Duration) (wait time.Duration) {

@@ -15,6 +15,7 @@ import (
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/clip"
+	"github.com/pagodacast/pagodacast/receiver"
 	"github.com/pagodacast/pagodacast/receiver/receivertest"
 )
 
@@ -74,10 +75,14 @@ func TestAPlayerNeverRunsDryAndItsSeeksAreQuick(t *testing.T) {
 					if wait > r.plan.MaxWait+lead+100*time.Millisecond || lead > 3200*time.Millisecond || r.viewing().RepairedBytes > 0 {
 						t.Errorf("it started after %v, with a promise of %v: %+v", wait, r.plan.MaxWait, r.viewing())
 					}
-					if wait := p.play(16, 22, buffer); repair && wait > 500*time.Millisecond || wait > 32*time.Second {
+					most := 500 * time.Millisecond
+					if !repair { // the broadcast must get there
+						most += p.starts[16] + lead - seconds(r.viewing().Position)
+					}
+					if wait := p.jump(16, 22, buffer); wait > most {
 						t.Errorf("a jump forward took %v", wait)
 					}
-					if wait := p.play(2, 5, buffer); wait > 300*time.Millisecond {
+					if wait := p.jump(2, 5, buffer); wait > 300*time.Millisecond {
 						t.Errorf("a step back took %v", wait)
 					}
 					time.Sleep(20 * time.Second)
@@ -176,6 +181,21 @@ func TestInstantStartCanBeForcedOrForbidden(t *testing.T) {
 	setup{titles: []*headend.Title{clipTitle("film", 11)}, repair: true, config: gateway.Config{NoInstant: true}}.run(t, func(t *testing.T, r *rig) {
 		if r.open("film", "").play(0, 5, time.Minute); r.viewing().RepairedBytes > 0 {
 			t.Errorf("it fetched: %+v", r.viewing())
+		}
+	})
+}
+
+func TestAPreloadedTitleWaitsOnlyForItsLead(t *testing.T) {
+	s := setup{plan: schedule.Options{Preload: 10 * time.Second, Wait: 5 * time.Second}, link: receivertest.Impairments{Loss: 0.01}}
+	s.config.Receiver.PreloadDir = t.TempDir()
+	s.run(t, func(t *testing.T, r *rig) {
+		config := r.network.Config()
+		config.PreloadDir = s.config.Receiver.PreloadDir
+		if err := receiver.Preload(t.Context(), config, receiver.PreloadOptions{}); err != nil {
+			t.Fatal(err)
+		}
+		if wait := r.open("film", "").play(0, 30, time.Minute); wait > seconds(r.viewing().Lead)+100*time.Millisecond {
+			t.Errorf("it took %v: %+v", wait, r.viewing())
 		}
 	})
 }

@@ -31,6 +31,8 @@ func lengthInWords(d time.Duration) string {
 		return fmt.Sprintf("%.0f s", d.Seconds())
 	case minutes < 60:
 		return fmt.Sprintf("%d min", minutes)
+	case minutes%60 == 0:
+		return fmt.Sprintf("%d h", minutes/60)
 	default:
 		return fmt.Sprintf("%d h %d min", minutes/60, minutes%60)
 	}
@@ -51,6 +53,8 @@ func (g *Gateway) serveRoot(w http.ResponseWriter, r *http.Request) {
 type watchPage struct {
 	entry
 	Player string
+	// Planned is a JSON array of the bytes that should be held, at even steps from the start to the end.
+	Planned string
 	// WhyNot says why the title cannot be played as HLS.
 	WhyNot error
 }
@@ -60,9 +64,19 @@ func (g *Gateway) serveWatchPage(w http.ResponseWriter, r *http.Request) {
 	title, film, err := g.library.film(r.Context(), r.URL.Query().Get("title"))
 	if err == nil {
 		page.Listing, page.WhyNot = receiver.Listing{Name: title.Name(), Duration: title.Duration()}, film.whyNot
+		page.Planned = plannedBuffer(title)
 		page.Guide, _ = g.library.describe(r.Context(), title.Name()) // it plays without its details
 	}
 	showPage(g, w, "watch", page, err)
+}
+
+func plannedBuffer(title receiver.Title) string {
+	const steps = 100
+	var sizes []string
+	for i := range time.Duration(steps + 1) {
+		sizes = append(sizes, fmt.Sprint(title.BufferAt(title.Duration()*i/steps)))
+	}
+	return "[" + strings.Join(sizes, ",") + "]"
 }
 
 func showPage[T any](g *Gateway, w http.ResponseWriter, name string, data T, err error) {

@@ -32,8 +32,11 @@ func newPlayerName() string { return strings.ToLower(rand.Text()[:12]) }
 
 // receiving is how to receive a title for a player that needs a lead.
 func (g *Gateway) receiving(title receiver.Title, lead time.Duration) receiver.Config {
-	c := g.config.Receiver
-	cheap := (title.MaxWait() + lead).Seconds() <= cheapStart*title.Duration().Seconds()
+	c, wait := g.config.Receiver, title.MaxWait()
+	if receiver.Preloaded(title, c) {
+		wait = title.PreloadedWait()
+	}
+	cheap := (wait + lead).Seconds() <= cheapStart*title.Duration().Seconds()
 	c.Instant = title.RepairURL() != "" && !c.NoRepair && (c.Instant || cheap && !g.config.NoInstant)
 	return c
 }

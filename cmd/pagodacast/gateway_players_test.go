@@ -56,7 +56,7 @@ func TestStockPlayersPlayAndSeekThroughTheGateway(t *testing.T) {
 		inPage[bool](t, browser, `document.querySelector('.heading').textContent === 'film' || Promise.reject('no poster')`)
 		visit(t, browser, inPage[string](t, browser, `document.querySelector('.posters a').href`))
 		checkVideo(t, browser, g)
-		if chart := inPage[string](t, browser, `document.getElementById('buffered').getAttribute('d')`); strings.Count(chart, "L") < 3 || strings.Contains(chart, "NaN") {
+		if chart := inPage[string](t, browser, `document.getElementById('measured').getAttribute('d')`); !strings.Contains(chart, "L") || strings.Contains(chart, "NaN") {
 			t.Errorf("the chart is %q", chart)
 		}
 	})

@@ -1,11 +1,13 @@
-// Plays the title, and draws what the gateway and the browser hold ahead of the picture.
+// Plays the title, and draws what the gateway holds against what the broadcast's plan says it should.
 'use strict';
 
 const element = id => document.getElementById(id);
 const video = document.querySelector('video');
 const viewingURL = 'players/' + video.dataset.player;
-const chart = {width: 600, height: 240, samples: 120};
-const samples = [];
+const chart = {width: 600, height: 240};
+const duration = Number(video.dataset.duration), planned = JSON.parse(video.dataset.planned);
+// The bytes held ahead when playback was last at each column of the chart.
+const measured = new Map();
 
 function clock(seconds) {
 	const whole = Math.round(seconds);
@@ -22,27 +24,25 @@ function readyInPlayer() {
 }
 
 function drawChart() {
-	const most = Math.max(...samples.flat());
-	const top = [10, 20, 30, 60, 120, 300, 600, 1200, 1800, 3600].find(step => step >= most) ?? most;
-	const span = Math.max(samples.length - 1, 30), x = i => chart.width * i / span;
-	['received', 'buffered'].forEach((id, series) => {
-		const points = samples.map((sample, i) => `L${x(i)} ${chart.height * (1 - sample[series] / top)}`);
-		element(id).setAttribute('d', `M0 ${chart.height}${points.join('')}V${chart.height}`);
-	});
-	element('span').textContent = `The last ${span} s`;
-	element('scale').textContent = `Top: ${top < 60 ? clock(top) : Math.round(top / 60) + ' min'}`;
+	const top = Math.max(...planned, ...measured.values(), 1), y = bytes => chart.height * (1 - bytes / top);
+	const line = points => points.map(([x, bytes], i) => `${i > 0 ? 'L' : 'M'}${x} ${y(bytes)}`).join('');
+	const points = [...measured].sort(([a], [b]) => a - b), now = points.at(-1);
+	element('planned').setAttribute('d', line(planned.map((bytes, i) => [chart.width * i / (planned.length - 1), bytes])));
+	element('measured').setAttribute('d', line(points));
+	element('now').setAttribute('d', now ? line([now, now]) : '');
+	element('peak').textContent = megabytes(Math.max(...planned));
 }
 
 function show(viewing) {
-	const ready = readyInPlayer();
-	const ahead = viewing.state === 'waiting' ? ready : Math.max(ready, Math.max(viewing.reachable_to_s, viewing.position_s) - video.currentTime);
-	if (samples.push([ahead, ready]) > chart.samples + 1) samples.shift();
+	const column = Math.round(chart.width * viewing.position_s / duration), ahead = viewing.buffer_bytes - viewing.kept_bytes;
+	for (const later of measured.keys()) if (later > column) measured.delete(later);
+	measured.set(column, ahead);
 	drawChart();
 	element('held').setAttribute('d', (viewing.held ?? []).map((share, i) => `M${i} 100v${-share}h1.1V100z`).join(''));
 	element('playhead').setAttribute('d', `M${200 * viewing.offset} 0V100`);
-	element('ahead').textContent = clock(ahead);
-	element('ready').textContent = clock(ready);
-	element('bytes').textContent = megabytes(viewing.buffer_bytes);
+	element('ahead').textContent = megabytes(ahead);
+	element('ready').textContent = clock(readyInPlayer());
+	element('bytes').textContent = megabytes(viewing.kept_bytes);
 	element('lost').textContent = `${viewing.lost}, ${viewing.recovered}`;
 	element('fetched').textContent = megabytes(viewing.repaired_bytes);
 	element('stalls').textContent = viewing.stalls;
@@ -57,7 +57,7 @@ function waitInWords(viewing) {
 async function troubleInWords() {
 	if (!video.canPlayType('application/vnd.apple.mpegurl')) return 'This browser does not play HLS. Open the playlist in VLC or mpv.';
 	const status = await (await fetch('status.json')).json();
-	if (status.viewings.length >= status.max_streams && samples.length === 0) return 'Every stream of the gateway is in use. Stop one, and reload.';
+	if (status.viewings.length >= status.max_streams && measured.size === 0) return 'Every stream of the gateway is in use. Stop one, and reload.';
 	return 'Playback failed: the broadcast has stopped, or this browser lacks the codec. Reload to try again.';
 }
 
@@ -76,14 +76,13 @@ async function poll() {
 
 video.addEventListener('canplay', () => { element('message').textContent = ''; });
 addEventListener('keydown', event => {
-	if (event.target !== video) return;
 	const step = {ArrowLeft: -10, ArrowRight: 10}[event.key];
-	if (step) video.currentTime += step;
-	else if (event.key === 'Enter') video.paused ? video.play() : video.pause();
-	else return;
+	if (event.target !== video || !step || event.altKey) return;
+	video.currentTime += step;
 	event.preventDefault();
 	event.stopPropagation();
 }, true);
 addEventListener('pagehide', () => fetch(viewingURL, {method: 'DELETE', keepalive: true}));
 video.focus({preventScroll: true, focusVisible: false});
+drawChart();
 poll();

@@ -86,7 +86,7 @@ func (c *Cursor) JumpTo(n, via int) (seek bool) {
 		c.First, c.Next = min(n, via), min(n, via)
 	}
 	c.asked, c.started = n, true
-	c.gate, c.open = c.film.Segments[n].Start+c.film.Lead, false
+	c.gate, c.open = c.film.Gate(n), false
 	c.followSequence()
 	return seek
 }

@@ -18,7 +18,7 @@ const (
 	shortest = 950 * time.Millisecond
 	// A player waits for the longest segment at every start, and the gateway holds a few of the largest.
 	maxLength = 30 * time.Second
-	maxBytes  = 64 << 20
+	maxBytes  = 64_000_000
 	// slack is how long before a player needs a segment it is whole. Sound may lie half of that behind its picture.
 	slack = time.Second
 	// keptBehind is how many segments before the newest one that was asked for are held, for retries.
@@ -85,7 +85,7 @@ func Cut(title Timing, frames []receiver.KeyFrame) (*Film, error) {
 		f.Lead = max(f.Lead, max(title.TimeAt(s.End)-s.Start, s.Length)+slack)
 	}
 	if f.Longest > maxLength || f.Lead > 2*maxLength || largest > maxBytes {
-		return nil, fmt.Errorf("its key frames are up to %v and %s apart, and a segment may hold %v and %s; broadcast it with --transcode",
+		return nil, fmt.Errorf("its key frames are up to %v and %s apart, and a segment may hold %v and %s; encode it with a key frame every few seconds",
 			f.Longest.Round(time.Second), units.Size(largest), maxLength, units.Size(maxBytes))
 	}
 	ahead := 0
@@ -96,6 +96,15 @@ func Cut(title Timing, frames []receiver.KeyFrame) (*Film, error) {
 		f.Window = max(f.Window, f.Segments[ahead].End-f.Segments[max(i-keptBehind, 0)].Offset+largest)
 	}
 	return f, nil
+}
+
+// Gate is what the stream's clock must show before a player may start in a segment.
+// After a jump it may start anywhere in it, and so may need the next one at once.
+func (f *Film) Gate(n int) time.Duration {
+	if n == 0 {
+		return f.Lead
+	}
+	return f.Segments[n].Start + f.Segments[n].Length + f.Lead
 }
 
 // At is the segment in which the stream's clock shows a time.
