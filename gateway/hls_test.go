@@ -216,6 +216,20 @@ func TestATitleWithoutAnIndexIsOfferedAsAPlainStream(t *testing.T) {
 	})
 }
 
+func TestATitleWithOneKeyFrameIsOfferedAsAPlainStreamThatIsKeptAlive(t *testing.T) {
+	film, idrSlice := bytes.Clone(clip.Bytes()), []byte{0, 0, 1, 0x65}
+	first := bytes.Index(film, idrSlice) + len(idrSlice)
+	for _, start := range [][]byte{idrSlice, {0, 0, 1, 0x67}} { // and the parameter sets
+		copy(film[first:], bytes.ReplaceAll(film[first:], start, []byte{0, 0, 1, 0x41}))
+	}
+	setup{titles: []*headend.Title{must(headend.NewTitle("film", film, 0))}}.run(t, func(t *testing.T, r *rig) {
+		w := r.get("/titles/film.m3u8", http.StatusFound)
+		if w.Header().Get("Location") != "./film.ts?keepalive" || !strings.Contains(w.Body.String(), "key frames are up to") {
+			t.Errorf("it sends the player to %q, saying %q", w.Header().Get("Location"), w.Body)
+		}
+	})
+}
+
 func TestWrongSegmentsAreRefusedAndStartNothing(t *testing.T) {
 	setup{}.run(t, func(t *testing.T, r *rig) {
 		url := r.open("film", "").urls[0]

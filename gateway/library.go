@@ -83,6 +83,8 @@ func (l *library) find(ctx context.Context, name string) (receiver.Title, error)
 type film struct {
 	*hls.Film
 	whyNot error
+	// takesNulls says that its plain stream may be given null packets first, to keep a player alive.
+	takesNulls bool
 	// edition is in the segments' URLs, so that no URL ever stands for two different things.
 	edition string
 }
@@ -101,7 +103,7 @@ func (l *library) film(ctx context.Context, name string) (receiver.Title, *film,
 		if err != nil {
 			return nil, err
 		}
-		f, hash := &film{}, sha256.New()
+		f, hash := &film{takesNulls: takesNulls(title, guide)}, sha256.New()
 		if f.Film, f.whyNot = hls.Cut(title, guide.KeyFrames); f.Film != nil {
 			f.WritePlaylist(hash, "")
 			fmt.Fprint(hash, title.SHA256())
@@ -110,6 +112,15 @@ func (l *library) film(ctx context.Context, name string) (receiver.Title, *film,
 		return f, nil
 	})
 	return title, f, err
+}
+
+// takesNulls is true of MPEG-TS in plain packets. A head-end of the first release, which announces no opening,
+// does not say what a title is. It is taken for that only if the wait would make players give up anyway.
+func takesNulls(title receiver.Title, guide receiver.Guide) bool {
+	if len(guide.KeyFrames) > 0 {
+		return len(guide.KeyFrames[0].Tables)%len(hls.NullPacket()) == 0
+	}
+	return title.OpeningSize() == 0 && title.MaxWait() >= playersPatience
 }
 
 // guide waits its turn among a menu's lookups.

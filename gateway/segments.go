@@ -19,7 +19,9 @@ import (
 )
 
 const (
-	// keepAlive is the longest that a waiting player hears nothing. Their time-outs begin at 8 s.
+	// playersPatience is the shortest read time-out among stock players.
+	playersPatience = 8 * time.Second
+	// keepAlive is the longest that a waiting player hears nothing.
 	keepAlive = 3 * time.Second
 	// cheapStart is the share of a title's playing time that an instant start may gain on the broadcast.
 	// It fetches up to three times that share of the bytes.
@@ -55,7 +57,11 @@ func (g *Gateway) servePlaylist(w http.ResponseWriter, r *http.Request, name str
 	}
 	w.Header().Set("Cache-Control", "no-store")
 	if film.Film == nil {
-		w.Header().Set("Location", "./"+escape(title.Name())+".ts")
+		location := "./" + escape(title.Name()) + ".ts"
+		if film.takesNulls {
+			location += "?keepalive"
+		}
+		w.Header().Set("Location", location)
 		http.Error(w, fmt.Sprintf("the title plays only as a plain stream, which cannot seek: %v", film.whyNot), http.StatusFound)
 		return
 	}
@@ -86,7 +92,7 @@ func (g *Gateway) parseSegment(r *http.Request) (q segmentRequest, err error) {
 		return q, refusef(http.StatusNotFound, "that is not a segment; take their URLs from /titles/NAME.m3u8")
 	}
 	edition := r.PathValue("edition")
-	if s := g.seats.find(q.player); s != nil && s.title.Name() == norm.NFC.String(name) && s.feeder.film.edition == edition {
+	if s := g.seats.find(q.player); s != nil && s.plays(norm.NFC.String(name), edition) {
 		q.title, q.film, q.seat = s.title, s.feeder.film, s
 	} else if q.title, q.film, err = g.library.film(r.Context(), name); err != nil {
 		return q, err
@@ -102,23 +108,28 @@ func (g *Gateway) parseSegment(r *http.Request) (q segmentRequest, err error) {
 
 // seatFor gives the player its viewing, and closes any that it has of another film.
 func (g *Gateway) seatFor(r *http.Request, q segmentRequest) (*seat, error) {
-	for s := q.seat; ; s.cancel(errDismissed) {
-		if s != nil && s == q.seat {
-			return s, nil
-		}
+	if q.seat != nil {
+		return q.seat, nil
+	}
+	for {
 		newcomer := &seat{title: q.title, client: clientOf(r), player: q.player, feeder: newFeeder(q.film), config: g.receiving(q.title, q.film.Lead)}
 		newcomer.config.OnStall = receiver.StallWait // a gap would move every later cut
-		var err error
-		if s, err = g.seats.take(r.Context(), newcomer); err != nil {
+		s, err := g.seats.take(r.Context(), newcomer)
+		if err != nil {
 			return nil, err
 		}
 		if s == newcomer {
 			g.crew.start(func() { g.feed(newcomer) })
 		}
-		if s.title.Name() == q.title.Name() && s.feeder.film.edition == q.film.edition {
+		if s.plays(q.title.Name(), q.film.edition) {
 			return s, nil
 		}
+		s.cancel(errDismissed)
 	}
+}
+
+func (s *seat) plays(name, edition string) bool {
+	return s.title.Name() == name && s.feeder.film.edition == edition
 }
 
 func (g *Gateway) feed(s *seat) {
