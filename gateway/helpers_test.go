@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -26,6 +27,13 @@ func must[T any](v T, err error) T {
 		panic(err)
 	}
 	return v
+}
+
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("plays for too long for the race detector")
+	}
 }
 
 // setup describes a rig. By default the built-in clip is on the air as "film", without repair.
@@ -49,10 +57,12 @@ func clipTitle(name string, times int) *headend.Title {
 	return must(headend.NewTitle(name, bytes.Repeat(clip.Bytes(), times), 0))
 }
 
+var usualTitle = sync.OnceValue(func() *headend.Title { return clipTitle("film", 1) })
+
 func (s setup) run(t *testing.T, test func(*testing.T, *rig)) {
 	t.Helper()
 	if s.titles == nil {
-		s.titles = []*headend.Title{clipTitle("film", 1)}
+		s.titles = []*headend.Title{usualTitle()}
 	}
 	s.plan.Margin, s.plan.Loss = schedule.DefaultMargin, schedule.DefaultLoss
 	var programs []headend.Program

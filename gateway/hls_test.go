@@ -33,6 +33,7 @@ func withoutTables(stream []byte) (rest []byte) {
 }
 
 func TestSegmentsOpenWithTheTablesAndAddUpToTheFilm(t *testing.T) {
+	skipIfShort(t)
 	setup{}.run(t, func(t *testing.T, r *rig) {
 		p := r.open("film", "")
 		if got := p.starts[len(p.urls)]; len(p.urls) != 30 || (got-time.Minute).Abs() > 200*time.Millisecond {
@@ -69,6 +70,9 @@ func TestAPlayerNeverRunsDryAndItsSeeksAreQuick(t *testing.T) {
 	for _, repair := range []bool{false, true} {
 		for _, buffer := range []time.Duration{time.Second, 30 * time.Second} {
 			t.Run(fmt.Sprintf("repair %v, buffer %v", repair, buffer), func(t *testing.T) {
+				if testing.Short() && (!repair || buffer == time.Second) {
+					t.Skip("one case is enough for the race detector")
+				}
 				setup{repair: repair, plan: schedule.Options{Channels: 3}, link: receivertest.Impairments{Loss: 0.01}}.run(t, func(t *testing.T, r *rig) {
 					p := r.open("film", "")
 					wait, lead := p.play(0, 6, buffer), seconds(r.viewing().Lead)
@@ -99,6 +103,7 @@ func TestAPlayerNeverRunsDryAndItsSeeksAreQuick(t *testing.T) {
 }
 
 func TestAPlayerIsKeptAliveThroughALongWait(t *testing.T) {
+	skipIfShort(t)
 	setup{plan: schedule.Options{Channels: 1}}.run(t, func(t *testing.T, r *rig) {
 		p, asked := r.open("film", ""), time.Now()
 		slow := p.segment(0)
@@ -116,9 +121,7 @@ func TestAPlayerIsKeptAliveThroughALongWait(t *testing.T) {
 }
 
 func TestAnUnrulyPlayerDoesNotTurnTheFilmIntoUnicast(t *testing.T) {
-	if testing.Short() {
-		t.Skip("plays for long")
-	}
+	skipIfShort(t)
 	// At this length the wait and the lead are near the most that starts at once by default.
 	const minutes = 11
 	titles := []*headend.Title{clipTitle("film", minutes)}
@@ -168,6 +171,7 @@ func TestAnUnrulyPlayerDoesNotTurnTheFilmIntoUnicast(t *testing.T) {
 }
 
 func TestInstantStartCanBeForcedOrForbidden(t *testing.T) {
+	skipIfShort(t)
 	var forced gateway.Config
 	forced.Receiver.Instant = true
 	setup{repair: true, config: forced}.run(t, func(t *testing.T, r *rig) {
@@ -175,9 +179,6 @@ func TestInstantStartCanBeForcedOrForbidden(t *testing.T) {
 			t.Errorf("it took %v", wait)
 		}
 	})
-	if testing.Short() {
-		t.Skip("the rest needs a long film")
-	}
 	setup{titles: []*headend.Title{clipTitle("film", 11)}, repair: true, config: gateway.Config{NoInstant: true}}.run(t, func(t *testing.T, r *rig) {
 		if r.open("film", "").play(0, 5, time.Minute); r.viewing().RepairedBytes > 0 {
 			t.Errorf("it fetched: %+v", r.viewing())
@@ -186,6 +187,7 @@ func TestInstantStartCanBeForcedOrForbidden(t *testing.T) {
 }
 
 func TestAPreloadedTitleWaitsOnlyForItsLead(t *testing.T) {
+	skipIfShort(t)
 	s := setup{plan: schedule.Options{Preload: 10 * time.Second, Wait: 5 * time.Second}, link: receivertest.Impairments{Loss: 0.01}}
 	s.config.Receiver.PreloadDir = t.TempDir()
 	s.run(t, func(t *testing.T, r *rig) {
@@ -217,6 +219,7 @@ func TestATitleWithoutAnIndexIsOfferedAsAPlainStream(t *testing.T) {
 }
 
 func TestATitleWithOneKeyFrameIsOfferedAsAPlainStreamThatIsKeptAlive(t *testing.T) {
+	skipIfShort(t)
 	film, idrSlice := bytes.Clone(clip.Bytes()), []byte{0, 0, 1, 0x65}
 	first := bytes.Index(film, idrSlice) + len(idrSlice)
 	for _, start := range [][]byte{idrSlice, {0, 0, 1, 0x67}} { // and the parameter sets
@@ -263,6 +266,7 @@ func TestASegmentThatCannotComeDoesNotLookComplete(t *testing.T) {
 // The broadcast often brings a stretch early and the next one just in time. A player that held the first could
 // jump to its end unseen, and would then wait for the second.
 func TestAJumpPastThePlayersLeadIsAlwaysSeen(t *testing.T) {
+	skipIfShort(t)
 	setup{repair: true, plan: schedule.Options{Channels: 3}}.run(t, func(t *testing.T, r *rig) {
 		p := r.open("film", "")
 		p.segment(0)

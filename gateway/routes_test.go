@@ -49,9 +49,7 @@ http://box/vod/titles/my%20film.m3u8
 }
 
 func TestALargeCatalogueIsListedAtOnceAndDescribedSoon(t *testing.T) {
-	if testing.Short() {
-		t.Skip("mostly computes")
-	}
+	skipIfShort(t)
 	var titles []*headend.Title
 	for i := range 120 {
 		title := must(headend.NewTitle(fmt.Sprint("film", i), fmt.Appendf(nil, "%20000d", i), 20_000))

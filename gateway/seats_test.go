@@ -40,6 +40,7 @@ func TestAZapAndAHeadGetPastAFullGateway(t *testing.T) {
 }
 
 func TestASilentPlayerKeepsItsViewingUntilAnotherNeedsIt(t *testing.T) {
+	skipIfShort(t)
 	oneStream.run(t, func(t *testing.T, r *rig) {
 		first, second := r.open("film", "first"), r.open("film", "second")
 		first.play(0, 3, time.Minute)

@@ -30,7 +30,7 @@ func watch(tcp *net.TCPConn, interval time.Duration) net.Conn {
 		return tcp
 	}
 	time.AfterFunc(interval, func() { c.check(0) })
-	if info.Snd_wnd == 0 { // before Linux 5.4 the window is not told
+	if info != nil { // before Linux 5.4 the window is not told
 		return tcp
 	}
 	return c
