@@ -37,6 +37,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	called := false
 	root := &cobra.Command{
 		Use:           "pagodacast",
+		Version:       version(),
 		Short:         "Video on demand for any number of viewers at a fixed cost, over IP multicast",
 		Example:       "  pagodacast demo\n  pagodacast serve film.ts --iface eth0\n  pagodacast recv film -o - | ffplay -f mpegts -scan_all_pmts 0 -fpsprobesize 0 -",
 		SilenceErrors: true, SilenceUsage: true,
