@@ -3,6 +3,7 @@
 # make guard    compare the working tree with the last release; part of make test
 # make player   open the demo player
 # make build    bin/pagodacast
+# make dist     static commands, Debian packages and checksums in dist/; ARCHES=arm chooses processors
 # make lint     golangci-lint and go vet
 # make cross    build the receiver and the command for other systems, without cgo
 # make test32   the receiver's tests on 32 bits
@@ -13,20 +14,32 @@
 
 LINTER_VERSION := 2.15.0
 PLATFORMS := linux/arm linux/arm64 linux/mipsle darwin/arm64 windows/amd64
+ARCHES := amd64 arm64 arm mipsle
+DIST := dist
 FUZZTIME ?= 30s
 SOAKTIME ?= 10m
+
+# Set-top boxes with ARM are ARMv7, and those with MIPS often have no floating-point unit.
+GOARM ?= 7
+GOMIPS ?= softfloat
+# cross and dist compile alike, so that they share Go's build cache.
+BUILD_STATIC := CGO_ENABLED=0 GOARM=$(GOARM) GOMIPS=$(GOMIPS) go build -trimpath -buildvcs=false
+# Without a .git of its own, the tree may lie in another project's repository.
+COMMIT = $(shell test -e .git && hash=$$(git rev-parse HEAD) && printf %.12s $$hash && git status --porcelain | sed 's/.*/-dirty/;q')
+STAMP = -X main.stampedCommit=$(COMMIT)
 
 WINDOW_HEADERS := gcc libc6-dev pkg-config libasound2-dev libgl-dev libx11-dev \
 	libxcursor-dev libxi-dev libxinerama-dev libxrandr-dev libxxf86vm-dev
 WINDOW_PACKAGES := $(WINDOW_HEADERS) libgl1-mesa-dri ffmpeg
-TEST_PACKAGES := $(WINDOW_PACKAGES) xvfb xauth xdotool git iproute2 nftables util-linux qemu-user-static chromium
+TEST_PACKAGES := $(WINDOW_PACKAGES) xvfb xauth xdotool git iproute2 nftables util-linux qemu-user-static chromium systemd
 
-.PHONY: test quick guard test-packages player build lint cross test32 fuzz bench soak
+.PHONY: test quick guard test-packages player build dist lint cross test32 fuzz bench soak
 .NOTPARALLEL:
 
 # lint has run go vet, so the tests run with -vet=off.
 test: test-packages lint cross
 	@.ci/hlsjs
+	@.ci/nfpm
 	go build ./...
 	go run .ci/tests.go ./...
 	@$(MAKE) --no-print-directory test32
@@ -46,7 +59,22 @@ player:
 	go run ./player $(ARGS)
 
 build:
-	go build -o bin/ ./cmd/pagodacast
+	go build -ldflags '$(STAMP)' -o bin/ ./cmd/pagodacast
+
+# The completions come from a build for this machine, which may be none of ARCHES.
+dist: LINK = -ldflags '-s -w $(STAMP)'
+dist:
+	@.ci/nfpm
+	@mkdir -p '$(DIST)' && cd '$(DIST)' && rm -f pagodacast-linux-* pagodacast_*.deb SHA256SUMS
+	@set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	GOOS= GOARCH= $(BUILD_STATIC) $(LINK) -o "$$scratch/pagodacast" ./cmd/pagodacast; \
+	for shell in bash zsh fish; do "$$scratch/pagodacast" completion $$shell >"$$scratch/$$shell"; done; \
+	for arch in $(ARCHES); do \
+		echo "building for linux/$$arch"; \
+		GOOS=linux GOARCH=$$arch $(BUILD_STATIC) $(LINK) -o '$(DIST)'/pagodacast-linux-$$arch ./cmd/pagodacast; \
+		GOARM=$(GOARM) COMMIT=$(COMMIT) contrib/packaging/deb $$arch "$$scratch" '$(DIST)'; \
+	done
+	@cd '$(DIST)' && sha256sum pagodacast-linux-* pagodacast_*.deb >SHA256SUMS
 
 lint:
 	@.ci/packages $(WINDOW_HEADERS)
@@ -57,7 +85,7 @@ lint:
 cross:
 	@for platform in $(PLATFORMS); do \
 		echo "building for $$platform"; \
-		CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/} go build ./receiver/... ./gateway/... ./cmd/pagodacast || exit; \
+		GOOS=$${platform%/*} GOARCH=$${platform#*/} $(BUILD_STATIC) ./receiver/... ./gateway/... ./cmd/pagodacast || exit; \
 	done
 
 # As 386 where the kernel runs such programs, and otherwise as ARM under qemu (Go crashes under qemu-i386).
@@ -70,8 +98,8 @@ test32:
 	else \
 		.ci/packages qemu-user-static || exit; \
 		set -ex; export GOARCH=arm; \
-		go test -vet=off -exec qemu-arm-static $(CORE); \
-		go test -vet=off -exec qemu-arm-static -run '$(SAMPLE)' ./receiver; \
+		go test -vet=off -trimpath -exec qemu-arm-static $(CORE); \
+		go test -vet=off -trimpath -exec qemu-arm-static -run '$(SAMPLE)' ./receiver; \
 	fi
 
 fuzz:

@@ -92,7 +92,7 @@ func TestAModuleElsewhereImportsTheReceiverFromAGitURL(t *testing.T) {
 
 func TestA32BitARMBuildWorksUnderQEMU(t *testing.T) {
 	qemu, binary := nettest.Tool(t, "qemu-arm-static"), filepath.Join(t.TempDir(), "pagodacast")
-	runTool(t, ".", []string{"GOARCH=arm"}, "go", "build", "-o", binary)
+	runTool(t, ".", []string{"GOARCH=arm"}, "go", "build", "-trimpath", "-o", binary) // as `make cross` has compiled it
 	t.Parallel()
 	receive := func(t *testing.T, feed filmOn, flags ...string) viewer {
 		report := filepath.Join(t.TempDir(), "report.json")
