@@ -30,7 +30,7 @@ func watch(tcp *net.TCPConn, interval time.Duration) net.Conn {
 		return tcp
 	}
 	time.AfterFunc(interval, func() { c.check(0) })
-	if info != nil { // before Linux 5.4 the window is not told
+	if info.Snd_wnd == 0 { // before Linux 5.4 the window is not told
 		return tcp
 	}
 	return c
@@ -56,7 +56,7 @@ func (c *conn) check(owed int) {
 	if time.Duration(info.Last_ack_recv)*time.Millisecond < c.interval {
 		owed = 0
 	}
-	if info.Probes > 0 || info.Unacked > 0 && info.Last_data_sent <= info.Last_ack_recv {
+	if info.Probes > 0 || info.Unacked > 0 && info.Last_data_sent < info.Last_ack_recv {
 		owed++
 	}
 	if owed > unansweredChecks {

@@ -60,7 +60,7 @@ func awaitEnd(t *testing.T, box *nettest.Host, ended <-chan error) {
 	select {
 	case err := <-ended:
 		t.Log(err)
-	case <-time.After(7 * interval):
+	case <-time.After(6 * interval):
 		t.Error("the connection outlives its client")
 	}
 }
@@ -80,10 +80,10 @@ func TestAClientThatVanishesWhileReadingIsCutOff(t *testing.T) {
 	awaitEnd(t, box, ended)
 }
 
-// After seven seconds of a full window, TCP by itself would ask only after another six, and then twelve.
+// Behind a full window TCP by itself asks after about seven seconds, and next after fourteen.
 func TestAClientThatVanishesWhilePausedIsCutOff(t *testing.T) {
 	box, _, ended := flood(t)
-	stays(t, ended, 7*interval)
+	stays(t, ended, 8*interval)
 	awaitEnd(t, box, ended)
 }
 
