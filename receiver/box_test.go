@@ -103,6 +103,7 @@ func TestRandomCapsPausesAndSeeksGiveExactBytesUnderTheCap(t *testing.T) {
 }
 
 func TestTooSmallACapNamesTheSizeThatWorks(t *testing.T) {
+	sweep(t)
 	for _, dir := range []string{"", t.TempDir()} {
 		synctest.Test(t, func(t *testing.T) {
 			r := setup{title: steady(30_000, time.Minute)}.start(t)
@@ -174,6 +175,7 @@ func TestWithRepairStartAndSeekAreImmediate(t *testing.T) {
 }
 
 func TestWithoutRepairASeekTellsItsWaitAndThenNeverStalls(t *testing.T) {
+	sweep(t)
 	for _, o := range []schedule.Options{{}, {Scheme: "gfdpb"}, {Scheme: "gcb", ClientChannels: 2}, {Scheme: "gdb3"}, {MaxBuffer: 500 * packetSize}} {
 		synctest.Test(t, func(t *testing.T) {
 			o.Margin, o.Loss = schedule.DefaultMargin, schedule.DefaultLoss
@@ -235,6 +237,7 @@ func TestMeasuringTheSizeBySeekingCostsNothing(t *testing.T) {
 }
 
 func TestAPausedBoxWithAFullBufferLeavesItsGroups(t *testing.T) {
+	sweep(t)
 	for _, o := range []schedule.Options{robust(), {Scheme: "greedy", Margin: schedule.DefaultMargin, MaxBuffer: 500 * packetSize}} {
 		for limit := int64(420); limit < 500; limit += 20 {
 			synctest.Test(t, func(t *testing.T) {

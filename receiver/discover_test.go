@@ -39,6 +39,7 @@ func TestFindSaysWhatIsOnTheAirOrWhyNothingIs(t *testing.T) {
 }
 
 func TestDiscoverWaitsForASlowJoin(t *testing.T) {
+	sweep(t)
 	const s = time.Second
 	for _, c := range []struct {
 		join, timeout, takes time.Duration

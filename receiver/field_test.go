@@ -179,6 +179,7 @@ func TestTheClocksNeedNotAgree(t *testing.T) {
 }
 
 func TestAHeadEndWhoseClockJumpsIsFollowed(t *testing.T) {
+	sweep(t)
 	for _, jump := range []time.Duration{time.Hour, -time.Hour} {
 		synctest.Test(t, func(t *testing.T) {
 			r := setup{headEnd: withRepair()}.start(t)
@@ -195,6 +196,7 @@ func TestAHeadEndWhoseClockJumpsIsFollowed(t *testing.T) {
 }
 
 func TestARivalThatIsHeardFirstAfterAnOutageIsNotBelieved(t *testing.T) {
+	sweep(t)
 	for _, rival := range []setup{{seed: 9}, {options: &schedule.Options{Channels: 2}}} {
 		synctest.Test(t, func(t *testing.T) {
 			r := setup{}.start(t)

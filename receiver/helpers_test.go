@@ -144,11 +144,17 @@ func (r *rig) events() func(receiver.EventKind) []receiver.Event {
 	}
 }
 
-// simulation starts no goroutine, so its tests are left out of -short, the race detector's run.
-func simulation(t testing.TB, title schedule.Title, o schedule.Options, so receivertest.SimulationOptions) (*schedule.Plan, func(receivertest.Viewing) receiver.Stats) {
+// sweep leaves a test out of -short, the race detector's run. It is for those that play many
+// viewings along paths which other tests take under the detector, and would take ten times as long there.
+func sweep(t testing.TB) {
 	if testing.Short() {
-		t.Skip("only computes, and for long")
+		t.Skip("mostly computes, and for long")
 	}
+}
+
+// simulation starts no goroutine, so its tests are sweeps.
+func simulation(t testing.TB, title schedule.Title, o schedule.Options, so receivertest.SimulationOptions) (*schedule.Plan, func(receivertest.Viewing) receiver.Stats) {
+	sweep(t)
 	plan, err := schedule.New(title, o)
 	if err != nil {
 		t.Fatalf("%+v: %v", o, err)

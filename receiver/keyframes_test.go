@@ -138,6 +138,7 @@ func TestAGuideThatNeverComesDelaysNoFirstByteAndStopsNoSeek(t *testing.T) {
 }
 
 func TestKeyFramesLeaveAnOpaqueTitleAlone(t *testing.T) {
+	sweep(t)
 	for _, released := range []bool{false, true} {
 		for _, start := range []time.Duration{time.Second, 5 * time.Second, 30 * time.Second} {
 			synctest.Test(t, func(t *testing.T) {

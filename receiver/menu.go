@@ -35,7 +35,7 @@ const (
 )
 
 // Watch reports the titles on the air, and again whenever some come, change or go. The first
-// report comes within a second, even if it is empty. A title goes once it has been unheard for
+// report comes within a second, even if it is empty, and for a large catalogue the next few complete it. A title goes once it has been unheard for
 // three seconds, so an outage empties the list for as long as it lasts.
 //
 // The sequence ends when the loop does or ctx ends, or with an error: [ErrInterface] if

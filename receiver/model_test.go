@@ -153,6 +153,9 @@ func (v *viewer) press() {
 func TestAnyUseOfTheRemoteGivesTheFilesBytesWithinTheCapAndTheWaitTold(t *testing.T) {
 	for seed := range 60 + *viewers {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			if seed >= 8 {
+				sweep(t)
+			}
 			synctest.Test(t, func(t *testing.T) {
 				v := newViewer(t, seed)
 				for range 20 {

@@ -104,6 +104,7 @@ func TestAnOpeningSavesUnicastOnABroadcastNotPlannedForIt(t *testing.T) {
 }
 
 func TestADamagedOpeningGivesNoWrongByteAndIsTakenAgain(t *testing.T) {
+	sweep(t)
 	flip := func(at func(size int) int) func(string) error {
 		return func(path string) error {
 			stored := must(os.ReadFile(path))

@@ -72,6 +72,7 @@ func TestGoingBackWithinTheWindowNeedsNoTimeAndNoNetwork(t *testing.T) {
 }
 
 func TestRewindNeverCostsAStallOrAFetch(t *testing.T) {
+	sweep(t)
 	for _, dir := range []string{"", t.TempDir()} {
 		for _, repair := range []bool{false, true} {
 			synctest.Test(t, func(t *testing.T) {

@@ -65,6 +65,7 @@ func TestACleanNetworkFetchesNothingAndPlannedLossNothingEither(t *testing.T) {
 }
 
 func TestRepairRidesOutHeavyLossAndALongOutage(t *testing.T) {
+	sweep(t)
 	for _, key := range []receiver.Key{{}, must(receiver.ParseKey(wire.NewKeyText()))} {
 		for seed := range uint64(4) {
 			synctest.Test(t, func(t *testing.T) {

@@ -69,6 +69,7 @@ func slowestTick(plan *schedule.Plan) (tick time.Duration) {
 }
 
 func TestTitlesSharingChannelsBothPlay(t *testing.T) {
+	sweep(t)
 	titles := []schedule.Title{steady(900, 30*time.Second), varying(steady(400, 20*time.Second), rand.New(rand.NewPCG(1, 1)))}
 	for _, scheme := range []string{"spread", "gfdpb", "rr", "rr2"} {
 		o := robust()
@@ -99,6 +100,7 @@ func TestALimitedLinkIsNeitherOverrunNorStarved(t *testing.T) {
 }
 
 func TestOnDemandGroupsAreAskedForAsLongAsTheyAreNeeded(t *testing.T) {
+	sweep(t)
 	for _, o := range []schedule.Options{robust(), {Scheme: "gcb", ClientChannels: 2, Margin: schedule.DefaultMargin}} {
 		plan := must(schedule.New(steady(9000, 5*time.Minute), o))
 		sim := must(receivertest.NewSimulation(t.Context(), receivertest.SimulationOptions{OnDemand: true}, plan))

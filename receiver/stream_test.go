@@ -19,6 +19,7 @@ import (
 )
 
 func TestRandomBroadcastsPlayExactlyAndOnTime(t *testing.T) {
+	sweep(t)
 	var handoffs, duplicates int64
 	for seed := range uint64(40) {
 		synctest.Test(t, func(t *testing.T) {
