@@ -31,7 +31,7 @@ STAMP = -X main.stampedCommit=$(COMMIT)
 WINDOW_HEADERS := gcc libc6-dev pkg-config libasound2-dev libgl-dev libx11-dev \
 	libxcursor-dev libxi-dev libxinerama-dev libxrandr-dev libxxf86vm-dev
 WINDOW_PACKAGES := $(WINDOW_HEADERS) libgl1-mesa-dri ffmpeg
-TEST_PACKAGES := $(WINDOW_PACKAGES) xvfb xauth xdotool git iproute2 nftables util-linux qemu-user-static chromium systemd
+TEST_PACKAGES := $(WINDOW_PACKAGES) xvfb xauth xdotool git iproute2 nftables util-linux qemu-user-static chromium systemd tcpdump tshark
 
 .PHONY: test quick guard test-packages player build dist lint cross test32 fuzz bench soak
 .NOTPARALLEL:

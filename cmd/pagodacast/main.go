@@ -48,7 +48,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		},
 	}
 	root.AddCommand(demoCommand(), planCommand(), serveCommand(), listCommand(), infoCommand(), recvCommand(), preloadCommand(),
-		probeCommand(), simulateCommand(), gatewayCommand(), doctorCommand(), keygenCommand())
+		probeCommand(), simulateCommand(), replayCommand(), gatewayCommand(), doctorCommand(), keygenCommand())
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)

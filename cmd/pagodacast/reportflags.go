@@ -17,7 +17,7 @@ import (
 // maxRuns bounds the memory of a report.
 const maxRuns = 100_000
 
-// reportFlags say how probe and simulate judge their runs and where the results go.
+// reportFlags say how probe, simulate and replay judge their runs and where the results go.
 type reportFlags struct {
 	limits report.Limits
 	asJSON bool
@@ -33,6 +33,7 @@ type reportOutput struct {
 func (f *reportFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.Var(flagvalue.New(&f.limits.Startup, "TIME", parseStartupLimit), "max-startup", "fail if a run takes longer from tuning in to its first byte")
+	flags.Var(flagvalue.New(&f.limits.Picture, "TIME", parseStartupLimit), "max-picture", "fail if a run takes longer from tuning in to its first picture")
 	flags.Var(flagvalue.New(&f.limits.Stalls, "N", parseStallLimit), "max-stalls", "fail if a run stalls or skips more often")
 	addJSONFlag(cmd, &f.asJSON)
 	addFile := func(name, usage string, write func(io.Writer, []*report.Report) error) {
@@ -84,6 +85,14 @@ func (f *reportFlags) open() error {
 		out.file = file
 	}
 	return nil
+}
+
+// paths are those of the report files, or empty.
+func (f *reportFlags) paths() (paths []string) {
+	for _, out := range f.files {
+		paths = append(paths, out.path)
+	}
+	return paths
 }
 
 func (f *reportFlags) discard() {

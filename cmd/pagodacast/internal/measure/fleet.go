@@ -138,7 +138,7 @@ func (b *box) view(ctx context.Context, simulation *receivertest.Simulation, pla
 	}
 	run.Discover = report.In(result.Discover)
 	run.Phase = report.In((v.At + max(v.TuneAfter, result.Discover)) % cycleOf(plan.MaxWait, plan.MeanWait))
-	b.run = record(ctx, run, result.Stats, result.Err)
+	b.run = Record(ctx, run, result.Stats, result.Err)
 	return result
 }
 

@@ -37,6 +37,16 @@ func evenPhase(i, n int, cycle time.Duration) time.Duration {
 	return time.Duration((float64(i) + 0.5) / float64(n) * float64(cycle))
 }
 
+// Describe gives a report what the title's plan promises and predicts.
+func Describe(r *report.Report, title receiver.Title) {
+	r.Scheme, r.PromisedWait, r.Cycle = title.Scheme(), report.In(title.MaxWait()), report.In(cycleOf(title.MaxWait(), title.MeanWait()))
+	r.PredictedBuffer = title.PeakBuffer()
+	for i := range time.Duration(tracePoints + 1) {
+		position := title.Duration() / tracePoints * i
+		r.Forecast = append(r.Forecast, report.Level{Position: report.In(position), Bytes: title.BufferAt(position)})
+	}
+}
+
 // inParallel calls work with 0 to n-1, on so many goroutines, until ctx ends.
 func inParallel(ctx context.Context, n, workers int, work func(i int)) {
 	var next atomic.Int64
@@ -51,9 +61,9 @@ func inParallel(ctx context.Context, n, workers int, work func(i int)) {
 	group.Wait()
 }
 
-// record completes a run from how its viewing ended. It is nil if ctx ended
+// Record completes a run from how its viewing ended. It is nil if ctx ended
 // before the first byte: that run neither started nor failed.
-func record(ctx context.Context, run report.Run, stats receiver.Stats, err error) *report.Run {
+func Record(ctx context.Context, run report.Run, stats receiver.Stats, err error) *report.Run {
 	if stats.Bytes > 0 {
 		run.Startup = new(report.In(stats.Startup))
 	}

@@ -43,7 +43,7 @@ func (p *Probe) Run(ctx context.Context) *report.Report {
 	title, err := receiver.Find(ctx, p.Title, p.Config)
 	if err != nil {
 		for i := range runs {
-			runs[i] = record(ctx, report.Run{}, receiver.Stats{}, err)
+			runs[i] = Record(ctx, report.Run{}, receiver.Stats{}, err)
 		}
 		r.Records, r.Interrupted = made(runs), ctx.Err() != nil
 		return r
@@ -62,16 +62,11 @@ func (p *Probe) Run(ctx context.Context) *report.Report {
 	})
 
 	r.Records, r.Interrupted = made(runs), ctx.Err() != nil
-	r.Scheme, r.PromisedWait, r.Cycle = title.Scheme(), report.In(title.MaxWait()), report.In(p.cycle)
+	Describe(r, title)
 	if receiver.Preloaded(title, p.Config) {
 		r.PromisedWait = report.In(title.PreloadedWait())
 	} else if p.Config.PreloadDir != "" {
 		r.Notes = append(r.Notes, "The folder does not hold this title's opening, so these boxes were cold; fill it with `pagodacast preload`.")
-	}
-	r.PredictedBuffer = title.PeakBuffer()
-	for i := range time.Duration(tracePoints + 1) {
-		position := title.Duration() / tracePoints * i
-		r.Forecast = append(r.Forecast, report.Level{Position: report.In(position), Bytes: title.BufferAt(position)})
 	}
 	if late := stopWatching(); late > lateWakeUp {
 		r.Notes = append(r.Notes, fmt.Sprintf("This machine was busy: its timers ran up to %v late, and a startup may be too long by as much; "+
@@ -87,13 +82,13 @@ func (p *Probe) view(ctx context.Context, findAt, tuneAt time.Duration, traced b
 	title, err := receiver.Find(ctx, p.Title, p.Config)
 	run := report.Run{Discover: report.In(time.Since(asked)), Phase: report.In(tuneAt % p.cycle)}
 	if err != nil {
-		return record(ctx, run, receiver.Stats{}, err)
+		return Record(ctx, run, receiver.Stats{}, err)
 	}
 	p.sleepUntil(ctx, tuneAt)
 	run.Phase = report.In(time.Since(p.began) % p.cycle)
 	stream, err := receiver.Tune(ctx, title, p.boxConfig())
 	if err != nil {
-		return record(ctx, run, receiver.Stats{}, err)
+		return Record(ctx, run, receiver.Stats{}, err)
 	}
 	defer stream.Close()
 	if p.Full {
@@ -101,7 +96,7 @@ func (p *Probe) view(ctx context.Context, findAt, tuneAt time.Duration, traced b
 	} else {
 		_, err = stream.Read(make([]byte, 1))
 	}
-	return record(ctx, run, stream.Stats(), err)
+	return Record(ctx, run, stream.Stats(), err)
 }
 
 func (p *Probe) sleepUntil(ctx context.Context, at time.Duration) {

@@ -14,6 +14,7 @@ func CSV(w io.Writer, reports []*Report) error {
 	rows := [][]string{{
 		"title", "run", "phase_s", "discover_s", "first_packet_s", "startup_s", "promised_wait_s", "stalls", "stall_s", "gaps",
 		"peak_buffer_bytes", "lost", "recovered", "repaired_bytes", "kernel_drops", "verified", "problem",
+		"key_frame_s", "picture_s", "box", "verdicts",
 	}}
 	for _, r := range reports {
 		for _, run := range r.Records {
@@ -23,6 +24,7 @@ func CSV(w io.Writer, reports []*Report) error {
 				fmt.Sprint(run.Stalls), decimal(&run.StallTime), fmt.Sprint(run.Gaps),
 				fmt.Sprint(run.PeakBuffer), fmt.Sprint(run.Lost), fmt.Sprint(run.Recovered), fmt.Sprint(run.RepairedBytes),
 				fmt.Sprint(run.KernelDrops), fmt.Sprint(run.Verified), textCell(run.Problem()),
+				decimal(run.KeyFrame), decimal(run.Picture), run.box(), run.verdicts(),
 			})
 		}
 	}

@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/pagodacast/pagodacast/internal/units"
 )
@@ -29,6 +30,8 @@ func (r *Report) facts() (facts []fact) {
 			stalls += "; " + units.Count(r.Gaps, "gap") + " skipped"
 		}
 		add("Stalls", "%s", stalls)
+	}
+	if r.Full && r.Startup != nil && slices.ContainsFunc(r.Records, func(run Run) bool { return !run.endedEarly() }) {
 		add("Peak buffer", "%s, against %s predicted (%+.1f%%)", units.Size(r.PeakBuffer), units.Size(r.PredictedBuffer),
 			100*float64(r.PeakBuffer-r.PredictedBuffer)/float64(max(r.PredictedBuffer, 1)))
 	}
@@ -36,7 +39,9 @@ func (r *Report) facts() (facts []fact) {
 	for _, run := range r.Records {
 		lost, recovered, repaired = lost+run.Lost, recovered+run.Recovered, repaired+run.RepairedBytes
 	}
-	if lost+recovered+repaired > 0 {
+	if r.captured() && lost > 0 {
+		add("Loss", "%s missing from the capture, %d rebuilt from parity", units.Count(lost, "packet"), recovered)
+	} else if lost+recovered+repaired > 0 {
 		add("Loss", "%s lost, %d rebuilt from parity, %s fetched by HTTP", units.Count(lost, "packet"), recovered, units.Size(repaired))
 	}
 	if d := r.Demand; d != nil {
@@ -53,7 +58,10 @@ type timing struct {
 }
 
 func (r *Report) timings() (rows []timing) {
-	for _, row := range []timing{{"Discovery", r.Discover}, {"Join to first packet", r.FirstPacket}, {"Startup", r.Startup}} {
+	for _, row := range []timing{
+		{"Discovery", r.Discover}, {"Join to first packet", r.FirstPacket}, {"Startup", r.Startup},
+		{"Key frame whole", r.KeyFrame}, {"First picture", r.Picture},
+	} {
 		if row.Distribution != nil {
 			rows = append(rows, row)
 		}

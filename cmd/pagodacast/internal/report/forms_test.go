@@ -110,7 +110,7 @@ func TestARunThatNeverStartsIsAFailureInEveryForm(t *testing.T) {
 	r := sample("no data")
 	rows := csvRows(t, r)
 	startup := slices.Index(rows[0], "startup_s")
-	if last := rows[len(rows)-1]; len(rows) != 4 || rows[1][startup] != "1.000000" || last[startup] != "" || last[len(last)-1] != "no data" {
+	if last := rows[len(rows)-1]; len(rows) != 4 || rows[1][startup] != "1.000000" || last[startup] != "" || last[slices.Index(rows[0], "problem")] != "no data" {
 		t.Errorf("CSV: %q", rows)
 	}
 	if s := junitOf(t, r); s.Tests != 3 || s.Failures != 2 || s.Cases[0].Failure != nil || s.Cases[2].Failure.Message != "no data" {

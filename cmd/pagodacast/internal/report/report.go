@@ -27,6 +27,10 @@ type Run struct {
 	Discover Seconds `json:"discover_s"`
 	// Startup runs from tuning in to the first byte. It is nil if none came.
 	Startup *Seconds `json:"startup_s"`
+	// KeyFrame runs from tuning in until the first key frame was whole, and Picture until it was due to be
+	// shown, which is never sooner. They are nil if none came.
+	KeyFrame *Seconds `json:"key_frame_s"`
+	Picture  *Seconds `json:"picture_s"`
 	// Stalls and Gaps are the late bytes that were waited for, and those that were skipped.
 	Stalls        int     `json:"stalls"`
 	StallTime     Seconds `json:"stall_s"`
@@ -45,6 +49,8 @@ type Run struct {
 	Error string `json:"error,omitempty"`
 	// Missed lists the limits that the viewing passed. Conclude sets it.
 	Missed []string `json:"missed,omitempty"`
+	// Capture is set if the viewing was found in a capture.
+	Capture *Capture `json:"capture,omitempty"`
 	// Buffer traces the buffer through playback. It may be left out.
 	Buffer []Level `json:"-"`
 }
@@ -54,6 +60,10 @@ type Group struct {
 	Addr string `json:"addr"`
 	// FirstPacket runs from the join. It is nil if nothing came.
 	FirstPacket *Seconds `json:"first_packet_s"`
+	// Later says that the box did not join it as it tuned in, so the wait does not count from its first packet.
+	Later bool `json:"-"`
+	// Flow is set if the group was seen in a capture.
+	*Flow
 }
 
 // Level is the bytes that a box holds at a playing time.
@@ -65,6 +75,7 @@ type Level struct {
 // Limits gate a release. Each holds for every run; nil is no limit.
 type Limits struct {
 	Startup *Seconds `json:"max_startup_s,omitempty"`
+	Picture *Seconds `json:"max_picture_s,omitempty"`
 	// Stalls bounds a run's stalls and gaps together.
 	Stalls *int `json:"max_stalls,omitempty"`
 }

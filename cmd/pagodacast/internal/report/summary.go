@@ -15,10 +15,14 @@ type Summary struct {
 	// Failures counts the runs that ended in an error, and OverLimit those that passed a limit.
 	Failures  int `json:"failures"`
 	OverLimit int `json:"over_limit"`
+	// Unmeasured counts the captured runs whose startup the capture does not show.
+	Unmeasured int `json:"unmeasured,omitempty"`
 	// A distribution is nil if nothing was measured. FirstPacket has a value for each group of each run.
 	Startup     *Distribution `json:"startup_s"`
 	Discover    *Distribution `json:"discover_s"`
 	FirstPacket *Distribution `json:"first_packet_s"`
+	KeyFrame    *Distribution `json:"key_frame_s"`
+	Picture     *Distribution `json:"picture_s"`
 	Stalls      int           `json:"stalls"`
 	StallTime   Seconds       `json:"stall_s"`
 	Gaps        int           `json:"gaps"`
@@ -31,6 +35,8 @@ func (r *Report) Conclude(limits Limits) {
 	r.Format, r.Limits = Format, limits
 	r.Records = append([]Run{}, r.Records...) // never null in JSON
 	s := Summary{Runs: len(r.Records), Startup: distribution(r.startups())}
+	s.KeyFrame = distribution(r.measured(func(run *Run) *Seconds { return run.KeyFrame }))
+	s.Picture = distribution(r.measured(func(run *Run) *Seconds { return run.Picture }))
 	var discoveries, firstPackets []Seconds
 	spoiled := 0
 	for i := range r.Records {
@@ -45,7 +51,10 @@ func (r *Report) Conclude(limits Limits) {
 		if run.KernelDrops > 0 {
 			spoiled++
 		}
-		if len(run.Groups) > 0 {
+		if run.unmeasured() {
+			s.Unmeasured++
+		}
+		if len(run.Groups) > 0 && (run.Capture == nil || run.Discover > 0) {
 			discoveries = append(discoveries, run.Discover)
 		}
 		for _, group := range run.Groups {
@@ -62,16 +71,28 @@ func (r *Report) Conclude(limits Limits) {
 	s.Discover, s.FirstPacket = distribution(discoveries), distribution(firstPackets)
 	s.Passed = s.Runs > 0 && s.Failures == 0 && s.OverLimit == 0 && !r.Interrupted
 	r.Summary = s
+	r.Passed = s.Passed && !r.gatesNothing()
 	if spoiled > 0 {
 		r.Notes = append(r.Notes, fmt.Sprintf("This machine dropped %s in %s, so those figures may be worse than the network's; "+
 			"lower --parallel or raise net.core.rmem_max.", units.Count(s.KernelDrops, "packet"), units.Count(spoiled, "run")))
 	}
 }
 
-func (r *Report) startups() (values []Seconds) {
-	for _, run := range r.Records {
-		if run.Startup != nil {
-			values = append(values, *run.Startup)
+// gatesNothing reports whether a gate was asked for and no run could be held to it.
+func (r *Report) gatesNothing() bool {
+	l := r.Limits
+	return r.Runs > 0 && r.Unmeasured == r.Runs && (l.Startup != nil || l.Picture != nil || l.Stalls != nil && !slices.ContainsFunc(r.Records, Run.played))
+}
+
+func (r *Report) startups() []Seconds {
+	return r.measured(func(run *Run) *Seconds { return run.Startup })
+}
+
+// measured lists a figure of each run that has it.
+func (r *Report) measured(figure func(*Run) *Seconds) (values []Seconds) {
+	for i := range r.Records {
+		if value := figure(&r.Records[i]); value != nil {
+			values = append(values, *value)
 		}
 	}
 	return values
@@ -80,6 +101,13 @@ func (r *Report) startups() (values []Seconds) {
 func (l Limits) missedBy(run *Run) (missed []string) {
 	if l.Startup != nil && run.Startup != nil && *run.Startup > *l.Startup {
 		missed = append(missed, fmt.Sprintf("started after %v, over the limit of %v", *run.Startup, *l.Startup))
+	}
+	switch {
+	case l.Picture == nil || run.Startup == nil:
+	case run.Picture != nil && *run.Picture > *l.Picture:
+		missed = append(missed, fmt.Sprintf("first picture after %v, over the limit of %v", *run.Picture, *l.Picture))
+	case run.Picture == nil && !run.CutShort:
+		missed = append(missed, "no key frame was seen, so there is no first picture to hold to the limit")
 	}
 	if stalls := run.Stalls + run.Gaps; l.Stalls != nil && stalls > *l.Stalls {
 		missed = append(missed, fmt.Sprintf("%s, over the limit of %d", units.Count(stalls, "stall"), *l.Stalls))
@@ -111,18 +139,27 @@ func (r *Report) Verdict() string {
 	if r.OverLimit > 0 {
 		faults = append(faults, fmt.Sprintf("%d of %s missed a limit", r.OverLimit, units.Count(r.Runs, "run")))
 	}
+	if r.gatesNothing() {
+		faults = append(faults, "the capture shows no run that the gates could judge")
+	}
 	if len(faults) > 0 {
 		return strings.Join(faults, ", ")
 	}
-	verdict := units.Count(r.Runs, "run") + " started"
+	verdict := units.Count(r.Runs-r.Unmeasured, "run") + " started"
 	if r.Limits.Startup != nil {
 		verdict += fmt.Sprintf(" within %v", *r.Limits.Startup)
 	}
-	if r.Full {
+	if r.Limits.Picture != nil {
+		verdict += fmt.Sprintf(" and showed a picture within %v", *r.Limits.Picture)
+	}
+	if r.Full && r.Runs > r.Unmeasured && !slices.ContainsFunc(r.Records, Run.endedEarly) {
 		verdict += " and played to the end"
 	}
 	if r.Limits.Stalls != nil {
 		verdict += " with at most " + units.Count(*r.Limits.Stalls, "stall") + " each"
+	}
+	if r.Unmeasured > 0 {
+		verdict += "; the capture does not show the startup of " + units.Count(r.Unmeasured, "run")
 	}
 	return verdict
 }

@@ -45,8 +45,9 @@ func (r *Report) writeText(w io.Writer) {
 	}
 	r.writeProblems(w)
 	for _, note := range r.Notes {
-		fmt.Fprintf(w, "  %-12s %s\n", "Note", note)
+		fmt.Fprintf(w, "  %-12s %s\n", "Note", plain.Text(note))
 	}
+	r.writeCaptures(w)
 	fmt.Fprintf(w, "\n%s: %s.\n", r.Outcome(), r.Verdict())
 }
 

@@ -1,0 +1,156 @@
+package replay
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"math"
+	"math/rand/v2"
+	"net/netip"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/capture/capturetest"
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
+	"github.com/pagodacast/pagodacast/headend"
+	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver"
+)
+
+const (
+	filmLength = 12 * time.Second
+	filmSize   = 600_000
+	ms         = time.Millisecond
+)
+
+var usual = schedule.Options{Scheme: "spread", Channels: 3, Margin: schedule.DefaultMargin, JoinDelay: 50 * ms}
+
+func film(name string) []byte {
+	var seed [32]byte
+	copy(seed[:], name)
+	content := make([]byte, filmSize)
+	_, _ = rand.NewChaCha8(seed).Read(content)
+	return content
+}
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// lab is a head-end with the titles "film" and "other", and all that has been captured at its boxes' ports.
+type lab struct {
+	t         testing.TB
+	broadcast *headend.Broadcast
+	frames    []capturetest.Frame
+}
+
+func newLab(t testing.TB, o schedule.Options, c headend.Config) *lab {
+	var programs []headend.Program
+	for _, name := range []string{"film", "other"} {
+		title := must(headend.NewTitle(name, film(name), 8*filmSize/filmLength.Seconds()))
+		programs = append(programs, headend.Program{Title: title, Plan: must(schedule.New(title.Timing, o))})
+	}
+	return &lab{t: t, broadcast: must(headend.New(t.Context(), c, programs...))}
+}
+
+func (l *lab) plan() wire.Reception { return l.broadcast.Announcements()[0].Reception }
+
+// port plugs in the box 192.0.2.n.
+func (l *lab) port(n byte) *capturetest.Port {
+	return &capturetest.Port{
+		Broadcast: l.broadcast, Box: netip.AddrFrom4([4]byte{192, 0, 2, n}), At: 37 * ms,
+		Record: func(f capturetest.Frame) { l.frames = append(l.frames, f) },
+	}
+}
+
+// view is the captured box's own report. With a limit, it leaves after that long.
+func (l *lab) view(port *capturetest.Port, name string, c receiver.Config, limit time.Duration) receiver.Stats {
+	l.t.Helper()
+	if c.Network == nil {
+		c.Network = port
+	}
+	c.Pace, c.NoRepair, c.BufferSize = true, true, math.MaxInt64
+	return l.tune(port, must(receiver.Find(l.t.Context(), name, c)), c, limit)
+}
+
+func (l *lab) tune(port *capturetest.Port, title receiver.Title, c receiver.Config, limit time.Duration) receiver.Stats {
+	l.t.Helper()
+	stream := must(receiver.Tune(l.t.Context(), title, c))
+	defer stream.Close()
+	if limit > 0 {
+		_ = stream.SetReadDeadline(port.Now().Add(limit))
+	}
+	if _, err := io.Copy(io.Discard, stream); err != nil && limit == 0 && !errors.Is(err, receiver.ErrChecksum) {
+		l.t.Fatal(err)
+	}
+	return stream.Stats()
+}
+
+func (l *lab) try(r Replay, format capturetest.Format) (Result, error) {
+	result, err := r.Run(l.t.Context(), bytes.NewReader(format.File(l.t, l.frames)))
+	for _, r := range result.Reports {
+		r.Conclude(report.Limits{})
+	}
+	return result, err
+}
+
+// runs replays the capture, and wants so many runs of its first title.
+func (l *lab) runs(r Replay, want int) []report.Run {
+	l.t.Helper()
+	result, err := l.try(r, capturetest.Format{})
+	if err != nil {
+		l.t.Fatal(err)
+	}
+	if runs := result.Reports[0].Records; len(runs) != want {
+		l.t.Fatalf("%d runs, want %d:\n%s", len(runs), want, told(result.Reports...))
+	}
+	return result.Reports[0].Records
+}
+
+func told(reports ...*report.Report) string {
+	var text strings.Builder
+	_ = report.Text(&text, reports)
+	return text.String()
+}
+
+func tell(run report.Run) string { return told(&report.Report{Records: []report.Run{run}}) }
+
+func near(got report.Seconds, want, within time.Duration) bool {
+	return math.Abs(float64(got)-want.Seconds()) <= within.Seconds()
+}
+
+// agree holds a run to the box's own report.
+func agree(t testing.TB, run report.Run, box receiver.Stats) {
+	t.Helper()
+	var lost int64
+	for _, g := range box.Groups {
+		lost += g.Lost
+	}
+	if run.Error != "" || run.Startup == nil || !near(*run.Startup, box.Startup, 5*ms) || run.Lost != lost ||
+		run.Stalls != box.Stalls || run.Gaps != box.Gaps || !near(run.StallTime, box.StallTime, 30*ms) {
+		t.Errorf("the box started after %v, lost %d and had %d stalls of %v and %d gaps; the replay says %v, %d, %d of %v and %d:\n%s",
+			box.Startup, lost, box.Stalls, box.StallTime, box.Gaps, run.Startup, run.Lost, run.Stalls, run.StallTime, run.Gaps, tell(run))
+	}
+}
+
+// during gives a fate to all that is due in a span of time.
+func during(from, length time.Duration, fate capturetest.Fate) func(netip.AddrPort, time.Duration) capturetest.Fate {
+	return func(_ netip.AddrPort, due time.Duration) capturetest.Fate {
+		if due < from || due >= from+length {
+			return capturetest.Fate{}
+		}
+		return fate
+	}
+}
+
+func wantNote(t testing.TB, notes []string, words string) {
+	t.Helper()
+	if !strings.Contains(strings.Join(notes, "\n"), words) {
+		t.Errorf("no note says %q: %q", words, notes)
+	}
+}

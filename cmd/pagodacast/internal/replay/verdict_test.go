@@ -1,0 +1,196 @@
+package replay
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/capture/capturetest"
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
+	"github.com/pagodacast/pagodacast/headend"
+	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver"
+)
+
+// narrow has groups that are joined one after another.
+var narrow = schedule.Options{Scheme: "gcb", Channels: 4, ClientChannels: 2, Margin: schedule.DefaultMargin, JoinDelay: 50 * ms}
+
+func lastGroup(plan wire.Reception) wire.Group { return plan.Groups[len(plan.Groups)-1] }
+
+func TestEachFaultGetsItsVerdict(t *testing.T) {
+	type port = capturetest.Port
+	for name, c := range map[string]struct {
+		options  schedule.Options
+		fault    func(*port, wire.Reception)
+		verdict  report.Culprit
+		evidence string
+	}{
+		"a short outage": {usual, func(p *port, _ wire.Reception) { p.Fate = during(time.Second, 900*ms, capturetest.Fate{Lost: true}) }, report.Network, "positions missing"},
+		"a long outage": {usual, func(p *port, _ wire.Reception) {
+			p.Fate = during(time.Second, 4*time.Second, capturetest.Fate{Lost: true})
+		}, report.Network, "were sent"},
+		"a long pause": {usual, func(p *port, _ wire.Reception) {
+			p.Fate = during(time.Second, 4*time.Second, capturetest.Fate{Unsent: true})
+		}, report.HeadEnd, "never sent"},
+		"a short pause": {usual, func(p *port, _ wire.Reception) {
+			p.Fate = func(_ netip.AddrPort, due time.Duration) (f capturetest.Fate) {
+				if into := due - 2*time.Second; into > 0 {
+					f.Delay = max(900*ms-into/2, 0)
+				}
+				return f
+			}
+		}, report.HeadEnd, "head-end's own clock"},
+		"a queue that grows": {usual, func(p *port, _ wire.Reception) {
+			p.Fate = func(_ netip.AddrPort, due time.Duration) capturetest.Fate {
+				return capturetest.Fate{Delay: min(max(due-time.Second, 0)/5, 600*ms)}
+			}
+		}, report.Network, "little by little"},
+		"a slow later join": {narrow, func(p *port, _ wire.Reception) { p.JoinDelay = 700 * ms }, report.Network, "first datagram took"},
+		"a box that joins late": {narrow, func(p *port, plan wire.Reception) {
+			p.Dawdle = func(g netip.AddrPort) time.Duration {
+				return map[netip.AddrPort]time.Duration{lastGroup(plan).Addr: 3 * time.Second}[g]
+			}
+		}, report.Box, "later than the plan"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			l := newLab(t, c.options, headend.Config{})
+			p := l.port(2)
+			c.fault(p, l.plan())
+			box := l.view(p, "film", receiver.Config{}, 0)
+			run := l.runs(Replay{}, 1)[0]
+			if agree(t, run, box); len(run.Capture.Stalls) == 0 || len(run.Capture.Stalls) != run.Stalls || !run.Verified {
+				t.Fatalf("no stall, or not the whole title:\n%s", tell(run))
+			}
+			for _, stall := range run.Capture.Stalls {
+				if stall.Verdict != c.verdict || !strings.Contains(stall.Evidence, c.evidence) {
+					t.Errorf("want %s and %q, got %+v", c.verdict, c.evidence, stall)
+				}
+			}
+		})
+	}
+}
+
+func TestACleanViewingOfEverySchemeHasNoFinding(t *testing.T) {
+	for _, scheme := range []string{"spread", "fast", "hpb", "gdb", "gcb", "staggered", "gebb"} {
+		l := newLab(t, schedule.Options{Scheme: scheme, Channels: 4, Margin: schedule.DefaultMargin, JoinDelay: 50 * ms}, headend.Config{})
+		p := l.port(2)
+		p.JoinDelay, p.LeaveDelay = 10*ms, 400*ms
+		box := l.view(p, "film", receiver.Config{}, 0)
+		p.Sleep(time.Second)
+		run := l.runs(Replay{}, 1)[0]
+		if agree(t, run, box); !run.Verified || len(run.Capture.Notes) > 0 || run.Capture.LateStart != nil || run.Discover <= 0 || run.Discover > 0.25 {
+			t.Errorf("%s: %s", scheme, tell(run))
+		}
+		for _, g := range run.Groups {
+			tick := l.plan().Groups[slices.IndexFunc(l.plan().Groups, func(p wire.Group) bool { return p.Addr.String() == g.Addr })].Tick
+			if g.LateBy != 0 || !near(*g.FirstPacket, 10*ms+tick/2, tick/2+ms) || !near(*g.Leave, 400*ms-tick/2, tick/2+ms) || g.Jitter != 0 {
+				t.Errorf("%s, with a tick of %v: %s", scheme, tick, tell(run))
+			}
+		}
+	}
+}
+
+func TestASlowJoinExplainsALateStart(t *testing.T) {
+	l := newLab(t, usual, headend.Config{})
+	p := l.port(2)
+	p.JoinDelay = 400 * ms
+	box := l.view(p, "film", receiver.Config{}, 0)
+	run := l.runs(Replay{}, 1)[0]
+	if agree(t, run, box); run.Capture.LateStart == nil || run.Capture.LateStart.Verdict != report.Network || !near(run.Capture.LateStart.Length, 400*ms, 30*ms) {
+		t.Error(tell(run))
+	}
+}
+
+func TestLossBurstsAndJitterAreCounted(t *testing.T) {
+	o := usual
+	o.Loss = 0.1
+	l := newLab(t, o, headend.Config{})
+	p, g, random := l.port(2), lastGroup(l.plan()), rand.New(rand.NewPCG(1, 2))
+	first := (2*time.Second + time.Duration(capturetest.Epoch().UnixNano())) / g.Tick
+	p.Fate = func(group netip.AddrPort, due time.Duration) capturetest.Fate {
+		n := (due+time.Duration(capturetest.Epoch().UnixNano()))/g.Tick - first
+		return capturetest.Fate{Lost: group == g.Addr && slices.Contains([]time.Duration{0, 1, 2, 9, 80, 81}, n), Delay: time.Duration(random.Int64N(int64(6 * ms)))}
+	}
+	box := l.view(p, "film", receiver.Config{}, 0)
+	l.frames = append(l.frames, l.frames...) // a mirror of two ports shows everything twice
+	run := l.runs(Replay{}, 1)[0]
+	agree(t, run, box)
+	// Two even draws from 6 ms differ by a third of that on average.
+	if f := run.Groups[len(run.Groups)-1]; f.Lost != 6 || f.Bursts != 3 || f.LongestBurst != 3 || !near(f.Jitter, 2*ms, ms/2) || !near(f.MaxDelay, 6*ms, ms) {
+		t.Errorf("%+v", f.Flow)
+	}
+}
+
+func TestSkippedBytesGetAVerdictToo(t *testing.T) {
+	l := newLab(t, usual, headend.Config{})
+	p := l.port(2)
+	p.Fate = during(time.Second, 900*ms, capturetest.Fate{Lost: true})
+	box := l.view(p, "film", receiver.Config{OnStall: receiver.StallSkip}, 0)
+	run := l.runs(Replay{OnStall: receiver.StallSkip}, 1)[0]
+	if agree(t, run, box); run.Gaps == 0 || run.Capture.Stalls[0].Verdict != report.Network {
+		t.Error(tell(run))
+	}
+}
+
+func TestAMirrorsOwnDropsAreNotBlamedOnTheNetwork(t *testing.T) {
+	l := newLab(t, usual, headend.Config{})
+	p := l.port(2)
+	p.Fate = during(time.Second, 300*ms, capturetest.Fate{Unmirrored: true})
+	l.view(p, "film", receiver.Config{}, 0)
+	result := must(l.try(Replay{Output: new(strings.Builder)}, capturetest.Format{}))
+	run := result.Reports[0].Records[0]
+	blamed := slices.ContainsFunc(run.Capture.Stalls, func(f report.Finding) bool { return f.Verdict != report.Unknown })
+	if result.Whole || !run.Capture.Finished || run.Error != "" || run.Lost == 0 || run.Verified || blamed {
+		t.Error(tell(run))
+	}
+	wantNote(t, run.Capture.Notes, "mirror port")
+}
+
+func TestRepairIsNamedAsWhatTheReplayCannotSee(t *testing.T) {
+	l := newLab(t, usual, headend.Config{URL: "http://192.0.2.1:8080"})
+	p := l.port(2)
+	p.Fate = during(time.Second, 900*ms, capturetest.Fate{Lost: true})
+	l.view(p, "film", receiver.Config{}, 0)
+	wantNote(t, l.runs(Replay{}, 1)[0].Capture.Notes, "shows none")
+	for _, port := range []uint16{8080, 22} {
+		l.frames = append(l.frames, capturetest.Frame{At: 1500 * ms, IP: capturetest.TCP(port, p.Box, 1400)})
+	}
+	c := l.runs(Replay{}, 1)[0].Capture
+	if wantNote(t, c.Notes, "does not read HTTP"); c.HTTPBytes != 1400 || !strings.Contains(c.Stalls[0].Evidence, "spared") {
+		t.Errorf("%+v", c)
+	}
+}
+
+func TestABroadcastThatNeverReturnsIsNotBlamedOnAnyone(t *testing.T) {
+	l := newLab(t, usual, headend.Config{})
+	p := l.port(2)
+	p.Fate = during(2*time.Second, time.Hour, capturetest.Fate{Lost: true})
+	l.view(p, "film", receiver.Config{}, 15*time.Second)
+	run := l.runs(Replay{}, 1)[0]
+	if run.Stalls != 1 || run.Capture.Stalls[0].Verdict != report.Unknown || run.Groups[len(run.Groups)-1].Rejoins == 0 || run.StallTime < 10 {
+		t.Error(tell(run))
+	}
+}
+
+func TestAGroupThatTheBoxNeverJoinsIsItsFault(t *testing.T) {
+	for _, o := range []schedule.Options{usual, narrow} {
+		l := newLab(t, o, headend.Config{})
+		p := l.port(2)
+		p.Dawdle = func(g netip.AddrPort) time.Duration {
+			return map[netip.AddrPort]time.Duration{lastGroup(l.plan()).Addr: time.Hour}[g]
+		}
+		l.view(p, "film", receiver.Config{Timeout: time.Minute}, 14*time.Second)
+		run := l.runs(Replay{}, 1)[0]
+		findings := run.Capture.Stalls
+		if late := run.Capture.LateStart; late != nil {
+			findings = append(findings, *late)
+		}
+		if len(findings) != 1 || findings[0].Verdict != report.Box || !strings.Contains(findings[0].Evidence, "never joined") {
+			t.Errorf("%s: %s", o.Scheme, tell(run))
+		}
+	}
+}

@@ -1,0 +1,177 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/pagodacast/pagodacast/internal/plain"
+	"github.com/pagodacast/pagodacast/internal/units"
+)
+
+// Capture is what a packet capture adds to a run.
+type Capture struct {
+	// Box is the address that sent the IGMP reports.
+	Box string `json:"box"`
+	// TunedIn is the time of the first join, after the capture's first frame.
+	TunedIn Seconds `json:"tuned_in_s"`
+	// Played is how far into the title the replay came, and Finished says that this was its end.
+	Played   Seconds `json:"played_s"`
+	Finished bool    `json:"finished"`
+	// HTTPBytes is the TCP payload that the title's repair server sent to the box.
+	HTTPBytes int64 `json:"http_bytes"`
+	// LateStart is set if the startup was clearly longer than the promise.
+	LateStart *Finding  `json:"late_start,omitempty"`
+	Stalls    []Finding `json:"stalls"`
+	// Notes say how the viewing ended, and what the capture cannot tell about it.
+	Notes []string `json:"notes,omitempty"`
+}
+
+// Culprit is where a fault lay.
+type Culprit string
+
+// The culprits.
+const (
+	Network Culprit = "network"
+	HeadEnd Culprit = "head-end"
+	Box     Culprit = "box"
+	Unknown Culprit = "unknown"
+)
+
+// Finding is a time for which the viewer was kept waiting, and why.
+type Finding struct {
+	// At counts from tuning in. Position is the playing time.
+	At       Seconds `json:"at_s"`
+	Position Seconds `json:"position_s"`
+	Length   Seconds `json:"length_s"`
+	// Skipped says that so much of the title was left out, and not waited for.
+	Skipped  bool    `json:"skipped,omitempty"`
+	Verdict  Culprit `json:"verdict"`
+	Evidence string  `json:"evidence"`
+}
+
+// Flow is how a group reached a box. Its instants count from tuning in.
+type Flow struct {
+	Joined Seconds `json:"joined_s"`
+	// LateBy is how long after the plan's time the box joined, if it clearly did.
+	LateBy Seconds `json:"late_by_s"`
+	// Left is nil if the capture ends first. Leave runs from there to the last datagram,
+	// and is nil if another membership kept the group flowing.
+	Left    *Seconds `json:"left_s"`
+	Leave   *Seconds `json:"leave_s"`
+	Rejoins int      `json:"rejoins"`
+	Packets int64    `json:"packets"`
+	Lost    int64    `json:"lost"`
+	// Bursts counts the runs of lost packets.
+	Bursts       int64 `json:"bursts"`
+	LongestBurst int64 `json:"longest_burst"`
+	// Jitter is the mean change in transit time from one datagram to the next.
+	// MaxDelay is the most by which one took longer than the quickest.
+	Jitter   Seconds `json:"jitter_s"`
+	MaxDelay Seconds `json:"max_delay_s"`
+}
+
+// Millis writes a time that is usually short.
+func (s Seconds) Millis() string { return fmt.Sprintf("%.1f ms", 1000*float64(s)) }
+
+func (r *Report) captured() bool { return len(r.Records) > 0 && r.Records[0].Capture != nil }
+
+func (run Run) unmeasured() bool { return run.Capture != nil && run.Startup == nil && run.Error == "" }
+
+func (run Run) played() bool { return run.Capture != nil && run.Capture.Played > 0 }
+
+func (run Run) endedEarly() bool { return run.Capture != nil && !run.Capture.Finished }
+
+func (run Run) box() string {
+	if run.Capture == nil {
+		return ""
+	}
+	return run.Capture.Box
+}
+
+// verdicts names each culprit of the run once.
+func (run Run) verdicts() string {
+	var names []string
+	for _, f := range run.findings() {
+		if !slices.Contains(names, string(f.Verdict)) {
+			names = append(names, string(f.Verdict))
+		}
+	}
+	return strings.Join(names, " ")
+}
+
+// namedFinding is a finding as the terminal and the page show it.
+type namedFinding struct {
+	What string
+	Finding
+}
+
+func (run Run) findings() (all []namedFinding) {
+	if run.Capture == nil {
+		return nil
+	}
+	if late := run.Capture.LateStart; late != nil {
+		all = append(all, namedFinding{fmt.Sprintf("Started %v late", late.Length), *late})
+	}
+	// One fault makes a run of stalls, which are told as one.
+	for rest := run.Capture.Stalls; len(rest) > 0; {
+		sum, n, noun := rest[0], 1, "stall"
+		for ; n < len(rest) && rest[n].Evidence == sum.Evidence; n++ {
+			sum.Length += rest[n].Length
+		}
+		if rest = rest[n:]; sum.Skipped {
+			noun = "gap"
+		}
+		what := fmt.Sprintf("A %s of %v, %v into the title", noun, sum.Length, sum.Position)
+		if n > 1 {
+			what = fmt.Sprintf("%s of %v in all, from %v into the title", units.Count(n, noun), sum.Length, sum.Position)
+		}
+		all = append(all, namedFinding{what, sum})
+	}
+	return all
+}
+
+// writeCaptures tells the first runs in full, and those with findings before the others.
+func (r *Report) writeCaptures(w io.Writer) {
+	if !r.captured() {
+		return
+	}
+	runs := slices.Clone(r.Records)
+	slices.SortStableFunc(runs, func(a, b Run) int { return min(len(b.findings()), 1) - min(len(a.findings()), 1) })
+	for _, run := range runs[:min(len(runs), problemsShown)] {
+		run.writeCapture(w)
+	}
+	if untold := len(runs) - problemsShown; untold > 0 {
+		fmt.Fprintf(w, "\n  --json and --html tell of %s.\n", units.Count(untold, "more run"))
+	}
+}
+
+func (run Run) writeCapture(w io.Writer) {
+	const row, groupsShown = "    %-21s %9v %12v %9v %9v %9v %8v %6v %7v %9v\n", 24
+	orDash := func(s *Seconds, format func(Seconds) string) string {
+		if s == nil || *s == 0 {
+			return "-"
+		}
+		return format(*s)
+	}
+	fmt.Fprintf(w, "\n  Run %d: box %s tuned in %v into the capture\n", run.Number, run.Capture.Box, run.Capture.TunedIn)
+	fmt.Fprintf(w, row, "group", "joined", "first packet", "late by", "left", "leave", "packets", "lost", "bursts", "jitter")
+	for _, g := range run.Groups[:min(len(run.Groups), groupsShown)] {
+		fmt.Fprintf(w, row, g.Addr, g.Joined, orDash(g.FirstPacket, Seconds.Millis), orDash(&g.LateBy, Seconds.String),
+			orDash(g.Left, Seconds.String), orDash(g.Leave, Seconds.Millis), g.Packets, g.Lost, g.Bursts, g.Jitter.Millis())
+	}
+	if untold := len(run.Groups) - groupsShown; untold > 0 {
+		fmt.Fprintf(w, "    and %s\n", units.Count(untold, "more group"))
+	}
+	findings := run.findings()
+	for _, f := range findings[:min(len(findings), problemsShown)] {
+		fmt.Fprintf(w, "    %s. Verdict: %s.\n      %s\n", f.What, f.Verdict, f.Evidence)
+	}
+	if untold := len(findings) - problemsShown; untold > 0 {
+		fmt.Fprintf(w, "    and %s\n", units.Count(untold, "more finding"))
+	}
+	for _, note := range run.Capture.Notes {
+		fmt.Fprintf(w, "    %s\n", plain.Text(note))
+	}
+}

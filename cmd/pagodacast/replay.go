@@ -1,0 +1,158 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/replay"
+	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
+	"github.com/pagodacast/pagodacast/internal/keyfile"
+	"github.com/pagodacast/pagodacast/internal/textfile"
+	"github.com/pagodacast/pagodacast/internal/units"
+	"github.com/pagodacast/pagodacast/receiver"
+)
+
+type replayFlags struct {
+	reports                    reportFlags
+	replay                     replay.Replay
+	output, keyFile, titleFile string
+}
+
+func replayCommand() *cobra.Command {
+	var f replayFlags
+	cmd := &cobra.Command{
+		Use:   "replay FILE",
+		Short: "Measure a real box from a packet capture, and say why it started late or stalled",
+		Example: `  tcpdump -i eth1 -B 65536 -w box.pcap
+  pagodacast replay box.pcap --max-startup 2s --max-stalls 0 --html report.html
+  pagodacast replay lab.pcapng.gz --box 192.0.2.7 --title film -o film.ts`,
+		Args: cobra.MatchAll(atLeastOne("name a pcap or pcapng file, captured at the box's switch port"), atMostOne("capture")),
+		RunE: f.run,
+	}
+	flags, r := cmd.Flags(), &f.replay
+	flags.SortFlags = false
+	f.reports.add(cmd)
+	flags.StringVar(&r.Title, "title", "", "replay only the viewings of the title `NAME`")
+	flags.Var(flagvalue.New(&r.Box, "ADDR", flagvalue.ParseAddr), "box", "replay only the viewings of the box with this address")
+	flags.StringVarP(&f.output, "output", "o", "", "write the title, as the box received it, to `FILE`")
+	flags.StringVar(&f.keyFile, "key-file", "", "`FILE` with the broadcast's key, made by keygen")
+	flags.StringVar(&f.titleFile, "title-file", "", "know the titles in `FILE`, saved from list --json, even if the capture does not announce them")
+	flags.Var(flagvalue.Time(&r.Start), "start", "the viewings began at this playing time, like 35m")
+	flags.BoolVar(&r.Preloaded, "preloaded", false, "the boxes hold the titles' openings")
+	flags.Var(flagvalue.New(&r.OnStall, "wait|skip", parseStallPolicy), "on-stall", "the boxes wait for a late byte, or skip it (default wait)")
+	flags.StringVar(&r.BufferDir, "buffer-dir", "", "keep the viewings' buffers in `DIR` (default: the folder for temporary files)")
+	cmd.MarkFlagsMutuallyExclusive("start", "preloaded")
+	return cmd
+}
+
+func (f *replayFlags) run(cmd *cobra.Command, args []string) error {
+	path := args[0]
+	if err := f.check(path); err != nil {
+		return err
+	}
+	defer f.reports.discard()
+	if err := errors.Join(f.reports.open(), f.readFiles()); err != nil {
+		return err
+	}
+	file, err := openCapture(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	var out output
+	if f.output != "" {
+		if out, err = openOutput(cmd, f.output, ""); err != nil {
+			return err
+		}
+		defer out.Discard()
+		f.replay.Output = out
+	}
+
+	done := showProgress(cmd, file.progress)
+	result, err := f.replay.Run(cmd.Context(), file)
+	if done(); err != nil {
+		return fmt.Errorf("%q: %w", path, err)
+	}
+	for _, r := range result.Reports {
+		r.Setup = fmt.Sprintf("Replayed from %s: %s in %s, from %s", filepath.Base(path), units.Count(result.Facts.Frames, "frame"),
+			formatClock(result.Facts.Last-result.Facts.First), time.Unix(0, int64(result.Facts.First)).UTC().Format("2006-01-02 15:04:05 MST"))
+	}
+	err = f.reports.finish(cmd, result.Reports...)
+	switch {
+	case out == nil:
+		return err
+	case !result.Whole:
+		return errors.Join(err, fmt.Errorf("%q was not written: the capture does not hold a whole viewing with its payload, as the report tells", f.output))
+	}
+	return errors.Join(err, out.Commit())
+}
+
+func (f *replayFlags) check(path string) error {
+	if f.output == "-" || strings.Contains(f.output, "://") {
+		return wrongCall("-o takes a file, since the report goes to standard output and a replay is faster than any player")
+	}
+	source, _ := os.Stat(path) // opening it tells why not
+	for _, target := range append(f.reports.paths(), f.output) {
+		if existing, err := os.Stat(target); err == nil && source != nil && os.SameFile(source, existing) {
+			return wrongCall("%q is the capture itself; write to another file", target)
+		}
+	}
+	return nil
+}
+
+func (f *replayFlags) readFiles() error {
+	key, err := keyfile.Read(f.keyFile)
+	f.replay.Key, f.replay.Title = receiver.Key(key), titleName(f.replay.Title)
+	if err != nil || f.titleFile == "" {
+		return err
+	}
+	text, err := textfile.Read(f.titleFile, maxTitleFile)
+	if err != nil {
+		return err
+	}
+	if f.replay.Titles, err = parseTitles(text); err != nil {
+		return fmt.Errorf("%q: %w", f.titleFile, err)
+	}
+	return nil
+}
+
+// captureFile counts what is read, for the progress line.
+type captureFile struct {
+	io.ReadSeekCloser
+	size int64
+	read atomic.Int64
+}
+
+func openCapture(path string) (*captureFile, error) {
+	info, err := os.Stat(path)
+	if path == "-" || err == nil && !info.Mode().IsRegular() {
+		return nil, wrongCall("%q is not a plain file; a capture is read twice, so save it first", path)
+	}
+	if err != nil {
+		return nil, err
+	}
+	file, err := os.Open(path)
+	return &captureFile{ReadSeekCloser: file, size: info.Size()}, err
+}
+
+func (f *captureFile) Read(p []byte) (int, error) {
+	n, err := f.ReadSeekCloser.Read(p)
+	f.read.Add(int64(n))
+	return n, err
+}
+
+func (f *captureFile) progress() string {
+	percent := 100 * f.read.Load() / max(f.size, 1)
+	if percent < 100 {
+		return fmt.Sprintf("looking for viewings: %d%%", percent)
+	}
+	return fmt.Sprintf("replaying: %d%%; Ctrl-C reports what there is", min(percent-100, 100))
+}
