@@ -96,6 +96,10 @@ func (s *sender) round(now time.Duration) time.Duration {
 	if latest := s.lineup.Load(); latest != s.sending {
 		s.follow(latest, now)
 	}
+	// In a capture, what a pause makes the sender skip looks like loss. Another source port tells them apart.
+	if socket, ok := s.transport.(interface{ Renew() }); ok && s.lastRound != 0 && now-s.lastRound > maxLag/2 {
+		socket.Renew()
+	}
 	elapsed := min(now-s.lastRound, maxLag)
 	s.lastRound = now
 	next := now + longestRound

@@ -133,6 +133,13 @@ func (c *Conn) connect() error {
 	return nil
 }
 
+// Renew goes on from another port of the same address, if it can.
+func (c *Conn) Renew() {
+	if best, err := ChooseSource(c.iface, c.options.Source); err == nil && best == c.Source() && c.transport != nil {
+		_ = c.connect() // the present socket still works
+	}
+}
+
 // Source is the address that datagrams come from. It changes only at the end of a
 // Flush, so it holds for whatever is queued before the next. Any goroutine may ask.
 func (c *Conn) Source() netip.Addr { return *c.source.Load() }
