@@ -61,6 +61,15 @@ func NewTimedTitle(name string, content io.ReaderAt, timing schedule.Title) (*Ti
 // SHA256 is the hash of the bytes that are broadcast, in hexadecimal.
 func (t *Title) SHA256() string { return t.sum.String() }
 
+// ReadAt implements [io.ReaderAt] for the bytes that are broadcast, which may differ from the file's.
+// A title that is only a name and a timing has none.
+func (t *Title) ReadAt(p []byte, offset int64) (int, error) {
+	if t.content == nil {
+		return 0, io.EOF
+	}
+	return io.NewSectionReader(t.content, 0, t.Timing.Size).ReadAt(p, offset)
+}
+
 // Close closes the title's file, if it has one.
 func (t *Title) Close() error {
 	if t.file == nil {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -56,4 +57,36 @@ func TestProbeReportsOnCtrlC(t *testing.T) {
 	if !r.Interrupted || r.Failures != 0 || !strings.Contains(fileText(t, junit), "<failure") {
 		t.Errorf("%+v", r)
 	}
+}
+
+func TestABaselineShowsChangesAndGatesThem(t *testing.T) {
+	simulate := func(flags ...string) result {
+		return execute(t, append([]string{"simulate", "--duration", "10s", "--bitrate", "200k", "--channels", "3", "--clients", "2"}, flags...)...)
+	}
+	saved := tempFile(t, "old.json", []byte(simulate("--json").succeeded().stdout))
+	simulate("--baseline", saved, "--max-regression", "0%").succeeded()
+	slower := []string{"--baseline", saved, "--net-delay", "200ms"}
+	if text := simulate(slower...).succeeded().stdout; !regexp.MustCompile(`Startup p95 .* \+0\.(19|20)\d s`).MatchString(text) {
+		t.Errorf("the change is not shown:\n%s", text)
+	}
+	simulate(append(slower, "--max-regression", "250ms")...).succeeded()
+	junit := filepath.Join(t.TempDir(), "junit.xml")
+	simulate(append(slower, "--max-regression", "5%", "--junit", junit)...).failed(exitFailure, "worse than the baseline in startup")
+	if !strings.Contains(fileText(t, junit), `<failure message="worse than`) {
+		t.Errorf("JUnit would pass:\n%s", fileText(t, junit))
+	}
+	simulate("--baseline", saved, "--max-regression", "1m", "--net-outage", "1s@1s").failed(exitFailure, "stalls a run")
+
+	// testdata holds what the first release printed for the same simulation.
+	simulate("--baseline", "testdata/released-report.json", "--max-regression", "100ms", "--net-delay", "200ms").failed(exitFailure, "baseline in startup")
+	simulate("--max-regression", "5%").failed(exitWrongCall, "needs --baseline")
+	simulate("--baseline", tempFile(t, "recv.json", []byte(`{"format":1,"title":"film"}`))).failed(exitFailure, "no runs", "--json")
+	others := tempFile(t, "others.json", []byte(`[{"format":1,"tool":"probe","title":"a","runs":1},{"format":1,"tool":"probe","title":"b","runs":1}]`))
+	simulate("--baseline", others, "--max-regression", "5%").failed(exitFailure, "no figure to compare")
+}
+
+func TestProbeRefusesGatesThatCouldNotFail(t *testing.T) {
+	execute(t, "probe", "film", "--max-seek", "1s").failed(exitWrongCall, "needs --seek")
+	execute(t, "probe", "film", "--max-zap", "1s").failed(exitWrongCall, "needs --zap")
+	execute(t, "probe", "film", "--zap", "news", "--max-stalls", "0").failed(exitWrongCall, "a probe of their own")
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -12,16 +13,24 @@ import (
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/internal/atomicfile"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
+	"github.com/pagodacast/pagodacast/internal/textfile"
 )
 
 // maxRuns bounds the memory of a report.
 const maxRuns = 100_000
+
+// maxBaseline is above the JSON of that many runs.
+const maxBaseline = 256 << 20
 
 // reportFlags say how probe, simulate and replay judge their runs and where the results go.
 type reportFlags struct {
 	limits report.Limits
 	asJSON bool
 	files  []*reportOutput
+
+	baselinePath string
+	baseline     []report.Earlier
+	tolerance    *report.Tolerance
 }
 
 type reportOutput struct {
@@ -35,6 +44,8 @@ func (f *reportFlags) add(cmd *cobra.Command) {
 	flags.Var(flagvalue.New(&f.limits.Startup, "TIME", parseStartupLimit), "max-startup", "fail if a run takes longer from tuning in to its first byte")
 	flags.Var(flagvalue.New(&f.limits.Picture, "TIME", parseStartupLimit), "max-picture", "fail if a run takes longer from tuning in to its first picture")
 	flags.Var(flagvalue.New(&f.limits.Stalls, "N", parseStallLimit), "max-stalls", "fail if a run stalls or skips more often")
+	flags.StringVar(&f.baselinePath, "baseline", "", "show what has changed since the JSON report in `FILE`")
+	flags.Var(flagvalue.New(&f.tolerance, "TIME|N%", parseTolerance), "max-regression", "fail if a wait has grown by more since the baseline, like 50ms or 10%")
 	addJSONFlag(cmd, &f.asJSON)
 	addFile := func(name, usage string, write func(io.Writer, []*report.Report) error) {
 		file := &reportOutput{write: write}
@@ -59,6 +70,18 @@ func parseStallLimit(text string) (*int, error) {
 	return &limit, err
 }
 
+func parseTolerance(text string) (*report.Tolerance, error) {
+	if number, isShare := strings.CutSuffix(text, "%"); isShare {
+		percent, err := flagvalue.ParseNumber(number)
+		if err == nil && percent < 0 {
+			err = errors.New("it must be 0 or more")
+		}
+		return &report.Tolerance{Share: percent / 100}, err
+	}
+	limit, err := flagvalue.ParseTime(text)
+	return &report.Tolerance{Time: report.In(limit)}, err
+}
+
 func parseRuns(text string) (int, error) {
 	n, err := flagvalue.Positive(flagvalue.ParseInt)(text)
 	if err == nil && n > maxRuns {
@@ -69,6 +92,9 @@ func parseRuns(text string) (int, error) {
 
 // open starts the files, so that a bad path is known before the measuring. The caller defers discard.
 func (f *reportFlags) open() error {
+	if err := f.readBaseline(); err != nil {
+		return err
+	}
 	taken := map[string]bool{}
 	for _, out := range f.files {
 		if out.path == "" {
@@ -83,6 +109,22 @@ func (f *reportFlags) open() error {
 			return err
 		}
 		out.file = file
+	}
+	return nil
+}
+
+func (f *reportFlags) readBaseline() error {
+	if f.baselinePath == "" && f.tolerance != nil {
+		return wrongCall("--max-regression needs --baseline, a report saved from --json")
+	} else if f.baselinePath == "" {
+		return nil
+	}
+	text, err := textfile.Read(f.baselinePath, maxBaseline)
+	if err != nil {
+		return err
+	}
+	if f.baseline, err = report.ParseEarlier(text); err != nil {
+		return fmt.Errorf("%q: %w; give what probe, simulate or replay printed with --json", f.baselinePath, err)
 	}
 	return nil
 }
@@ -107,7 +149,10 @@ func (f *reportFlags) discard() {
 func (f *reportFlags) finish(cmd *cobra.Command, reports ...*report.Report) error {
 	var errs []error
 	for _, r := range reports {
-		if r.Conclude(f.limits); !r.Passed {
+		if r.Conclude(f.limits); f.baseline != nil {
+			r.Compare(f.baseline, len(reports) == 1, f.tolerance)
+		}
+		if !r.Passed {
 			errs = append(errs, fmt.Errorf("%q: %s%s", r.Title, r.Verdict(), firstProblem(r)))
 		}
 	}

@@ -137,3 +137,11 @@ func (h *Host) onSwitch() *Host {
 	}
 	return h.bridge
 }
+
+// Port is the switch's end of the host's link, where a test can capture or filter as on a real switch.
+func (h *Host) Port() *Host {
+	h.t.Helper()
+	port := *h.onSwitch()
+	port.Interface = h.port
+	return &port
+}

@@ -11,6 +11,8 @@ import (
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/mpegts/keyframes"
+	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver"
 	"github.com/pagodacast/pagodacast/receiver/receivertest"
 )
@@ -39,7 +41,11 @@ type Fleet struct {
 type box struct {
 	viewing receivertest.Viewing
 	traced  bool
-	run     *report.Run
+	// frame is the title's first key frame, if it has one.
+	frame *keyframes.Frame
+	// groups are those of the plan that the box follows.
+	groups []wire.Group
+	run    *report.Run
 }
 
 // Run gives a report for each program, yet to be concluded. If ctx ends they hold what there is.
@@ -52,9 +58,16 @@ func (f *Fleet) Run(ctx context.Context) ([]*report.Report, error) {
 	if err != nil {
 		return nil, err
 	}
+	frames := make([]FirstFrame, len(plans))
+	for i, program := range f.Programs {
+		if err := frames[i].read(program.Title); err != nil {
+			return nil, err
+		}
+	}
 	boxes, air := f.boxes(plans), newAirtime(f.ArrivalGap*time.Duration(f.Clients))
 	inParallel(ctx, len(boxes), runtime.GOMAXPROCS(0), func(i int) {
 		b := &boxes[i]
+		b.frame = frames[b.viewing.Plan].Frame
 		air.add(b.view(ctx, simulation, plans[b.viewing.Plan]))
 		f.Done.Add(1)
 	})
@@ -95,6 +108,10 @@ func (f *Fleet) boxes(plans []*schedule.Plan) (boxes []box) {
 	lead := discoveryLead + f.Link.JoinDelay + f.Link.Delay + f.Link.Jitter
 	for p, clients := range divide(f.Clients, plans) {
 		cycle := cycleOf(plans[p].MaxWait, plans[p].MeanWait)
+		reception := receptionOf(plans[p])
+		if f.Preloaded {
+			reception = reception.ForPreloaded()
+		}
 		for i := range clients {
 			// Whole cycles keep the phase, and vary where the longer loops stand.
 			at := evenPhase(i, clients, cycle) + cycle*time.Duration(random.Int64N(int64(plans[p].Title.Deadlines.Duration()/cycle)+1))
@@ -104,7 +121,7 @@ func (f *Fleet) boxes(plans []*schedule.Plan) (boxes []box) {
 			}
 			v := receivertest.Viewing{Plan: p, At: at - lead, TuneAfter: lead, Link: f.Link, Config: f.Config, StartOnly: !f.Full, Preloaded: f.Preloaded}
 			v.Link.Seed = random.Uint64()
-			boxes = append(boxes, box{viewing: v, traced: f.Full && traced(i, clients)})
+			boxes = append(boxes, box{viewing: v, groups: reception.Groups, traced: f.Full && traced(i, clients)})
 		}
 	}
 	return boxes
@@ -138,13 +155,36 @@ func (b *box) view(ctx context.Context, simulation *receivertest.Simulation, pla
 	}
 	run.Discover = report.In(result.Discover)
 	run.Phase = report.In((v.At + max(v.TuneAfter, result.Discover)) % cycleOf(plan.MaxWait, plan.MeanWait))
+	run.Joins = joinTime(result.Stats, func(i int) bool { return b.groups[i].AtOnce() })
+	if b.frame != nil && result.Stats.Bytes > 0 {
+		b.awaitPicture(ctx, simulation, &run)
+	}
 	b.run = Record(ctx, run, result.Stats, result.Err)
 	return result
 }
 
+// awaitPicture makes the same viewing again, as far as the first key frame. A simulation has no real
+// bytes, so the frame is whole when playback has passed the place at which it ends in the title.
+func (b *box) awaitPicture(ctx context.Context, simulation *receivertest.Simulation, run *report.Run) {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	v := b.viewing
+	v.StartOnly, v.Observe = false, func(stats receiver.Stats) {
+		if run.Picture == nil && stats.Offset >= b.frame.End {
+			timePicture(run, stats.Startup+stats.StallTime, stats.Elapsed, b.frame.Due)
+			stop()
+		}
+	}
+	v.Observe(simulation.View(ctx, v).Stats)
+}
+
+func receptionOf(plan *schedule.Plan) wire.Reception {
+	return plan.Reception(make([]netip.AddrPort, len(plan.Schedule.Channels)))
+}
+
 // forecast is the buffer that the plan announces.
 func forecast(plan *schedule.Plan) (levels []report.Level) {
-	points := plan.Reception(make([]netip.AddrPort, len(plan.Schedule.Channels))).Buffer
+	points := receptionOf(plan).Buffer
 	for i, packets := range points {
 		position := report.In(plan.Title.Deadlines.Duration()) * report.Seconds(i) / report.Seconds(max(len(points)-1, 1))
 		levels = append(levels, report.Level{Position: position, Bytes: int64(packets) * int64(plan.Title.PacketSize)})

@@ -90,6 +90,16 @@ func Record(ctx context.Context, run report.Run, stats receiver.Stats, err error
 	return &run
 }
 
+// joinTime is how long the slowest of the groups that were joined at once took to flow.
+func joinTime(stats receiver.Stats, atOnce func(group int) bool) (slowest report.Seconds) {
+	for i, group := range stats.Groups {
+		if atOnce(i) {
+			slowest = max(slowest, report.In(group.FirstPacket))
+		}
+	}
+	return slowest
+}
+
 // trace notes the buffer's level once playback has begun. The stream must be open.
 func trace(run *report.Run, stats receiver.Stats) {
 	if stats.State != receiver.Waiting {

@@ -1,10 +1,13 @@
 package measure
 
 import (
+	"errors"
+	"io"
 	"time"
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/internal/mpegts/keyframes"
+	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
@@ -31,6 +34,9 @@ func (f *FirstFrame) Write(p []byte) (int, error) {
 			}
 		})
 	}
+	if f.written == 0 && len(p) >= wire.DefaultPacketSize && !hasSync(p[:wire.DefaultPacketSize]) {
+		f.written = frameWithin
+	}
 	if !f.Over() {
 		_, _ = f.scanner.Write(p)
 		f.written += int64(len(p))
@@ -38,9 +44,35 @@ func (f *FirstFrame) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
+// hasSync reports whether some bytes could be MPEG-TS, so that a probe of anything else ends at once.
+func hasSync(p []byte) bool {
+	const sync = 0x47
+	for _, stride := range []int{188, 192, 204} {
+		for i := 0; i+2*stride < len(p); i++ {
+			if p[i] == sync && p[i+stride] == sync && p[i+2*stride] == sync {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // Over reports whether the frame has been found, or never will be.
 func (f *FirstFrame) Over() bool {
 	return f.Frame != nil || f.written >= frameWithin || f.written >= tablesWithin && f.scanner.Tables() == nil
+}
+
+// read looks for the frame in a title.
+func (f *FirstFrame) read(title io.ReaderAt) error {
+	for piece := make([]byte, 64<<10); !f.Over(); {
+		n, err := title.ReadAt(piece, f.written)
+		if _, _ = f.Write(piece[:n]); errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Watch takes what a paced stream has just given, and times the run's first picture if that completes it.

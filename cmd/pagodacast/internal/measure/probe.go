@@ -5,11 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
+	"slices"
 	"time"
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
-	"github.com/pagodacast/pagodacast/demux"
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
@@ -25,8 +24,11 @@ type Probe struct {
 	// Config is that of every box.
 	Config         receiver.Config
 	Runs, Parallel int
-	// Full plays each viewing to its end, on time. Otherwise it is closed at the first byte.
+	// Full plays each viewing to its end, on time. Otherwise it is closed at the first picture.
 	Full bool
+	// Without Full, each viewing then seeks to these playing times, and then zaps to these titles.
+	Seeks []time.Duration
+	Zaps  []string
 	// Found, if set, is called before the first run.
 	Found func(receiver.Title)
 	Done  Progress
@@ -41,6 +43,9 @@ func (p *Probe) Run(ctx context.Context) *report.Report {
 	runs := make([]*report.Run, p.Runs)
 	asked := time.Now()
 	title, err := receiver.Find(ctx, p.Title, p.Config)
+	if err == nil && len(p.Seeks) > 0 && slices.Max(p.Seeks) >= title.Duration() {
+		err = fmt.Errorf("cannot seek to %v, since the title plays for %v", slices.Max(p.Seeks), title.Duration().Round(time.Millisecond))
+	}
 	if err != nil {
 		for i := range runs {
 			runs[i] = Record(ctx, report.Run{}, receiver.Stats{}, err)
@@ -91,12 +96,16 @@ func (p *Probe) view(ctx context.Context, findAt, tuneAt time.Duration, traced b
 		return Record(ctx, run, receiver.Stats{}, err)
 	}
 	defer stream.Close()
+	atOnce := stream.Stats().Groups
+	var stats receiver.Stats
 	if p.Full {
 		err = play(stream, &run, traced)
-	} else {
-		_, err = stream.Read(make([]byte, 1))
+		stats = stream.Stats()
+	} else if stats, err = showFirst(stream, &run); err == nil {
+		err = p.move(ctx, stream, &run)
 	}
-	return Record(ctx, run, stream.Stats(), err)
+	run.Joins = joinTime(stats, func(i int) bool { return i < len(atOnce) && atOnce[i].Joined })
+	return Record(ctx, run, stats, err)
 }
 
 func (p *Probe) sleepUntil(ctx context.Context, at time.Duration) {
@@ -123,13 +132,12 @@ func watchTimers() (stop func() time.Duration) {
 	return func() time.Duration { return <-result }
 }
 
-// boxConfig gives a viewing that ends at its first byte no memory for payload, unless a buffer was asked for.
+// boxConfig gives a viewing that ends at its first picture no memory for the rest, unless a buffer was asked for.
 func (p *Probe) boxConfig() receiver.Config {
 	c := p.Config
-	c.Pace = p.Full
-	if !p.Full && c.BufferSize == 0 && c.BufferDir == "" && c.Store == nil {
-		c.BufferSize = math.MaxInt64
-		c.Store = func(int, int64) (demux.Store, error) { return forgetfulStore{}, nil }
+	c.Pace, c.KeyFrames = true, c.KeyFrames || len(p.Seeks) > 0
+	if !p.Full && len(p.Seeks) == 0 && c.BufferSize == 0 && c.BufferDir == "" && c.Store == nil {
+		keepOnlyTheStart(&c)
 	}
 	return c
 }
@@ -137,8 +145,10 @@ func (p *Probe) boxConfig() receiver.Config {
 func play(stream *receiver.Stream, run *report.Run, traced bool) error {
 	every := stream.Title().Duration() / tracePoints
 	var last time.Time
+	var first FirstFrame
 	for buffer := make([]byte, 64<<10); ; {
-		_, err := stream.Read(buffer)
+		n, err := stream.Read(buffer)
+		first.Watch(buffer[:n], stream, run)
 		ended := errors.Is(err, io.EOF)
 		if err != nil && !ended {
 			return err
@@ -152,11 +162,3 @@ func play(stream *receiver.Stream, run *report.Run, traced bool) error {
 		}
 	}
 }
-
-// forgetfulStore takes every packet and keeps none. The receiver's bit vector still says what has come.
-type forgetfulStore struct{}
-
-func (forgetfulStore) Put(int, []byte) (demux.Address, error) { return 0, nil }
-func (forgetfulStore) Get(demux.Address, []byte) error        { return nil }
-func (forgetfulStore) Free(demux.Address)                     {}
-func (forgetfulStore) Close() error                           { return nil }

@@ -69,8 +69,8 @@ type meter struct {
 	losses        bursts
 	id            uint16
 	// idSteps is how far the identification has moved between idPairs of neighbouring datagrams.
-	idSteps, idPairs int64
-	episodes         []episode
+	idSteps, idSquares, idPairs float64
+	episodes                    []episode
 	// holed says that the box left with a packet that the capture lacks.
 	holed bool
 }
@@ -131,7 +131,8 @@ func (m *meter) advance(p *capture.Packet, ahead int64, offset time.Duration) {
 	if m.retire(ahead); ahead > 1 {
 		m.note(m.gap(p, ahead-1))
 	} else {
-		m.idSteps, m.idPairs = m.idSteps+int64(int16(p.ID-m.id)), m.idPairs+1
+		step := float64(int16(p.ID - m.id))
+		m.idSteps, m.idSquares, m.idPairs = m.idSteps+step, m.idSquares+step*step, m.idPairs+1
 	}
 	if delay > m.tolerance {
 		m.noteLate(p.At, delay)
@@ -140,12 +141,13 @@ func (m *meter) advance(p *capture.Packet, ahead int64, offset time.Duration) {
 	m.delay, m.maxDelay = delay, max(m.maxDelay, delay)
 }
 
-// gap tells what became of missing datagrams. A sender counts the IP identification up as
-// it sends, though not always by one, so the test is whether it kept its usual pace.
+// gap tells what became of missing datagrams. A head-end that has paused goes on from another port, but not one of the first
+// release. Any sender counts the IP identification up, though not always by one, so the test is whether that kept its usual pace.
 func (m *meter) gap(p *capture.Packet, missing int64) episode {
 	const leastPairs, leastIDs = 8, 32
 	e := episode{fault: lost, from: m.lastAt, to: p.At, datagrams: missing}
-	expected := float64(m.idSteps) / float64(max(m.idPairs, 1)) * float64(missing+1)
+	steps, mean := float64(missing+1), m.idSteps/max(m.idPairs, 1)
+	expected := mean * steps
 	switch {
 	case p.From != m.sender:
 		e.fault = replaced
@@ -153,7 +155,8 @@ func (m *meter) gap(p *capture.Packet, missing int64) episode {
 	case m.idPairs < leastPairs || expected < leastIDs || expected > math.MaxInt16:
 		e.fault = vanished
 	default:
-		if e.fault, e.ids, e.expectedIDs = sentLost, int(p.ID-m.id), int(expected); e.ids < e.expectedIDs/2 || e.ids > 2*e.expectedIDs {
+		deviation := math.Sqrt(max(m.idSquares/m.idPairs-mean*mean, 0) * steps * (1 + steps/m.idPairs))
+		if e.fault, e.ids, e.expectedIDs = sentLost, int(p.ID-m.id), int(expected); math.Abs(float64(e.ids)-expected) > max(4*deviation, expected/5) {
 			e.fault = unsent
 		}
 	}
@@ -224,12 +227,15 @@ func (m meter) sum(tunedAt time.Duration) report.Group {
 		Packets: m.packets, Lost: m.losses.lost, Bursts: m.losses.count, LongestBurst: m.losses.longest,
 		Jitter: report.Seconds(m.jitter / float64(max(m.packets-1, 1))), MaxDelay: report.In(m.maxDelay),
 	}
+	for _, e := range m.episodes {
+		flow.Faults = append(flow.Faults, report.Span{From: report.In(e.from - tunedAt), To: report.In(e.to - tunedAt)})
+	}
 	if m.to != never {
 		if flow.Left = new(report.In(m.to - tunedAt)); !m.kept {
 			flow.Leave = new(report.In(max(m.trailingAt-m.to, 0)))
 		}
 	}
-	g := report.Group{Addr: m.plan.Addr.String(), Later: !m.plan.AtOnce(), Flow: flow}
+	g := report.Group{Addr: m.plan.Addr.String(), Flow: flow}
 	if m.packets > 0 && !m.inherited {
 		g.FirstPacket = new(report.In(m.firstAt - m.from))
 	}

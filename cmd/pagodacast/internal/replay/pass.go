@@ -240,7 +240,7 @@ func (p *pass) countRepair(packet *capture.Packet) {
 			packet.At >= v.tunedAt-noticeable && packet.At < v.leftAt {
 			// The answers to leases come from the same server, and are smaller than any packet of a title.
 			if v.title.DemandURL == "" || packet.Length > wire.MinMTU/2 {
-				v.run.Capture.HTTPBytes, v.fetchedAt = v.run.Capture.HTTPBytes+int64(packet.Length), packet.At
+				v.run.Capture.HTTPBytes += int64(packet.Length)
 			}
 		}
 	}

@@ -36,15 +36,15 @@ type story struct {
 	stallTime time.Duration
 	// holes counts the times that the capture lacked a packet for which the box did not wait.
 	holes int
-	over  bool
+	// fetches counts the times that it lacked one which the repair server is taken to have sent.
+	fetches int64
+	over    bool
 }
 
 type stall struct {
 	from, to time.Duration
 	packet   int
 	skipped  bool
-	// fetched says that the repair server sent the box something meanwhile, or just before.
-	fetched bool
 }
 
 // end is when the box was gone, or the capture over.
@@ -97,16 +97,21 @@ func (v *viewing) leftWithAll() bool {
 func (v *viewing) followStall() {
 	carriers := v.carriers(v.stall.packet)
 	gone := len(carriers) > 0 && !slices.ContainsFunc(carriers, func(m *meter) bool { return m.to > v.now || v.lane(m.group).pending() })
-	switch satisfied := gone && (v.fetchedAt > 0 || !slices.ContainsFunc(carriers, func(m *meter) bool { return !m.stayedARound() })); {
+	satisfied := gone && !slices.ContainsFunc(carriers, func(m *meter) bool { return !m.stayedARound() })
+	switch packet := v.stall.packet; {
+	case len(carriers) > 0 && v.run.Capture.HTTPBytes/int64(v.title.PacketSize) > v.fetches:
+		// The repair server has sent enough to account for this block too.
+		if v.fetches++; v.now > v.stall.from+together {
+			v.endStall(v.now)
+		}
+		v.standIn(carriers[0], packet, 1)
 	case satisfied && (v.now <= v.end() || v.leftWithAll()):
-		// The box has the packet, from a repair server or because only the capture lost it. Unless it overstayed, it did not wait.
+		// The box has the packet, so only the capture lost it. Unless it overstayed, it did not wait.
 		left := slices.MaxFunc(carriers, func(a, b *meter) int { return cmp.Compare(a.to, b.to) })
-		packet := v.stall.packet
-		if v.holes++; left.to > max(v.stall.from, left.firstAt+left.plan.Span+v.title.Reception.Margin)+together {
+		if v.holes, left.holed = v.holes+1, true; left.to > max(v.stall.from, left.firstAt+left.plan.Span+v.title.Reception.Margin)+together {
 			v.endStall(left.to)
 		}
-		v.stall = nil
-		v.standIn(left, packet)
+		v.standIn(left, packet, standInBatch)
 	case v.now > v.end():
 		v.halt()
 	case gone:
@@ -115,8 +120,8 @@ func (v *viewing) followStall() {
 	}
 }
 
-// standIn gives the receiver zeros for the packets from one on, as far as only groups that the box has left carry them.
-func (v *viewing) standIn(m *meter, packet int) {
+// standIn ends a stall with zeros for the rest of a packet's block, or for so many packets if the same groups carry them.
+func (v *viewing) standIn(m *meter, packet, count int) {
 	end := v.geometry.Coded()
 	first := v.geometry.OfData(packet)
 	for _, g := range v.title.Reception.Groups {
@@ -130,9 +135,9 @@ func (v *viewing) standIn(m *meter, packet int) {
 			lane = other
 		}
 	}
-	v.blank, m.holed = true, true
+	v.blank, v.stall = true, nil
 	h := wire.Header{Content: v.title.Content, Position: uint64(m.newest)}
-	for last := min(packet+standInBatch, v.geometry.Data()); packet < last; packet++ {
+	for last := min(max(packet+count, first.DataEnd()), v.geometry.Data()); packet < last; packet++ {
 		block := v.geometry.OfData(packet)
 		if block.Coded >= end {
 			break
@@ -150,8 +155,7 @@ func (v *viewing) endStall(at time.Duration) {
 }
 
 func (v *viewing) keep(s stall) {
-	const fetchesAhead = 3 * time.Second
-	if s.fetched = v.fetchedAt > s.from-fetchesAhead; len(v.waits) < maxFindings {
+	if len(v.waits) < maxFindings {
 		v.waits = append(v.waits, s)
 	}
 }
@@ -177,6 +181,9 @@ func (v *viewing) conclude() report.Run {
 	for _, m := range v.meters {
 		g := m.sum(v.tunedAt)
 		run.Groups, run.Lost = append(run.Groups, g), run.Lost+g.Lost
+		if g.FirstPacket != nil && (m.from < v.tunedAt+noticeable || m.plan.AtOnce() && v.cold() && m.plannedAt != never) {
+			run.Joins = max(run.Joins, report.In(m.firstAt-v.tunedAt))
+		}
 	}
 	if v.stream != nil {
 		run.Capture.Played = report.In(v.stats.Position)
@@ -207,7 +214,7 @@ func (v *viewing) judgeStart(run *report.Run) {
 	if waited <= promise+noticeable || !v.cold() || v.pass.Start > 0 {
 		return
 	}
-	q := inquiry{title: v.title, tunedAt: v.tunedAt, deadline: v.tunedAt, endedAt: v.tunedAt + waited}
+	q := inquiry{title: v.title, all: v.meters, tunedAt: v.tunedAt, deadline: v.tunedAt, endedAt: v.tunedAt + waited}
 	first := slices.DeleteFunc(slices.Clone(v.meters), func(m *meter) bool { return m.from > q.endedAt || !m.plan.AtOnce() && m.plan.First > 0 })
 	late := &report.Finding{At: report.In(promise), Length: report.In(waited - promise)}
 	late.Verdict, late.Evidence = q.judge(first)
@@ -232,18 +239,15 @@ func (v *viewing) unjoined(among func(wire.Group) bool) (netip.AddrPort, bool) {
 
 func (v *viewing) judgeStall(s stall) report.Finding {
 	f := report.Finding{At: report.In(s.from - v.tunedAt), Position: report.In(v.title.Deadlines.Due(s.packet)), Length: report.In(s.to - s.from), Skipped: s.skipped}
-	q, carriers := inquiry{title: v.title, tunedAt: v.tunedAt, deadline: s.from, endedAt: s.to}, v.carriers(s.packet)
+	q, carriers := inquiry{title: v.title, all: v.meters, tunedAt: v.tunedAt, deadline: s.from, endedAt: s.to}, v.carriers(s.packet)
 	block := v.geometry.OfData(min(s.packet, v.geometry.Data()-1))
 	f.Verdict, f.Evidence = q.judge(carriers)
 	if group, ok := v.unjoined(func(g wire.Group) bool { return carries(g, block) }); ok {
 		f.Verdict, f.Evidence = report.Box, fmt.Sprintf("The box never joined %v, which the plan asks for at %v.", group, q.since(v.lane(group.Addr()).askedAt))
 	} else if i := slices.IndexFunc(carriers, func(m *meter) bool { return m.to < s.from && !m.stayedARound() }); i >= 0 {
 		m := carriers[i]
-		f.Verdict, f.Evidence = report.Box, fmt.Sprintf("The box left %v at %v, before the group's round of %v was over. A seek past that part would look the same.",
-			m.plan.Addr, q.since(m.to), report.In(m.plan.Span))
-	}
-	if s.fetched {
-		f.Evidence += " The repair server was sending to the box, so the viewer may have been spared this stall."
+		f.Verdict, f.Evidence = report.Unknown, fmt.Sprintf("The box left %v at %v, before the group's round of %v was over. "+
+			"If the viewer did not seek past that part, the fault is the box's.", m.plan.Addr, q.since(m.to), report.In(m.plan.Span))
 	}
 	return f
 }
@@ -251,14 +255,14 @@ func (v *viewing) judgeStall(s stall) report.Finding {
 func (v *viewing) noteEnding(run *report.Run) {
 	c := run.Capture
 	if c.HTTPBytes > 0 {
-		v.note("The repair server sent the box %s. The replay does not read HTTP, so it shows what the broadcast alone gives; "+
-			"the box may have started sooner and stalled less.", units.Size(c.HTTPBytes))
+		v.note("The repair server sent the box %s. The replay does not read HTTP: it takes that to have filled %s in the broadcast, "+
+			"and gives the broadcast's startup, which a box that starts at once does not wait for.", units.Size(c.HTTPBytes), units.Count(v.fetches, "gap"))
 	} else if v.title.RepairURL != "" && run.Stalls+run.Gaps > 0 {
 		v.note("The title offers HTTP repair and the capture shows none. If it leaves out TCP, the box may have stalled less.")
 	}
 	if v.holes > 0 {
 		v.note("The capture lacks packets in %s where the box left the group as if it had them: the mirror port or the capture dropped them, "+
-			"or the box fetched them. The replay went on with zeros there.", units.Count(v.holes, "place"))
+			"or the box fetched them unseen. The replay went on with zeros there.", units.Count(v.holes, "place"))
 	}
 	switch after := report.In(min(v.end(), v.now) - v.tunedAt); {
 	case c.Finished || run.Error != "":

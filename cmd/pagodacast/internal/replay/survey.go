@@ -14,6 +14,8 @@ import (
 const (
 	// together is how far apart the reports of one step of a box may lie.
 	together = 100 * time.Millisecond
+	// sameReport is how far apart lie the IGMPv2 reports for groups that were joined at once.
+	sameReport = 2 * time.Millisecond
 	// lookWithin is how long before tuning in a box may have begun to look for the title.
 	lookWithin = 5 * time.Second
 	// nearStays bounds how many of a box's stays are searched on either side of a join.
@@ -213,7 +215,7 @@ func (s *survey) begin(e *edition, joined *stay, near []*stay) *visit {
 	for _, other := range near {
 		announces, common := s.common[other.group]
 		recent := !other.inherited && other.from > v.tunedAt-lookWithin
-		if recent && other.from < v.tunedAt && (common || other.group == e.Home.Addr()) {
+		if recent && other.from < v.tunedAt-sameReport && (common || other.group == e.Home.Addr()) {
 			looks[other.group] = other.from
 		}
 		// A menu may hold the announce group for ever, so it counts only if it was joined for this viewing.

@@ -23,7 +23,9 @@ type suspect struct {
 
 // inquiry is a wait, from a deadline to its end, that is to be explained.
 type inquiry struct {
-	title             *edition
+	title *edition
+	// all are the viewing's meters.
+	all               []*meter
 	tunedAt           time.Duration
 	deadline, endedAt time.Duration
 }
@@ -96,6 +98,9 @@ func (q inquiry) flowing(m *meter, since time.Duration) (suspects []suspect) {
 			continue
 		}
 		s := q.explain(m.plan, e)
+		if e.fault == sentLost || e.fault == vanished {
+			s = q.crossCheck(s, e)
+		}
 		if m.holed && (e.fault == lost || e.fault == sentLost) {
 			s.verdict, s.evidence = report.Unknown, s.evidence+" But the box left without waiting for all of them, so perhaps only the capture lacks them."
 		}
@@ -109,6 +114,18 @@ func (q inquiry) flowing(m *meter, since time.Duration) (suspects []suspect) {
 	return suspects
 }
 
+// crossCheck prefers a group that shows the sender to have stopped in the same silence, since an identification may fit by chance.
+func (q inquiry) crossCheck(s suspect, silence episode) suspect {
+	for _, m := range q.all {
+		for _, e := range m.episodes {
+			if e.fault == unsent && e.from < silence.to && silence.from < e.to {
+				return q.explain(m.plan, e)
+			}
+		}
+	}
+	return s
+}
+
 func (q inquiry) explain(g wire.Group, e episode) suspect {
 	span := fmt.Sprintf("%v from %v to %v", g.Addr, q.since(e.from), q.since(e.to))
 	gap := fmt.Sprintf("%s missing on %s", units.Count(e.datagrams, "position"), span)
@@ -116,14 +133,14 @@ func (q inquiry) explain(g wire.Group, e episode) suspect {
 	switch e.fault {
 	case sentLost:
 		return suspect{report.Network, missed, fmt.Sprintf(
-			"%s. The sender's IP identification moved on by %d, where sending them takes about %d, so they were sent.", gap, e.ids, e.expectedIDs)}
+			"%s. The sender kept its port, and its IP identification moved on by %d, where sending them takes about %d, so it seems that they were sent.", gap, e.ids, e.expectedIDs)}
 	case vanished:
 		return suspect{report.Unknown, missed / 2, gap + ". An outage and a head-end that stopped for over two seconds look alike here."}
-	case unsent: // one group that shows this outweighs the others, whose identification may fit by chance
-		return suspect{report.HeadEnd, 2 * missed, fmt.Sprintf(
+	case unsent:
+		return suspect{report.HeadEnd, missed, fmt.Sprintf(
 			"%s. The sender's IP identification moved on by %d, where sending them takes about %d, so they were never sent.", gap, e.ids, e.expectedIDs)}
 	case replaced:
-		return suspect{report.HeadEnd, missed, gap + ". The group then came from another address or port, so the head-end was restarted or replaced."}
+		return suspect{report.HeadEnd, missed, gap + ". The group then came from another address or port, so the head-end had paused, or was restarted or replaced."}
 	case paused:
 		return suspect{report.HeadEnd, e.delay, fmt.Sprintf(
 			"After a silence, %s came late on %s, by up to %v against the head-end's own clock. The positions went on where they had stopped, so the sender had paused.",

@@ -156,12 +156,21 @@ func TestRepairIsNamedAsWhatTheReplayCannotSee(t *testing.T) {
 	p.Fate = during(time.Second, 900*ms, capturetest.Fate{Lost: true})
 	l.view(p, "film", receiver.Config{}, 0)
 	wantNote(t, l.runs(Replay{}, 1)[0].Capture.Notes, "shows none")
-	for _, port := range []uint16{8080, 22} {
-		l.frames = append(l.frames, capturetest.Frame{At: 1500 * ms, IP: capturetest.TCP(port, p.Box, 1400)})
+	fetch := func(port uint16, packets int) report.Run {
+		for range packets {
+			l.frames = append(l.frames, capturetest.Frame{At: 1100 * ms, IP: capturetest.TCP(port, p.Box, 1400)})
+		}
+		return l.runs(Replay{}, 1)[0]
 	}
-	c := l.runs(Replay{}, 1)[0].Capture
-	if wantNote(t, c.Notes, "does not read HTTP"); c.HTTPBytes != 1400 || !strings.Contains(c.Stalls[0].Evidence, "spared") {
-		t.Errorf("%+v", c)
+	if run := fetch(22, 200); run.Capture.HTTPBytes != 0 || run.Stalls == 0 {
+		t.Errorf("other TCP was taken for repair:\n%s", tell(run))
+	}
+	if run := fetch(8080, 2); run.Capture.HTTPBytes != 2800 || run.Stalls == 0 {
+		t.Errorf("two packets made up for an outage:\n%s", tell(run))
+	}
+	run := fetch(8080, 100)
+	if wantNote(t, run.Capture.Notes, "does not read HTTP"); run.Stalls > 0 || run.Verified || !run.Capture.Finished {
+		t.Error(tell(run))
 	}
 }
 

@@ -43,8 +43,6 @@ type viewing struct {
 	fragments uint64
 	// server is where the box would fetch repairs. Its address is not valid if the URL gives a name.
 	server netip.AddrPort
-	// fetchedAt is when it last sent the box something.
-	fetchedAt time.Duration
 	// blank says that the receiver is given zeros for some payloads.
 	blank bool
 }

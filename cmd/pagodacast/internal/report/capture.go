@@ -70,6 +70,34 @@ type Flow struct {
 	// MaxDelay is the most by which one took longer than the quickest.
 	Jitter   Seconds `json:"jitter_s"`
 	MaxDelay Seconds `json:"max_delay_s"`
+	// Faults are the times at which datagrams were missing or late.
+	Faults []Span `json:"-"`
+}
+
+// Span is a stretch of time.
+type Span struct{ From, To Seconds }
+
+// culprits sums up the verdicts of every run, or is empty.
+func (r *Report) culprits() string {
+	var parts []string
+	for _, culprit := range []Culprit{Network, HeadEnd, Box, Unknown} {
+		late, stalls := 0, 0
+		for _, run := range r.Records {
+			if c := run.Capture; c != nil {
+				if c.LateStart != nil && c.LateStart.Verdict == culprit {
+					late++
+				}
+				stalls += len(slices.DeleteFunc(slices.Clone(c.Stalls), func(f Finding) bool { return f.Verdict != culprit }))
+			}
+		}
+		if late > 0 {
+			parts = append(parts, fmt.Sprintf("%s for %s", culprit, units.Count(late, "late start")))
+		}
+		if stalls > 0 {
+			parts = append(parts, fmt.Sprintf("%s for %s", culprit, units.Count(stalls, "stall")))
+		}
+	}
+	return strings.Join(parts, "; ")
 }
 
 // Millis writes a time that is usually short.
@@ -132,18 +160,22 @@ func (run Run) findings() (all []namedFinding) {
 	return all
 }
 
-// writeCaptures tells the first runs in full, and those with findings before the others.
-func (r *Report) writeCaptures(w io.Writer) {
+// detailed picks at most so many captured runs to be told in full, those with findings first.
+func (r *Report) detailed(most int) []Run {
 	if !r.captured() {
-		return
+		return nil
 	}
 	runs := slices.Clone(r.Records)
 	slices.SortStableFunc(runs, func(a, b Run) int { return min(len(b.findings()), 1) - min(len(a.findings()), 1) })
-	for _, run := range runs[:min(len(runs), problemsShown)] {
+	return runs[:min(len(runs), most)]
+}
+
+func (r *Report) writeCaptures(w io.Writer) {
+	for _, run := range r.detailed(problemsShown) {
 		run.writeCapture(w)
 	}
-	if untold := len(runs) - problemsShown; untold > 0 {
-		fmt.Fprintf(w, "\n  --json and --html tell of %s.\n", units.Count(untold, "more run"))
+	if untold := len(r.Records) - problemsShown; untold > 0 && r.captured() {
+		fmt.Fprintf(w, "\n  --json tells of %s.\n", units.Count(untold, "more run"))
 	}
 }
 

@@ -14,7 +14,7 @@ func CSV(w io.Writer, reports []*Report) error {
 	rows := [][]string{{
 		"title", "run", "phase_s", "discover_s", "first_packet_s", "startup_s", "promised_wait_s", "stalls", "stall_s", "gaps",
 		"peak_buffer_bytes", "lost", "recovered", "repaired_bytes", "kernel_drops", "verified", "problem",
-		"key_frame_s", "picture_s", "box", "verdicts",
+		"key_frame_s", "picture_s", "box", "verdicts", "seek_s", "zap_s",
 	}}
 	for _, r := range reports {
 		for _, run := range r.Records {
@@ -24,11 +24,21 @@ func CSV(w io.Writer, reports []*Report) error {
 				fmt.Sprint(run.Stalls), decimal(&run.StallTime), fmt.Sprint(run.Gaps),
 				fmt.Sprint(run.PeakBuffer), fmt.Sprint(run.Lost), fmt.Sprint(run.Recovered), fmt.Sprint(run.RepairedBytes),
 				fmt.Sprint(run.KernelDrops), fmt.Sprint(run.Verified), textCell(run.Problem()),
-				decimal(run.KeyFrame), decimal(run.Picture), run.box(), run.verdicts(),
+				decimal(run.KeyFrame), decimal(run.Picture), run.box(), run.verdicts(), decimal(slowest(run.Seeks)), decimal(slowest(run.Zaps)),
 			})
 		}
 	}
 	return csv.NewWriter(w).WriteAll(rows)
+}
+
+// slowest is the longest wait for a first byte, or nil.
+func slowest(moves []Move) (wait *Seconds) {
+	for _, move := range moves {
+		if wait == nil || move.FirstByte > *wait {
+			wait = &move.FirstByte
+		}
+	}
+	return wait
 }
 
 func decimal(s *Seconds) string {

@@ -35,13 +35,16 @@ func (r *Report) facts() (facts []fact) {
 		add("Peak buffer", "%s, against %s predicted (%+.1f%%)", units.Size(r.PeakBuffer), units.Size(r.PredictedBuffer),
 			100*float64(r.PeakBuffer-r.PredictedBuffer)/float64(max(r.PredictedBuffer, 1)))
 	}
+	if culprits := r.culprits(); culprits != "" {
+		add("Verdict", "%s", culprits)
+	}
 	var lost, recovered, repaired int64
 	for _, run := range r.Records {
 		lost, recovered, repaired = lost+run.Lost, recovered+run.Recovered, repaired+run.RepairedBytes
 	}
 	if r.captured() && lost > 0 {
 		add("Loss", "%s missing from the capture, %d rebuilt from parity", units.Count(lost, "packet"), recovered)
-	} else if lost+recovered+repaired > 0 {
+	} else if !r.captured() && lost+recovered+repaired > 0 {
 		add("Loss", "%s lost, %d rebuilt from parity, %s fetched by HTTP", units.Count(lost, "packet"), recovered, units.Size(repaired))
 	}
 	if d := r.Demand; d != nil {
@@ -57,16 +60,17 @@ type timing struct {
 	*Distribution
 }
 
-func (r *Report) timings() (rows []timing) {
-	for _, row := range []timing{
-		{"Discovery", r.Discover}, {"Join to first packet", r.FirstPacket}, {"Startup", r.Startup},
-		{"Key frame whole", r.KeyFrame}, {"First picture", r.Picture},
-	} {
-		if row.Distribution != nil {
-			rows = append(rows, row)
-		}
+// allTimings lists the same rows for every summary, measured or not.
+func (s *Summary) allTimings() []timing {
+	return []timing{
+		{"Discovery", s.Discover}, {"Join to first packet", s.FirstPacket}, {"Startup", s.Startup},
+		{"Key frame whole", s.KeyFrame}, {"First picture", s.Picture},
+		{"Seek", s.Seek}, {"Seek to picture", s.SeekPicture}, {"Zap", s.Zap}, {"Zap to picture", s.ZapPicture},
 	}
-	return rows
+}
+
+func (r *Report) timings() []timing {
+	return slices.DeleteFunc(r.allTimings(), func(row timing) bool { return row.Distribution == nil })
 }
 
 // SlowestGroup is the longest that a run waited from a join to the group's first packet, or nil.

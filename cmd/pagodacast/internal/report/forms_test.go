@@ -170,3 +170,31 @@ func TestASuiteHasWhatJenkinsRequires(t *testing.T) {
 		t.Error(text)
 	}
 }
+
+func TestACapturedRunIsToldInEveryForm(t *testing.T) {
+	stall := Finding{At: 3, Position: 2, Length: 0.5, Verdict: HeadEnd, Evidence: "The sender had paused."}
+	r := &Report{Tool: "replay", Title: "film", Full: true, Cycle: 1, Records: []Run{
+		{
+			Discover: 0.25, Joins: 0.25, Startup: new(Seconds(1.5)), KeyFrame: new(Seconds(1.6)), Picture: new(Seconds(1.75)), Stalls: 2, StallTime: 1,
+			Groups:  []Group{{Addr: "239.1.2.3:7571", FirstPacket: new(Seconds(0.25)), Flow: &Flow{LateBy: 0.321, Packets: 9}}},
+			Capture: &Capture{Box: "192.0.2.7", Played: 8, Stalls: []Finding{stall, stall}},
+		},
+		{Capture: &Capture{Box: "192.0.2.8", Notes: []string{"It began mid-title."}}},
+	}}
+	if r.Conclude(Limits{Picture: new(Seconds(1.7))}); r.Passed || r.OverLimit != 1 || r.Unmeasured != 1 {
+		t.Errorf("%+v", r.Summary)
+	}
+	for _, name := range []string{"text", "junit", "html"} {
+		for _, want := range []string{"head-end for 2 stalls", "2 stalls of 1.000 s in all", stall.Evidence, "0.321 s", "mid-title", "first picture after 1.750 s"} {
+			if text := written(t, forms[name], r); !strings.Contains(text, want) {
+				t.Errorf("%s lacks %q", name, want)
+			}
+		}
+	}
+	if row := strings.Join(csvRows(t, r)[1], ","); !strings.Contains(row, "1.600000,1.750000,192.0.2.7,head-end") {
+		t.Errorf("CSV: %s", row)
+	}
+	if page := written(t, HTML, r); !strings.Contains(page, `<i class="wait" style="left: 25.00%; width: 62.50%">`) {
+		t.Errorf("the waterfall's wait is not from 0.5 s to 1.75 s of 2 s:\n%s", page)
+	}
+}

@@ -17,6 +17,9 @@ func HTML(w io.Writer, reports []*Report) error {
 	t, err := template.New("page").Funcs(template.FuncMap{
 		"plain": plain.Text, "size": units.Size,
 		"facts": (*Report).facts, "timings": (*Report).timings,
+		"captured": (*Report).captured, "findings": Run.findings, "waterfalls": (*Report).waterfalls, "lanes": Run.lanes,
+		"detailed": (*Report).detailed, "slowest": slowest,
+		"timeline":     func(run Run) Seconds { whole, _ := run.timeline(); return whole },
 		"startupChart": (*Report).startupChart, "phaseChart": (*Report).phaseChart, "bufferChart": (*Report).bufferChart,
 	}).Parse(page)
 	if err != nil {

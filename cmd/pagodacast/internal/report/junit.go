@@ -53,6 +53,12 @@ func JUnit(w io.Writer, reports []*Report) error {
 		for _, run := range r.Records {
 			add(fmt.Sprint("run ", run.Number), run.Startup, run.Problem())
 		}
+		if r.gatesNothing() {
+			add("some run could be judged", nil, r.Verdict())
+		}
+		if r.Baseline != nil && r.Baseline.Allowed != "" {
+			add("no regression", nil, r.regression())
+		}
 		if r.Interrupted {
 			add("every run was made", nil, r.Verdict())
 		}

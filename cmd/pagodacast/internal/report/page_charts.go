@@ -57,13 +57,15 @@ func (r *Report) markPromise(p *plot.Plot, across func(startup float64) plotter.
 func (r *Report) startupChart() (template.HTML, error) {
 	p := newChart("seconds from tuning in to the first byte", "runs")
 	bars := &plotter.Histogram{FillColor: blue, LineStyle: draw.LineStyle{Color: color.White, Width: 0.5}}
-	for _, b := range histogram(r.startups(), chartBins) {
+	low, high := r.startupRange()
+	// The runs get their share of the bins, or a distant promise would make hairlines of them.
+	for _, b := range histogram(r.startups(), int(chartBins*float64(r.Startup.Max-r.Startup.Min)/(high-low))+2) {
 		bars.Bins = append(bars.Bins, plotter.HistogramBin{Min: float64(b.From), Max: float64(b.To), Weight: float64(b.Count)})
 	}
 	p.Add(bars)
 	tallest := p.Y.Max
 	r.markPromise(p, func(x float64) plotter.XYs { return plotter.XYs{{X: x}, {X: x, Y: tallest * 1.05}} })
-	p.X.Min, p.X.Max = r.startupRange()
+	p.X.Min, p.X.Max = min(p.X.Min, low), max(p.X.Max, high)
 	p.Y.Max, p.Y.Tick.Marker = tallest*headroom, roundTicks(1)
 	return inline(p, chartWidth)
 }

@@ -25,6 +25,8 @@ type Run struct {
 	// Phase is where in the report's Cycle the box tuned in.
 	Phase    Seconds `json:"phase_s"`
 	Discover Seconds `json:"discover_s"`
+	// Joins runs from tuning in until all the groups that are joined at once had brought a packet.
+	Joins Seconds `json:"joins_s"`
 	// Startup runs from tuning in to the first byte. It is nil if none came.
 	Startup *Seconds `json:"startup_s"`
 	// KeyFrame runs from tuning in until the first key frame was whole, and Picture until it was due to be
@@ -49,6 +51,9 @@ type Run struct {
 	Error string `json:"error,omitempty"`
 	// Missed lists the limits that the viewing passed. Conclude sets it.
 	Missed []string `json:"missed,omitempty"`
+	// Seeks and Zaps are what the viewer did after the first picture.
+	Seeks []Move `json:"seeks,omitempty"`
+	Zaps  []Move `json:"zaps,omitempty"`
 	// Capture is set if the viewing was found in a capture.
 	Capture *Capture `json:"capture,omitempty"`
 	// Buffer traces the buffer through playback. It may be left out.
@@ -60,10 +65,18 @@ type Group struct {
 	Addr string `json:"addr"`
 	// FirstPacket runs from the join. It is nil if nothing came.
 	FirstPacket *Seconds `json:"first_packet_s"`
-	// Later says that the box did not join it as it tuned in, so the wait does not count from its first packet.
-	Later bool `json:"-"`
 	// Flow is set if the group was seen in a capture.
 	*Flow
+}
+
+// Move is a seek to a playing time, or a zap to another title. Its times run from the viewer's command.
+type Move struct {
+	Position Seconds `json:"position_s"`
+	Title    string  `json:"title,omitempty"`
+	// Promised is the wait that the receiver foretold for a seek, or the other title's promise.
+	Promised  Seconds  `json:"promised_wait_s"`
+	FirstByte Seconds  `json:"first_byte_s"`
+	Picture   *Seconds `json:"picture_s"`
 }
 
 // Level is the bytes that a box holds at a playing time.
@@ -76,6 +89,9 @@ type Level struct {
 type Limits struct {
 	Startup *Seconds `json:"max_startup_s,omitempty"`
 	Picture *Seconds `json:"max_picture_s,omitempty"`
+	// Seek and Zap bound the time to the first byte.
+	Seek *Seconds `json:"max_seek_s,omitempty"`
+	Zap  *Seconds `json:"max_zap_s,omitempty"`
 	// Stalls bounds a run's stalls and gaps together.
 	Stalls *int `json:"max_stalls,omitempty"`
 }
@@ -109,6 +125,8 @@ type Report struct {
 	Limits      Limits  `json:"limits"`
 	Demand      *Demand `json:"on_demand,omitempty"`
 	Summary
+	// Baseline is set by [Report.Compare].
+	Baseline *Baseline `json:"baseline,omitempty"`
 	// Notes say what may have spoiled a figure.
 	Notes   []string `json:"notes,omitempty"`
 	Records []Run    `json:"records"`

@@ -23,6 +23,11 @@ type Summary struct {
 	FirstPacket *Distribution `json:"first_packet_s"`
 	KeyFrame    *Distribution `json:"key_frame_s"`
 	Picture     *Distribution `json:"picture_s"`
+	// These have a value for each seek or zap of each run.
+	Seek        *Distribution `json:"seek_s,omitempty"`
+	SeekPicture *Distribution `json:"seek_picture_s,omitempty"`
+	Zap         *Distribution `json:"zap_s,omitempty"`
+	ZapPicture  *Distribution `json:"zap_picture_s,omitempty"`
 	Stalls      int           `json:"stalls"`
 	StallTime   Seconds       `json:"stall_s"`
 	Gaps        int           `json:"gaps"`
@@ -37,6 +42,8 @@ func (r *Report) Conclude(limits Limits) {
 	s := Summary{Runs: len(r.Records), Startup: distribution(r.startups())}
 	s.KeyFrame = distribution(r.measured(func(run *Run) *Seconds { return run.KeyFrame }))
 	s.Picture = distribution(r.measured(func(run *Run) *Seconds { return run.Picture }))
+	s.Seek, s.SeekPicture = r.moves(func(run *Run) []Move { return run.Seeks })
+	s.Zap, s.ZapPicture = r.moves(func(run *Run) []Move { return run.Zaps })
 	var discoveries, firstPackets []Seconds
 	spoiled := 0
 	for i := range r.Records {
@@ -98,6 +105,18 @@ func (r *Report) measured(figure func(*Run) *Seconds) (values []Seconds) {
 	return values
 }
 
+func (r *Report) moves(of func(*Run) []Move) (firstByte, picture *Distribution) {
+	var firstBytes, pictures []Seconds
+	for i := range r.Records {
+		for _, move := range of(&r.Records[i]) {
+			if firstBytes = append(firstBytes, move.FirstByte); move.Picture != nil {
+				pictures = append(pictures, *move.Picture)
+			}
+		}
+	}
+	return distribution(firstBytes), distribution(pictures)
+}
+
 func (l Limits) missedBy(run *Run) (missed []string) {
 	if l.Startup != nil && run.Startup != nil && *run.Startup > *l.Startup {
 		missed = append(missed, fmt.Sprintf("started after %v, over the limit of %v", *run.Startup, *l.Startup))
@@ -108,6 +127,16 @@ func (l Limits) missedBy(run *Run) (missed []string) {
 		missed = append(missed, fmt.Sprintf("first picture after %v, over the limit of %v", *run.Picture, *l.Picture))
 	case run.Picture == nil && !run.CutShort:
 		missed = append(missed, "no key frame was seen, so there is no first picture to hold to the limit")
+	}
+	for _, seek := range run.Seeks {
+		if l.Seek != nil && seek.FirstByte > *l.Seek {
+			missed = append(missed, fmt.Sprintf("the seek to %v took %v, over the limit of %v", seek.Position, seek.FirstByte, *l.Seek))
+		}
+	}
+	for _, zap := range run.Zaps {
+		if l.Zap != nil && zap.FirstByte > *l.Zap {
+			missed = append(missed, fmt.Sprintf("the zap to %q took %v, over the limit of %v", zap.Title, zap.FirstByte, *l.Zap))
+		}
 	}
 	if stalls := run.Stalls + run.Gaps; l.Stalls != nil && stalls > *l.Stalls {
 		missed = append(missed, fmt.Sprintf("%s, over the limit of %d", units.Count(stalls, "stall"), *l.Stalls))
@@ -142,6 +171,9 @@ func (r *Report) Verdict() string {
 	if r.gatesNothing() {
 		faults = append(faults, "the capture shows no run that the gates could judge")
 	}
+	if regression := r.regression(); regression != "" {
+		faults = append(faults, regression)
+	}
 	if len(faults) > 0 {
 		return strings.Join(faults, ", ")
 	}
@@ -157,6 +189,11 @@ func (r *Report) Verdict() string {
 	}
 	if r.Limits.Stalls != nil {
 		verdict += " with at most " + units.Count(*r.Limits.Stalls, "stall") + " each"
+	} else if r.Stalls > 0 {
+		verdict += ", with " + units.Count(r.Stalls, "stall") + " that no gate limits"
+	}
+	if r.Baseline != nil && r.Baseline.Allowed != "" {
+		verdict += "; nothing is more than " + r.Baseline.Allowed + " slower than the baseline"
 	}
 	if r.Unmeasured > 0 {
 		verdict += "; the capture does not show the startup of " + units.Count(r.Unmeasured, "run")

@@ -48,6 +48,7 @@ func (r *Report) writeText(w io.Writer) {
 		fmt.Fprintf(w, "  %-12s %s\n", "Note", plain.Text(note))
 	}
 	r.writeCaptures(w)
+	r.writeBaseline(w)
 	fmt.Fprintf(w, "\n%s: %s.\n", r.Outcome(), r.Verdict())
 }
 

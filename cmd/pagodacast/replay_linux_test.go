@@ -1,0 +1,186 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
+	"github.com/pagodacast/pagodacast/internal/nettest"
+)
+
+// A mirror is tcpdump and dumpcap at a box's switch port.
+type mirror struct {
+	t     testing.TB
+	box   *nettest.Host
+	tools map[string]*process // by the file that each writes
+}
+
+func newMirror(t testing.TB, box *nettest.Host) mirror {
+	t.Helper()
+	m, port, folder := mirror{t, box, map[string]*process{}}, box.Port(), t.TempDir()
+	for _, c := range []struct{ tool, flags, ready string }{{"tcpdump", "-Z root -U --immediate-mode -B 32768 -s 2000", "listening on"}, {"dumpcap", "-q -B 32", "File: "}} {
+		path := filepath.Join(folder, c.tool)
+		args := append(strings.Fields(c.flags), "-i", port.Interface, "-w", path)
+		m.tools[path] = launch(t, port.Command(nettest.Tool(t, c.tool), args...), args)
+		defer m.tools[path].awaitLog(c.ready)
+	}
+	return m
+}
+
+// stop waits until both files hold all that has crossed the port, and returns their paths.
+func (m mirror) stop(headEnd *nettest.Host) (paths []string) {
+	m.t.Helper()
+	const mark = "the end of the capture"
+	m.box.Do(func() {
+		conn, err := net.Dial("udp4", headEnd.Address.String()+":9")
+		if err == nil {
+			defer conn.Close()
+			_, err = conn.Write([]byte(mark))
+		}
+		if err != nil {
+			m.t.Fatal(err)
+		}
+	})
+	for path, tool := range m.tools {
+		tool.await("write the last frame", func() bool { return strings.Contains(fileText(m.t, path), mark) })
+		tool.interrupt()
+		paths = append(paths, path)
+	}
+	return paths
+}
+
+// dropData has the switch drop the head-end's data for a time, which the kernel itself ends.
+func dropData(headEnd *nettest.Host, length time.Duration) {
+	port := headEnd.Port()
+	port.Run("nft", fmt.Sprintf(`add table netdev cut; delete table netdev cut; table netdev cut {
+		set ports { type inet_service; flags timeout; elements = { 7571 timeout %dms }; }
+		chain lose { type filter hook ingress device %s priority 0; udp dport @ports drop; }
+	}`, length.Milliseconds(), port.Interface))
+}
+
+// A mishap befalls a captured viewing.
+type mishap struct {
+	name   string
+	before func(s site)
+	during func(s site, headEnd station, box *nettest.Host, v viewer)
+	// lateStart and stall are the verdicts wanted, if any.
+	lateStart, stall report.Culprit
+}
+
+var mishaps = []mishap{
+	{name: "a clean network"},
+	{
+		name: "a slow join", lateStart: report.Network,
+		before: func(s site) { dropData(s.headEnd, patience) },
+		during: func(s site, _ station, box *nettest.Host, v viewer) {
+			v.await("join a data group", func() bool { return len(box.Memberships()) > 3 })
+			dropData(s.headEnd, 600*time.Millisecond)
+		},
+	},
+	{name: "an outage", stall: report.Network, during: func(s site, _ station, _ *nettest.Host, v viewer) {
+		v.awaitPlayback()
+		dropData(s.headEnd, 1200*time.Millisecond)
+	}},
+	{name: "a head-end that pauses and catches up", stall: report.HeadEnd, during: pause(testMargin + 500*time.Millisecond)},
+	{name: "a head-end that pauses and skips", stall: report.HeadEnd, during: pause(2200 * time.Millisecond)},
+}
+
+func pause(length time.Duration) func(site, station, *nettest.Host, viewer) {
+	return func(_ site, headEnd station, _ *nettest.Host, v viewer) {
+		v.awaitPlayback()
+		_ = headEnd.command.Process.Signal(syscall.SIGSTOP) // if it has ended, the viewing tells
+		time.Sleep(length)
+		_ = headEnd.command.Process.Signal(syscall.SIGCONT)
+	}
+}
+
+// capture plays a film through the mishap. It returns the box's own report, and the replay of each capture.
+func (m mishap) capture(s site) (own viewingReport, runs []report.Run) {
+	t := s.t
+	f := newFilm(t, "film", 8*time.Second)
+	headEnd, box := s.broadcast(f, "--channels", "3", "--loss", "0"), s.AddHost("box")
+	mirror := newMirror(t, box)
+	if m.before != nil {
+		m.before(s)
+	}
+	v := tuneIn(t, box, f)
+	if m.during != nil {
+		m.during(s, headEnd, box, v)
+	}
+	own = v.gotExactBytes()
+	for _, path := range mirror.stop(s.headEnd) {
+		written := filepath.Join(t.TempDir(), "film")
+		r := fromJSON[report.Report](t, execute(t, "replay", path, "--json", "-o", written).succeeded().stdout)
+		if len(r.Records) != 1 || r.Records[0].Startup == nil || fileText(t, written) != f.content {
+			t.Fatalf("%s: not one viewing of the whole film: %+v", path, r)
+		}
+		runs = append(runs, r.Records[0])
+	}
+	return own, runs
+}
+
+// A busy machine makes the box late in a way that no capture shows. So this holds the replay to the box's
+// startup from one side, and to the plan from the other. BenchmarkReplayAgainstTheBox measures both sides.
+func TestCapturesOfARealBoxAgreeWithItsReport(t *testing.T) {
+	t.Parallel()
+	for _, m := range mishaps {
+		t.Run(m.name, func(t *testing.T) {
+			own, runs := m.capture(newSite(t))
+			for _, run := range runs {
+				startup := float64(*run.Startup)
+				if startup > own.Startup+0.030 || startup < own.PromisedWait-0.030 || run.Lost != own.Lost || (run.Stalls > 0) != (own.Stalls > 0) || (run.Stalls > 0) != (m.stall != "") {
+					t.Errorf("the box says %+v, and the replay a startup of %v and %+v", own, run.Startup, run)
+				}
+				if late := run.Capture.LateStart; m.lateStart != "" && (late == nil || late.Verdict != m.lateStart) {
+					t.Errorf("the late start: %+v", late)
+				}
+				for _, stall := range run.Capture.Stalls {
+					if stall.Verdict != m.stall {
+						t.Errorf("%+v", stall)
+					}
+				}
+			}
+		})
+	}
+}
+
+// BenchmarkReplayAgainstTheBox reports the most by which a replay differs from the box's own report. Run it on an idle machine.
+func BenchmarkReplayAgainstTheBox(b *testing.B) {
+	for _, m := range mishaps {
+		b.Run(m.name, func(b *testing.B) {
+			var startup, stallTime, stalls float64
+			for b.Loop() {
+				own, runs := m.capture(anotherSite(b))
+				for _, run := range runs {
+					startup = max(startup, math.Abs(float64(*run.Startup)-own.Startup))
+					stallTime = max(stallTime, math.Abs(float64(run.StallTime)-own.StallTime))
+					stalls = max(stalls, math.Abs(float64(run.Stalls-own.Stalls)))
+				}
+			}
+			b.ReportMetric(1000*startup, "ms-startup")
+			b.ReportMetric(1000*stallTime, "ms-stalled")
+			b.ReportMetric(stalls, "stalls")
+			if startup > 0.030 {
+				b.Errorf("the startups differ by %.0f ms, and the target is 30", 1000*startup)
+			}
+		})
+	}
+}
+
+func TestReplayRefusesWhatItCannotUse(t *testing.T) {
+	text := tempFile(t, "notes.txt", []byte("this is no capture, though it is long enough"))
+	execute(t, "replay").failed(exitWrongCall, "pcap")
+	execute(t, "replay", "-").failed(exitWrongCall, "read twice")
+	execute(t, "replay", os.DevNull).failed(exitWrongCall, "plain file")
+	execute(t, "replay", text+".absent").failed(exitFailure, "no such file")
+	execute(t, "replay", text).failed(exitFailure, "notes.txt", "not a pcap")
+	execute(t, "replay", text, "--html", text).failed(exitWrongCall, "the capture itself")
+	execute(t, "replay", text, "-o", "-").failed(exitWrongCall, "takes a file")
+}
