@@ -32,5 +32,7 @@ contents:
   - {src: "${COMPLETIONS}/zsh", dst: /usr/share/zsh/vendor-completions/_pagodacast, expand: true, file_info: *plain}
   - {src: "${COMPLETIONS}/fish", dst: /usr/share/fish/vendor_completions.d/pagodacast.fish, expand: true, file_info: *plain}
 
+  - {src: contrib/pagodacast.lua, dst: "/usr/lib/${TRIPLET}/wireshark/plugins/pagodacast.lua", expand: true, file_info: *plain}
+
   - {src: LICENSE, dst: /usr/share/doc/pagodacast/copyright, file_info: *plain}
   - {src: docs/*, dst: /usr/share/doc/pagodacast/, file_info: *plain}

@@ -88,6 +88,7 @@ func TestThePackage(t *testing.T) {
 	t.Run("the command is static and tells its commit", u.checkCommand)
 	t.Run("settings survive an upgrade", u.checkSettings)
 	t.Run("each shell has completions", u.checkCompletions)
+	t.Run("the dissector is where Wireshark looks", u.checkDissector)
 	t.Run("demo plays", u.checkDemo)
 	t.Run("the services carry a film", u.checkServices)
 	t.Run("systemd takes the units and leaves them off", u.checkUnits)
@@ -132,6 +133,16 @@ func (u unpacked) checkCompletions(t *testing.T) {
 		if !strings.Contains(u.text(t, "usr/share/"+name), "# "+shell+" completion") {
 			t.Errorf("%s is not for %s", name, shell)
 		}
+	}
+}
+
+func (u unpacked) checkDissector(t *testing.T) {
+	folder := regexp.MustCompile(`Global Lua Plugins:\s*(\S+)`).FindStringSubmatch(run(t, ".", "tshark", "-G", "folders"))
+	if folder == nil {
+		t.Fatal("tshark names no folder for Lua plugins")
+	}
+	if !strings.Contains(u.text(t, folder[1]+"/pagodacast.lua"), `Proto("pagodacast"`) {
+		t.Error("the file is not the dissector")
 	}
 }
 
