@@ -72,6 +72,7 @@ type mishap struct {
 	during func(s site, headEnd station, box *nettest.Host, v viewer)
 	// lateStart and stall are the verdicts wanted, if any.
 	lateStart, stall report.Culprit
+	evidence         string
 }
 
 var mishaps = []mishap{
@@ -89,7 +90,7 @@ var mishaps = []mishap{
 		dropData(s.headEnd, 1200*time.Millisecond)
 	}},
 	{name: "a head-end that pauses and catches up", stall: report.HeadEnd, during: pause(testMargin + 500*time.Millisecond)},
-	{name: "a head-end that pauses and skips", stall: report.HeadEnd, during: pause(2200 * time.Millisecond)},
+	{name: "a head-end that pauses and skips", stall: report.HeadEnd, evidence: "another address or port", during: pause(2200 * time.Millisecond)},
 }
 
 func pause(length time.Duration) func(site, station, *nettest.Host, viewer) {
@@ -142,7 +143,7 @@ func TestCapturesOfARealBoxAgreeWithItsReport(t *testing.T) {
 					t.Errorf("the late start: %+v", late)
 				}
 				for _, stall := range run.Capture.Stalls {
-					if stall.Verdict != m.stall {
+					if stall.Verdict != m.stall || !strings.Contains(stall.Evidence, m.evidence) {
 						t.Errorf("%+v", stall)
 					}
 				}

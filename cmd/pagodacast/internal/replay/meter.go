@@ -228,7 +228,11 @@ func (m meter) sum(tunedAt time.Duration) report.Group {
 		Jitter: report.Seconds(m.jitter / float64(max(m.packets-1, 1))), MaxDelay: report.In(m.maxDelay),
 	}
 	for _, e := range m.episodes {
-		flow.Faults = append(flow.Faults, report.Span{From: report.In(e.from - tunedAt), To: report.In(e.to - tunedAt)})
+		if span := (report.Span{From: report.In(e.from - tunedAt), To: report.In(e.to - tunedAt)}); e.delay > 0 {
+			flow.Delays = append(flow.Delays, span)
+		} else {
+			flow.Gaps = append(flow.Gaps, span)
+		}
 	}
 	if m.to != never {
 		if flow.Left = new(report.In(m.to - tunedAt)); !m.kept {

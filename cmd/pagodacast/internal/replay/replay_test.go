@@ -236,8 +236,8 @@ func FuzzReplay(f *testing.F) {
 	})
 }
 
-// BenchmarkFiveGigabytes replays a whole viewing of two hours at 5.3 Mb/s from a file. Run it with -benchtime 1x and TMPDIR on a disk.
-func BenchmarkFiveGigabytes(b *testing.B) {
+// BenchmarkALargeCapture replays two hours at 5.3 Mb/s, which make a file of 8 GB. Run it with -benchtime 1x and TMPDIR on a disk.
+func BenchmarkALargeCapture(b *testing.B) {
 	const length, packets = 2 * time.Hour, 3_600_000
 	timing := schedule.Title{Size: packets * wire.DefaultPacketSize, PacketSize: wire.DefaultPacketSize, Deadlines: wire.ConstantRate(packets, length)}
 	plan := must(schedule.New(timing, schedule.Options{Channels: 6, Margin: schedule.DefaultMargin}))

@@ -135,6 +135,9 @@ func (q inquiry) explain(g wire.Group, e episode) suspect {
 		return suspect{report.Network, missed, fmt.Sprintf(
 			"%s. The sender kept its port, and its IP identification moved on by %d, where sending them takes about %d, so it seems that they were sent.", gap, e.ids, e.expectedIDs)}
 	case vanished:
+		if q.title.Home.IsValid() { // so it is not of the first release
+			return suspect{report.Network, missed, gap + ". The sender kept its port, which it changes after a pause. A film's disk that hung would look the same."}
+		}
 		return suspect{report.Unknown, missed / 2, gap + ". An outage and a head-end that stopped for over two seconds look alike here."}
 	case unsent:
 		return suspect{report.HeadEnd, missed, fmt.Sprintf(

@@ -203,3 +203,23 @@ func TestAGroupThatTheBoxNeverJoinsIsItsFault(t *testing.T) {
 		}
 	}
 }
+
+func TestARandomNetworkIsReplayedAsTheBoxSawIt(t *testing.T) {
+	for seed := range uint64(24) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		upTo := func(most time.Duration) time.Duration { return time.Duration(random.Int64N(int64(most))) }
+		o := []schedule.Options{usual, narrow, {Scheme: "fast", Channels: 3, Margin: schedule.DefaultMargin}}[seed%3]
+		o.Loss = 0.02 * float64(random.IntN(2))
+		l := newLab(t, o, headend.Config{})
+		p, outage := l.port(2), during(time.Second+upTo(3*time.Second), upTo(3*time.Second), capturetest.Fate{Lost: true})
+		p.At, p.JoinDelay, p.LeaveDelay, p.IGMPv2 = upTo(300*ms), upTo(100*ms), 0, random.IntN(2) == 0
+		p.Fate = func(group netip.AddrPort, due time.Duration) capturetest.Fate {
+			return capturetest.Fate{Lost: outage(group, due).Lost || random.Float64() < 0.01, Delay: upTo(5 * ms)}
+		}
+		box := l.view(p, "film", receiver.Config{}, 0)
+		run := l.runs(Replay{}, 1)[0]
+		if agree(t, run, box); !run.Verified || slices.ContainsFunc(run.Capture.Stalls, func(f report.Finding) bool { return f.Verdict != report.Network }) {
+			t.Errorf("seed %d: %s", seed, tell(run))
+		}
+	}
+}

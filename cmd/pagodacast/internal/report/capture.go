@@ -70,8 +70,8 @@ type Flow struct {
 	// MaxDelay is the most by which one took longer than the quickest.
 	Jitter   Seconds `json:"jitter_s"`
 	MaxDelay Seconds `json:"max_delay_s"`
-	// Faults are the times at which datagrams were missing or late.
-	Faults []Span `json:"-"`
+	// Gaps and Delays are the times at which datagrams were missing, and late.
+	Gaps, Delays []Span `json:"-"`
 }
 
 // Span is a stretch of time.

@@ -88,8 +88,11 @@ func (run Run) lanes() (lanes []lane) {
 			flows = g.Joined + *cmp.Or(g.FirstPacket, new(Seconds))
 		}
 		bars := []bar{newBar("member", flows, left, whole), newBar("joins", g.Joined, flows, whole)}
-		for _, fault := range g.Faults {
-			bars = append(bars, newBar("stall", fault.From, fault.To, whole))
+		for _, delay := range g.Delays {
+			bars = append(bars, newBar("late", delay.From, delay.To, whole))
+		}
+		for _, gap := range g.Gaps {
+			bars = append(bars, newBar("stall", gap.From, gap.To, whole))
 		}
 		lanes = append(lanes, lane{g, bars})
 	}
