@@ -71,6 +71,8 @@ type meter struct {
 	// idSteps is how far the identification has moved between idPairs of neighbouring datagrams.
 	idSteps, idSquares, idPairs float64
 	episodes                    []episode
+	// returned says that the box joined the group again later, as after making way on a narrow link.
+	returned bool
 	// holed says that the box left with a packet that the capture lacks.
 	holed bool
 }
@@ -218,6 +220,9 @@ func (m *meter) stayedARound() bool {
 	}
 	return m.packets > 0 && m.to != never && m.to-m.firstAt >= round-m.plan.Tick-noticeable
 }
+
+// quit reports whether this was the last stay in the group, and less than a round.
+func (m *meter) quit() bool { return !m.returned && !m.stayedARound() }
 
 // sum sums the stay up, in times that count from tunedAt.
 func (m meter) sum(tunedAt time.Duration) report.Group {

@@ -91,13 +91,13 @@ func (v *viewing) lacks() bool { return len(v.aerials) > 0 }
 // leftWithAll reports whether the box heard a whole round of the groups with the title's last bytes.
 func (v *viewing) leftWithAll() bool {
 	last := v.carriers(v.geometry.Data() - 1)
-	return len(last) > 0 && !slices.ContainsFunc(last, func(m *meter) bool { return !m.stayedARound() })
+	return len(last) > 0 && !slices.ContainsFunc(last, (*meter).quit)
 }
 
 func (v *viewing) followStall() {
 	carriers := v.carriers(v.stall.packet)
 	gone := len(carriers) > 0 && !slices.ContainsFunc(carriers, func(m *meter) bool { return m.to > v.now || v.lane(m.group).pending() })
-	satisfied := gone && !slices.ContainsFunc(carriers, func(m *meter) bool { return !m.stayedARound() })
+	satisfied := gone && !slices.ContainsFunc(carriers, (*meter).quit)
 	switch packet := v.stall.packet; {
 	case len(carriers) > 0 && v.run.Capture.HTTPBytes/int64(v.title.PacketSize) > v.fetches:
 		// The repair server has sent enough to account for this block too.
@@ -244,7 +244,7 @@ func (v *viewing) judgeStall(s stall) report.Finding {
 	f.Verdict, f.Evidence = q.judge(carriers)
 	if group, ok := v.unjoined(func(g wire.Group) bool { return carries(g, block) }); ok {
 		f.Verdict, f.Evidence = report.Box, fmt.Sprintf("The box never joined %v, which the plan asks for at %v.", group, q.since(v.lane(group.Addr()).askedAt))
-	} else if i := slices.IndexFunc(carriers, func(m *meter) bool { return m.to < s.from && !m.stayedARound() }); i >= 0 {
+	} else if i := slices.IndexFunc(carriers, func(m *meter) bool { return m.to < s.from && m.quit() }); i >= 0 {
 		m := carriers[i]
 		f.Verdict, f.Evidence = report.Unknown, fmt.Sprintf("The box left %v at %v, before the group's round of %v was over. "+
 			"If the viewer did not seek past that part, the fault is the box's.", m.plan.Addr, q.since(m.to), report.In(m.plan.Span))

@@ -56,6 +56,10 @@ func (q inquiry) joining(m *meter, since time.Duration) (suspects []suspect) {
 	if flowsAt < since {
 		return nil
 	}
+	if m.returned && m.to < q.endedAt && !m.stayedARound() { // any fault on the group itself says more
+		return []suspect{{report.Unknown, 0, fmt.Sprintf(
+			"The box left %v at %v and joined it again later. On a narrow link it does so to make room when loss keeps it in another group.", group, q.since(m.to))}}
+	}
 	if late := m.lateBy(); late > 0 {
 		suspects = append(suspects, suspect{report.Box, late, fmt.Sprintf(
 			"The box joined %v at %v, which is %v later than the plan asks.", group, q.since(m.from), report.In(late))})

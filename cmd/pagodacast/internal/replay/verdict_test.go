@@ -205,7 +205,8 @@ func TestAGroupThatTheBoxNeverJoinsIsItsFault(t *testing.T) {
 }
 
 func TestARandomNetworkIsReplayedAsTheBoxSawIt(t *testing.T) {
-	for seed := range uint64(24) {
+	// With the last four, the box leaves a group to make room on its link, and comes back to it.
+	for _, seed := range []uint64{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 55, 148, 256, 340} {
 		random := rand.New(rand.NewPCG(seed, 0))
 		upTo := func(most time.Duration) time.Duration { return time.Duration(random.Int64N(int64(most))) }
 		o := []schedule.Options{usual, narrow, {Scheme: "fast", Channels: 3, Margin: schedule.DefaultMargin}}[seed%3]

@@ -54,9 +54,13 @@ func (p *pass) newViewing(visit *visit) *viewing {
 	for _, g := range v.title.Reception.Groups {
 		v.lane(g.Addr.Addr())
 	}
+	latest := map[netip.Addr]*meter{}
 	for _, l := range v.legs {
-		v.lane(l.group)
+		if v.lane(l.group); latest[l.group] != nil {
+			latest[l.group].returned = true
+		}
 		v.meters = append(v.meters, &meter{leg: l, tolerance: max(v.title.Reception.Margin/2, noticeable), plannedAt: never})
+		latest[l.group] = v.meters[len(v.meters)-1]
 	}
 	return v
 }
