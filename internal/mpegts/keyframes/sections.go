@@ -86,7 +86,8 @@ func crc(data []byte) uint32 {
 // The time codes and parity of longer packets are zeros.
 func appendSection(stream, section []byte, pid uint16, stride int, last uint8) []byte {
 	for left, first := len(section)/payloadBytes, true; left >= 0; left, first = left-1, false {
-		stream = append(stream, make([]byte, stride)...)
+		stream = slices.Grow(stream, stride)[:len(stream)+stride]
+		clear(stream[len(stream)-stride:])
 		p := stream[len(stream)-stride+mpegts.SyncAt(stride):][:4+payloadBytes]
 		p[0], p[1], p[2], p[3] = 0x47, byte(pid>>8), byte(pid), 0x10|(last-uint8(left))&0x0f
 		payload := p[4:]
