@@ -19,6 +19,7 @@ const (
 	Back
 	Forward
 	Retune
+	OtherStart
 	ShowList
 	ToggleInstant
 	TogglePanels
@@ -132,6 +133,11 @@ func (a *App) doInViewing(action Action) {
 			a.find(title.Name()) // it may have come back as another file
 		} else {
 			a.play(title)
+		}
+	case OtherStart:
+		if a.starts.Offered && a.starts.Held {
+			a.starts.forceCold = s.Preloaded
+			a.play(s.stream.Title())
 		}
 	case ShowList:
 		a.find("")

@@ -45,6 +45,7 @@ type App struct {
 	// The menu listens while there is no session.
 	menu      *menu
 	session   *session
+	starts    comparison
 	touchedAt time.Time
 
 	audible  atomic.Pointer[feed]
@@ -74,7 +75,8 @@ func (a *App) Update() *Scene {
 	a.scene.List, a.scene.Viewing = a.menu.List, nil
 	if s := a.session; s != nil {
 		s.update(a.scene.ShowPacket)
-		a.scene.Viewing = &s.Viewing
+		a.starts.update(&s.Viewing, a.options.Receiver)
+		a.scene.Viewing, a.scene.Starts = &s.Viewing, a.starts.Starts
 		a.scene.Controls = s.Phase != Playing || s.Frames == 0 || s.Aim != nil || time.Since(a.touchedAt) < controlsLinger
 		if a.scene.Demo && s.Phase == Failed {
 			if err := a.options.Demo.Stopped(); err != nil {
@@ -112,18 +114,20 @@ func (a *App) play(title receiver.Title) {
 	a.Close()
 	config := a.options.Receiver
 	config.Instant = a.scene.Instant
+	preloaded := a.starts.prepare(title, &config, a.scene.Demo)
 	session, err := tune(a.ctx, title, config)
 	if err != nil {
 		a.menu.open("")
 		a.menu.refuse(err)
 		return
 	}
-	a.session = session
+	a.session, session.Preloaded = session, preloaded
 	a.audible.Store(session.feed)
 }
 
 // find shows the list, until the named title, if any, is heard.
 func (a *App) find(name string) {
 	a.Close()
+	a.starts.forceCold = false
 	a.menu.open(name)
 }

@@ -18,6 +18,7 @@ type Scene struct {
 	// Viewing is nil while the list is shown.
 	Viewing *Viewing
 	List    List
+	Starts  Starts
 
 	Instant, HidePanels, FullScreen, ShowPacket bool
 	// Controls says that the timeline and the sound's controls lie over the picture.
@@ -88,6 +89,9 @@ type Title struct {
 	Size, PeakBuffer int64
 	Groups           int
 	Repair           bool
+	// PreloadedWait is the promise to a box that holds the opening, whose size is Opening.
+	PreloadedWait time.Duration
+	Opening       int64
 	// Predicted is the plan's buffer, at even steps from the start to the end.
 	Predicted []int64
 }
@@ -103,6 +107,7 @@ func describe(t receiver.Title) Title {
 		Name: plain.Text(t.Name()), Scheme: plain.Text(t.Scheme()),
 		Duration: t.Duration(), Wait: t.MaxWait(), Size: t.Size(), PeakBuffer: t.PeakBuffer(),
 		Groups: len(t.Groups()), Repair: t.RepairURL() != "", Predicted: predicted,
+		PreloadedWait: t.PreloadedWait(), Opening: t.OpeningSize(),
 	}
 }
 
@@ -132,6 +137,8 @@ type Viewing struct {
 	Title Title
 	Phase Phase
 	Stats receiver.Stats
+	// Preloaded says that the viewing began with the opening on the disk.
+	Preloaded bool
 	// Countdown is the length of the present wait, of which Stats.StartsIn is left.
 	Countdown time.Duration
 	// FirstFrame runs from tuning in to the first picture, or sound if there are none. It is zero until then.
@@ -159,6 +166,14 @@ type Viewing struct {
 	SoundTrack int
 	// Notice says why there is no picture.
 	Notice Notice
+}
+
+// PromisedWait is the most that this viewing should have waited.
+func (v *Viewing) PromisedWait() time.Duration {
+	if v.Preloaded {
+		return v.Title.PreloadedWait
+	}
+	return v.Title.Wait
 }
 
 // Ahead is the bytes held that are yet to be played, which is what the plan predicts.

@@ -31,6 +31,7 @@ func byTime(cells, slices []receiver.Cell, size int64, duration time.Duration, o
 			sum.Held += slice.Held
 			sum.Rebuilt += slice.Rebuilt
 			sum.Repaired += slice.Repaired
+			sum.Preloaded += slice.Preloaded
 		}
 		cells[i] = sum
 	}

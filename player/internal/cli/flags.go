@@ -55,7 +55,7 @@ func Parse(args []string, help io.Writer) (*Flags, error) {
 		return nil, err
 	}
 	f.title = norm.NFC.String(set.Arg(0))
-	networkFlags := []string{"iface", "announce", "source", "key-file", "repair-host"}
+	networkFlags := []string{"iface", "announce", "source", "key-file", "repair-host", "preload-dir"}
 	f.demo = set.NArg() == 0 && !slices.ContainsFunc(networkFlags, set.Changed)
 	switch {
 	case set.NArg() > 1:

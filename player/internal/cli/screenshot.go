@@ -31,6 +31,8 @@ type Figures struct {
 	SeekFrame     float64 `json:"seek_frame_s"`
 	Volume        int     `json:"volume"`
 	Muted         bool    `json:"muted"`
+	OpeningHeld   bool    `json:"opening_held"`
+	Preloaded     int64   `json:"preloaded_bytes"`
 	// Packet is the number of the one that is followed, if any.
 	Packet *int `json:"packet,omitempty"`
 }
@@ -43,10 +45,11 @@ func figuresOf(scene *app.Scene) Figures {
 	figures := Figures{
 		State: v.Phase.String(), Title: v.Title.Name, Notice: v.Notice.Heading,
 		Duration: v.Title.Duration.Seconds(), Position: v.Stats.Position.Seconds(),
-		PromisedWait: v.Title.Wait.Seconds(), Startup: v.Stats.Startup.Seconds(), FirstFrame: v.FirstFrame.Seconds(),
+		PromisedWait: v.PromisedWait().Seconds(), Startup: v.Stats.Startup.Seconds(), FirstFrame: v.FirstFrame.Seconds(),
 		Frames: v.Frames, Stalls: v.Stats.Stalls,
 		Buffer: v.Ahead(), PeakBuffer: v.History.Peak, PlannedBuffer: v.Title.PeakBuffer, Kept: v.Stats.Kept,
 		SeekFrame: v.SeekFrame.Seconds(), Volume: scene.Volume, Muted: scene.Muted,
+		OpeningHeld: scene.Starts.Held, Preloaded: v.Stats.PreloadedBytes,
 	}
 	if v.Packet != nil {
 		figures.Packet = &v.Packet.Packet

@@ -18,6 +18,7 @@ func (f *Flags) OpenSource(ctx context.Context) (o app.Options, stop func(), err
 		}
 		o.Title, o.Demo, stop = head.Title, head, head.Close
 		receiving.Interface, receiving.Announce = head.Interface, head.Announce
+		receiving.Base.PreloadDir = head.PreloadDir
 	}
 	if o.Receiver, err = receiving.Config(nil); err != nil {
 		stop()

@@ -8,14 +8,17 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"os"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/pagodacast/pagodacast/headend"
+	"github.com/pagodacast/pagodacast/internal/clip"
 	"github.com/pagodacast/pagodacast/internal/httpserve"
 	"github.com/pagodacast/pagodacast/internal/mcast"
 	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver"
 )
 
 const writeTimeout = 10 * time.Second
@@ -29,6 +32,8 @@ type HeadEnd struct {
 	Announce  netip.AddrPort
 	// Title names the title to play first.
 	Title string
+	// PreloadDir is a temporary folder that gets the opening of the title planned for preloading, if there is one.
+	PreloadDir string
 
 	broadcast *headend.Broadcast
 	stop      context.CancelFunc
@@ -47,7 +52,10 @@ func Start(ctx context.Context, path string) (*HeadEnd, error) {
 		h.resources = append(h.resources, program.Title)
 	}
 	ctx, h.stop = context.WithCancel(ctx)
-	if err := h.start(ctx, programs); err != nil {
+	if err = h.start(ctx, programs); err == nil && path == "" {
+		err = h.preload(ctx)
+	}
+	if err != nil {
 		h.Close()
 		return nil, err
 	}
@@ -91,6 +99,17 @@ func (h *HeadEnd) start(ctx context.Context, programs []headend.Program) (err er
 	return nil
 }
 
+func (h *HeadEnd) preload(ctx context.Context) (err error) {
+	if h.PreloadDir, err = os.MkdirTemp("", "pagodacast-player-"); err != nil {
+		return err
+	}
+	config := receiver.Config{Interface: h.Interface, Announce: h.Announce, PreloadDir: h.PreloadDir}
+	options := receiver.PreloadOptions{Prefer: []string{clip.Name + "-" + preloadVariant}, Only: true, Follow: true}
+	// If it cannot listen, neither can the player, which says so.
+	h.workers.Go(func() { _ = receiver.Preload(ctx, config, options) })
+	return nil
+}
+
 // Stopped is why a title went off the air, or nil.
 func (h *HeadEnd) Stopped() error {
 	var causes []error
@@ -107,4 +126,5 @@ func (h *HeadEnd) Close() {
 	for _, resource := range slices.Backward(h.resources) {
 		resource.Close()
 	}
+	os.RemoveAll(h.PreloadDir)
 }

@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -16,18 +17,26 @@ const (
 	fileWait      = 4 * time.Second
 )
 
-// clipPrograms offer the clip under the default scheme, and under two of the papers' to compare with.
+// The clip is also on the air with this suffix, planned for boxes that hold this much of it.
+const (
+	preloadVariant = "preload"
+	clipOpening    = 10 * time.Second
+)
+
+// clipPrograms offer the clip under the default scheme, under two of the papers' to compare with, and for preloading.
 func clipPrograms() ([]headend.Program, error) {
 	var programs []headend.Program
 	for _, options := range []schedule.Options{
 		{Channels: schedule.DefaultChannels, Bandwidth: clipBandwidth},
 		{Scheme: "fdpb", Channels: clipBandwidth},
 		{Scheme: "fast", Channels: clipBandwidth},
+		{Channels: schedule.DefaultChannels, Bandwidth: clipBandwidth, Preload: clipOpening},
 	} {
 		name, description := clip.Name, headend.Description(clip.Describe())
-		if options.Scheme != "" {
-			name += "-" + options.Scheme
-			description.Title += " (" + options.Scheme + ")"
+		if variant := options.Scheme; variant != "" || options.Preload > 0 {
+			variant = cmp.Or(variant, preloadVariant)
+			name += "-" + variant
+			description.Title += " (" + variant + ")"
 		}
 		title, err := headend.NewTitle(name, clip.Bytes(), 0)
 		if err != nil {

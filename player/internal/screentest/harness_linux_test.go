@@ -107,6 +107,7 @@ func startPlayer(t *testing.T, binary string, args ...string) *player {
 	p := &player{t: t, path: filepath.Join(t.TempDir(), "shot.png")}
 	size := fmt.Sprintf("%dx%d", ui.MinWidth, ui.MinHeight)
 	command := exec.Command(binary, append(args, "--size", size, "--screenshot", p.path)...)
+	command.Env = append(os.Environ(), "TMPDIR="+t.TempDir()) // a player that is killed leaves its folder of openings
 	p.lines = launch(t, command)
 	p.process = command.Process
 	return p

@@ -72,11 +72,31 @@ func TestPlayer(t *testing.T) {
 		p.await("a pause, muted at 10%", func(f cli.Figures) bool { return f.State == "paused" && f.Volume == 10 && f.Muted })
 
 		p.press("Escape")
-		row := layout.Row(0)
-		thumbnail := ui.Rect{X: row.X + 12, Y: row.Y + 10, W: 25, H: row.H - 20}
-		p.awaitShot("a poster", func(shot screenshot) bool { return shot.State == "list" && warmShare(shot, thumbnail) > 0.1 })
+		awaitPoster(p, 0)
 		p.press("Down Return")
 		p.await("the next title", func(f cli.Figures) bool { return f.Title == "pagoda-fast" })
+	})
+
+	t.Run("compares a cold start with a preloaded one", func(t *testing.T) {
+		p := startPlayer(t, binary, "--exit-after", "2m")
+		p.press("Escape")
+		awaitPoster(p, 3)
+		p.press("Next Return")
+		cold := p.await("the opening", func(f cli.Figures) bool { return f.Title == "pagoda-preload" && f.OpeningHeld && f.Startup > 0 })
+		if cold.Preloaded > 0 { // the preloader was quicker than these keys
+			p.press("c")
+			cold = p.await("a cold start", func(f cli.Figures) bool { return f.Preloaded == 0 && f.Startup > 0 })
+		}
+		p.press("c")
+		warm := p.await("a preloaded start", func(f cli.Figures) bool { return f.Preloaded > 0 && f.Frames > 0 })
+		if cold.Startup < cold.PromisedWait || warm.PromisedWait > 0 || warm.Startup >= cold.PromisedWait {
+			t.Errorf("cold %+v, preloaded %+v", cold.Figures, warm.Figures)
+		}
+		opening := layout.Map
+		opening.W /= 7
+		if greenShare(cold, opening) > 0 || greenShare(warm, opening) < 0.1 {
+			t.Errorf("the opening's mark covers %.2f of a cold map and %.2f of a preloaded one", greenShare(cold, opening), greenShare(warm, opening))
+		}
 	})
 
 	t.Run("exits with a screenshot", func(t *testing.T) {
@@ -88,6 +108,13 @@ func TestPlayer(t *testing.T) {
 			t.Errorf("ended with %v, %v", state, err)
 		}
 	})
+}
+
+func awaitPoster(p *player, entry int) {
+	p.t.Helper()
+	row := layout.Row(entry)
+	thumbnail := ui.Rect{X: row.X + 12, Y: row.Y + 10, W: 25, H: row.H - 20}
+	p.awaitShot("a poster", func(shot screenshot) bool { return shot.State == "list" && warmShare(shot, thumbnail) > 0.1 })
 }
 
 func distance(a, b color.Color) float64 {
@@ -105,6 +132,13 @@ func warmShare(shot screenshot, r ui.Rect) float64 {
 	return shareOf(r, func(x, y int) bool {
 		red, _, blue, _ := shot.At(x, y).RGBA()
 		return red > blue
+	})
+}
+
+func greenShare(shot screenshot, r ui.Rect) float64 {
+	return shareOf(r, func(x, y int) bool {
+		_, green, blue, _ := shot.At(x, y).RGBA()
+		return green > blue
 	})
 }
 

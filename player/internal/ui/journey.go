@@ -4,11 +4,12 @@ import (
 	"fmt"
 	"image/color"
 
+	"slices"
+
 	"github.com/pagodacast/pagodacast/demux"
 	"github.com/pagodacast/pagodacast/player/internal/app"
 	"github.com/pagodacast/pagodacast/player/internal/trace"
 	"github.com/pagodacast/pagodacast/receiver"
-	"slices"
 )
 
 // step is what one part of Lin's client has done with a packet.

@@ -141,6 +141,9 @@ func (p painter) reception(r Rect, name string, t app.Title) {
 	if t.Repair {
 		facts += ", with repair"
 	}
+	if t.PreloadedWait == 0 {
+		facts += "; no wait if preloaded"
+	}
 	p.left(p.fit(joined(p.fit(name, r.W/2, captionStyle), facts), r.W, captionStyle), r.X, r.Y+69, captionStyle)
 
 	plot := Rect{x, r.Y + 14, r.right() - x, 35}

@@ -102,11 +102,15 @@ func (p painter) tiles(r Rect, v *app.Viewing) {
 	if v.SoundOnly {
 		output = "First sound"
 	}
+	promise := "none"
+	if wait := v.PromisedWait(); wait > 0 {
+		promise = delay(wait)
+	}
 	tiles := []struct {
 		label, value string
 		tint         color.NRGBA
 	}{
-		{"Promised wait", delay(v.Title.Wait), textColor},
+		{"Promised wait", promise, textColor},
 		{"First byte", delay(v.Stats.Startup), textColor},
 		{output, delay(v.FirstFrame), textColor},
 		{stalls, count(int64(v.Stats.Stalls)), tint},

@@ -125,6 +125,14 @@ func TestTextNeverCollidesOrLeavesTheWindow(t *testing.T) {
 		scene.ShowPacket, scene.Viewing.Packet.Outcome, scene.Viewing.Packet.Played = true, outcome, true
 		scenes[fmt.Sprint("packet ", outcome)] = scene
 	}
+	for _, phase := range []app.Phase{app.Waiting, app.Paused, app.Failed} {
+		for name, held := range map[string]bool{"cold": false, "preloaded": true} {
+			scene := crowdedScene(phase)
+			scene.Starts = app.Starts{Offered: true, Held: held, Cold: time.Hour, Preloaded: 999 * time.Millisecond}
+			scene.Viewing.Preloaded, scene.Viewing.Title.Opening = held, 888e6
+			scenes[name+" "+phase.String()] = scene
+		}
+	}
 	for _, size := range []Point{{MinWidth, MinHeight}, {DefaultWidth, DefaultHeight}, {3840, 2160}, {900, 1600}, {3440, 600}, {300, 200}} {
 		l := NewLayout(size.X, size.Y)
 		for name, scene := range scenes {

@@ -36,6 +36,9 @@ func (p painter) screen(r Rect, scene *app.Scene) {
 	if scene.Muted {
 		p.badge("Muted", r.X+gap+p.Width("Muted", badgeStyle)+2*badgePadding, r.Y+24, textColor)
 	}
+	if scene.Starts.Offered && !scene.HidePanels && notice == (app.Notice{}) {
+		p.starts(Point{x, r.Y + 73}, scene.Starts, v)
+	}
 	if v.Phase == app.Paused {
 		p.badge("Paused, and still receiving", x, y, textColor)
 	}

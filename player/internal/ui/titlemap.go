@@ -33,11 +33,20 @@ func (p painter) titleMap(l Layout, v *app.Viewing) {
 		p.mapCell(Rect{x, y - 5, 10, 10}, entry.cell)
 		x = p.left(entry.label, x+16, y, captionStyle) + 20
 	}
-	p.right("Late parts arrive early and wait in the buffer", r.right(), y, captionStyle)
+	if !v.Preloaded {
+		p.right("Late parts arrive early and wait in the buffer", r.right(), y, captionStyle)
+		return
+	}
+	p.mapCell(Rect{x, y - 5, 10, 10}, receiver.Cell{Packets: 1, Preloaded: 1})
+	p.left("opening, on the disk: "+units.Size(v.Title.Opening), x+16, y, captionStyle)
 }
 
-// mapCell is brighter the more of its slice is held. A dot marks rebuilding, and a dash repair.
+// mapCell is brighter the more of its slice is held. A dot marks rebuilding, a dash repair, and a frame the opening.
 func (p painter) mapCell(r Rect, cell receiver.Cell) {
+	if 2*cell.Preloaded > cell.Packets {
+		p.Fill(r, 0, goodColor)
+		r = r.inset(1.25, 1.25)
+	}
 	switch {
 	case 2*cell.Played > cell.Packets:
 		p.Fill(r, 0, playedColor)

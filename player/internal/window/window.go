@@ -36,7 +36,7 @@ const repeatAfter, repeatEvery = 24, 4
 // letters go by the character typed, so that they hold on any keyboard layout.
 var letters = map[rune]app.Action{
 	't': app.Retune, 'i': app.ToggleInstant, 'h': app.TogglePanels, 'f': app.ToggleFullScreen,
-	'p': app.TogglePacket, 'm': app.ToggleMute, 'a': app.NextSoundTrack,
+	'p': app.TogglePacket, 'm': app.ToggleMute, 'a': app.NextSoundTrack, 'c': app.OtherStart,
 	'l': app.NextLoss, 'o': app.ToggleOutage, 'r': app.ToggleRepair,
 }
 
