@@ -1,42 +1,63 @@
 package demux
 
-const addressesPerPage = 1024
+import (
+	"encoding/binary"
+	"math/bits"
+)
+
+const (
+	// pageBytes is one of the allocator's sizes. An entry is reached by the word that begins in its first byte.
+	pageBytes = 3072
+	wordBytes = 8
+	// These bound the bits of an entry.
+	narrowest, widest = 16, 32
+)
 
 // addressArray maps a packet to its buffer. It is paged, and an emptied page is
-// used again, so its size follows what is held and playback allocates nothing.
+// used again, so playback allocates nothing. A film's held packets lie on nearly
+// every page, so an entry has only the bits that it takes to count the title's packets.
 type addressArray struct {
-	pages []*addressPage
-	spare []*addressPage
+	pages, spare   []*addressPage
+	width, perPage int
 }
 
-// An entry is one above the address, and zero is none. Three bytes reach 16 million buffers,
-// which is 22 GB, so a page takes a fourth for each only if it must.
+// An entry is one above the address, and zero is none.
 type addressPage struct {
-	low  *[addressesPerPage][3]byte
-	high *[addressesPerPage]byte
-	used int
+	entries     []byte
+	width, used int
+}
+
+func newAddressPage(count, width int) *addressPage {
+	return &addressPage{entries: make([]byte, count*width/8+wordBytes), width: width}
 }
 
 func (p *addressPage) entry(i int) Address {
-	low := &p.low[i]
-	entry := Address(low[0]) | Address(low[1])<<8 | Address(low[2])<<16
-	if p.high != nil {
-		entry |= Address(p.high[i]) << 24
-	}
-	return entry
+	at := uint(i * p.width)
+	return Address(binary.LittleEndian.Uint64(p.entries[at/8:]) >> (at % 8) & (1<<p.width - 1))
 }
 
 func (p *addressPage) setEntry(i int, entry Address) {
-	if p.low[i] = [3]byte{byte(entry), byte(entry >> 8), byte(entry >> 16)}; p.high == nil && entry>>24 != 0 {
-		p.high = new([addressesPerPage]byte)
-	}
-	if p.high != nil {
-		p.high[i] = byte(entry >> 24)
-	}
+	at := uint(i * p.width)
+	word := p.entries[at/8:]
+	binary.LittleEndian.PutUint64(word, binary.LittleEndian.Uint64(word)&^((1<<p.width-1)<<(at%8))|uint64(entry)<<(at%8))
 }
 
+// widen makes room for any address, which a store is free to give.
+func (p *addressPage) widen(count int) {
+	wide := newAddressPage(count, widest)
+	for i := range count {
+		wide.setEntry(i, p.entry(i))
+	}
+	p.entries, p.width = wide.entries, widest
+}
+
+// grow's first call sets the width of the entries.
 func (a *addressArray) grow(packets int) {
-	if more := (packets+addressesPerPage-1)/addressesPerPage - len(a.pages); more > 0 {
+	if a.width == 0 {
+		a.width = max(bits.Len(uint(packets)), narrowest)
+		a.perPage = (pageBytes - wordBytes) * 8 / a.width
+	}
+	if more := (packets+a.perPage-1)/a.perPage - len(a.pages); more > 0 {
 		a.pages = append(a.pages, make([]*addressPage, more)...)
 		a.spare = append(make([]*addressPage, 0, len(a.pages)), a.spare...)
 	}
@@ -48,25 +69,28 @@ func (a *addressArray) clear() {
 }
 
 func (a *addressArray) set(packet int, address Address) {
-	page := a.pages[packet/addressesPerPage]
+	page := a.pages[packet/a.perPage]
 	if page == nil {
 		if last := len(a.spare) - 1; last >= 0 {
 			page, a.spare = a.spare[last], a.spare[:last]
 		} else {
-			page = &addressPage{low: new([addressesPerPage][3]byte)}
+			page = newAddressPage(a.perPage, a.width)
 		}
-		a.pages[packet/addressesPerPage] = page
+		a.pages[packet/a.perPage] = page
 	}
-	page.setEntry(packet%addressesPerPage, address+1)
+	if bits.Len32(uint32(address+1)) > page.width {
+		page.widen(a.perPage)
+	}
+	page.setEntry(packet%a.perPage, address+1)
 	page.used++
 }
 
 func (a *addressArray) get(packet int) (Address, bool) {
-	page := a.pages[packet/addressesPerPage]
+	page := a.pages[packet/a.perPage]
 	if page == nil {
 		return 0, false
 	}
-	entry := page.entry(packet % addressesPerPage)
+	entry := page.entry(packet % a.perPage)
 	return entry - 1, entry != 0
 }
 
@@ -74,10 +98,10 @@ func (a *addressArray) get(packet int) (Address, bool) {
 func (a *addressArray) take(packet int) (Address, bool) {
 	address, found := a.get(packet)
 	if found {
-		page := a.pages[packet/addressesPerPage]
-		page.setEntry(packet%addressesPerPage, 0)
+		page := a.pages[packet/a.perPage]
+		page.setEntry(packet%a.perPage, 0)
 		if page.used--; page.used == 0 {
-			a.pages[packet/addressesPerPage] = nil
+			a.pages[packet/a.perPage] = nil
 			a.spare = append(a.spare, page)
 		}
 	}

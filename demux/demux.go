@@ -75,7 +75,7 @@ type Demux struct {
 }
 
 // New makes a Demux. Beyond its buffers it takes a bit for each packet of the
-// title, and three bytes for each packet near one that it holds.
+// title, and about three bytes for each packet near one that it holds.
 func New(c Config) (*Demux, error) {
 	if c.PacketSize < 1 || c.Size < 1 || (c.Size-1)/int64(c.PacketSize) >= wire.MaxPackets {
 		return nil, fmt.Errorf("demux: %d bytes in packets of %d is not 1 to %d packets", c.Size, c.PacketSize, wire.MaxPackets)

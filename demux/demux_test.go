@@ -251,16 +251,22 @@ func TestTheMemoryCapHoldsForPacketsSmallerThanALink(t *testing.T) {
 }
 
 func TestTheAddressArrayHoldsAnyAddress(t *testing.T) {
-	var a addressArray
-	addresses := []Address{0, 1<<24 - 2, 1<<24 - 1, 1 << 24, 1<<32 - 2, 7}
-	a.grow(len(addresses))
-	for packet, address := range addresses {
-		a.set(packet, address)
-	}
-	for packet, want := range addresses {
-		got, held := a.take(packet)
-		if _, still := a.get(packet); got != want || !held || still {
-			t.Errorf("%d came back as %d, %v, %v", want, got, held, still)
+	random := rand.New(rand.NewPCG(1, 2))
+	for _, packets := range []int{5000, 3_400_000, 1 << 27} {
+		var a addressArray
+		a.grow(packets)
+		model, edge := map[int]Address{}, Address(1)<<a.width
+		for step := range 50_000 {
+			packet := packets - 1 - random.IntN(5000)
+			want, wantHeld := model[packet]
+			if got, held := a.take(packet); held != wantHeld || held && got != want {
+				t.Fatalf("of %d packets, %d gave %d, %v, want %d, %v", packets, packet, got, held, want, wantHeld)
+			}
+			if delete(model, packet); random.IntN(4) > 0 {
+				addresses := []Address{0, edge - 2, Address(random.IntN(packets)), edge - 1, edge, 1<<32 - 2}
+				model[packet] = addresses[random.IntN(3+3*(step/25_000))] // pages are full by the time that they are widened
+				a.set(packet, model[packet])
+			}
 		}
 	}
 }

@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// maxLive viewings, whose titles have maxLivePackets in all, are replayed at once. A receiver takes five bytes a packet.
+	// maxLive viewings, whose titles have maxLivePackets in all, are replayed at once. A receiver takes under five bytes a packet.
 	maxLive        = 256
 	maxLivePackets = 1 << 27
 	// leaveWithin is how long a group is watched after a leave.
