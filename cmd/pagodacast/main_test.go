@@ -139,6 +139,7 @@ func serve(t testing.TB, host *nettest.Host, args ...string) *process {
 	t.Helper()
 	p := start(t, host, append([]string{"serve", "--iface", host.Interface}, args...)...)
 	p.awaitLog("On the air")
+	p.await("the plans, which follow the last title", func() bool { return p.stdout.String() != "" })
 	return p
 }
 
