@@ -62,15 +62,17 @@ func measureGateway(l *lab) {
 	l.judge("one HLS player, over recv", ratio.show(2, " ×"), "at most 1.5 ×", ratio.median() <= 1.5)
 }
 
-// memoryAfter is when a viewing of the reference title holds packets from all over it, so that its bookkeeping is at its largest.
-const memoryAfter = 45 * time.Second
+// memoryAfter is when a viewing's bookkeeping is at its largest: it holds packets from all over
+// the reference title, and the runtime has made two of the collections that it forces on an idle heap.
+const memoryAfter = 5 * time.Minute
 
 // measureMemory plays the start of the reference title with the minimal example.
 func measureMemory(l *lab) {
 	host, minimal := nettest.NewHost(l), filepath.Join(l.dir, "minimal")
 	l.output(exec.Command("env", "CGO_ENABLED=0", "go", "build", "-o", minimal, module+"/examples/minimal"))
-	l.serve(host, l.film("reference", referenceLength))
+	l.serve(host, l.film("reference", referenceLength)).life.Reset(2 * memoryAfter)
 	box := l.start(host, minimal, host.Interface, "reference")
+	box.life.Reset(2 * memoryAfter)
 	time.Sleep(memoryAfter)
 	box.mustRun()
 	maps, err := os.ReadFile(fmt.Sprintf("/proc/%d/smaps", box.command.Process.Pid))
