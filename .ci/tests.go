@@ -45,6 +45,7 @@ func main() {
 func test(args []string) (skipped []event, err error) {
 	command := exec.Command("go", append([]string{"test", "-json", "-vet=off"}, args...)...)
 	command.Stderr = os.Stderr
+	command.Env = append(os.Environ(), "GORACE=atexit_sleep_ms=0") // or each package waits a second as it ends
 	output, err := command.StdoutPipe()
 	if err == nil {
 		err = command.Start()

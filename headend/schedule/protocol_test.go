@@ -207,6 +207,7 @@ func TestAClientLimitHoldsForTheWrittenRules(t *testing.T) {
 }
 
 func TestAClientLimitTakesMoreChannelsThanAShortTitleCanUse(t *testing.T) {
+	long(t)
 	for _, sc := range allSchemes() {
 		if sc.uses&optClientChannels != 0 && !sc.meetsWait {
 			planWithoutForecast(t, evenTitle(150, 2*time.Second), Options{Scheme: sc.name, Channels: 30, ClientChannels: 2, Loss: 0.01})

@@ -59,6 +59,9 @@ func TestFleetRepeatsBySeed(t *testing.T) {
 
 // Liu's figure 13. A group that each box needs for a time T is on the air for a share 1-exp(-T/gap).
 func TestOnDemandBandwidthRisesFromNothingToTheFullBroadcast(t *testing.T) {
+	if testing.Short() {
+		t.Skip("only computes, and for long")
+	}
 	for _, o := range []schedule.Options{fixedDelay, {Scheme: "gcb", Channels: 3, ClientChannels: 2, Margin: schedule.DefaultMargin}} {
 		var shares []float64
 		for _, gap := range []time.Duration{time.Hour, 6 * time.Second, 2 * time.Second, 50 * time.Millisecond} {
