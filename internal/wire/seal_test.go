@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"strings"
+	"syscall"
 	"testing"
 )
 
@@ -131,7 +132,11 @@ func TestGoldenSeal(t *testing.T) {
 func TestSealsInFIPSMode(t *testing.T) {
 	again := exec.Command(os.Args[0], "-test.v", "-test.run=GoldenSeal|RightKey|Nonces")
 	again.Env = append(os.Environ(), "GODEBUG=fips140=only")
-	if output, err := again.CombinedOutput(); err != nil || bytes.Count(output, []byte("--- PASS")) != 3 {
+	output, err := again.CombinedOutput()
+	if errors.Is(err, syscall.ENOEXEC) {
+		t.Skip("under an emulator, this program cannot start itself")
+	}
+	if err != nil || bytes.Count(output, []byte("--- PASS")) != 3 {
 		t.Errorf("%v:\n%s", err, output)
 	}
 }
