@@ -101,10 +101,12 @@ type slowDisk struct {
 	delay time.Duration
 	until atomic.Int64
 	reads atomic.Int64
+	bytes atomic.Int64
 }
 
 func (d *slowDisk) ReadAt(p []byte, offset int64) (int, error) {
 	d.reads.Add(1)
+	d.bytes.Add(int64(len(p)))
 	time.Sleep(max(d.delay, time.Until(time.Unix(0, d.until.Load()))))
 	return d.ReaderAt.ReadAt(p, offset)
 }
@@ -160,6 +162,22 @@ func TestASlowDiskIsSentAtFullRateWithTheCursorsBytes(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAFastGroupIsReadOnlySoFarAhead(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		title, disk := onSlowDisk("a", 3_000_000, 100*time.Millisecond, 0) // 240 Mb/s
+		b, r := must(New(t.Context(), Config{}, planned(title, schedule.Options{Channels: 2}))), &recorder{}
+		disk.bytes.Store(0) // what hashing read
+		stop := inBackground(t, func(ctx context.Context) error { return b.Send(ctx, r) })
+		time.Sleep(20 * time.Millisecond)
+		stop()
+		feeds := b.programs()[0].feeds
+		read, due := int(disk.bytes.Load())/wire.DefaultPacketSize/len(feeds), int(20*time.Millisecond/feeds[0].tick)
+		if ahead := read - due; ahead < 500 || ahead > 1500 {
+			t.Errorf("a group was read %d packets ahead", ahead)
+		}
+	})
 }
 
 func TestALateReadLosesNoPacket(t *testing.T) {

@@ -14,11 +14,13 @@ import (
 // seconds apart. Keeping a long read's neighbours would take tens of megabytes a title, so that is left
 // to the page cache. What is held here is only the next readLead of each group, in sending order.
 const (
-	// readLead is how far ahead of sending a group is read.
-	readLead = 300 * time.Millisecond
-	// A batch covers shortestBatch after a seek, so that the first packet comes soon, and grows to longestBatch.
-	shortestBatch = 6 * time.Millisecond
-	longestBatch  = 100 * time.Millisecond
+	// readLead is how far ahead of sending a group is read, unless that is over mostPacketsAhead, as it is
+	// above 35 Mb/s. Filling more at the start would take the processor from sending.
+	readLead         = 300 * time.Millisecond
+	mostPacketsAhead = 1000
+	// A batch covers shortestBatch after a seek, so that the first packet comes soon, and grows to its share of the lead.
+	shortestBatch  = 6 * time.Millisecond
+	batchesInALead = 3
 	// slowRead is the mean time of a read above which the disk is asked for several at once.
 	slowRead = 100 * time.Microsecond
 	// mostReads bounds a title's reads in progress, and so the threads that a hung file holds.
@@ -97,6 +99,11 @@ func newReadAhead(c *Cursor) *readAhead {
 
 func (r *readAhead) unix() time.Duration { return time.Duration(r.tick) * r.cursor.tick }
 
+func (r *readAhead) lead() time.Duration { return min(readLead, mostPacketsAhead*r.cursor.tick) }
+
+// mostTicks is the length of a full batch.
+func (r *readAhead) mostTicks() int64 { return max(int64(r.lead()/batchesInALead/r.cursor.tick), 1) }
+
 func (r *readAhead) seek(unix time.Duration) {
 	r.rest()
 	r.cursor.seek(unix)
@@ -113,7 +120,7 @@ func (r *readAhead) rest() {
 // ready has a late packet waited for: a box can still use it, whereas one that is left out is lost
 // for a whole period. Only other titles on the same group do not wait.
 func (r *readAhead) ready(now time.Duration) bool {
-	for r.cursor.unix() <= r.unix()+readLead {
+	for r.cursor.unix() <= r.unix()+r.lead() {
 		r.ask(now)
 	}
 	b := r.batches[0]
@@ -153,11 +160,15 @@ func (r *readAhead) ask(now time.Duration) {
 		b = &batch{}
 	}
 	ticks, longest := int(min(max(int64(r.length/c.tick), 1), r.untilTurn())), 0
-	r.length = min(2*r.length, longestBatch)
+	r.length = min(2*r.length, readLead)
 	for _, p := range c.feed.programs {
 		longest = max(longest, p.announcement.PacketSize)
 	}
-	*b = batch{first: c.mux.tick, asked: now, slots: b.slots[:0], jobs: b.jobs[:0], memory: slices.Grow(b.memory[:0], ticks*longest)}
+	if cap(b.memory) < ticks*longest {
+		// Unlike append, make leaves new pages untouched, so the readers take their faults and the send loop does not.
+		b.memory = make([]byte, 0, int(r.mostTicks())*longest)
+	}
+	*b = batch{first: c.mux.tick, asked: now, slots: b.slots[:0], jobs: b.jobs[:0], memory: b.memory[:0]}
 	for range ticks {
 		p, coded := c.mux.next()
 		if p == nil || p.isStopped() || p.disk.hung(now) {
@@ -183,7 +194,7 @@ func (r *readAhead) ask(now time.Duration) {
 // untilTurn is the ticks to the group's next instant for ending a batch. Each group has its
 // own, since the send loop would wait behind the readers if they all started together.
 func (r *readAhead) untilTurn() int64 {
-	every := max(int64(longestBatch/r.cursor.tick), 1)
+	every := r.mostTicks()
 	return every - (r.cursor.mux.tick+r.phase)%every
 }
 
