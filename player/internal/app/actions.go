@@ -8,7 +8,7 @@ import (
 // Action is what a key does.
 type Action int
 
-// The actions.
+// The actions. Those that move the cursor come before Choose, for keys that arrive together.
 const (
 	Up Action = iota
 	Down
@@ -64,8 +64,11 @@ func (a *App) Do(action Action) {
 }
 
 func (a *App) doInList(action Action) {
-	if action == Choose {
+	switch action {
+	case Choose:
 		a.menu.choose()
+	case ShowList:
+		a.menu.wanted = ""
 	}
 	a.Select(a.menu.Selected + map[Action]int{Up: -1, Down: 1, PageUp: -PageSize, PageDown: PageSize}[action])
 }

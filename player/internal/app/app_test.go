@@ -272,6 +272,16 @@ func TestChoosingFromTheList(t *testing.T) {
 	})
 }
 
+func TestEscapeGivesUpATitleThatIsStillLookedFor(t *testing.T) {
+	withPlayer(t, "film", "", func(r *rig) {
+		r.Update()
+		r.Do(app.ShowList)
+		if scene := r.run(5 * time.Second); scene.Viewing != nil || len(scene.List.Entries) != 2 {
+			t.Errorf("viewing: %t, with %d titles listed; want the list of 2", scene.Viewing != nil, len(scene.List.Entries))
+		}
+	})
+}
+
 func TestFaultKeysReachTheDemo(t *testing.T) {
 	withPlayer(t, "", "", func(r *rig) {
 		for _, action := range []app.Action{app.NextLoss, app.NextLoss, app.ToggleOutage, app.ToggleRepair} {

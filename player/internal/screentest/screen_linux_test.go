@@ -77,11 +77,31 @@ func TestPlayer(t *testing.T) {
 		p.await("the next title", func(f cli.Figures) bool { return f.Title == "pagoda-fast" })
 	})
 
+	t.Run("misses no tap on a fast display, and repeats a held key", func(t *testing.T) {
+		t.Setenv("LP_NO_RAST", "1") // Mesa then draws nothing, so frames come faster than ticks
+		p := startPlayer(t, binary, "--exit-after", "2m", "--instant")
+		p.await("a picture", func(f cli.Figures) bool { return f.Frames > 0 })
+		for round := range 10 {
+			for _, tap := range []struct {
+				key    string
+				volume int
+			}{{"Down", 90}, {"Up", 100}} {
+				p.press("--delay 0 " + tap.key + " s")
+				if shot := p.read(); shot.Volume != tap.volume {
+					t.Fatalf("volume %d after %s in round %d, want %d", shot.Volume, tap.key, round, tap.volume)
+				}
+			}
+		}
+		p.xdotool("keydown --window 0 Down")
+		defer p.xdotool("keyup --window 0 Down")
+		p.await("silence", func(f cli.Figures) bool { return f.Volume == 0 })
+	})
+
 	t.Run("compares a cold start with a preloaded one", func(t *testing.T) {
 		p := startPlayer(t, binary, "--exit-after", "2m")
 		p.press("Escape")
 		awaitPoster(p, 3)
-		p.press("Next Return")
+		p.press("--delay 0 Next Return")
 		cold := p.await("the opening", func(f cli.Figures) bool { return f.Title == "pagoda-preload" && f.OpeningHeld && f.Startup > 0 })
 		if cold.Preloaded > 0 { // the preloader was quicker than these keys
 			p.press("c")

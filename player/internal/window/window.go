@@ -28,6 +28,9 @@ var actions = map[ebiten.Key]app.Action{
 	ebiten.KeySpace: app.Pause, ebiten.KeyEscape: app.ShowList,
 }
 
+// tick is how often the scene is brought up to date and painted, however fast the display is.
+const tick = time.Second / 60
+
 // repeating are the actions that a held key does again, after and every so many ticks.
 var repeating = []app.Action{app.Up, app.Down, app.PageUp, app.PageDown}
 
@@ -60,6 +63,8 @@ type game struct {
 	layout  ui.Layout
 	pointer ui.Pointer
 	wheel   float64 // turned, and not yet a whole notch
+	held    int     // ticks since a key of actions last went down
+	tickAt  time.Time
 
 	// The picture on the canvas is this frame of this viewing.
 	viewing *app.Viewing
@@ -91,6 +96,8 @@ func Run(ctx context.Context, a *app.App, o Options) error {
 	ebiten.SetWindowResizingMode(ebiten.WindowResizingModeEnabled)
 	ebiten.SetWindowClosingHandled(true)
 	ebiten.SetScreenClearedEveryFrame(false)
+	// Ebitengine polls the keys for each frame, and forgets a tap that falls in a frame without an Update.
+	ebiten.SetTPS(ebiten.SyncWithFPS)
 	return ebiten.RunGame(&game{ctx: ctx, options: o, app: a, canvas: canvas})
 }
 
@@ -106,12 +113,27 @@ func (g *game) Update() error {
 	if !g.closing && (g.ctx.Err() != nil || ebiten.IsWindowBeingClosed()) {
 		g.close()
 	}
+	if !g.ticks() {
+		return nil
+	}
+	g.repeatKeys()
 	g.scene, g.changed = g.app.Update(), true
 	if g.fullScreen != g.scene.FullScreen {
 		g.fullScreen = g.scene.FullScreen
 		ebiten.SetFullscreen(g.fullScreen)
 	}
 	return nil
+}
+
+// ticks reports whether this frame begins a tick. It may be half a tick early, so that a display
+// of the same rate skips none.
+func (g *game) ticks() bool {
+	early := time.Until(g.tickAt)
+	if early > tick/2 {
+		return false
+	}
+	g.tickAt = time.Now().Add(max(early, 0) + tick)
+	return true
 }
 
 func (g *game) close() {
@@ -136,12 +158,10 @@ func (g *game) readPointer() {
 }
 
 func (g *game) readKeys() {
-	for _, key := range inpututil.AppendPressedKeys(nil) {
-		action, ok := actions[key]
-		held, repeats := inpututil.KeyPressDuration(key), slices.Contains(repeating, action)
-		if ok && (held == 1 || repeats && held >= repeatAfter && held%repeatEvery == 0) {
-			g.app.Do(action)
-		}
+	// A slow frame does not tell which key came first. Moving and then choosing is the likelier order.
+	for _, action := range actionsOf(inpututil.AppendJustPressedKeys(nil)) {
+		g.held = 0
+		g.app.Do(action)
 	}
 	for _, typed := range ebiten.AppendInputChars(nil) {
 		typed = unicode.ToLower(typed)
@@ -155,7 +175,29 @@ func (g *game) readKeys() {
 	}
 }
 
-// Draw paints once for each Update, however fast the display is.
+func (g *game) repeatKeys() {
+	if g.held++; g.held < repeatAfter || g.held%repeatEvery != 0 {
+		return
+	}
+	for _, action := range actionsOf(inpututil.AppendPressedKeys(nil)) {
+		if slices.Contains(repeating, action) {
+			g.app.Do(action)
+		}
+	}
+}
+
+// actionsOf gives what keys do, in the order in which the actions are declared.
+func actionsOf(keys []ebiten.Key) (found []app.Action) {
+	for _, key := range keys {
+		if action, ok := actions[key]; ok {
+			found = append(found, action)
+		}
+	}
+	slices.Sort(found)
+	return found
+}
+
+// Draw paints once for each tick.
 func (g *game) Draw(screen *ebiten.Image) {
 	if !g.changed {
 		return
