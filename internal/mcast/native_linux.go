@@ -104,6 +104,15 @@ func (r *nativeReader) currentDrops() uint32 {
 	return info[unix.SK_MEMINFO_DROPS]
 }
 
+func (r *nativeReader) control(use func(fd uintptr) error) error {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if r.fd < 0 {
+		return net.ErrClosed
+	}
+	return use(uintptr(r.fd))
+}
+
 func (r *nativeReader) close() error {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()

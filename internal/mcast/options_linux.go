@@ -3,6 +3,7 @@ package mcast
 import (
 	"errors"
 	"net"
+	"net/netip"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -42,6 +43,12 @@ func joinAnotherWay(conn *net.UDPConn, iface *net.Interface, options Options, re
 	return control(conn, func(fd uintptr) error {
 		return unix.SetsockoptString(int(fd), unix.IPPROTO_IP, unix.IP_ADD_SOURCE_MEMBERSHIP, string(request))
 	})
+}
+
+// dropMembership undoes a join of any kind, even if the interface has gone.
+func dropMembership(fd uintptr, iface *net.Interface, group netip.Addr) error {
+	request := &unix.IPMreqn{Multiaddr: group.As4(), Ifindex: int32(iface.Index)}
+	return unix.SetsockoptIPMreqn(int(fd), unix.IPPROTO_IP, unix.IP_DROP_MEMBERSHIP, request)
 }
 
 // growBuffer asks for a larger receive buffer. Only a privileged process may pass

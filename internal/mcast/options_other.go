@@ -2,7 +2,10 @@
 
 package mcast
 
-import "net"
+import (
+	"net"
+	"net/netip"
+)
 
 // bookkeepingFactor is one: these systems report the size that they were given.
 const bookkeepingFactor = 1
@@ -28,3 +31,6 @@ func hearOwnJoinsOnly(int, *net.Interface) error { return nil }
 
 // joinAnotherWay has no other way: package ipv4 picks the one that each system has.
 func joinAnotherWay(_ *net.UDPConn, _ *net.Interface, _ Options, refusal error) error { return refusal }
+
+// dropMembership lets the closing of the socket do it.
+func dropMembership(uintptr, *net.Interface, netip.Addr) error { return nil }

@@ -75,6 +75,8 @@ func (r *queuedReader) drain(deliver func([]byte, netip.Addr)) (Backlog, error) 
 	return backlog, err
 }
 
+func (r *queuedReader) control(use func(fd uintptr) error) error { return control(r.conn, use) }
+
 func (r *queuedReader) close() error {
 	err := r.conn.Close()
 	<-r.stopped

@@ -52,6 +52,7 @@ type Socket struct {
 	native   *nativeReader
 	portable *queuedReader
 	buffer   int
+	leave    func(fd uintptr) error
 }
 
 // Join opens a socket that hears one group on one interface and nothing else.
@@ -87,14 +88,13 @@ func join(options Options) (*Socket, error) {
 		conn.Close()
 		return nil, err
 	}
+	socket := &Socket{buffer: granted, leave: func(fd uintptr) error { return dropMembership(fd, iface, options.Group.Addr()) }}
 	if options.Portable {
-		return &Socket{portable: newQueuedReader(conn, max(granted, Request(options.Buffer))), buffer: granted}, nil
-	}
-	native, err := newNativeReader(conn, granted)
-	if err != nil {
+		socket.portable = newQueuedReader(conn, max(granted, Request(options.Buffer)))
+	} else if socket.native, err = newNativeReader(conn, granted); err != nil {
 		return nil, err
 	}
-	return &Socket{native: native, buffer: granted}, nil
+	return socket, nil
 }
 
 // Request is the receive buffer that a socket asks for to queue that many bytes
@@ -156,9 +156,13 @@ func (s *Socket) Buffer() int { return s.buffer }
 
 // Close leaves the group and frees the socket. Closing twice is harmless.
 func (s *Socket) Close() error {
+	// Closing leaves too, but only with the last copy of the descriptor, and a child
+	// process holds one from fork to exec. A join meanwhile would send no report.
 	if s.portable != nil {
+		_ = s.portable.control(s.leave)
 		return s.portable.close()
 	}
+	_ = s.native.control(s.leave)
 	return s.native.close()
 }
 
