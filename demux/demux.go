@@ -20,6 +20,7 @@ import (
 
 	"github.com/bits-and-blooms/bitset"
 
+	"github.com/pagodacast/pagodacast/internal/wakeup"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -54,7 +55,7 @@ type Demux struct {
 	size                int64
 	packets, packetSize int
 	store               Store
-	handoff             chan struct{} // wakes the displayer
+	handoff             wakeup.Signal // wakes the displayer
 
 	displayer sync.Mutex // held across reads of the store, before mu
 	display   []byte     // the packet on display; a loader writes it only while waiting is set
@@ -86,7 +87,7 @@ func New(c Config) (*Demux, error) {
 	}
 	d := &Demux{
 		size: c.Size, packets: packets, packetSize: c.PacketSize, store: c.Store,
-		handoff: make(chan struct{}, 1),
+		handoff: wakeup.New(),
 		display: make([]byte, c.PacketSize),
 		bits:    bitset.New(uint(packets)),
 	}
@@ -108,15 +109,8 @@ func (d *Demux) Close() error {
 	}
 	d.closed, d.held = true, 0
 	d.addresses.clear()
-	d.wakeDisplayer()
+	d.handoff.Raise()
 	return d.store.Close()
-}
-
-func (d *Demux) wakeDisplayer() {
-	select {
-	case d.handoff <- struct{}{}:
-	default:
-	}
 }
 
 // length is the size of a packet without padding.

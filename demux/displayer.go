@@ -119,5 +119,5 @@ func (d *Demux) Seek(packet int) {
 		d.bits.FlipRange(uint(packet), uint(d.playhead))
 	}
 	d.playhead, d.waiting, d.handed = packet, false, false
-	d.wakeDisplayer()
+	d.handoff.Raise()
 }

@@ -28,7 +28,7 @@ func (d *Demux) Load(packet int, payload []byte) (Outcome, error) {
 		copy(d.display, payload)
 		d.handed, outcome = true, HandedOff
 		d.markGone(packet, true)
-		d.wakeDisplayer()
+		d.handoff.Raise()
 	} else if err := d.put(packet, payload); err != nil {
 		return 0, err
 	}
@@ -100,7 +100,7 @@ func (d *Demux) Skip(packet int) {
 	if packet >= 0 && packet < d.packets && !d.bits.Test(uint(packet)) {
 		d.bits.Set(uint(packet))
 		d.markGone(packet, true)
-		d.wakeDisplayer()
+		d.handoff.Raise()
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/pagodacast/pagodacast/gateway/internal/hls"
+	"github.com/pagodacast/pagodacast/internal/wakeup"
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
@@ -33,7 +34,7 @@ type feeder struct {
 	servedEnd atomic.Bool
 	seeks     atomic.Int64
 	// wake ends the wait of run, when that is not in a Read.
-	wake chan struct{}
+	wake wakeup.Signal
 
 	mu     sync.Mutex
 	cursor *hls.Cursor
@@ -53,7 +54,7 @@ type feeder struct {
 }
 
 func newFeeder(f *film) *feeder {
-	return &feeder{film: f, cursor: hls.NewCursor(f.Film), held: map[int]*piece{}, wake: make(chan struct{}, 1)}
+	return &feeder{film: f, cursor: hls.NewCursor(f.Film), held: map[int]*piece{}, wake: wakeup.New()}
 }
 
 // memory is the most that its segments take, given that a buffer may be half as large again as its segment.
@@ -78,10 +79,7 @@ func (f *feeder) rethink() {
 	if f.stream != nil && f.cursor.Strays() {
 		_ = f.stream.SetReadDeadline(time.Now()) // a closed stream ends the Read anyway
 	}
-	select {
-	case f.wake <- struct{}{}:
-	default:
-	}
+	f.wake.Raise()
 }
 
 // borrow returns a wanted segment, which must be given back, or else a channel that is closed when to ask again.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pagodacast/pagodacast/internal/wakeup"
 	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 	"github.com/pagodacast/pagodacast/receiver/internal/clock"
@@ -84,7 +85,7 @@ func (a *aerial) deaf() (err error) {
 
 // listen runs the aerial by itself, in rounds that far apart or when woken, until groups says that it is over.
 // Groups appends the groups to be on. If the first cannot be joined, nor the announce group, that is an error.
-func (a *aerial) listen(ctx context.Context, every time.Duration, wake clock.Signal, groups func([]netip.AddrPort, time.Duration) ([]netip.AddrPort, bool)) error {
+func (a *aerial) listen(ctx context.Context, every time.Duration, wake wakeup.Signal, groups func([]netip.AddrPort, time.Duration) ([]netip.AddrPort, bool)) error {
 	defer a.close()
 	var lastResort []netip.AddrPort // a network of the integrator's may offer only the announce group
 	for first := true; ctx.Err() == nil; first = false {

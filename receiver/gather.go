@@ -6,10 +6,10 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/pagodacast/pagodacast/internal/wakeup"
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
-	"github.com/pagodacast/pagodacast/receiver/internal/clock"
 	"github.com/pagodacast/pagodacast/receiver/internal/web"
 )
 
@@ -21,7 +21,7 @@ func gatherParts(ctx context.Context, title catalog.Entry, parts []wire.GuidePar
 	if len(parts) > 0 && title.Sealed && c.Key.IsZero() {
 		return nil, keyError(c.Key)
 	}
-	timer, wake := newClock(c.Network), clock.NewSignal()
+	timer, wake := newClock(c.Network), wakeup.New()
 	client := web.NewClient(c.Transport, c.RepairHosts, wire.Key(c.Key))
 	defer client.Close()
 	defer timer.Wait()

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/pagodacast/pagodacast/receiver/internal/clock"
+	"github.com/pagodacast/pagodacast/internal/wakeup"
 	"github.com/pagodacast/pagodacast/receiver/internal/opening"
 )
 
@@ -74,7 +74,7 @@ func Preload(ctx context.Context, c Config, o PreloadOptions) error {
 }
 
 // sleep reports whether ctx is still going after that long, or after being woken.
-func sleep(ctx context.Context, d time.Duration, wake clock.Signal) bool {
+func sleep(ctx context.Context, d time.Duration, wake wakeup.Signal) bool {
 	select {
 	case <-time.After(d):
 	case <-wake:
@@ -105,7 +105,7 @@ type onAir struct {
 	names   []string
 	changed []string
 	err     error
-	news    clock.Signal
+	news    wakeup.Signal
 }
 
 func (a *onAir) watch(ctx context.Context, c Config) {
@@ -131,14 +131,14 @@ func (a *onAir) take() (names, changed []string, err error) {
 // follow keeps the folder up with the catalogue, one step at a time.
 func (f *filler) follow(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
-	air := &onAir{news: clock.NewSignal()}
+	air := &onAir{news: wakeup.New()}
 	var watcher sync.WaitGroup
 	defer watcher.Wait()
 	defer cancel()
 	watcher.Go(func() { air.watch(ctx, f.config) })
 
 	began := time.Now()
-	for pause, wake := settleFor, clock.Signal(nil); sleep(ctx, pause, wake); {
+	for pause, wake := settleFor, wakeup.Signal(nil); sleep(ctx, pause, wake); {
 		names, changed, err := air.take()
 		if err != nil {
 			return err

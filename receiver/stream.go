@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/pagodacast/pagodacast/internal/wakeup"
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver/internal/buffer"
 	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
@@ -33,10 +34,10 @@ type Stream struct {
 	web      *web.Client
 	ctx      context.Context
 	cancel   context.CancelCauseFunc
-	hurry    clock.Signal // asks for a round
-	readable clock.Signal // wakes the reader
-	unmark   func()       // ends the mark that keeps preloaders away
-	closeErr error        // set as the loop ends
+	hurry    wakeup.Signal // asks for a round
+	readable wakeup.Signal // wakes the reader
+	unmark   func()        // ends the mark that keeps preloaders away
+	closeErr error         // set as the loop ends
 
 	reading   sync.Mutex // guards these, and comes before mu
 	displayer *displayer.Displayer
@@ -124,7 +125,7 @@ func newClock(network Network) clock.Clock {
 // newStream makes the parts of a viewing.
 func newStream(title catalog.Entry, c Config, timer clock.Clock, only int) (s *Stream, err error) {
 	s = &Stream{
-		config: c, clock: timer, title: title, hurry: clock.NewSignal(), readable: clock.NewSignal(),
+		config: c, clock: timer, title: title, hurry: wakeup.New(), readable: wakeup.New(),
 		web:          web.NewClient(c.Transport, c.RepairHosts, wire.Key(c.Key)),
 		opener:       wire.Opener{Key: wire.Key(c.Key)},
 		watch:        catalog.NewWatch(title, c.Announce, wire.Key(c.Key)),

@@ -7,6 +7,8 @@ import (
 	"runtime"
 	"sync"
 	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wakeup"
 )
 
 // firstRequestGrace is how long a new connection is safe from being closed for another.
@@ -20,7 +22,7 @@ type room struct {
 	net.Listener
 	limit int
 
-	changed chan struct{}
+	changed wakeup.Signal
 	closed  chan struct{}
 	once    sync.Once
 
@@ -49,7 +51,7 @@ func (s *seat) moveTo(queue *list.List) {
 func newRoom(listener net.Listener, limit int) *room {
 	return &room{
 		Listener: listener, limit: limit, seats: map[net.Conn]*seat{},
-		changed: make(chan struct{}, 1), closed: make(chan struct{}),
+		changed: wakeup.New(), closed: make(chan struct{}),
 	}
 }
 
@@ -126,10 +128,7 @@ func (r *room) note(conn net.Conn, state http.ConnState) {
 	default:
 		r.vacate(s)
 	}
-	select {
-	case r.changed <- struct{}{}:
-	default:
-	}
+	r.changed.Raise()
 }
 
 func (r *room) Close() error {

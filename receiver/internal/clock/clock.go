@@ -6,6 +6,8 @@ import (
 	"context"
 	"math/rand/v2"
 	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wakeup"
 )
 
 // Clock counts monotonic time from when it was made, so a wall clock that jumps does not matter.
@@ -22,7 +24,7 @@ type Clock interface {
 	Go(job func())
 	// Await blocks until a time, a signal or the end of ctx, and may return
 	// sooner. One goroutine at a time calls it.
-	Await(ctx context.Context, until time.Duration, wake Signal)
+	Await(ctx context.Context, until time.Duration, wake wakeup.Signal)
 	// Wait returns when the loop, whose ctx has ended, and every job are over.
 	Wait()
 }
@@ -32,21 +34,7 @@ type Loop struct {
 	// Round does one round, and returns when the next is due.
 	Round func() time.Duration
 	// Hurry asks for a round at once.
-	Hurry Signal
+	Hurry wakeup.Signal
 	// End is called once, after the last round.
 	End func()
-}
-
-// Signal wakes whoever waits on it, now or next. A nil Signal never does.
-type Signal chan struct{}
-
-// NewSignal makes a signal that is not raised.
-func NewSignal() Signal { return make(Signal, 1) }
-
-// Raise never blocks.
-func (s Signal) Raise() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
 }

@@ -7,6 +7,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wakeup"
 )
 
 type world struct{ now time.Time }
@@ -21,7 +23,7 @@ func TestBothClocksRunALoopAlike(t *testing.T) {
 			var mu sync.Mutex
 			var rounds []time.Duration
 			var jobs, ends int
-			c, hurry := start(), NewSignal()
+			c, hurry := start(), wakeup.New()
 			ctx, cancel := context.WithCancel(t.Context())
 			c.Run(ctx, Loop{Hurry: hurry, End: func() { ends++ }, Round: func() time.Duration {
 				rounds = append(rounds, c.Now())

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/pagodacast/pagodacast/internal/wakeup"
 	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
 )
 
@@ -50,7 +51,7 @@ func (c *system) Run(ctx context.Context, loop Loop) {
 
 func (c *system) Go(job func()) { c.workers.Go(job) }
 
-func (c *system) Await(ctx context.Context, until time.Duration, wake Signal) {
+func (c *system) Await(ctx context.Context, until time.Duration, wake wakeup.Signal) {
 	var alarm <-chan time.Time
 	if until != cadence.Never {
 		c.alarm.Reset(until - c.Now())

@@ -4,6 +4,8 @@ import (
 	"context"
 	"math/rand/v2"
 	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wakeup"
 )
 
 // World keeps the time of a simulation. Package receivertest's network is one.
@@ -37,7 +39,7 @@ func (c *simulated) Run(_ context.Context, loop Loop) { c.loop = loop }
 
 func (c *simulated) Go(job func()) { job() }
 
-func (c *simulated) Await(_ context.Context, until time.Duration, _ Signal) {
+func (c *simulated) Await(_ context.Context, until time.Duration, _ wakeup.Signal) {
 	select {
 	case <-c.loop.Hurry:
 	default:
