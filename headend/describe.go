@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/pagodacast/pagodacast/internal/sidecar"
+	"github.com/pagodacast/pagodacast/headend/internal/title/sidecar"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 

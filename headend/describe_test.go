@@ -14,8 +14,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pagodacast/pagodacast/headend/internal/title/sidecar"
 	"github.com/pagodacast/pagodacast/internal/clip"
-	"github.com/pagodacast/pagodacast/internal/sidecar"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 

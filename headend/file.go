@@ -12,9 +12,9 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/pagodacast/pagodacast/headend/internal/title/playlist"
+	"github.com/pagodacast/pagodacast/headend/internal/title/remux"
 	"github.com/pagodacast/pagodacast/internal/mpegts"
-	"github.com/pagodacast/pagodacast/internal/playlist"
-	"github.com/pagodacast/pagodacast/internal/remux"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 

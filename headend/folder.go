@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pagodacast/pagodacast/internal/playlist"
-	"github.com/pagodacast/pagodacast/internal/sidecar"
+	"github.com/pagodacast/pagodacast/headend/internal/title/playlist"
+	"github.com/pagodacast/pagodacast/headend/internal/title/sidecar"
 )
 
 // filmExtensions are in order of preference. Of two files with one name, a

@@ -10,7 +10,7 @@ import (
 
 	"github.com/fsnotify/fsnotify"
 
-	"github.com/pagodacast/pagodacast/internal/sidecar"
+	"github.com/pagodacast/pagodacast/headend/internal/title/sidecar"
 )
 
 const (

@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/pagodacast/pagodacast/internal/playlist"
-	"github.com/pagodacast/pagodacast/internal/remux"
+	"github.com/pagodacast/pagodacast/headend/internal/title/playlist"
+	"github.com/pagodacast/pagodacast/headend/internal/title/remux"
 )
 
 // Progress is how far [OpenFile] has got with re-encoding a file. Another goroutine may read it.

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/text/language"
 
-	"github.com/pagodacast/pagodacast/internal/playlist"
+	"github.com/pagodacast/pagodacast/headend/internal/title/playlist"
 )
 
 // fromPlaylist joins a playlist's segments in the folder of dst, so that ffmpeg

@@ -17,8 +17,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pagodacast/pagodacast/headend/internal/title/playlist"
 	"github.com/pagodacast/pagodacast/internal/mpegts"
-	"github.com/pagodacast/pagodacast/internal/playlist"
 )
 
 var (
