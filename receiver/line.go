@@ -29,7 +29,7 @@ func (l *line) obey(step membership.Step) {
 		l.state.Joined(l.clock.Now(), l.open())
 	case membership.Rejoin:
 		l.state.Rejoined(l.open())
-	case membership.Leave, membership.StepAside:
+	case membership.Leave, membership.LeaveBriefly:
 		l.close()
 	}
 }

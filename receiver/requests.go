@@ -64,7 +64,7 @@ func (s *Stream) outlook(now time.Duration) repair.Outlook {
 }
 
 // fetch is a job: it starts outside the stream's lock.
-func (s *Stream) fetch(source *web.Source, wanted repair.Range, witnesses []repair.Witness) {
+func (s *Stream) fetch(source *web.Source, wanted repair.Range, witnesses []repair.Sample) {
 	began := s.clock.Now()
 	payloads, err := source.Fetch(s.ctx, wanted, witnesses)
 	s.mu.Lock()

@@ -72,7 +72,7 @@ func (s *Stream) play(now time.Duration) (next time.Duration) {
 		s.buffer.GiveUp()
 	}
 	s.buffer.SetHorizon(s.tuner.Horizon(now-s.playout.Zero(), s.playout.State() == playout.Waiting), s.wantedEnd)
-	return min(next, s.playout.Expect(now, s.tuner.Grace(), s.tuner.Settled()))
+	return min(next, s.playout.Expect(now, s.tuner.Grace(), s.tuner.ExpectedFrom()))
 }
 
 func (s *Stream) supply(now time.Duration) playout.Supply {

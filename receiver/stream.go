@@ -41,7 +41,7 @@ type Stream struct {
 
 	reading   sync.Mutex // guards these, and comes before mu
 	displayer *displayer.Displayer
-	scout     *landing.Scout // nil without Config.KeyFrames
+	scout     *landing.Searcher // nil without Config.KeyFrames
 	scouted   []byte
 
 	mu           sync.Mutex
@@ -50,7 +50,7 @@ type Stream struct {
 	tuner        *tuning.Tuner
 	playout      *playout.Playout
 	repair       *repair.Planner
-	leases       *lease.Book
+	leases       *lease.Table
 	watch        *catalog.Watch
 	pacer        cadence.Pacer
 	loaders      []*loader
@@ -58,7 +58,7 @@ type Stream struct {
 	datagramSize int // of the title's data
 	opener       wire.Opener
 	source       *web.Source // nil without repair
-	witnesses    repair.Witnesses
+	witnesses    repair.Samples
 	jobs         []func() // requests to start once mu is released
 	journal      journal
 	opening      heldOpening
@@ -144,7 +144,7 @@ func newStream(title catalog.Entry, c Config, timer clock.Clock, only int) (s *S
 	s.playout = playout.New(s.buffer, c.OnStall == StallSkip)
 	s.displayer = displayer.New(title, s.buffer.Demux(), displayed{s})
 	if c.KeyFrames {
-		s.scout = landing.NewScout(title)
+		s.scout = landing.NewSearcher(title)
 	}
 	s.aerial = newAerial(c, timer, s.watch.Take)
 	if s.unmark = func() {}; c.PreloadDir != "" {

@@ -30,7 +30,7 @@ func TestAnIndexIsLookedUp(t *testing.T) {
 	}
 }
 
-func TestWhereAScoutLands(t *testing.T) {
+func TestWhereASearcherLands(t *testing.T) {
 	film := clip.Bytes()
 	var frames []int64
 	_, _ = keyframes.NewScanner(func(f keyframes.Frame) { frames = append(frames, f.Offset) }).Write(film)
@@ -48,17 +48,17 @@ func TestWhereAScoutLands(t *testing.T) {
 		"the frame is below the floor": {film, middle + 376, middle + 188, frames[len(frames)/2+1], true},
 		"no transport stream":          {make([]byte, len(film)), middle, 0, middle, false},
 	} {
-		scout := NewScout(title)
+		searcher := NewSearcher(title)
 		var step Step
-		for at := scout.Aim(title.TimeAt(c.target), c.floor); !step.Land; {
+		for at := searcher.Aim(title.TimeAt(c.target), c.floor); !step.Land; {
 			end := min(at+10*188, title.Size)
-			if step, at = scout.Take(c.film[at:end], end), end; step.Seek {
+			if step, at = searcher.Take(c.film[at:end], end), end; step.Seek {
 				at = step.Offset
 			} else if step.Land && !bytes.Equal(step.Bytes, c.film[step.Offset:end]) {
 				t.Errorf("%s: %d bytes are given back from %d to %d", name, len(step.Bytes), step.Offset, end)
 			}
 		}
-		if step.Offset != c.lands || (step.Tables != nil) != c.tables || scout.Busy() {
+		if step.Offset != c.lands || (step.Tables != nil) != c.tables || searcher.Busy() {
 			t.Errorf("%s: at %d with %d bytes of tables, want %d", name, step.Offset, len(step.Tables), c.lands)
 		}
 	}

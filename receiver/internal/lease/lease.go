@@ -19,45 +19,45 @@ const (
 	renewLead = 5 * time.Second
 )
 
-// Book holds the leases taken from one head-end.
-type Book struct {
+// Table holds the leases taken from one head-end.
+type Table struct {
 	ends    map[int]time.Duration // by the group's place in the plan
 	backoff backoff.Backoff
 	random  *rand.Rand
 }
 
-// New makes an empty book.
-func New(random *rand.Rand) *Book { return &Book{ends: map[int]time.Duration{}, random: random} }
+// New makes an empty table.
+func New(random *rand.Rand) *Table { return &Table{ends: map[int]time.Duration{}, random: random} }
 
 // NewServer forgets the leases and failures so far.
-func (b *Book) NewServer() { *b = *New(b.random) }
+func (t *Table) NewServer() { *t = *New(t.random) }
 
 // Need is told until when a group should be needed. It reports whether to ask for a lease, and counts it as granted.
-func (b *Book) Need(now time.Duration, group int, until time.Duration) (wire.Lease, bool) {
+func (t *Table) Need(now time.Duration, group int, until time.Duration) (wire.Lease, bool) {
 	if until <= now {
 		until = now + overtime
 	}
 	length := min(until-now+slack, wire.MaxLease)
-	if end := b.ends[group]; now < b.backoff.RetryAt || until <= end || end-now >= min(renewLead, length/2) {
+	if end := t.ends[group]; now < t.backoff.RetryAt || until <= end || end-now >= min(renewLead, length/2) {
 		return wire.Lease{}, false
 	}
-	b.ends[group] = now + length
+	t.ends[group] = now + length
 	return wire.Lease{Group: group, For: length}, true
 }
 
 // Forget has a group asked for again, because a head-end that restarted has forgotten it.
-func (b *Book) Forget(group int) { delete(b.ends, group) }
+func (t *Table) Forget(group int) { delete(t.ends, group) }
 
 // Granted is told that a request succeeded.
-func (b *Book) Granted() { b.backoff = backoff.Backoff{} }
+func (t *Table) Granted() { t.backoff = backoff.Backoff{} }
 
 // Failed is told that a request failed. It reports whether that is the first failure in a row.
-func (b *Book) Failed(now time.Duration, err error) (first bool) {
-	first = b.backoff.Fail(now, err, b.random)
-	b.backoff.RetryAt = min(b.backoff.RetryAt, now+2*backoff.Last) // nothing plays without it
-	clear(b.ends)
+func (t *Table) Failed(now time.Duration, err error) (first bool) {
+	first = t.backoff.Fail(now, err, t.random)
+	t.backoff.RetryAt = min(t.backoff.RetryAt, now+2*backoff.Last) // nothing plays without it
+	clear(t.ends)
 	return first
 }
 
 // Err is why the last request failed, if it did.
-func (b *Book) Err() error { return b.backoff.Cause }
+func (t *Table) Err() error { return t.backoff.Cause }

@@ -28,11 +28,11 @@ type Step int
 
 // The steps. Whoever opens a socket tells [Membership.Joined] or [Membership.Rejoined] how it went.
 const (
-	Stay      Step = iota
-	Join           // open it: the group is wanted
-	Leave          // close it: the group is not wanted any more
-	StepAside      // close it for a moment
-	Rejoin         // open it again
+	Stay         Step = iota
+	Join              // open it: the group is wanted
+	Leave             // close it: the group is not wanted any more
+	LeaveBriefly      // close it for a moment
+	Rejoin            // open it again
 )
 
 // Membership is the state of one group's socket.
@@ -118,7 +118,7 @@ func (m *Membership) Renew(now time.Duration) (step Step, next time.Duration) {
 		m.renewAt = m.nextRound(now, m.backoff)
 	case now < m.renewAt:
 	case m.open:
-		step, m.open, m.renewAt = StepAside, false, now+rejoinGap
+		step, m.open, m.renewAt = LeaveBriefly, false, now+rejoinGap
 	default:
 		step, m.renewAt = Rejoin, cadence.Never
 	}

@@ -29,7 +29,7 @@ func TestWhenASilentGroupIsRenewed(t *testing.T) {
 				m.Hear(now)
 			}
 			switch step, _ := m.Renew(now); step {
-			case StepAside:
+			case LeaveBriefly:
 				aside = append(aside, now)
 			case Rejoin:
 				rejoins = append(rejoins, now)

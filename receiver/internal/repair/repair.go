@@ -189,7 +189,7 @@ func (p *Planner) Ended(took time.Duration) {
 }
 
 // Wait is the most that the first packets after a seek should take. A request may have to wait for one
-// that is under way, and then for a witness.
+// that is under way, and then for a sample to be compared.
 func (p *Planner) Wait() time.Duration { return leastWait + 3*p.slowest }
 
 // Failed is told that a request to the present server failed. It reports whether that is the first failure in a row.

@@ -78,12 +78,12 @@ func TestAfterAFailureOneRequestTriesTheServer(t *testing.T) {
 	}
 }
 
-func TestAWitnessIsTheFirstDataPacketOfItsZone(t *testing.T) {
-	var w Witnesses
+func TestASampleIsTheFirstDataPacketOfItsZone(t *testing.T) {
+	var s Samples
 	for _, coded := range []int{11, 13, 14, 119, 117} {
-		w.Offer(parttest.Buffer(t, 1).Geometry(), coded, parttest.Payload(coded))
+		s.Offer(parttest.Buffer(t, 1).Geometry(), coded, parttest.Payload(coded))
 	}
-	if want := []Witness{{11, parttest.Payload(13)}, {99, parttest.Payload(117)}}; !reflect.DeepEqual(w.All(), want) {
-		t.Error(w.All())
+	if want := []Sample{{11, parttest.Payload(13)}, {99, parttest.Payload(117)}}; !reflect.DeepEqual(s.All(), want) {
+		t.Error(s.All())
 	}
 }

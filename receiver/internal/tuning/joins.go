@@ -85,8 +85,8 @@ func (t *Tuner) Joined() (count int) {
 	return count
 }
 
-// Settled bounds the blocks to which no joined group will add anything.
-func (t *Tuner) Settled() int {
+// ExpectedFrom is where the first block begins to which a joined group may still add something.
+func (t *Tuner) ExpectedFrom() int {
 	geometry := t.buffer.Geometry()
 	end := geometry.Data()
 	for _, g := range t.groups {

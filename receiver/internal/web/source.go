@@ -30,7 +30,7 @@ type Source struct {
 	// witnessed says that a fetched packet has matched one from the broadcast.
 	witnessed bool
 	// latest came from a trusted version. It is the only witness where no group flows.
-	latest repair.Witness
+	latest repair.Sample
 }
 
 // Source is where a title's packets can be fetched, or why its repair URL may not be asked.
@@ -43,7 +43,7 @@ func (c *Client) Source(t catalog.Entry) (*Source, error) {
 
 // Fetch returns the payloads of the wanted packets. The server's file must agree with one
 // witness from the broadcast at first, and with them all when its version changes.
-func (s *Source) Fetch(ctx context.Context, wanted repair.Range, witnesses []repair.Witness) ([][]byte, error) {
+func (s *Source) Fetch(ctx context.Context, wanted repair.Range, witnesses []repair.Sample) ([][]byte, error) {
 	payloads, version, err := s.packets(ctx, wanted)
 	if err != nil || s.title.Sealed { // a seal proves each packet
 		return payloads, err
@@ -69,12 +69,12 @@ func (s *Source) Fetch(ctx context.Context, wanted repair.Range, witnesses []rep
 	if !slices.Contains(s.versions, version) {
 		s.versions = append(s.versions[max(len(s.versions)+1-maxVersions, 0):], version)
 	}
-	s.witnessed, s.latest = s.witnessed || witnessed, repair.Witness{Packet: wanted.First, Payload: slices.Clone(payloads[0])}
+	s.witnessed, s.latest = s.witnessed || witnessed, repair.Sample{Packet: wanted.First, Payload: slices.Clone(payloads[0])}
 	return payloads, nil
 }
 
 // compare fetches witnesses again. A reply of another version, as from another mirror, proves nothing about this one.
-func (s *Source) compare(ctx context.Context, witnesses []repair.Witness, version string) error {
+func (s *Source) compare(ctx context.Context, witnesses []repair.Sample, version string) error {
 	proved := len(witnesses) == 0
 	for i := 0; i < len(witnesses) || !proved && i < len(witnesses)+spareTries; i++ {
 		w := witnesses[i%len(witnesses)]

@@ -36,10 +36,10 @@ func TestWhichFileIsTrusted(t *testing.T) {
 	right := parttest.Bytes(0, parttest.Packets)
 	edited := append(parttest.Bytes(0, 50), make([]byte, 50*parttest.PacketSize)...)
 	a, b, other := mirror{`"a"`, right}, mirror{`"b"`, right}, mirror{`"c"`, edited}
-	broadcast := []repair.Witness{{Packet: 3, Payload: parttest.Payload(3)}, {Packet: 90, Payload: parttest.Payload(90)}}
+	broadcast := []repair.Sample{{Packet: 3, Payload: parttest.Payload(3)}, {Packet: 90, Payload: parttest.Payload(90)}}
 	for name, c := range map[string]struct {
 		turns     []mirror
-		witnesses []repair.Witness
+		witnesses []repair.Sample
 		// Three ranges are asked for, and a letter says how each went.
 		outcomes string
 		requests int

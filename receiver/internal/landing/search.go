@@ -20,8 +20,8 @@ const (
 	maxKept = 8 << 20
 )
 
-// Scout reads the stream around a seek's target on the viewer's behalf. The zero value is not ready.
-type Scout struct {
+// Searcher reads the stream around a seek's target on the viewer's behalf. The zero value is not ready.
+type Searcher struct {
 	title *catalog.Entry
 	// opening has read the title up to heard, and is nil once it has the tables or has given up.
 	opening *keyframes.Scanner
@@ -37,7 +37,7 @@ type Scout struct {
 	found         Step // the best frame so far, if its Tables are set
 }
 
-// Step is what the scout wants next. The zero value is to be shown more.
+// Step is what the searcher wants next. The zero value is to be shown more.
 type Step struct {
 	// Seek says to go on from Offset. Land says that the search is over: play Tables,
 	// and then the title from Offset, of which Bytes have been read already.
@@ -46,13 +46,13 @@ type Step struct {
 	Tables, Bytes []byte
 }
 
-// NewScout knows nothing of the stream yet. It uses only the title's size and deadlines.
-func NewScout(title catalog.Entry) *Scout {
-	return &Scout{title: &title, opening: keyframes.NewScanner(func(keyframes.Frame) {})}
+// NewSearcher knows nothing of the stream yet. It uses only the title's size and deadlines.
+func NewSearcher(title catalog.Entry) *Searcher {
+	return &Searcher{title: &title, opening: keyframes.NewScanner(func(keyframes.Frame) {})}
 }
 
 // Overhear is shown what is read from an offset on, so that it may have the tables before it needs them.
-func (s *Scout) Overhear(offset int64, read []byte) {
+func (s *Searcher) Overhear(offset int64, read []byte) {
 	if s.opening == nil || offset > s.heard || offset+int64(len(read)) <= s.heard {
 		return
 	}
@@ -64,7 +64,7 @@ func (s *Scout) Overhear(offset int64, read []byte) {
 	}
 }
 
-func (s *Scout) openingEnd() int64 { return min(s.title.OffsetAt(openingTime), openingBytes) }
+func (s *Searcher) openingEnd() int64 { return min(s.title.OffsetAt(openingTime), openingBytes) }
 
 // SearchFrom is where the search for a playing time would begin, but no earlier than floor.
 func SearchFrom(title *catalog.Entry, position time.Duration, floor int64) int64 {
@@ -72,7 +72,7 @@ func SearchFrom(title *catalog.Entry, position time.Duration, floor int64) int64
 }
 
 // Aim begins a search, and says where to read. It is not Busy if the title is known not to be a transport stream.
-func (s *Scout) Aim(position time.Duration, floor int64) (offset int64) {
+func (s *Searcher) Aim(position time.Duration, floor int64) (offset int64) {
 	s.Cancel()
 	s.target, s.start = s.title.OffsetAt(position), SearchFrom(s.title, position, floor)
 	switch s.busy = s.opening != nil || s.tables != nil; {
@@ -86,14 +86,14 @@ func (s *Scout) Aim(position time.Duration, floor int64) (offset int64) {
 	return s.start
 }
 
-// Busy reports whether what is read is for the scout.
-func (s *Scout) Busy() bool { return s.busy }
+// Busy reports whether what is read is for the searcher.
+func (s *Searcher) Busy() bool { return s.busy }
 
 // Cancel ends a search.
-func (s *Scout) Cancel() { s.busy, s.scanner, s.kept, s.found = false, nil, nil, Step{} }
+func (s *Searcher) Cancel() { s.busy, s.scanner, s.kept, s.found = false, nil, nil, Step{} }
 
 // Take is shown what has been read, which ends at an offset.
-func (s *Scout) Take(read []byte, end int64) Step {
+func (s *Searcher) Take(read []byte, end int64) Step {
 	offset := end - int64(len(read))
 	s.Overhear(offset, read)
 	if s.scanner == nil && offset < s.start {
@@ -123,7 +123,7 @@ func (s *Scout) Take(read []byte, end int64) Step {
 	return step
 }
 
-func (s *Scout) scan(offset int64, read []byte, last bool) {
+func (s *Searcher) scan(offset int64, read []byte, last bool) {
 	if s.scanner == nil || offset != s.keptFrom+int64(len(s.kept)) { // or packets were left out
 		s.scanner, s.scannedFrom, s.kept, s.keptFrom, s.found = keyframes.NewScanner(s.consider), offset, s.kept[:0], offset, Step{}
 		s.scanner.Assume(s.tables)
@@ -139,13 +139,13 @@ func (s *Scout) scan(offset int64, read []byte, last bool) {
 	s.keepFrom(cmp.Or(s.found.Offset, s.keptFrom))
 }
 
-func (s *Scout) consider(frame keyframes.Frame) {
+func (s *Searcher) consider(frame keyframes.Frame) {
 	if offset := s.scannedFrom + frame.Offset; offset >= s.keptFrom && (offset <= s.target || s.found.Tables == nil) {
 		s.found = Step{Offset: offset, Tables: slices.Clone(frame.Tables)}
 	}
 }
 
-func (s *Scout) keepFrom(offset int64) {
+func (s *Searcher) keepFrom(offset int64) {
 	if offset > s.keptFrom {
 		s.kept, s.keptFrom = s.kept[:copy(s.kept, s.kept[offset-s.keptFrom:])], offset
 	}
