@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/internal/plain"
 	"github.com/pagodacast/pagodacast/internal/wire"
@@ -127,7 +128,7 @@ func logReading(cmd *cobra.Command, films catalogue) (done func()) {
 				r = &reading{since: time.Now()}
 			}
 			files[file.Progress] = r
-			line := describeTranscoding(plain.Text(file.Path), file.Progress)
+			line := humanize.Transcoding(plain.Text(file.Path), file.Progress)
 			if line == "" && r.logged.IsZero() && time.Since(r.since) > time.Second && terminalWidth(cmd.ErrOrStderr()) > 0 {
 				line = "Reading " + plain.Text(file.Path) + "…"
 			}

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/atomicfile"
@@ -159,7 +160,7 @@ func (c comparison) print(w io.Writer, asJSON bool) error {
 	fmt.Fprintf(table, "%s\n\nSCHEME\tLONGEST WAIT\tMEAN WAIT\tBOUND\tBANDWIDTH\tGROUPS\tBOX RATE\tBUFFER\n", plain.Text(c.Title))
 	for _, p := range c.Plans {
 		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%d\t%s\t%s\n", p.Scheme,
-			formatTime(seconds(p.MaxWait)), formatTime(seconds(p.MeanWait)), formatTime(seconds(p.WaitBound)),
+			humanize.Duration(seconds(p.MaxWait)), humanize.Duration(seconds(p.MeanWait)), humanize.Duration(seconds(p.WaitBound)),
 			units.Rate(p.PayloadRate), p.Groups, units.Rate(p.ClientRate), units.SizeAtLeast(p.PeakBuffer))
 	}
 	var reasons []string

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/internal/clip"
 	"github.com/pagodacast/pagodacast/internal/mcast"
@@ -124,13 +125,13 @@ func watchDemo(ctx context.Context, w io.Writer, config receiver.Config) (report
 		return report, err
 	}
 	defer stream.Close()
-	fmt.Fprintf(w, "\n%s tunes in. It is promised a wait of %s.\n", box, formatTime(promise))
+	fmt.Fprintf(w, "\n%s tunes in. It is promised a wait of %s.\n", box, humanize.Duration(promise))
 
 	var row time.Duration
 	_, err = io.Copy(writerFunc(func(p []byte) (int, error) {
 		stats := stream.Stats()
 		if row == 0 {
-			fmt.Fprintf(w, "The first byte came after %s.\n\nPlayed  Buffer (| is the plan's prediction)\n", formatTime(stats.Startup))
+			fmt.Fprintf(w, "The first byte came after %s.\n\nPlayed  Buffer (| is the plan's prediction)\n", humanize.Duration(stats.Startup))
 		}
 		if stats.Position >= title.Duration()/chartRows*row {
 			row++
@@ -153,13 +154,13 @@ func startColdAndPreload(ctx context.Context, w io.Writer, title receiver.Title,
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(w, "\nA cold box tunes in. It is promised a wait of %s.\n", formatTime(title.MaxWait()))
+	fmt.Fprintf(w, "\nA cold box tunes in. It is promised a wait of %s.\n", humanize.Duration(title.MaxWait()))
 	_, err = cold.Read(make([]byte, 1))
 	if err := errors.Join(err, cold.Close()); err != nil {
 		return err
 	}
 	fmt.Fprintf(w, "The first byte came after %s.\n\nThe viewer goes away, and the box preloads the opening: %s, in about %s.\n",
-		formatTime(cold.Stats().Startup), units.Size(title.OpeningSize()), formatTime((title.MaxWait() + title.TimeAt(title.OpeningSize())).Round(time.Second)))
+		humanize.Duration(cold.Stats().Startup), units.Size(title.OpeningSize()), humanize.Duration((title.MaxWait() + title.TimeAt(title.OpeningSize())).Round(time.Second)))
 	return receiver.Preload(ctx, config, receiver.PreloadOptions{})
 }
 
@@ -174,3 +175,7 @@ func chartBar(held, predicted, full int64) string {
 	bar[column(predicted)] = '|'
 	return string(bar)
 }
+
+type writerFunc func([]byte) (int, error)
+
+func (f writerFunc) Write(p []byte) (int, error) { return f(p) }

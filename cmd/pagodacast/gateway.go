@@ -6,13 +6,12 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/metrics"
 	"github.com/pagodacast/pagodacast/gateway"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/internal/httpserve"
-	"github.com/pagodacast/pagodacast/receiver"
 )
 
 // longestPause is how long a player may stop reading a response before its stream is given to another.
@@ -43,7 +42,7 @@ func gatewayCommand() *cobra.Command {
 			config.Hosts = append(config.Hosts, loopbackName(address, listener)...)
 
 			var g *gateway.Gateway
-			config.Metrics = monitoringRoutes(func(m metrics) { m.putGateway(g.Status()) }, func() error { return g.Health(cmd.Context()) })
+			config.Metrics = metrics.Routes(func(m metrics.Sink) { m.PutGateway(g.Status()) }, func() error { return g.Health(cmd.Context()) })
 			if g, err = gateway.New(config); err != nil {
 				return wrongCall("%v", err)
 			}
@@ -71,29 +70,4 @@ func loopbackName(address string, listener net.Listener) []string {
 		return nil
 	}
 	return []string{name}
-}
-
-func (m metrics) putGateway(s gateway.Status) {
-	put := func(name, help string, value int64) { m.put("gateway_"+name, help, float64(value), nil) }
-	var buffer int64
-	inState := map[string]float64{}
-	for state := receiver.Waiting; state <= receiver.Closed; state++ {
-		inState[state.String()] = 0
-	}
-	for _, viewing := range s.Viewings {
-		inState[viewing.State]++
-		buffer += viewing.Buffer
-	}
-	for state, count := range inState {
-		m.put("gateway_streams", "Viewings that hold a place, by state.", count, prometheus.Labels{"state": state})
-	}
-	put("max_streams", "The most viewings at once.", int64(s.MaxStreams))
-	put("buffer_bytes", "Bytes that the viewings hold.", buffer)
-	put("viewings_total", "Viewings begun.", s.Totals.Viewings)
-	put("refused_total", "Requests refused for want of a place or of buffer space.", s.Totals.Refused)
-	put("read_bytes_total", "Bytes read from the streams.", s.Totals.Bytes)
-	put("repaired_bytes_total", "Bytes fetched by HTTP.", s.Totals.RepairedBytes)
-	put("lost_packets_total", "Gaps in the groups' sequences.", s.Totals.Lost)
-	put("recovered_packets_total", "Packets rebuilt from parity.", s.Totals.Recovered)
-	put("stalls_total", "Times that a byte was not there at its deadline.", s.Totals.Stalls)
 }

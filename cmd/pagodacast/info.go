@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 	"github.com/pagodacast/pagodacast/internal/atomicfile"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/internal/plain"
@@ -106,8 +107,8 @@ func printGuide(w io.Writer, title receiver.Title, g receiver.Guide) error {
 	if g.Year != 0 {
 		row("Year", fmt.Sprint(g.Year))
 	}
-	row("Length", formatClock(title.Duration())+", "+units.Size(title.Size()))
-	row("Wait", formatTime(title.MaxWait()))
+	row("Length", humanize.Clock(title.Duration())+", "+units.Size(title.Size()))
+	row("Wait", humanize.Duration(title.MaxWait()))
 	for _, t := range g.Tracks {
 		row("Track", strings.Join(strings.Fields(fmt.Sprintf("%v %s %s (PID %d)", t.Kind, t.Codec, t.Language, t.PID)), " "))
 	}

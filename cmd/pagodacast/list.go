@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/internal/plain"
 	"github.com/pagodacast/pagodacast/internal/units"
@@ -42,8 +43,8 @@ func listCommand() *cobra.Command {
 				if i == 0 {
 					fmt.Fprintln(table, "TITLE\tLENGTH\tSIZE\tWAIT\tSCHEME\tGROUPS\tBUFFER\tREPAIR")
 				}
-				fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%d\t%s\t%s\n", plain.Text(t.Name()), formatClock(t.Duration()), units.Size(t.Size()),
-					formatTime(t.MaxWait()), plain.Text(t.Scheme()), len(t.Groups()), units.SizeAtLeast(t.PeakBuffer()), yesOrNo(t.RepairURL() != ""))
+				fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%d\t%s\t%s\n", plain.Text(t.Name()), humanize.Clock(t.Duration()), units.Size(t.Size()),
+					humanize.Duration(t.MaxWait()), plain.Text(t.Scheme()), len(t.Groups()), units.SizeAtLeast(t.PeakBuffer()), yesOrNo(t.RepairURL() != ""))
 			}
 			return table.Flush()
 		},

@@ -2,18 +2,14 @@ package main
 
 import (
 	"bufio"
-	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
-	"net/http/httptest"
 	"path/filepath"
 	"regexp"
-	"strings"
 	"testing"
 
-	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/internal/nettest"
 )
 
@@ -58,20 +54,4 @@ func TestMetricsFollowABroadcastAndAViewing(t *testing.T) {
 	headEnd.kill()
 	answers(box, boxPort, "/healthz", http.StatusServiceUnavailable, "stalled")
 	answers(box, boxPort, "/metrics", http.StatusOK, `pagodacast_receiver_stalls_total{title="film"} [1-9]`)
-}
-
-func TestMetricsKeepTitlesAsText(t *testing.T) {
-	stats := headend.Stats{Titles: []headend.TitleStats{{Name: "a\"} 1\nup{\x1b\xff", Stopped: errors.New("gone")}}}
-	routes := monitoringRoutes(func(m metrics) { m.putHeadEnd(stats) }, func() error { return errors.New("\x1b<script>") })
-	get := func(path string) *httptest.ResponseRecorder {
-		recorder := httptest.NewRecorder()
-		routes.ServeHTTP(recorder, httptest.NewRequest(http.MethodGet, path, nil))
-		return recorder
-	}
-	if body := get("/metrics").Body.String(); !strings.Contains(body, `title_up{title="a\"} 1\\nup{\\x1b`+"\uFFFD"+`"} 0`) {
-		t.Error(body)
-	}
-	if r := get("/healthz"); r.Code != http.StatusServiceUnavailable || r.Body.String() != "\\x1b<script>\n" || !strings.HasPrefix(r.Header().Get("Content-Type"), "text/plain") {
-		t.Errorf("%d %q", r.Code, r.Body)
-	}
 }

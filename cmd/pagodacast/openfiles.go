@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/internal/plain"
 )
@@ -70,26 +71,14 @@ func showOpening(cmd *cobra.Command, name string, progress *headend.Progress) (d
 	start := time.Now()
 	if terminalWidth(cmd.ErrOrStderr()) > 0 {
 		return showProgress(cmd, func() string {
-			return cmp.Or(describeTranscoding(name, progress), "Reading "+name+"… "+formatClock(time.Since(start)))
+			return cmp.Or(humanize.Transcoding(name, progress), "Reading "+name+"… "+humanize.Clock(time.Since(start)))
 		})
 	}
 	var logged time.Time
 	return repeat(func() {
-		if line := describeTranscoding(name, progress); line != "" && time.Since(logged) >= logProgressEvery {
+		if line := humanize.Transcoding(name, progress); line != "" && time.Since(logged) >= logProgressEvery {
 			fmt.Fprintln(cmd.ErrOrStderr(), line)
 			logged = time.Now()
 		}
 	})
-}
-
-// describeTranscoding is "" unless a track is being re-encoded.
-func describeTranscoding(name string, progress *headend.Progress) string {
-	switch done, length := progress.Transcoded(); {
-	case done == 0:
-		return ""
-	case length == 0:
-		return fmt.Sprintf("Transcoding %s… %s done", name, formatClock(done))
-	default:
-		return fmt.Sprintf("Transcoding %s… %d%% of %s", name, min(100*done/length, 100), formatClock(length))
-	}
 }

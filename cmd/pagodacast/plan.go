@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/internal/plain"
 	"github.com/pagodacast/pagodacast/internal/units"
@@ -117,19 +118,19 @@ func describePlan(w io.Writer, program headend.Program) {
 	if p.Shared {
 		group = "shared group"
 	}
-	fmt.Fprintf(w, "%s: %s, %s, %s\n", plain.Text(program.Title.Name), formatClock(duration),
+	fmt.Fprintf(w, "%s: %s, %s, %s\n", plain.Text(program.Title.Name), humanize.Clock(duration),
 		units.Size(p.Title.Size), units.Rate(float64(8*p.Title.Size)/duration.Seconds()))
 	fmt.Fprintf(w, "  Scheme\t%s, %s on %s\n", p.Scheme, units.Count(p.Schedule.Pages, "page"), units.Count(p.Groups, group))
-	fmt.Fprintf(w, "  Wait\t%s at most, %s on average (lower bound %s)\n", formatTime(p.MaxWait), formatTime(p.MeanWait), formatTime(p.WaitBound))
+	fmt.Fprintf(w, "  Wait\t%s at most, %s on average (lower bound %s)\n", humanize.Duration(p.MaxWait), humanize.Duration(p.MeanWait), humanize.Duration(p.WaitBound))
 	fmt.Fprintf(w, "  Head-end sends\t%s of payload, %s with headers\n", units.Rate(p.PayloadRate), units.Rate(p.WireRate))
 	fmt.Fprintf(w, "  Parity\t%.1f%%", 100*p.ParityShare)
 	if p.Outage > 0 {
-		fmt.Fprintf(w, "; also covers an outage of %s at any moment", formatTime(p.Outage))
+		fmt.Fprintf(w, "; also covers an outage of %s at any moment", humanize.Duration(p.Outage))
 	}
 	fmt.Fprintf(w, "\n  A box needs\t%s and a buffer of %s\n", units.Rate(p.ClientPeakRate), units.SizeAtLeast(p.PeakBuffer))
 	if p.PreloadBytes > 0 {
 		opening := p.Title.Deadlines.Due(int((p.PreloadBytes-1)/int64(p.Title.PacketSize)) + 1)
-		fmt.Fprintf(w, "  Opening\t%s, which takes %s of a box's flash\n", formatTime(opening), units.SizeAtLeast(p.PreloadBytes))
+		fmt.Fprintf(w, "  Opening\t%s, which takes %s of a box's flash\n", humanize.Duration(opening), units.SizeAtLeast(p.PreloadBytes))
 		fmt.Fprintf(w, "  A preloaded box\twaits %v and needs %s\n", p.PreloadedWait, units.Rate(p.PreloadedPeakRate))
 	}
 }

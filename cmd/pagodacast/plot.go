@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
@@ -37,7 +38,7 @@ func plotSchemes(cmd *cobra.Command, w io.Writer, format string, title *headend.
 	rank(attempts, true)
 	var curves []report.SchemeCurve
 	for _, a := range applied {
-		curve := report.SchemeCurve{Name: fmt.Sprintf("%s: %s at %.3g", a.plan.Scheme, formatTime(a.plan.MaxWait), math.Round(10*channelsOf(a.plan))/10)}
+		curve := report.SchemeCurve{Name: fmt.Sprintf("%s: %s at %.3g", a.plan.Scheme, humanize.Duration(a.plan.MaxWait), math.Round(10*channelsOf(a.plan))/10)}
 		for _, point := range attempts {
 			if point.options.Scheme == a.options.Scheme {
 				curve.Points = append(curve.Points, schemePoint(point.plan))

@@ -10,6 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
+
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 )
 
 // reportFormat is the version of the JSON reports.
@@ -26,28 +28,6 @@ func writeJSON[T any](w io.Writer, result T) error {
 }
 
 func newTable(w io.Writer) *tabwriter.Writer { return tabwriter.NewWriter(w, 0, 0, 2, ' ', 0) }
-
-// formatTime writes a time to about three digits, or as minutes and seconds.
-func formatTime(d time.Duration) string {
-	switch {
-	case d >= 10*time.Minute:
-		return formatClock(d)
-	case d >= time.Second:
-		return fmt.Sprintf("%.2f s", d.Seconds())
-	case d >= 10*time.Millisecond:
-		return fmt.Sprintf("%.0f ms", d.Seconds()*1000)
-	}
-	return fmt.Sprintf("%.1f ms", d.Seconds()*1000)
-}
-
-// formatClock writes a playing time as m:ss or h:mm:ss.
-func formatClock(d time.Duration) string {
-	seconds := int64(d.Round(time.Second) / time.Second)
-	if seconds >= 3600 {
-		return fmt.Sprintf("%d:%02d:%02d", seconds/3600, seconds/60%60, seconds%60)
-	}
-	return fmt.Sprintf("%d:%02d", seconds/60, seconds%60)
-}
 
 // terminalWidth is zero for anything but a terminal.
 func terminalWidth(w io.Writer) int {
@@ -100,5 +80,5 @@ func repeat(show func()) (done func()) {
 // showStep is showProgress for work whose length is not known.
 func showStep(cmd *cobra.Command, step string) (done func()) {
 	start := time.Now()
-	return showProgress(cmd, func() string { return step + "… " + formatClock(time.Since(start)) })
+	return showProgress(cmd, func() string { return step + "… " + humanize.Clock(time.Since(start)) })
 }

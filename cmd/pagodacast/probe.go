@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/measure"
 	"github.com/pagodacast/pagodacast/internal/allowance"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
@@ -102,7 +103,7 @@ func (f *probeFlags) warnOfCost(cmd *cobra.Command, title receiver.Title) {
 	}
 	each += time.Duration(len(p.Seeks)+len(p.Zaps)) * title.MaxWait()
 	rounds := (p.Runs + p.Parallel - 1) / p.Parallel
-	fmt.Fprintf(cmd.ErrOrStderr(), "Probing takes about %s%s.\n", formatClock(title.MaxWait()+time.Duration(rounds)*(each+time.Second/2)), buffers)
+	fmt.Fprintf(cmd.ErrOrStderr(), "Probing takes about %s%s.\n", humanize.Clock(title.MaxWait()+time.Duration(rounds)*(each+time.Second/2)), buffers)
 	if p.Full && f.Base.BufferSize <= 0 && p.Config.BufferSize < title.PeakBuffer() {
 		fmt.Fprintf(cmd.ErrOrStderr(), "Each run has room for only %s, so it will fail or lean on repair; lower --parallel or give --buffer-dir a larger disk.\n",
 			units.Size(p.Config.BufferSize))

@@ -9,6 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/metrics"
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/output"
 	"github.com/pagodacast/pagodacast/internal/atomicfile"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/receiver"
@@ -19,7 +22,7 @@ type recvFlags struct {
 	output, report, titleFile string
 	asJSON                    bool
 	metrics                   string
-	monitor                   viewingMonitor
+	monitor                   metrics.Viewing
 }
 
 func recvCommand() *cobra.Command {
@@ -67,12 +70,12 @@ func (f *recvFlags) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	config.KeyFrames = config.Start > 0
-	udp, isUDP := out.(*udpOutput)
+	udp, isUDP := out.(*output.UDP)
 	if isUDP {
 		config.Pace = true
 	}
 	if f.metrics != "" {
-		stop, err := f.monitor.serve(cmd, f.metrics)
+		stop, err := serveMetrics(cmd, f.metrics, &f.monitor)
 		if err != nil {
 			return err
 		}
@@ -91,7 +94,7 @@ func (f *recvFlags) run(cmd *cobra.Command, args []string) error {
 		err = out.Commit()
 	}
 	if isUDP {
-		report.SendErrors = udp.failures.Load()
+		report.SendErrors = udp.Failures()
 	}
 	if err != nil {
 		report.Error = err.Error()
@@ -125,9 +128,9 @@ func (f *recvFlags) receive(cmd *cobra.Command, name string, config receiver.Con
 		return report, err
 	}
 	defer stream.Close()
-	f.monitor.stream.Store(stream)
+	f.monitor.Follow(stream)
 	if config.Start > 0 {
-		fmt.Fprintf(cmd.ErrOrStderr(), "Playback from %s starts in %s.\n", formatClock(config.Start), formatTime(stream.Stats().StartsIn))
+		fmt.Fprintf(cmd.ErrOrStderr(), "Playback from %s starts in %s.\n", humanize.Clock(config.Start), humanize.Duration(stream.Stats().StartsIn))
 	}
 
 	// The stream hashes a whole viewing itself; only a part needs a second pass.

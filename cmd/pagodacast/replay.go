@@ -12,6 +12,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/output"
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/replay"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/internal/keyfile"
@@ -67,7 +69,7 @@ func (f *replayFlags) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	defer file.Close()
-	var out output
+	var out output.Output
 	if f.output != "" {
 		if out, err = openOutput(cmd, f.output, ""); err != nil {
 			return err
@@ -83,7 +85,7 @@ func (f *replayFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	for _, r := range result.Reports {
 		r.Setup = fmt.Sprintf("Replayed from %s: %s in %s, from %s", filepath.Base(path), units.Count(result.Facts.Frames, "frame"),
-			formatClock(result.Facts.Last-result.Facts.First), time.Unix(0, int64(result.Facts.First)).UTC().Format("2006-01-02 15:04:05 MST"))
+			humanize.Clock(result.Facts.Last-result.Facts.First), time.Unix(0, int64(result.Facts.First)).UTC().Format("2006-01-02 15:04:05 MST"))
 	}
 	err = f.reports.finish(cmd, result.Reports...)
 	switch {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/internal/atomicfile"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
@@ -190,6 +191,6 @@ func firstProblem(r *report.Report) string {
 func showRuns(cmd *cobra.Command, ended func() int64, runs int) (done func()) {
 	start := time.Now()
 	return showProgress(cmd, func() string {
-		return fmt.Sprintf("%d of %d runs made in %s; Ctrl-C reports those", ended(), runs, formatClock(time.Since(start)))
+		return fmt.Sprintf("%d of %d runs made in %s; Ctrl-C reports those", ended(), runs, humanize.Clock(time.Since(start)))
 	})
 }

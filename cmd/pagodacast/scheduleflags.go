@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
@@ -138,7 +139,7 @@ func (f *scheduleFlags) open(cmd *cobra.Command, paths []string) (lineup, error)
 		return nil, wrongCall("--duration needs --bitrate, like --bitrate 5M")
 	case f.duration > 0:
 		size := min(math.Ceil(f.duration.Seconds()*f.bitRate/8), 2*wire.MaxPackets*wire.DefaultPacketSize)
-		name := fmt.Sprintf("%s at %s", formatTime(f.duration), units.Rate(f.bitRate))
+		name := fmt.Sprintf("%s at %s", humanize.Duration(f.duration), units.Rate(f.bitRate))
 		packetSize := mpegts.OpaquePayloadSize(wire.BodyWithin(cmp.Or(f.mtu, wire.EthernetMTU)))
 		return lineup{{Name: name, Timing: schedule.ConstantRateIn(packetSize, int64(size), f.duration)}}, nil
 	case len(paths) == 0:

@@ -14,6 +14,9 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/metrics/headendmetrics"
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/repairserver"
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/statuspage"
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/internal/cmdline/netflags"
@@ -53,7 +56,7 @@ func serveCommand() *cobra.Command {
 	flags.StringVar(&f.http, "http", "", "serve repair, a status page, /metrics and /healthz at `ADDR`, like :8080")
 	flags.StringVar(&f.config.RepairURL, "repair-url", "", "announce the folder at this `URL`, on any web server with the same files, for repair")
 	flags.BoolVar(&f.config.OnDemand, "on-demand", false, "send a group only while some box needs it; needs --http")
-	flags.BoolVar(&f.config.DirectoryOnly, "directory-only", false, "send nothing on the announce group itself, for a site with no boxes of the first release")
+	flags.BoolVar(&f.config.DirectoryOnly, "directory-only", false, "send nothing on the announce group itself, for a site with no boxes of 0.1.0")
 	f.schedule.addForFiles(cmd)
 	addJSONFlag(cmd, &f.asJSON)
 	return cmd
@@ -72,13 +75,13 @@ func (f *serveFlags) run(cmd *cobra.Command, paths []string) error {
 		return err
 	}
 	defer transport.Close()
-	var server *repairServer
+	var server *repairserver.Server
 	if f.http != "" {
 		if server, err = listenForRepair(cmd, f.http, transport.Source()); err != nil {
 			return err
 		}
 		defer server.Close()
-		config.URL = server.url()
+		config.URL = server.URL()
 	}
 	if err := config.Check(); err != nil {
 		return wrongCallError{err}
@@ -112,10 +115,10 @@ func (f *serveFlags) run(cmd *cobra.Command, paths []string) error {
 		return nil
 	})
 	if server != nil {
-		routes := monitoringRoutes(func(m metrics) { m.putCatalogue(films) }, films.Health)
+		routes := headendmetrics.Routes(films)
 		routes.Handle("/titles/", broadcast.Handler())
-		routes.Handle("GET /{$}", newStatusPage(ctx, films))
-		group.Go(func() error { return server.serve(ctx, routes, transport.Source, config.Logger) })
+		routes.Handle("GET /{$}", statuspage.New(ctx, films))
+		group.Go(func() error { return server.Serve(ctx, routes, transport.Source, config.Logger) })
 	}
 	defer logReading(cmd, films)()
 	for {

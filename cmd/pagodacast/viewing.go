@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 	"github.com/pagodacast/pagodacast/internal/plain"
 	"github.com/pagodacast/pagodacast/internal/units"
 	"github.com/pagodacast/pagodacast/receiver"
@@ -62,7 +63,7 @@ func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Se
 
 func (r *viewingReport) summary() string {
 	line := fmt.Sprintf("Received %s: %s, first byte after %s (promised %s), %s",
-		plain.Text(r.Title), units.Size(r.Bytes), formatTime(seconds(r.Startup)), formatTime(seconds(r.PromisedWait)), units.Count(r.Stalls, "stall"))
+		plain.Text(r.Title), units.Size(r.Bytes), humanize.Duration(seconds(r.Startup)), humanize.Duration(seconds(r.PromisedWait)), units.Count(r.Stalls, "stall"))
 	if r.Gaps > 0 {
 		line += fmt.Sprintf(", %s skipped in %s", units.Size(r.SkippedBytes), units.Count(r.Gaps, "gap"))
 	}
@@ -90,5 +91,5 @@ func viewingStatus(title receiver.Title, s receiver.Stats) string {
 		return fmt.Sprintf("waiting: %.1f s to go, buffer %s", s.StartsIn.Seconds(), units.Size(s.Buffer))
 	}
 	return fmt.Sprintf("%v: %s of %s, %d%% written, buffer %s, %s",
-		s.State, formatClock(s.Position), formatClock(title.Duration()), 100*s.Offset/title.Size(), units.Size(s.Buffer), units.Count(s.Stalls, "stall"))
+		s.State, humanize.Clock(s.Position), humanize.Clock(title.Duration()), 100*s.Offset/title.Size(), units.Size(s.Buffer), units.Count(s.Stalls, "stall"))
 }

@@ -1,4 +1,5 @@
-package main
+// Package statuspage is the web page on which a head-end shows an operator its titles and its load.
+package statuspage
 
 import (
 	"context"
@@ -10,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/internal/plain"
 	"github.com/pagodacast/pagodacast/internal/units"
@@ -25,10 +27,17 @@ var statusTemplate = template.Must(template.New("status").Funcs(template.FuncMap
 	"plain": plain.Text, "rate": units.Rate, "size": units.Size,
 }).Parse(statusHTML))
 
-// statusPage shows an operator the titles and the load.
-type statusPage struct {
-	films catalogue
-	load  atomic.Pointer[load]
+// Library is what the page reports on. A [headend.Library] is one.
+type Library interface {
+	Files() []headend.FileStatus
+	Health() error
+	Broadcast() *headend.Broadcast
+}
+
+// Page shows an operator the titles and the load.
+type Page struct {
+	library Library
+	load    atomic.Pointer[load]
 }
 
 // load is in bits or requests a second.
@@ -48,19 +57,19 @@ type statusRow struct {
 	Problems, Notes                  []string
 }
 
-// newStatusPage measures the load until ctx ends.
-func newStatusPage(ctx context.Context, films catalogue) *statusPage {
-	p := &statusPage{films: films}
+// New measures the load until ctx ends.
+func New(ctx context.Context, library Library) *Page {
+	p := &Page{library: library}
 	p.load.Store(&load{})
 	go func() {
-		last, then := films.Broadcast().Stats(), time.Now()
+		last, then := library.Broadcast().Stats(), time.Now()
 		for {
 			select {
 			case <-ctx.Done():
 				return
 			case <-time.After(loadWindow):
 			}
-			s, seconds := films.Broadcast().Stats(), time.Since(then).Seconds()
+			s, seconds := library.Broadcast().Stats(), time.Since(then).Seconds()
 			p.load.Store(&load{
 				8 * float64(s.Bytes-last.Bytes) / seconds, 8 * float64(s.RepairBytes-last.RepairBytes) / seconds,
 				float64(s.RepairRequests-last.RepairRequests) / seconds,
@@ -71,8 +80,8 @@ func newStatusPage(ctx context.Context, films catalogue) *statusPage {
 	return p
 }
 
-func (p *statusPage) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
-	view := newStatusView(p.films.Files(), p.films.Broadcast().Stats(), p.films.Health())
+func (p *Page) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
+	view := newStatusView(p.library.Files(), p.library.Broadcast().Stats(), p.library.Health())
 	view.Load = *p.load.Load()
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	w.Header().Set("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'")
@@ -103,7 +112,7 @@ func newStatusView(files []headend.FileStatus, stats headend.Stats, fault error)
 		case headend.FileSkipped:
 			row.Class, row.Problems = "bad", []string{file.Reason}
 		case headend.FileReading:
-			file.Reason = describeTranscoding(file.Name, file.Progress)
+			file.Reason = humanize.Transcoding(file.Name, file.Progress)
 			fallthrough
 		default:
 			row.Notes = []string{file.Reason}
@@ -120,7 +129,7 @@ func newStatusView(files []headend.FileStatus, stats headend.Stats, fault error)
 func (row *statusRow) describe(file headend.FileStatus, title headend.TitleStats) {
 	plan := file.Program.Plan
 	row.Class, row.Notes, row.Groups = "good", file.Program.Title.Notes, describeGroups(file.Groups)
-	row.Length, row.Wait = formatClock(plan.Title.Deadlines.Duration()), formatTime(plan.MaxWait)
+	row.Length, row.Wait = humanize.Clock(plan.Title.Deadlines.Duration()), humanize.Duration(plan.MaxWait)
 	row.Cost, row.Plan = units.Rate(plan.WireRate), fmt.Sprintf("%s, %s", plan.Scheme, units.Count(plan.Groups, "group"))
 	if plan.Shared {
 		row.Plan += ", shared"
