@@ -76,3 +76,22 @@ func FuzzFile(f *testing.F) {
 		}
 	})
 }
+
+// Each chunk of such a file matches its hash in the table, so only the announced hash of the table can tell.
+func TestAnotherOpeningUnderTheTitlesFileNameIsRefused(t *testing.T) {
+	film, _, _ := title()
+	first, second := parttest.Bytes(1, 65), parttest.Bytes(65, 71)
+	firstSum, secondSum := sha256.Sum256(first), sha256.Sum256(second)
+	stored := slices.Concat([]byte("pagodacast opening\n\x01\x00"), first, second, firstSum[:], secondSum[:])
+	if want := Size(film, wire.Key{}); int64(len(stored)) != want {
+		t.Fatalf("the file has %d bytes, and would be refused for not having %d", len(stored), want)
+	}
+	dir := t.TempDir()
+	if err := os.WriteFile(filepath.Join(dir, FileName(film)), stored, 0o600); err != nil {
+		t.Fatal(err)
+	}
+
+	if _, err := Open(dir, film, wire.Key{}); !errors.Is(err, ErrDamaged) {
+		t.Errorf("opening it gave %v, want ErrDamaged", err)
+	}
+}
