@@ -25,7 +25,7 @@ type Announcement struct {
 	RepairURL string `json:"repair_url,omitempty"`
 	// DemandURL is set when groups are sent only while a box asks for them.
 	DemandURL string `json:"demand_url,omitempty"`
-	// Home carries this announcement and the guide, and Pulse only its revision. The first release sends neither.
+	// Home carries this announcement and the guide, and Pulse only its revision. 0.1.0 sends neither.
 	Home  netip.AddrPort `json:"home_group,omitzero"`
 	Pulse netip.AddrPort `json:"pulse_group,omitzero"`
 	// Guide lists the parts of the title's guide. GuideURL, a slash and a part's hash name it for HTTP.
@@ -36,9 +36,9 @@ type Announcement struct {
 }
 
 // Reception is the plan that a box follows. Its times run from the origin: the
-// moment the first groups flow, plus Settle, moved up to the next boundary.
+// moment the first groups flow, plus the warm-up, moved up to the next boundary.
 type Reception struct {
-	// Settle leaves time to join the groups that are needed soon after the origin.
+	// Settle is the warm-up, which leaves time to join the groups that are needed soon after the origin.
 	Settle time.Duration `json:"settle_ns"`
 	// Boundary, unless zero, is the interval of the boundaries in Unix time.
 	Boundary time.Duration `json:"boundary_ns"`
@@ -97,7 +97,8 @@ func (g Group) JoinAfter(origin time.Duration) time.Duration {
 	if g.Cycle == 0 {
 		return g.Join
 	}
-	intoCycle := ((origin+g.Join-g.Phase)%g.Cycle + g.Cycle) % g.Cycle
+	sincePhase := origin + g.Join - g.Phase
+	intoCycle := (sincePhase%g.Cycle + g.Cycle) % g.Cycle // not below zero, even if sincePhase is
 	return max(0, g.Join-intoCycle)
 }
 
@@ -118,7 +119,9 @@ func (r Reception) MeanWait() time.Duration { return r.Settle + r.Boundary/2 + r
 
 // ContentID derives the id that packets carry from all that decides their bytes.
 func ContentID(sum Digest, packetSize int, blocks []BlockRun) uint32 {
-	id := sha256.Sum256(appendBlocks(appendInts(sum[:], packetSize), blocks))
+	hashed := appendInts(sum[:], packetSize)
+	hashed = appendBlocks(hashed, blocks)
+	id := sha256.Sum256(hashed)
 	return binary.BigEndian.Uint32(id[:])
 }
 

@@ -32,9 +32,11 @@ func (c Curve) Due(packet int) time.Duration {
 	if packet >= c.Packets() {
 		return c.Duration()
 	}
+
 	i := sort.Search(len(c), func(i int) bool { return c[i].Packet > packet })
 	from, to := c[i-1], c[i]
-	return from.Due + time.Duration(scale(int64(to.Due-from.Due), int64(packet-from.Packet), int64(to.Packet-from.Packet)))
+	sinceFrom := scale(int64(to.Due-from.Due), int64(packet-from.Packet), int64(to.Packet-from.Packet))
+	return from.Due + time.Duration(sinceFrom)
 }
 
 // DueBy counts the data packets whose deadline is at or before t.
@@ -45,13 +47,18 @@ func (c Curve) DueBy(t time.Duration) int {
 	if t >= c.Duration() {
 		return c.Packets()
 	}
+
 	i := sort.Search(len(c), func(i int) bool { return c[i].Due > t })
 	from, to := c[i-1], c[i]
-	n := from.Packet + int(scale(int64(t+1-from.Due), int64(to.Packet-from.Packet), int64(to.Due-from.Due)))
-	for n < to.Packet && c.Due(n) <= t {
-		n++
+
+	// Due rounds down, so a packet counts if the line reaches it before t+1. The
+	// estimate rounds down too, and may be one short.
+	sinceFrom := scale(int64(t+1-from.Due), int64(to.Packet-from.Packet), int64(to.Due-from.Due))
+	count := from.Packet + int(sinceFrom)
+	for count < to.Packet && c.Due(count) <= t {
+		count++
 	}
-	return n
+	return count
 }
 
 // scale is a*b/c without overflow, for a, b ≥ 0 and a result that fits.

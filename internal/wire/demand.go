@@ -23,21 +23,25 @@ type Lease struct {
 func FormatLeases(leases []Lease) string {
 	var body strings.Builder
 	for _, l := range leases {
-		fmt.Fprintf(&body, "%d %d\n", l.Group, (l.For+time.Millisecond-1)/time.Millisecond)
+		millis := (l.For + time.Millisecond - 1) / time.Millisecond // rounded up
+		fmt.Fprintf(&body, "%d %d\n", l.Group, millis)
 	}
 	return body.String()
 }
 
-// ParseLeases reads a request for a title with that many groups.
+// ParseLeases reads a request for a title with that many groups. It shortens a lease to [MaxLease].
 func ParseLeases(body string, groups int) ([]Lease, error) {
 	var leases []Lease
 	for line := range strings.Lines(body) {
 		var group int
 		var millis int64
-		if _, err := fmt.Sscanf(line, "%d %d\n", &group, &millis); err != nil || !within(group, 0, groups-1) || millis < 0 {
+		_, err := fmt.Sscanf(line, "%d %d\n", &group, &millis)
+		if err != nil || !within(group, 0, groups-1) || millis < 0 {
 			return nil, fmt.Errorf("line %d is not a group below %d and a number of milliseconds", len(leases)+1, groups)
 		}
-		leases = append(leases, Lease{group, time.Duration(min(millis, MaxLease.Milliseconds())) * time.Millisecond})
+
+		millis = min(millis, MaxLease.Milliseconds())
+		leases = append(leases, Lease{Group: group, For: time.Duration(millis) * time.Millisecond})
 	}
 	return leases, nil
 }

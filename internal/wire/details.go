@@ -1,6 +1,9 @@
 package wire
 
-import "fmt"
+import (
+	"fmt"
+	"unicode/utf8"
+)
 
 // Details are what a menu shows of a title. All of it is the operator's text.
 type Details struct {
@@ -30,6 +33,7 @@ type Track struct {
 	Codec, Language string
 }
 
+// The fields of the details.
 const (
 	tagTitle = 1 + iota
 	tagYear
@@ -50,35 +54,52 @@ func (d *Details) Marshal() []byte {
 	}
 	body = appendField(body, tagPlot, []byte(d.Plot))
 	for _, t := range d.Tracks {
-		value := append(appendInts(nil, int(t.Kind), t.PID, len(t.Codec)), t.Codec...)
-		body = appendField(body, tagTrack, append(appendInts(value, len(t.Language)), t.Language...))
+		body = appendField(body, tagTrack, trackValue(t))
 	}
 	return body
 }
 
+func trackValue(t Track) []byte {
+	value := appendInts(nil, int(t.Kind), t.PID)
+	value = appendCounted(value, t.Codec)
+	return appendCounted(value, t.Language)
+}
+
 // ParseDetails decodes and validates a [PartDetails]. Errors wrap [ErrGuide].
-func ParseDetails(body []byte) (d Details, err error) {
-	tag, ok := eachField(body, func(tag int64, v *reader) {
-		switch tag {
-		case tagTitle:
-			d.Title = v.text(MaxLabelBytes)
-			v.require(isText(d.Title, MaxLabelBytes))
-		case tagYear:
-			d.Year = int(v.upTo(maxYear))
-		case tagPlot:
-			d.Plot = v.text(MaxPlotBytes)
-			v.require(isText(d.Plot, MaxPlotBytes))
-		case tagTrack:
-			t := Track{Kind: TrackKind(v.int()), PID: int(v.upTo(maxPID)), Codec: v.counted(MaxLabelBytes), Language: v.counted(MaxLabelBytes)}
-			if t.Kind > TrackSubtitles {
-				t.Kind = TrackOther
-			}
-			v.require(len(d.Tracks) < MaxTracks)
-			d.Tracks = append(d.Tracks, t)
-		}
-	})
+func ParseDetails(body []byte) (Details, error) {
+	var d Details
+	lastTag, ok := eachField(body, d.readField)
 	if !ok {
-		return Details{}, fmt.Errorf("%w: field %d of the details is cut short or past its limit", ErrGuide, tag)
+		return Details{}, fmt.Errorf("%w: field %d of the details is cut short or past its limit", ErrGuide, lastTag)
 	}
 	return d, nil
+}
+
+func (d *Details) readField(tag int64, v *reader) {
+	switch tag {
+	case tagTitle:
+		d.Title = v.text(MaxLabelBytes)
+		v.require(utf8.ValidString(d.Title))
+	case tagYear:
+		d.Year = int(v.upTo(maxYear))
+	case tagPlot:
+		d.Plot = v.text(MaxPlotBytes)
+		v.require(utf8.ValidString(d.Plot))
+	case tagTrack:
+		v.require(len(d.Tracks) < MaxTracks)
+		d.Tracks = append(d.Tracks, readTrack(v))
+	}
+}
+
+func readTrack(v *reader) Track {
+	t := Track{
+		Kind:     TrackKind(v.int()),
+		PID:      int(v.upTo(maxPID)),
+		Codec:    v.counted(MaxLabelBytes),
+		Language: v.counted(MaxLabelBytes),
+	}
+	if t.Kind > TrackSubtitles {
+		t.Kind = TrackOther
+	}
+	return t
 }

@@ -22,7 +22,8 @@ func DirectoryGroup(announce netip.AddrPort) netip.AddrPort {
 // while it reads the directory. The next address is the pulse group. Both lie in 239.192.128.0/17.
 func UsualHome(announce netip.AddrPort, name string) netip.AddrPort {
 	sum := crc32.ChecksumIEEE(append(appendGroup(nil, announce), name...))
-	return netip.AddrPortFrom(netip.AddrFrom4([4]byte{239, 192, byte(sum>>8) | 0x80, byte(sum) &^ 1}), announce.Port())
+	addr := [4]byte{239, 192, byte(sum>>8) | 0x80, byte(sum) &^ 1}
+	return netip.AddrPortFrom(netip.AddrFrom4(addr), announce.Port())
 }
 
 // Pulse is the header of a datagram without a body, which says that a revision is still on the air.
@@ -48,44 +49,77 @@ type Page struct {
 	Listings []Listing
 }
 
+// The fields of a page.
 const (
 	tagPage = 1 + iota
 	tagListing
 )
 
+// pageUnlisted is the flag in a page's first field for [Page.Unlisted].
+const pageUnlisted = 1
+
 const (
-	// leastRound is kept up until the directory would take more than directoryRate bits a second.
+	// A round takes leastRound, or as much longer, up to maxRound, as keeps the directory to directoryRate bits a second.
 	leastRound    = 200 * time.Millisecond
 	directoryRate = 400_000
 	maxRound      = time.Minute
-	// pageRoom is the most that a page's first field takes.
-	pageRoom = 6
+	// pageFieldBytes is the most that a page's first field takes.
+	pageFieldBytes = 6
 )
 
 // Directory cuts listings into pages whose bodies are no longer than a data packet of that size,
 // and says in what time they are all to be sent. Without listings there is one empty page.
 func Directory(listings []Listing, unlisted bool, packetSize int) (pages []Fragment, round time.Duration) {
-	bodies, bytes := [][]byte{nil}, 0
-	for _, l := range listings {
-		value := binary.BigEndian.AppendUint64(appendGroup(nil, l.Home), l.Revision)
-		value = append(appendInts(value, l.Duration.Milliseconds(), int64(len(l.Name))), l.Name...)
-		field := appendField(nil, tagListing, value)
-		if pageRoom+len(bodies[len(bodies)-1])+len(field) > fragmentSize(packetSize) {
-			bodies = append(bodies, nil)
-		}
-		bodies[len(bodies)-1], bytes = append(bodies[len(bodies)-1], field...), bytes+len(field)
-	}
-	bytes += len(bodies) * (IPAndUDPHeaders + HeaderSize + SealOverhead + pageRoom)
-	round = min(max(time.Duration(8*int64(bytes)/(directoryRate/1000))*time.Millisecond, leastRound), maxRound)
+	contents := packListings(listings, fragmentSize(packetSize)-pageFieldBytes)
+	round = roundOf(contents)
+
 	var flags int64
 	if unlisted {
-		flags = 1
+		flags = pageUnlisted
 	}
-	for _, body := range bodies {
-		first := appendField(nil, tagPage, appendInts(nil, round.Milliseconds(), flags))
-		pages = append(pages, Fragment{Header{Flags: FlagAnnouncement | FlagDirectory}, append(first, body...)})
+	for _, content := range contents {
+		body := appendField(nil, tagPage, appendInts(nil, round.Milliseconds(), flags))
+		body = append(body, content...)
+		pages = append(pages, Fragment{Header: Header{Flags: FlagAnnouncement | FlagDirectory}, Body: body})
 	}
 	return pages, round
+}
+
+// packListings encodes listings in order, and returns for each page as many of them as fit in room bytes.
+func packListings(listings []Listing, room int) [][]byte {
+	var contents [][]byte
+	var content []byte
+	for _, l := range listings {
+		field := appendField(nil, tagListing, listingValue(l))
+		if len(content)+len(field) > room {
+			contents = append(contents, content)
+			content = nil
+		}
+		content = append(content, field...)
+	}
+	return append(contents, content)
+}
+
+func listingValue(l Listing) []byte {
+	value := appendGroup(nil, l.Home)
+	value = binary.BigEndian.AppendUint64(value, l.Revision)
+	value = appendInts(value, l.Duration.Milliseconds())
+	return appendCounted(value, l.Name)
+}
+
+// roundOf is the time in which pages with those contents are to be sent.
+func roundOf(contents [][]byte) time.Duration {
+	const (
+		pageOverhead       = IPAndUDPHeaders + HeaderSize + SealOverhead + pageFieldBytes
+		bitsPerMillisecond = directoryRate / 1000
+	)
+	var bits int64
+	for _, content := range contents {
+		bits += 8 * int64(pageOverhead+len(content))
+	}
+
+	round := time.Duration(bits/bitsPerMillisecond) * time.Millisecond
+	return min(max(round, leastRound), maxRound)
 }
 
 // ParsePage reads the body of a datagram with [FlagDirectory].
@@ -93,19 +127,27 @@ func ParsePage(body []byte) (page Page, err error) {
 	_, ok := eachField(body, func(tag int64, v *reader) {
 		switch tag {
 		case tagPage:
-			page.Round, page.Unlisted = v.millis(maxRound), v.int64()&1 != 0
+			page.Round = v.millis(maxRound)
+			page.Unlisted = v.int64()&pageUnlisted != 0
 		case tagListing:
-			l := Listing{Home: v.group()}
-			if revision := v.bytes(8); revision != nil {
-				l.Revision = binary.BigEndian.Uint64(revision)
-			}
-			l.Duration, l.Name = v.millis(MaxDuration), v.counted(MaxNameBytes)
-			v.require(l.Name != "" && checkGroup(l.Home) == nil)
-			page.Listings = append(page.Listings, l)
+			page.Listings = append(page.Listings, readListing(v))
 		}
 	})
 	if !ok || page.Round == 0 {
 		return Page{}, ErrDirectory
 	}
 	return page, nil
+}
+
+func readListing(v *reader) Listing {
+	l := Listing{Home: v.group()}
+	if revision := v.bytes(8); revision != nil {
+		l.Revision = binary.BigEndian.Uint64(revision)
+	}
+	l.Duration = v.millis(MaxDuration)
+	l.Name = v.counted(MaxNameBytes)
+
+	v.require(l.Name != "")
+	v.require(checkGroup(l.Home) == nil)
+	return l
 }

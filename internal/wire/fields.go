@@ -28,40 +28,41 @@ const (
 
 // Marshal encodes the body of a valid announcement.
 func (a *Announcement) Marshal() []byte {
-	var body []byte
-	field := func(tag int, value []byte) { body = appendField(body, tag, value) }
-	r := a.Reception
-	field(tagName, []byte(a.Name))
-	field(tagContent, appendInts(a.SHA256[:], int64(a.Content), a.Size, int64(a.PacketSize)))
-	field(tagBlocks, appendBlocks(nil, a.Blocks))
-	field(tagDeadlines, appendCurve(nil, a.Deadlines))
-	field(tagStart, appendInts(appendInts(nil, r.Settle, r.Boundary, r.Delay, r.Margin, r.JoinLead, r.Horizon), r.LossPPM, r.PeakBuffer))
+	r := &a.Reception
+
+	// Every announcement has these fields.
+	body := appendField(nil, tagName, []byte(a.Name))
+	body = appendField(body, tagContent, appendInts(a.SHA256[:], int64(a.Content), a.Size, int64(a.PacketSize)))
+	body = appendField(body, tagBlocks, appendBlocks(nil, a.Blocks))
+	body = appendField(body, tagDeadlines, deadlinesValue(a.Deadlines))
+	body = appendField(body, tagStart, startValue(r))
 	for _, g := range r.Groups {
-		field(tagGroup, appendInts(appendInts(appendGroup(nil, g.Addr), g.First, g.End), g.Tick, g.Span, g.Join, g.Cycle, g.Phase))
+		body = appendField(body, tagGroup, groupValue(g))
 	}
-	field(tagBuffer, appendInts(nil, r.Buffer...))
-	field(tagScheme, []byte(a.Scheme))
-	field(tagRepairURL, []byte(a.RepairURL))
-	field(tagDemandURL, []byte(a.DemandURL))
+
+	// These are left out when they are empty or zero.
+	body = appendField(body, tagBuffer, appendInts(nil, r.Buffer...))
+	body = appendField(body, tagScheme, []byte(a.Scheme))
+	body = appendField(body, tagRepairURL, []byte(a.RepairURL))
+	body = appendField(body, tagDemandURL, []byte(a.DemandURL))
 	if r.LinkRate != 0 {
-		field(tagLinkRate, appendInts(nil, r.LinkRate))
+		body = appendField(body, tagLinkRate, appendInts(nil, r.LinkRate))
 	}
+
 	if a.Home.IsValid() {
-		field(tagOwnGroups, appendGroup(appendGroup(nil, a.Home), a.Pulse))
+		home := appendGroup(nil, a.Home)
+		body = appendField(body, tagOwnGroups, appendGroup(home, a.Pulse))
 	}
 	for _, part := range a.Guide {
-		field(tagGuidePart, appendInts(part.SHA256[:], int(part.Kind), part.Size))
+		body = appendField(body, tagGuidePart, appendInts(part.SHA256[:], int(part.Kind), part.Size))
 	}
-	field(tagGuideURL, []byte(a.GuideURL))
+	body = appendField(body, tagGuideURL, []byte(a.GuideURL))
+
 	if a.Opening.Packets != 0 {
-		field(tagOpening, appendInts(a.Opening.SHA256[:], a.Opening.Packets))
+		body = appendField(body, tagOpening, appendInts(a.Opening.SHA256[:], a.Opening.Packets))
 	}
-	if p := r.Preloaded; p.Packets != 0 {
-		value := appendInts(appendInts(nil, p.Packets), p.Settle, max(p.Delay, 0), max(-p.Delay, 0))
-		for _, g := range r.Groups {
-			value = appendInts(value, g.PreloadedJoin)
-		}
-		field(tagPreloaded, value)
+	if r.Preloaded.Packets != 0 {
+		body = appendField(body, tagPreloaded, preloadedValue(r))
 	}
 	return body
 }
@@ -73,23 +74,57 @@ func appendBlocks(to []byte, runs []BlockRun) []byte {
 	return to
 }
 
-func appendCurve(to []byte, curve Curve) []byte {
+// deadlinesValue gives each point but the first as its distance from the one before.
+func deadlinesValue(curve Curve) []byte {
+	var value []byte
 	for i := 1; i < len(curve); i++ {
-		to = appendInts(to, int64(curve[i].Packet-curve[i-1].Packet), int64(curve[i].Due-curve[i-1].Due))
+		from, to := curve[i-1], curve[i]
+		value = appendInts(value, int64(to.Packet-from.Packet), int64(to.Due-from.Due))
 	}
-	return to
+	return value
+}
+
+func startValue(r *Reception) []byte {
+	value := appendInts(nil, r.Settle, r.Boundary, r.Delay, r.Margin, r.JoinLead, r.Horizon)
+	return appendInts(value, r.LossPPM, r.PeakBuffer)
+}
+
+func groupValue(g Group) []byte {
+	value := appendGroup(nil, g.Addr)
+	value = appendInts(value, g.First, g.End)
+	return appendInts(value, g.Tick, g.Span, g.Join, g.Cycle, g.Phase)
+}
+
+func preloadedValue(r *Reception) []byte {
+	p := r.Preloaded
+	// Varints have no sign, so the delay is sent as the difference of two, one of which is zero.
+	after := max(p.Delay, 0)
+	before := max(-p.Delay, 0)
+
+	value := appendInts(nil, p.Packets)
+	value = appendInts(value, p.Settle, after, before)
+	for _, g := range r.Groups {
+		value = appendInts(value, g.PreloadedJoin)
+	}
+	return value
 }
 
 // Unmarshal decodes and validates a body. Errors wrap [ErrAnnouncement].
 func Unmarshal(body []byte) (*Announcement, error) {
-	a, hasStart := &Announcement{}, false
-	if tag, ok := eachField(body, func(tag int64, value *reader) {
+	a := &Announcement{}
+	hasStart := false
+	lastTag, ok := eachField(body, func(tag int64, value *reader) {
 		a.readField(tag, value)
-		hasStart = hasStart || tag == tagStart
-	}); !ok {
-		return nil, fmt.Errorf("%w: field %d is cut short or past its limit", ErrAnnouncement, tag)
+		if tag == tagStart {
+			hasStart = true
+		}
+	})
+	if !ok {
+		return nil, fmt.Errorf("%w: field %d is cut short or past its limit", ErrAnnouncement, lastTag)
 	}
-	if !hasStart { // the one required field whose zeros are valid
+
+	// Validate notices any other required field that is missing, but a start of all zeros is valid.
+	if !hasStart {
 		return nil, fmt.Errorf("%w: field %d is missing", ErrAnnouncement, tagStart)
 	}
 	if err := a.Validate(); err != nil {
@@ -98,40 +133,24 @@ func Unmarshal(body []byte) (*Announcement, error) {
 	return a, nil
 }
 
+// readField decodes one field into a. It and its helpers fail the reader before a list
+// grows past its limit, so that a forged body cannot take much memory. Validate checks the rest.
 func (a *Announcement) readField(tag int64, v *reader) {
-	r := &a.Reception
 	switch tag {
 	case tagName:
 		a.Name = v.text(MaxNameBytes)
 	case tagContent:
-		copy(a.SHA256[:], v.bytes(len(a.SHA256)))
-		a.Content, a.Size, a.PacketSize = uint32(v.upTo(math.MaxUint32)), v.int64(), v.int()
+		a.readContent(v)
 	case tagBlocks:
-		for v.more() && v.require(len(a.Blocks) < MaxBlockRuns) {
-			a.Blocks = append(a.Blocks, BlockRun{Blocks: v.int(), Data: v.int(), Parity: v.int()})
-		}
+		a.readBlocks(v)
 	case tagDeadlines:
-		a.Deadlines = Curve{{}}
-		for v.more() && v.require(len(a.Deadlines) < MaxCurvePoints) {
-			last := a.Deadlines[len(a.Deadlines)-1]
-			a.Deadlines = append(a.Deadlines, Point{Packet: last.Packet + v.int(), Due: last.Due + v.duration()})
-		}
+		a.readDeadlines(v)
 	case tagStart:
-		r.Settle, r.Boundary, r.Delay = v.duration(), v.duration(), v.duration()
-		r.Margin, r.JoinLead, r.Horizon = v.duration(), v.duration(), v.duration()
-		r.LossPPM, r.PeakBuffer = v.int(), v.int()
+		a.Reception.readStart(v)
 	case tagGroup:
-		if addr := v.group(); v.require(len(r.Groups) < MaxGroups) {
-			r.Groups = append(r.Groups, Group{
-				Addr:  addr,
-				First: v.int(), End: v.int(),
-				Tick: v.duration(), Span: v.duration(), Join: v.duration(), Cycle: v.duration(), Phase: v.duration(),
-			})
-		}
+		a.Reception.readGroup(v)
 	case tagBuffer:
-		for v.more() && v.require(len(r.Buffer) < MaxCurvePoints) {
-			r.Buffer = append(r.Buffer, v.int())
-		}
+		a.Reception.readBuffer(v)
 	case tagScheme:
 		a.Scheme = v.text(MaxNameBytes)
 	case tagRepairURL:
@@ -139,27 +158,108 @@ func (a *Announcement) readField(tag int64, v *reader) {
 	case tagDemandURL:
 		a.DemandURL = v.text(MaxURLBytes)
 	case tagLinkRate:
-		r.LinkRate = v.int64()
+		a.Reception.LinkRate = v.int64()
 	case tagOwnGroups:
-		a.Home, a.Pulse = v.group(), v.group()
+		a.Home = v.group()
+		a.Pulse = v.group()
 	case tagGuidePart:
-		var part GuidePart
-		copy(part.SHA256[:], v.bytes(len(part.SHA256)))
-		if part.Kind, part.Size = PartKind(v.int()), v.int(); v.require(len(a.Guide) < maxPartKind) {
-			a.Guide = append(a.Guide, part)
-		}
+		a.readGuidePart(v)
 	case tagGuideURL:
 		a.GuideURL = v.text(MaxURLBytes)
 	case tagOpening:
-		copy(a.Opening.SHA256[:], v.bytes(len(a.Opening.SHA256)))
-		a.Opening.Packets = v.int()
-		v.require(a.Opening.Packets > 0)
+		a.readOpening(v)
 	case tagPreloaded:
-		r.Preloaded = Preloaded{Packets: v.int(), Settle: v.duration(), Delay: v.duration()}
-		r.Preloaded.Delay -= v.duration()
-		for i := range r.Groups {
-			r.Groups[i].PreloadedJoin = v.duration()
+		a.Reception.readPreloaded(v)
+	}
+}
+
+func (a *Announcement) readContent(v *reader) {
+	a.SHA256 = v.digest()
+	a.Content = uint32(v.upTo(math.MaxUint32))
+	a.Size = v.int64()
+	a.PacketSize = v.int()
+}
+
+func (a *Announcement) readBlocks(v *reader) {
+	for v.more() {
+		if !v.require(len(a.Blocks) < MaxBlockRuns) {
+			return
 		}
-		v.require(r.Preloaded.Packets > 0)
+		a.Blocks = append(a.Blocks, BlockRun{Blocks: v.int(), Data: v.int(), Parity: v.int()})
+	}
+}
+
+func (a *Announcement) readDeadlines(v *reader) {
+	var point Point
+	a.Deadlines = Curve{point}
+	for v.more() {
+		if !v.require(len(a.Deadlines) < MaxCurvePoints) {
+			return
+		}
+		point.Packet += v.int()
+		point.Due += v.duration()
+		a.Deadlines = append(a.Deadlines, point)
+	}
+}
+
+func (r *Reception) readStart(v *reader) {
+	r.Settle = v.duration()
+	r.Boundary = v.duration()
+	r.Delay = v.duration()
+	r.Margin = v.duration()
+	r.JoinLead = v.duration()
+	r.Horizon = v.duration()
+	r.LossPPM = v.int()
+	r.PeakBuffer = v.int()
+}
+
+func (r *Reception) readGroup(v *reader) {
+	g := Group{
+		Addr:  v.group(),
+		First: v.int(),
+		End:   v.int(),
+		Tick:  v.duration(),
+		Span:  v.duration(),
+		Join:  v.duration(),
+		Cycle: v.duration(),
+		Phase: v.duration(),
+	}
+	if v.require(len(r.Groups) < MaxGroups) {
+		r.Groups = append(r.Groups, g)
+	}
+}
+
+func (r *Reception) readBuffer(v *reader) {
+	for v.more() {
+		if !v.require(len(r.Buffer) < MaxCurvePoints) {
+			return
+		}
+		r.Buffer = append(r.Buffer, v.int())
+	}
+}
+
+func (a *Announcement) readGuidePart(v *reader) {
+	part := GuidePart{SHA256: v.digest(), Kind: PartKind(v.int()), Size: v.int()}
+	if v.require(len(a.Guide) < maxPartKind) {
+		a.Guide = append(a.Guide, part)
+	}
+}
+
+func (a *Announcement) readOpening(v *reader) {
+	a.Opening = Opening{SHA256: v.digest(), Packets: v.int()}
+	v.require(a.Opening.Packets > 0)
+}
+
+// readPreloaded reads a join time for each group so far, so its field comes after those of the groups.
+func (r *Reception) readPreloaded(v *reader) {
+	r.Preloaded.Packets = v.int()
+	v.require(r.Preloaded.Packets > 0)
+	r.Preloaded.Settle = v.duration()
+	after := v.duration()
+	before := v.duration()
+	r.Preloaded.Delay = after - before
+
+	for i := range r.Groups {
+		r.Groups[i].PreloadedJoin = v.duration()
 	}
 }

@@ -10,7 +10,7 @@ import (
 const (
 	// shortestFragment is two TS packets, which fit [MinMTU].
 	shortestFragment = 2 * 188
-	// longestFragment is the length at which the first release cuts every announcement.
+	// longestFragment is the length at which 0.1.0 cuts every announcement.
 	longestFragment = 1344
 )
 
@@ -34,52 +34,67 @@ type Fragment struct {
 func (a *Announcement) Fragments() []Fragment {
 	body := a.Marshal()
 	parts := cut(body, a.PacketSize)
+
 	header := Header{Flags: FlagAnnouncement, Content: a.Content, Position: Revision(body)}
 	fragments := make([]Fragment, len(parts))
 	for i, part := range parts {
 		header.Number = uint32(i<<16 | len(parts))
-		fragments[i] = Fragment{header, part}
+		fragments[i] = Fragment{Header: header, Body: part}
 	}
 	return fragments
 }
 
+// fragmentSize is the length at which the metadata of a title with packets of that size is cut.
 func fragmentSize(packetSize int) int { return min(max(packetSize, shortestFragment), longestFragment) }
 
+// cut divides an announcement's body into parts of fragmentSize, or longer ones if MaxFragments of those would not hold it.
 func cut(body []byte, packetSize int) [][]byte {
-	partsOf := func(size int) int { return (len(body) + size - 1) / size }
-	size := fragmentSize(max(packetSize, partsOf(MaxFragments)))
+	size := fragmentSize(max(packetSize, divideRoundingUp(len(body), MaxFragments)))
 	parts := slices.Collect(slices.Chunk(body, size))
-	// Boxes gather fragments by revision and count. A standby of the first release cuts the
-	// same body elsewhere, and with an equal count the two would spoil each other for ever.
-	if count := len(parts); size < longestFragment && count == partsOf(longestFragment) && count > 1 && count < MaxFragments {
+	count := len(parts)
+
+	// Boxes gather fragments by revision and count. A standby head-end of 0.1.0 cuts the same body
+	// at longestFragment. If that gave the same count, boxes would mix the two sets for ever and
+	// never get the body. Halving the last part makes the counts differ.
+	cutElsewhere := size < longestFragment && count > 1
+	sameCount := count == divideRoundingUp(len(body), longestFragment)
+	if cutElsewhere && sameCount && count < MaxFragments {
 		last := parts[count-1]
-		parts = append(parts[:count-1], last[:len(last)/2], last[len(last)/2:])
+		half := len(last) / 2
+		parts = append(parts[:count-1], last[:half], last[half:])
 	}
 	return parts
 }
+
+func divideRoundingUp(a, b int) int { return (a + b - 1) / b }
 
 // Assembler puts announcements together from fragments in any order. The zero value is ready.
 type Assembler struct {
 	pending []assembly // oldest first
 }
 
+// assembly is an announcement of which some fragments have come.
 type assembly struct {
 	revision uint64
-	parts    [][]byte
+	parts    [][]byte // nil where a fragment is missing
 }
 
 // Add takes a fragment. It returns the announcement that this completes, or nil.
 func (s *Assembler) Add(h Header, fragment []byte) (*Announcement, error) {
-	index, count := int(h.Number>>16), int(h.Number&0xffff)
+	index := int(h.Number >> 16)
+	count := int(h.Number & 0xffff)
 	if count > MaxFragments || index >= count || !within(len(fragment), 1, MaxPacketSize) {
 		return nil, fmt.Errorf("%w: fragment %d of %d", ErrAnnouncement, index, count)
 	}
+
 	body := fragment
 	if count > 1 {
-		if body = s.gather(h.Position, index, count, fragment); body == nil {
+		body = s.gather(h.Position, index, count, fragment)
+		if body == nil {
 			return nil, nil
 		}
 	}
+
 	if Revision(body) != h.Position {
 		return nil, fmt.Errorf("%w: the body does not match its revision", ErrAnnouncement)
 	}
@@ -94,13 +109,15 @@ func (s *Assembler) gather(revision uint64, index, count int, fragment []byte) [
 			s.pending = slices.Delete(s.pending, 0, 1)
 		}
 		i = len(s.pending)
-		s.pending = append(s.pending, assembly{revision, make([][]byte, count)})
+		s.pending = append(s.pending, assembly{revision: revision, parts: make([][]byte, count)})
 	}
+
 	parts := s.pending[i].parts
 	parts[index] = append(parts[index][:0], fragment...)
 	if slices.ContainsFunc(parts, func(part []byte) bool { return part == nil }) {
 		return nil
 	}
+
 	s.pending = slices.Delete(s.pending, i, i+1)
 	return slices.Concat(parts...)
 }

@@ -26,7 +26,7 @@ func (b Block) CodedEnd() int { return b.Coded + b.Data + b.Parity }
 // Geometry maps between places in the coded stream and blocks.
 type Geometry struct {
 	runs  []BlockRun
-	first []Block // of each run, then one empty block past the end
+	first []Block // the first block of each run, and then an empty block past the end, which holds the totals
 }
 
 // NoParity is the geometry whose coded stream is the file itself: each packet is a block.
@@ -41,6 +41,7 @@ func NewGeometry(runs []BlockRun) *Geometry {
 		g.first = append(g.first, b)
 		b = b.skip(run.Blocks)
 	}
+
 	b.Data, b.Parity = 0, 0
 	g.first = append(g.first, b)
 	return g
@@ -60,7 +61,7 @@ func (g *Geometry) Parity() int { return g.first[len(g.runs)].FirstParity }
 
 // OfCoded is the block that holds a coded packet, which must exist.
 func (g *Geometry) OfCoded(packet int) Block {
-	i := len(g.runs) - 1 // the last runs hold most of a title
+	i := len(g.runs) - 1 // search backwards, because the last runs hold most of a title
 	for g.first[i].Coded > packet {
 		i--
 	}
@@ -78,6 +79,7 @@ func (g *Geometry) OfData(packet int) Block {
 	return b.skip((packet - b.FirstData) / b.Data)
 }
 
+// skip is the block that many after b, if all those between are of its size.
 func (b Block) skip(blocks int) Block {
 	b.Coded += blocks * (b.Data + b.Parity)
 	b.FirstData += blocks * b.Data

@@ -31,13 +31,15 @@ type GuidePart struct {
 
 // DescribePart describes the bytes of a part.
 func DescribePart(kind PartKind, body []byte) GuidePart {
-	return GuidePart{kind, len(body), sha256.Sum256(body)}
+	return GuidePart{Kind: kind, Size: len(body), SHA256: sha256.Sum256(body)}
 }
 
 // Part finds a part of the title's guide.
 func (a *Announcement) Part(kind PartKind) (GuidePart, bool) {
-	if i := slices.IndexFunc(a.Guide, func(p GuidePart) bool { return p.Kind == kind }); i >= 0 {
-		return a.Guide[i], true
+	for _, part := range a.Guide {
+		if part.Kind == kind {
+			return part, true
+		}
 	}
 	return GuidePart{}, false
 }
@@ -45,13 +47,19 @@ func (a *Announcement) Part(kind PartKind) (GuidePart, bool) {
 // Holds reports whether those are the part's bytes.
 func (p GuidePart) Holds(body []byte) bool { return DescribePart(p.Kind, body) == p }
 
+// id is the position in the header of each of the part's fragments.
 func (p GuidePart) id() uint64 { return binary.BigEndian.Uint64(p.SHA256[:]) }
 
 // GuideFragments cuts a part into datagrams that are no longer than the title's data.
 func (a *Announcement) GuideFragments(part GuidePart, body []byte) (fragments []Fragment) {
 	for piece := range slices.Chunk(body, fragmentSize(a.PacketSize)) {
-		h := Header{Flags: FlagAnnouncement | FlagGuide, Content: a.Content, Number: uint32(len(fragments)), Position: part.id()}
-		fragments = append(fragments, Fragment{h, piece})
+		h := Header{
+			Flags:    FlagAnnouncement | FlagGuide,
+			Content:  a.Content,
+			Number:   uint32(len(fragments)),
+			Position: part.id(),
+		}
+		fragments = append(fragments, Fragment{Header: h, Body: piece})
 	}
 	return fragments
 }
@@ -62,20 +70,28 @@ type PartAssembler struct {
 	content uint32
 	size    int // of a fragment
 	body    []byte
-	have    []bool
-	missing int
+	have    []bool // for each fragment
+	missing int    // how many in have are false
 }
 
 // AssemblePart begins on a part that the announcement lists.
 func (a *Announcement) AssemblePart(part GuidePart) *PartAssembler {
 	size := fragmentSize(a.PacketSize)
-	count := (part.Size + size - 1) / size
-	return &PartAssembler{part: part, content: a.Content, size: size, body: make([]byte, part.Size), have: make([]bool, count), missing: count}
+	count := divideRoundingUp(part.Size, size)
+	return &PartAssembler{
+		part:    part,
+		content: a.Content,
+		size:    size,
+		body:    make([]byte, part.Size),
+		have:    make([]bool, count),
+		missing: count,
+	}
 }
 
 // Takes reports whether a datagram is a fragment of this part.
 func (s *PartAssembler) Takes(h Header) bool {
-	return h.Flags&FlagGuide != 0 && h.Content == s.content && h.Position == s.part.id() && h.Number < uint32(len(s.have))
+	ofThisPart := h.Flags&FlagGuide != 0 && h.Content == s.content && h.Position == s.part.id()
+	return ofThisPart && h.Number < uint32(len(s.have))
 }
 
 // Add takes any datagram. It returns the part's bytes when this one completes them and they have the right hash.
@@ -83,10 +99,15 @@ func (s *PartAssembler) Add(h Header, fragment []byte) []byte {
 	if !s.Takes(h) || s.have[h.Number] {
 		return nil
 	}
-	copy(s.body[int(h.Number)*s.size:], fragment[:min(len(fragment), s.size)])
-	if s.have[h.Number], s.missing = true, s.missing-1; s.missing > 0 {
+
+	fragment = fragment[:min(len(fragment), s.size)] // one that is too long must not overwrite the next
+	copy(s.body[int(h.Number)*s.size:], fragment)
+	s.have[h.Number] = true
+	s.missing--
+	if s.missing > 0 {
 		return nil
 	}
+
 	if !s.part.Holds(s.body) { // a fragment was forged: begin again
 		clear(s.have)
 		s.missing = len(s.have)

@@ -32,10 +32,10 @@ type Flags uint8
 // The flags. With neither FlagAnnouncement nor FlagIdle, a packet of the coded stream follows.
 const (
 	FlagAnnouncement Flags = 1 << iota // a fragment of an announcement
-	FlagIdle                           // nothing: the channel has no packet for this tick
+	FlagIdle                           // nothing: the group has no packet for this tick
 	FlagSealed                         // the body is encrypted
-	FlagShared                         // the channel carries several titles
-	// These two come with FlagAnnouncement, so that a box of the first release never takes them for data.
+	FlagShared                         // the group carries several titles
+	// These two come with FlagAnnouncement, so that a box of 0.1.0 never takes them for data.
 	FlagDirectory // a page of the directory
 	FlagGuide     // a fragment of a guide
 )
@@ -61,7 +61,7 @@ type Header struct {
 	// Number is the packet's place in the coded stream. In an announcement it
 	// is the fragment's index << 16 | the count of fragments.
 	Number uint32
-	// Position counts the channel's ticks since the Unix epoch. In an
+	// Position counts the group's ticks since the Unix epoch. In an
 	// announcement it is the revision.
 	Position uint64
 }
@@ -83,12 +83,17 @@ func PutChecksum(datagram []byte) {
 
 // Parse checks a datagram and splits it. The body aliases the datagram.
 func Parse(datagram []byte) (h Header, body []byte, err error) {
-	if h, body, err = Peek(datagram); err == nil && !intact(datagram) {
+	h, body, err = Peek(datagram)
+	if err != nil {
+		return Header{}, nil, err
+	}
+	if !intact(datagram) {
 		return Header{}, nil, ErrDamaged
 	}
-	return h, body, err
+	return h, body, nil
 }
 
+// intact reports whether a datagram with a whole header has the right checksum.
 func intact(datagram []byte) bool {
 	return binary.BigEndian.Uint32(datagram[ChecksumOffset:]) == checksum(datagram)
 }
@@ -96,7 +101,7 @@ func intact(datagram []byte) bool {
 // Peek is [Parse] without the checksum, so what it gives may be damaged or forged.
 func Peek(datagram []byte) (h Header, body []byte, err error) {
 	switch {
-	case len(datagram) < 3:
+	case len(datagram) < 3: // magic and version come first, since another version may have a shorter header
 		return h, nil, ErrShort
 	case binary.BigEndian.Uint16(datagram) != magic:
 		return h, nil, ErrForeign
@@ -105,6 +110,7 @@ func Peek(datagram []byte) (h Header, body []byte, err error) {
 	case len(datagram) < HeaderSize:
 		return h, nil, ErrShort
 	}
+
 	return Header{
 		Flags:    Flags(datagram[3]),
 		Content:  binary.BigEndian.Uint32(datagram[4:]),
@@ -115,6 +121,8 @@ func Peek(datagram []byte) (h Header, body []byte, err error) {
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
+// checksum is the CRC of all of a datagram but the checksum field itself.
 func checksum(datagram []byte) uint32 {
-	return crc32.Update(crc32.Checksum(datagram[:ChecksumOffset], castagnoli), castagnoli, datagram[HeaderSize:])
+	ofHeader := crc32.Checksum(datagram[:ChecksumOffset], castagnoli)
+	return crc32.Update(ofHeader, castagnoli, datagram[HeaderSize:])
 }

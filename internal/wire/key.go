@@ -17,7 +17,7 @@ import (
 const (
 	keySize   = 32
 	keyPrefix = "pagodacast-key-1:"
-	// chaChaKeyPrefix makes a box of the first release refuse the key, and not fail to open every datagram.
+	// chaChaKeyPrefix makes a box of 0.1.0 refuse the key, where it would otherwise fail to open every datagram.
 	chaChaKeyPrefix = "pagodacast-key-1-chacha20:"
 )
 
@@ -31,7 +31,7 @@ type Key struct {
 // NewKeyText makes a random key for AES-256-GCM in the text form that [ParseKey] reads.
 func NewKeyText() string { return newKeyText(keyPrefix) }
 
-// NewChaChaKeyText makes one for ChaCha20-Poly1305, which is far quicker on a processor without AES instructions.
+// NewChaChaKeyText makes a random key for ChaCha20-Poly1305, which is far quicker on a processor without AES instructions.
 func NewChaChaKeyText() string { return newKeyText(chaChaKeyPrefix) }
 
 func newKeyText(prefix string) string {
@@ -42,19 +42,21 @@ func newKeyText(prefix string) string {
 
 // ParseKey reads a key's text form. Its errors never quote the text.
 func ParseKey(text string) (Key, error) {
-	digits, aes := strings.CutPrefix(strings.TrimSpace(text), keyPrefix)
-	var chaCha bool
-	if !aes {
-		digits, chaCha = strings.CutPrefix(digits, chaChaKeyPrefix)
+	digits, forAES := strings.CutPrefix(strings.TrimSpace(text), keyPrefix)
+	forChaCha := false
+	if !forAES {
+		digits, forChaCha = strings.CutPrefix(digits, chaChaKeyPrefix)
 	}
-	switch secret, err := hex.DecodeString(digits); {
-	case !aes && !chaCha || err != nil || len(secret) != keySize:
+	hasPrefix := forAES || forChaCha
+
+	secret, err := hex.DecodeString(digits)
+	if !hasPrefix || err != nil || len(secret) != keySize {
 		return Key{}, errors.New("this is not a pagodacast key; make one with `pagodacast keygen`")
-	case chaCha && fips140.Enforced():
-		return Key{}, errors.New("GODEBUG=fips140=only forbids this key's cipher, ChaCha20; make a key for AES with `pagodacast keygen`")
-	default:
-		return Key{func() []byte { return secret }, chaCha}, nil
 	}
+	if forChaCha && fips140.Enforced() {
+		return Key{}, errors.New("GODEBUG=fips140=only forbids this key's cipher, ChaCha20; make a key for AES with `pagodacast keygen`")
+	}
+	return Key{secret: func() []byte { return secret }, chaCha: forChaCha}, nil
 }
 
 // IsZero reports whether k is no key.
@@ -71,11 +73,14 @@ func (k Key) LogValue() slog.Value {
 	return slog.StringValue("[secret key]")
 }
 
+// derive makes the working key for one purpose and one title, which is named by its content id or its hash.
 func (k Key) derive(purpose string, title []byte) []byte {
 	if k.chaCha {
 		purpose = "chacha20 " + purpose
 	}
-	derived, err := hkdf.Key(sha256.New, k.secret(), nil, "pagodacast 1 "+purpose+" "+string(title), keySize)
+	info := "pagodacast 1 " + purpose + " " + string(title)
+
+	derived, err := hkdf.Key(sha256.New, k.secret(), nil, info, keySize)
 	if err != nil {
 		panic(err) // only for lengths that HKDF cannot give
 	}

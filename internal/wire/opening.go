@@ -23,8 +23,9 @@ type Opening struct {
 // has no use for the groups that carry only that, and joins the others at their PreloadedJoin.
 type Preloaded struct {
 	// Packets is the opening for which the broadcast was planned.
-	Packets int           `json:"packets"`
-	Settle  time.Duration `json:"settle_ns"`
+	Packets int `json:"packets"`
+	// Settle is the warm-up of such a box.
+	Settle time.Duration `json:"settle_ns"`
 	// Delay is below zero where playing may start before the origin.
 	Delay time.Duration `json:"delay_ns"`
 }
@@ -34,7 +35,10 @@ func (r Reception) ForPreloaded() Reception {
 	if r.Preloaded.Packets == 0 {
 		return r
 	}
-	r.Settle, r.Delay, r.Groups = r.Preloaded.Settle, r.Preloaded.Delay, slices.Clone(r.Groups)
+
+	r.Settle = r.Preloaded.Settle
+	r.Delay = r.Preloaded.Delay
+	r.Groups = slices.Clone(r.Groups)
 	for i := range r.Groups {
 		r.Groups[i].Join = r.Groups[i].PreloadedJoin
 	}
@@ -56,21 +60,33 @@ func (a *Announcement) OpeningSize() int64 {
 }
 
 func (a *Announcement) checkOpening() error {
-	p, packets := a.Reception.Preloaded, a.Deadlines.Packets()
-	switch n := a.Opening.Packets; {
-	case !within(n, 0, packets) || n < packets && NewGeometry(a.Blocks).OfData(n).FirstData != n:
+	if !a.isBetweenBlocks(a.Opening.Packets) {
 		return errors.New("the opening does not end between blocks of the title")
-	case p.Packets != 0 && p.Packets != n, !planTimes(p.Settle, p.Delay.Abs()):
+	}
+
+	p := a.Reception.Preloaded
+	forAnotherOpening := p.Packets != 0 && p.Packets != a.Opening.Packets
+	if forAnotherOpening || !arePlanTimes(p.Settle, p.Delay.Abs()) {
 		return errors.New("the plan for a preloaded box is for another opening, or its times are out of range")
 	}
 	return nil
 }
 
+// isBetweenBlocks reports whether a data packet is the first of a block, or the one just past the title's end.
+func (a *Announcement) isBetweenBlocks(packet int) bool {
+	end := a.Deadlines.Packets()
+	if !within(packet, 0, end) {
+		return false
+	}
+	return packet == end || NewGeometry(a.Blocks).OfData(packet).FirstData == packet
+}
+
 // ChunkHasher is an [io.Writer] that hashes an opening's bytes chunk by chunk.
 type ChunkHasher struct {
-	size, filled int
-	chunk        hash.Hash
-	sums         []byte
+	size   int       // of a chunk, in bytes
+	filled int       // how much of the current chunk has been written
+	chunk  hash.Hash // of the current chunk
+	sums   []byte    // of the finished chunks
 }
 
 // NewChunkHasher is for a title with packets of that size.
@@ -80,8 +96,12 @@ func NewChunkHasher(packetSize int) *ChunkHasher {
 
 func (h *ChunkHasher) Write(p []byte) (int, error) {
 	for rest := p; len(rest) > 0; {
-		n, _ := h.chunk.Write(rest[:min(len(rest), h.size-h.filled)])
-		if rest, h.filled = rest[n:], h.filled+n; h.filled == h.size {
+		n := min(len(rest), h.size-h.filled)
+		h.chunk.Write(rest[:n])
+		rest = rest[n:]
+
+		h.filled += n
+		if h.filled == h.size {
 			h.endChunk()
 		}
 	}
@@ -89,8 +109,9 @@ func (h *ChunkHasher) Write(p []byte) (int, error) {
 }
 
 func (h *ChunkHasher) endChunk() {
-	h.sums, h.filled = h.chunk.Sum(h.sums), 0
+	h.sums = h.chunk.Sum(h.sums)
 	h.chunk.Reset()
+	h.filled = 0
 }
 
 // Finish returns the chunks' hashes one after another, and the hash of that, which is what is announced.

@@ -18,15 +18,15 @@ const nonceSize = 12
 // ErrSeal marks a body that was not sealed with the key, or was altered.
 var ErrSeal = errors.New("not sealed with this key")
 
-// Seal seals and opens the bodies of one title. A nil Seal, which no key gives,
-// passes bodies in the clear. A Seal serves one goroutine at a time.
+// Seal seals and opens the bodies of one title. The zero Key gives a nil Seal,
+// which passes bodies in the clear. A Seal serves one goroutine at a time.
 type Seal struct {
 	aead cipher.AEAD
 	// nonce starts at random and counts up, so that restarted and standby
 	// head-ends share no nonce although they share no state. It is empty
 	// where aead draws a nonce itself and puts it in the same place.
 	nonce []byte
-	plain []byte
+	plain []byte // what Open last returned, kept for its memory
 }
 
 // DatagramSeal protects the packets and announcements of a content id.
@@ -52,9 +52,10 @@ func newSeal(k Key, purpose string, title []byte) *Seal {
 
 func newAEAD(key []byte, chaCha bool) cipher.AEAD {
 	if chaCha {
-		aead, _ := chacha20poly1305.New(key) // fails only for other key sizes, or where ParseKey has
+		aead, _ := chacha20poly1305.New(key) // fails only for other key sizes, or in FIPS mode, where ParseKey refuses the key
 		return aead
 	}
+
 	block, _ := aes.NewCipher(key) // fails only for other key sizes
 	aead, err := cipher.NewGCM(block)
 	if err != nil {
@@ -78,10 +79,13 @@ func (s *Seal) Append(dst, body, context []byte) []byte {
 	if s == nil {
 		return append(dst, body...)
 	}
+
 	if len(s.nonce) > 0 {
-		binary.BigEndian.PutUint64(s.nonce[4:], binary.BigEndian.Uint64(s.nonce[4:])+1)
+		counter := s.nonce[4:]
+		binary.BigEndian.PutUint64(counter, binary.BigEndian.Uint64(counter)+1)
 	}
-	return s.aead.Seal(append(dst, s.nonce...), s.nonce, body, context)
+	dst = append(dst, s.nonce...)
+	return s.aead.Seal(dst, s.nonce, body, context)
 }
 
 // Open undoes Append. The result is valid until the next call.
@@ -92,7 +96,9 @@ func (s *Seal) Open(sealed, context []byte) ([]byte, error) {
 	if len(sealed) < SealOverhead {
 		return nil, ErrSeal
 	}
-	plain, err := s.aead.Open(s.plain[:0], sealed[:len(s.nonce)], sealed[len(s.nonce):], context)
+
+	nonce, ciphertext := sealed[:len(s.nonce)], sealed[len(s.nonce):]
+	plain, err := s.aead.Open(s.plain[:0], nonce, ciphertext, context)
 	if err != nil {
 		return nil, ErrSeal
 	}
@@ -105,6 +111,7 @@ func (s *Seal) Datagram(buffer []byte, h Header, body []byte) []byte {
 	if s != nil {
 		h.Flags |= FlagSealed
 	}
+
 	datagram := append(buffer[:0], make([]byte, HeaderSize)...)
 	h.Put(datagram)
 	datagram = s.Append(datagram, body, datagram[:ChecksumOffset])
@@ -121,7 +128,7 @@ const maxCachedSeals = 256
 // Opener checks and opens datagrams of any title. It serves one goroutine at a time.
 type Opener struct {
 	Key   Key
-	seals map[uint32]*Seal
+	seals map[uint32]*Seal // by content id
 }
 
 // Open is [Parse] followed by unsealing. With a key it refuses an unsealed
@@ -131,12 +138,15 @@ func (o *Opener) Open(datagram []byte) (Header, []byte, error) {
 	if err != nil {
 		return h, nil, err
 	}
+
 	sealed := h.Flags&FlagSealed != 0
 	if sealed && !o.Key.IsZero() {
 		if body, err := o.unseal(h, body, datagram[:ChecksumOffset]); err == nil {
 			return h, body, nil // the seal covers all that the checksum does
 		}
 	}
+
+	// The checksum comes first, so that damage on the way is not reported as a wrong key.
 	if !intact(datagram) {
 		return Header{}, nil, ErrDamaged
 	}
@@ -146,17 +156,22 @@ func (o *Opener) Open(datagram []byte) (Header, []byte, error) {
 	return h, body, nil
 }
 
+// unseal opens a body. It caches a title's Seal only once that has opened
+// something, so that forged content ids cannot push the real ones out.
 func (o *Opener) unseal(h Header, body, context []byte) ([]byte, error) {
-	seal, cached := o.seals[h.Content]
-	if !cached {
-		seal = DatagramSeal(o.Key, h.Content)
+	if seal, cached := o.seals[h.Content]; cached {
+		return seal.Open(body, context)
 	}
-	body, err := seal.Open(body, context)
-	if err == nil && !cached {
-		if o.seals == nil || len(o.seals) == maxCachedSeals {
-			o.seals = map[uint32]*Seal{}
-		}
-		o.seals[h.Content] = seal
+
+	seal := DatagramSeal(o.Key, h.Content)
+	plain, err := seal.Open(body, context)
+	if err != nil {
+		return nil, err
 	}
-	return body, err
+
+	if o.seals == nil || len(o.seals) == maxCachedSeals {
+		o.seals = map[uint32]*Seal{}
+	}
+	o.seals[h.Content] = seal
+	return plain, nil
 }

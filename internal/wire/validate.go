@@ -1,7 +1,6 @@
 package wire
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -18,7 +17,17 @@ const maxPlanTime = 4 * MaxDuration
 
 // Validate checks all that a box relies on. Errors wrap [ErrAnnouncement].
 func (a *Announcement) Validate() error {
-	for _, check := range []func() error{a.checkText, a.checkGeometry, a.Deadlines.Validate, a.checkStart, a.checkGroups, a.checkGuide, a.checkOpening} {
+	// The order matters: the checks of the groups and the opening need valid blocks and deadlines.
+	checks := []func() error{
+		a.checkText,
+		a.checkGeometry,
+		a.Deadlines.Validate,
+		a.checkStart,
+		a.checkGroups,
+		a.checkGuide,
+		a.checkOpening,
+	}
+	for _, check := range checks {
 		if err := check(); err != nil {
 			return fmt.Errorf("%w: %w", ErrAnnouncement, err)
 		}
@@ -39,18 +48,19 @@ func (a *Announcement) checkText() error {
 }
 
 func (a *Announcement) checkGeometry() error {
-	if a.PacketSize < 1 || a.PacketSize > MaxPacketSize {
+	if !within(a.PacketSize, 1, MaxPacketSize) {
 		return fmt.Errorf("packet size %d is outside 1 to %d", a.PacketSize, MaxPacketSize)
 	}
-	if a.Size < 1 || a.Size > MaxPackets*int64(a.PacketSize) {
+	if !within(a.Size, 1, MaxPackets*int64(a.PacketSize)) {
 		return fmt.Errorf("size %d is outside 1 byte to %d packets", a.Size, MaxPackets)
 	}
 	if len(a.Blocks) > MaxBlockRuns {
 		return fmt.Errorf("more than %d runs of blocks", MaxBlockRuns)
 	}
+
 	var data, coded int64
 	for _, run := range a.Blocks {
-		if !within(run.Blocks, 1, MaxPackets) || !within(run.Data, 1, MaxBlockPackets) || !within(run.Parity, 0, MaxBlockPackets-run.Data) {
+		if !run.possible() {
 			return fmt.Errorf("a run of %d blocks of %d + %d packets is impossible", run.Blocks, run.Data, run.Parity)
 		}
 		data += int64(run.Blocks) * int64(run.Data)
@@ -59,10 +69,18 @@ func (a *Announcement) checkGeometry() error {
 	if coded > MaxPackets {
 		return fmt.Errorf("more than %d packets", MaxPackets)
 	}
-	if data != (a.Size-1)/int64(a.PacketSize)+1 || len(a.Deadlines) == 0 || data != int64(a.Deadlines.Packets()) {
+
+	packetsOfSize := (a.Size-1)/int64(a.PacketSize) + 1
+	if data != packetsOfSize || len(a.Deadlines) == 0 || data != int64(a.Deadlines.Packets()) {
 		return errors.New("size, blocks and deadlines disagree on the number of packets")
 	}
 	return nil
+}
+
+func (run BlockRun) possible() bool {
+	return within(run.Blocks, 1, MaxPackets) &&
+		within(run.Data, 1, MaxBlockPackets) &&
+		within(run.Parity, 0, MaxBlockPackets-run.Data)
 }
 
 // Validate checks the curve's shape and limits.
@@ -75,6 +93,7 @@ func (c Curve) Validate() error {
 			return fmt.Errorf("the deadline curve goes back at point %d", i)
 		}
 	}
+
 	if c.Packets() > MaxPackets {
 		return fmt.Errorf("the title has more than %d packets", MaxPackets)
 	}
@@ -86,15 +105,16 @@ func (c Curve) Validate() error {
 
 func (a *Announcement) checkStart() error {
 	r := a.Reception
+	outOfRange := func(packets int) bool { return !within(packets, 0, MaxPackets) }
+
 	switch {
-	case !planTimes(r.Settle, r.Boundary, r.Delay, r.Margin, r.JoinLead, r.Horizon) || r.Margin > r.Delay:
+	case !arePlanTimes(r.Settle, r.Boundary, r.Delay, r.Margin, r.JoinLead, r.Horizon) || r.Margin > r.Delay:
 		return errors.New("the start rule's times are out of range")
 	case !within(r.LossPPM, 0, 999_999):
 		return errors.New("loss is out of range")
 	case r.LinkRate < 0:
 		return errors.New("the link rate is negative")
-	case len(r.Buffer) > MaxCurvePoints || !within(r.PeakBuffer, 0, MaxPackets) ||
-		slices.ContainsFunc(r.Buffer, func(held int) bool { return !within(held, 0, MaxPackets) }):
+	case len(r.Buffer) > MaxCurvePoints || outOfRange(r.PeakBuffer) || slices.ContainsFunc(r.Buffer, outOfRange):
 		return errors.New("the buffer prediction is out of range")
 	}
 	return nil
@@ -105,27 +125,32 @@ func (a *Announcement) checkGroups() error {
 	if !within(len(groups), 1, MaxGroups) {
 		return fmt.Errorf("%d groups is outside 1 to %d", len(groups), MaxGroups)
 	}
+
 	coded := NewGeometry(a.Blocks).Coded()
 	for i, g := range groups {
-		switch err := checkGroup(g.Addr); {
-		case err != nil:
+		if err := checkGroup(g.Addr); err != nil {
 			return err
+		}
+		switch {
 		case slices.ContainsFunc(groups[:i], func(other Group) bool { return other.Addr == g.Addr }):
 			return fmt.Errorf("group %v is listed twice", g.Addr)
 		case g.First < 0 || g.First >= g.End || g.End > coded:
 			return fmt.Errorf("group %v carries packets outside the title", g.Addr)
-		case !within(g.Tick, MinTick, MaxTick) || !planTimes(g.Span, g.Join, g.Cycle, g.Phase, g.PreloadedJoin):
+		case !within(g.Tick, MinTick, MaxTick) || !arePlanTimes(g.Span, g.Join, g.Cycle, g.Phase, g.PreloadedJoin):
 			return fmt.Errorf("the times of group %v are out of range", g.Addr)
 		}
 	}
+
 	if !slices.ContainsFunc(groups, Group.AtOnce) {
 		return errors.New("no group is joined at once")
 	}
 	return nil
 }
 
+// checkGroup refuses an address that a box must not be told to join.
 func checkGroup(group netip.AddrPort) error {
-	switch addr := group.Addr(); {
+	addr := group.Addr()
+	switch {
 	case !addr.Is4() || !addr.IsMulticast() || group.Port() == 0:
 		return fmt.Errorf("%v is not an IPv4 multicast group and port", group)
 	case addr.IsLinkLocalMulticast():
@@ -142,16 +167,23 @@ func (a *Announcement) checkGuide() error {
 		}
 		listed[part.Kind] = true
 	}
+
+	// The home and pulse groups come together or not at all, and a guide needs them.
 	if !a.Home.IsValid() && !a.Pulse.IsValid() && a.Guide == nil {
 		return nil
 	}
-	return cmp.Or(checkGroup(a.Home), checkGroup(a.Pulse))
+	if err := checkGroup(a.Home); err != nil {
+		return err
+	}
+	return checkGroup(a.Pulse)
 }
 
 func isText(text string, limit int) bool { return len(text) <= limit && utf8.ValidString(text) }
 
-func planTimes(times ...time.Duration) bool {
+// arePlanTimes reports whether every one of the times may appear in a plan.
+func arePlanTimes(times ...time.Duration) bool {
 	return slices.Min(times) >= 0 && slices.Max(times) <= maxPlanTime
 }
 
+// within reports whether v lies from low to high, both included.
 func within[T ~int | ~int64](v, low, high T) bool { return low <= v && v <= high }
