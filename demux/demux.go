@@ -51,27 +51,32 @@ type Config struct {
 
 // Demux reorders one title. Any number of goroutines may load and inspect it
 // while one displays. Nothing that the displayer or the store's reads do blocks a loader.
+//
+// It is in charge of:
+//   - which packets have come, and where each is buffered;
+//   - the playhead, and the handoff to a displayer that waits there;
+//   - giving every buffer back to the store, once.
 type Demux struct {
 	size                int64
 	packets, packetSize int
 	store               Store
 	handoff             wakeup.Signal // wakes the displayer
 
-	displayer sync.Mutex // held across reads of the store, before mu
+	displayer sync.Mutex // taken before mu, and held across reads of the store
 	display   []byte     // the packet on display; a loader writes it only while waiting is set
 
-	mu        sync.Mutex
-	bits      *bitset.BitSet // set: loaded, played or skipped
-	gone      *bitset.BitSet // set: its bit is, but it has no buffer. Nil without KeepPlayed
+	mu        sync.Mutex     // guards all below, and the store's Put and Free
+	bits      *bitset.BitSet // the bit vector: the packets that are loaded, played or skipped
+	gone      *bitset.BitSet // those of them that have no buffer; nil without KeepPlayed
 	addresses addressArray
-	held      int
-	extra     int
+	held      int // buffers in use
+	extra     int // packets after the title's own; see SetExtra
 	playhead  int
 	waiting   bool    // the displayer has asked for the packet at the playhead
-	handed    bool    // and display holds it
-	reading   Address // being read outside mu, if isReading
+	handed    bool    // a loader has put that packet in display
+	reading   Address // the buffer that is being read outside mu, if isReading
 	isReading bool
-	orphaned  bool // reading was dropped meanwhile
+	orphaned  bool // that buffer was dropped during the read, and is to be freed after it
 	closed    bool
 }
 
@@ -85,11 +90,15 @@ func New(c Config) (*Demux, error) {
 	if c.Store == nil {
 		c.Store = NewMemoryStore(c.PacketSize, math.MaxInt64)
 	}
+
 	d := &Demux{
-		size: c.Size, packets: packets, packetSize: c.PacketSize, store: c.Store,
-		handoff: wakeup.New(),
-		display: make([]byte, c.PacketSize),
-		bits:    bitset.New(uint(packets)),
+		size:       c.Size,
+		packets:    packets,
+		packetSize: c.PacketSize,
+		store:      c.Store,
+		handoff:    wakeup.New(),
+		display:    make([]byte, c.PacketSize),
+		bits:       bitset.New(uint(packets)),
 	}
 	if c.KeepPlayed {
 		d.gone = bitset.New(uint(packets))
@@ -107,7 +116,9 @@ func (d *Demux) Close() error {
 	if d.closed {
 		return nil
 	}
-	d.closed, d.held = true, 0
+
+	d.closed = true
+	d.held = 0
 	d.addresses.clear()
 	d.handoff.Raise()
 	return d.store.Close()

@@ -29,6 +29,7 @@ func (d *Demux) TryNext() ([]byte, error) {
 	defer d.displayer.Unlock()
 	d.mu.Lock()
 	defer d.mu.Unlock()
+
 	packet := d.playhead
 	switch {
 	case d.closed:
@@ -41,11 +42,12 @@ func (d *Demux) TryNext() ([]byte, error) {
 	}
 
 	var err error
-	switch address, stored := d.addresses.get(packet); {
-	case d.handed:
+	address, stored := d.addresses.get(packet)
+	switch {
+	case d.handed: // display holds it already
 	case !stored:
 		err = ErrSkipped
-	case d.gone != nil:
+	case d.gone != nil: // with KeepPlayed it stays in its buffer
 		d.playhead++ // first, so that a loader that drops the packet during the read cannot make it missing
 		err = d.read(address, d.display)
 	default:
@@ -53,11 +55,19 @@ func (d *Demux) TryNext() ([]byte, error) {
 		err = d.read(address, d.display)
 		d.free(address)
 	}
-	d.playhead, d.waiting, d.handed = packet+1, false, false
+
+	d.movePlayhead(packet + 1)
 	if err != nil {
 		return nil, err
 	}
 	return d.display[:d.length(packet)], nil
+}
+
+// movePlayhead also ends the displayer's wait for the packet at the old playhead.
+func (d *Demux) movePlayhead(packet int) {
+	d.playhead = packet
+	d.waiting = false
+	d.handed = false
 }
 
 // Copy reads a held packet without playing it. into has the size of a packet.
@@ -66,6 +76,7 @@ func (d *Demux) Copy(packet int, into []byte) error {
 	defer d.displayer.Unlock()
 	d.mu.Lock()
 	defer d.mu.Unlock()
+
 	switch {
 	case d.closed:
 		return ErrClosed
@@ -75,22 +86,27 @@ func (d *Demux) Copy(packet int, into []byte) error {
 		copy(into, d.display)
 		return nil
 	}
+
 	if address, held := d.addresses.get(packet); held {
 		return d.read(address, into)
 	}
 	return ErrMissing
 }
 
-// read lets the loaders run while the store works.
+// read copies a buffer. The caller holds both locks. It lets go of mu meanwhile, so that the loaders run while the store works.
 func (d *Demux) read(address Address, into []byte) error {
-	d.reading, d.isReading = address, true
+	d.reading = address
+	d.isReading = true
+
 	d.mu.Unlock()
 	err := d.store.Get(address, into)
 	d.mu.Lock()
+
 	if d.orphaned {
 		d.store.Free(address)
 	}
-	d.isReading, d.orphaned = false, false
+	d.isReading = false
+	d.orphaned = false
 	return err
 }
 
@@ -102,22 +118,28 @@ func (d *Demux) Seek(packet int) {
 	defer d.displayer.Unlock()
 	d.mu.Lock()
 	defer d.mu.Unlock()
+
 	packet = min(max(packet, 0), d.packets)
 	if packet == d.playhead {
 		return
 	}
+
+	// A packet that was handed over and not played is lost, unless Keep has given it a buffer.
 	if d.handed && (d.gone == nil || d.gone.Test(uint(d.playhead))) {
 		d.bits.Clear(uint(d.playhead))
 		d.markGone(d.playhead, false)
 	}
-	if d.gone != nil {
-		d.missGone(packet, d.playhead)
-	} else if packet > d.playhead {
+
+	switch {
+	case d.gone != nil:
+		d.missGone(packet, d.playhead) // an empty range, going forward
+	case packet > d.playhead:
 		d.drop(d.playhead, packet)
 		d.bits.SetRange(uint(d.playhead), uint(packet))
-	} else {
-		d.bits.FlipRange(uint(packet), uint(d.playhead))
+	default:
+		d.bits.FlipRange(uint(packet), uint(d.playhead)) // clears them, since every bit behind the playhead is set
 	}
-	d.playhead, d.waiting, d.handed = packet, false, false
+
+	d.movePlayhead(packet)
 	d.handoff.Raise()
 }

@@ -33,26 +33,27 @@ type fileStore struct {
 	stride     int // a packet and its checksum
 	perExtent  int
 	maxExtents int
-	queue      chan int
-	stopped    chan struct{}
+	queue      chan int      // the ids of full extents, for the goroutine that writes them
+	stopped    chan struct{} // closed when that goroutine has ended
 	table      *crc32.Table
 	scratch    []byte // for Get
 
-	mu       sync.Mutex
-	extents  []extent
-	free     []int
-	filling  [Zones]int // one above the extent; zero is none
-	spare    [][]byte
-	inMemory int
-	failure  error
+	mu       sync.Mutex // guards all below, and is never held while the disk works
+	extents  []extent   // by id, which is also the extent's place in the file
+	free     []int      // the ids of extents that are not in use
+	filling  [Zones]int // for each zone, one more than the id of the extent that it is filling, or zero
+	spare    [][]byte   // memory that extents have given up
+	inMemory int        // extents that have memory
+	failure  error      // once set, Put and Get return it
 }
 
+// extent is a run of buffers in the file, which is written in one piece.
 type extent struct {
-	memory     []byte // until it is written
+	memory     []byte // its bytes until they are written, and then nil
 	zone       int
-	filled     int
-	live       int
-	queued     bool
+	filled     int    // buffers handed out
+	live       int    // those of them not yet freed
+	queued     bool   // it is waiting to be written, or being written
 	generation uint32 // seeds the checksums, so that a lost write cannot pass for a good one
 }
 
@@ -77,14 +78,19 @@ func newFileStore(d disk, dir string, packetSize int, limit int64) *fileStore {
 	stride := max(packetSize, 1) + checksumSize
 	buffers := min(max(limit, 0)/int64(stride), math.MaxInt32)
 	perExtent := max(min(int(buffers/minExtents), extentSize/stride), 1)
+
 	f := &fileStore{
-		disk: d, dir: dir, stride: stride, perExtent: perExtent, maxExtents: int(buffers) / perExtent,
-		stopped: make(chan struct{}),
-		table:   crc32.MakeTable(crc32.Castagnoli),
-		scratch: make([]byte, stride),
+		disk:       d,
+		dir:        dir,
+		stride:     stride,
+		perExtent:  perExtent,
+		maxExtents: int(buffers) / perExtent,
+		stopped:    make(chan struct{}),
+		table:      crc32.MakeTable(crc32.Castagnoli),
+		scratch:    make([]byte, stride),
 	}
 	f.queue = make(chan int, f.memoryLimit())
-	go f.write()
+	go f.writeQueued()
 	return f
 }
 
@@ -104,38 +110,49 @@ func (f *fileStore) Put(zone int, payload []byte) (Address, error) {
 			return 0, err
 		}
 	}
+
 	id := f.filling[zone] - 1
 	e := &f.extents[id]
-	buffer := e.memory[e.filled*f.stride:][:f.stride]
-	packet := buffer[checksumSize:]
-	clear(packet[copy(packet, payload):])
 	address := Address(id*f.perExtent + e.filled)
+	buffer := e.memory[e.filled*f.stride:][:f.stride]
+
+	packet := buffer[checksumSize:]
+	n := copy(packet, payload)
+	clear(packet[n:])
 	binary.LittleEndian.PutUint32(buffer, f.checksum(address, e.generation, packet))
+
 	e.live++
-	if e.filled++; e.filled == f.perExtent {
-		e.queued, f.filling[zone] = true, 0
+	e.filled++
+	if e.filled == f.perExtent {
+		e.queued = true
+		f.filling[zone] = 0
 		f.queue <- id // never blocks: it has room for every extent in memory
 	}
 	return address, nil
 }
 
+// checksum covers a packet and also its place and generation, so that bytes from another buffer or an earlier use fail it.
 func (f *fileStore) checksum(address Address, generation uint32, packet []byte) uint32 {
-	return crc32.Update(uint32(address)^generation<<20, f.table, packet)
+	return crc32.Update(uint32(address)^(generation<<20), f.table, packet)
 }
 
 // open gives a zone an empty extent.
 func (f *fileStore) open(zone int) error {
-	switch {
-	case len(f.free) == 0 && len(f.extents) == f.maxExtents:
+	if len(f.free) == 0 && len(f.extents) == f.maxExtents {
 		return ErrFull
-	case f.inMemory == f.memoryLimit():
+	}
+	if f.inMemory == f.memoryLimit() {
 		return ErrBusy
-	case len(f.free) == 0:
-		f.free, f.extents = append(f.free, len(f.extents)), append(f.extents, extent{})
+	}
+
+	if len(f.free) == 0 {
+		f.free = append(f.free, len(f.extents))
+		f.extents = append(f.extents, extent{})
 	}
 	if len(f.spare) == 0 {
 		f.spare = append(f.spare, make([]byte, f.perExtent*f.stride))
 	}
+
 	id := pop(&f.free)
 	f.extents[id] = extent{memory: pop(&f.spare), zone: zone, generation: f.extents[id].generation + 1}
 	f.inMemory++
@@ -149,44 +166,57 @@ func pop[T any](stack *[]T) T {
 	return top
 }
 
-func (f *fileStore) write() {
+// writeQueued writes full extents until the store is closed.
+func (f *fileStore) writeQueued() {
 	defer close(f.stopped)
 	for id := range f.queue {
-		f.mu.Lock()
-		memory, needed := f.extents[id].memory, f.extents[id].live > 0 && f.failure == nil
-		f.mu.Unlock()
-		var err error
-		if needed {
-			_, err = f.disk.WriteAt(memory, int64(id)*int64(len(memory)))
-		}
-		f.mu.Lock()
-		if err != nil {
-			f.failure = fmt.Errorf("%w: writing in %s: %w; free some space there or choose another folder", ErrStore, f.dir, err)
-		}
-		f.extents[id].queued = false
-		f.releaseMemory(id)
-		if f.extents[id].live == 0 {
-			f.free = append(f.free, id)
-		}
-		f.mu.Unlock()
+		f.write(id)
+	}
+}
+
+// write puts a full extent on the disk, unless all its packets were freed while it waited, and takes back its memory.
+func (f *fileStore) write(id int) {
+	f.mu.Lock()
+	memory := f.extents[id].memory
+	needed := f.extents[id].live > 0 && f.failure == nil
+	f.mu.Unlock()
+
+	var err error
+	if needed {
+		_, err = f.disk.WriteAt(memory, int64(id)*int64(len(memory)))
+	}
+
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if err != nil {
+		f.failure = fmt.Errorf("%w: writing in %s: %w; free some space there or choose another folder", ErrStore, f.dir, err)
+	}
+	f.extents[id].queued = false
+	f.releaseMemory(id)
+	if f.extents[id].live == 0 {
+		f.free = append(f.free, id)
 	}
 }
 
 func (f *fileStore) releaseMemory(id int) {
-	f.spare, f.extents[id].memory = append(f.spare, f.extents[id].memory), nil
+	f.spare = append(f.spare, f.extents[id].memory)
+	f.extents[id].memory = nil
 	f.inMemory--
 }
 
 func (f *fileStore) Get(address Address, into []byte) error {
 	f.mu.Lock()
-	e, failure := f.extents[int(address)/f.perExtent], f.failure
+	e := f.extents[int(address)/f.perExtent]
+	failure := f.failure
 	if e.memory != nil {
-		copy(into, e.memory[int(address)%f.perExtent*f.stride:][checksumSize:f.stride])
+		offset := int(address) % f.perExtent * f.stride
+		copy(into, e.memory[offset:][checksumSize:f.stride])
 	}
 	f.mu.Unlock()
 	if e.memory != nil || failure != nil {
 		return failure
 	}
+
 	if _, err := f.disk.ReadAt(f.scratch, int64(address)*int64(f.stride)); err != nil {
 		return fmt.Errorf("%w: reading in %s: %w; check that disk", ErrStore, f.dir, err)
 	}
@@ -201,12 +231,15 @@ func (f *fileStore) Get(address Address, into []byte) error {
 func (f *fileStore) Free(address Address) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
+
 	id := int(address) / f.perExtent
 	e := &f.extents[id]
-	if e.live--; e.live > 0 || e.queued {
+	e.live--
+	if e.live > 0 || e.queued { // write frees a queued extent that it finds empty
 		return
 	}
-	if e.memory != nil {
+
+	if e.memory != nil { // its zone was still filling it
 		f.filling[e.zone] = 0
 		f.releaseMemory(id)
 	}
@@ -217,8 +250,11 @@ func (f *fileStore) Close() error {
 	f.mu.Lock()
 	f.failure = ErrClosed // the writer drops what is queued
 	f.mu.Unlock()
+
 	close(f.queue)
 	<-f.stopped
-	f.extents, f.spare = nil, nil
+
+	f.extents = nil
+	f.spare = nil
 	return f.disk.Close()
 }

@@ -25,7 +25,8 @@ func (d *Demux) Has(packet int) bool {
 func (d *Demux) Count(first, end int) int {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	first, end = max(first, 0), min(end, d.packets+d.extra)
+	first = max(first, 0)
+	end = min(end, d.packets+d.extra)
 	if first >= end {
 		return 0
 	}
@@ -46,10 +47,12 @@ func (d *Demux) NextMissing(from int) int {
 func (d *Demux) LastSet(end int) int {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if end = min(end, d.packets+d.extra); end > 0 {
-		if packet, found := d.bits.PreviousSet(uint(end - 1)); found {
-			return int(packet)
-		}
+	end = min(end, d.packets+d.extra)
+	if end <= 0 {
+		return -1
+	}
+	if packet, found := d.bits.PreviousSet(uint(end - 1)); found {
+		return int(packet)
 	}
 	return -1
 }

@@ -6,12 +6,18 @@ package demux
 func (d *Demux) Keep(packet int, payload []byte) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if err := d.check(packet, payload); err != nil || d.gone == nil || !d.gone.Test(uint(packet)) {
+	if err := d.check(packet, payload); err != nil {
 		return err
 	}
-	err := d.put(packet, payload)
-	d.markGone(packet, err != nil)
-	return err
+	if d.gone == nil || !d.gone.Test(uint(packet)) {
+		return nil
+	}
+
+	if err := d.put(packet, payload); err != nil {
+		return err
+	}
+	d.markGone(packet, false)
+	return nil
 }
 
 // Forget frees the buffers of packets first to end-1 that lie behind the playhead, and
@@ -19,9 +25,12 @@ func (d *Demux) Keep(packet int, payload []byte) error {
 func (d *Demux) Forget(first, end int) int {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if first, end = max(first, 0), min(end, d.playhead); d.gone == nil || first >= end {
+	first = max(first, 0)
+	end = min(end, d.playhead)
+	if d.gone == nil || first >= end {
 		return 0
 	}
+
 	freed := d.drop(first, end)
 	d.bits.SetRange(uint(first), uint(end))
 	d.gone.SetRange(uint(first), uint(end))
@@ -36,6 +45,7 @@ func (d *Demux) Behind() (held, wanted int) {
 	if d.gone == nil || d.playhead == 0 {
 		return d.playhead, d.playhead
 	}
+
 	if last, found := d.gone.PreviousSet(uint(d.playhead - 1)); found {
 		wanted = int(last) + 1
 	}
@@ -45,6 +55,7 @@ func (d *Demux) Behind() (held, wanted int) {
 	return max(held, wanted), wanted
 }
 
+// markGone records whether a packet whose bit is set lacks a buffer. Only KeepPlayed needs to know.
 func (d *Demux) markGone(packet int, gone bool) {
 	if d.gone != nil {
 		d.gone.SetTo(uint(packet), gone)
@@ -53,12 +64,21 @@ func (d *Demux) markGone(packet int, gone bool) {
 
 // missGone makes those of packets first to end-1 that have no buffer missing again.
 func (d *Demux) missGone(first, end int) {
-	for from, found := d.gone.NextSet(uint(first)); found && from < uint(end); from, found = d.gone.NextSet(from) {
-		to, found := d.gone.NextClear(from)
-		if !found || to > uint(end) {
-			to = uint(end)
+	from := uint(first)
+	for {
+		// Find the next run of such packets.
+		start, found := d.gone.NextSet(from)
+		if !found || start >= uint(end) {
+			return
 		}
-		d.gone.FlipRange(from, to)
-		d.bits.FlipRange(from, to)
+		stop, found := d.gone.NextClear(start)
+		if !found || stop > uint(end) {
+			stop = uint(end)
+		}
+
+		// Both vectors are set throughout the run, so flipping clears them.
+		d.gone.FlipRange(start, stop)
+		d.bits.FlipRange(start, stop)
+		from = stop
 	}
 }

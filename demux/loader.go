@@ -23,38 +23,46 @@ func (d *Demux) Load(packet int, payload []byte) (Outcome, error) {
 		return Duplicate, nil
 	}
 
-	outcome := Stored
 	if d.waiting && packet == d.playhead {
 		copy(d.display, payload)
-		d.handed, outcome = true, HandedOff
+		d.handed = true
+		d.bits.Set(uint(packet))
 		d.markGone(packet, true)
 		d.handoff.Raise()
-	} else if err := d.put(packet, payload); err != nil {
+		return HandedOff, nil
+	}
+
+	if err := d.put(packet, payload); err != nil {
 		return 0, err
 	}
 	d.bits.Set(uint(packet))
-	return outcome, nil
+	return Stored, nil
 }
 
 func (d *Demux) check(packet int, payload []byte) error {
 	switch {
 	case d.closed:
 		return ErrClosed
-	case packet < 0 || packet >= d.packets+d.extra, len(payload) < d.length(packet), len(payload) > d.packetSize:
+	case packet < 0 || packet >= d.packets+d.extra:
+		return ErrPacket
+	case len(payload) < d.length(packet) || len(payload) > d.packetSize:
 		return ErrPacket
 	}
 	return nil
 }
 
+// put gives a packet a buffer. It leaves the bit vector to the caller.
 func (d *Demux) put(packet int, payload []byte) error {
 	address, err := d.store.Put(d.zone(packet), payload)
-	if err == nil {
-		d.addresses.set(packet, address)
-		d.held++
+	if err != nil {
+		return err
 	}
-	return err
+	d.addresses.set(packet, address)
+	d.held++
+	return nil
 }
 
+// zone is the part of the title in which a packet is needed. Extra packets are spread evenly over the same zones.
 func (d *Demux) zone(packet int) int {
 	if packet >= d.packets {
 		return int(int64(packet-d.packets) * Zones / int64(d.extra))
@@ -67,7 +75,8 @@ func (d *Demux) zone(packet int) int {
 func (d *Demux) Drop(first, end int) int {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if first = max(first, d.playhead); d.handed && first == d.playhead {
+	first = max(first, d.playhead)
+	if d.handed && first == d.playhead {
 		first++
 	}
 	return d.drop(first, end)
@@ -84,6 +93,7 @@ func (d *Demux) drop(first, end int) (dropped int) {
 	return dropped
 }
 
+// free gives a buffer back to the store. If it is being read, that is left to read.
 func (d *Demux) free(address Address) {
 	d.held--
 	if d.isReading && address == d.reading {
@@ -111,9 +121,11 @@ func (d *Demux) SetExtra(count int) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.drop(d.packets, d.packets+d.extra)
+
 	d.extra = max(count, 0)
 	d.addresses.grow(d.packets + d.extra)
-	if last := uint(d.packets + d.extra - 1); d.extra > 0 {
+	if d.extra > 0 {
+		last := uint(d.packets + d.extra - 1)
 		d.bits.Set(last).Clear(last) // grows the vector now, not while loading
 	}
 }

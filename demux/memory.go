@@ -11,15 +11,16 @@ import (
 const (
 	// chunkSize is a whole number of huge pages, so that the kernel aligns a chunk to them.
 	chunkSize = 4 << 20
+	// linkSize is the bytes in which a free buffer holds the address of the next, or noAddress.
 	linkSize  = 4
 	noAddress = Address(math.MaxUint32)
 )
 
 // memoryStore keeps its free list in the free buffers themselves.
 type memoryStore struct {
-	stride    int
-	perChunk  Address
-	limit     Address
+	stride    int                      // bytes in a buffer
+	perChunk  Address                  // buffers in a chunk
+	limit     Address                  // the most buffers in all
 	chunks    atomic.Pointer[[][]byte] // Get reads it while Put grows it
 	firstFree Address
 	unused    Address // the first buffer never handed out
@@ -29,14 +30,22 @@ type memoryStore struct {
 // as needed. On Unix that memory lies outside the garbage collector's heap.
 func NewMemoryStore(packetSize int, limit int64) Store {
 	stride := max(packetSize, linkSize)
-	m := &memoryStore{stride: stride, limit: Address(min(max(limit, 0)/int64(stride), math.MaxInt32)), firstFree: noAddress}
-	m.perChunk = Address(max(chunkSize/stride, 1))
+	buffers := min(max(limit, 0)/int64(stride), math.MaxInt32)
+
+	m := &memoryStore{
+		stride:    stride,
+		perChunk:  Address(max(chunkSize/stride, 1)),
+		limit:     Address(buffers),
+		firstFree: noAddress,
+	}
 	m.chunks.Store(new([][]byte))
 	return m
 }
 
 func (m *memoryStore) buffer(address Address) []byte {
-	return (*m.chunks.Load())[address/m.perChunk][int(address%m.perChunk)*m.stride:][:m.stride]
+	chunk := (*m.chunks.Load())[address/m.perChunk]
+	offset := int(address%m.perChunk) * m.stride
+	return chunk[offset:][:m.stride]
 }
 
 func (m *memoryStore) Put(_ int, payload []byte) (Address, error) {
@@ -50,8 +59,10 @@ func (m *memoryStore) Put(_ int, payload []byte) (Address, error) {
 		address = m.unused
 		m.unused++
 	}
+
 	buffer := m.buffer(address)
-	clear(buffer[copy(buffer, payload):])
+	n := copy(buffer, payload)
+	clear(buffer[n:])
 	return address, nil
 }
 
@@ -63,6 +74,7 @@ func (m *memoryStore) extend() error {
 	if m.unused%m.perChunk != 0 {
 		return nil
 	}
+
 	size := max(chunkSize, m.stride)
 	if left := m.limit - m.unused; left <= m.perChunk {
 		size = int(left) * m.stride
@@ -72,6 +84,7 @@ func (m *memoryStore) extend() error {
 		return fmt.Errorf("%w: no more memory (%w); lower the cap or buffer on disk", ErrStore, err)
 	}
 	preferHugePages(chunk)
+
 	chunks := append(*m.chunks.Load(), chunk)
 	m.chunks.Store(&chunks)
 	return nil
@@ -88,8 +101,9 @@ func (m *memoryStore) Free(address Address) {
 }
 
 func (m *memoryStore) Close() error {
+	chunks := m.chunks.Swap(new([][]byte))
 	var err error
-	for _, chunk := range *m.chunks.Swap(new([][]byte)) {
+	for _, chunk := range *chunks {
 		err = errors.Join(err, release(chunk))
 	}
 	return err
