@@ -1,6 +1,7 @@
-# make test     everything that CI checks
 # make quick    the tests that need no root, Debian packages or real time
-# make guard    compare the working tree with the last release; part of make test
+# make test     the tests, with the race detector
+# make check    everything that CI checks: make test, the linter, cross builds, the Debian package, 32 bits and the guard
+# make guard    compare the working tree with the releases
 # make player   open the demo player
 # make build    bin/pagodacast
 # make dist     static commands, Debian packages and checksums in dist/; ARCHES=arm chooses processors
@@ -31,25 +32,38 @@ STAMP = -X main.stampedCommit=$(COMMIT)
 WINDOW_HEADERS := gcc libc6-dev pkg-config libasound2-dev libgl-dev libx11-dev \
 	libxcursor-dev libxi-dev libxinerama-dev libxrandr-dev libxxf86vm-dev
 WINDOW_PACKAGES := $(WINDOW_HEADERS) libgl1-mesa-dri ffmpeg
-TEST_PACKAGES := $(WINDOW_PACKAGES) xvfb xauth xdotool git iproute2 nftables util-linux qemu-user-static chromium systemd tcpdump tshark
+TEST_PACKAGES := $(WINDOW_PACKAGES) xvfb xdotool git iproute2 nftables util-linux chromium tcpdump tshark
+CHECK_PACKAGES := $(TEST_PACKAGES) qemu-user-static systemd
 
-.PHONY: test quick guard test-packages player build dist lint cross test32 fuzz bench soak
+# Only Go packages with tests are built, which leaves out the player's window and its need for headers.
+TESTED = $(shell go list -f '{{if or .TestGoFiles .XTestGoFiles}}{{.ImportPath}}{{end}}' ./...)
+# make test leaves these to make check, because each builds the command again: as released, for a package, or for ARM.
+SKIPPED_PACKAGES := %/internal/guard %/contrib/packaging
+SKIPPED_TESTS := ^TestA32BitARMBuild
+
+.PHONY: quick test check guard test-packages player build dist lint cross test32 fuzz bench soak
 .NOTPARALLEL:
 
-# lint has run go vet, so the tests run with -vet=off.
-test: test-packages lint cross
-	@.ci/hlsjs
+quick:
+	@PAGODACAST_QUICK=1 go test -short -vet=off $(TESTED)
+
+# The first line compiles while the packages install. It hides its errors, which the tests will meet again.
+test:
+	@go list -race -export -deps -test ./cmd/pagodacast >/dev/null 2>&1 & \
+	.ci/packages $(TEST_PACKAGES) && .ci/hlsjs && wait
+	@go run .ci/tests.go -skip '$(SKIPPED_TESTS)' $(filter-out $(SKIPPED_PACKAGES),$(TESTED))
+
+# What make test skips runs in the same pass as the rest, so that one test's waiting overlaps another's work.
+check:
+	@.ci/packages $(CHECK_PACKAGES)
 	@.ci/nfpm
+	@$(MAKE) --no-print-directory lint cross
 	go build ./...
-	go run .ci/tests.go ./...
+	@$(MAKE) --no-print-directory test SKIPPED_PACKAGES= SKIPPED_TESTS=
 	@$(MAKE) --no-print-directory test32
 
-# Only packages with tests are built, which leaves out the player's window and its need for headers.
-quick:
-	@PAGODACAST_QUICK=1 go test -short -vet=off $$(go list -f '{{if or .TestGoFiles .XTestGoFiles}}{{.ImportPath}}{{end}}' ./...)
-
 guard: test-packages
-	go test -v ./internal/guard
+	go test -v -timeout 30m ./internal/guard
 
 test-packages:
 	@.ci/packages $(TEST_PACKAGES)
@@ -94,12 +108,12 @@ test32: CORE := ./demux ./internal/wire ./internal/erasure
 test32: SAMPLE := ^Test(Keys|Pause|WithRepair|ATitleSaved|TheWaitRuns|RepairRidesOut|FilmKeeps)
 test32:
 	@if GOARCH=386 go run .ci/nothing.go 2>/dev/null; then \
-		set -x; GOARCH=386 go test -vet=off $(CORE) ./receiver/...; \
+		set -x; GOARCH=386 go test -vet=off -timeout 30m $(CORE) ./receiver/...; \
 	else \
 		.ci/packages qemu-user-static || exit; \
 		set -ex; export GOARCH=arm; \
-		go test -vet=off -trimpath -exec qemu-arm-static $(CORE); \
-		go test -vet=off -trimpath -exec qemu-arm-static -run '$(SAMPLE)' ./receiver; \
+		go test -vet=off -timeout 30m -trimpath -exec qemu-arm-static $(CORE); \
+		go test -vet=off -timeout 30m -trimpath -exec qemu-arm-static -run '$(SAMPLE)' ./receiver; \
 	fi
 
 fuzz:

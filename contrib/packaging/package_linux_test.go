@@ -73,7 +73,7 @@ func dependOnTheSources(t *testing.T) {
 func TestThePackage(t *testing.T) {
 	nettest.Require(t)
 	if _, err := os.Stat(checkout + "/bin/nfpm"); err != nil {
-		nettest.Unavailable(t, "bin/nfpm is missing: `make test` installs what the tests need")
+		nettest.Unavailable(t, "bin/nfpm is missing: `make check` installs it")
 	}
 	dependOnTheSources(t)
 	dist, u := t.TempDir(), unpacked(t.TempDir())
