@@ -39,7 +39,7 @@ type feeder struct {
 	mu     sync.Mutex
 	cursor *hls.Cursor
 	held   map[int]*piece
-	ready  bell
+	ready  notifier
 	stream *receiver.Stream
 
 	// The rest belongs to run. Partial is the beginning of the cursor's Next.
@@ -140,7 +140,7 @@ func (f *feeder) plan() (reads bool, until time.Time, err error) {
 		f.stream.Advance(f.advanceTo)
 		stats := f.stream.Stats()
 		if f.cursor.Open(stats.Position) {
-			f.ready.ring()
+			f.ready.notify()
 		} else {
 			planIn(max(gateCheck, stats.StartsIn))
 		}
@@ -206,7 +206,7 @@ func (f *feeder) read() error {
 		if f.partial, f.spare = f.spare, nil; cap(f.partial) < size || cap(f.partial) > size*3/2 {
 			f.partial = make([]byte, 0, size+size/8)
 		}
-		f.partial = append(f.partial[:0], f.film.Opening(n)...)
+		f.partial = append(f.partial[:0], f.film.Tables(n)...)
 	}
 	got, err := f.stream.Read(f.partial[len(f.partial):size])
 	if f.partial = f.partial[:len(f.partial)+got]; errors.Is(err, os.ErrDeadlineExceeded) {
@@ -227,7 +227,7 @@ func (f *feeder) read() error {
 	f.held[n], f.partial = &piece{bytes: f.partial}, nil
 	f.cursor.Next++
 	f.furthest = max(f.furthest, f.cursor.Next)
-	f.ready.ring()
+	f.ready.notify()
 	return nil
 }
 

@@ -45,13 +45,13 @@ type Config struct {
 
 // Gateway serves the titles on the air. It joins no group until a request needs one.
 type Gateway struct {
-	config  Config
-	log     *slog.Logger
-	door    door
-	routes  *http.ServeMux
-	crew    *crew
-	library *library
-	seats   *seats
+	config Config
+	log    *slog.Logger
+	access accessPolicy
+	routes *http.ServeMux
+	work   *workGroup
+	cache  *titleCache
+	seats  *seats
 }
 
 // New makes a gateway, which must be closed.
@@ -59,7 +59,7 @@ func New(c Config) (*Gateway, error) {
 	if c.MaxStreams < 0 || c.Idle < 0 || c.Receiver.Rewind < 0 {
 		return nil, errors.New("MaxStreams, Idle and Receiver.Rewind must be zero or more")
 	}
-	door, err := newDoor(c.Origins, c.Hosts)
+	access, err := newAccessPolicy(c.Origins, c.Hosts)
 	if err != nil {
 		return nil, err
 	}
@@ -67,8 +67,8 @@ func New(c Config) (*Gateway, error) {
 	c.Receiver.Rewind = cmp.Or(c.Receiver.Rewind, 5*time.Minute)
 	c.Receiver.Start, c.Receiver.KeyFrames, c.Receiver.Pace = 0, false, false
 
-	g := &Gateway{config: c, log: cmp.Or(c.Receiver.Logger, slog.New(slog.DiscardHandler)), door: door, routes: http.NewServeMux(), crew: newCrew()}
-	g.library, g.seats = newLibrary(g.crew, c.Receiver), newSeats(g.crew.ctx, c)
+	g := &Gateway{config: c, log: cmp.Or(c.Receiver.Logger, slog.New(slog.DiscardHandler)), access: access, routes: http.NewServeMux(), work: newWorkGroup()}
+	g.cache, g.seats = newTitleCache(g.work, c.Receiver), newSeats(g.work.ctx, c)
 	g.routes.HandleFunc("GET /{$}", g.serveRoot)
 	g.routes.HandleFunc("GET /playlist.m3u", g.serveM3U)
 	g.routes.HandleFunc("GET /titles/{file}", g.serveTitle)
@@ -88,19 +88,19 @@ func New(c Config) (*Gateway, error) {
 // ServeHTTP implements [http.Handler].
 func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
-	if !g.crew.enter() {
+	if !g.work.enter() {
 		g.refuse(w, errClosed)
 		return
 	}
-	defer g.crew.leave()
-	if g.door.admit(w, r) {
+	defer g.work.leave()
+	if g.access.admit(w, r) {
 		g.routes.ServeHTTP(w, r)
 	}
 }
 
 // Close ends every viewing and request. When it returns, every group is left.
 func (g *Gateway) Close() error {
-	g.crew.dismiss()
+	g.work.dismiss()
 	return nil
 }
 

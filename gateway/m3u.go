@@ -16,7 +16,7 @@ var inM3U = strings.NewReplacer(`"`, "”", "#EXT", "＃EXT")
 
 // serveM3U writes the form that Kodi's IPTV Simple reads. Other players skip what they do not know.
 func (g *Gateway) serveM3U(w http.ResponseWriter, r *http.Request) {
-	entries, err := g.library.menu(r.Context())
+	entries, err := g.cache.menu(r.Context())
 	if err != nil {
 		g.refuse(w, err)
 		return
@@ -49,7 +49,7 @@ func baseURL(r *http.Request) string {
 }
 
 func (g *Gateway) servePoster(w http.ResponseWriter, r *http.Request, name string) {
-	poster, err := g.library.poster(r.Context(), name)
+	poster, err := g.cache.poster(r.Context(), name)
 	if err == nil && len(poster) == 0 {
 		err = refusef(http.StatusNotFound, "the title has no poster")
 	}

@@ -45,7 +45,7 @@ func (g *Gateway) serveRoot(w http.ResponseWriter, r *http.Request) {
 		g.serveM3U(w, r)
 		return
 	}
-	entries, err := g.library.menu(r.Context())
+	entries, err := g.cache.menu(r.Context())
 	showPage(g, w, "menu", entries, err)
 }
 
@@ -61,11 +61,11 @@ type watchPage struct {
 
 func (g *Gateway) serveWatchPage(w http.ResponseWriter, r *http.Request) {
 	page := watchPage{Player: newPlayerName()}
-	title, film, err := g.library.film(r.Context(), r.URL.Query().Get("title"))
+	title, film, err := g.cache.film(r.Context(), r.URL.Query().Get("title"))
 	if err == nil {
 		page.Listing, page.WhyNot = receiver.Listing{Name: title.Name(), Duration: title.Duration()}, film.whyNot
 		page.Planned = plannedBuffer(title)
-		page.Guide, _ = g.library.describe(r.Context(), title.Name()) // it plays without its details
+		page.Guide, _ = g.cache.describe(r.Context(), title.Name()) // it plays without its details
 	}
 	showPage(g, w, "watch", page, err)
 }

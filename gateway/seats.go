@@ -69,7 +69,7 @@ type seats struct {
 	mu        sync.Mutex
 	taken     []*seat
 	displaced []string
-	freed     bell
+	freed     notifier
 	// past counts the refusals, and the work of the viewings that have ended.
 	past Totals
 }
@@ -198,7 +198,7 @@ func (all *seats) note(s *seat, requests, waiting int) bool {
 	s.requests, s.waiting, s.seen = s.requests+requests, s.waiting+waiting, time.Now()
 	if s.idle.Stop(); s.waiting == 0 && s.ctx.Err() == nil {
 		s.idle.Reset(all.config.Idle)
-		all.freed.ring() // a newcomer may be waiting for it
+		all.freed.notify() // a newcomer may be waiting for it
 	}
 	return true
 }
@@ -232,5 +232,5 @@ func (all *seats) leave(s *seat, why error) {
 	}
 	all.past.add(stats)
 	all.taken = slices.DeleteFunc(all.taken, func(other *seat) bool { return other == s })
-	all.freed.ring()
+	all.freed.notify()
 }

@@ -50,7 +50,7 @@ func (g *Gateway) servePlaylist(w http.ResponseWriter, r *http.Request, name str
 		g.refuse(w, refusef(http.StatusBadRequest, "player must be up to 64 letters, digits, - and _"))
 		return
 	}
-	title, film, err := g.library.film(r.Context(), name)
+	title, film, err := g.cache.film(r.Context(), name)
 	if err != nil {
 		g.refuse(w, err)
 		return
@@ -94,7 +94,7 @@ func (g *Gateway) parseSegment(r *http.Request) (q segmentRequest, err error) {
 	edition := r.PathValue("edition")
 	if s := g.seats.find(q.player); s != nil && s.plays(norm.NFC.String(name), edition) {
 		q.title, q.film, q.seat = s.title, s.feeder.film, s
-	} else if q.title, q.film, err = g.library.film(r.Context(), name); err != nil {
+	} else if q.title, q.film, err = g.cache.film(r.Context(), name); err != nil {
 		return q, err
 	}
 	switch {
@@ -119,7 +119,7 @@ func (g *Gateway) seatFor(r *http.Request, q segmentRequest) (*seat, error) {
 			return nil, err
 		}
 		if s == newcomer {
-			g.crew.start(func() { g.feed(newcomer) })
+			g.work.start(func() { g.feed(newcomer) })
 		}
 		if s.plays(q.title.Name(), q.film.edition) {
 			return s, nil
@@ -171,7 +171,7 @@ func (g *Gateway) serveSegment(w http.ResponseWriter, r *http.Request) {
 	// While the segment is awaited its opening goes out a byte at a time, which lasts for at least 18 minutes.
 	sent := 0
 	p, err := g.await(r.Context(), s, q.n, func() {
-		if opening := q.film.Opening(q.n); sent < len(opening) {
+		if opening := q.film.Tables(q.n); sent < len(opening) {
 			if sent == 0 {
 				begin()
 			}

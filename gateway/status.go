@@ -144,11 +144,11 @@ func writeJSON[T any](w http.ResponseWriter, value T) {
 
 // Health is nil if the gateway hears a title on the air. It listens for that, for about a second.
 func (g *Gateway) Health(ctx context.Context) error {
-	if !g.crew.enter() {
+	if !g.work.enter() {
 		return errClosed
 	}
-	defer g.crew.leave()
-	listings, err := g.library.list(ctx)
+	defer g.work.leave()
+	listings, err := g.cache.list(ctx)
 	if err == nil && len(listings) == 0 {
 		return errors.New("no title is on the air; `pagodacast doctor` may say why")
 	}

@@ -36,7 +36,7 @@ func cutOffWith(ctx context.Context, w http.ResponseWriter) (stop func()) {
 
 // serveStream sends a title in one response.
 func (g *Gateway) serveStream(w http.ResponseWriter, r *http.Request, name string) {
-	title, err := g.library.find(r.Context(), name)
+	title, err := g.cache.find(r.Context(), name)
 	if err != nil {
 		g.refuse(w, err)
 		return

@@ -25,8 +25,8 @@ func Discover(ctx context.Context, c Config) ([]Title, error) {
 	if err != nil {
 		return nil, err
 	}
-	census := catalog.NewCensus(c.Announce, wire.Key(c.Key), c.findTimeout())
-	if err := newAerial(c, newClock(c.Network), census.Take).listen(ctx, cadence.Alert, nil, census.Groups); err != nil {
+	census := catalog.NewDiscovery(c.Announce, wire.Key(c.Key), c.findTimeout())
+	if err := newCatalogSockets(c, newClock(c.Network), census.Take).listen(ctx, cadence.Alert, nil, census.Groups); err != nil {
 		return nil, err
 	}
 	var titles []Title
@@ -71,7 +71,7 @@ func Find(ctx context.Context, name string, c Config) (Title, error) {
 			found = Title{*title}
 		}
 	}
-	err = newAerial(c, newClock(c.Network), take).listen(ctx, cadence.Alert, nil, func(to []netip.AddrPort, now time.Duration) ([]netip.AddrPort, bool) {
+	err = newCatalogSockets(c, newClock(c.Network), take).listen(ctx, cadence.Alert, nil, func(to []netip.AddrPort, now time.Duration) ([]netip.AddrPort, bool) {
 		return search.Groups(to, now), !found.entry.IsZero() || now >= c.findTimeout()
 	})
 	if err != nil || !found.entry.IsZero() {

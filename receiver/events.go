@@ -48,7 +48,7 @@ func (s *Stream) Events() iter.Seq[Event] {
 	return func(yield func(Event) bool) {
 		for next := -1; ; {
 			s.mu.Lock()
-			event := s.journal.await(&next)
+			event := s.recorder.await(&next)
 			s.mu.Unlock()
 			if !yield(event) || event.Kind == EventClosed {
 				return

@@ -17,14 +17,14 @@ import (
 
 // followHeadEnd takes up a new announcement of the same file, keeping all the data that is held.
 func (s *Stream) followHeadEnd(now time.Duration) {
-	s.aerial.drain()
-	title, found := s.watch.TakeSuccessor(now, s.dataFlows(now))
+	s.catalogSockets.drain()
+	title, found := s.monitor.TakeSuccessor(now, s.dataFlows(now))
 	if !found || !s.buffer.CanTrack(title.Blocks) {
 		return
 	}
 	sameBlocks, samePlan := slices.Equal(s.title.Blocks, title.Blocks), reflect.DeepEqual(s.title.Reception, title.Reception)
 	s.title = title
-	s.watch.Adopt(now, title)
+	s.monitor.Adopt(now, title)
 	s.config.Logger.Info("the title has a new announcement", "title", title.Name, "scheme", title.Scheme)
 	s.fail(s.checkURLs())
 	s.repair.NewServer()
@@ -49,7 +49,7 @@ func (s *Stream) silence(now time.Duration) error {
 	if !starting && !s.playout.Starved() || s.buffer.Complete() {
 		return nil
 	}
-	if s.watch.Replaced(now, s.dataFlows(now)) {
+	if s.monitor.Replaced(now, s.dataFlows(now)) {
 		return fmt.Errorf("%w: the head-end now sends another file as %q; find the title again", ErrTitleChanged, s.title.Name)
 	}
 	limit := s.config.stallTimeout()
@@ -59,7 +59,7 @@ func (s *Stream) silence(now time.Duration) error {
 	if now-s.repair.SucceededAt() <= limit {
 		return nil
 	}
-	wait := tuning.Wait{Starting: starting, Packet: s.buffer.Frontier(), Limit: limit, Withdrawn: s.watch.Withdrawn(now, limit)}
+	wait := tuning.Wait{Starting: starting, Packet: s.buffer.Frontier(), Limit: limit, Withdrawn: s.monitor.Withdrawn(now, limit)}
 	if silence, hopeless := s.tuner.Hopeless(now, wait); hopeless {
 		return noDataError(s.datagramSize, silence, limit, s.leases.Err(), s.repair.Err())
 	}

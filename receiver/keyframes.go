@@ -84,7 +84,7 @@ func (s *Stream) landingOffset(position time.Duration) int64 {
 // searchFloor keeps the search for a key frame from turning a seek that needs no network, or no long wait, into one that does.
 func (s *Stream) searchFloor(position time.Duration) int64 {
 	kept, _ := s.buffer.Behind()
-	if floor, target := s.title.Bytes(kept), s.title.OffsetAt(position); !s.aim.fetching && floor <= target && (target < s.journal.Offset || !s.repairWorks()) {
+	if floor, target := s.title.Bytes(kept), s.title.OffsetAt(position); !s.aim.fetching && floor <= target && (target < s.recorder.Offset || !s.repairWorks()) {
 		return floor
 	}
 	return 0
@@ -150,14 +150,14 @@ func (s *Stream) scoutOn(read []byte) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	d.TakeGaps() // the viewer has missed nothing
-	s.aim.pending, s.journal.Offset = !step.Land, d.Offset()
+	s.aim.pending, s.recorder.Offset = !step.Land, d.Offset()
 	switch {
 	case step.Seek:
 		s.seekTo(step.Offset)
 	case step.Land:
 		d.Unread(step.Bytes)
 		d.Preface(step.Tables)
-		s.journal.Offset = step.Offset
+		s.recorder.Offset = step.Offset
 		s.waitAgain() // which ends a stall
 		s.playout.PlayFrom(s.clock.Now(), s.title.TimeAt(step.Offset))
 	default:

@@ -19,7 +19,7 @@ const (
 
 // loader takes in one group.
 type loader struct {
-	line
+	groupSocket
 	group *tuning.Group
 	// endOfTime bounds the positions that stand for a time.
 	endOfTime uint64
@@ -33,7 +33,7 @@ func (s *Stream) makeLoaders() {
 	for i, g := range plan.Groups {
 		l := &loader{group: s.tuner.Groups()[i], endOfTime: uint64(cadence.Never / g.Tick)}
 		queueSize := min(max(int64(cadence.QueueTime/g.Tick)*int64(s.datagramSize), minQueue), maxQueues/int64(len(plan.Groups)))
-		l.line = newLine(&s.config, s.clock, g.Addr, int(queueSize), &l.group.Membership)
+		l.groupSocket = newGroupSocket(&s.config, s.clock, g.Addr, int(queueSize), &l.group.Membership)
 		l.deliver = func(datagram []byte, _ netip.Addr) { s.load(l, datagram) }
 		l.stats = GroupStats{Addr: g.Addr, BitRate: float64(8*s.title.PacketSize) / g.Tick.Seconds()}
 		s.loaders = append(s.loaders, l)
@@ -48,7 +48,7 @@ func (s *Stream) drain() {
 			backlog := l.drain()
 			s.tuner.Drained(l.group, s.pacer.Last(), s.clock.Now())
 			fill, listening = max(fill, backlog.Fill), true
-			s.journal.KernelDrops += backlog.Dropped
+			s.recorder.KernelDrops += backlog.Dropped
 		}
 	}
 	if listening {
@@ -65,14 +65,14 @@ func (s *Stream) load(l *loader, datagram []byte) {
 	data := own && !idle
 	if err != nil || h.Flags&wire.FlagAnnouncement != 0 || !own && h.Flags&wire.FlagShared == 0 || h.Position >= l.endOfTime ||
 		data && (len(datagram) != s.datagramSize || h.Number >= uint32(s.buffer.Geometry().Coded())) {
-		s.journal.Rejected++
+		s.recorder.Rejected++
 		return
 	}
 	// Most of a datagram's cost is its checksum or seal, which one that brings nothing new can do without.
 	needed := data && int(h.Number) >= s.opening.coded && s.buffer.Wants(int(h.Number))
 	if needed || !l.group.Pass(int64(h.Position)) {
 		if _, payload, err = s.opener.Open(datagram); err != nil {
-			s.journal.Rejected++
+			s.recorder.Rejected++
 			return
 		}
 		if l.group.See(int64(h.Position), own); data && s.source != nil {
@@ -85,7 +85,7 @@ func (s *Stream) load(l *loader, datagram []byte) {
 		s.fail(err)
 	}
 	if data {
-		s.journal.loaded(&l.stats, outcome)
+		s.recorder.loaded(&l.stats, outcome)
 	}
 }
 
@@ -96,12 +96,12 @@ func (s *Stream) obeyTuner(now time.Duration) {
 		switch l.obey(order.Step); {
 		case order.Step == membership.Join:
 			s.pacer.Joined(s.title.Reception.Groups[order.Group].Tick)
-			s.journal.emit(Event{Kind: EventJoined, At: now, Group: l.target.Addr})
+			s.recorder.emit(Event{Kind: EventJoined, At: now, Group: l.target.Addr})
 		case order.Step == membership.Leave:
-			s.journal.emit(Event{Kind: EventLeft, At: now, Group: l.target.Addr})
+			s.recorder.emit(Event{Kind: EventLeft, At: now, Group: l.target.Addr})
 		case order.Step == membership.Rejoin && l.socket != nil:
 			s.leases.Forget(order.Group)
-			s.journal.Rejoins++
+			s.recorder.Rejoins++
 			s.config.Logger.Info("rejoined a silent group", "group", l.target.Addr)
 		}
 	}
@@ -110,5 +110,5 @@ func (s *Stream) obeyTuner(now time.Duration) {
 func (s *Stream) leaveAll(now time.Duration) {
 	s.tuner.LeaveAll()
 	s.obeyTuner(now)
-	s.aerial.close()
+	s.catalogSockets.close()
 }

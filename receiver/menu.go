@@ -49,7 +49,7 @@ func Watch(ctx context.Context, c Config) iter.Seq2[Catalog, error] {
 		}
 		menu, reported := catalog.NewMenu(c.Announce, wire.Key(c.Key)), false
 		var failure error
-		err = newAerial(c, newClock(c.Network), menu.Take).listen(ctx, menuEvery, nil, func(to []netip.AddrPort, now time.Duration) ([]netip.AddrPort, bool) {
+		err = newCatalogSockets(c, newClock(c.Network), menu.Take).listen(ctx, menuEvery, nil, func(to []netip.AddrPort, now time.Duration) ([]netip.AddrPort, bool) {
 			changes, changed := menu.TakeChanges(now)
 			switch {
 			case !changed && (reported || now < emptyAfter):

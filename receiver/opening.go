@@ -122,7 +122,7 @@ func (s *Stream) readOpening(reader opening.Reader, first, end int) {
 	}
 	loaded, loadErr := s.buffer.LoadPreloaded(first*wire.ChunkPackets, payloads)
 	s.fail(loadErr)
-	if s.journal.PreloadedBytes += loaded; err != nil {
+	if s.recorder.PreloadedBytes += loaded; err != nil {
 		s.doWithoutOpening(err)
 	}
 	if loaded > 0 || err != nil { // otherwise the buffer was full, and the next round is soon enough
@@ -139,7 +139,7 @@ func (s *Stream) doWithoutOpening(err error) {
 	s.leaveAll(now)
 	s.makeLoaders()
 	if s.playout.State() == playout.Waiting {
-		s.playout.Cue(now, s.startsAtOnce() || s.journal.Bytes > 0)
+		s.playout.Cue(now, s.startsAtOnce() || s.recorder.Bytes > 0)
 	}
 	s.restartPlan(now)
 	s.repair.Replan()

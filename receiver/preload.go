@@ -30,8 +30,8 @@ const (
 	viewingCheckEvery = 50 * time.Millisecond
 	// idleCheckEvery is how often it looks whether the viewing, or another preloader, is done.
 	idleCheckEvery = 500 * time.Millisecond
-	// settleFor lets the directories of all head-ends be heard before anything is judged to have left the air.
-	settleFor = time.Second
+	// directoryWait lets the directories of all head-ends be heard before anything is judged to have left the air.
+	directoryWait = time.Second
 	// reviewEvery is how often a preloader that follows looks for files that have gone, and for titles to drop or try again.
 	reviewEvery = 10 * time.Second
 )
@@ -58,7 +58,7 @@ func Preload(ctx context.Context, c Config, o PreloadOptions) error {
 	if err := os.MkdirAll(c.PreloadDir, 0o777); err != nil {
 		return fmt.Errorf("%w: %w; choose a folder that can be written", ErrStore, err)
 	}
-	f := newFiller(c, o)
+	f := newPreloader(c, o)
 	defer f.discardPartial()
 	for {
 		for opening.Viewing(c.PreloadDir, true) {
@@ -129,7 +129,7 @@ func (a *onAir) take() (names, changed []string, err error) {
 }
 
 // follow keeps the folder up with the catalogue, one step at a time.
-func (f *filler) follow(ctx context.Context) error {
+func (f *preloader) follow(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	air := &onAir{news: wakeup.New()}
 	var watcher sync.WaitGroup
@@ -138,7 +138,7 @@ func (f *filler) follow(ctx context.Context) error {
 	watcher.Go(func() { air.watch(ctx, f.config) })
 
 	began := time.Now()
-	for pause, wake := settleFor, wakeup.Signal(nil); sleep(ctx, pause, wake); {
+	for pause, wake := directoryWait, wakeup.Signal(nil); sleep(ctx, pause, wake); {
 		names, changed, err := air.take()
 		if err != nil {
 			return err
@@ -147,7 +147,7 @@ func (f *filler) follow(ctx context.Context) error {
 			if !f.options.Follow && time.Since(began) >= f.config.findTimeout() {
 				return fmt.Errorf("%w: nothing is on the air; if a head-end is running, %s", ErrNotFound, silenceCauses("too small an MTU"))
 			}
-			pause, wake = settleFor, nil
+			pause, wake = directoryWait, nil
 			clear(f.missedSince)
 			continue
 		}

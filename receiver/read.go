@@ -93,10 +93,10 @@ func (s *Stream) display(p []byte) (n int, wake time.Duration, err error) {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.journal.skipped(s.clock.Now(), &s.title, d.TakeGaps())
+	s.recorder.skipped(s.clock.Now(), &s.title, d.TakeGaps())
 	switch {
 	case n > 0:
-		s.journal.delivered(s.clock.Now(), from, d.Offset(), n)
+		s.recorder.delivered(s.clock.Now(), from, d.Offset(), n)
 		return n, 0, nil
 	case d.Err() != nil:
 		s.fail(d.Err())
@@ -121,7 +121,7 @@ func (s displayed) Geometry() *wire.Geometry {
 func (s displayed) Rebuilt(packet int, payload []byte) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.journal.Recovered++
+	s.recorder.Recovered++
 	s.buffer.Rebuilt(packet, payload)
 }
 
@@ -132,7 +132,7 @@ func (s *Stream) finish() error {
 		whole, right = s.displayer.Finish()
 	}
 	now := s.clock.Now()
-	s.journal.skipped(now, &s.title, s.displayer.TakeGaps())
+	s.recorder.skipped(now, &s.title, s.displayer.TakeGaps())
 	outcome, event, err := Finished, Event{Kind: EventFinished, At: now, Offset: s.title.Size}, io.EOF
 	if whole && !right {
 		err = fmt.Errorf("%w; another sender on these groups, or a changed file on the repair server, can cause this", ErrChecksum)
@@ -140,9 +140,9 @@ func (s *Stream) finish() error {
 	}
 	if s.outcome != outcome {
 		s.buffer.Tidy(0)
-		s.outcome, s.journal.Verified, s.journal.Offset = outcome, right, s.title.Size
+		s.outcome, s.recorder.Verified, s.recorder.Offset = outcome, right, s.title.Size
 		s.hold(now)
-		s.journal.emit(event)
+		s.recorder.emit(event)
 	}
 	return err
 }

@@ -24,7 +24,7 @@ func (s *Stream) setPaused(paused bool, event EventKind) {
 	now := s.clock.Now()
 	s.paused = paused
 	s.hold(now)
-	s.journal.emit(Event{Kind: event, At: now, Offset: s.journal.Offset})
+	s.recorder.emit(Event{Kind: event, At: now, Offset: s.recorder.Offset})
 	s.readable.Raise()
 	s.hurry.Raise()
 }
@@ -32,7 +32,7 @@ func (s *Stream) setPaused(paused bool, event EventKind) {
 // hold stops the playback clock while the viewer has paused or is at the end.
 func (s *Stream) hold(now time.Duration) {
 	s.playout.Hold(now, s.paused || s.outcome != Waiting)
-	s.journal.stalled(&s.title, s.playout.TakeStalls())
+	s.recorder.stalled(&s.title, s.playout.TakeStalls())
 }
 
 // trim lets go of what lies more than Config.Rewind behind the viewer, but not of the key frame that a seek there needs.
@@ -80,7 +80,7 @@ func (s *Stream) waitFor(now time.Duration, offset int64) time.Duration {
 	if m.held < s.opening.packets && !m.rewinds {
 		wait = max(wait, openingWait)
 	}
-	if offset != s.journal.Offset {
+	if offset != s.recorder.Offset {
 		return wait
 	}
 	// A seek to where the stream is leaves its clock, and any wait, as they are.

@@ -74,7 +74,7 @@ func (s *Stream) fetch(source *web.Source, wanted repair.Range, witnesses []repa
 	switch s.repair.Ended(now - began); {
 	case s.ctx.Err() != nil || source != s.source:
 	case err != nil:
-		s.journal.RepairErrors++
+		s.recorder.RepairErrors++
 		if s.repair.Failed(now, err) {
 			s.config.Logger.Warn("repair failed", "error", err)
 		}
@@ -83,7 +83,7 @@ func (s *Stream) fetch(source *web.Source, wanted repair.Range, witnesses []repa
 		s.fail(err)
 		s.repair.Succeeded(now, fitted)
 		offset, bytes := s.title.Extent(wanted.First, wanted.End)
-		s.journal.repaired(now, offset, bytes)
+		s.recorder.repaired(now, offset, bytes)
 	}
 }
 

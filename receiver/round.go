@@ -36,7 +36,7 @@ func (s *Stream) step(now time.Duration) (next time.Duration) {
 	s.drain()
 	s.buffer.Tidy(now - s.pacer.Last())
 	s.trim(now)
-	s.journal.PeakBuffer = max(s.journal.PeakBuffer, s.buffer.Bytes())
+	s.recorder.PeakBuffer = max(s.recorder.PeakBuffer, s.buffer.Bytes())
 	s.followHeadEnd(now)
 	s.leanOnRepair(now)
 	drift, clockDue := s.tuner.KeepTime(now, s.playout.State() == playout.Waiting)
@@ -59,15 +59,15 @@ func (s *Stream) calm(now time.Duration) time.Duration {
 		s.buffer.Dropped() > 0, s.buffer.Playhead() < s.opening.packets, s.playout.Hurries(), !s.tuner.Known():
 		return 0
 	case s.source != nil:
-		return min(s.watch.Calm(now), s.repair.Calm(now, s.outlook(now)))
+		return min(s.monitor.MaxSleep(now), s.repair.Calm(now, s.outlook(now)))
 	}
-	return s.watch.Calm(now)
+	return s.monitor.MaxSleep(now)
 }
 
 // play runs the playback clock, and lets the buffer follow it.
 func (s *Stream) play(now time.Duration) (next time.Duration) {
 	next = s.playout.Update(now, s.supply(now))
-	s.journal.stalled(&s.title, s.playout.TakeStalls())
+	s.recorder.stalled(&s.title, s.playout.TakeStalls())
 	for s.playout.Skips(now) {
 		s.buffer.GiveUp()
 	}
@@ -86,13 +86,13 @@ func (s *Stream) tune(now time.Duration) (next time.Duration) {
 	}
 	next = s.tuner.Update(now, s.pacer.Interval(), s.repairWorks())
 	s.obeyTuner(now)
-	s.journal.MaxGroups = max(s.journal.MaxGroups, s.tuner.Joined())
+	s.recorder.MaxGroups = max(s.recorder.MaxGroups, s.tuner.Joined())
 	if s.buffer.Complete() {
-		s.aerial.close()
-		s.watch.Rest(now)
+		s.catalogSockets.close()
+		s.monitor.Idle(now)
 		return next
 	}
-	return min(next, s.aerial.tune(now, s.watch.Groups(s.aerial.scratch(), now), !s.dataFlows(now)))
+	return min(next, s.catalogSockets.tune(now, s.monitor.Groups(s.catalogSockets.scratch(), now), !s.dataFlows(now)))
 }
 
 // restartPlan runs the reception plan afresh for what is missing from the playhead on.

@@ -63,7 +63,7 @@ func (s *Stream) announceSeek(offset int64) (wait time.Duration) {
 	if s.playout.State() == playout.Waiting && offset < s.title.Size {
 		wait = s.startsIn(now)
 	}
-	s.journal.emit(Event{Kind: EventSought, At: now, Offset: offset, Duration: wait})
+	s.recorder.emit(Event{Kind: EventSought, At: now, Offset: offset, Duration: wait})
 	return wait
 }
 
@@ -104,7 +104,7 @@ func (s *Stream) seekTo(offset int64) {
 	defer s.hurry.Raise()
 	if s.displayer.Slide(offset) {
 		if s.displayer.Preface(nil); !s.displayer.AtEnd() {
-			s.journal.Offset, s.outcome = offset, Waiting
+			s.recorder.Offset, s.outcome = offset, Waiting
 			s.hold(now)
 		}
 		return
@@ -129,7 +129,7 @@ func (s *Stream) seekTo(offset int64) {
 // moveTo takes the displayer and the buffer to an offset.
 func (s *Stream) moveTo(offset int64, m move) {
 	s.displayer.MoveTo(offset, m.Packet)
-	s.journal.skipped(s.clock.Now(), &s.title, s.displayer.TakeGaps())
+	s.recorder.skipped(s.clock.Now(), &s.title, s.displayer.TakeGaps())
 	s.buffer.Seek(m.Packet, m.sought)
-	s.journal.Offset, s.outcome = offset, Waiting
+	s.recorder.Offset, s.outcome = offset, Waiting
 }

@@ -105,7 +105,7 @@ type GroupStats struct {
 func (s *Stream) Stats() Stats {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	now, stats := s.clock.Now(), s.journal.Stats
+	now, stats := s.clock.Now(), s.recorder.Stats
 	if now-s.pacer.Last() > 2*cadence.Slow { // a display wants news
 		s.hurry.Raise()
 	}
@@ -146,7 +146,7 @@ func (s *Stream) position(now time.Duration) time.Duration {
 	if s.aim.pending {
 		return s.aim.position
 	}
-	position := s.title.TimeAt(s.journal.Offset)
+	position := s.title.TimeAt(s.recorder.Offset)
 	if state := s.playout.State(); s.outcome == Waiting && (state == playout.Playing || state == playout.Paused) {
 		return min(position, s.playout.Clock(now))
 	}

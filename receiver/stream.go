@@ -44,28 +44,28 @@ type Stream struct {
 	scout     *landing.Searcher // nil without Config.KeyFrames
 	scouted   []byte
 
-	mu           sync.Mutex
-	title        catalog.Entry
-	buffer       *buffer.Buffer
-	tuner        *tuning.Tuner
-	playout      *playout.Playout
-	repair       *repair.Planner
-	leases       *lease.Table
-	watch        *catalog.Watch
-	pacer        cadence.Pacer
-	loaders      []*loader
-	aerial       *aerial
-	datagramSize int // of the title's data
-	opener       wire.Opener
-	source       *web.Source // nil without repair
-	witnesses    repair.Samples
-	jobs         []func() // requests to start once mu is released
-	journal      journal
-	opening      heldOpening
-	wantedEnd    int // the packets from here on are not received
-	aim          aim
-	paused       bool
-	deadline     time.Duration // of Read
+	mu             sync.Mutex
+	title          catalog.Entry
+	buffer         *buffer.Buffer
+	tuner          *tuning.Tuner
+	playout        *playout.Playout
+	repair         *repair.Planner
+	leases         *lease.Table
+	monitor        *catalog.Monitor
+	pacer          cadence.Pacer
+	loaders        []*loader
+	catalogSockets *catalogSockets
+	datagramSize   int // of the title's data
+	opener         wire.Opener
+	source         *web.Source // nil without repair
+	witnesses      repair.Samples
+	jobs           []func() // requests to start once mu is released
+	recorder       recorder
+	opening        heldOpening
+	wantedEnd      int // the packets from here on are not received
+	aim            aim
+	paused         bool
+	deadline       time.Duration // of Read
 	// outcome is Finished or Failed once Read has reached the end, until the next seek. Otherwise it is zero.
 	outcome  State
 	closedAt time.Duration
@@ -110,7 +110,7 @@ func tune(ctx context.Context, title Title, c Config, only int) (*Stream, error)
 		s.release()
 		return nil, errors.Join(err, s.closeErr)
 	}
-	s.clock.Run(s.ctx, clock.Loop{Round: s.round, Hurry: s.hurry, End: s.release})
+	s.clock.Run(s.ctx, clock.Worker{Round: s.round, Wake: s.hurry, End: s.release})
 	return s, nil
 }
 
@@ -128,11 +128,11 @@ func newStream(title catalog.Entry, c Config, timer clock.Clock, only int) (s *S
 		config: c, clock: timer, title: title, hurry: wakeup.New(), readable: wakeup.New(),
 		web:          web.NewClient(c.Transport, c.RepairHosts, wire.Key(c.Key)),
 		opener:       wire.Opener{Key: wire.Key(c.Key)},
-		watch:        catalog.NewWatch(title, c.Announce, wire.Key(c.Key)),
+		monitor:      catalog.NewMonitor(title, c.Announce, wire.Key(c.Key)),
 		datagramSize: title.DatagramSize(wire.Key(c.Key)),
-		journal:      journal{events: c.Events}, pacer: cadence.NewPacer(), deadline: cadence.Never, closedAt: cadence.Never,
+		recorder:     recorder{events: c.Events}, pacer: cadence.NewPacer(), deadline: cadence.Never, closedAt: cadence.Never,
 	}
-	s.journal.emitted.L = &s.mu
+	s.recorder.emitted.L = &s.mu
 	if err = s.checkURLs(); err != nil {
 		return nil, err
 	}
@@ -146,7 +146,7 @@ func newStream(title catalog.Entry, c Config, timer clock.Clock, only int) (s *S
 	if c.KeyFrames {
 		s.scout = landing.NewSearcher(title)
 	}
-	s.aerial = newAerial(c, timer, s.watch.Take)
+	s.catalogSockets = newCatalogSockets(c, timer, s.monitor.Take)
 	if s.unmark = func() {}; c.PreloadDir != "" {
 		s.unmark = opening.MarkViewing(c.PreloadDir)
 	}
@@ -204,13 +204,13 @@ func (s *Stream) release() {
 		_ = s.opening.reader.Close() // only read from
 	}
 	s.closedAt = s.clock.Now()
-	s.journal.emit(Event{Kind: EventClosed, At: s.closedAt, Offset: s.journal.Offset})
+	s.recorder.emit(Event{Kind: EventClosed, At: s.closedAt, Offset: s.recorder.Offset})
 }
 
 // fail ends reception if err is not nil. The reader gets what is playable, then the first such error.
 func (s *Stream) fail(err error) {
 	if err != nil && s.failure == nil && s.ctx.Err() == nil {
 		s.failure = err
-		s.journal.emit(Event{Kind: EventFailed, At: s.clock.Now(), Offset: s.journal.Offset, Err: err})
+		s.recorder.emit(Event{Kind: EventFailed, At: s.clock.Now(), Offset: s.recorder.Offset, Err: err})
 	}
 }

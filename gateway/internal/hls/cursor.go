@@ -4,9 +4,9 @@ import (
 	"time"
 )
 
-// settle is how long a player must have left the segments in sequence before one further on counts as a jump.
+// jumpDelay is how long a player must have left the segments in sequence before one further on counts as a jump.
 // Until then it is a prefetch, or one of several requests that came out of order.
-const settle = 200 * time.Millisecond
+const jumpDelay = 200 * time.Millisecond
 
 // Cursor follows one player's requests, and says where the stream should be. Requests for the segments from
 // the oldest that is held to the one after the newest that was asked for are in sequence. They never move the stream.
@@ -76,7 +76,7 @@ func (c *Cursor) Jump() (n int, at time.Time, ok bool) {
 	case n < c.First:
 		return n, time.Time{}, true
 	}
-	return n, c.quietAt.Add(settle), true
+	return n, c.quietAt.Add(jumpDelay), true
 }
 
 // JumpTo begins a new sequence at n and shuts the gate. To get there the stream may seek as far as segment

@@ -87,7 +87,7 @@ func TestAnyIndexGivesSegmentsThatTileTheTitle(t *testing.T) {
 	})
 }
 
-func TestOnlyRepeatsOfTheOpeningAreBlanked(t *testing.T) {
+func TestOnlyRepeatsOfTheTablesAreBlanked(t *testing.T) {
 	film, _ := hls.Cut(steady(time.Second), framesAt(0))
 	blank := func(p []byte) []byte { return append([]byte{0x47, 0x1f, 0xff}, p[3:]...) }
 	rest := slices.Concat(packet(33, 2), packet(32, 3), packet(32, 2))

@@ -27,9 +27,9 @@ func NullPacket() []byte {
 	return append([]byte{syncByte, nullPID >> 8, nullPID & 0xff, 0x10}, bytes.Repeat([]byte{0xff}, packetSize-4)...)
 }
 
-// Opening is the program tables with which a segment begins. Their continuity counters run on from those of
+// Tables is the program tables with which a segment begins. Their continuity counters run on from those of
 // the segment before, and do not depend on the title's bytes, so they can be sent while those are awaited.
-func (f *Film) Opening(n int) []byte {
+func (f *Film) Tables(n int) []byte {
 	tables := bytes.Clone(f.Segments[n].tables)
 	each, sent := map[uint16]int{}, map[uint16]int{}
 	for packet := range slices.Chunk(tables, packetSize) {
@@ -44,7 +44,7 @@ func (f *Film) Opening(n int) []byte {
 }
 
 // BlankRepeats turns the repeats of a segment's tables in its body into null packets, because their counters
-// would clash with those of [Film.Opening]. Once a table changes, its packets are left as they are.
+// would clash with those of [Film.Tables]. Once a table changes, its packets are left as they are.
 func (f *Film) BlankRepeats(n int, body []byte) {
 	tables := slices.Collect(slices.Chunk(f.Segments[n].tables, packetSize))
 	for ; len(body) >= packetSize && body[0] == syncByte; body = body[packetSize:] {

@@ -1,8 +1,8 @@
 // Package catalog knows which titles are on the air. It is told the datagrams that
 // announce them, and answers with the groups to listen on and the titles that came, changed or went.
 //
-// A [Search] looks for one title and a [Census] for all, a [Menu] follows the
-// directory, and a [Watch] keeps an eye on the title that is being played.
+// A [Search] looks for one title and a [Discovery] for all, a [Menu] follows the
+// directory, and a [Monitor] keeps an eye on the title that is being played.
 package catalog
 
 import (

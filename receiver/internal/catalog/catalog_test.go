@@ -44,7 +44,7 @@ func TestWhatAListenerTakes(t *testing.T) {
 	}
 }
 
-func TestWhatAWatchBelieves(t *testing.T) {
+func TestWhatAMonitorBelieves(t *testing.T) {
 	replanned, replaced, renamed := parttest.Title(), parttest.Title(), parttest.Title()
 	replanned.Scheme, renamed.Name = "another", "another"
 	replaced.SHA256[0]++
@@ -64,7 +64,7 @@ func TestWhatAWatchBelieves(t *testing.T) {
 		"a stranger while a saved one flows": {other: replanned, dataFlows: true, stranger: true},
 	} {
 		title := parttest.Title()
-		w, from := catalog.NewWatch(title, wire.DefaultAnnounceGroup(), wire.Key{}), title.Sender
+		w, from := catalog.NewMonitor(title, wire.DefaultAnnounceGroup(), wire.Key{}), title.Sender
 		if c.stranger {
 			from = netip.MustParseAddr("192.0.2.9")
 		}

@@ -19,7 +19,7 @@ type Clock interface {
 	// Random makes a source of chance. In a simulation it follows from the start and the salt.
 	Random(salt uint64) *rand.Rand
 	// Run keeps a loop going until ctx ends. It returns at once, and is called at most once.
-	Run(ctx context.Context, loop Loop)
+	Run(ctx context.Context, loop Worker)
 	// Go runs a job that may block, such as a request.
 	Go(job func())
 	// Await blocks until a time, a signal or the end of ctx, and may return
@@ -29,12 +29,12 @@ type Clock interface {
 	Wait()
 }
 
-// Loop is work that is done in rounds.
-type Loop struct {
+// Worker is work that is done in rounds.
+type Worker struct {
 	// Round does one round, and returns when the next is due.
 	Round func() time.Duration
-	// Hurry asks for a round at once.
-	Hurry wakeup.Signal
+	// Wake asks for a round at once.
+	Wake wakeup.Signal
 	// End is called once, after the last round.
 	End func()
 }

@@ -25,7 +25,7 @@ func TestBothClocksRunALoopAlike(t *testing.T) {
 			var jobs, ends int
 			c, hurry := start(), wakeup.New()
 			ctx, cancel := context.WithCancel(t.Context())
-			c.Run(ctx, Loop{Hurry: hurry, End: func() { ends++ }, Round: func() time.Duration {
+			c.Run(ctx, Worker{Wake: hurry, End: func() { ends++ }, Round: func() time.Duration {
 				rounds = append(rounds, c.Now())
 				c.Go(func() { mu.Lock(); jobs++; mu.Unlock() })
 				return c.Now() + 40*ms

@@ -32,14 +32,14 @@ func (c *system) Random(uint64) *rand.Rand {
 	return rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
 }
 
-func (c *system) Run(ctx context.Context, loop Loop) {
+func (c *system) Run(ctx context.Context, loop Worker) {
 	c.workers.Go(func() {
 		timer := time.NewTimer(0)
 		defer timer.Stop()
 		for {
 			select {
 			case <-timer.C:
-			case <-loop.Hurry:
+			case <-loop.Wake:
 			case <-ctx.Done():
 				loop.End()
 				return

@@ -20,7 +20,7 @@ type World interface {
 type simulated struct {
 	world World
 	start time.Time
-	loop  Loop
+	loop  Worker
 	next  time.Duration // when the loop's next round is due
 }
 
@@ -35,13 +35,13 @@ func (c *simulated) Random(salt uint64) *rand.Rand {
 	return rand.New(rand.NewPCG(uint64(c.start.UnixNano()), salt))
 }
 
-func (c *simulated) Run(_ context.Context, loop Loop) { c.loop = loop }
+func (c *simulated) Run(_ context.Context, loop Worker) { c.loop = loop }
 
 func (c *simulated) Go(job func()) { job() }
 
 func (c *simulated) Await(_ context.Context, until time.Duration, _ wakeup.Signal) {
 	select {
-	case <-c.loop.Hurry:
+	case <-c.loop.Wake:
 	default:
 		if c.loop.Round == nil || until < c.next {
 			c.sleepUntil(until)
@@ -56,7 +56,7 @@ func (c *simulated) sleepUntil(t time.Duration) { c.world.Sleep(max(t-c.Now(), 0
 
 func (c *simulated) Wait() {
 	if loop := c.loop; loop.End != nil {
-		c.loop = Loop{}
+		c.loop = Worker{}
 		loop.End()
 	}
 }

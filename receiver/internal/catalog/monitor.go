@@ -12,12 +12,12 @@ import (
 // noticed, and how long again before that is believed: an outage silences both.
 const GoneAfter = time.Second
 
-// Watch listens to the announcements during a viewing, for a head-end that comes
+// Monitor listens to the announcements during a viewing, for a head-end that comes
 // back different. It believes nothing while the broadcast in use is still there,
 // so neither a standby head-end nor a forged announcement disturbs a viewer.
 //
 // Where a method takes dataFlows, that says whether the title's data has come within GoneAfter.
-type Watch struct {
+type Monitor struct {
 	announce netip.AddrPort
 	listener *Listener
 	title    Entry
@@ -33,16 +33,16 @@ type Watch struct {
 	successorAt time.Duration
 }
 
-// NewWatch watches a title from time zero.
-func NewWatch(title Entry, announce netip.AddrPort, key wire.Key) *Watch {
-	return &Watch{
+// NewMonitor watches a title from time zero.
+func NewMonitor(title Entry, announce netip.AddrPort, key wire.Key) *Monitor {
+	return &Monitor{
 		announce: announce, listener: NewListener(key), title: title,
 		revision: cmp.Or(title.Revision, wire.Revision(title.Marshal())), announced: title.Revision != 0,
 	}
 }
 
 // Groups appends the groups to be on: the title's pulse group, or the announce group if it has none.
-func (w *Watch) Groups(to []netip.AddrPort, now time.Duration) []netip.AddrPort {
+func (w *Monitor) Groups(to []netip.AddrPort, now time.Duration) []netip.AddrPort {
 	to = append(to, cmp.Or(w.title.Pulse, w.announce))
 	if now-w.steadyAt <= GoneAfter {
 		w.search = nil
@@ -56,14 +56,14 @@ func (w *Watch) Groups(to []netip.AddrPort, now time.Duration) []netip.AddrPort 
 	return w.search.groups(append(to, w.search.homes...), now, false)
 }
 
-// Calm is how long the watch can do without a turn.
-func (w *Watch) Calm(now time.Duration) time.Duration { return w.steadyAt + GoneAfter - now }
+// MaxSleep is how long the watch can do without a turn.
+func (w *Monitor) MaxSleep(now time.Duration) time.Duration { return w.steadyAt + GoneAfter - now }
 
-// Rest is told that nothing is listened to just now, so that the silence says nothing.
-func (w *Watch) Rest(now time.Duration) { w.announcedAt, w.steadyAt = now, now }
+// Idle is told that nothing is listened to just now, so that the silence says nothing.
+func (w *Monitor) Idle(now time.Duration) { w.announcedAt, w.steadyAt = now, now }
 
 // Take is told of a datagram on any of those groups.
-func (w *Watch) Take(now time.Duration, datagram []byte, from netip.Addr) {
+func (w *Monitor) Take(now time.Duration, datagram []byte, from netip.Addr) {
 	fragment, ok := w.listener.open(datagram)
 	switch {
 	case !ok:
@@ -87,12 +87,12 @@ func (w *Watch) Take(now time.Duration, datagram []byte, from netip.Addr) {
 	}
 }
 
-func (w *Watch) succeeded(now time.Duration) bool {
+func (w *Monitor) succeeded(now time.Duration) bool {
 	return !w.successor.IsZero() && now-w.successorAt >= GoneAfter
 }
 
 // TakeSuccessor returns, once, a new announcement of the same file that is to be believed.
-func (w *Watch) TakeSuccessor(now time.Duration, dataFlows bool) (Entry, bool) {
+func (w *Monitor) TakeSuccessor(now time.Duration, dataFlows bool) (Entry, bool) {
 	// A title from middleware may never be announced; then only silence or its own sender shows that it has gone.
 	credible := w.announced || w.successor.Sender == w.title.Sender
 	if !w.succeeded(now) || !w.successor.SameFile(&w.title) || !credible && dataFlows {
@@ -104,17 +104,17 @@ func (w *Watch) TakeSuccessor(now time.Duration, dataFlows bool) (Entry, bool) {
 }
 
 // Adopt is told that the viewing has taken up a successor.
-func (w *Watch) Adopt(now time.Duration, title Entry) {
+func (w *Monitor) Adopt(now time.Duration, title Entry) {
 	w.title, w.revision, w.announced = title, title.Revision, true
-	w.Rest(now)
+	w.Idle(now)
 }
 
 // Withdrawn reports whether the title's announcements have stopped for longer than limit.
-func (w *Watch) Withdrawn(now, limit time.Duration) bool {
+func (w *Monitor) Withdrawn(now, limit time.Duration) bool {
 	return w.announced && now-w.announcedAt > limit
 }
 
 // Replaced reports whether another file has taken the title's name.
-func (w *Watch) Replaced(now time.Duration, dataFlows bool) bool {
+func (w *Monitor) Replaced(now time.Duration, dataFlows bool) bool {
 	return w.succeeded(now) && !w.successor.SameFile(&w.title) && !dataFlows
 }

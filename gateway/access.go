@@ -10,10 +10,10 @@ import (
 	"strings"
 )
 
-// door keeps web pages elsewhere from reading the gateway, by CORS or by DNS rebinding.
-type door struct{ origins, hosts []string }
+// accessPolicy keeps web pages elsewhere from reading the gateway, by CORS or by DNS rebinding.
+type accessPolicy struct{ origins, hosts []string }
 
-func newDoor(origins, hosts []string) (d door, err error) {
+func newAccessPolicy(origins, hosts []string) (d accessPolicy, err error) {
 	for _, origin := range origins {
 		u, err := url.Parse(strings.ToLower(strings.TrimSuffix(origin, "/")))
 		if err != nil || u.Host == "" || strings.Contains(u.Host, "*") || u.String() != u.Scheme+"://"+u.Host {
@@ -36,7 +36,7 @@ func hostName(hostAndPort string) string {
 }
 
 // admit reports whether the request is to be served. If not, it has been answered.
-func (d door) admit(w http.ResponseWriter, r *http.Request) bool {
+func (d accessPolicy) admit(w http.ResponseWriter, r *http.Request) bool {
 	if !d.knowsHost(r) {
 		http.Error(w, fmt.Sprintf("the gateway does not answer to the name %q; use its address, or give that name to --allow-host", hostName(r.Host)), http.StatusForbidden)
 		return false
@@ -59,7 +59,7 @@ func (d door) admit(w http.ResponseWriter, r *http.Request) bool {
 }
 
 // knowsHost is false for a name that a stranger's DNS may have pointed at the gateway.
-func (d door) knowsHost(r *http.Request) bool {
+func (d accessPolicy) knowsHost(r *http.Request) bool {
 	name := hostName(r.Host)
 	if _, err := netip.ParseAddr(name); err == nil || name == "" || name == "localhost" || strings.HasSuffix(name, ".localhost") {
 		return true

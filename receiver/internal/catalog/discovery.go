@@ -22,9 +22,9 @@ const (
 	maxTitleBytes = 4 << 20
 )
 
-// Census gathers the whole announcement of every title, once. It takes them from the
+// Discovery gathers the whole announcement of every title, once. It takes them from the
 // announce group, and visits the home groups of titles that only a directory has.
-type Census struct {
+type Discovery struct {
 	announce netip.AddrPort
 	patience time.Duration
 	listener *Listener
@@ -43,16 +43,16 @@ type visit struct {
 	until time.Duration // zero before it begins
 }
 
-// NewCensus begins at time zero. Patience is how long silence may last.
-func NewCensus(announce netip.AddrPort, key wire.Key, patience time.Duration) *Census {
-	return &Census{
+// NewDiscovery begins at time zero. Patience is how long silence may last.
+func NewDiscovery(announce netip.AddrPort, key wire.Key, patience time.Duration) *Discovery {
+	return &Discovery{
 		announce: announce, patience: max(patience, censusFor), listener: NewListener(key),
 		titles: map[string]Entry{}, listed: map[string]bool{}, firstHeard: cadence.Never,
 	}
 }
 
 // Take is told of a datagram.
-func (c *Census) Take(now time.Duration, datagram []byte, from netip.Addr) {
+func (c *Discovery) Take(now time.Duration, datagram []byte, from netip.Addr) {
 	title, page := c.listener.Take(datagram, from)
 	if title != nil || page != nil || c.listener.Unusable() != (Unusable{}) {
 		c.firstHeard = min(c.firstHeard, now)
@@ -70,13 +70,13 @@ func (c *Census) Take(now time.Duration, datagram []byte, from netip.Addr) {
 	}
 }
 
-func (c *Census) has(name string) bool {
+func (c *Discovery) has(name string) bool {
 	_, found := c.titles[name]
 	return found
 }
 
 // Groups appends the groups to be on, or reports that the census is over.
-func (c *Census) Groups(to []netip.AddrPort, now time.Duration) (groups []netip.AddrPort, over bool) {
+func (c *Discovery) Groups(to []netip.AddrPort, now time.Duration) (groups []netip.AddrPort, over bool) {
 	to = append(to, c.announce, wire.DirectoryGroup(c.announce))
 	if c.firstHeard == cadence.Never {
 		return to, now >= c.patience
@@ -91,9 +91,9 @@ func (c *Census) Groups(to []netip.AddrPort, now time.Duration) (groups []netip.
 }
 
 // Titles are those found, by name.
-func (c *Census) Titles() []Entry {
+func (c *Discovery) Titles() []Entry {
 	return slices.SortedFunc(maps.Values(c.titles), func(a, b Entry) int { return cmp.Compare(a.Name, b.Name) })
 }
 
 // Unusable is what has been heard so far but could not be used.
-func (c *Census) Unusable() Unusable { return c.listener.Unusable() }
+func (c *Discovery) Unusable() Unusable { return c.listener.Unusable() }

@@ -8,8 +8,8 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/membership"
 )
 
-// line is the socket of one group. It takes the steps that a membership asks for, and tells it how they went.
-type line struct {
+// groupSocket is the socket of one group. It takes the steps that a membership asks for, and tells it how they went.
+type groupSocket struct {
 	network Network
 	logger  *slog.Logger
 	clock   clock.Clock
@@ -19,11 +19,11 @@ type line struct {
 	socket  Socket
 }
 
-func newLine(c *Config, timer clock.Clock, group netip.AddrPort, queueSize int, state *membership.Membership) line {
-	return line{network: c.Network, logger: c.Logger, clock: timer, target: Group{Addr: group, Source: c.Source, QueueSize: queueSize}, state: state}
+func newGroupSocket(c *Config, timer clock.Clock, group netip.AddrPort, queueSize int, state *membership.Membership) groupSocket {
+	return groupSocket{network: c.Network, logger: c.Logger, clock: timer, target: Group{Addr: group, Source: c.Source, QueueSize: queueSize}, state: state}
 }
 
-func (l *line) obey(step membership.Step) {
+func (l *groupSocket) obey(step membership.Step) {
 	switch step {
 	case membership.Join:
 		l.state.Joined(l.clock.Now(), l.open())
@@ -34,7 +34,7 @@ func (l *line) obey(step membership.Step) {
 	}
 }
 
-func (l *line) open() error {
+func (l *groupSocket) open() error {
 	socket, err := l.network.Join(l.target)
 	if err != nil {
 		l.logger.Debug("cannot join", "group", l.target.Addr, "error", err)
@@ -44,7 +44,7 @@ func (l *line) open() error {
 	return nil
 }
 
-func (l *line) close() {
+func (l *groupSocket) close() {
 	if l.socket == nil {
 		return
 	}
@@ -54,8 +54,8 @@ func (l *line) close() {
 	l.socket = nil
 }
 
-// drain delivers what is queued. The line must have a socket.
-func (l *line) drain() Backlog {
+// drain delivers what is queued. The groupSocket must have a socket.
+func (l *groupSocket) drain() Backlog {
 	backlog, err := l.socket.Drain(l.deliver)
 	if err != nil {
 		l.state.Failed(err)

@@ -30,9 +30,9 @@ const (
 	menuLookups = 6
 )
 
-// library knows what is on the air. It listens only when it is asked.
-type library struct {
-	crew    *crew
+// titleCache knows what is on the air. It listens only when it is asked.
+type titleCache struct {
+	work    *workGroup
 	config  receiver.Config
 	lists   memo.Memo[[]receiver.Listing]
 	titles  memo.Memo[receiver.Title]
@@ -43,22 +43,22 @@ type library struct {
 	lookups chan struct{}
 }
 
-func newLibrary(crew *crew, config receiver.Config) *library {
-	return &library{
-		crew: crew, config: config, lookups: make(chan struct{}, menuLookups),
-		lists:   memo.Memo[[]receiver.Listing]{Limit: 1, Life: listLife, Go: crew.start},
-		titles:  memo.Memo[receiver.Title]{Limit: 16, Life: listLife, Go: crew.start},
-		films:   memo.Memo[*film]{Limit: 8, Life: guideLife, Go: crew.start},
-		details: memo.Memo[receiver.Guide]{Limit: 1024, Life: guideLife, Go: crew.start},
-		posters: memo.Memo[[]byte]{Limit: 128, Life: guideLife, Go: crew.start},
-		sweeps:  memo.Memo[struct{}]{Limit: 1, Go: crew.start},
+func newTitleCache(work *workGroup, config receiver.Config) *titleCache {
+	return &titleCache{
+		work: work, config: config, lookups: make(chan struct{}, menuLookups),
+		lists:   memo.Memo[[]receiver.Listing]{Limit: 1, Life: listLife, Go: work.start},
+		titles:  memo.Memo[receiver.Title]{Limit: 16, Life: listLife, Go: work.start},
+		films:   memo.Memo[*film]{Limit: 8, Life: guideLife, Go: work.start},
+		details: memo.Memo[receiver.Guide]{Limit: 1024, Life: guideLife, Go: work.start},
+		posters: memo.Memo[[]byte]{Limit: 128, Life: guideLife, Go: work.start},
+		sweeps:  memo.Memo[struct{}]{Limit: 1, Go: work.start},
 	}
 }
 
 // list is empty if nothing is heard within the time-out.
-func (l *library) list(ctx context.Context) ([]receiver.Listing, error) {
+func (l *titleCache) list(ctx context.Context) ([]receiver.Listing, error) {
 	return l.lists.Get(ctx, "", func() ([]receiver.Listing, error) {
-		ctx, cancel := context.WithTimeout(l.crew.ctx, max(cmp.Or(l.config.Timeout, 3*time.Second), 1500*time.Millisecond))
+		ctx, cancel := context.WithTimeout(l.work.ctx, max(cmp.Or(l.config.Timeout, 3*time.Second), 1500*time.Millisecond))
 		defer cancel()
 		var listings []receiver.Listing
 		for catalog, err := range receiver.Watch(ctx, l.config) {
@@ -70,13 +70,13 @@ func (l *library) list(ctx context.Context) ([]receiver.Listing, error) {
 			}
 			listings = catalog.Titles
 		}
-		return listings, context.Cause(l.crew.ctx)
+		return listings, context.Cause(l.work.ctx)
 	})
 }
 
-func (l *library) find(ctx context.Context, name string) (receiver.Title, error) {
+func (l *titleCache) find(ctx context.Context, name string) (receiver.Title, error) {
 	name = norm.NFC.String(name) // as the head-end spells accents
-	return l.titles.Get(ctx, name, func() (receiver.Title, error) { return receiver.Find(l.crew.ctx, name, l.config) })
+	return l.titles.Get(ctx, name, func() (receiver.Title, error) { return receiver.Find(l.work.ctx, name, l.config) })
 }
 
 // film is how a title's file is cut. If it cannot be, Film is nil and whyNot says why.
@@ -89,7 +89,7 @@ type film struct {
 	edition string
 }
 
-func (l *library) film(ctx context.Context, name string) (receiver.Title, *film, error) {
+func (l *titleCache) film(ctx context.Context, name string) (receiver.Title, *film, error) {
 	title, err := l.find(ctx, name)
 	if err != nil {
 		return title, nil, err
@@ -99,7 +99,7 @@ func (l *library) film(ctx context.Context, name string) (receiver.Title, *film,
 		return title, nil, err
 	}
 	f, err := l.films.Get(ctx, fmt.Sprint(sha256.Sum256(announcement)), func() (*film, error) {
-		guide, err := receiver.FindGuide(l.crew.ctx, title, receiver.GuideIndex, l.config)
+		guide, err := receiver.FindGuide(l.work.ctx, title, receiver.GuideIndex, l.config)
 		if err != nil {
 			return nil, err
 		}
@@ -124,22 +124,22 @@ func takesNulls(title receiver.Title, guide receiver.Guide) bool {
 }
 
 // guide waits its turn among a menu's lookups.
-func (l *library) guide(name string, parts receiver.GuideParts) (receiver.Guide, error) {
+func (l *titleCache) guide(name string, parts receiver.GuideParts) (receiver.Guide, error) {
 	l.lookups <- struct{}{}
 	defer func() { <-l.lookups }()
-	title, err := l.find(l.crew.ctx, name)
+	title, err := l.find(l.work.ctx, name)
 	if err != nil {
 		return receiver.Guide{}, err
 	}
-	return receiver.FindGuide(l.crew.ctx, title, parts, l.config)
+	return receiver.FindGuide(l.work.ctx, title, parts, l.config)
 }
 
-func (l *library) describe(ctx context.Context, name string) (receiver.Guide, error) {
+func (l *titleCache) describe(ctx context.Context, name string) (receiver.Guide, error) {
 	return l.details.Get(ctx, name, func() (receiver.Guide, error) { return l.guide(name, receiver.GuideDetails) })
 }
 
 // poster is empty if the title has none.
-func (l *library) poster(ctx context.Context, name string) ([]byte, error) {
+func (l *titleCache) poster(ctx context.Context, name string) ([]byte, error) {
 	return l.posters.Get(ctx, name, func() ([]byte, error) {
 		guide, err := l.guide(name, receiver.GuidePoster)
 		return guide.Poster, err
@@ -156,7 +156,7 @@ type entry struct {
 func (e entry) Heading() string { return cmp.Or(e.Title, e.Name) }
 
 // menu lists the titles with the details that are known by the end of its patience. The rest are fetched for the next one.
-func (l *library) menu(ctx context.Context) ([]entry, error) {
+func (l *titleCache) menu(ctx context.Context) ([]entry, error) {
 	listings, err := l.list(ctx)
 	if err != nil {
 		return nil, err
@@ -173,13 +173,13 @@ func (l *library) menu(ctx context.Context) ([]entry, error) {
 }
 
 // describeAll queues only a few lookups at a time, so that a poster's need not wait for hundreds.
-func (l *library) describeAll(listings []receiver.Listing) {
+func (l *titleCache) describeAll(listings []receiver.Listing) {
 	var taken atomic.Int64
 	var workers sync.WaitGroup
 	for range menuLookups {
 		workers.Go(func() {
-			for i := taken.Add(1); i <= int64(len(listings)) && l.crew.ctx.Err() == nil; i = taken.Add(1) {
-				_, _ = l.describe(l.crew.ctx, listings[i-1].Name) // a title without details is shown by name
+			for i := taken.Add(1); i <= int64(len(listings)) && l.work.ctx.Err() == nil; i = taken.Add(1) {
+				_, _ = l.describe(l.work.ctx, listings[i-1].Name) // a title without details is shown by name
 			}
 		})
 	}

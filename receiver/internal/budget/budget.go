@@ -1,6 +1,6 @@
-// Package shelf decides which openings a box keeps. It is told the files that are there, a budget,
+// Package budget decides which openings a box keeps. It is told the files that are there, a budget,
 // and the titles in order of preference, and answers which fit and which files must go.
-package shelf
+package budget
 
 import "slices"
 
@@ -10,19 +10,19 @@ type File struct {
 	Size        int64
 }
 
-// Shelf gives out a budget to the titles that claim it first.
-type Shelf struct {
+// Budget gives out a budget to the titles that claim it first.
+type Budget struct {
 	budget, claimed int64
 	// unclaimed are the files that no title has claimed yet, the first to go last.
 	unclaimed []File
 }
 
 // New begins with nothing claimed.
-func New(files []File, budget int64) *Shelf { return &Shelf{budget: budget, unclaimed: files} }
+func New(files []File, budget int64) *Budget { return &Budget{budget: budget, unclaimed: files} }
 
 // Order lists the titles as they are to claim: the preferred, then those that are held, so that
 // nothing is written twice for no reason, and then the rest. With only, it ends after the preferred.
-func (s *Shelf) Order(onAir, preferred []string, only bool) (order []string) {
+func (s *Budget) Order(onAir, preferred []string, only bool) (order []string) {
 	held := slices.DeleteFunc(slices.Clone(onAir), func(title string) bool {
 		return !slices.ContainsFunc(s.unclaimed, func(f File) bool { return f.Title == title })
 	})
@@ -41,7 +41,7 @@ func (s *Shelf) Order(onAir, preferred []string, only bool) (order []string) {
 
 // Claim asks for room for a title's opening. It reports whether that very file is held and whether
 // it fits, and lists the title's files that must go.
-func (s *Shelf) Claim(wanted File) (held, fits bool, stale []string) {
+func (s *Budget) Claim(wanted File) (held, fits bool, stale []string) {
 	if fits = s.claimed+wanted.Size <= s.budget; fits {
 		s.claimed += wanted.Size
 	}
@@ -55,8 +55,8 @@ func (s *Shelf) Claim(wanted File) (held, fits bool, stale []string) {
 	return held, fits, stale
 }
 
-// Spare claims whatever is held of a title whose present opening is not known, if it fits.
-func (s *Shelf) Spare(title string) {
+// KeepHeld claims whatever is held of a title whose present opening is not known, if it fits.
+func (s *Budget) KeepHeld(title string) {
 	for _, f := range s.take(title) {
 		if s.claimed+f.Size > s.budget {
 			s.unclaimed = append(s.unclaimed, f)
@@ -66,7 +66,7 @@ func (s *Shelf) Spare(title string) {
 	}
 }
 
-func (s *Shelf) take(title string) (files []File) {
+func (s *Budget) take(title string) (files []File) {
 	s.unclaimed = slices.DeleteFunc(s.unclaimed, func(f File) bool {
 		if f.Title == title {
 			files = append(files, f)
@@ -77,7 +77,7 @@ func (s *Shelf) take(title string) (files []File) {
 }
 
 // MakeRoom lists the unclaimed files, least wanted first, that must go if all that is claimed is to be within the budget.
-func (s *Shelf) MakeRoom() (files []string) {
+func (s *Budget) MakeRoom() (files []string) {
 	used := s.claimed
 	for _, f := range s.unclaimed {
 		used += f.Size

@@ -10,11 +10,11 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/playout"
 )
 
-// recentEvents is how many events a journal remembers.
+// recentEvents is how many events a recorder remembers.
 const recentEvents = 256
 
-// journal turns what the parts report into a viewing's counts and events. The stream's lock guards it.
-type journal struct {
+// recorder turns what the parts report into a viewing's counts and events. The stream's lock guards it.
+type recorder struct {
 	Stats
 	events chan<- Event
 	// recent is a ring of the last of count events.
@@ -24,7 +24,7 @@ type journal struct {
 	closed  bool
 }
 
-func (j *journal) emit(e Event) {
+func (j *recorder) emit(e Event) {
 	if j.closed {
 		return
 	}
@@ -44,7 +44,7 @@ func (j *journal) emit(e Event) {
 }
 
 // await returns the event with that number, once there is one, and counts on. Below zero it begins with the oldest.
-func (j *journal) await(next *int) Event {
+func (j *recorder) await(next *int) Event {
 	for max(*next, 0) == j.count {
 		j.emitted.Wait()
 	}
@@ -56,7 +56,7 @@ func (j *journal) await(next *int) Event {
 	return j.recent[(*next-1)%recentEvents]
 }
 
-func (j *journal) loaded(group *GroupStats, outcome demux.Outcome) {
+func (j *recorder) loaded(group *GroupStats, outcome demux.Outcome) {
 	group.Packets++
 	j.Packets++
 	switch outcome {
@@ -69,7 +69,7 @@ func (j *journal) loaded(group *GroupStats, outcome demux.Outcome) {
 	}
 }
 
-func (j *journal) stalled(title *catalog.Entry, stalls []playout.Stall) {
+func (j *recorder) stalled(title *catalog.Entry, stalls []playout.Stall) {
 	for _, stall := range stalls {
 		event := Event{Kind: EventStalled, At: stall.Start + stall.Length, Offset: title.Bytes(stall.Packet), Duration: stall.Length}
 		if stall.Over {
@@ -82,12 +82,12 @@ func (j *journal) stalled(title *catalog.Entry, stalls []playout.Stall) {
 	}
 }
 
-func (j *journal) repaired(now time.Duration, offset, bytes int64) {
+func (j *recorder) repaired(now time.Duration, offset, bytes int64) {
 	j.RepairedBytes += bytes
 	j.emit(Event{Kind: EventRepaired, At: now, Offset: offset, Bytes: bytes})
 }
 
-func (j *journal) skipped(now time.Duration, title *catalog.Entry, gaps []displayer.Gap) {
+func (j *recorder) skipped(now time.Duration, title *catalog.Entry, gaps []displayer.Gap) {
 	for _, gap := range gaps {
 		offset, bytes := title.Extent(gap.First, gap.End)
 		j.Gaps++
@@ -97,7 +97,7 @@ func (j *journal) skipped(now time.Duration, title *catalog.Entry, gaps []displa
 }
 
 // delivered counts a Read of n bytes, which took the stream from one offset to another.
-func (j *journal) delivered(now time.Duration, from, to int64, n int) {
+func (j *recorder) delivered(now time.Duration, from, to int64, n int) {
 	if j.Bytes == 0 {
 		j.Startup = now
 		j.emit(Event{Kind: EventStarted, At: now, Offset: from})

@@ -15,8 +15,8 @@ import (
 	"github.com/pagodacast/pagodacast/internal/allowance"
 	"github.com/pagodacast/pagodacast/internal/units"
 	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver/internal/budget"
 	"github.com/pagodacast/pagodacast/receiver/internal/opening"
-	"github.com/pagodacast/pagodacast/receiver/internal/shelf"
 )
 
 // A preloader that follows drops the opening of a title that has been off the air for goneFor
@@ -26,8 +26,8 @@ const (
 	retryAfter = time.Minute
 )
 
-// filler does a preloader's work on the folder. What it knows outlasts the viewings that interrupt it.
-type filler struct {
+// preloader does a preloader's work on the folder. What it knows outlasts the viewings that interrupt it.
+type preloader struct {
 	config  Config
 	options PreloadOptions
 
@@ -44,15 +44,15 @@ type failure struct {
 	at  time.Time
 }
 
-func newFiller(c Config, o PreloadOptions) *filler {
-	return &filler{
+func newPreloader(c Config, o PreloadOptions) *preloader {
+	return &preloader{
 		config: c, options: o,
 		titles: map[string]Title{}, failed: map[string]failure{}, verified: map[string]bool{}, missedSince: map[string]time.Time{},
 	}
 }
 
 // step tidies the folder and takes at most one opening. It reports whether nothing is left to do.
-func (f *filler) step(ctx context.Context, onAir, changed []string) (done bool) {
+func (f *preloader) step(ctx context.Context, onAir, changed []string) (done bool) {
 	for _, name := range changed {
 		delete(f.titles, name)
 		delete(f.failed, name)
@@ -64,7 +64,7 @@ func (f *filler) step(ctx context.Context, onAir, changed []string) (done bool) 
 	if busy {
 		return false
 	}
-	s, err := f.shelf(onAir)
+	s, err := f.listFolder(onAir)
 	if err != nil {
 		f.fail("", fmt.Errorf("%w: %w", ErrStore, err))
 		return true
@@ -82,10 +82,10 @@ func (f *filler) step(ctx context.Context, onAir, changed []string) (done bool) 
 	return true
 }
 
-// shelf lists the folder, less what has left the air.
-func (f *filler) shelf(onAir []string) (*shelf.Shelf, error) {
+// listFolder lists the folder, less what has left the air.
+func (f *preloader) listFolder(onAir []string) (*budget.Budget, error) {
 	files, err := opening.List(f.config.PreloadDir)
-	var stock []shelf.File
+	var stock []budget.File
 	var used int64
 	names := map[string]string{}
 	for _, name := range onAir {
@@ -102,36 +102,36 @@ func (f *filler) shelf(onAir []string) (*shelf.Shelf, error) {
 			f.remove([]string{file.Name})
 			continue
 		}
-		stock, used = append(stock, shelf.File{Name: file.Name, Title: name, Size: file.Size}), used+file.Size
+		stock, used = append(stock, budget.File{Name: file.Name, Title: name, Size: file.Size}), used+file.Size
 	}
 	if f.partial != nil {
 		used += f.partial.Written()
 	}
-	budget := f.options.Budget
-	if budget == 0 {
-		budget = allowance.Buffer(f.config.PreloadDir)/2 + used/2
+	limit := f.options.Budget
+	if limit == 0 {
+		limit = allowance.Buffer(f.config.PreloadDir)/2 + used/2
 	}
-	return shelf.New(stock, budget), err
+	return budget.New(stock, limit), err
 }
 
 // stock sees to one title. Fetched says that it has spent time on the network.
-func (f *filler) stock(ctx context.Context, s *shelf.Shelf, name string) (fetched bool, err error) {
+func (f *preloader) stock(ctx context.Context, s *budget.Budget, name string) (fetched bool, err error) {
 	if _, failed := f.failed[name]; failed {
-		s.Spare(name)
+		s.KeepHeld(name)
 		return false, nil
 	}
 	title, known := f.titles[name]
 	if !known {
 		if title, err = Find(ctx, name, f.config); err != nil {
-			s.Spare(name)
+			s.KeepHeld(name)
 			return false, err
 		}
 		f.titles[name] = title
 	}
 	entry, key, preferred := &title.entry, wire.Key(f.config.Key), slices.Contains(f.options.Prefer, name)
-	file := shelf.File{Name: opening.FileName(entry), Title: name, Size: opening.Size(entry, key)}
+	file := budget.File{Name: opening.FileName(entry), Title: name, Size: opening.Size(entry, key)}
 	if entry.Opening.Packets == 0 {
-		s.Spare(name) // a standby of the first release may stand in for a while
+		s.KeepHeld(name) // a standby of the first release may stand in for a while
 		return false, f.passOver(preferred, known, name, errors.New("its head-end announces no opening; upgrade it"))
 	}
 	held, fits, stale := s.Claim(file)
@@ -153,7 +153,7 @@ func (f *filler) stock(ctx context.Context, s *shelf.Shelf, name string) (fetche
 }
 
 // passOver is an error for a title that was asked for by name, and for any other a remark, made once.
-func (f *filler) passOver(preferred, remarked bool, name string, why error) error {
+func (f *preloader) passOver(preferred, remarked bool, name string, why error) error {
 	if preferred {
 		return why
 	}
@@ -164,7 +164,7 @@ func (f *filler) passOver(preferred, remarked bool, name string, why error) erro
 }
 
 // fetch takes an opening from the broadcast, going on from where a viewing interrupted it.
-func (f *filler) fetch(ctx context.Context, title Title) (err error) {
+func (f *preloader) fetch(ctx context.Context, title Title) (err error) {
 	defer func() {
 		if ctx.Err() == nil {
 			f.discardPartial()
@@ -199,7 +199,7 @@ func (f *filler) fetch(ctx context.Context, title Title) (err error) {
 }
 
 // viewingConfig buffers in memory, so that the disk is written once. Under a small cap an opening merely takes more rounds.
-func (f *filler) viewingConfig() Config {
+func (f *preloader) viewingConfig() Config {
 	c := f.config
 	viewing := Config{Announce: c.Announce, Source: c.Source, Network: c.Network, Key: c.Key, Timeout: c.Timeout,
 		NoRepair: true, RepairHosts: c.RepairHosts, Transport: c.Transport, Logger: c.Logger}
@@ -209,14 +209,14 @@ func (f *filler) viewingConfig() Config {
 	return viewing
 }
 
-func (f *filler) discardPartial() {
+func (f *preloader) discardPartial() {
 	if f.partial != nil {
 		f.partial.Discard()
 		f.partial = nil
 	}
 }
 
-func (f *filler) remove(files []string) {
+func (f *preloader) remove(files []string) {
 	for _, file := range files {
 		delete(f.verified, file)
 		delete(f.missedSince, file)
@@ -229,7 +229,7 @@ func (f *filler) remove(files []string) {
 }
 
 // fail notes an error about a title or, with no name, about the folder.
-func (f *filler) fail(name string, err error) {
+func (f *preloader) fail(name string, err error) {
 	if _, known := f.failed[name]; err == nil || known {
 		return
 	}
@@ -241,7 +241,7 @@ func (f *filler) fail(name string, err error) {
 	}
 }
 
-func (f *filler) failures() error {
+func (f *preloader) failures() error {
 	var errs []error
 	for _, name := range slices.Sorted(maps.Keys(f.failed)) {
 		errs = append(errs, f.failed[name].err)

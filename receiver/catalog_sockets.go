@@ -13,27 +13,27 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/membership"
 )
 
-// aerial keeps a changing set of the groups that announce titles joined, and passes on what they bring.
-type aerial struct {
+// catalogSockets keeps a changing set of the groups that announce titles joined, and passes on what they bring.
+type catalogSockets struct {
 	config Config
 	clock  clock.Clock
 	take   func(now time.Duration, datagram []byte, from netip.Addr)
-	lines  []*line
+	lines  []*groupSocket
 	wanted []netip.AddrPort
 }
 
-func newAerial(c Config, timer clock.Clock, take func(time.Duration, []byte, netip.Addr)) *aerial {
-	return &aerial{config: c, clock: timer, take: take}
+func newCatalogSockets(c Config, timer clock.Clock, take func(time.Duration, []byte, netip.Addr)) *catalogSockets {
+	return &catalogSockets{config: c, clock: timer, take: take}
 }
 
 // scratch is an empty list to fill for tune, so that a round allocates nothing.
-func (a *aerial) scratch() []netip.AddrPort { return a.wanted[:0] }
+func (a *catalogSockets) scratch() []netip.AddrPort { return a.wanted[:0] }
 
 // tune joins the wanted groups and leaves the others. It opens a failed socket again,
 // and with renew a silent one too. It says when to call it next.
-func (a *aerial) tune(now time.Duration, wanted []netip.AddrPort, renew bool) (next time.Duration) {
+func (a *catalogSockets) tune(now time.Duration, wanted []netip.AddrPort, renew bool) (next time.Duration) {
 	a.wanted, next = wanted, cadence.Never
-	a.lines = slices.DeleteFunc(a.lines, func(l *line) bool {
+	a.lines = slices.DeleteFunc(a.lines, func(l *groupSocket) bool {
 		l.obey(l.state.Want(slices.Contains(wanted, l.target.Addr)))
 		return !l.state.Wanted()
 	})
@@ -45,15 +45,15 @@ func (a *aerial) tune(now time.Duration, wanted []netip.AddrPort, renew bool) (n
 		}
 	}
 	for _, group := range wanted {
-		if !slices.ContainsFunc(a.lines, func(l *line) bool { return l.target.Addr == group }) {
+		if !slices.ContainsFunc(a.lines, func(l *groupSocket) bool { return l.target.Addr == group }) {
 			a.join(group)
 		}
 	}
 	return next
 }
 
-func (a *aerial) join(group netip.AddrPort) {
-	l := new(newLine(&a.config, a.clock, group, catalog.QueueSize, new(membership.New(a.clock.Started(), 0))))
+func (a *catalogSockets) join(group netip.AddrPort) {
+	l := new(newGroupSocket(&a.config, a.clock, group, catalog.QueueSize, new(membership.New(a.clock.Started(), 0))))
 	l.deliver = func(datagram []byte, from netip.Addr) {
 		now := a.clock.Now()
 		l.state.Hear(now)
@@ -63,7 +63,7 @@ func (a *aerial) join(group netip.AddrPort) {
 	a.lines = append(a.lines, l)
 }
 
-func (a *aerial) drain() {
+func (a *catalogSockets) drain() {
 	for _, l := range a.lines {
 		if l.socket != nil {
 			l.drain()
@@ -71,10 +71,10 @@ func (a *aerial) drain() {
 	}
 }
 
-func (a *aerial) close() { a.tune(0, a.scratch(), false) }
+func (a *catalogSockets) close() { a.tune(0, a.scratch(), false) }
 
 // deaf is why no group could be joined, or nil.
-func (a *aerial) deaf() (err error) {
+func (a *catalogSockets) deaf() (err error) {
 	for _, l := range a.lines {
 		if err = l.state.Err(); err == nil {
 			break
@@ -83,9 +83,9 @@ func (a *aerial) deaf() (err error) {
 	return err
 }
 
-// listen runs the aerial by itself, in rounds that far apart or when woken, until groups says that it is over.
+// listen runs the catalogSockets by itself, in rounds that far apart or when woken, until groups says that it is over.
 // Groups appends the groups to be on. If the first cannot be joined, nor the announce group, that is an error.
-func (a *aerial) listen(ctx context.Context, every time.Duration, wake wakeup.Signal, groups func([]netip.AddrPort, time.Duration) ([]netip.AddrPort, bool)) error {
+func (a *catalogSockets) listen(ctx context.Context, every time.Duration, wake wakeup.Signal, groups func([]netip.AddrPort, time.Duration) ([]netip.AddrPort, bool)) error {
 	defer a.close()
 	var lastResort []netip.AddrPort // a network of the integrator's may offer only the announce group
 	for first := true; ctx.Err() == nil; first = false {

@@ -48,8 +48,8 @@ func gatherParts(ctx context.Context, title catalog.Entry, parts []wire.GuidePar
 		}
 	}
 
-	gathering, silent := catalog.NewGathering(&title, parts, wire.Key(c.Key)), false
-	err := newAerial(c, timer, gathering.Take).listen(ctx, 2*cadence.Alert, wake, func(to []netip.AddrPort, now time.Duration) ([]netip.AddrPort, bool) {
+	gathering, silent := catalog.NewGuideAssembler(&title, parts, wire.Key(c.Key)), false
+	err := newCatalogSockets(c, timer, gathering.Take).listen(ctx, 2*cadence.Alert, wake, func(to []netip.AddrPort, now time.Duration) ([]netip.AddrPort, bool) {
 		for len(replies) > 0 {
 			reply := <-replies
 			gathering.Put(now, reply.kind, reply.body)
