@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// batchMessages takes 50 ms of a 5 Mb/s group in one system call.
+// batchMessages is enough to take 50 ms of a 5 Mb/s group in one system call.
 const batchMessages = 32
 
 // mmsghdr is the kernel's struct mmsghdr. Go pads it as C does, on 32 bits too.
@@ -32,7 +32,7 @@ type batch struct {
 	// payloads is mapped outside Go's heap: only the pages that the kernel wrote
 	// are resident, which is one a message unless it coalesces datagrams.
 	payloads []byte
-	// used counts the headers that the kernel has overwritten.
+	// used counts the headers that the kernel has overwritten, which receive must set up again.
 	used int
 }
 
@@ -42,10 +42,12 @@ func newBatch() (*batch, error) {
 		return nil, os.NewSyscallError("mmap", err)
 	}
 	_ = unix.Madvise(payloads, unix.MADV_NOHUGEPAGE) // fails only where there are no huge pages
+
 	b := &batch{payloads: payloads, used: batchMessages}
 	for i := range b.headers {
 		b.vectors[i].Base = &payloads[i*maxDatagram]
 		b.vectors[i].SetLen(maxDatagram)
+
 		header := &b.headers[i]
 		header.Iov = &b.vectors[i]
 		header.SetIovlen(1)
@@ -63,6 +65,7 @@ func (b *batch) receive(fd int) (int, error) {
 		b.counters[i] = [2]counter{}
 	}
 	b.used = 0
+
 	// The call cannot block, and a raw one does not wake the runtime's monitor thread.
 	count, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(fd),
 		uintptr(unsafe.Pointer(&b.headers)), batchMessages, unix.MSG_DONTWAIT, 0, 0)
@@ -101,6 +104,7 @@ func (b *batch) message(i int) message {
 	return m
 }
 
+// split delivers the message's datagrams one by one.
 func (m *message) split(deliver func([]byte, netip.Addr)) {
 	rest := m.payload
 	for m.segment > 0 && len(rest) > m.segment {

@@ -21,11 +21,13 @@ func Choose(name string) (string, error) {
 		}
 		return name, nil
 	}
+
 	candidates, err := Usable()
 	if err != nil {
 		return "", err
 	}
 	loopback, loopbackErr := Loopback()
+
 	for _, candidate := range slices.Concat(defaultRoutes(), candidates) {
 		if candidate == loopback || !slices.Contains(candidates, candidate) {
 			continue
@@ -60,6 +62,7 @@ func Address(name string) (netip.Addr, error) {
 	if err != nil {
 		return netip.Addr{}, err
 	}
+
 	addresses, err := addressesOf(iface)
 	if err != nil {
 		return netip.Addr{}, fmt.Errorf("list the addresses of %q: %w", name, err)
@@ -84,6 +87,7 @@ func namesWhere(match func(*net.Interface) bool) ([]string, error) {
 	if err != nil {
 		return nil, fmt.Errorf("list network interfaces: %w", err)
 	}
+
 	var names []string
 	for _, iface := range all {
 		if match(&iface) {
@@ -117,6 +121,7 @@ func defect(iface *net.Interface) string {
 	return ""
 }
 
+// unusable is the error for an interface that cannot be used. It names those that can.
 func unusable(name, reason string) error {
 	names, err := Usable()
 	if err != nil {

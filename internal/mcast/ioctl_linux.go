@@ -17,12 +17,13 @@ import (
 // maxAddresses bounds the addresses that are listed by ioctl.
 const maxAddresses = 1024
 
-// allInterfaces leaves out, without netlink, those that have no IPv4 address.
+// allInterfaces lists the interfaces. Without netlink it finds only those that have an IPv4 address.
 func allInterfaces() ([]net.Interface, error) {
 	all, err := net.Interfaces()
 	if err == nil {
 		return all, nil
 	}
+
 	assigned, ioctlErr := assignedAddresses()
 	if ioctlErr != nil {
 		return nil, err
@@ -31,7 +32,7 @@ func allInterfaces() ([]net.Interface, error) {
 		if slices.ContainsFunc(all, func(known net.Interface) bool { return known.Name == a.name }) {
 			continue
 		}
-		if iface, err := askInterface(a.name); err == nil { // or it has just gone
+		if iface, err := askInterface(a.name); err == nil { // it fails if the interface has just gone
 			all = append(all, *iface)
 		}
 	}
@@ -54,6 +55,7 @@ func addressesOf(iface *net.Interface) ([]netip.Addr, error) {
 	if err == nil {
 		return onlyIPv4(listed), nil
 	}
+
 	assigned, err := assignedAddresses()
 	var addresses []netip.Addr
 	for _, a := range assigned {
@@ -64,26 +66,33 @@ func addressesOf(iface *net.Interface) ([]netip.Addr, error) {
 	return addresses, err
 }
 
-// askInterface leaves out the hardware address, which Android hides.
+// askInterface describes an interface by ioctl. It leaves out the hardware address, which Android hides.
 func askInterface(name string) (*net.Interface, error) {
 	request, err := unix.NewIfreq(name)
 	if err != nil {
 		return nil, err
 	}
 	iface := &net.Interface{Name: name}
+
 	if err := ioctl(unix.SIOCGIFINDEX, unsafe.Pointer(request)); err != nil {
 		return nil, err
 	}
 	iface.Index = int(request.Uint32())
+
 	if ioctl(unix.SIOCGIFMTU, unsafe.Pointer(request)) == nil {
 		iface.MTU = int(request.Uint32())
 	}
+
 	if err := ioctl(unix.SIOCGIFFLAGS, unsafe.Pointer(request)); err != nil {
 		return nil, err
 	}
-	for bit, flag := range map[uint16]net.Flags{
-		unix.IFF_UP: net.FlagUp, unix.IFF_RUNNING: net.FlagRunning, unix.IFF_LOOPBACK: net.FlagLoopback, unix.IFF_MULTICAST: net.FlagMulticast,
-	} {
+	flagOfBit := map[uint16]net.Flags{
+		unix.IFF_UP:        net.FlagUp,
+		unix.IFF_RUNNING:   net.FlagRunning,
+		unix.IFF_LOOPBACK:  net.FlagLoopback,
+		unix.IFF_MULTICAST: net.FlagMulticast,
+	}
+	for bit, flag := range flagOfBit {
 		if request.Uint16()&bit != 0 {
 			iface.Flags |= flag
 		}
@@ -96,6 +105,7 @@ type assignedAddress struct {
 	address netip.Addr
 }
 
+// assignedAddresses lists the IPv4 addresses of all interfaces by ioctl.
 func assignedAddresses() (assigned []assignedAddress, err error) {
 	entries := make([]unix.Ifreq, maxAddresses)
 	const entrySize = int32(unsafe.Sizeof(entries[0]))
@@ -106,6 +116,7 @@ func assignedAddresses() (assigned []assignedAddress, err error) {
 	if err := ioctl(unix.SIOCGIFCONF, unsafe.Pointer(&list)); err != nil {
 		return nil, err
 	}
+
 	for _, entry := range entries[:list.bytes/entrySize] {
 		if address, err := entry.Inet4Addr(); err == nil {
 			name, _, _ := strings.Cut(entry.Name(), ":") // an alias is labelled eth0:1

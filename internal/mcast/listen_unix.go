@@ -14,6 +14,7 @@ import (
 // listen binds a socket to the group itself. Package net would bind the wildcard
 // address instead, and so hear unicast and every other group on the port.
 func listen(group netip.AddrPort, iface *net.Interface) (*net.UDPConn, error) {
+	// The lock keeps a child that is started meanwhile from inheriting the descriptor.
 	syscall.ForkLock.RLock()
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM, 0)
 	if err == nil {
@@ -36,6 +37,7 @@ func listen(group netip.AddrPort, iface *net.Interface) (*net.UDPConn, error) {
 	if err := unix.Bind(fd, &unix.SockaddrInet4{Addr: group.Addr().As4(), Port: int(group.Port())}); err != nil {
 		return nil, os.NewSyscallError("bind", err)
 	}
+
 	conn, err := net.FilePacketConn(file)
 	if err != nil {
 		return nil, err

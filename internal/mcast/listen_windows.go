@@ -17,6 +17,7 @@ func listen(group netip.AddrPort, _ *net.Interface) (*net.UDPConn, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	// On Windows it is the receiver that decides whether local senders are heard.
 	if err := ipv4.NewPacketConn(conn).SetMulticastLoopback(true); err != nil {
 		conn.Close()

@@ -40,6 +40,7 @@ func newNativeReader(conn *net.UDPConn, buffer int) (*nativeReader, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	// A kernel that lacks these still delivers every datagram.
 	_ = unix.SetsockoptInt(r.fd, unix.SOL_UDP, unix.UDP_GRO, 1)
 	_ = unix.SetsockoptInt(r.fd, unix.SOL_SOCKET, unix.SO_RXQ_OVFL, 1)
@@ -53,8 +54,9 @@ func (r *nativeReader) drain(deliver func([]byte, netip.Addr)) (Backlog, error) 
 	}
 	defer batch.giveBack()
 
+	// Stop after more than the buffer can have held, or a flood would keep the caller here for ever.
 	dropsBefore := r.drops
-	messages, bytes := 0, 0
+	var messages, bytes int
 	for bytes+messages*leastOverhead <= r.capacity {
 		var count int
 		count, err = r.receive(batch)
@@ -69,7 +71,9 @@ func (r *nativeReader) drain(deliver func([]byte, netip.Addr)) (Backlog, error) 
 			break
 		}
 	}
-	fill := min(1, (float64(bytes)+float64(messages)*usualOverhead)/float64(r.capacity))
+
+	charged := float64(bytes) + float64(messages)*usualOverhead
+	fill := min(1, charged/float64(r.capacity))
 	if fill >= suspectFill {
 		r.noteDrops(r.currentDrops())
 	}

@@ -12,9 +12,9 @@ import (
 // bookkeepingFactor is how Linux scales a buffer to leave room for its own overhead.
 const bookkeepingFactor = 2
 
-// hearOwnJoinsOnly stops what other sockets joined, on other interfaces or from
-// other sources, from reaching this one. Emulators such as qemu lack the option.
-// Binding to the interface does as well: there the socket's own join decides.
+// hearOwnJoinsOnly keeps out what other sockets have joined, on other interfaces or from
+// other sources. Emulators such as qemu lack the option for that. Binding to the interface
+// then has the same effect, because on that interface the socket's own join decides.
 func hearOwnJoinsOnly(fd int, iface *net.Interface) error {
 	err := unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0)
 	if errors.Is(err, unix.ENOPROTOOPT) {
@@ -28,6 +28,7 @@ func joinAnotherWay(conn *net.UDPConn, iface *net.Interface, options Options, re
 	if !errors.Is(refusal, unix.ENOPROTOOPT) {
 		return refusal
 	}
+
 	group := options.Group.Addr().As4()
 	if !options.Source.IsValid() {
 		request := &unix.IPMreqn{Multiaddr: group, Ifindex: int32(iface.Index)}
@@ -35,6 +36,7 @@ func joinAnotherWay(conn *net.UDPConn, iface *net.Interface, options Options, re
 			return unix.SetsockoptIPMreqn(int(fd), unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, request)
 		})
 	}
+
 	local, err := Address(iface.Name)
 	if err != nil {
 		return err
@@ -61,12 +63,17 @@ func growBuffer(conn *net.UDPConn, wanted, present int) error {
 		}
 		return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, wanted)
 	}
+
 	return withSpareSocket(func(spare int) error {
 		if err := ask(spare); err != nil {
 			return err
 		}
-		if size, err := reportedBuffer(uintptr(spare)); err != nil || size/bookkeepingFactor <= present {
+		size, err := reportedBuffer(uintptr(spare))
+		if err != nil {
 			return err
+		}
+		if size/bookkeepingFactor <= present {
+			return nil
 		}
 		return control(conn, func(fd uintptr) error { return ask(int(fd)) })
 	})

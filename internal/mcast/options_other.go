@@ -13,7 +13,10 @@ const bookkeepingFactor = 1
 // growBuffer asks for a larger receive buffer. The BSDs refuse a size past their
 // limit rather than cap it, so it asks for less until one fits.
 func growBuffer(conn *net.UDPConn, wanted, present int) error {
-	for wanted > present && conn.SetReadBuffer(wanted) != nil {
+	for wanted > present {
+		if conn.SetReadBuffer(wanted) == nil {
+			break
+		}
 		wanted -= wanted/4 + 1
 	}
 	return nil

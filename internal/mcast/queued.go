@@ -16,14 +16,14 @@ const recordHeader = 6
 // traffic needs.
 type queuedReader struct {
 	conn     *net.UDPConn
-	limit    int
-	stopped  chan struct{}
-	draining []byte
+	limit    int           // the bytes at which a queue is full
+	stopped  chan struct{} // closed when the goroutine has ended
+	draining []byte        // the queue that only drain uses
 
-	mutex   sync.Mutex
-	filling []byte
-	dropped int64
-	err     error
+	mutex   sync.Mutex // guards all below
+	filling []byte     // the queue that the goroutine adds to
+	dropped int64      // since the last drain
+	err     error      // why the goroutine ended
 }
 
 func newQueuedReader(conn *net.UDPConn, limit int) *queuedReader {
@@ -54,6 +54,7 @@ func (r *queuedReader) enqueue(datagram []byte, from [4]byte) {
 		r.dropped++
 		return
 	}
+
 	r.filling = append(r.filling, from[:]...)
 	r.filling = binary.BigEndian.AppendUint16(r.filling, uint16(len(datagram)))
 	r.filling = append(r.filling, datagram...)
@@ -69,7 +70,8 @@ func (r *queuedReader) drain(deliver func([]byte, netip.Addr)) (Backlog, error) 
 
 	for records := r.draining; len(records) > 0; {
 		end := recordHeader + int(binary.BigEndian.Uint16(records[4:]))
-		deliver(records[recordHeader:end:end], netip.AddrFrom4([4]byte(records)))
+		from := netip.AddrFrom4([4]byte(records))
+		deliver(records[recordHeader:end:end], from)
 		records = records[end:]
 	}
 	return backlog, err
@@ -80,9 +82,11 @@ func (r *queuedReader) control(use func(fd uintptr) error) error { return contro
 func (r *queuedReader) close() error {
 	err := r.conn.Close()
 	<-r.stopped
+
 	r.mutex.Lock()
 	r.filling = nil
 	r.mutex.Unlock()
+
 	if errors.Is(err, net.ErrClosed) {
 		return nil
 	}

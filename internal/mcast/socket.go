@@ -52,7 +52,7 @@ type Socket struct {
 	native   *nativeReader
 	portable *queuedReader
 	buffer   int
-	leave    func(fd uintptr) error
+	leave    func(fd uintptr) error // drops the membership
 }
 
 // Join opens a socket that hears one group on one interface and nothing else.
@@ -69,32 +69,51 @@ func join(options Options) (*Socket, error) {
 	if err := CheckGroup(options.Group); err != nil {
 		return nil, err
 	}
-	if source := options.Source.Unmap(); source.IsValid() && (!source.Is4() || source.IsMulticast() || source.IsUnspecified()) {
-		return nil, fmt.Errorf("source %v is not a host: give the head-end's IPv4 address", source)
+	if err := checkSource(options.Source.Unmap()); err != nil {
+		return nil, err
 	}
 	iface, err := Lookup(options.Interface)
 	if err != nil {
 		return nil, err
 	}
+
 	conn, err := listen(options.Group, iface)
 	if err != nil {
 		return nil, err
 	}
-	granted, err := sizeBuffer(conn, Request(options.Buffer))
-	if err == nil {
-		err = addMembership(conn, iface, options)
-	}
+	wanted := Request(options.Buffer)
+	granted, err := sizeBuffer(conn, wanted)
 	if err != nil {
 		conn.Close()
 		return nil, err
 	}
-	socket := &Socket{buffer: granted, leave: func(fd uintptr) error { return dropMembership(fd, iface, options.Group.Addr()) }}
+	if err := addMembership(conn, iface, options); err != nil {
+		conn.Close()
+		return nil, err
+	}
+
+	socket := &Socket{
+		buffer: granted,
+		leave:  func(fd uintptr) error { return dropMembership(fd, iface, options.Group.Addr()) },
+	}
 	if options.Portable {
-		socket.portable = newQueuedReader(conn, max(granted, Request(options.Buffer)))
-	} else if socket.native, err = newNativeReader(conn, granted); err != nil {
+		socket.portable = newQueuedReader(conn, max(granted, wanted))
+		return socket, nil
+	}
+	socket.native, err = newNativeReader(conn, granted)
+	if err != nil {
 		return nil, err
 	}
 	return socket, nil
+}
+
+// checkSource refuses a source that is given and is not the IPv4 address of a host.
+func checkSource(source netip.Addr) error {
+	isHost := source.Is4() && !source.IsMulticast() && !source.IsUnspecified()
+	if source.IsValid() && !isHost {
+		return fmt.Errorf("source %v is not a host: give the head-end's IPv4 address", source)
+	}
+	return nil
 }
 
 // Request is the receive buffer that a socket asks for to queue that many bytes
@@ -103,24 +122,34 @@ func Request(bytes int) int { return min(bytes, maxBuffer/headroom) * headroom }
 
 // sizeBuffer asks for a receive buffer and returns the bytes granted.
 func sizeBuffer(conn *net.UDPConn, wanted int) (granted int, err error) {
-	measure := func(fd uintptr) (err error) {
-		granted, err = reportedBuffer(fd)
-		granted /= bookkeepingFactor
-		return err
-	}
-	if err := control(conn, measure); err != nil || granted >= wanted {
-		return granted, err
-	}
-	if err := growBuffer(conn, wanted, granted); err != nil {
+	present, err := bufferOf(conn)
+	if err != nil {
 		return 0, err
 	}
-	err = control(conn, measure)
-	return granted, err
+	if present >= wanted {
+		return present, nil
+	}
+
+	if err := growBuffer(conn, wanted, present); err != nil {
+		return 0, err
+	}
+	return bufferOf(conn)
+}
+
+// bufferOf is the size of conn's receive buffer, without what the system adds for its bookkeeping.
+func bufferOf(conn *net.UDPConn) (int, error) {
+	var reported int
+	err := control(conn, func(fd uintptr) (err error) {
+		reported, err = reportedBuffer(fd)
+		return err
+	})
+	return reported / bookkeepingFactor, err
 }
 
 // CheckGroup refuses anything but an IPv4 multicast address with a port.
 func CheckGroup(group netip.AddrPort) error {
-	if address := group.Addr().Unmap(); !address.Is4() || !address.IsMulticast() || group.Port() == 0 {
+	address := group.Addr().Unmap()
+	if !address.Is4() || !address.IsMulticast() || group.Port() == 0 {
 		return fmt.Errorf("%v is not a multicast group: give an address in 224.0.0.0/4 and a port", group)
 	}
 	return nil

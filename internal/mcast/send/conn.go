@@ -57,7 +57,8 @@ func (d Dropped) Error() string {
 
 func (d *Dropped) add(datagrams []datagram) {
 	for _, lost := range datagrams {
-		d.Datagrams, d.Bytes = d.Datagrams+1, d.Bytes+int64(len(lost.payload))
+		d.Datagrams++
+		d.Bytes += int64(len(lost.payload))
 	}
 }
 
@@ -74,22 +75,29 @@ type Options struct {
 
 // A Conn sends to any number of groups through one interface. It is for one
 // goroutine at a time.
+//
+// It is in charge of:
+//   - gathering datagrams into batches;
+//   - keeping errors and drops until the next Flush;
+//   - following the interface's carrier and address, and opening a new socket after a failure.
 type Conn struct {
 	iface     string
 	options   Options
-	wrap      func(*net.UDPConn) (transport, error)
-	transport transport // nil once closed
+	wrap      func(*net.UDPConn) (transport, error) // makes the transport for a new socket
+	transport transport                             // nil once closed
 	source    atomic.Pointer[netip.Addr]
 	failed    bool  // whether the last batch failed
 	unusable  error // why the socket could not be opened again, which says more than a send's error
 	noCarrier bool
 
+	// These are when the interface was last checked, and when a better address was last looked for.
 	checked, addressChecked time.Time
 
 	batch    []datagram
-	payloads []byte
-	// These are since the last Flush.
-	err     error // the first
+	payloads []byte // the bytes of the batch's datagrams
+
+	// These are the first error and all the drops since the last Flush.
+	err     error
 	dropped Dropped
 }
 
@@ -106,7 +114,14 @@ func open(iface string, o Options, wrap func(*net.UDPConn) (transport, error)) (
 	case o.DSCP < 0 || o.DSCP > MaxDSCP:
 		return nil, fmt.Errorf("DSCP %d is out of range: give 0 to %d", o.DSCP, MaxDSCP)
 	}
-	c := &Conn{iface: iface, options: o, wrap: wrap, batch: make([]datagram, 0, batchDatagrams), payloads: make([]byte, 0, batchBytes)}
+
+	c := &Conn{
+		iface:    iface,
+		options:  o,
+		wrap:     wrap,
+		batch:    make([]datagram, 0, batchDatagrams),
+		payloads: make([]byte, 0, batchBytes),
+	}
 	if err := c.connect(); err != nil {
 		return nil, err
 	}
@@ -127,7 +142,8 @@ func (c *Conn) connect() error {
 	if err != nil {
 		return err
 	}
-	_ = c.Close() // nothing is left in it to lose
+
+	_ = c.Close() // nothing is left in the old socket to lose
 	c.transport = fresh
 	c.source.Store(&source)
 	return nil
@@ -135,8 +151,9 @@ func (c *Conn) connect() error {
 
 // Renew goes on from another port of the same address, if it can.
 func (c *Conn) Renew() {
-	if best, err := ChooseSource(c.iface, c.options.Source); err == nil && best == c.Source() && c.transport != nil {
-		_ = c.connect() // the present socket still works
+	best, err := ChooseSource(c.iface, c.options.Source)
+	if err == nil && best == c.Source() && c.transport != nil {
+		_ = c.connect() // if this fails, the present socket still works
 	}
 }
 
@@ -148,19 +165,27 @@ func (c *Conn) Source() netip.Addr { return *c.source.Load() }
 // The next Flush reports any error.
 func (c *Conn) Queue(to netip.AddrPort, payload []byte) {
 	if err := mcast.CheckGroup(to); err != nil {
-		c.err = cmp.Or(c.err, err)
+		c.noteError(err)
 		return
 	}
 	if len(payload) > maxDatagram {
-		c.err = cmp.Or(c.err, fmt.Errorf("a datagram of %d bytes is past UDP's limit of %d", len(payload), maxDatagram))
+		c.noteError(fmt.Errorf("a datagram of %d bytes is past UDP's limit of %d", len(payload), maxDatagram))
 		return
 	}
+
 	if len(c.batch) == batchDatagrams || len(c.payloads)+len(payload) > batchBytes {
 		c.sendBatch()
 	}
 	start := len(c.payloads)
 	c.payloads = append(c.payloads, payload...)
-	c.batch = append(c.batch, datagram{to, c.payloads[start:]})
+	c.batch = append(c.batch, datagram{to: to, payload: c.payloads[start:]})
+}
+
+// noteError keeps an error for the next Flush, unless there is an earlier one.
+func (c *Conn) noteError(err error) {
+	if c.err == nil {
+		c.err = err
+	}
 }
 
 // Flush sends what is queued and returns the first error since the last Flush, or
@@ -168,13 +193,15 @@ func (c *Conn) Queue(to netip.AddrPort, payload []byte) {
 // and recovers when its interface comes back, even under another index or address.
 func (c *Conn) Flush() error {
 	c.sendBatch()
-	if now := time.Now(); c.transport != nil && now.Sub(c.checked) >= checkInterval {
-		c.check(now)
-	} else if c.transport != nil && c.noCarrier {
-		c.noCarrier = !c.transport.hasCarrier(c.iface)
+	if c.transport != nil {
+		c.followInterface(time.Now())
 	}
-	err, dropped := c.err, c.dropped
-	c.err, c.dropped = nil, Dropped{}
+
+	err := c.err
+	dropped := c.dropped
+	c.err = nil
+	c.dropped = Dropped{}
+
 	switch {
 	case err != nil:
 		return err
@@ -190,6 +217,7 @@ func (c *Conn) sendBatch() {
 	if len(c.batch) == 0 {
 		return
 	}
+
 	err := net.ErrClosed
 	if c.transport != nil {
 		err = c.transport.send(c.batch, &c.dropped)
@@ -198,21 +226,42 @@ func (c *Conn) sendBatch() {
 	if err != nil && c.err == nil {
 		c.err = fmt.Errorf("send on %s: %w", c.iface, cmp.Or(c.unusable, err))
 	}
-	c.batch, c.payloads = c.batch[:0], c.payloads[:0]
+
+	c.batch = c.batch[:0]
+	c.payloads = c.payloads[:0]
 }
 
-// check follows the interface's changes.
-func (c *Conn) check(now time.Time) {
-	c.checked, c.unusable = now, nil
+// followInterface keeps up with the interface's changes. It looks once in checkInterval,
+// except that it notices the return of the carrier at once.
+func (c *Conn) followInterface(now time.Time) {
+	if now.Sub(c.checked) < checkInterval {
+		if c.noCarrier {
+			c.noCarrier = !c.transport.hasCarrier(c.iface)
+		}
+		return
+	}
+	c.checked = now
+
+	c.unusable = nil
 	if c.failed {
 		c.unusable = c.connect()
-	} else if c.Source().IsLinkLocalUnicast() && now.Sub(c.addressChecked) >= addressInterval {
-		c.addressChecked = now
-		if best, err := ChooseSource(c.iface, c.options.Source); err == nil && best != c.Source() {
-			_ = c.connect() // the present socket still works
-		}
+	} else {
+		c.leaveLinkLocal(now)
 	}
 	c.noCarrier = !c.transport.hasCarrier(c.iface)
+}
+
+// leaveLinkLocal moves from a link-local source address to a better one, once the interface has that.
+func (c *Conn) leaveLinkLocal(now time.Time) {
+	if !c.Source().IsLinkLocalUnicast() || now.Sub(c.addressChecked) < addressInterval {
+		return
+	}
+	c.addressChecked = now
+
+	best, err := ChooseSource(c.iface, c.options.Source)
+	if err == nil && best != c.Source() {
+		_ = c.connect() // if this fails, the present socket still works
+	}
 }
 
 // Close frees the socket without sending what is still queued. Closing twice is harmless.

@@ -1,7 +1,6 @@
 package send
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -22,21 +21,33 @@ func openSocket(name string, source netip.Addr, o Options) (*net.UDPConn, error)
 	if err != nil {
 		return nil, fmt.Errorf("send on %s: %w", name, err)
 	}
-	options := ipv4.NewPacketConn(socket)
-	err = options.SetMulticastInterface(iface)
-	if runtime.GOOS == "linux" && errors.Is(err, syscall.ENOPROTOOPT) {
-		err = nil // qemu lacks the option, and Linux then uses the interface of the bound address
-	}
-	err = cmp.Or(err, options.SetMulticastTTL(o.TTL), options.SetMulticastLoopback(true))
-	if err == nil && o.DSCP != 0 {
-		err = options.SetTOS(o.DSCP << 2) // the low two bits are ECN's
-	}
-	if err != nil {
+
+	if err := setOptions(ipv4.NewPacketConn(socket), iface, o); err != nil {
 		socket.Close()
 		return nil, fmt.Errorf("send on %s: %w", name, err)
 	}
 	_ = socket.SetWriteBuffer(4 * batchBytes) // a smaller buffer only makes Flush wait sooner
 	return socket, nil
+}
+
+func setOptions(socket *ipv4.PacketConn, iface *net.Interface, o Options) error {
+	// qemu lacks this option, and Linux then uses the interface of the bound address.
+	err := socket.SetMulticastInterface(iface)
+	lacksOption := runtime.GOOS == "linux" && errors.Is(err, syscall.ENOPROTOOPT)
+	if err != nil && !lacksOption {
+		return err
+	}
+
+	if err := socket.SetMulticastTTL(o.TTL); err != nil {
+		return err
+	}
+	if err := socket.SetMulticastLoopback(true); err != nil {
+		return err
+	}
+	if o.DSCP != 0 {
+		return socket.SetTOS(o.DSCP << 2) // the low two bits are ECN's
+	}
+	return nil
 }
 
 // portableTransport makes one system call for each datagram.
@@ -50,8 +61,10 @@ func (t portableTransport) send(batch []datagram, dropped *Dropped) error {
 	if err := t.SetWriteDeadline(time.Now().Add(sendTimeout)); err != nil {
 		return err
 	}
+
 	for i, d := range batch {
-		if _, err := t.WriteToUDPAddrPort(d.payload, d.to); errors.Is(err, syscall.ENOBUFS) {
+		_, err := t.WriteToUDPAddrPort(d.payload, d.to)
+		if errors.Is(err, syscall.ENOBUFS) {
 			dropped.add(batch[i : i+1])
 		} else if err != nil {
 			return err

@@ -35,18 +35,24 @@ func ChooseSource(name string, wanted netip.Addr) (netip.Addr, error) {
 	if err != nil {
 		return netip.Addr{}, fmt.Errorf("list the addresses of %q: %w", name, err)
 	}
-	if wanted = wanted.Unmap(); wanted.IsValid() {
+
+	wanted = wanted.Unmap()
+	if wanted.IsValid() {
 		if !slices.Contains(all, wanted) {
-			return netip.Addr{}, &SourceError{wanted, all}
+			return netip.Addr{}, &SourceError{Wanted: wanted, Has: all}
 		}
 		return wanted, nil
 	}
-	if i := slices.IndexFunc(all, func(a netip.Addr) bool { return !a.IsLinkLocalUnicast() }); i >= 0 {
-		return all[i], nil
+
+	for _, address := range all {
+		if !address.IsLinkLocalUnicast() {
+			return address, nil
+		}
 	}
 	return first, nil
 }
 
+// addresses lists the IPv4 addresses of an interface.
 func addresses(name string) (all []netip.Addr, err error) {
 	iface, err := net.InterfaceByName(name)
 	if err != nil {
