@@ -20,18 +20,23 @@ const (
 // Serve answers on a listener until ctx ends, and then returns nil. A response
 // may be of any length, but is cut off if the client takes nothing for writeTimeout.
 func Serve(ctx context.Context, listener net.Listener, handler http.Handler, writeTimeout time.Duration) error {
-	room := newRoom(listener, connectionLimit())
+	limited := newLimitListener(listener, connectionLimit())
 	server := &http.Server{
 		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			handler.ServeHTTP(deadlineWriter{w, writeTimeout}, r)
 		}),
 		BaseContext:       func(net.Listener) context.Context { return ctx },
-		ReadHeaderTimeout: readTimeout, ReadTimeout: readTimeout, WriteTimeout: writeTimeout, IdleTimeout: idleTimeout,
-		MaxHeaderBytes: maxHeaderBytes, ConnState: room.note,
+		ReadHeaderTimeout: readTimeout,
+		ReadTimeout:       readTimeout,
+		WriteTimeout:      writeTimeout,
+		IdleTimeout:       idleTimeout,
+		MaxHeaderBytes:    maxHeaderBytes,
+		ConnState:         limited.noteState,
 	}
+
 	stop := context.AfterFunc(ctx, func() { _ = server.Close() })
 	defer stop()
-	if err := server.Serve(room); !errors.Is(err, http.ErrServerClosed) {
+	if err := server.Serve(limited); !errors.Is(err, http.ErrServerClosed) {
 		return err
 	}
 	return nil

@@ -14,8 +14,8 @@ import (
 	"time"
 )
 
-// seats is the connection limit of the servers that crowded starts.
-const seats = 32
+// crowdedLimit is the connection limit of the servers that crowded starts.
+const crowdedLimit = 32
 
 // crowded starts a server in a process that is short of descriptors, and returns how to connect to it.
 // A request for /slow is answered after five seconds.
@@ -24,7 +24,7 @@ func crowded(t *testing.T) (dial func() net.Conn) {
 	if err := syscall.Getrlimit(syscall.RLIMIT_NOFILE, &usual); err != nil {
 		t.Fatal(err)
 	}
-	if err := syscall.Setrlimit(syscall.RLIMIT_NOFILE, &syscall.Rlimit{Cur: 2 * seats, Max: usual.Max}); err != nil {
+	if err := syscall.Setrlimit(syscall.RLIMIT_NOFILE, &syscall.Rlimit{Cur: 2 * crowdedLimit, Max: usual.Max}); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = syscall.Setrlimit(syscall.RLIMIT_NOFILE, &usual) })
@@ -61,7 +61,7 @@ func TestIdleConnectionsMakeWayLongestIdleFirst(t *testing.T) {
 		dial, began := crowded(t), time.Now()
 		busy := dial()
 		var conns []net.Conn
-		for i := range 5 * seats {
+		for i := range 5 * crowdedLimit {
 			conns = append(conns, dial())
 			for _, conn := range []net.Conn{conns[i], busy} {
 				if err := get(conn, "/"); err != nil || time.Since(began) > 0 {
@@ -71,7 +71,7 @@ func TestIdleConnectionsMakeWayLongestIdleFirst(t *testing.T) {
 			}
 		}
 		for i, conn := range conns {
-			if open, want := get(conn, "/") == nil, i > len(conns)-seats; open != want {
+			if open, want := get(conn, "/") == nil, i > len(conns)-crowdedLimit; open != want {
 				t.Fatalf("connection %d of %d: open is %v", i, len(conns), open)
 			}
 		}
@@ -81,15 +81,15 @@ func TestIdleConnectionsMakeWayLongestIdleFirst(t *testing.T) {
 func TestAFullServerFinishesItsRequestsAndThenTakesTheNext(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		dial, began := crowded(t), time.Now()
-		answers := make(chan error, seats)
-		for range seats {
+		answers := make(chan error, crowdedLimit)
+		for range crowdedLimit {
 			conn := dial()
 			go func() { answers <- get(conn, "/slow") }()
 		}
 		if err := get(dial(), "/"); err != nil || time.Since(began) != 5*time.Second {
 			t.Errorf("the newcomer got %v after %v", err, time.Since(began))
 		}
-		for range seats {
+		for range crowdedLimit {
 			if err := <-answers; err != nil {
 				t.Errorf("a request in progress was cut off: %v", err)
 			}
@@ -100,7 +100,7 @@ func TestAFullServerFinishesItsRequestsAndThenTakesTheNext(t *testing.T) {
 func TestConnectionsThatNeverAskMakeWayAfterAGrace(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		dial, began := crowded(t), time.Now()
-		for range seats {
+		for range crowdedLimit {
 			dial()
 		}
 		if err := get(dial(), "/"); err != nil || time.Since(began) != firstRequestGrace {
