@@ -11,7 +11,7 @@ type Pool struct {
 	// Streams is the most that run at once.
 	Streams int
 
-	mutex        sync.Mutex
+	mutex        sync.Mutex // guards whole and taken
 	whole, taken int64
 }
 
@@ -23,8 +23,13 @@ func (p *Pool) Take(wanted int64) (size int64, giveBack func()) {
 	if p.taken == 0 {
 		p.whole = p.Measure()
 	}
-	size = max(min(max(p.whole/int64(max(p.Streams, 1)), wanted), p.whole-p.taken), 1)
+
+	evenShare := p.whole / int64(max(p.Streams, 1))
+	left := p.whole - p.taken
+	size = min(max(evenShare, wanted), left)
+	size = max(size, 1)
 	p.taken += size
+
 	return size, func() {
 		p.mutex.Lock()
 		defer p.mutex.Unlock()

@@ -20,26 +20,35 @@ func Buffer(dir string) int64 {
 	return inFolder(&disk, available)
 }
 
+// inFolder is the allowance on a file system. One that is kept in memory gets no more than memory would.
 func inFolder(disk *unix.Statfs_t, memory func() int64) int64 {
 	free := int64(disk.Bavail) * int64(disk.Bsize) / 10 * 9 //nolint:unconvert // Bsize is 32 bits on some systems
-	switch kind := uint32(disk.Type); {
-	case kind != unix.TMPFS_MAGIC && kind != unix.RAMFS_MAGIC:
+	kind := uint32(disk.Type)
+	if kind != unix.TMPFS_MAGIC && kind != unix.RAMFS_MAGIC {
 		return free
-	case disk.Blocks == 0: // mounted without a size
+	}
+
+	if disk.Blocks == 0 { // mounted without a size
 		return memory() / 2
 	}
 	return min(free, memory()/2)
 }
 
+// available is the memory that both the machine and the process's cgroups can give.
 func available() int64 {
 	root := os.DirFS("/")
 	machine, ok := machineMemory(root)
 	if !ok {
-		var info unix.Sysinfo_t
-		machine = 1 << 30
-		if unix.Sysinfo(&info) == nil {
-			machine = (int64(info.Freeram) + int64(info.Bufferram)) * int64(info.Unit)
-		}
+		machine = memoryBySysinfo()
 	}
 	return min(machine, cgroupRoom(root))
+}
+
+// memoryBySysinfo is a rougher figure than machineMemory's, for where /proc is hidden.
+func memoryBySysinfo() int64 {
+	var info unix.Sysinfo_t
+	if err := unix.Sysinfo(&info); err != nil {
+		return 1 << 30 // a guess
+	}
+	return (int64(info.Freeram) + int64(info.Bufferram)) * int64(info.Unit)
 }

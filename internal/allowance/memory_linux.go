@@ -15,7 +15,8 @@ func machineMemory(root fs.FS) (bytes int64, ok bool) {
 	if kilobytes, ok := number(info, "MemAvailable:"); ok {
 		return kilobytes << 10, true
 	}
-	// Linux before 3.14. Cached would be wrong here, since it includes tmpfs.
+
+	// Linux before 3.14 lacks that line. Cached would be wrong here, since it includes tmpfs.
 	free, ok := number(info, "MemFree:")
 	return (free + sum(info, "Active(file):", "Inactive(file):")) << 10, ok
 }
@@ -30,9 +31,17 @@ type controller struct {
 
 func controllerOf(version2 bool) controller {
 	if version2 {
-		return controller{[]string{"memory.max", "memory.high"}, "memory.current", []string{"active_file", "inactive_file", "slab_reclaimable"}}
+		return controller{
+			limits:      []string{"memory.max", "memory.high"},
+			usage:       "memory.current",
+			reclaimable: []string{"active_file", "inactive_file", "slab_reclaimable"},
+		}
 	}
-	return controller{[]string{"memory.limit_in_bytes"}, "memory.usage_in_bytes", []string{"total_active_file", "total_inactive_file"}}
+	return controller{
+		limits:      []string{"memory.limit_in_bytes"},
+		usage:       "memory.usage_in_bytes",
+		reclaimable: []string{"total_active_file", "total_inactive_file"},
+	}
 }
 
 // cgroupRoom is the least that the process's cgroup or any above it has left.
@@ -41,13 +50,18 @@ func cgroupRoom(root fs.FS) int64 {
 	mounts := read(root, "proc/self/mountinfo")
 	for line := range strings.Lines(read(root, "proc/self/cgroup")) {
 		fields := strings.SplitN(strings.TrimSuffix(line, "\n"), ":", 3) // id, controllers, path
-		if len(fields) < 3 || fields[1] != "" && !listsMemory(fields[1]) {
+		if len(fields) < 3 {
 			continue
 		}
-		version2 := fields[1] == ""
-		for i, dir := range foldersOf(fields[2], version2, mounts) {
-			// In version 1 a parent may keep its limit to itself.
-			if shared, ok := number(read(root, dir+"/memory.use_hierarchy"), ""); i > 0 && ok && shared == 0 {
+		controllers, cgroup := fields[1], fields[2]
+		version2 := controllers == ""
+		if !version2 && !listsMemory(controllers) {
+			continue
+		}
+
+		for i, dir := range foldersOf(cgroup, version2, mounts) {
+			isAncestor := i > 0
+			if isAncestor && keepsLimitToItself(root, dir) {
 				break
 			}
 			room = min(room, controllerOf(version2).room(root, dir))
@@ -56,34 +70,74 @@ func cgroupRoom(root fs.FS) int64 {
 	return room
 }
 
+// keepsLimitToItself reports whether a cgroup's limit leaves out those below it, which version 1 allows.
+func keepsLimitToItself(root fs.FS, dir string) bool {
+	shared, ok := number(read(root, dir+"/memory.use_hierarchy"), "")
+	return ok && shared == 0
+}
+
 func listsMemory(list string) bool { return slices.Contains(strings.Split(list, ","), "memory") }
 
 // foldersOf lists the folder of a cgroup, and then those of the ancestors that are mounted.
+// Of several mounts it takes the one that shows the most.
 func foldersOf(cgroup string, version2 bool, mounts string) (folders []string) {
 	for line := range strings.Lines(mounts) {
-		before, after, _ := strings.Cut(line, " - ")
-		mount, system := strings.Fields(before), strings.Fields(after)
-		if len(mount) < 5 || len(system) < 3 {
+		m, ok := parseMount(line)
+		if !ok || !m.hasMemoryController(version2) {
 			continue
 		}
-		if version2 && system[0] != "cgroup2" || !version2 && (system[0] != "cgroup" || !listsMemory(system[2])) {
-			continue
-		}
-		// A container may have only its own branch mounted.
-		branch, point := strings.TrimSuffix(unescape(mount[3]), "/"), unescape(mount[4])
-		below, ok := strings.CutPrefix(cgroup+"/", branch+"/")
-		if !ok || strings.HasPrefix(below, "../") {
-			continue
-		}
-		var found []string
-		for below = path.Clean("/" + below); below != "/"; below = path.Dir(below) {
-			found = append(found, path.Join(point, below))
-		}
-		if found = append(found, point); len(found) > len(folders) {
+		found := m.foldersOf(cgroup)
+		if len(found) > len(folders) {
 			folders = found
 		}
 	}
 	return folders
+}
+
+// A mount is a line of /proc/self/mountinfo.
+type mount struct {
+	branch  string // the part of the file system that is mounted, without a final slash
+	point   string // where it is mounted
+	kind    string // of file system
+	options string // of the file system, which for version 1 list its controllers
+}
+
+func parseMount(line string) (mount, bool) {
+	before, after, _ := strings.Cut(line, " - ")
+	ofMount := strings.Fields(before)
+	ofSystem := strings.Fields(after)
+	if len(ofMount) < 5 || len(ofSystem) < 3 {
+		return mount{}, false
+	}
+
+	return mount{
+		branch:  strings.TrimSuffix(unescape(ofMount[3]), "/"),
+		point:   unescape(ofMount[4]),
+		kind:    ofSystem[0],
+		options: ofSystem[2],
+	}, true
+}
+
+func (m mount) hasMemoryController(version2 bool) bool {
+	if version2 {
+		return m.kind == "cgroup2"
+	}
+	return m.kind == "cgroup" && listsMemory(m.options)
+}
+
+// foldersOf lists the folders from a cgroup's own up to the mount point. There are none
+// if the cgroup lies outside the mount: a container may have only its own branch mounted.
+func (m mount) foldersOf(cgroup string) []string {
+	below, ok := strings.CutPrefix(cgroup+"/", m.branch+"/")
+	if !ok || strings.HasPrefix(below, "../") {
+		return nil
+	}
+
+	var folders []string
+	for dir := path.Clean("/" + below); dir != "/"; dir = path.Dir(dir) {
+		folders = append(folders, path.Join(m.point, dir))
+	}
+	return append(folders, m.point)
 }
 
 // unescape undoes mountinfo's octal escapes, which are also Go's.
@@ -99,15 +153,19 @@ func (c controller) room(root fs.FS, dir string) int64 {
 	stat := read(root, dir+"/memory.stat")
 	limit, limited := number(stat, "hierarchical_memory_limit") // version 1 tells of ancestors that are not mounted
 	for _, file := range c.limits {
-		if bytes, ok := number(read(root, dir+"/"+file), ""); ok && (!limited || bytes < limit) {
-			limit, limited = bytes, true
+		bytes, ok := number(read(root, dir+"/"+file), "")
+		if ok && (!limited || bytes < limit) {
+			limit = bytes
+			limited = true
 		}
 	}
 	if !limited {
 		return math.MaxInt64
 	}
+
 	usage, _ := number(read(root, dir+"/"+c.usage), "")
-	return max(limit-max(usage-sum(stat, c.reclaimable...), 0), 0)
+	unreclaimable := max(usage-sum(stat, c.reclaimable...), 0)
+	return max(limit-unreclaimable, 0)
 }
 
 // read gives an empty text for a file that is missing or hidden.
@@ -128,6 +186,7 @@ func number(text, label string) (int64, bool) {
 	return 0, false
 }
 
+// sum adds up the numbers of those labels that the text has.
 func sum(text string, labels ...string) (total int64) {
 	for _, label := range labels {
 		value, _ := number(text, label)

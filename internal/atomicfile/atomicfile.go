@@ -29,25 +29,36 @@ func Create(path string) (*File, error) {
 }
 
 func create(path string) (*File, error) {
-	mode := fs.FileMode(0o666)
-	if info, err := os.Stat(path); err == nil {
-		if !info.Mode().IsRegular() {
-			file, err := os.OpenFile(path, os.O_WRONLY, 0)
-			return &File{File: file}, err
-		}
-		if path, err = filepath.EvalSymlinks(path); err != nil {
-			return nil, err
-		}
-		mode = info.Mode().Perm()
-	} else if !errors.Is(err, fs.ErrNotExist) {
+	existing, err := os.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return createHidden(path, 0o666)
+	}
+	if err != nil {
 		return nil, err
 	}
-	part := filepath.Join(filepath.Dir(path), ".pagodacast-"+rand.Text()+".part")
-	if file := createNameless(path, part, mode); file != nil {
-		return &File{File: file, final: path, part: part, nameless: true}, nil
+
+	if !existing.Mode().IsRegular() {
+		file, err := os.OpenFile(path, os.O_WRONLY, 0)
+		return &File{File: file}, err
 	}
+
+	// The new file takes the permissions of the old, and a symbolic link to it stays a link.
+	target, err := filepath.EvalSymlinks(path)
+	if err != nil {
+		return nil, err
+	}
+	return createHidden(target, existing.Mode().Perm())
+}
+
+// createHidden starts a file in the folder of final: a nameless one if it can, or else one with a hidden name.
+func createHidden(final string, mode fs.FileMode) (*File, error) {
+	part := filepath.Join(filepath.Dir(final), ".pagodacast-"+rand.Text()+".part")
+	if file := createNameless(final, part, mode); file != nil {
+		return &File{File: file, final: final, part: part, nameless: true}, nil
+	}
+
 	file, err := os.OpenFile(part, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
-	return &File{File: file, final: path, part: part}, err
+	return &File{File: file, final: final, part: part}, err
 }
 
 // Commit gives the file its name, replacing any that had it.
@@ -55,6 +66,7 @@ func (f *File) Commit() error {
 	if f.final == "" {
 		return f.Close()
 	}
+
 	err := f.Sync()
 	if err == nil && f.nameless {
 		err = link(f.File, f.part)

@@ -10,7 +10,7 @@ import (
 )
 
 // createNameless makes a file of which not even kill -9 leaves a trace, or returns
-// nil. It rehearses with another, so that work is not lost where links are denied.
+// nil. It first tries linking another such file, so that work is not lost where links are denied.
 func createNameless(final, part string, mode fs.FileMode) *os.File {
 	open := func() *os.File {
 		fd, err := unix.Open(filepath.Dir(final), unix.O_TMPFILE|unix.O_WRONLY|unix.O_CLOEXEC, uint32(mode))
@@ -19,14 +19,19 @@ func createNameless(final, part string, mode fs.FileMode) *os.File {
 		}
 		return os.NewFile(uintptr(fd), final)
 	}
+
 	trial := open()
 	if trial == nil {
 		return nil
 	}
 	defer trial.Close()
-	if link(trial, part) != nil || os.Remove(part) != nil {
+	if err := link(trial, part); err != nil {
 		return nil
 	}
+	if err := os.Remove(part); err != nil {
+		return nil
+	}
+
 	return open()
 }
 

@@ -13,13 +13,14 @@ type Encoder struct {
 
 // Encode fills in packets[data:] from packets[:data]. There are at most 256, all of one length.
 func (e *Encoder) Encode(packets [][]byte, data int) error {
-	if parity := len(packets) - data; e.code == nil || e.data != data || e.parity != parity {
+	parity := len(packets) - data
+	if e.code == nil || e.data != data || e.parity != parity {
 		code, err := reedsolomon.New(data, parity,
 			reedsolomon.WithCauchyMatrix(), reedsolomon.WithMaxGoroutines(1), reedsolomon.WithInversionCache(false))
 		if err != nil {
 			return err
 		}
-		*e = Encoder{data, parity, code}
+		*e = Encoder{data: data, parity: parity, code: code}
 	}
 	return e.code.Encode(packets)
 }

@@ -4,7 +4,7 @@ package erasure
 
 import "sync"
 
-// Without assembly the library builds a 32 MB table. This one takes 64 kB.
+// products is the field's multiplication table. It takes 64 kB, where without assembly the library would build one of 32 MB.
 var products = sync.OnceValue(func() *[256][256]byte {
 	var table [256][256]byte
 	for a := range table {

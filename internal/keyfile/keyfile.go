@@ -15,6 +15,7 @@ func Read(path string) (wire.Key, error) {
 	if path == "" {
 		return wire.Key{}, nil
 	}
+
 	text, err := textfile.Read(path, maxBytes)
 	if err != nil {
 		return wire.Key{}, fmt.Errorf("reading the key: %w", err)

@@ -21,6 +21,7 @@ func Read(path string, limit int64) (string, error) {
 		return "", err
 	}
 	defer file.Close()
+
 	data, err := io.ReadAll(io.LimitReader(file, limit+1))
 	if err != nil {
 		return "", err
@@ -28,6 +29,7 @@ func Read(path string, limit int64) (string, error) {
 	if int64(len(data)) > limit {
 		return "", fmt.Errorf("%q is larger than the limit of %d bytes; is it the right file?", path, limit)
 	}
+
 	text, err := Decode(data)
 	if err != nil {
 		return "", fmt.Errorf("%q: %w", path, err)
@@ -39,40 +41,39 @@ func Read(path string, limit int64) (string, error) {
 // legacy code page cannot be told from another, so it is refused and not guessed.
 func Decode(data []byte) (string, error) {
 	if wide := wideEncoding(data); wide != nil {
-		var err error
-		if data, err = wide.NewDecoder().Bytes(data); err != nil {
+		decoded, err := wide.NewDecoder().Bytes(data)
+		if err != nil {
 			return "", err
 		}
+		data = decoded
 	}
+
 	text := strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(string(data))
 	for i, line := range strings.Split(text, "\n") {
 		if !utf8.ValidString(line) {
 			return "", fmt.Errorf("line %d is not Unicode text; save the file as UTF-8", i+1)
 		}
 	}
-	// Some DOS tools end a file with Ctrl-Z.
-	return strings.TrimRight(strings.TrimLeft(text, "\uFEFF"), "\x1a"), nil
+
+	text = strings.TrimLeft(text, "\uFEFF")     // the byte-order mark
+	return strings.TrimRight(text, "\x1a"), nil // some DOS tools end a file with Ctrl-Z
 }
 
-// wideEncoding goes by the byte-order mark, or by the zeros around a first character that is ASCII.
+// wideEncoding recognises UTF-16 and UTF-32, and returns nil for anything else. It goes
+// by the byte-order mark, or by the zeros around a first character that is ASCII.
 func wideEncoding(data []byte) encoding.Encoding {
-	zero := func(at ...int) bool {
-		for _, i := range at {
-			if i >= len(data) || data[i] != 0 {
-				return false
-			}
-		}
-		return true
-	}
-	littleEndian := bytes.HasPrefix(data, []byte{0xff, 0xfe}) || zero(1)
+	zeroAt := func(i int) bool { return i < len(data) && data[i] == 0 }
+	littleEndian := bytes.HasPrefix(data, []byte{0xff, 0xfe}) || zeroAt(1)
+	bigEndian := bytes.HasPrefix(data, []byte{0xfe, 0xff}) || zeroAt(0)
+
 	switch {
-	case zero(0, 1):
+	case zeroAt(0) && zeroAt(1):
 		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
-	case littleEndian && zero(2, 3):
+	case littleEndian && zeroAt(2) && zeroAt(3):
 		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
 	case littleEndian:
 		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
-	case bytes.HasPrefix(data, []byte{0xfe, 0xff}) || zero(0):
+	case bigEndian:
 		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
 	}
 	return nil

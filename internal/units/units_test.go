@@ -57,15 +57,24 @@ func FuzzSizesAndRates(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		if size, err := ParseSize(text); err == nil {
-			if enough, err := ParseSize(SizeAtLeast(size)); size < 0 || size < 1e14 && (enough < size || err != nil) {
-				t.Fatalf("%q is %d, and at least %d: %v", text, size, enough, err)
+			if size < 0 {
+				t.Fatalf("%q is %d", text, size)
+			}
+			enough, err := ParseSize(SizeAtLeast(size))
+			if size < 1e14 && err != nil {
+				t.Fatalf("%q is %d, which cannot be read back: %v", text, size, err)
+			}
+			if size < 1e14 && enough < size {
+				t.Fatalf("%q is %d, and at least %d", text, size, enough)
 			}
 		}
-		if rate, err := ParseRate(text); err == nil && (math.IsNaN(rate) || rate < 0 || rate > largest) {
-			t.Fatalf("%q is %v", text, rate)
+
+		outside := func(value, most float64) bool { return math.IsNaN(value) || value < 0 || value > most }
+		if rate, err := ParseRate(text); err == nil && outside(rate, largest) {
+			t.Fatalf("%q is a rate of %v", text, rate)
 		}
-		if share, err := ParseShare(text); err == nil && (math.IsNaN(share) || share < 0 || share > 1) {
-			t.Fatalf("%q is %v", text, share)
+		if share, err := ParseShare(text); err == nil && outside(share, 1) {
+			t.Fatalf("%q is a share of %v", text, share)
 		}
 	})
 }

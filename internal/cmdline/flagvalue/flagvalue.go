@@ -15,9 +15,10 @@ import (
 
 // parsed is a flag that a function reads.
 type parsed[T any] struct {
-	into       *T
-	parse      func(string) (T, error)
-	kind, text string
+	into  *T
+	parse func(string) (T, error)
+	kind  string // its placeholder in the help
+	text  string // what it was last given
 }
 
 // New makes a flag's value. kind is its placeholder in the help.
@@ -38,10 +39,13 @@ func (p *parsed[T]) Type() string   { return p.kind }
 func Positive[T ~int | ~int64 | ~float64](parse func(string) (T, error)) func(string) (T, error) {
 	return func(text string) (T, error) {
 		v, err := parse(text)
-		if above := v > 0; err == nil && !above {
-			err = errors.New("it must be above 0")
+		if err != nil {
+			return v, err
 		}
-		return v, err
+		if v > 0 { // which NaN is not
+			return v, nil
+		}
+		return v, errors.New("it must be above 0")
 	}
 }
 

@@ -26,6 +26,7 @@ type Network struct {
 func (f *Network) Add(flags *pflag.FlagSet) {
 	flags.SortFlags = false
 	f.Announce = wire.DefaultAnnounceGroup()
+
 	flags.StringVar(&f.Interface, "iface", "", "network interface `NAME` (default: the default route's)")
 	flags.Var(flagvalue.New(&f.Announce, "ADDR:PORT", flagvalue.ParseGroup), "announce", "group on which titles are announced (default "+f.Announce.String()+")")
 	flags.Var(flagvalue.New(&f.Source, "ADDR", flagvalue.ParseAddr), "source", "the head-end's address, for source-specific joins")
@@ -68,14 +69,19 @@ func AddBox(flags *pflag.FlagSet, c *receiver.Config) {
 	flags.BoolVar(&c.Instant, "instant", false, "play at once, fetching by HTTP what the broadcast has not brought yet")
 }
 
-// Config settles the interface and reads the key. The logger may be nil.
+// Config chooses the interface and reads the key. The logger may be nil.
 func (f *Receiving) Config(logger *slog.Logger) (c receiver.Config, err error) {
 	c = f.Base
-	c.Announce, c.Source, c.Logger = f.Announce, f.Source, logger
-	if c.Interface, err = mcast.Choose(f.Interface); err != nil {
+	c.Announce = f.Announce
+	c.Source = f.Source
+	c.Logger = logger
+
+	c.Interface, err = mcast.Choose(f.Interface)
+	if err != nil {
 		return c, err
 	}
 	c.Network = &receiver.SystemNetwork{Interface: c.Interface, Portable: f.portable, Logger: logger}
+
 	c.Key, err = f.Key()
 	return c, err
 }
