@@ -47,6 +47,13 @@ func play(t *testing.T, d *Demux, want []byte, wantErr error) {
 	}
 }
 
+func expect[T comparable](t *testing.T, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Fatalf("%s is %v, want %v", what, got, want)
+	}
+}
+
 func TestTheLoaderScheme(t *testing.T) {
 	data := noise(250)
 	d := open(t, Config{Size: 250, PacketSize: testPacket})
@@ -88,9 +95,11 @@ func TestSeekDropSkipAndExtra(t *testing.T) {
 	}
 	d.Seek(5)
 	load(t, d, data, 3, Duplicate)
-	if dropped := d.Drop(9, 11); dropped != 1 || d.Held() != 3 || d.NextMissing(0) != 7 || d.Count(4, 12) != 4 || d.LastSet(11) != 6 {
-		t.Fatalf("dropped %d, held %d, next missing %d, count %d", dropped, d.Held(), d.NextMissing(0), d.Count(4, 12))
-	}
+	expect(t, "Drop(9, 11)", d.Drop(9, 11), 1)
+	expect(t, "Held()", d.Held(), 3)
+	expect(t, "NextMissing(0)", d.NextMissing(0), 7)
+	expect(t, "Count(4, 12)", d.Count(4, 12), 4)
+	expect(t, "LastSet(11)", d.LastSet(11), 6)
 	play(t, d, packetOf(data, 5), nil)
 	d.Seek(4)
 	d.Skip(4)

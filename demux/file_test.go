@@ -105,8 +105,18 @@ func TestAFailingDiskIsAnErrorAndNeverWrongBytes(t *testing.T) {
 			spoil(disk) // the next packet goes where a good one was
 			load(t, d, data, 1, Stored)
 			synctest.Wait()
-			if got, err := d.TryNext(); got != nil || !errors.Is(err, ErrStore) || !strings.Contains(err.Error(), cause) || !strings.Contains(err.Error(), "/flash") {
-				t.Errorf("%s: got %d bytes, %v", cause, len(got), err)
+
+			got, err := d.TryNext()
+			if got != nil {
+				t.Errorf("%s: got %d bytes", cause, len(got))
+			}
+			if !errors.Is(err, ErrStore) {
+				t.Fatalf("%s: the error is %v", cause, err)
+			}
+			for _, word := range []string{cause, "/flash"} {
+				if !strings.Contains(err.Error(), word) {
+					t.Errorf("%q does not say %q", err, word)
+				}
 			}
 		})
 	}

@@ -61,11 +61,17 @@ func TestKeepingPlayedPacketsAgainstAModel(t *testing.T) {
 				}
 				playhead, handed = to, false
 			}
-			held, wanted := d.Behind()
-			if held != bytes.LastIndexAny(model[:playhead], "mg")+1 || wanted != bytes.LastIndexByte(model[:playhead], 'g')+1 ||
-				d.Held() != bytes.Count(model, []byte("h")) || d.Count(0, packets) != packets-bytes.Count(model, []byte("m")) {
-				t.Fatalf("seed %d: at %d of %s: behind %d and %d, %d held", seed, playhead, model, held, wanted, d.Held())
+
+			agree := func(what string, got, want int) {
+				if got != want {
+					t.Fatalf("seed %d: at %d of %s: %s is %d, want %d", seed, playhead, model, what, got, want)
+				}
 			}
+			held, wanted := d.Behind()
+			agree("Behind's held", held, bytes.LastIndexAny(model[:playhead], "mg")+1)
+			agree("Behind's wanted", wanted, bytes.LastIndexByte(model[:playhead], 'g')+1)
+			agree("Held", d.Held(), bytes.Count(model, []byte("h")))
+			agree("Count", d.Count(0, packets), packets-bytes.Count(model, []byte("m")))
 		}
 	}
 }

@@ -18,7 +18,7 @@ func TestLaterFieldsAreSkipped(t *testing.T) {
 	for fields := (reader{rest: want.Marshal()}); fields.more(); {
 		tag := fields.int()
 		value := slices.Clone(fields.bytes(fields.int()))
-		if tag == tagContent || tag == tagStart || tag == tagGroup || tag == tagLinkRate {
+		if slices.Contains([]int{tagContent, tagStart, tagGroup, tagLinkRate}, tag) {
 			value = appendInts(value, 12345)
 		}
 		body = append(appendInts(body, tag, len(value)), value...)

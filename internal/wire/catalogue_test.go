@@ -13,7 +13,7 @@ import (
 	"time"
 )
 
-// The golden bytes are the examples of docs/protocol.md. Boxes in the field depend on them: never change them.
+// The golden bytes are the examples of docs/protocol-catalogue.md. Boxes in the field depend on them: never change them.
 const (
 	goldenIndex    = "0104bc01f8020203504154030b00009203a01fc80100034f"
 	goldenDetails  = "01034869210202da0f03064120626f782e040b0281020361616303656e67"
@@ -102,8 +102,17 @@ func TestADirectoryOfAnySizeKeepsToItsRateAndPacketSize(t *testing.T) {
 			var bits float64
 			for _, f := range pages {
 				page, err := ParsePage(f.Body)
-				if err != nil || page.Round != round || !page.Unlisted || len(f.Body) > max(packetSize, shortestFragment) {
-					t.Fatalf("a page of %d bytes: %+v, %v", len(f.Body), page, err)
+				if err != nil {
+					t.Fatal(err)
+				}
+				if page.Round != round {
+					t.Fatalf("a page gives a round of %v, want %v", page.Round, round)
+				}
+				if !page.Unlisted {
+					t.Fatal("a page lacks the unlisted flag")
+				}
+				if len(f.Body) > max(packetSize, shortestFragment) {
+					t.Fatalf("a page of %d bytes, with packets of %d", len(f.Body), packetSize)
 				}
 				got, bits = append(got, page.Listings...), bits+float64(8*(len(f.Body)+IPAndUDPHeaders+HeaderSize+SealOverhead))
 			}
@@ -175,8 +184,15 @@ func FuzzGuide(f *testing.F) {
 		}
 		x, _ := ParseIndex(body, int64(size)<<6)
 		for i, frame := range x {
-			if frame.Offset < 0 || frame.Offset >= int64(size)<<6 || frame.Time < 0 || i > 0 && (frame.Offset <= x[i-1].Offset || frame.Time < x[i-1].Time) {
-				t.Fatalf("key frame %d of %v", i, x)
+			switch {
+			case frame.Offset < 0 || frame.Offset >= int64(size)<<6:
+				t.Fatalf("key frame %d of %v lies outside the title", i, x)
+			case frame.Time < 0:
+				t.Fatalf("key frame %d of %v is shown before the start", i, x)
+			case i > 0 && frame.Offset <= x[i-1].Offset:
+				t.Fatalf("the offset does not rise at key frame %d of %v", i, x)
+			case i > 0 && frame.Time < x[i-1].Time:
+				t.Fatalf("the time falls at key frame %d of %v", i, x)
 			}
 		}
 		a := example()

@@ -8,7 +8,7 @@ import (
 	"pgregory.net/rapid"
 )
 
-func TestFragmentsAreNoLongerThanDataAndNeverMixWithTheFirstReleases(t *testing.T) {
+func TestFragmentsAreNoLongerThanDataAndNeverMixWithThoseOf010(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		packetSize := rapid.OneOf(rapid.IntRange(1, MaxPacketSize), rapid.SampledFrom([]int{376, 1128, 1224, 1316, 1344})).Draw(t, "packet size")
 		body := make([]byte, rapid.OneOf(rapid.IntRange(1, 4000), rapid.IntRange(1, 60*longestFragment)).Draw(t, "length"))

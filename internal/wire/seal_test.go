@@ -106,7 +106,7 @@ func TestNoncesDifferAcrossPacketsAndRestarts(t *testing.T) {
 	}
 }
 
-// The release sealed these bytes, with the key of all ones.
+// 0.1.0 sealed these bytes, with the key of all ones.
 func TestGoldenSeal(t *testing.T) {
 	const (
 		datagram = "5047010492561286000000010000000468967501ebc3a966d4489078bddbc9b23912bb0dc9c936732c9a0ac099e5895a196faf82c690cb66"
