@@ -1,7 +1,6 @@
 package playlist
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -24,8 +23,11 @@ type segment struct {
 
 // choice is a variant or a rendition in a master playlist.
 type choice struct {
-	file, kind, group, language string
-	bandwidth                   int64
+	file      string
+	kind      string // a rendition's TYPE, such as "AUDIO"
+	group     string // a rendition's GROUP-ID, or the one that a variant takes its sound from
+	language  string // of a rendition
+	bandwidth int64  // of a variant
 }
 
 // list is one playlist file.
@@ -48,6 +50,7 @@ func (f folder) read(name string) (list, error) {
 		return list{}, err
 	}
 	defer file.Close()
+
 	if size > maxBytes {
 		return list{}, fmt.Errorf("a playlist may have at most %d bytes; is it the right file?", maxBytes)
 	}
@@ -59,38 +62,49 @@ func (f folder) read(name string) (list, error) {
 	if err != nil {
 		return list{}, err
 	}
+
 	return parse(text, func(uri string) (string, error) { return f.locate(filepath.Dir(name), uri) })
 }
 
-var scheme = regexp.MustCompile(`^(?:[A-Za-z][A-Za-z0-9+.-]*:)?//`)
+// urlStart matches the start of a URL that names a host.
+var urlStart = regexp.MustCompile(`^(?:[A-Za-z][A-Za-z0-9+.-]*:)?//`)
 
-// locate finds the file that a playlist in dir means. Tools write a name as it
-// is, as a URL, with Windows's separator, or with accents in the other form.
+// locate finds the file that a playlist in dir means by uri, and returns its
+// path from the folder. Tools write a name as it is, as a URL, with Windows's
+// separator, or with accents in the other Unicode form.
 func (f folder) locate(dir, uri string) (string, error) {
-	if scheme.MatchString(uri) {
+	if urlStart.MatchString(uri) {
 		return "", fmt.Errorf("%q is a URL, and nothing is fetched; download it into the playlist's folder and name it there", uri)
 	}
-	inside := func(name string) (string, bool) {
-		if filepath.IsAbs(name) {
-			name, _ = filepath.Rel(f.Name(), name)
-		} else {
-			name = filepath.Join(dir, name)
-		}
-		return name, filepath.IsLocal(name)
-	}
-	literal, ok := inside(uri)
-	if !ok {
+	literal, inside := f.resolve(dir, uri)
+	if !inside {
 		return "", fmt.Errorf("%q is outside the playlist's folder; move it there and name it so", uri)
 	}
+
 	path, _, _ := strings.Cut(uri, "?")
 	unescaped, _ := url.PathUnescape(path)
 	spellings := []string{unescaped, strings.ReplaceAll(uri, `\`, "/"), norm.NFC.String(uri), norm.NFD.String(uri)}
 	for _, spelling := range spellings {
-		if name, ok := inside(spelling); ok && spelling != "" && name != literal && !f.holds(literal) && f.holds(name) {
+		name, inside := f.resolve(dir, spelling)
+		if !inside || spelling == "" || name == literal {
+			continue
+		}
+		if !f.holds(literal) && f.holds(name) {
 			return name, nil
 		}
 	}
 	return literal, nil
+}
+
+// resolve turns a name that a playlist in dir gives into a path from the folder,
+// and reports whether that path stays inside the folder.
+func (f folder) resolve(dir, name string) (path string, inside bool) {
+	if filepath.IsAbs(name) {
+		path, _ = filepath.Rel(f.Name(), name)
+	} else {
+		path = filepath.Join(dir, name)
+	}
+	return path, filepath.IsLocal(path)
 }
 
 func (f folder) holds(name string) bool {
@@ -98,35 +112,44 @@ func (f folder) holds(name string) bool {
 	return err == nil
 }
 
-// parser holds what the tags so far say of the next URI.
+// parser builds a list, line by line.
 type parser struct {
 	list
 	locate func(uri string) (string, error)
 
-	hls, ended bool
-	variant    *choice
-	byteRange  string
-	header     segment
+	hls    bool    // a tag has shown that this is HLS, and not a plain list of films
+	ended  bool    // #EXT-X-ENDLIST has been seen
+	header segment // what #EXT-X-MAP named
+
+	// What the tags since the last URI say of the next one.
+	variant   *choice
+	byteRange string
 }
 
+// parse reads on past a faulty line, so that the list names all the files that
+// it can. It returns the first fault.
 func parse(text string, locate func(string) (string, error)) (list, error) {
 	p := parser{locate: locate}
-	var first error
+	var firstErr error
 	number := 0
 	for line := range strings.Lines(text) {
 		number++
-		if err := p.line(strings.TrimSpace(line)); err != nil && first == nil {
-			first = fmt.Errorf("line %d: %w", number, err)
+		err := p.line(strings.TrimSpace(line))
+		if err != nil && firstErr == nil {
+			firstErr = fmt.Errorf("line %d: %w", number, err)
 		}
 		if len(p.variants)+len(p.renditions) > maxLists {
 			return list{}, fmt.Errorf("it names more than %d playlists; name the one to send", maxLists)
 		}
 	}
+
 	switch {
 	case !p.hls:
 		return list{}, errors.New("it is not an HLS playlist, having no #EXT-X-TARGETDURATION; name the films themselves")
-	case first != nil || len(p.variants) > 0:
-		return p.list, first
+	case firstErr != nil:
+		return p.list, firstErr
+	case len(p.variants) > 0: // a master playlist has no segments and no end
+		return p.list, nil
 	case len(p.segments) == 0:
 		return p.list, errors.New("it names no segments; wait until it is complete")
 	case !p.ended:
@@ -139,6 +162,7 @@ func (p *parser) line(line string) error {
 	if line != "" && line[0] != '#' {
 		return p.uri(line)
 	}
+
 	tag, value, _ := strings.Cut(line, ":")
 	switch strings.ToUpper(strings.TrimSpace(tag)) {
 	case "#EXT-X-TARGETDURATION":
@@ -154,42 +178,69 @@ func (p *parser) line(line string) error {
 	case "#EXT-X-MAP":
 		return p.setHeader(attributes(value))
 	case "#EXT-X-STREAM-INF":
-		a := attributes(value)
-		bandwidth, _ := strconv.ParseInt(a["BANDWIDTH"], 10, 64)
-		p.hls, p.variant = true, &choice{group: a["AUDIO"], bandwidth: bandwidth}
+		p.beginVariant(attributes(value))
 	case "#EXT-X-MEDIA":
-		if a := attributes(value); a["URI"] != "" {
-			file, err := p.locate(a["URI"])
-			if err != nil {
-				return err
-			}
-			p.renditions = append(p.renditions, choice{file: file, kind: a["TYPE"], group: a["GROUP-ID"], language: a["LANGUAGE"]})
-		}
+		return p.addRendition(attributes(value))
 	}
 	return nil
 }
 
-func (p *parser) uri(uri string) error {
-	variant, byteRange := p.variant, p.byteRange
-	p.variant, p.byteRange = nil, ""
-	s, err := p.segment(uri, byteRange)
-	switch {
-	case err != nil:
-	case variant != nil:
-		variant.file = s.file
-		p.variants = append(p.variants, *variant)
-	default:
-		p.segments = append(p.segments, s)
-	}
-	return err
+// beginVariant notes that the next URI is a variant's playlist.
+func (p *parser) beginVariant(attrs map[string]string) {
+	bandwidth, _ := strconv.ParseInt(attrs["BANDWIDTH"], 10, 64)
+	p.variant = &choice{group: attrs["AUDIO"], bandwidth: bandwidth}
+	p.hls = true
 }
 
-// setHeader puts the section that fragmented MP4 starts with before the segments.
-func (p *parser) setHeader(a map[string]string) error {
-	header, err := p.segment(a["URI"], a["BYTERANGE"])
-	if err != nil || header == p.header {
+// addRendition adds a rendition that has a playlist of its own. One without is inside its variant.
+func (p *parser) addRendition(attrs map[string]string) error {
+	if attrs["URI"] == "" {
+		return nil
+	}
+	file, err := p.locate(attrs["URI"])
+	if err != nil {
 		return err
 	}
+
+	p.renditions = append(p.renditions, choice{
+		file:     file,
+		kind:     attrs["TYPE"],
+		group:    attrs["GROUP-ID"],
+		language: attrs["LANGUAGE"],
+	})
+	return nil
+}
+
+// uri adds a variant or a segment, as the tags before it say. It uses those tags up, even if it fails.
+func (p *parser) uri(uri string) error {
+	variant := p.variant
+	byteRange := p.byteRange
+	p.variant = nil
+	p.byteRange = ""
+
+	s, err := p.segment(uri, byteRange)
+	if err != nil {
+		return err
+	}
+	if variant == nil {
+		p.segments = append(p.segments, s)
+		return nil
+	}
+	variant.file = s.file
+	p.variants = append(p.variants, *variant)
+	return nil
+}
+
+// setHeader puts the initialization section of fragmented MP4 before the segments.
+func (p *parser) setHeader(attrs map[string]string) error {
+	header, err := p.segment(attrs["URI"], attrs["BYTERANGE"])
+	if err != nil {
+		return err
+	}
+	if header == p.header {
+		return nil
+	}
+
 	p.segments = append(p.segments, header)
 	if p.header != (segment{}) {
 		return errors.New("the film changes format at a second #EXT-X-MAP; give each part a playlist of its own")
@@ -198,27 +249,42 @@ func (p *parser) setHeader(a map[string]string) error {
 	return nil
 }
 
-// segment reads a byte range of the form LENGTH[@OFFSET], which by default follows the one before.
-func (p *parser) segment(uri, byteRange string) (s segment, err error) {
-	if s.file, err = p.locate(uri); err != nil || byteRange == "" {
-		return s, err
+// segment locates a file, or a range of it. The range has the form
+// LENGTH[@OFFSET], and without an offset it follows the segment before.
+func (p *parser) segment(uri, byteRange string) (segment, error) {
+	file, err := p.locate(uri)
+	if err != nil {
+		return segment{}, err
 	}
-	following := int64(0)
-	if n := len(p.segments); n > 0 {
-		following = p.segments[n-1].offset + p.segments[n-1].length
+	if byteRange == "" {
+		return segment{file: file}, nil
 	}
+
 	lengthText, offsetText, _ := strings.Cut(byteRange, "@")
-	length, lengthErr := strconv.ParseUint(lengthText, 10, 60)
-	offset, offsetErr := strconv.ParseUint(cmp.Or(offsetText, strconv.FormatInt(following, 10)), 10, 60)
-	if lengthErr != nil || offsetErr != nil || length == 0 {
-		return s, fmt.Errorf("the byte range %q is not LENGTH@OFFSET", byteRange)
+	if offsetText == "" {
+		offsetText = strconv.FormatInt(p.endOfLastSegment(), 10)
 	}
-	s.offset, s.length = int64(offset), int64(length)
-	return s, nil
+
+	// Sixty bits leave room to add the two.
+	length, lengthErr := strconv.ParseUint(lengthText, 10, 60)
+	offset, offsetErr := strconv.ParseUint(offsetText, 10, 60)
+	if lengthErr != nil || offsetErr != nil || length == 0 {
+		return segment{}, fmt.Errorf("the byte range %q is not LENGTH@OFFSET", byteRange)
+	}
+	return segment{file: file, offset: int64(offset), length: int64(length)}, nil
+}
+
+func (p *parser) endOfLastSegment() int64 {
+	if len(p.segments) == 0 {
+		return 0
+	}
+	last := p.segments[len(p.segments)-1]
+	return last.offset + last.length
 }
 
 var attribute = regexp.MustCompile(`([\w-]+)=(?:"([^"]*)"|([^",\s]*))`)
 
+// attributes reads the first 32 of a tag's NAME=value and NAME="value" pairs.
 func attributes(text string) map[string]string {
 	all := map[string]string{}
 	for _, match := range attribute.FindAllStringSubmatch(text, 32) {

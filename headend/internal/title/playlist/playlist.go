@@ -53,6 +53,7 @@ func Members(path string) []string {
 		return nil
 	}
 	defer folder.Close()
+
 	top, _ := folder.read(filepath.Base(path))
 	members := top.files()
 	for _, c := range slices.Concat(top.variants, top.renditions) {
@@ -76,6 +77,7 @@ func Open(path string) (*Film, error) {
 	return film, nil
 }
 
+// load fills in the tracks and notes from the playlist of that name.
 func (f *Film) load(name string) error {
 	top, err := f.folder.read(name)
 	if err != nil {
@@ -85,23 +87,8 @@ func (f *Film) load(name string) error {
 		f.Tracks = []Track{{segments: top.segments}}
 		return nil
 	}
-	best := slices.MaxFunc(top.variants, func(a, b choice) int { return cmp.Compare(a.bandwidth, b.bandwidth) })
-	chosen := []choice{best}
-	for _, r := range top.renditions {
-		switch {
-		case r.file == best.file:
-		case r.kind == "AUDIO" && r.group == best.group:
-			chosen = append(chosen, r)
-		case r.kind != "AUDIO":
-			f.Notes = append(f.Notes, fmt.Sprintf("the rendition %q (%q) is left out: only picture and sound are taken from a playlist", r.file, strings.ToLower(r.kind)))
-		}
-	}
-	for _, v := range top.variants {
-		if !slices.ContainsFunc(chosen, func(c choice) bool { return c.file == v.file }) {
-			f.Notes = append(f.Notes, fmt.Sprintf("the variant %q is left out for %q, which has the highest bandwidth; to send it, name it", v.file, best.file))
-		}
-	}
-	for _, c := range chosen {
+
+	for _, c := range f.choose(top) {
 		media, err := f.folder.read(c.file)
 		if err == nil && len(media.variants) > 0 {
 			err = errors.New("one master playlist names another; name that one instead")
@@ -109,9 +96,34 @@ func (f *Film) load(name string) error {
 		if err != nil {
 			return fmt.Errorf("%q: %w", c.file, err)
 		}
-		f.Tracks = append(f.Tracks, Track{c.language, media.segments})
+		f.Tracks = append(f.Tracks, Track{Language: c.language, segments: media.segments})
 	}
 	return nil
+}
+
+// choose returns the variant with the highest bandwidth, and then its audio
+// renditions. It adds notes on what it leaves out.
+func (f *Film) choose(master list) []choice {
+	best := slices.MaxFunc(master.variants, func(a, b choice) int { return cmp.Compare(a.bandwidth, b.bandwidth) })
+	chosen := []choice{best}
+
+	for _, r := range master.renditions {
+		switch {
+		case r.file == best.file:
+			continue
+		case r.kind != "AUDIO":
+			f.Notes = append(f.Notes, fmt.Sprintf("the rendition %q (%q) is left out: only picture and sound are taken from a playlist", r.file, strings.ToLower(r.kind)))
+		case r.group == best.group:
+			chosen = append(chosen, r)
+		}
+	}
+
+	for _, v := range master.variants {
+		if !slices.ContainsFunc(chosen, func(c choice) bool { return c.file == v.file }) {
+			f.Notes = append(f.Notes, fmt.Sprintf("the variant %q is left out for %q, which has the highest bandwidth; to send it, name it", v.file, best.file))
+		}
+	}
+	return chosen
 }
 
 // Close lets go of the folder.
@@ -135,7 +147,10 @@ func (f *Film) Identity() (string, error) {
 // Join writes a track's segments one after another.
 func (f *Film) Join(ctx context.Context, w io.Writer, track Track) error {
 	for _, s := range track.segments {
-		if err := cmp.Or(ctx.Err(), f.copy(w, s)); err != nil {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if err := f.copy(w, s); err != nil {
 			return err
 		}
 	}
@@ -148,6 +163,7 @@ func (f *Film) copy(w io.Writer, s segment) error {
 		return err
 	}
 	defer file.Close()
+
 	length := cmp.Or(s.length, size)
 	if length == 0 || length > size-s.offset {
 		return fmt.Errorf("the segment %q is cut short: fetch it again, or wait until it is complete", s.file)
@@ -168,6 +184,7 @@ func openFolder(playlist string) (folder, error) {
 	return folder{root}, err
 }
 
+// stat describes a regular file, or says what the operator should do about anything else.
 func (f folder) stat(name string) (fs.FileInfo, error) {
 	info, err := f.Stat(name)
 	switch {
@@ -181,6 +198,7 @@ func (f folder) stat(name string) (fs.FileInfo, error) {
 	return info, nil
 }
 
+// open opens a regular file, and also returns its size.
 func (f folder) open(name string) (*os.File, int64, error) {
 	info, err := f.stat(name) // first, since opening a pipe would block
 	if err != nil {

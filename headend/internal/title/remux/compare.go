@@ -11,25 +11,27 @@ import (
 type flaw struct {
 	track *track
 	kind  flawKind
-	what  string
+	what  string // in words for the operator
 }
 
 type flawKind int
 
 const (
-	unplayable flawKind = iota
-	misshapen
-	disordered
-	otherwise // it plays, but not quite as it should
+	unplayable flawKind = iota // it does not decode
+	misshapen                  // its aspect ratio is wrong
+	disordered                 // its frames' times are out of order
+	imperfect                  // it plays, but not quite as it should
 )
 
 // compare finds the first flaw of each track.
 func (r *recipe) compare(result *survey) (flaws []flaw) {
 	for i, t := range r.tracks {
 		if i >= len(result.Streams) || !t.playsAs(result.Streams[i]) {
-			flaws = append(flaws, flaw{t, unplayable, "it does not decode from MPEG-TS"})
-		} else if kind, what := t.difference(result.Streams[i]); what != "" {
-			flaws = append(flaws, flaw{t, kind, what})
+			flaws = append(flaws, flaw{track: t, kind: unplayable, what: "it does not decode from MPEG-TS"})
+			continue
+		}
+		if kind, what := t.difference(result.Streams[i]); what != "" {
+			flaws = append(flaws, flaw{track: t, kind: kind, what: what})
 		}
 	}
 	return flaws
@@ -52,33 +54,43 @@ func (t *track) playsAs(got *stream) bool {
 	case t.encode != "" || len(t.frames) == 0:
 		return true
 	}
-	// The surveys end at different frames, and in MPEG-TS a packet may be one field.
-	return 3*len(got.frames) >= min(len(t.frames), len(got.packets)) && got.frames[0].Channels == t.frames[0].Channels
+
+	// A third is enough: the surveys end at different frames, and in MPEG-TS a packet may be one field.
+	enoughFrames := 3*len(got.frames) >= min(len(t.frames), len(got.packets))
+	return enoughFrames && got.frames[0].Channels == t.frames[0].Channels
 }
 
+// sameShape reports whether two aspect ratios are within 1% of each other.
 func sameShape(a, b float64) bool { return math.Abs(a/b-1) < 0.01 }
 
+// difference says how a track of the result that decodes differs from its
+// source. The text is empty if it does not.
 func (t *track) difference(got *stream) (flawKind, string) {
 	want := t.shape()
-	if degrees, _ := t.turn(); t.encode != "" && degrees%180 != 0 && degrees%90 == 0 {
+	degrees, _ := t.rotation()
+	sideways := degrees%180 != 0 && degrees%90 == 0
+	if sideways && t.encode != "" { // ffmpeg rotates what it re-encodes
 		want = 1 / want
 	}
+
+	sizesKnown := t.Width > 0 && got.Width > 0
 	switch {
-	case t.Type == "video" && t.Width > 0 && got.Width > 0 && !sameShape(got.shape(), want):
+	case t.Type == "video" && sizesKnown && !sameShape(got.shape(), want):
 		return misshapen, fmt.Sprintf("its shape comes out %.2f:1, not %.2f:1", got.shape(), want)
 	case t.Type == "video" && !got.inOrder():
 		return disordered, "its frames' times are out of order, so it may judder"
 	case t.encode == "":
-		return otherwise, t.lostInCopy()
+		return imperfect, t.lostInCopy()
 	}
-	return otherwise, ""
+	return imperfect, ""
 }
 
 // lostInCopy says what the container tells a player that MPEG-TS cannot, or is "".
 func (s *stream) lostInCopy() string {
-	// Every encoder of sound has its first frame or two cut.
+	// Edit lists cut the first frame or two of every audio encoder, which nobody hears.
 	const priming = 200 * time.Millisecond
-	degrees, mirrored := s.turn()
+
+	degrees, mirrored := s.rotation()
 	switch {
 	case mirrored:
 		return "it comes out mirrored, as MPEG-TS cannot say to flip it"
@@ -97,16 +109,20 @@ func (r *recipe) mend(flaws []flaw) (changed bool, err error) {
 	for _, f := range flaws {
 		t := f.track
 		copiedPicture := t.Type == "video" && t.encode == ""
+		canAddHeaders := copiedPicture && !t.headers
+		canReshape := copiedPicture && !t.reshape && t.reshaper() != ""
+		canReorder := copiedPicture && !t.reorder && r.source.mayLackPTS()
+
 		switch {
-		case f.kind == unplayable && copiedPicture && !t.headers:
+		case f.kind == unplayable && canAddHeaders:
 			t.headers = true
 		case f.kind == unplayable:
 			if err := r.giveUpCopying(t, f.what); err != nil {
 				return false, err
 			}
-		case f.kind == misshapen && copiedPicture && !t.reshape && t.reshaper() != "":
+		case f.kind == misshapen && canReshape:
 			t.reshape = true
-		case f.kind == disordered && copiedPicture && !t.reorder && r.source.timesByPlace():
+		case f.kind == disordered && canReorder:
 			t.reorder = true
 		case r.transcode && t.encode == "":
 			t.encode = f.what
@@ -121,7 +137,10 @@ func (r *recipe) mend(flaws []flaw) (changed bool, err error) {
 // report tells the operator how the result differs from the source.
 func (r *recipe) report(result *survey, flaws []flaw) Report {
 	report := Report{Transcoded: r.encodes(), Curable: r.curable}
-	note := func(format string, args ...any) { report.Notes = append(report.Notes, fmt.Sprintf(format, args...)) }
+	note := func(format string, args ...any) {
+		report.Notes = append(report.Notes, fmt.Sprintf(format, args...))
+	}
+
 	for _, f := range flaws {
 		if f.track.encode != "" {
 			note("%v: %s", f.track, f.what)
@@ -130,10 +149,12 @@ func (r *recipe) report(result *survey, flaws []flaw) Report {
 		note("%v: %s; give --transcode to cure that", f.track, f.what)
 		report.Curable = true
 	}
+
+	newCodec := map[string]string{"video": "H.264", "audio": "AAC"}
 	for _, t := range r.tracks {
 		switch {
 		case t.encode != "":
-			note("%v is re-encoded to %s rather than copied: %s", t, map[string]string{"video": "H.264", "audio": "AAC"}[t.Type], t.encode)
+			note("%v is re-encoded to %s rather than copied: %s", t, newCodec[t.Type], t.encode)
 			if t.Transfer == "smpte2084" || t.Transfer == "arib-std-b67" {
 				note("%v is HDR and comes out with 8 bits, so it may look flat; to keep it, encode it to HEVC first", t)
 			}
@@ -142,6 +163,7 @@ func (r *recipe) report(result *survey, flaws []flaw) Report {
 		}
 	}
 	report.Notes = append(report.Notes, r.omitted...)
+
 	if got, want, differs := r.lengths(result); differs {
 		note("it plays for %.1f s, where the file says %.1f s; if that is wrong, the file is cut short, damaged or edited: fetch or export it again", got.Seconds(), want.Seconds())
 	}
@@ -150,12 +172,16 @@ func (r *recipe) report(result *survey, flaws []flaw) Report {
 
 // lengths compares the result's duration with the source's, allowing for what another note explains.
 func (r *recipe) lengths(result *survey) (got, want time.Duration, differs bool) {
-	got, want = result.length(result.Streams), r.length()
+	got = result.length(result.Streams)
+	want = r.length()
+
 	slack := 500*time.Millisecond + want/1000
 	for _, t := range r.tracks {
 		if t.encode == "" {
 			slack += t.cut() + t.frameTime()
 		}
 	}
-	return got, want, got > 0 && want > 0 && (got-want).Abs() > slack
+
+	bothKnown := got > 0 && want > 0
+	return got, want, bothKnown && (got-want).Abs() > slack
 }

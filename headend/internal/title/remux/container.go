@@ -45,6 +45,8 @@ func Container(head []byte) string {
 // MayBeSound reports whether a file starts as MP3, AAC or AC-3 does. So may a
 // transport stream that is cut or tagged, so try that first.
 func MayBeSound(head []byte) bool {
-	return bytes.HasPrefix(head, []byte("ID3")) || bytes.HasPrefix(head, []byte{0x0b, 0x77}) ||
-		len(head) > 1 && head[0] == 0xff && head[1]&0xe0 == 0xe0
+	id3Tag := bytes.HasPrefix(head, []byte("ID3"))
+	ac3Sync := bytes.HasPrefix(head, []byte{0x0b, 0x77})
+	mpegAudioSync := len(head) > 1 && head[0] == 0xff && head[1]&0xe0 == 0xe0
+	return id3Tag || ac3Sync || mpegAudioSync
 }

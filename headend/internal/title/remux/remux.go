@@ -50,13 +50,16 @@ func ToTS(ctx context.Context, src, dst string, o Options) (Report, error) {
 	if err := checkPaths(src, dst); err != nil {
 		return Report{}, err
 	}
+
 	// A folder keeps the partial file private, yet lets the umask set its mode.
 	folder := dst + ".work"
 	if err := os.Mkdir(folder, 0o700); err != nil {
 		return Report{}, err
 	}
 	defer func() { _ = os.RemoveAll(folder) }()
-	partial, write := filepath.Join(folder, "partial"), convert
+	partial := filepath.Join(folder, "partial")
+
+	write := convert
 	if playlist.Is(src) {
 		write = fromPlaylist
 	}
@@ -67,93 +70,119 @@ func ToTS(ctx context.Context, src, dst string, o Options) (Report, error) {
 	return report, publish(partial, dst)
 }
 
-// Check judges a plain copy of src that was made earlier. It is sound if ToTS would have gone no further.
-func Check(ctx context.Context, src, copied string) (report Report, sound bool, err error) {
+// Check judges a plain copy of src that was made earlier. The copy is adequate
+// if ToTS would have done nothing more to it.
+func Check(ctx context.Context, src, copied string) (report Report, adequate bool, err error) {
 	r, err := plan(ctx, src, false)
 	if err != nil {
 		return Report{}, false, err
 	}
 	result, err := probe(ctx, copied)
 	if err != nil || !r.isPlainCopy(result) {
+		// A copy that cannot be read is no error: it is made again.
 		return Report{}, false, ctx.Err()
 	}
+
 	flaws := r.compare(result)
-	_, _, differs := r.lengths(result)
-	if changed, err := r.mend(flaws); changed || differs || err != nil {
+	_, _, lengthDiffers := r.lengths(result)
+	changed, err := r.mend(flaws)
+	if changed || lengthDiffers || err != nil {
 		return Report{}, false, nil
 	}
+
 	file, err := os.Open(copied)
 	if err != nil {
 		return Report{}, false, err
 	}
 	defer file.Close()
-	added, err := r.retiming().Copy(io.Discard, file)
-	return r.report(result, flaws), added == 0 && err == nil, nil
+	addedPCRs, err := r.retiming().Copy(io.Discard, file)
+	adequate = addedPCRs == 0 && err == nil
+	return r.report(result, flaws), adequate, nil
 }
 
 // isPlainCopy reports whether the recipe only copies, in the source's order, as many tracks as the result has.
 func (r *recipe) isPlainCopy(result *survey) bool {
-	sound := slices.DeleteFunc(slices.Clone(r.tracks), func(t *track) bool { return t.Type != "audio" })
-	first := slices.IndexFunc(r.source.Streams, func(s *stream) bool { return s.Type == "video" && s.Disposition.CoverArt == 0 })
-	if picture := r.picture(); picture != nil && (picture.reorder || picture.Index != first) {
+	firstVideo := slices.IndexFunc(r.source.Streams, func(s *stream) bool {
+		return s.Type == "video" && s.Disposition.CoverArt == 0
+	})
+	picture := r.picture()
+	if picture != nil && (picture.reorder || picture.Index != firstVideo) {
 		return false
 	}
-	return len(result.Streams) == len(r.tracks) && slices.IsSortedFunc(sound, func(a, b *track) int { return a.Index - b.Index })
+
+	sound := slices.DeleteFunc(slices.Clone(r.tracks), func(t *track) bool { return t.Type != "audio" })
+	soundInOrder := slices.IsSortedFunc(sound, func(a, b *track) int { return a.Index - b.Index })
+	return soundInOrder && len(result.Streams) == len(r.tracks)
 }
 
+// plan surveys src and makes the first recipe for it.
 func plan(ctx context.Context, src string, transcode bool) (*recipe, error) {
 	if err := findTools(src); err != nil {
 		return nil, err
 	}
+
 	source, err := probe(ctx, src)
 	if errors.Is(err, errTool) {
 		return nil, fmt.Errorf("%w; the file is damaged or incomplete, so fetch it again", err)
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
 	return newRecipe(source, transcode)
 }
 
-// convert tries recipes until nothing more can be mended. Each change is for good, so there are few.
+// convert tries recipes until nothing more can be mended. No change to a recipe
+// is ever undone, so there are few tries.
 func convert(ctx context.Context, src, dst string, o Options) (Report, error) {
 	r, err := plan(ctx, src, o.Transcode)
 	if err != nil {
 		return Report{}, err
 	}
+
 	for {
-		var result *survey
-		if err = r.write(ctx, src, dst, o.Progress); err == nil {
-			result, err = probe(ctx, dst)
-		}
+		result, err := r.try(ctx, src, dst, o.Progress)
 		if errors.Is(err, errTool) {
-			if err = r.suspectACopy(err); err == nil {
-				continue
+			if err := r.encodeOneMore(err); err != nil {
+				return Report{}, err
 			}
+			continue
 		}
 		if err != nil {
 			return Report{}, err
 		}
+
 		flaws := r.compare(result)
-		if changed, err := r.mend(flaws); err != nil {
+		changed, err := r.mend(flaws)
+		if err != nil {
 			return Report{}, err
-		} else if !changed {
+		}
+		if !changed {
 			return r.report(result, flaws), nil
 		}
 	}
 }
 
-// suspectACopy answers a failure of ffmpeg, which does not say what track it
-// could not copy, by re-encoding one more: the sound first, which is cheap.
-func (r *recipe) suspectACopy(failure error) error {
+// try writes dst by the recipe, and surveys it.
+func (r *recipe) try(ctx context.Context, src, dst string, progress func(done, length time.Duration)) (*survey, error) {
+	if err := r.write(ctx, src, dst, progress); err != nil {
+		return nil, err
+	}
+	return probe(ctx, dst)
+}
+
+// encodeOneMore answers a failure of ffmpeg, which does not say what track it could
+// not copy, by re-encoding one more track. The sound goes first, since that is
+// cheap. If nothing may or can be re-encoded, it returns the failure with advice.
+func (r *recipe) encodeOneMore(failure error) error {
 	for _, t := range slices.Backward(r.tracks) {
-		switch {
-		case t.encode != "" || t.Type == "subtitle":
-		case r.transcode:
-			t.encode = "ffmpeg fails to copy the film"
-			return nil
-		default:
+		if t.encode != "" || t.Type == "subtitle" {
+			continue
+		}
+		if !r.transcode {
 			return fmt.Errorf("%w; give --transcode to re-encode it", failure)
 		}
+		t.encode = "ffmpeg fails to copy the film"
+		return nil
 	}
 	return fmt.Errorf("%w; get another copy of the film", failure)
 }
@@ -166,17 +195,22 @@ func (r *recipe) retiming() mpegts.Retiming {
 	return retiming
 }
 
-func (r *recipe) write(ctx context.Context, src, dst string, progress func(done, length time.Duration)) (err error) {
+// write runs ffmpeg, and mends the clock of its output on the way to dst.
+func (r *recipe) write(ctx context.Context, src, dst string, progress func(done, length time.Duration)) error {
 	retiming := r.retiming()
-	if picture := r.picture(); picture != nil && picture.encode == "" && picture.reorder {
-		if retiming.Shifts, err = findOrder(ctx, src, picture.stream); err != nil {
+	picture := r.picture()
+	if picture != nil && picture.encode == "" && picture.reorder {
+		shifts, err := findOrder(ctx, src, picture.stream)
+		if err != nil {
 			return err
 		}
+		retiming.Shifts = shifts
 	}
 	if r.encodes() && progress != nil {
 		length := cmp.Or(retiming.Length, r.source.Format.Duration.Duration)
 		retiming.Progress = func(done time.Duration) { progress(done, length) }
 	}
+
 	args := slices.Concat([]string{"-nostdin", "-fflags", "+genpts", "-flags", "+bitexact"}, input(src), r.arguments())
 	return create(dst, func(w io.Writer) error {
 		return run(ctx, "ffmpeg", args, func(stream io.Reader) error {

@@ -50,6 +50,7 @@ type stream struct {
 	}
 	SideData []sideData `json:"side_data_list"`
 
+	// packets are the first few of the track, and frames what was decoded from them.
 	packets, frames []sample
 }
 
@@ -79,33 +80,37 @@ func (s *seconds) UnmarshalText(text []byte) error {
 }
 
 // ratio is "16:9" or "25/1". What cannot be read is zero.
-type ratio struct{ above, below int }
+type ratio struct{ numerator, denominator int }
 
 func (r *ratio) UnmarshalText(text []byte) error {
-	above, below, _ := strings.Cut(strings.ReplaceAll(string(text), ":", "/"), "/")
-	r.above, _ = strconv.Atoi(above)
-	r.below, _ = strconv.Atoi(below)
+	numerator, denominator, _ := strings.Cut(strings.ReplaceAll(string(text), ":", "/"), "/")
+	r.numerator, _ = strconv.Atoi(numerator)
+	r.denominator, _ = strconv.Atoi(denominator)
 	return nil
 }
 
-func (r ratio) or(otherwise float64) float64 {
-	if r.above <= 0 || r.below <= 0 {
-		return otherwise
+// or returns the ratio as a number, or fallback if it is not known.
+func (r ratio) or(fallback float64) float64 {
+	if r.numerator <= 0 || r.denominator <= 0 {
+		return fallback
 	}
-	return float64(r.above) / float64(r.below)
+	return float64(r.numerator) / float64(r.denominator)
 }
 
+// probe surveys a file with ffprobe.
 func probe(ctx context.Context, path string) (*survey, error) {
 	const entries = "format=format_name,start_time,duration" +
 		":stream=index,codec_type,codec_name,codec_tag_string,width,height,sample_aspect_ratio,avg_frame_rate" +
 		",time_base,nb_frames,has_b_frames,color_transfer,start_time,duration" +
 		":stream_disposition=default,attached_pic:stream_tags=language,duration,enc_key_id:stream_side_data" +
 		":packet=stream_index,pts_time,dts_time,flags:packet_side_data=side_data_type:frame=stream_index,pts_time,channels"
+
 	// Two hundred packets are about three seconds of a film.
 	out, err := output(ctx, "ffprobe", append(input(path), "-of", "json", "-read_intervals", "%+#200", "-show_entries", entries))
 	if err != nil {
 		return nil, err
 	}
+
 	var report struct {
 		survey
 		Samples []sample `json:"packets_and_frames"`
@@ -113,11 +118,13 @@ func probe(ctx context.Context, path string) (*survey, error) {
 	if err := json.Unmarshal(out, &report); err != nil {
 		return nil, fmt.Errorf("reading ffprobe's report: %w", err)
 	}
+
 	for _, sample := range report.Samples {
 		if sample.Stream < 0 || sample.Stream >= len(report.Streams) {
 			continue
 		}
-		switch s := report.Streams[sample.Stream]; sample.Type {
+		s := report.Streams[sample.Stream]
+		switch sample.Type {
 		case "packet":
 			s.packets = append(s.packets, sample)
 		case "frame":
@@ -129,10 +136,12 @@ func probe(ctx context.Context, path string) (*survey, error) {
 
 // String names a track for the operator, by ffmpeg's number for it.
 func (s *stream) String() string {
-	kind := cmp.Or(map[string]string{"video": "picture", "audio": "sound", "subtitle": "subtitles"}[s.Type], s.Type, "data")
+	plainWords := map[string]string{"video": "picture", "audio": "sound", "subtitle": "subtitles"}
+	kind := cmp.Or(plainWords[s.Type], s.Type, "data")
 	if s.Disposition.CoverArt != 0 {
 		kind = "cover art"
 	}
+
 	name := fmt.Sprintf("track %d (%s, %s", s.Index, kind, cmp.Or(s.Codec, s.Tag))
 	if language := s.Tags.Language; language != "" && language != "und" {
 		name += fmt.Sprintf(", %.16q", language)
@@ -141,25 +150,33 @@ func (s *stream) String() string {
 }
 
 func (s *stream) encrypted() bool {
-	says := func(d sideData) bool { return strings.HasPrefix(d.Type, "Encryption") }
-	return s.Tags.KeyID != "" || slices.Contains([]string{"encv", "enca", "drmi", "drms", "aavd"}, s.Tag) ||
-		slices.ContainsFunc(s.SideData, says) ||
-		slices.ContainsFunc(s.packets, func(p sample) bool { return slices.ContainsFunc(p.SideData, says) })
+	if s.Tags.KeyID != "" || slices.Contains([]string{"encv", "enca", "drmi", "drms", "aavd"}, s.Tag) {
+		return true
+	}
+	packetIsEncrypted := func(p sample) bool { return mentionsEncryption(p.SideData) }
+	return mentionsEncryption(s.SideData) || slices.ContainsFunc(s.packets, packetIsEncrypted)
 }
 
-// turn is how many degrees a player turns the picture, and whether it mirrors it.
-func (s *stream) turn() (degrees int, mirrored bool) {
-	for _, d := range s.SideData {
-		var row string
-		var a, b, c, e, unused float64
-		if n, _ := fmt.Sscan(d.Matrix, &row, &a, &b, &unused, &row, &c, &e); n == 7 {
-			return int(math.Round(d.Rotation)), a*e < b*c
+func mentionsEncryption(list []sideData) bool {
+	return slices.ContainsFunc(list, func(d sideData) bool { return strings.HasPrefix(d.Type, "Encryption") })
+}
+
+// rotation is by how many degrees a player rotates the picture, and whether it mirrors it.
+func (s *stream) rotation() (degrees int, mirrored bool) {
+	for _, data := range s.SideData {
+		// ffprobe writes the display matrix as rows of a label and three numbers.
+		// It mirrors if the determinant of its upper left corner is negative.
+		var label string
+		var a, b, c, d, unused float64
+		n, _ := fmt.Sscan(data.Matrix, &label, &a, &b, &unused, &label, &c, &d)
+		if n == 7 {
+			return int(math.Round(data.Rotation)), a*d < b*c
 		}
 	}
 	return 0, false
 }
 
-// shape is the picture's width over its height, before any turn.
+// shape is the picture's width over its height, before any rotation.
 func (s *stream) shape() float64 {
 	return float64(s.Width) * s.PixelShape.or(1) / float64(max(s.Height, 1))
 }
@@ -179,29 +196,40 @@ func (s *stream) cut() (cut time.Duration) {
 	return cut
 }
 
-// untimed reports pictures that are stored out of order with no time to show each at, as in AVI.
+// untimed reports whether pictures are stored out of order with no time to show each at, as in AVI.
 func (s *stream) untimed() bool {
-	return s.Reorders > 0 && (s.Codec == "h264" || s.Codec == "hevc") &&
-		len(s.packets) > 0 && !slices.ContainsFunc(s.packets, func(p sample) bool { return p.PTS != nil })
+	reordered := s.Reorders > 0 && (s.Codec == "h264" || s.Codec == "hevc")
+	hasPTS := slices.ContainsFunc(s.packets, func(p sample) bool { return p.PTS != nil })
+	return reordered && len(s.packets) > 0 && !hasPTS
 }
 
-// inOrder reports whether each frame is to be shown after it is decoded, and after the one before. A few may share a time.
+// inOrder reports whether each frame is to be shown after it is decoded, and
+// after the one before. One frame in ten may share its time with another.
 func (s *stream) inOrder() bool {
-	if slices.ContainsFunc(s.packets, func(p sample) bool { return p.PTS != nil && p.DTS != nil && p.PTS.Duration < p.DTS.Duration }) {
-		return false
+	for _, p := range s.packets {
+		if p.PTS != nil && p.DTS != nil && p.PTS.Duration < p.DTS.Duration {
+			return false
+		}
 	}
+
 	var times []time.Duration
 	for _, f := range s.frames {
 		if f.PTS != nil {
 			times = append(times, f.PTS.Duration)
 		}
 	}
+	if !slices.IsSorted(times) {
+		return false
+	}
+
 	all := len(times)
-	return slices.IsSorted(times) && len(slices.Compact(times)) >= all-all/10
+	distinct := len(slices.Compact(times))
+	return distinct >= all-all/10
 }
 
-// timesByPlace reports a container that may give a picture only its place in the file, not its time to be shown.
-func (v *survey) timesByPlace() bool {
+// mayLackPTS reports whether the container may give a picture only its place in
+// the file, and not the time at which to show it.
+func (v *survey) mayLackPTS() bool {
 	return slices.Contains([]string{"avi", "asf", "mxf"}, v.Format.Name)
 }
 
@@ -210,22 +238,37 @@ func (v *survey) length(streams []*stream) time.Duration {
 	if slices.Contains([]string{"mpeg", "mp3", "aac", "ac3", "eac3", "dts"}, v.Format.Name) {
 		return 0
 	}
-	var end time.Duration
+
+	var latest time.Duration
 	for _, s := range streams {
-		tagged, err := time.ParseDuration(strings.Replace(strings.Replace(s.Tags.Duration, ":", "h", 1), ":", "m", 1) + "s")
-		// ffprobe scales the duration of half an AVI to what is left, but not its count of frames.
-		counted := float64(s.Frames) * s.TimeBase.or(0)
-		switch {
-		case s.Type == "subtitle":
-		case v.Format.Name == "avi" && s.Type == "video" && counted > 0 && counted < wire.MaxDuration.Seconds():
-			end = max(end, time.Duration(counted*float64(time.Second)))
-		case s.Duration.Duration > 0:
-			end = max(end, s.Start.Duration+s.Duration.Duration)
-		case err == nil:
-			end = max(end, tagged)
-		default:
+		if s.Type == "subtitle" {
+			continue
+		}
+		end, known := v.endOf(s)
+		if !known {
 			return v.Format.Duration.Duration
 		}
+		latest = max(latest, end)
 	}
-	return max(end-v.Format.Start.Duration, 0)
+	return max(latest-v.Format.Start.Duration, 0)
+}
+
+// endOf is when a track ends, on the file's own clock.
+func (v *survey) endOf(s *stream) (end time.Duration, known bool) {
+	// ffprobe scales the duration of half an AVI to what is left, but not its count of frames.
+	if v.Format.Name == "avi" && s.Type == "video" {
+		counted := float64(s.Frames) * s.TimeBase.or(0)
+		if counted > 0 && counted < wire.MaxDuration.Seconds() {
+			return time.Duration(counted * float64(time.Second)), true
+		}
+	}
+	if s.Duration.Duration > 0 {
+		return s.Start.Duration + s.Duration.Duration, true
+	}
+
+	// Matroska's tag has the form "01:02:03.4", which Go reads as "01h02m03.4s".
+	tag := strings.Replace(s.Tags.Duration, ":", "h", 1)
+	tag = strings.Replace(tag, ":", "m", 1)
+	end, err := time.ParseDuration(tag + "s")
+	return end, err == nil
 }

@@ -16,52 +16,66 @@ import (
 	"github.com/pagodacast/pagodacast/internal/textfile"
 )
 
+// declaration matches an XML declaration, and captures the name of its encoding.
 var declaration = regexp.MustCompile(`(?i)^\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.:-]{1,40})["']`)
 
 // decode gives a file as UTF-8, and a note if it had to guess. What is valid as Unicode
 // is taken as that whatever it declares, since editors convert a file and leave its first line.
 func decode(data []byte) (text string, notes []string) {
-	text, notUnicode := textfile.Decode(data)
 	var label string
 	if match := declaration.FindSubmatch(data); match != nil {
 		label = string(match[1])
 	}
-	page := codePage(label)
-	if notUnicode == nil && page != japanese.ISO2022JP { // which is all ASCII
+	declared := codePage(label)
+
+	// ISO-2022-JP is all ASCII, so it always passes for Unicode.
+	text, err := textfile.Decode(data)
+	if err == nil && declared != japanese.ISO2022JP {
 		return text, nil
 	}
-	if page != nil {
-		if converted, err := page.NewDecoder().Bytes(data); err == nil {
+
+	if declared != nil {
+		if converted, err := declared.NewDecoder().Bytes(data); err == nil {
 			if bytes.ContainsRune(converted, utf8.RuneError) {
 				notes = []string{fmt.Sprintf("some of it is not in %s, which it declares; save it as UTF-8", label)}
 			}
 			return string(converted), notes
 		}
 	}
+
 	why := "it is not UTF-8 and declares no encoding"
 	if label != "" {
 		why = fmt.Sprintf("it cannot be read as %s, which it declares", label)
 	}
-	var guess strings.Builder
-	for len(data) > 0 {
-		r, size := utf8.DecodeRune(data)
-		if size == 1 { // a file may be UTF-8 but for what was pasted into it
-			r = charmap.Windows1252.DecodeByte(data[0])
-		}
-		guess.WriteRune(r)
-		data = data[size:]
-	}
-	return guess.String(), []string{why + ", so it is taken as Windows-1252; save it as UTF-8"}
+	return guessText(data), []string{why + ", so it is taken as Windows-1252; save it as UTF-8"}
 }
 
-// codePage is nil for a form of Unicode and for a name that is not known.
+// guessText keeps what is valid UTF-8 and takes every other byte as Windows-1252,
+// since a file may be UTF-8 but for what was pasted into it.
+func guessText(data []byte) string {
+	var text strings.Builder
+	for len(data) > 0 {
+		r, size := utf8.DecodeRune(data)
+		if size == 1 {
+			r = charmap.Windows1252.DecodeByte(data[0])
+		}
+		text.WriteRune(r)
+		data = data[size:]
+	}
+	return text.String()
+}
+
+// codePage returns the encoding of that name. It is nil for a form of Unicode
+// and for a name that is not known.
 func codePage(label string) encoding.Encoding {
-	if label = strings.ToLower(label); strings.Contains(label, "utf") || strings.Contains(label, "unicode") || strings.Contains(label, "ucs") {
+	label = strings.ToLower(label)
+	if strings.Contains(label, "utf") || strings.Contains(label, "unicode") || strings.Contains(label, "ucs") {
 		return nil
 	}
-	if page, err := htmlindex.Get(label); err == nil && page != encoding.Replacement {
-		return page
+
+	if found, err := htmlindex.Get(label); err == nil && found != encoding.Replacement {
+		return found
 	}
-	page, _ := ianaindex.IANA.Encoding(label)
-	return page
+	found, _ := ianaindex.IANA.Encoding(label)
+	return found
 }

@@ -31,6 +31,7 @@ func Is(name string) bool {
 	return extension == nfoExtension || slices.Contains(posterExtensions, extension)
 }
 
+// fold gives the same string for names that differ only in letter case or Unicode form.
 func fold(name string) string { return cases.Fold().String(norm.NFD.String(name)) }
 
 // Folder knows which sidecars a folder holds.
@@ -59,26 +60,40 @@ type Set struct {
 
 // Of finds the sidecars of a film in the folder, in any letter case and Unicode
 // form. Of names that differ only in that, it takes the one spelt as the film's is.
-func (f Folder) Of(film string) (set Set) {
-	folder, name := filepath.Split(film)
-	stem := cmp.Or(strings.TrimSuffix(name, filepath.Ext(name)), name)
-	find := func(ending string) string {
-		names := f.names[fold(stem)+ending]
-		alike := slices.IndexFunc(names, func(n string) bool { return strings.HasPrefix(norm.NFC.String(n), norm.NFC.String(stem)) })
-		if len(names) == 0 || names[max(alike, 0)] == name {
-			return ""
-		}
-		return folder + names[max(alike, 0)]
-	}
-	set.NFO = find(nfoExtension)
+func (f Folder) Of(film string) Set {
+	set := Set{NFO: f.find(film, nfoExtension)}
 	for _, suffix := range []string{"-poster", ""} {
 		for _, extension := range posterExtensions {
-			if path := find(suffix + extension); path != "" {
+			if path := f.find(film, suffix+extension); path != "" {
 				set.Posters = append(set.Posters, path)
 			}
 		}
 	}
 	return set
+}
+
+// find returns the path of the file that has the film's name with ending in
+// place of its extension, or "" if there is none.
+func (f Folder) find(film, ending string) string {
+	folder, name := filepath.Split(film)
+	stem := cmp.Or(strings.TrimSuffix(name, filepath.Ext(name)), name)
+	candidates := f.names[fold(stem)+ending]
+	if len(candidates) == 0 {
+		return ""
+	}
+
+	best := candidates[0]
+	for _, candidate := range candidates {
+		if strings.HasPrefix(norm.NFC.String(candidate), norm.NFC.String(stem)) {
+			best = candidate
+			break
+		}
+	}
+
+	if best == name { // a picture that is sent as a title is not its own poster
+		return ""
+	}
+	return folder + best
 }
 
 // Fingerprint changes with the sidecars' names, sizes, times and permissions. It opens none, and is empty if there are none.
@@ -96,22 +111,41 @@ func (s Set) Fingerprint() string {
 	return all.String()
 }
 
-// listingLife bounds the harm of a network disk that does not date its folders.
+// listingLife is how long a folder's listing is reused. It bounds the harm of a
+// network disk that does not update its folders' modification times.
 const listingLife = 2 * time.Second
 
-// recent spares each film of a folder from listing it again.
+// recent holds the latest listings, by path, so that a folder is not listed
+// again for each of its films. Its mutex guards the map.
 var recent = struct {
 	sync.Mutex
 	folders map[string]listing
 }{folders: map[string]listing{}}
 
+// listing is what a folder held at one time.
 type listing struct {
 	Folder
-	of fs.FileInfo
-	at time.Time
+	info     fs.FileInfo // of the folder itself, just before it was listed
+	listedAt time.Time
 }
 
-func (l listing) expired() bool { return time.Since(l.at).Abs() > listingLife }
+func (l listing) expired() bool { return time.Since(l.listedAt).Abs() > listingLife }
+
+// describes reports whether the listing still holds for a folder that now has this info.
+func (l listing) describes(info fs.FileInfo) bool {
+	return !l.expired() && os.SameFile(info, l.info) && info.ModTime().Equal(l.info.ModTime())
+}
+
+// reusable reports whether any later change to the folder is sure to move its
+// modification time. One that follows the last change within the resolution of
+// the file system's clock would not.
+func (l listing) reusable() bool {
+	resolution := 20 * time.Millisecond
+	if l.info.ModTime().Nanosecond() == 0 {
+		resolution = 2 * time.Second
+	}
+	return l.listedAt.Sub(l.info.ModTime()) > resolution
+}
 
 // Find lists a film's folder for its sidecars, unless it has just done so and the folder has not changed.
 func Find(film string) (Set, error) {
@@ -120,30 +154,28 @@ func Find(film string) (Set, error) {
 	if err != nil {
 		return Set{}, err
 	}
+
 	recent.Lock()
 	known, ok := recent.folders[folder]
 	recent.Unlock()
-	if ok && !known.expired() && os.SameFile(info, known.of) && info.ModTime().Equal(known.of.ModTime()) {
+	if ok && known.describes(info) {
 		return known.Of(film), nil
 	}
-	known = listing{of: info, at: time.Now()}
+
+	fresh := listing{info: info, listedAt: time.Now()}
 	entries, err := os.ReadDir(folder)
 	if err != nil {
 		return Set{}, err
 	}
-	known.Folder = NewFolder(entries)
-	// A second change within one tick of the file system's clock leaves the date as it was.
-	tick := 20 * time.Millisecond
-	if info.ModTime().Nanosecond() == 0 {
-		tick = 2 * time.Second
-	}
-	if known.at.Sub(info.ModTime()) > tick {
+	fresh.Folder = NewFolder(entries)
+
+	if fresh.reusable() {
 		recent.Lock()
-		defer recent.Unlock()
 		maps.DeleteFunc(recent.folders, func(_ string, l listing) bool { return l.expired() })
-		recent.folders[folder] = known
+		recent.folders[folder] = fresh
+		recent.Unlock()
 	}
-	return known.Of(film), nil
+	return fresh.Of(film), nil
 }
 
 // ReadNFO gives whatever can be read of the film's .nfo.
@@ -155,6 +187,7 @@ func (s Set) ReadNFO() (text Text, notes []string) {
 	if err != nil {
 		return text, []string{unused(s.NFO, err)}
 	}
+
 	text, notes = ParseNFO(data)
 	for i, note := range notes {
 		notes[i] = fmt.Sprintf("%q: %s", filepath.Base(s.NFO), note)
@@ -162,7 +195,7 @@ func (s Set) ReadNFO() (text Text, notes []string) {
 	return text, notes
 }
 
-// ReadPoster gives the first of the film's posters that is sound, as [FitPoster] makes it, or nil.
+// ReadPoster gives the first of the film's posters that can be read, as [FitPoster] makes it, or nil.
 func (s Set) ReadPoster() (poster []byte, notes []string) {
 	for _, path := range s.Posters {
 		data, err := readFile(path, MaxPictureBytes)
@@ -177,6 +210,7 @@ func (s Set) ReadPoster() (poster []byte, notes []string) {
 	return poster, notes
 }
 
+// unused makes the note that says why a sidecar is not used.
 func unused(path string, err error) string {
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		err = fmt.Errorf("%w; check the file and its permissions", pathErr.Err)
@@ -184,9 +218,11 @@ func unused(path string, err error) string {
 	return fmt.Sprintf("%q is not used: %v", filepath.Base(path), err)
 }
 
+// readFile reads a regular file of at most limit bytes.
 func readFile(path string, limit int64) ([]byte, error) {
 	// Look first: opening a pipe would block, and opening a device may act on it.
-	switch info, err := os.Stat(path); {
+	info, err := os.Stat(path)
+	switch {
 	case err != nil:
 		return nil, err
 	case !info.Mode().IsRegular():
@@ -194,11 +230,14 @@ func readFile(path string, limit int64) ([]byte, error) {
 	case info.Size() > limit:
 		return nil, tooLarge(limit)
 	}
+
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
+
+	// The file may have grown since.
 	data, err := io.ReadAll(io.LimitReader(file, limit+1))
 	if int64(len(data)) > limit {
 		return nil, tooLarge(limit)

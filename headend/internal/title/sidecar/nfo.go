@@ -20,6 +20,7 @@ var (
 	// dateFields are in order of preference.
 	dateFields = []string{"year", "premiered", "aired"}
 	entity     = regexp.MustCompile(`&#?\w+;`)
+	// fourDigits captures a year that stands alone or starts a date of eight digits.
 	fourDigits = regexp.MustCompile(`(?:^|\D)([1-9]\d{3})(?:\d{4})?(?:\D|$)`)
 )
 
@@ -33,21 +34,37 @@ func ParseNFO(data []byte) (Text, []string) {
 	if fault != "" {
 		notes = append(notes, fault)
 	}
-	text := Text{Title: cmp.Or(fields["title"], fields["originaltitle"]), Plot: cmp.Or(fields["plot"], fields["outline"])}
-	for _, name := range dateFields {
-		date := norm.NFKC.String(fields[name])
-		if match := fourDigits.FindStringSubmatch(date); match != nil {
-			text.Year, _ = strconv.Atoi(match[1])
-			break
-		} else if strings.Trim(date, "0-") != "" { // programs write zeros for a date that is not known
-			notes = append(notes, fmt.Sprintf("<%s> has %.20q; give a year of four digits", name, date))
-		}
+
+	year, dateNotes := readYear(fields)
+	text := Text{
+		Title: cmp.Or(fields["title"], fields["originaltitle"]),
+		Year:  year,
+		Plot:  cmp.Or(fields["plot"], fields["outline"]),
 	}
-	text, cuts := text.Tidy()
-	if notes = append(notes, cuts...); text == (Text{}) && notes == nil {
+	text, cutNotes := text.Tidy()
+	notes = append(notes, dateNotes...)
+	notes = append(notes, cutNotes...)
+
+	if text == (Text{}) && notes == nil {
 		notes = []string{"it gives no <title>, <year> or <plot>; add one"}
 	}
 	return text, notes
+}
+
+// readYear takes the year from the first date field that has one, with notes on
+// the faulty fields before it. The year is zero if there is none.
+func readYear(fields map[string]string) (year int, notes []string) {
+	for _, name := range dateFields {
+		date := norm.NFKC.String(fields[name])
+		if match := fourDigits.FindStringSubmatch(date); match != nil {
+			year, _ = strconv.Atoi(match[1])
+			return year, notes
+		}
+		if strings.Trim(date, "0-") != "" { // programs write zeros for a date that is not known
+			notes = append(notes, fmt.Sprintf("<%s> has %.20q; give a year of four digits", name, date))
+		}
+	}
+	return 0, notes
 }
 
 // readFields gives the text of each child of the first root element, or nil if there is no root.
@@ -55,19 +72,23 @@ func ParseNFO(data []byte) (Text, []string) {
 func readFields(source string) (fields map[string]string, fault string) {
 	tokens := html.NewTokenizer(strings.NewReader(source))
 	tokens.AllowCDATA(true)
-	var root, field string
-	var text strings.Builder
+
+	var root, field string   // the names of the open root and of its open child
+	var text strings.Builder // of that child, so far
 	for kind := tokens.Next(); kind != html.ErrorToken; kind = tokens.Next() {
 		if kind == html.TextToken {
 			text.WriteString(unescape(string(tokens.Raw())))
 			continue
 		}
+
 		tokens.NextIsNotRawText()
 		tag, _ := tokens.TagName()
-		switch name := string(tag); {
+		name := string(tag)
+		switch {
 		case root == "":
 			if kind == html.StartTagToken && slices.Contains(roots, name) {
-				root, fields = name, map[string]string{}
+				root = name
+				fields = map[string]string{}
 			}
 		case kind == html.EndTagToken && name == root && field == "":
 			return fields, ""
@@ -75,11 +96,15 @@ func readFields(source string) (fields map[string]string, fault string) {
 			field = name
 			text.Reset()
 		case kind == html.EndTagToken && name == field:
-			fields[field], field = cmp.Or(fields[field], tidy(text.String())), ""
+			if fields[field] == "" { // of several with one name, the first with any text counts
+				fields[field] = tidy(text.String())
+			}
+			field = ""
 		case name == "br" || name == "p":
 			text.WriteByte('\n')
 		}
 	}
+
 	if field != "" {
 		return fields, fmt.Sprintf("%.40q is not closed, so nothing from there on is read; add its end tag", "<"+field+">")
 	}

@@ -83,8 +83,14 @@ func FuzzParseNFO(f *testing.F) {
 			t.Errorf("%+v: %v", text, err)
 		}
 		shown := text.Title + strings.ReplaceAll(text.Plot, "\n", "") + strings.Join(notes, "")
-		if !utf8.ValidString(shown) || strings.ContainsFunc(shown, unicode.IsControl) || text == (Text{}) && notes == nil {
-			t.Errorf("%+v, %q", text, notes)
+		if !utf8.ValidString(shown) {
+			t.Errorf("not UTF-8: %+v, %q", text, notes)
+		}
+		if strings.ContainsFunc(shown, unicode.IsControl) {
+			t.Errorf("a control character in %+v, %q", text, notes)
+		}
+		if text == (Text{}) && notes == nil {
+			t.Error("no text, and no note to say why")
 		}
 	})
 }

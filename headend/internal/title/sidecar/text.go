@@ -28,46 +28,58 @@ func (t Text) Tidy() (_ Text, notes []string) {
 		notes = append(notes, fmt.Sprintf("the %s is cut to the limit of %d bytes; shorten it", what, limit))
 		return cut(text, limit)
 	}
-	t.Title = shorten("title", strings.Join(strings.Fields(tidy(t.Title)), " "), wire.MaxLabelBytes)
+
+	oneLine := strings.Join(strings.Fields(tidy(t.Title)), " ")
+	t.Title = shorten("title", oneLine, wire.MaxLabelBytes)
 	t.Plot = shorten("plot", tidy(t.Plot), wire.MaxPlotBytes)
 	return t, notes
 }
 
 // tidy drops what could act on a terminal, the spaces that indent XML, and all but one of a run of empty lines.
 func tidy(text string) string {
-	text = strings.Map(func(r rune) rune {
-		switch {
-		case r == '\r' || unicode.In(r, unicode.Zl, unicode.Zp):
-			return '\n'
-		case r == '\n':
-			return r
-		case r == '\t':
-			return ' '
-		case unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) || r == '\uFEFF':
-			return -1
-		}
-		return r
-	}, strings.ReplaceAll(text, "\r\n", "\n"))
+	text = strings.ReplaceAll(text, "\r\n", "\n")
+	text = strings.Map(harmless, text)
+
 	var lines []string
 	for line := range strings.SplitSeq(text, "\n") {
-		line = strings.Join(strings.FieldsFunc(strings.TrimSpace(line), func(r rune) bool { return r == ' ' }), " ")
-		if line != "" || len(lines) > 0 && lines[len(lines)-1] != "" {
-			lines = append(lines, line)
+		words := strings.FieldsFunc(strings.TrimSpace(line), func(r rune) bool { return r == ' ' })
+		followsText := len(lines) > 0 && lines[len(lines)-1] != ""
+		if len(words) > 0 || followsText {
+			lines = append(lines, strings.Join(words, " "))
 		}
 	}
 	return norm.NFC.String(strings.TrimSpace(strings.Join(lines, "\n")))
 }
 
+// harmless is a mapping for [strings.Map]. It turns every line break into "\n"
+// and a tab into a space, and drops the other control characters.
+func harmless(r rune) rune {
+	switch {
+	case r == '\n' || r == '\r' || unicode.In(r, unicode.Zl, unicode.Zp):
+		return '\n'
+	case r == '\t':
+		return ' '
+	case unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) || r == '\uFEFF':
+		return -1
+	}
+	return r
+}
+
 // cut ends a text that is longer than limit with an ellipsis, and parts no letter from its marks.
 func cut(text string, limit int) string {
-	const ellipsis, joiner = "…", '\u200d'
+	const ellipsis = "…"
 	end := limit - len(ellipsis)
-	for ; end > 0; end-- {
-		next, _ := utf8.DecodeRuneInString(text[end:])
-		last, _ := utf8.DecodeLastRuneInString(text[:end])
-		if utf8.RuneStart(text[end]) && !unicode.IsMark(next) && next != joiner && last != joiner {
-			break
-		}
+	for end > 0 && !canCutAt(text, end) {
+		end--
 	}
 	return strings.TrimSpace(text[:end]) + ellipsis
+}
+
+// canCutAt reports whether byte i starts a character that does not belong with the one before it.
+func canCutAt(text string, i int) bool {
+	const joiner = '\u200d'
+	before, _ := utf8.DecodeLastRuneInString(text[:i])
+	after, _ := utf8.DecodeRuneInString(text[i:])
+	attached := unicode.IsMark(after) || after == joiner || before == joiner
+	return utf8.RuneStart(text[i]) && !attached
 }
