@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -15,16 +16,15 @@ const (
 	forecastWork  = 8 << 20 // packets, over all the viewings tried
 	mostViewings  = 48
 	bufferPoints  = 33 // in the announced curve
-	// bufferAllowance covers the tune-in instants that were not tried.
-	bufferAllowance = 1.01
 )
 
 // forecast follows a box through loss-free viewings at a fixed sample of tune-in instants.
 type forecast struct {
 	*Plan
-	options Options
-	loops   []Loop // by first packet
-	stored  int    // coded packets that come from the box's storage
+	options  model.Options
+	schedule model.Schedule
+	loops    []model.Loop // by first packet
+	stored   int          // coded packets that come from the box's storage
 	// Times count from the earliest moment that a box can have tuned in before its origin.
 	step    time.Duration
 	joins   []time.Duration // when each group flows
@@ -33,26 +33,28 @@ type forecast struct {
 }
 
 // predict fills in what a box will hold and take in.
-func (p *Plan) predict(o Options) {
+func (p *Plan) predict(o model.Options) {
 	p.predictHolding(0, o)
-	if p.PreloadedPeakRate = p.ClientPeakRate; p.stream.opening > 0 {
+	if p.PreloadedPeakRate = p.ClientPeakRate; p.stream.Opening > 0 {
 		p.predictPreloaded(o)
 	}
 }
 
 // predictHolding follows the plan's reception with a box that has that many coded packets stored.
-func (p *Plan) predictHolding(stored int, o Options) {
+func (p *Plan) predictHolding(stored int, o model.Options) {
+	s := p.Schedule.toModel()
 	f := forecast{
-		stored:  stored,
-		Plan:    p,
-		options: o,
-		loops:   slices.SortedFunc(slices.Values(p.Schedule.Loops), byFirst),
-		step:    (p.reception.MaxWait()+p.stream.Deadlines.Duration())/forecastSteps + 1,
-		joins:   make([]time.Duration, len(p.reception.Groups)),
-		arrival: make([]uint16, p.stream.packets),
-		done:    make([]time.Duration, len(p.Schedule.Loops)),
+		schedule: s,
+		stored:   stored,
+		Plan:     p,
+		options:  o,
+		loops:    slices.SortedFunc(slices.Values(s.Loops), model.ByFirst),
+		step:     (p.reception.MaxWait()+p.stream.Deadlines.Duration())/forecastSteps + 1,
+		joins:    make([]time.Duration, len(p.reception.Groups)),
+		arrival:  make([]uint16, p.stream.Packets),
+		done:     make([]time.Duration, len(p.Schedule.Loops)),
 	}
-	viewings := min(max(forecastWork/p.stream.packets, 1), mostViewings)
+	viewings := min(max(forecastWork/p.stream.Packets, 1), mostViewings)
 	instants := rand.New(rand.NewPCG(1, 1))
 	total, peak := make([]int64, bufferPoints), 0
 	for range viewings {
@@ -73,7 +75,7 @@ func (p *Plan) predictHolding(stored int, o Options) {
 	for _, sum := range total {
 		p.reception.Buffer = append(p.reception.Buffer, int(sum/int64(viewings)))
 	}
-	p.reception.PeakBuffer = min(int(math.Ceil(float64(peak)*bufferAllowance))+1, p.stream.geometry.Data())
+	p.reception.PeakBuffer = min(int(math.Ceil(float64(peak)*model.BufferAllowance))+1, p.stream.Geometry.Data())
 	p.PeakBuffer = int64(p.reception.PeakBuffer) * int64(p.stream.PacketSize)
 }
 
@@ -113,14 +115,14 @@ func (f *forecast) view(tuneIn, origin time.Duration, joinAfter func(wire.Group,
 		f.arrival[i] = forecastSteps
 	}
 	for i := range f.stored {
-		f.arrival[i] = uint16(max(r.MaxWait()+f.stream.due(i)-openingReadAhead, 0) / f.step)
+		f.arrival[i] = uint16(max(r.MaxWait()+f.stream.Due(i)-openingReadAhead, 0) / f.step)
 	}
 	for i, l := range f.loops {
-		period := f.Schedule.period(l)
+		period := f.schedule.Period(l)
 		f.done[i] = 0
-		for packet := l.First; packet < l.end(); packet++ {
+		for packet := l.First; packet < l.End(); packet++ {
 			from := max(f.joins[l.Channel], f.inHorizon(packet))
-			at := from + mod(f.Schedule.sentAt(l, packet)-zero-from, period)
+			at := from + model.Mod(f.schedule.SentAt(l, packet)-zero-from, period)
 			f.arrival[packet] = uint16(min(at/f.step, time.Duration(f.arrival[packet])))
 			f.done[i] = max(f.done[i], at)
 		}
@@ -132,14 +134,14 @@ func (f *forecast) inHorizon(packet int) time.Duration {
 	if f.reception.Horizon == 0 {
 		return 0
 	}
-	return f.reception.MaxWait() + f.stream.due(packet) - f.reception.Horizon
+	return f.reception.MaxWait() + f.stream.Due(packet) - f.reception.Horizon
 }
 
 // held is the packets in the buffer at the end of each step. A box keeps only as many of a block as it has data.
 func (f *forecast) held() []int {
 	held := make([]int, forecastSteps+1)
-	for packet := 0; packet < f.stream.packets; {
-		block := f.stream.geometry.OfCoded(packet)
+	for packet := 0; packet < f.stream.Packets; {
+		block := f.stream.Geometry.OfCoded(packet)
 		arrivals := f.arrival[packet:block.CodedEnd()]
 		if block.Parity > 0 {
 			slices.Sort(arrivals)
@@ -172,7 +174,7 @@ func (f *forecast) peakRate() float64 {
 		if !g.AtOnce() {
 			from -= f.options.JoinDelay
 		}
-		rate := f.stream.bitRate(g.Tick)
+		rate := f.stream.BitRate(g.Tick)
 		changes = append(changes, change{from, rate}, change{max(from+1, f.rangeDone(g)+f.options.LeaveDelay), -rate})
 	}
 	slices.SortFunc(changes, func(a, b change) int { return cmp.Or(cmp.Compare(a.at, b.at), cmp.Compare(a.rate, b.rate)) })
@@ -188,12 +190,12 @@ func (f *forecast) peakRate() float64 {
 // limit the figure must hold for loss too, when the box needs all of every block in that range.
 func (f *forecast) rangeDone(g wire.Group) time.Duration {
 	if f.options.ClientChannels > 0 {
-		g.First, g.End = f.stream.blockStart(g.First), f.stream.geometry.OfCoded(g.End-1).CodedEnd()
+		g.First, g.End = f.stream.BlockStart(g.First), f.stream.Geometry.OfCoded(g.End-1).CodedEnd()
 	}
-	from, found := slices.BinarySearchFunc(f.loops, Loop{First: g.First}, byFirst)
+	from, found := slices.BinarySearchFunc(f.loops, model.Loop{First: g.First}, model.ByFirst)
 	if !found && from > 0 {
 		from-- // the block begins within a loop
 	}
-	to, _ := slices.BinarySearchFunc(f.loops, Loop{First: g.End}, byFirst)
+	to, _ := slices.BinarySearchFunc(f.loops, model.Loop{First: g.End}, model.ByFirst)
 	return slices.Max(f.done[from:to])
 }

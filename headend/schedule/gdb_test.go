@@ -2,33 +2,11 @@ package schedule
 
 import (
 	"fmt"
-	"slices"
 	"testing"
 	"time"
-)
 
-func TestPartitionsAreGaosSeries(t *testing.T) {
-	for _, c := range []struct {
-		name  string
-		next  partition
-		limit int
-		want  []int
-	}{
-		{"GDB(4)", gdbPartition(4), maxPages, []int{1, 2, 4, 8, 14, 24, 40, 70}},
-		{"GDB(4)", gdbPartition(4), 65, []int{1, 2, 4, 8, 14, 24, 40, 65, 65, 65}},
-		{"GDB(4)", gdbPartition(4), 67, []int{1, 2, 4, 8, 14, 24, 40, 66, 67, 67, 67}},
-		{"GDB(6)", gdbPartition(6), maxPages, []int{1, 2, 4, 8, 16, 32, 1<<6 - 2, 1<<7 - 8}},
-		{"GDB3", gdb3Partition, maxPages, []int{1, 2, 4, 4, 10, 10, 24, 24, 50, 50, 120, 120, 250, 250, 600, 600}},
-		{"GDB3", gdb3Partition, 23, []int{1, 2, 4, 4, 10, 10, 22, 22, 23, 23}},
-		{"GDB(K)", gdbkPartition, 20, []int{1, 2, 4, 8, 16, 20, 20}},
-		{"Skyscraper", skyscraperPartition, maxPages, []int{1, 2, 2, 5, 5, 12, 12, 25, 25, 52, 52}},
-		{"Skyscraper", skyscraperPartition, 12, []int{1, 2, 2, 5, 5, 12, 12, 12, 12}},
-	} {
-		if got := c.next.series(len(c.want), c.limit, maxPages); !slices.Equal(got, c.want) {
-			t.Errorf("%s capped at %d is %v, want %v", c.name, c.limit, got, c.want)
-		}
-	}
-}
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
+)
 
 // Their sections 4.2 and 5.2: 100 minutes with a wait of 6 s.
 func TestDiskConservingNeedsGaosChannels(t *testing.T) {
@@ -39,7 +17,7 @@ func TestDiskConservingNeedsGaosChannels(t *testing.T) {
 	}{
 		{Options{Scheme: "gdb3", MaxBuffer: 230e6}, 15},
 		{Options{Scheme: "skyscraper", MaxBuffer: 230e6}, 16},
-		{Options{Scheme: "gdb", MaxBuffer: 117e6 * bufferAllowance}, 16},
+		{Options{Scheme: "gdb", MaxBuffer: 117e6 * model.BufferAllowance}, 16},
 		{Options{Scheme: "gdbk"}, 10},
 	} {
 		c.options.Wait = 6 * time.Second
@@ -79,6 +57,6 @@ func TestForecastFindsTheWorstPhaseOfLastCycles(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	wantFigure(t, "the share held", float64(p.PeakBuffer)/float64(title.Size), 31.0/63*bufferAllowance, 0.001)
+	wantFigure(t, "the share held", float64(p.PeakBuffer)/float64(title.Size), 31.0/63*model.BufferAllowance, 0.001)
 	wantFigure(t, "the peak rate", rateInChannels(p, p.ClientPeakRate), 6, 1e-9)
 }

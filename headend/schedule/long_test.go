@@ -1,6 +1,8 @@
 package schedule
 
-import "testing"
+import (
+	"testing"
+)
 
 // long leaves out of -short, and so of the race detector's run, a test that only computes.
 func long(t testing.TB) {

@@ -1,6 +1,10 @@
 package schedule
 
-import "time"
+import (
+	"time"
+
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
+)
 
 // Schedule is the form in which every scheme ends.
 type Schedule struct {
@@ -41,35 +45,43 @@ type Loop struct {
 }
 
 // Packet is the coded packet of the loop's i-th send.
-func (l Loop) Packet(i int) int {
-	if l.Interleave <= 1 || l.Interleave >= l.Count {
-		return l.First + i
+func (l Loop) Packet(i int) int { return model.Loop(l).Packet(i) }
+
+// fromModel copies a schedule into the public types. They are not aliases, because the model's
+// types export what only the schemes need, and because a saved plan holds the names of its types.
+func fromModel(s model.Schedule) Schedule {
+	public := Schedule{
+		Channels:    make([]Channel, len(s.Channels)),
+		Loops:       make([]Loop, len(s.Loops)),
+		Boundary:    s.Boundary,
+		Pages:       s.Pages,
+		pagePackets: s.PagePackets,
+		waitSlots:   s.WaitSlots,
 	}
-	perPass, longPasses := l.Count/l.Interleave, l.Count%l.Interleave
-	if inLong := longPasses * (perPass + 1); i >= inLong {
-		return l.First + longPasses + (i-inLong)/perPass + (i-inLong)%perPass*l.Interleave
+	for i, c := range s.Channels {
+		public.Channels[i] = Channel{Tick: c.Tick, Join: c.Join, LastCycle: c.LastCycle, preloadedJoin: c.PreloadedJoin}
 	}
-	return l.First + i/(perPass+1) + i%(perPass+1)*l.Interleave
+	for i, l := range s.Loops {
+		public.Loops[i] = Loop(l)
+	}
+	return public
 }
 
-// send is the inverse of Packet.
-func (l Loop) send(packet int) int {
-	offset := packet - l.First
-	if l.Interleave <= 1 || l.Interleave >= l.Count {
-		return offset
+// toModel is the inverse of fromModel. The result shares no memory with s.
+func (s Schedule) toModel() model.Schedule {
+	internal := model.Schedule{
+		Channels:    make([]model.Channel, len(s.Channels)),
+		Loops:       make([]model.Loop, len(s.Loops)),
+		Boundary:    s.Boundary,
+		Pages:       s.Pages,
+		PagePackets: s.pagePackets,
+		WaitSlots:   s.waitSlots,
 	}
-	pass := offset % l.Interleave
-	return pass*(l.Count/l.Interleave) + min(pass, l.Count%l.Interleave) + offset/l.Interleave
+	for i, c := range s.Channels {
+		internal.Channels[i] = model.Channel{Tick: c.Tick, Join: c.Join, LastCycle: c.LastCycle, PreloadedJoin: c.preloadedJoin}
+	}
+	for i, l := range s.Loops {
+		internal.Loops[i] = model.Loop(l)
+	}
+	return internal
 }
-
-func (l Loop) end() int { return l.First + l.Count }
-
-// ticks is the time that n ticks take.
-func (c Channel) ticks(n int64) time.Duration { return time.Duration(n) * c.Tick }
-
-// sentAt is one of the Unix times at which a loop sends a packet.
-func (s Schedule) sentAt(l Loop, packet int) time.Duration {
-	return s.Channels[l.Channel].ticks(l.Start + int64(l.send(packet))*l.Spacing)
-}
-
-func (s Schedule) period(l Loop) time.Duration { return s.Channels[l.Channel].ticks(l.Period) }

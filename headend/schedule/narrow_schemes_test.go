@@ -9,6 +9,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/narrow"
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/spread"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -30,18 +33,18 @@ func lurchingClip() Title {
 // planWithoutForecast is New, less the part that takes longest on a long title.
 func planWithoutForecast(t *testing.T, title Title, o Options) *Plan {
 	t.Helper()
-	sc, err := o.scheme()
+	sc, err := schemeFor(model.Options(o))
 	if err != nil {
 		t.Fatal(err)
 	}
-	p, err := planParity(sc, title, o, 0)
+	p, err := planParity(sc, model.Title(title), model.Options(o), 0)
 	if err != nil {
 		t.Fatalf("%+v: %v", o, err)
 	}
 	return p
 }
 
-func rateInChannels(p *Plan, rate float64) float64 { return rate / p.stream.bitRate(p.stream.tick) }
+func rateInChannels(p *Plan, rate float64) float64 { return rate / p.stream.BitRate(p.stream.Tick) }
 
 func wantFigure(t *testing.T, what string, got, want, within float64) {
 	t.Helper()
@@ -62,10 +65,10 @@ func TestNarrowSchemesNeedNoOptions(t *testing.T) {
 		"seven packets": {evenTitle(7, time.Second), 1, time.Second},
 		"one byte":      {ConstantRate(1, time.Second), 1, 2 * time.Second},
 	} {
-		for _, sc := range narrowSchemes() {
+		for _, sc := range narrow.Schemes() {
 			for _, loss := range []float64{0, 0.01} {
-				t.Run(fmt.Sprint(name, "/", sc.name, "/", loss), func(t *testing.T) {
-					p := planWithoutForecast(t, c.title, Options{Scheme: sc.name, Loss: loss})
+				t.Run(fmt.Sprint(name, "/", sc.Name, "/", loss), func(t *testing.T) {
+					p := planWithoutForecast(t, c.title, Options{Scheme: sc.Name, Loss: loss})
 					if bandwidth := rateInChannels(p, p.PayloadRate); bandwidth < c.leastBandwidth || bandwidth > DefaultChannels+1e-9 {
 						t.Errorf("takes %.3f channels, want %v to %d", bandwidth, c.leastBandwidth, DefaultChannels)
 					}
@@ -79,18 +82,18 @@ func TestNarrowSchemesNeedNoOptions(t *testing.T) {
 }
 
 // randomNarrowRequest draws a title, at a constant rate or not, and options that the scheme can use.
-func randomNarrowRequest(random *rand.Rand, sc scheme) (Title, Options) {
+func randomNarrowRequest(random *rand.Rand, sc model.Scheme) (Title, Options) {
 	title := evenTitle(500+random.IntN(2500), time.Minute)
 	if random.IntN(2) == 0 {
 		title = lurchingClip()
 	}
-	chosen := func(option option) bool { return sc.uses&option == option && random.IntN(2) == 0 }
+	chosen := func(option model.Option) bool { return sc.Uses&option == option && random.IntN(2) == 0 }
 	upTo := func(most time.Duration) time.Duration { return time.Duration(random.Int64N(int64(most))) }
-	o := Options{Scheme: sc.name, Loss: 0.01 * float64(random.IntN(2)), Margin: upTo(200 * time.Millisecond)}
+	o := Options{Scheme: sc.Name, Loss: 0.01 * float64(random.IntN(2)), Margin: upTo(200 * time.Millisecond)}
 	switch {
-	case chosen(optWait):
+	case chosen(model.OptWait):
 		o.Wait = 4*time.Second + upTo(30*time.Second)
-	case chosen(optBandwidth):
+	case chosen(model.OptBandwidth):
 		o.Bandwidth = 2 + 6*random.Float64()
 	default:
 		o.Channels = 2 + random.IntN(7)
@@ -98,13 +101,13 @@ func randomNarrowRequest(random *rand.Rand, sc scheme) (Title, Options) {
 	if chosen(0) {
 		o.JoinDelay, o.LeaveDelay = upTo(time.Second), upTo(time.Second)
 	}
-	if chosen(optM) {
+	if chosen(model.OptM) {
 		o.M = 1 + random.IntN(6)
 	}
-	if sc.uses&optClientChannels != 0 {
+	if sc.Uses&model.OptClientChannels != 0 {
 		o.ClientChannels = 2 + float64(random.IntN(5))/2
 	}
-	if sc.meetsBuffer && chosen(optMaxBuffer) {
+	if sc.MeetsBuffer && chosen(model.OptMaxBuffer) {
 		o.MaxBuffer = title.Size/4 + random.Int64N(title.Size)
 	}
 	return title, o
@@ -113,8 +116,8 @@ func randomNarrowRequest(random *rand.Rand, sc scheme) (Title, Options) {
 func TestNarrowSchemesKeepEveryLimit(t *testing.T) {
 	long(t)
 	const requests = 24
-	for _, sc := range append(narrowSchemes(), spreadScheme()) {
-		t.Run(sc.name, func(t *testing.T) {
+	for _, sc := range append(narrow.Schemes(), spread.Scheme()) {
+		t.Run(sc.Name, func(t *testing.T) {
 			random, planned := rand.New(rand.NewPCG(8, 8)), 0
 			for range requests {
 				title, o := randomNarrowRequest(random, sc)
@@ -141,7 +144,7 @@ func brokenNarrowLimit(p *Plan, o Options) error {
 	switch bandwidth, peak := rateInChannels(p, p.PayloadRate), rateInChannels(p, p.ClientPeakRate); {
 	case o.ClientChannels > 0 && peak > o.ClientChannels+rounding:
 		return fmt.Errorf("a box takes %v channels", peak)
-	case o.Wait == 0 && bandwidth > o.budget()+rounding:
+	case o.Wait == 0 && bandwidth > budget(model.Options(o))+rounding:
 		return fmt.Errorf("the bandwidth is %v", bandwidth)
 	case o.Wait > 0 && p.MaxWait > o.Wait:
 		return fmt.Errorf("the wait is %v", p.MaxWait)
@@ -163,7 +166,7 @@ func TestNarrowSchemesSayWhatToChange(t *testing.T) {
 		{Options{Scheme: "gcb", Pages: 50, M: 2, ClientChannels: 0.8}, ErrImpossible, "raise --client-channels"},
 		{Options{Scheme: "cb", Pages: 600, M: 1, LeaveDelay: time.Minute}, ErrImpossible, "raise --client-channels"},
 		{Options{Scheme: "phb", M: 1, Bandwidth: 0.5}, ErrImpossible, "raise --m"},
-		{Options{Scheme: "phb", M: maxPages, Wait: time.Second}, ErrImpossible, "lower --m"},
+		{Options{Scheme: "phb", M: model.MaxPages, Wait: time.Second}, ErrImpossible, "lower --m"},
 		{Options{Scheme: "gdb", ClientChannels: 0.5}, ErrOption, "1 or more"},
 		{Options{Scheme: "gdb3", ClientChannels: 1.5}, ErrOption, "2 or more"},
 		{Options{Scheme: "staircase", ClientChannels: 1.5}, ErrOption, "2 or more"},
@@ -182,15 +185,15 @@ func TestNarrowSchemesSayWhatToChange(t *testing.T) {
 func TestNarrowSchemesLoopTheTitleOnOneChannel(t *testing.T) {
 	long(t)
 	title := evenTitle(100_003, time.Hour)
-	for _, sc := range narrowSchemes() {
-		p, err := New(title, Options{Scheme: sc.name, Channels: 1})
+	for _, sc := range narrow.Schemes() {
+		p, err := New(title, Options{Scheme: sc.Name, Channels: 1})
 		if err != nil {
-			t.Errorf("%s: %v", sc.name, err)
+			t.Errorf("%s: %v", sc.Name, err)
 			continue
 		}
-		wantFigure(t, "the bandwidth of "+sc.name, rateInChannels(p, p.PayloadRate), 1, 0.01)
+		wantFigure(t, "the bandwidth of "+sc.Name, rateInChannels(p, p.PayloadRate), 1, 0.01)
 		if p.Groups == 1 && p.PeakBuffer < title.Size {
-			t.Errorf("%s forecasts %d bytes, but a box may hold all %d before it plays", sc.name, p.PeakBuffer, title.Size)
+			t.Errorf("%s forecasts %d bytes, but a box may hold all %d before it plays", sc.Name, p.PeakBuffer, title.Size)
 		}
 	}
 }

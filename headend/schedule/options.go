@@ -1,42 +1,34 @@
 package schedule
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"time"
 
-	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/slotted"
 )
 
 // Errors of the planner, to be told apart with [errors.Is].
 var (
 	// ErrOption marks an option that is out of range or that the scheme cannot use.
-	ErrOption = errors.New("wrong option")
+	ErrOption = model.ErrOption
 	// ErrImpossible marks a request that no schedule of the scheme meets.
-	ErrImpossible = errors.New("impossible schedule")
+	ErrImpossible = model.ErrImpossible
 )
 
 // Defaults of the command line. The zero [Options] has no margin and no parity.
 const (
-	DefaultScheme   = "spread"
-	DefaultChannels = 6
+	DefaultScheme   = model.DefaultScheme   // "spread"
+	DefaultChannels = model.DefaultChannels // 6
 	DefaultMargin   = 100 * time.Millisecond
 	DefaultLoss     = 0.01
 )
 
-// Limits of the planner, which bound its time and memory.
-const (
-	maxChannels = wire.MaxGroups
-	maxPages    = 1 << 21
-	maxLoss     = 0.5
-	maxPeriod   = 2 * wire.MaxDuration
-)
-
 // Start rules.
 const (
-	StartDelay = "delay" // a fixed delay from tuning in
-	StartSlot  = "slot"  // the next slot boundary, then a preload
+	StartDelay = model.StartDelay // "delay": a fixed delay from tuning in
+	StartSlot  = model.StartSlot  // "slot": the next slot boundary, then a preload
 )
 
 // Options ask for a schedule. What is left zero is chosen to suit the title;
@@ -83,49 +75,34 @@ type Options struct {
 	Preload time.Duration
 }
 
-// option is a set of the options that only some schemes use.
-type option uint
+// MaxTreeBytes is the longest [Options.Tree].
+const MaxTreeBytes = slotted.MaxTreeBytes // 16 MiB
 
-const (
-	optChannels option = 1 << iota
-	optBandwidth
-	optWait
-	optM
-	optBeta
-	optPages
-	optClientChannels
-	optStartRule
-	optTree
-	optMaxBuffer
-	optOutage
-	optPreload
-)
-
-// check refuses values out of range and options that the scheme cannot use.
+// checkOptions refuses values out of range and options that the scheme cannot use.
 // It names them as the command line does.
-func (o Options) check(sc scheme) error {
+func checkOptions(sc model.Scheme, o model.Options) error {
 	day := 24 * time.Hour
 	for _, f := range []struct {
 		name         string
-		option       option
+		option       model.Option
 		value, limit float64
 		limitText    string
 	}{
-		{"channels", optChannels, float64(o.Channels), maxChannels, ""},
-		{"bandwidth", optBandwidth, o.Bandwidth, maxChannels, ""},
-		{"bandwidth", optBandwidth, o.BitRate, 1e12, "1T"},
-		{"wait", optWait, float64(o.Wait), float64(day), "24h"},
-		{"m", optM, float64(o.M), maxPages, ""},
-		{"beta", optBeta, float64(o.Beta), maxPages, ""},
-		{"pages", optPages, float64(o.Pages), maxPages, ""},
-		{"client-channels", optClientChannels, o.ClientChannels, maxChannels, ""},
-		{"start-rule", optStartRule, float64(len(o.StartRule)), math.Inf(1), ""},
-		{"schedule", optTree, float64(len(o.Tree)), math.Inf(1), ""},
-		{"max-buffer", optMaxBuffer, float64(o.MaxBuffer), math.MaxInt64, "any size"},
-		{"outage", optOutage, float64(o.Outage), float64(time.Minute), "1m"},
-		{"preload", optPreload, float64(o.Preload), math.MaxInt64, "any length"},
+		{"channels", model.OptChannels, float64(o.Channels), model.MaxChannels, ""},
+		{"bandwidth", model.OptBandwidth, o.Bandwidth, model.MaxChannels, ""},
+		{"bandwidth", model.OptBandwidth, o.BitRate, 1e12, "1T"},
+		{"wait", model.OptWait, float64(o.Wait), float64(day), "24h"},
+		{"m", model.OptM, float64(o.M), model.MaxPages, ""},
+		{"beta", model.OptBeta, float64(o.Beta), model.MaxPages, ""},
+		{"pages", model.OptPages, float64(o.Pages), model.MaxPages, ""},
+		{"client-channels", model.OptClientChannels, o.ClientChannels, model.MaxChannels, ""},
+		{"start-rule", model.OptStartRule, float64(len(o.StartRule)), math.Inf(1), ""},
+		{"schedule", model.OptTree, float64(len(o.Tree)), math.Inf(1), ""},
+		{"max-buffer", model.OptMaxBuffer, float64(o.MaxBuffer), math.MaxInt64, "any size"},
+		{"outage", model.OptOutage, float64(o.Outage), float64(time.Minute), "1m"},
+		{"preload", model.OptPreload, float64(o.Preload), math.MaxInt64, "any length"},
 		{"margin", 0, float64(o.Margin), float64(time.Hour), "1h"},
-		{"loss", 0, o.Loss, maxLoss, "50%"},
+		{"loss", 0, o.Loss, model.MaxLoss, "50%"},
 		{"join-delay", 0, float64(o.JoinDelay), float64(time.Minute), "1m"},
 		{"leave-delay", 0, float64(o.LeaveDelay), float64(time.Minute), "1m"},
 	} {
@@ -133,54 +110,35 @@ func (o Options) check(sc scheme) error {
 			if f.limitText == "" {
 				f.limitText = fmt.Sprintf("%.0f", f.limit)
 			}
-			return wrongOption("--%s must lie between 0 and %s", f.name, f.limitText)
+			return model.WrongOption("--%s must lie between 0 and %s", f.name, f.limitText)
 		}
-		if f.value != 0 && sc.uses&f.option != f.option {
-			return wrongOption("scheme %s does not use --%s; leave it out or choose another scheme", sc.name, f.name)
+		if f.value != 0 && sc.Uses&f.option != f.option {
+			return model.WrongOption("scheme %s does not use --%s; leave it out or choose another scheme", sc.Name, f.name)
 		}
 	}
-	return o.checkTogether(sc)
+	return checkTogether(sc, o)
 }
 
-func (o Options) checkTogether(sc scheme) error {
+func checkTogether(sc model.Scheme, o model.Options) error {
 	switch {
 	case o.StartRule != "" && o.StartRule != StartDelay && o.StartRule != StartSlot:
-		return wrongOption("--start-rule is %q or %q", StartDelay, StartSlot)
+		return model.WrongOption("--start-rule is %q or %q", StartDelay, StartSlot)
 	case o.Bandwidth > 0 && o.BitRate > 0:
-		return wrongOption("give the bandwidth in channels or in bits a second, not both")
+		return model.WrongOption("give the bandwidth in channels or in bits a second, not both")
 	case o.Wait > 0 && (o.Bandwidth > 0 || o.BitRate > 0):
-		return wrongOption("--wait finds the bandwidth; leave out --bandwidth")
-	case o.Wait > 0 && o.Channels > 0 && !sc.meetsWait:
-		return wrongOption("--wait finds the channels of scheme %s; leave out --channels", sc.name)
+		return model.WrongOption("--wait finds the bandwidth; leave out --bandwidth")
+	case o.Wait > 0 && o.Channels > 0 && !sc.MeetsWait:
+		return model.WrongOption("--wait finds the channels of scheme %s; leave out --channels", sc.Name)
 	case o.Outage > 0 && o.Loss == 0:
-		return wrongOption("--outage needs parity; give --loss above 0")
+		return model.WrongOption("--outage needs parity; give --loss above 0")
 	}
 	return nil
 }
 
-// channels is K, or its default.
-func (o Options) channels() int {
+// budget is the bandwidth in channels, however it was given. A tree has as many channels as it lists.
+func budget(o model.Options) float64 {
 	if o.Tree != "" {
-		return treeChannels(o.Tree)
+		o.Channels = slotted.TreeChannels(o.Tree)
 	}
-	if o.Channels == 0 {
-		return DefaultChannels
-	}
-	return o.Channels
-}
-
-// budget is the bandwidth in channels, however it was given.
-func (o Options) budget() float64 {
-	if o.Bandwidth > 0 {
-		return o.Bandwidth
-	}
-	return float64(o.channels())
-}
-
-func wrongOption(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", ErrOption, fmt.Sprintf(format, args...))
-}
-
-func impossible(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", ErrImpossible, fmt.Sprintf(format, args...))
+	return o.Budget()
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -18,14 +19,14 @@ type protection struct {
 	wait   time.Duration // an estimate: the first block's window
 	// leastWait is the shortest wait at which the parity covers an outage that was asked for.
 	leastWait time.Duration
-	preload   preload
+	preload   model.Preload
 	windowCap time.Duration // as in stream
 }
 
 // shortestWindow is the first block's, or that of the first past the opening.
 func (p protection) shortestWindow(curve Curve) time.Duration {
-	if p.preload.leavesRest(curve) {
-		return p.capped(min(p.wait, p.preload.length-p.preload.lead))
+	if p.preload.LeavesRest(curve) {
+		return p.capped(min(p.wait, p.preload.Length-p.preload.Lead))
 	}
 	return p.capped(p.wait)
 }
@@ -36,12 +37,12 @@ func (p protection) capped(window time.Duration) time.Duration {
 
 // blocksFor cuts a title into blocks. They start small, since a block must be
 // whole by its first byte, and grow with their windows, since large ones need less parity.
-func blocksFor(title Title, p protection) []wire.BlockRun {
+func blocksFor(title model.Title, p protection) []wire.BlockRun {
 	packets := title.Deadlines.Packets()
 	if p.loss == 0 {
 		return wire.NoParity(packets)
 	}
-	for perBlock := stallChance / float64(ceilDiv(packets, wire.MaxBlockPackets)); ; perBlock *= 0.8 {
+	for perBlock := stallChance / float64(model.CeilDiv(packets, wire.MaxBlockPackets)); ; perBlock *= 0.8 {
 		if runs := p.cut(title.Deadlines, perBlock); viewingRisk(runs, p.loss) < stallChance {
 			return runs
 		}
@@ -54,16 +55,16 @@ func (p protection) cut(curve Curve, perBlock float64) []wire.BlockRun {
 	var runs []wire.BlockRun
 	packets := curve.Packets()
 	tick := float64(curve.Duration()) / float64(packets)
-	opening := cmp.Or(p.preload.packets(curve), packets)
+	opening := cmp.Or(p.preload.Packets(curve), packets)
 	for first := 0; first < packets; {
 		delay, end := p.wait, opening
 		if first >= opening {
-			delay, end = -p.preload.lead, packets
+			delay, end = -p.preload.Lead, packets
 		}
 		window := max(p.capped(delay+curve.Due(first)), time.Duration(tick)+1)
 		run := p.bestBlock(window, float64(window)/tick, packets-first, perBlock)
 		stageEnd := min(curve.DueBy(curve.Due(first)+window/4), end)
-		run.Blocks = min(max(ceilDiv(stageEnd-first, run.Data), 1), (packets-first)/run.Data)
+		run.Blocks = min(max(model.CeilDiv(stageEnd-first, run.Data), 1), (packets-first)/run.Data)
 		first += run.Blocks * run.Data
 		if last := len(runs) - 1; last >= 0 && runs[last].Data == run.Data && runs[last].Parity == run.Parity {
 			runs[last].Blocks += run.Blocks

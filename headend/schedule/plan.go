@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/slotted"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -43,41 +45,41 @@ type Plan struct {
 	PreloadedWait     time.Duration
 	PreloadedPeakRate float64
 
-	stream    *stream
+	stream    *model.Stream
 	reception wire.Reception
 	sharers   []*Plan // this one included, if Shared
 }
 
 // newPlan has the verifier judge a schedule. It leaves the forecast to predict.
-func newPlan(sc scheme, st *stream, s Schedule, o Options) (*Plan, error) {
-	delay, _, err := leastDelay(st, s)
+func newPlan(sc model.Scheme, st *model.Stream, s model.Schedule, o model.Options) (*Plan, error) {
+	delay, _, err := model.LeastDelay(st, s)
 	if err != nil {
 		return nil, err
 	}
 	r := newReception(st, s, delay, o)
 	p := &Plan{
-		Scheme: sc.name, Title: st.Title, Schedule: s,
+		Scheme: sc.Name, Title: Title(st.Title), Schedule: fromModel(s),
 		MaxWait: r.MaxWait(), MeanWait: r.MeanWait(),
-		Outage:      outageSurvived(st, s),
-		ParityShare: float64(st.geometry.Parity()) / float64(st.geometry.Data()),
+		Outage:      model.OutageSurvived(st, s),
+		ParityShare: float64(st.Geometry.Parity()) / float64(st.Geometry.Data()),
 		stream:      st, reception: r,
 	}
 	for _, g := range r.Groups {
 		if g.End > 0 {
 			p.Groups++
-			p.PayloadRate += st.bitRate(g.Tick)
+			p.PayloadRate += st.BitRate(g.Tick)
 		}
 	}
 	p.WireRate = p.PayloadRate * float64(st.PacketSize+wire.HeaderSize+wire.IPAndUDPHeaders) / float64(st.PacketSize)
-	p.WaitBound = waitBound(st.Deadlines.Duration(), p.PayloadRate/st.bitRate(st.tick))
-	if err := p.planPreloaded(); err != nil {
+	p.WaitBound = model.WaitBound(st.Deadlines.Duration(), p.PayloadRate/st.BitRate(st.Tick))
+	if err := p.planPreloaded(s); err != nil {
 		return nil, err
 	}
 	return p, nil
 }
 
 // Blocks is the geometry of the coded stream. Like Reception, it serves package headend.
-func (p *Plan) Blocks() []wire.BlockRun { return p.stream.geometry.Runs() }
+func (p *Plan) Blocks() []wire.BlockRun { return p.stream.Geometry.Runs() }
 
 // Reception is what the head-end announces, given the address of every channel.
 func (p *Plan) Reception(channels []netip.AddrPort) wire.Reception {
@@ -88,4 +90,21 @@ func (p *Plan) Reception(channels []netip.AddrPort) wire.Reception {
 	}
 	r.Groups = slices.DeleteFunc(r.Groups, func(g wire.Group) bool { return g.End == 0 })
 	return r
+}
+
+// Tree is the schedule in the papers' parenthesis notation, one channel a line,
+// as [Options.Tree] takes it. A shared plan gives the tree of all its titles.
+// A scheme that does not send equal pages in slots has none: the error wraps [ErrOption].
+func (p *Plan) Tree() (string, error) {
+	if p.Schedule.pagePackets == 0 {
+		return "", model.WrongOption("scheme %s has no tree, as it does not send equal pages in slots; choose one that does, such as gfdpb", p.Scheme)
+	}
+	var leaves []slotted.TreeLeaf
+	if !p.Shared {
+		leaves = slotted.TreeLeaves(p.Schedule.toModel(), 0)
+	}
+	for i, sharer := range p.sharers {
+		leaves = append(leaves, slotted.TreeLeaves(sharer.Schedule.toModel(), i+1)...)
+	}
+	return slotted.FormatTrees(leaves, len(p.Schedule.Channels))
 }

@@ -1,11 +1,11 @@
 package schedule
 
 import (
-	"cmp"
 	"errors"
 	"math"
 	"time"
 
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -25,11 +25,15 @@ const (
 
 // New plans the broadcast of one title. Errors wrap [ErrOption] or [ErrImpossible].
 func New(title Title, o Options) (*Plan, error) {
-	sc, err := o.scheme()
+	return planTitle(model.Title(title), model.Options(o))
+}
+
+func planTitle(title model.Title, o model.Options) (*Plan, error) {
+	sc, err := schemeFor(o)
 	if err != nil {
 		return nil, err
 	}
-	if err := title.check(); err != nil {
+	if err := title.Check(); err != nil {
 		return nil, err
 	}
 	p, err := planParity(sc, title, o, 0)
@@ -37,7 +41,7 @@ func New(title Title, o Options) (*Plan, error) {
 		return nil, err
 	}
 	p.predict(o)
-	if o.MaxBuffer > 0 && p.PeakBuffer > o.MaxBuffer && !sc.meetsBuffer {
+	if o.MaxBuffer > 0 && p.PeakBuffer > o.MaxBuffer && !sc.MeetsBuffer {
 		return fitBuffer(sc, p, o)
 	}
 	return p, nil
@@ -45,50 +49,28 @@ func New(title Title, o Options) (*Plan, error) {
 
 // Check finds options that are wrong whatever the title. Errors wrap [ErrOption].
 func (o Options) Check() error {
-	_, err := o.scheme()
+	_, err := schemeFor(model.Options(o))
 	return err
 }
 
-// scheme finds the scheme that the options name, and checks them against it.
-func (o Options) scheme() (scheme, error) {
+// schemeFor finds the scheme that the options name, and checks them against it.
+func schemeFor(o model.Options) (model.Scheme, error) {
 	sc, err := findScheme(o.Scheme)
 	if err != nil {
 		return sc, err
 	}
-	return sc, o.check(sc)
-}
-
-func (t Title) check() error {
-	if t.PacketSize < 1 || t.PacketSize > wire.MaxPacketSize {
-		return wrongOption("packet size %d is outside 1 to %d", t.PacketSize, wire.MaxPacketSize)
-	}
-	if t.Size < 1 {
-		return impossible("the title is empty")
-	}
-	if err := t.Deadlines.Validate(); err != nil {
-		return impossible("%v", err)
-	}
-	if int64(t.Deadlines.Packets()) != ceilDiv(t.Size, int64(t.PacketSize)) {
-		return wrongOption("the deadline curve has %d packets, which is not the title's size", t.Deadlines.Packets())
-	}
-	if t.Deadlines.Duration() < time.Duration(t.Deadlines.Packets())*wire.MinTick {
-		return impossible("the title plays more than a packet every %v; lower its bit rate", wire.MinTick)
-	}
-	if !(t.Weight >= 0) || math.IsInf(t.Weight, 0) {
-		return wrongOption("a weight must be a number above 0")
-	}
-	return nil
+	return sc, checkOptions(sc, o)
 }
 
 // protectionFor is the same under every scheme, so that their plans compare.
-func protectionFor(title Title, o Options, windowCap time.Duration) protection {
+func protectionFor(title model.Title, o model.Options, windowCap time.Duration) protection {
 	p := protection{loss: o.Loss, outage: o.Outage, wait: o.Wait, preload: preloadFor(title, o), windowCap: windowCap}
 	if p.wait == 0 {
-		channels := o.budget()
+		channels := budget(o)
 		if o.BitRate > 0 {
 			channels = o.BitRate * title.Deadlines.Duration().Seconds() / float64(8*title.Size)
 		}
-		p.wait = p.preload.waitBound(title.Deadlines, channels)
+		p.wait = p.preload.WaitBound(title.Deadlines, channels)
 	}
 	p.leastWait = minWaitInOutages * p.outage
 	p.wait = max(p.wait, p.leastWait)
@@ -98,27 +80,27 @@ func protectionFor(title Title, o Options, windowCap time.Duration) protection {
 	return p
 }
 
-func codedStream(title Title, p protection) (*stream, error) {
+func codedStream(title model.Title, p protection) (*model.Stream, error) {
 	blocks := blocksFor(title, p)
 	var coded int64
 	for _, run := range blocks {
 		coded += int64(run.Blocks) * int64(run.Data+run.Parity)
 	}
 	if coded > wire.MaxPackets {
-		return nil, impossible("with parity the title has more than %d packets; lower --loss", wire.MaxPackets)
+		return nil, model.Impossible("with parity the title has more than %d packets; lower --loss", wire.MaxPackets)
 	}
-	st := newStream(title, blocks)
-	st.outage, st.leastWait, st.windowCap = p.outage, p.leastWait, p.windowCap
-	st.setOpening(p.preload)
+	st := model.NewStream(title, blocks)
+	st.Outage, st.LeastWait, st.WindowCap = p.outage, p.leastWait, p.windowCap
+	st.SetOpening(p.preload)
 	return st, nil
 }
 
 // planParity adds parity until the verifier agrees that the outage is covered.
 // Unless windowCap is zero, no period is longer.
-func planParity(sc scheme, title Title, o Options, windowCap time.Duration) (*Plan, error) {
+func planParity(sc model.Scheme, title model.Title, o model.Options, windowCap time.Duration) (*Plan, error) {
 	want := protectionFor(title, o, windowCap)
 	promised := o.Outage
-	if o.Loss > 0 && want.outage == defaultOutage && sc.uses&optOutage != 0 {
+	if o.Loss > 0 && want.outage == defaultOutage && sc.Uses&model.OptOutage != 0 {
 		promised = defaultOutage
 	}
 	for {
@@ -136,39 +118,39 @@ func planParity(sc scheme, title Title, o Options, windowCap time.Duration) (*Pl
 		case o.Outage == 0:
 			return p, nil
 		case window < want.wait && window != windowCap && window < maxWaitInOutages*o.Outage:
-			want.preload.length = min(want.preload.length+window/4, title.Deadlines.Duration())
+			want.preload.Length = min(want.preload.Length+window/4, title.Deadlines.Duration())
 		case o.Wait == 0 && want.wait < maxWaitInOutages*o.Outage:
 			want.wait += want.wait / 4
 			want.leastWait = want.wait
 		default:
-			return nil, impossible("no parity covers an outage of %v so soon after tuning in; give a longer --wait or a shorter --outage", o.Outage)
+			return nil, model.Impossible("no parity covers an outage of %v so soon after tuning in; give a longer --wait or a shorter --outage", o.Outage)
 		}
 	}
 }
 
 // forScheme restates the options as a scheme takes them, for channels of that rate.
-func (o Options) forScheme(channelRate float64) (Options, error) {
+func forScheme(o model.Options, channelRate float64) (model.Options, error) {
 	if o.BitRate > 0 {
-		if o.Bandwidth, o.BitRate = o.BitRate/channelRate, 0; o.Bandwidth > maxChannels {
-			return o, wrongOption("--bandwidth is more than %d times the title's rate", maxChannels)
+		if o.Bandwidth, o.BitRate = o.BitRate/channelRate, 0; o.Bandwidth > model.MaxChannels {
+			return o, model.WrongOption("--bandwidth is more than %d times the title's rate", model.MaxChannels)
 		}
 	}
 	if o.Wait > 0 {
-		if o.Wait -= o.margin(); o.Wait <= 0 {
-			return o, impossible("--wait must be longer than the margin of %v", o.margin())
+		if o.Wait -= o.FullMargin(); o.Wait <= 0 {
+			return o, model.Impossible("--wait must be longer than the margin of %v", o.FullMargin())
 		}
 	}
 	return o, nil
 }
 
 // planStream builds and verifies a schedule, on the fewest channels if a wait is asked for.
-func planStream(sc scheme, st *stream, o Options) (*Plan, error) {
-	net, err := o.forScheme(st.bitRate(st.tick))
+func planStream(sc model.Scheme, st *model.Stream, o model.Options) (*Plan, error) {
+	net, err := forScheme(o, st.BitRate(st.Tick))
 	if err != nil {
 		return nil, err
 	}
-	attempt := func(net Options) (*Plan, error) {
-		s, err := sc.build(st, net)
+	attempt := func(net model.Options) (*Plan, error) {
+		s, err := sc.Build(st, net)
 		if err != nil {
 			return nil, err
 		}
@@ -177,18 +159,18 @@ func planStream(sc scheme, st *stream, o Options) (*Plan, error) {
 	if o.Wait == 0 {
 		return attempt(net)
 	}
-	if sc.meetsWait {
+	if sc.MeetsWait {
 		p, err := attempt(net)
 		if err == nil && p.MaxWait > o.Wait && p.MaxWait-o.Wait < net.Wait {
 			net.Wait -= p.MaxWait - o.Wait // the reception plan added time to settle
 			p, err = attempt(net)
 		}
 		if err == nil && p.MaxWait > o.Wait {
-			return nil, tooShort(sc, o.Wait)
+			return nil, model.TooShort(sc, o.Wait)
 		}
 		return p, err
 	}
-	least := leastChannels(st, net.Wait)
+	least := model.LeastChannels(st, net.Wait)
 	net.Wait = 0
 	var p *Plan
 	err = growChannels(sc, least, o.Wait, func(channels int) (_ time.Duration, err error) {
@@ -205,10 +187,10 @@ func planStream(sc scheme, st *stream, o Options) (*Plan, error) {
 }
 
 // growChannels tries ever more channels until an attempt's wait is short enough, or falls too slowly to get there.
-func growChannels(sc scheme, least float64, wait time.Duration, attempt func(channels int) (time.Duration, error)) error {
-	fewest := max(int(min(least, maxChannels+1)), 1)
+func growChannels(sc model.Scheme, least float64, wait time.Duration, attempt func(channels int) (time.Duration, error)) error {
+	fewest := max(int(min(least, model.MaxChannels+1)), 1)
 	shortest, futile := time.Duration(math.MaxInt64), 0
-	for channels := fewest; channels <= min(fewest+extraChannels, maxChannels) && futile < futileChannels; channels++ {
+	for channels := fewest; channels <= min(fewest+extraChannels, model.MaxChannels) && futile < futileChannels; channels++ {
 		got, err := attempt(channels)
 		switch {
 		case errors.Is(err, ErrImpossible):
@@ -220,25 +202,5 @@ func growChannels(sc scheme, least float64, wait time.Duration, attempt func(cha
 			futile++
 		}
 	}
-	return tooShort(sc, wait)
-}
-
-func tooShort(sc scheme, wait time.Duration) error {
-	return impossible("scheme %s cannot promise a wait of %v for this title; ask for a longer one", sc.name, wait)
-}
-
-// leastChannels is a bandwidth below which no schedule has that delay: every
-// packet must be sent once in its window.
-func leastChannels(st *stream, delay time.Duration) float64 {
-	return leastChannelsFor(st, 0, cmp.Or(st.opening, st.packets), delay) + st.leastChannelsForRest()
-}
-
-// leastChannelsFor is leastChannels for a range of packets whose windows never fall.
-func leastChannelsFor(st *stream, first, limit int, delay time.Duration) (channels float64) {
-	for first < limit {
-		end := min(first+first/64+1, limit)
-		channels += float64(end-first) * float64(st.tick) / float64(st.window(delay, end-1))
-		first = end
-	}
-	return channels
+	return model.TooShort(sc, wait)
 }

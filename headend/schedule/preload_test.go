@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/spread"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -32,7 +34,7 @@ func TestPreloadIsWithinTwoPercentOfTheFormula(t *testing.T) {
 func viewPreloaded(p *Plan, flowing time.Duration) literalViewing {
 	box := *p
 	box.reception = p.reception.ForPreloaded()
-	opening := p.stream.geometry.OfData(p.reception.Preloaded.Packets - 1).CodedEnd()
+	opening := p.stream.Geometry.OfData(p.reception.Preloaded.Packets - 1).CodedEnd()
 	for i, g := range box.reception.Groups {
 		if g.End <= opening {
 			box.reception.Groups[i] = wire.Group{}
@@ -47,7 +49,7 @@ func viewPreloaded(p *Plan, flowing time.Duration) literalViewing {
 func brokenPromise(p *Plan, o Options, random *rand.Rand) error {
 	r, curve := p.reception, p.Title.Deadlines
 	err := p.Verify()
-	if n := r.Preloaded.Packets; n < curve.Packets() && (curve.Due(n) < o.Preload || p.stream.geometry.OfData(n).FirstData != n) {
+	if n := r.Preloaded.Packets; n < curve.Packets() && (curve.Due(n) < o.Preload || p.stream.Geometry.OfData(n).FirstData != n) {
 		err = errors.Join(err, fmt.Errorf("the opening ends at packet %d, which is due at %v", n, curve.Due(n)))
 	}
 	if r.PreloadedWait() != 0 || o.Wait > 0 && r.MaxWait() > o.Wait || p.Outage < o.Outage || o.MaxBuffer > 0 && p.PeakBuffer > o.MaxBuffer {
@@ -132,13 +134,13 @@ func TestBothKindsOfBoxAreOnTimeByTheWrittenRules(t *testing.T) {
 func TestVerifierRejectsAScheduleThatBreaksEitherPromise(t *testing.T) {
 	o := Options{Preload: 10 * time.Second, Wait: time.Minute, Channels: 4, Margin: DefaultMargin}
 	plan := verifiedPlan(t, evenClip(5000, time.Minute), o)
-	pastOpening := slices.IndexFunc(plan.Schedule.Loops, func(l Loop) bool { return l.First == plan.stream.opening })
+	pastOpening := slices.IndexFunc(plan.Schedule.Loops, func(l Loop) bool { return l.First == plan.stream.Opening })
 	for name, c := range map[string]struct {
 		spoil  func(*Plan)
 		packet int
 	}{
 		"a slow opening":          {func(p *Plan) { p.Schedule.Loops[0].Period *= 2 }, 0},
-		"a slow loop after it":    {func(p *Plan) { p.Schedule.Loops[pastOpening].Period *= 2 }, plan.stream.opening},
+		"a slow loop after it":    {func(p *Plan) { p.Schedule.Loops[pastOpening].Period *= 2 }, plan.stream.Opening},
 		"a late preloaded join":   {func(p *Plan) { p.reception.Groups[len(p.reception.Groups)-1].PreloadedJoin = 5 * time.Second }, -1},
 		"a preloaded box's haste": {func(p *Plan) { p.reception.Preloaded.Delay -= time.Second }, -1},
 	} {
@@ -148,7 +150,7 @@ func TestVerifierRejectsAScheduleThatBreaksEitherPromise(t *testing.T) {
 		if late, ok := errors.AsType[*LateError](p.Verify()); !ok || c.packet >= 0 && late.Packet != c.packet {
 			t.Errorf("%s: %v", name, p.Verify())
 		}
-		if cold := verify(p.stream, p.Schedule, p.reception.Delay-p.reception.Margin); (cold != nil) != (c.packet == 0) {
+		if cold := verify(p.stream, p.Schedule.toModel(), p.reception.Delay-p.reception.Margin); (cold != nil) != (c.packet == 0) {
 			t.Errorf("%s, for a box without the opening: %v", name, cold)
 		}
 	}
@@ -177,7 +179,7 @@ func TestATitleNoLongerThanThePreloadIsAllOpening(t *testing.T) {
 
 func TestAnUnpopularTitleStillGetsWhatItsPreloadedBoxesNeed(t *testing.T) {
 	titles := []Title{withScenes(evenClip(6000, 2*time.Minute), 1), evenClip(4000, 2*time.Minute), evenClip(300, 6*time.Second)}
-	titles[1].Weight = leastWeight
+	titles[1].Weight = model.LeastWeight
 	o := Options{BitRate: 2.9e6, Preload: 10 * time.Second, Loss: DefaultLoss, Margin: DefaultMargin}
 	plans, err := Share(titles, o)
 	if err != nil {
@@ -215,11 +217,11 @@ func TestThePeakBufferCoversAPreloadedBox(t *testing.T) {
 	title := lurchingClip()
 	title.Deadlines = Curve{{}, {Packet: 900, Due: 10 * time.Second}, {Packet: 1800, Due: time.Minute}}
 	o := Options{Preload: 10 * time.Second, Wait: time.Second}
-	p, err := planParity(spreadScheme(), title, o, time.Second)
+	p, err := planParity(spread.Scheme(), model.Title(title), model.Options(o), time.Second)
 	if err != nil {
 		t.Fatal(err)
 	}
-	if p.predict(o); p.reception.PeakBuffer < 180 || p.PeakBuffer != int64(p.reception.PeakBuffer*title.PacketSize) {
+	if p.predict(model.Options(o)); p.reception.PeakBuffer < 180 || p.PeakBuffer != int64(p.reception.PeakBuffer*title.PacketSize) {
 		t.Errorf("%d packets and %d bytes, though two seconds of the opening are 180 packets", p.reception.PeakBuffer, p.PeakBuffer)
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -20,11 +21,11 @@ type literalViewing struct {
 
 func viewLiterally(p *Plan, tuneIn time.Duration) literalViewing {
 	r := p.reception
-	v := literalViewing{Plan: p, joins: make([]time.Duration, len(r.Groups)), arrivals: make([]time.Duration, p.stream.packets)}
+	v := literalViewing{Plan: p, joins: make([]time.Duration, len(r.Groups)), arrivals: make([]time.Duration, p.stream.Packets)}
 	// Rule 2. A slow join brings no datagram before tuneIn, and does not tell the box when it took effect.
 	for _, g := range r.Groups {
 		if g.End > 0 && g.Join == 0 && g.Cycle == 0 {
-			firstDatagram := tuneIn + mod(-tuneIn, g.Tick)
+			firstDatagram := tuneIn + model.Mod(-tuneIn, g.Tick)
 			v.origin = max(v.origin, firstDatagram-g.Tick+r.Settle)
 		}
 	}
@@ -35,19 +36,20 @@ func viewLiterally(p *Plan, tuneIn time.Duration) literalViewing {
 	for i, g := range r.Groups {
 		switch v.joins[i] = v.origin + g.Join; {
 		case g.Cycle > 0:
-			v.joins[i] = max(v.origin, v.joins[i]-mod(v.joins[i]-g.Phase, g.Cycle))
+			v.joins[i] = max(v.origin, v.joins[i]-model.Mod(v.joins[i]-g.Phase, g.Cycle))
 		case g.Join == 0:
 			v.joins[i] = tuneIn
 		}
 	}
 	// Rule 4.
-	for _, l := range p.Schedule.Loops {
-		for packet := l.First; packet < l.end(); packet++ {
+	s := p.Schedule.toModel()
+	for _, l := range s.Loops {
+		for packet := l.First; packet < l.End(); packet++ {
 			from := v.joins[l.Channel]
 			if r.Horizon > 0 {
 				from = max(from, v.playsAt(packet)-r.Horizon)
 			}
-			if at := from + mod(p.Schedule.sentAt(l, packet)-from, p.Schedule.period(l)); v.arrivals[packet] == 0 || at < v.arrivals[packet] {
+			if at := from + model.Mod(s.SentAt(l, packet)-from, s.Period(l)); v.arrivals[packet] == 0 || at < v.arrivals[packet] {
 				v.arrivals[packet] = at
 			}
 		}
@@ -56,7 +58,7 @@ func viewLiterally(p *Plan, tuneIn time.Duration) literalViewing {
 }
 
 func (v literalViewing) playsAt(packet int) time.Duration {
-	return v.origin + v.reception.Delay + v.stream.due(packet)
+	return v.origin + v.reception.Delay + v.stream.Due(packet)
 }
 
 // lateness checks the promise of rule 5.
@@ -77,7 +79,7 @@ func (v literalViewing) peakRate(o Options, rateOf func(wire.Group) float64) (pe
 		if g.End == 0 {
 			continue
 		}
-		for _, at := range v.arrivals[v.stream.geometry.OfCoded(g.First).Coded:v.stream.geometry.OfCoded(g.End-1).CodedEnd()] {
+		for _, at := range v.arrivals[v.stream.Geometry.OfCoded(g.First).Coded:v.stream.Geometry.OfCoded(g.End-1).CodedEnd()] {
 			to[i] = max(to[i], at+o.LeaveDelay)
 		}
 		if from[i] = v.joins[i]; !g.AtOnce() {
@@ -112,16 +114,16 @@ func TestTheWrittenStartRuleIsNeverLate(t *testing.T) {
 	random := rand.New(rand.NewPCG(2, 2))
 	for _, sc := range allSchemes() {
 		requests := []Options{{Channels: 4}, {Channels: 4, Loss: 0.01, Margin: DefaultMargin}}
-		if sc.uses&optTree != 0 {
+		if sc.Uses&model.OptTree != 0 {
 			requests = []Options{{Tree: "(1); (2, 3)", StartRule: StartSlot}}
-		} else if sc.uses&optStartRule != 0 {
+		} else if sc.Uses&model.OptStartRule != 0 {
 			requests = append(requests, Options{Channels: 4, M: 3, StartRule: StartSlot})
 		}
-		if sc.uses&optClientChannels != 0 {
+		if sc.Uses&model.OptClientChannels != 0 {
 			requests = append(requests, Options{Channels: 4, ClientChannels: 2, Margin: DefaultMargin})
 		}
 		for _, o := range requests {
-			o.Scheme = sc.name
+			o.Scheme = sc.Name
 			p := planWithoutForecast(t, evenTitle(900, 30*time.Second), o)
 			for _, tuneIn := range hardTuneIns(p, random) {
 				if err := viewLiterally(p, tuneIn).lateness(); err != nil {
@@ -134,7 +136,7 @@ func TestTheWrittenStartRuleIsNeverLate(t *testing.T) {
 }
 
 // randomLimitedPlans draws a request with a client limit, now and then for two titles.
-func randomLimitedPlans(random *rand.Rand, sc scheme) ([]*Plan, Options, error) {
+func randomLimitedPlans(random *rand.Rand, sc model.Scheme) ([]*Plan, Options, error) {
 	title, o := randomNarrowRequest(random, sc)
 	o.Loss = []float64{0, 0.01, 0.01, 0.05}[random.IntN(4)]
 	var sharers []Title
@@ -142,12 +144,12 @@ func randomLimitedPlans(random *rand.Rand, sc scheme) ([]*Plan, Options, error) 
 	case 0:
 		o.ClientChannels = 1.5
 	case 1:
-		if sc.share != nil || sc.divide != nil {
+		if sc.Share != nil || sc.Divide != nil {
 			sharers = []Title{evenTitle(1000, time.Minute)}
 			o.ClientChannels -= float64(random.IntN(2)) / 2
 		}
 	case 2:
-		if sc.divide != nil {
+		if sc.Divide != nil {
 			o.MaxBuffer, o.Wait, o.Bandwidth = title.Size/4, 0, 6
 		}
 	}
@@ -163,10 +165,10 @@ func TestAClientLimitHoldsForTheWrittenRules(t *testing.T) {
 	long(t)
 	const requests, rounding = 16, 1 + 1e-9
 	for _, sc := range allSchemes() {
-		if sc.uses&optClientChannels == 0 {
+		if sc.Uses&model.OptClientChannels == 0 {
 			continue
 		}
-		t.Run(sc.name, func(t *testing.T) {
+		t.Run(sc.Name, func(t *testing.T) {
 			t.Parallel()
 			random, planned := rand.New(rand.NewPCG(9, 9)), 0
 			for range requests {
@@ -177,7 +179,7 @@ func TestAClientLimitHoldsForTheWrittenRules(t *testing.T) {
 				planned++
 				for _, p := range plans {
 					err = errors.Join(err, p.Verify())
-					if sc.share != nil {
+					if sc.Share != nil {
 						_, treeErr := p.Tree()
 						err = errors.Join(err, treeErr)
 					}
@@ -187,7 +189,7 @@ func TestAClientLimitHoldsForTheWrittenRules(t *testing.T) {
 					var payload, whole float64
 					for _, tuneIn := range hardTuneIns(p, rand.New(rand.NewPCG(uint64(planned), 1))) {
 						v := viewLiterally(p, tuneIn)
-						payload = max(payload, v.peakRate(o, func(g wire.Group) float64 { return p.stream.bitRate(g.Tick) }))
+						payload = max(payload, v.peakRate(o, func(g wire.Group) float64 { return p.stream.BitRate(g.Tick) }))
 						whole = max(whole, v.peakRate(o, func(g wire.Group) float64 { return g.WireRate(p.Title.PacketSize) }))
 					}
 					if payload > p.ClientPeakRate*rounding || whole > float64(p.reception.LinkRate) {
@@ -209,8 +211,8 @@ func TestAClientLimitHoldsForTheWrittenRules(t *testing.T) {
 func TestAClientLimitTakesMoreChannelsThanAShortTitleCanUse(t *testing.T) {
 	long(t)
 	for _, sc := range allSchemes() {
-		if sc.uses&optClientChannels != 0 && !sc.meetsWait {
-			planWithoutForecast(t, evenTitle(150, 2*time.Second), Options{Scheme: sc.name, Channels: 30, ClientChannels: 2, Loss: 0.01})
+		if sc.Uses&model.OptClientChannels != 0 && !sc.MeetsWait {
+			planWithoutForecast(t, evenTitle(150, 2*time.Second), Options{Scheme: sc.Name, Channels: 30, ClientChannels: 2, Loss: 0.01})
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -31,7 +32,7 @@ func (p *Plan) Save() ([]byte, error) {
 	st := p.stream
 	err := gob.NewEncoder(&body).Encode(saved{
 		*p, p.Blocks(), p.reception, p.Schedule.pagePackets, p.Schedule.waitSlots,
-		st.windowCap, st.outage, st.leastWait, st.preload.length, st.preload.lead,
+		st.WindowCap, st.Outage, st.LeastWait, st.Preload.Length, st.Preload.Lead,
 	})
 	sum := sha256.Sum256(body.Bytes())
 	return append(sum[:], body.Bytes()...), err
@@ -48,16 +49,16 @@ func Load(title Title, data []byte) (*Plan, error) {
 		return nil, fmt.Errorf("the saved plan cannot be read: %w", err)
 	}
 	p := &s.Plan
-	if t := p.Title; t.Size != title.Size || t.PacketSize != title.PacketSize || !slices.Equal(t.Deadlines, title.Deadlines) || title.check() != nil {
+	if t := p.Title; t.Size != title.Size || t.PacketSize != title.PacketSize || !slices.Equal(t.Deadlines, title.Deadlines) || model.Title(title).Check() != nil {
 		return nil, errors.New("the saved plan is for another title")
 	}
 	if !s.wellFormed() {
 		return nil, errors.New("the saved plan does not fit its title")
 	}
 	p.Schedule.pagePackets, p.Schedule.waitSlots = s.PagePackets, s.WaitSlots
-	p.stream, p.reception = newStream(p.Title, s.Blocks), s.Reception
-	p.stream.windowCap, p.stream.outage, p.stream.leastWait = s.WindowCap, s.Outage, s.LeastWait
-	p.stream.setOpening(preload{s.Preload, s.PreloadLead})
+	p.stream, p.reception = model.NewStream(model.Title(p.Title), s.Blocks), s.Reception
+	p.stream.WindowCap, p.stream.Outage, p.stream.LeastWait = s.WindowCap, s.Outage, s.LeastWait
+	p.stream.SetOpening(model.Preload{Length: s.Preload, Lead: s.PreloadLead})
 	for i, g := range s.Reception.Groups {
 		p.Schedule.Channels[i].preloadedJoin = g.PreloadedJoin
 	}

@@ -1,11 +1,11 @@
 package schedule
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -16,16 +16,24 @@ import (
 // Slotted schemes put all the titles on the same channels, and set [Plan.Shared].
 // Under spread each title keeps its own. Errors wrap [ErrOption] or [ErrImpossible].
 func Share(titles []Title, o Options) ([]*Plan, error) {
-	sc, err := o.scheme()
+	converted := make([]model.Title, len(titles))
+	for i, title := range titles {
+		converted[i] = model.Title(title)
+	}
+	return shareTitles(converted, model.Options(o))
+}
+
+func shareTitles(titles []model.Title, o model.Options) ([]*Plan, error) {
+	sc, err := schemeFor(o)
 	switch {
 	case err != nil:
 		return nil, err
-	case len(titles) == 0 || len(titles) > maxChannels:
-		return nil, wrongOption("--share takes 1 to %d titles", maxChannels)
-	case sc.share == nil && sc.divide == nil:
-		return nil, wrongOption("scheme %s cannot --share; these can: %s", sc.name, strings.Join(sharingSchemeNames(), ", "))
+	case len(titles) == 0 || len(titles) > model.MaxChannels:
+		return nil, model.WrongOption("--share takes 1 to %d titles", model.MaxChannels)
+	case sc.Share == nil && sc.Divide == nil:
+		return nil, model.WrongOption("scheme %s cannot --share; these can: %s", sc.Name, strings.Join(sharingSchemeNames(), ", "))
 	case len(titles) == 1:
-		p, err := New(titles[0], o)
+		p, err := planTitle(titles[0], o)
 		if err != nil {
 			return nil, err
 		}
@@ -35,10 +43,16 @@ func Share(titles []Title, o Options) ([]*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	if sc.divide == nil {
+	if sc.Divide == nil {
 		return planTogether(sc, streams, o)
 	}
-	each, err := sc.divide(streams, o)
+	each, err := sc.Divide(streams, o, func(title model.Title, o model.Options) (float64, error) {
+		p, err := planParity(sc, title, o, 0)
+		if err != nil {
+			return 0, err
+		}
+		return p.PayloadRate, nil
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -47,47 +61,45 @@ func Share(titles []Title, o Options) ([]*Plan, error) {
 
 func sharingSchemeNames() (names []string) {
 	for _, sc := range allSchemes() {
-		if sc.share != nil || sc.divide != nil {
-			names = append(names, sc.name)
+		if sc.Share != nil || sc.Divide != nil {
+			names = append(names, sc.Name)
 		}
 	}
 	return names
 }
 
-func inTitle(index int, err error) error { return fmt.Errorf("title %d: %w", index+1, err) }
-
 // sharedStreams adds the parity that suits an even part of the budget.
-func sharedStreams(titles []Title, o Options) ([]*stream, error) {
-	o.Bandwidth, o.BitRate = o.budget()/float64(len(titles)), o.BitRate/float64(len(titles))
-	streams := make([]*stream, len(titles))
+func sharedStreams(titles []model.Title, o model.Options) ([]*model.Stream, error) {
+	o.Bandwidth, o.BitRate = budget(o)/float64(len(titles)), o.BitRate/float64(len(titles))
+	streams := make([]*model.Stream, len(titles))
 	for i, title := range titles {
-		err := title.check()
+		err := title.Check()
 		if err == nil {
 			streams[i], err = codedStream(title, protectionFor(title, o, 0))
 		}
 		if err != nil {
-			return nil, inTitle(i, err)
+			return nil, model.InTitle(i, err)
 		}
 	}
 	return streams, nil
 }
 
-func planApart(titles []Title, each []Options) ([]*Plan, error) {
+func planApart(titles []model.Title, each []model.Options) ([]*Plan, error) {
 	plans := make([]*Plan, len(titles))
 	for i, title := range titles {
 		var err error
-		if plans[i], err = New(title, each[i]); err != nil {
-			return nil, inTitle(i, err)
+		if plans[i], err = planTitle(title, each[i]); err != nil {
+			return nil, model.InTitle(i, err)
 		}
 	}
 	return plans, nil
 }
 
-func planTogether(sc scheme, streams []*stream, o Options) (plans []*Plan, err error) {
+func planTogether(sc model.Scheme, streams []*model.Stream, o model.Options) (plans []*Plan, err error) {
 	if o.MaxBuffer > 0 {
-		return nil, wrongOption("scheme %s takes --share or --max-buffer, not both; scheme %s takes both", sc.name, DefaultScheme)
+		return nil, model.WrongOption("scheme %s takes --share or --max-buffer, not both; scheme %s takes both", sc.Name, DefaultScheme)
 	}
-	net, err := o.forScheme(0)
+	net, err := forScheme(o, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -103,8 +115,8 @@ func planTogether(sc scheme, streams []*stream, o Options) (plans []*Plan, err e
 		_, err = attempt(o.Channels)
 	} else {
 		var least float64
-		for i, rate := range packetRates(streams, sharedTick(streams)) {
-			least += rate * leastChannels(streams[i], net.Wait)
+		for i, rate := range model.PacketRates(streams, model.SharedTick(streams)) {
+			least += rate * model.LeastChannels(streams[i], net.Wait)
 		}
 		err = growChannels(sc, least, o.Wait, attempt)
 	}
@@ -117,20 +129,20 @@ func planTogether(sc scheme, streams []*stream, o Options) (plans []*Plan, err e
 	return plans, nil
 }
 
-func verifyTogether(sc scheme, streams []*stream, o Options) ([]*Plan, error) {
-	schedules, err := sc.share(streams, o)
+func verifyTogether(sc model.Scheme, streams []*model.Stream, o model.Options) ([]*Plan, error) {
+	schedules, err := sc.Share(streams, o)
 	if err != nil {
 		return nil, err
 	}
 	plans := make([]*Plan, len(streams))
 	for i, st := range streams {
 		if plans[i], err = newPlan(sc, st, schedules[i], o); err != nil {
-			return nil, inTitle(i, err)
+			return nil, model.InTitle(i, err)
 		}
 		if !slices.ContainsFunc(plans[i].reception.Groups, func(g wire.Group) bool { return g.End > 0 && g.AtOnce() }) {
-			return nil, inTitle(i, impossible("none of its pages is on the channels that a box joins first; raise --client-channels"))
+			return nil, model.InTitle(i, model.Impossible("none of its pages is on the channels that a box joins first; raise --client-channels"))
 		}
-		plans[i].reception.LinkRate = o.linkRate(st.PacketSize, sharedTick(streams))
+		plans[i].reception.LinkRate = o.LinkRate(st.PacketSize, model.SharedTick(streams))
 		plans[i].Shared, plans[i].sharers = true, plans
 	}
 	if err := plans[0].checkSharers(); err != nil {
@@ -141,9 +153,9 @@ func verifyTogether(sc scheme, streams []*stream, o Options) ([]*Plan, error) {
 
 // checkSharers proves that the titles on the plan's channels never want the same tick.
 func (p *Plan) checkSharers() error {
-	var loops []Loop
+	var loops []model.Loop
 	for _, sharer := range p.sharers {
-		loops = append(loops, sharer.Schedule.Loops...)
+		loops = append(loops, sharer.Schedule.toModel().Loops...)
 	}
-	return checkCollisions(loops)
+	return model.CheckCollisions(loops)
 }

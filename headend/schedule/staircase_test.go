@@ -3,6 +3,8 @@ package schedule
 import (
 	"testing"
 	"time"
+
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
 )
 
 func TestStaircaseHasTheBoundsThatLiuGives(t *testing.T) {
@@ -16,7 +18,7 @@ func TestStaircaseHasTheBoundsThatLiuGives(t *testing.T) {
 		wantFigure(t, "the wait", p.MaxWait.Seconds(), 1, 0.003)
 		wantFigure(t, "the bandwidth", rateInChannels(p, p.PayloadRate), float64(channels), 1e-9)
 		// A page is whole before it plays, which adds one to the quarter; the forecast rounds up.
-		most := (float64((pages+1)/4+1)*bufferAllowance + 0.05) / float64(pages)
+		most := (float64((pages+1)/4+1)*model.BufferAllowance + 0.05) / float64(pages)
 		if share := float64(p.PeakBuffer) / float64(title.Size); share > most || rateInChannels(p, p.ClientPeakRate) > 2 {
 			t.Errorf("on %d channels a box holds %.3f of the title and takes %.3f channels", channels, share, rateInChannels(p, p.ClientPeakRate))
 		}

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
 )
 
 // checkTreeComesBack plans the titles again from their printed tree, and expects the same loops.
@@ -25,7 +27,7 @@ func checkTreeComesBack(t *testing.T, plans []*Plan, loss float64) {
 	}
 	for i, p := range plans {
 		// Parity suits the channels asked for, and a tiny title leaves some out of its tree.
-		if p.stream.packets == again[i].stream.packets && !slices.Equal(p.Schedule.Loops, again[i].Schedule.Loops) {
+		if p.stream.Packets == again[i].stream.Packets && !slices.Equal(p.Schedule.Loops, again[i].Schedule.Loops) {
 			t.Errorf("title %d has other loops from its tree", i+1)
 		}
 	}
@@ -48,18 +50,6 @@ func TestTreePrintsAsInThePapers(t *testing.T) {
 	}
 	if _, err := verifiedPlan(t, evenClip(100, time.Minute), Options{}).Tree(); !errors.Is(err, ErrOption) {
 		t.Errorf("spread's tree: got %v", err)
-	}
-}
-
-// Lin's figures 3.1 and 3.2, with 1 to 8 for A to H.
-func TestTreeGivesLinsSlotSequences(t *testing.T) {
-	leaves, _, err := parseTrees("(((1, 2, 3), 4), (5, (6, 7), 8))")
-	var got [][2]int
-	for _, leaf := range leaves {
-		got = append(got, [2]int{leaf.start, leaf.period})
-	}
-	if want := [][2]int{{0, 12}, {4, 12}, {8, 12}, {2, 4}, {1, 6}, {3, 12}, {9, 12}, {5, 6}}; !slices.Equal(got, want) {
-		t.Errorf("got %v, %v; want %v", got, err, want)
 	}
 }
 
@@ -133,8 +123,8 @@ func TestFaultyTreesAreExplained(t *testing.T) {
 		{"1_1; 1_2", "there is no title 2"},
 		{strings.Repeat("(", 1<<20), "column 65: more than 64 levels"},
 		{strings.Repeat("(-,", 30) + "1" + strings.Repeat(")", 30), "a period of more than"},
-		{strings.Repeat("1\n", maxChannels+1), "line 513, column 1: more than 512 channels"},
-		{"(" + strings.Repeat("-,", maxTreeLeaves) + "1)", "more than 2097152 leaves"},
+		{strings.Repeat("1\n", model.MaxChannels+1), "line 513, column 1: more than 512 channels"},
+		{"(" + strings.Repeat("-,", model.MaxPages) + "1)", "more than 2097152 leaves"},
 		{strings.Repeat(" ", MaxTreeBytes+1), "a tree is at most"},
 	} {
 		_, err := New(evenClip(100, time.Minute), Options{Scheme: "tree", Tree: c.tree})

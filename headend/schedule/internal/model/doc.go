@@ -1,0 +1,2 @@
+// Package model holds the form of a schedule and its verifier.
+package model

@@ -1,0 +1,2 @@
+// Package narrow holds the schemes with unequal pages or channels.
+package narrow

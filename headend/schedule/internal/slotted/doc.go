@@ -1,0 +1,2 @@
+// Package slotted holds the schemes that send equal pages in slots.
+package slotted

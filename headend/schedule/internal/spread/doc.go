@@ -1,0 +1,2 @@
+// Package spread is the default scheme.
+package spread
