@@ -42,11 +42,11 @@ func TestOnlyRefusalsThatLastAreLeftAloneForLong(t *testing.T) {
 	for range 4 {
 		b.Fail(0, refusal, random)
 	}
-	if b.RetryAt > 2*first {
+	if b.RetryAt > 2*firstPause {
 		t.Errorf("four requests that failed together paused for %v", b.RetryAt)
 	}
 	for now := b.RetryAt; now < 5*time.Minute; now = b.RetryAt {
-		if b.Fail(now, refusal, random); (b.RetryAt-now >= Long) != (now >= lasting) {
+		if b.Fail(now, refusal, random); (b.RetryAt-now >= Long) != (now >= lastingRefusal) {
 			t.Errorf("after %v the pause was %v", now, b.RetryAt-now)
 		}
 	}

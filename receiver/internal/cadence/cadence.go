@@ -1,5 +1,8 @@
 // Package cadence says how often a viewing wakes. At a box's rates receiving
 // costs wake-ups, not bytes, so sockets are drained in batches.
+//
+// A round is one waking of a viewing: it drains the sockets and then calls each
+// part. Instants count from when the viewing began.
 package cadence
 
 import "time"
@@ -10,13 +13,13 @@ const Never = time.Duration(1 << 62)
 const (
 	// Slow is the usual time between drains: 25 packets a group at 5 Mb/s.
 	Slow = 50 * time.Millisecond
-	// Alert serves while waiting for announcements, slow joins or the end of a stall.
+	// Alert is the time between drains while waiting for announcements, slow joins or the end of a stall.
 	Alert = 4 * time.Millisecond
-	// Fast times the first packets, from which the wait is counted.
+	// Fast is the time between drains while the first packets are timed, from which the wait is counted.
 	Fast = time.Millisecond
 	// Longest is the time between drains when nothing is due soon and the sockets have room.
 	Longest = time.Second
-	// reserve is how long a process may go without the CPU on top of that, and lose nothing.
+	// reserve is how long a process may go without the CPU on top of its sleep, and lose nothing.
 	reserve = time.Second
 	// QueueTime is how much of a group its socket should hold.
 	QueueTime = reserve + Longest/2
@@ -32,14 +35,19 @@ const (
 
 // Pacer keeps the time between drains as long as the sockets' queues allow.
 type Pacer struct {
-	interval, last time.Duration
+	// interval is the time between drains. It lies between shortest and Slow.
+	interval time.Duration
+	// last is when the last round began.
+	last time.Duration
 	// spare is how long the queues last beyond the reserve, if the sockets tell how full they are.
+	// Only while it is above Slow may a viewing sleep for longer than interval.
 	spare time.Duration
 }
 
-// NewPacer has no socket yet.
+// NewPacer makes a pacer that has no socket yet.
 func NewPacer() Pacer { return Pacer{interval: Slow} }
 
+// firstInterval is the time between drains that is safe for a new socket of a group with that tick.
 func firstInterval(tick time.Duration) time.Duration {
 	return max(min(Slow, firstBatch*tick), shortest)
 }
@@ -52,32 +60,45 @@ func (p *Pacer) Last() time.Duration { return p.last }
 
 // Drained is told what share of the fullest queue a drain found in use.
 func (p *Pacer) Drained(now time.Duration, fill float64) {
-	if elapsed := now - p.last; fill > 0 && elapsed >= Slow { // a shorter time holds too few datagrams to tell
+	elapsed := now - p.last
+
+	// A time shorter than Slow holds too few datagrams to tell how long the queue lasts.
+	if fill > 0 && elapsed >= Slow {
 		lasts := time.Duration(min(float64(elapsed)/fill, float64(time.Hour)))
-		p.spare = min(lasts-reserve, max(2*elapsed, p.spare))
+		trusted := max(2*elapsed, p.spare) // so that a sleep grows by doubling
+		p.spare = min(lasts-reserve, trusted)
 	}
+
 	switch {
 	case fill > highFill && p.spare <= 0:
 		p.interval = max(p.interval/2, shortest)
-	case fill < lowFill && now-p.last >= p.interval:
+	case fill < lowFill && elapsed >= p.interval:
 		p.interval = min(p.interval+p.interval/8, Slow)
 	}
 }
 
 // Idle is told that no socket is open.
-func (p *Pacer) Idle() { p.interval, p.spare = Slow, Longest }
+func (p *Pacer) Idle() {
+	p.interval = Slow
+	p.spare = Longest
+}
 
 // Joined is told of a new socket for a group with that tick, whose room is not known yet.
 func (p *Pacer) Joined(tick time.Duration) {
-	p.interval, p.spare = min(p.interval, firstInterval(tick)), 0
+	p.interval = min(p.interval, firstInterval(tick))
+	p.spare = 0
 }
 
-// Next ends the round that began at now, and says when the next is due. The parts want one
-// at wanted, and would like one within calm. With a calm below Slow they get the usual interval.
+// Next ends the round that began at now, and says when the next is due. Wanted is the instant
+// at which some part must have a round. Calm is the longest that the parts can do without one
+// otherwise; if it is below Slow, they get the usual interval.
 func (p *Pacer) Next(now, wanted, calm time.Duration) time.Duration {
-	interval := p.interval
-	if p.last = now; interval == Slow {
-		interval = max(min(p.spare, calm, Longest), Slow)
+	p.last = now
+
+	sleep := p.interval
+	if sleep == Slow {
+		sleep = max(min(p.spare, calm, Longest), Slow)
 	}
-	return max(min(wanted, now+interval), now+min(Fast, p.interval))
+	soonest := now + min(Fast, p.interval)
+	return max(min(wanted, now+sleep), soonest)
 }

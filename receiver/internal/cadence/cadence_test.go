@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// intervalAfterLateDrain is where the interval settles for a queue that fills in that time.
+// intervalAfterLateDrain is the interval that is reached in the end for a queue that fills in that time.
 func intervalAfterLateDrain(fillsIn time.Duration) time.Duration {
 	p := NewPacer()
 	for now, round := fillsIn, 0; round < 100; round++ {
@@ -18,7 +18,7 @@ func intervalAfterLateDrain(fillsIn time.Duration) time.Duration {
 func TestOneLateDrainDoesNotHurryTheRest(t *testing.T) {
 	for _, fillsIn := range []time.Duration{4 * Slow, QueueTime} {
 		if got := intervalAfterLateDrain(fillsIn); got != Slow {
-			t.Errorf("for a queue that fills in %v the interval settled at %v, want %v", fillsIn, got, Slow)
+			t.Errorf("for a queue that fills in %v the interval ended at %v, want %v", fillsIn, got, Slow)
 		}
 	}
 }

@@ -19,9 +19,10 @@ const (
 	renewLead = 5 * time.Second
 )
 
-// Table holds the leases taken from one head-end.
+// Table holds the leases taken from one head-end. Its instants count from when the viewing began.
 type Table struct {
-	ends    map[int]time.Duration // by the group's place in the plan
+	// ends is when each lease runs out, by the group's place in the plan.
+	ends    map[int]time.Duration
 	backoff backoff.Backoff
 	random  *rand.Rand
 }
@@ -32,15 +33,24 @@ func New(random *rand.Rand) *Table { return &Table{ends: map[int]time.Duration{}
 // NewServer forgets the leases and failures so far.
 func (t *Table) NewServer() { *t = *New(t.random) }
 
-// Need is told until when a group should be needed. It reports whether to ask for a lease, and counts it as granted.
+// Need is told until when a group should be needed, and reports whether to ask for a lease now.
+// It counts that lease as granted unless [Table.Failed] follows.
 func (t *Table) Need(now time.Duration, group int, until time.Duration) (wire.Lease, bool) {
+	if now < t.backoff.RetryAt {
+		return wire.Lease{}, false
+	}
 	if until <= now {
 		until = now + overtime
 	}
+
+	end := t.ends[group]
 	length := min(until-now+slack, wire.MaxLease)
-	if end := t.ends[group]; now < t.backoff.RetryAt || until <= end || end-now >= min(renewLead, length/2) {
+	covered := until <= end
+	tooSoon := end-now >= min(renewLead, length/2)
+	if covered || tooSoon {
 		return wire.Lease{}, false
 	}
+
 	t.ends[group] = now + length
 	return wire.Lease{Group: group, For: length}, true
 }
@@ -54,7 +64,8 @@ func (t *Table) Granted() { t.backoff = backoff.Backoff{} }
 // Failed is told that a request failed. It reports whether that is the first failure in a row.
 func (t *Table) Failed(now time.Duration, err error) (first bool) {
 	first = t.backoff.Fail(now, err, t.random)
-	t.backoff.RetryAt = min(t.backoff.RetryAt, now+2*backoff.Last) // nothing plays without it
+	// Nothing plays without a lease, so even a refusal is followed by no more than an ordinary pause.
+	t.backoff.RetryAt = min(t.backoff.RetryAt, now+2*backoff.Last)
 	clear(t.ends)
 	return first
 }

@@ -11,12 +11,14 @@ import (
 )
 
 const (
-	// rejoinAfter is the silence that calls for it, and rejoinAfterJoin the same for a join that never flowed.
-	rejoinAfter     = 1500 * time.Millisecond
+	// rejoinAfter is the silence after which a group that has flowed is joined again.
+	rejoinAfter = 1500 * time.Millisecond
+	// rejoinAfterJoin is the same for a group that has brought nothing since it was joined.
 	rejoinAfterJoin = 5 * time.Second
-	// A host reports only when its last socket has left. So all streams, in every
-	// process, leave on the same round seconds and stay away for rejoinGap.
-	rejoinGap       = 100 * time.Millisecond
+	// A host reports only when its last socket has left. So all streams, in every process,
+	// leave on the same whole seconds of the wall clock and stay away for rejoinGap.
+	rejoinGap = 100 * time.Millisecond
+	// The interval between rejoins doubles from firstRejoinWait up to lastRejoinWait.
 	firstRejoinWait = time.Second
 	lastRejoinWait  = 8 * time.Second
 	// SilentTicks of a slow group must pass before it counts as silent.
@@ -35,32 +37,42 @@ const (
 	Rejoin            // open it again
 )
 
-// Membership is the state of one group's socket.
+// Membership is the state of one group's socket. Its instants count from time zero, when the viewing began.
 type Membership struct {
-	started time.Time     // the wall clock at time zero
-	tick    time.Duration // the group's
+	started time.Time     // what the wall clock showed at time zero
+	tick    time.Duration // the time between the group's datagrams
 
-	wanted, open bool
-	err          error
-	joinedAt     time.Duration // of the first join, not of rejoins
-	quietSince   time.Duration
-	everHeard    bool
-	// renewAt is when to leave or, with no socket, to join. It is never while data flows.
+	// A group that is wanted has no open socket during a rejoin, or after a failure.
+	wanted bool
+	open   bool
+	err    error
+
+	// joinedAt is when the group was joined. Rejoins do not change it.
+	joinedAt time.Duration
+	// quietSince is when the group was last heard, or joinedAt unless everHeard.
+	quietSince time.Duration
+	everHeard  bool
+
+	// renewAt is when to leave or, with no socket, to join. It is cadence.Never while data flows.
 	renewAt time.Duration
+	// backoff is the present interval between rejoins. It is zero before the first of a silence.
 	backoff time.Duration
 }
 
-// New is a group that is not wanted yet. Started is what the wall clock showed at time zero.
+// New makes the membership of a group that is not wanted yet. Started is what the wall clock showed at time zero.
 func New(started time.Time, tick time.Duration) Membership {
 	return Membership{started: started, tick: tick}
 }
 
-// Want says whether the group is wanted from now on.
+// Want is told whether the group is wanted from now on, and returns the step that follows from that.
 func (m *Membership) Want(wanted bool) Step {
 	if wanted == m.wanted {
 		return Stay
 	}
-	if m.wanted, m.open = wanted, false; wanted {
+
+	m.wanted = wanted
+	m.open = false
+	if wanted {
 		return Join
 	}
 	return Leave
@@ -68,19 +80,32 @@ func (m *Membership) Want(wanted bool) Step {
 
 // Joined is told how a [Join] that began at now went.
 func (m *Membership) Joined(now time.Duration, err error) {
-	m.joinedAt, m.quietSince, m.everHeard, m.backoff = now, now, false, 0
+	m.joinedAt = now
+	m.quietSince = now
+	m.everHeard = false
+	m.backoff = 0
 	m.Rejoined(err)
 }
 
 // Rejoined is told how a [Rejoin] went.
-func (m *Membership) Rejoined(err error) { m.open, m.err, m.renewAt = err == nil, err, cadence.Never }
+func (m *Membership) Rejoined(err error) {
+	m.open = err == nil
+	m.err = err
+	m.renewAt = cadence.Never
+}
 
 // Failed is told of a socket that broke, and treats it like one that is silent.
-func (m *Membership) Failed(err error) { m.open, m.err = false, err }
+func (m *Membership) Failed(err error) {
+	m.open = false
+	m.err = err
+}
 
 // Hear is told that the group has brought something.
 func (m *Membership) Hear(now time.Duration) {
-	m.quietSince, m.everHeard, m.renewAt, m.backoff = now, true, cadence.Never, 0
+	m.quietSince = now
+	m.everHeard = true
+	m.renewAt = cadence.Never
+	m.backoff = 0
 }
 
 // Wanted reports whether the group is joined, or should be.
@@ -95,7 +120,7 @@ func (m *Membership) Err() error { return m.err }
 // JoinedAt is when the group was last joined, rejoins apart.
 func (m *Membership) JoinedAt() time.Duration { return m.joinedAt }
 
-// EverHeard reports whether it has brought anything since then.
+// EverHeard reports whether it has brought anything since [Membership.JoinedAt].
 func (m *Membership) EverHeard() bool { return m.everHeard }
 
 // Quiet is how long it has brought nothing.
@@ -108,25 +133,37 @@ func (m *Membership) Silent(now, limit time.Duration) bool {
 
 // Renew leaves and joins again while the group is silent, ever less often. It says when to call it next.
 func (m *Membership) Renew(now time.Duration) (step Step, next time.Duration) {
-	patience := rejoinAfterJoin
-	if m.everHeard {
-		patience = rejoinAfter
-	}
-	switch {
-	case m.renewAt == cadence.Never && (!m.open || m.Silent(now, patience)):
+	if m.renewAt == cadence.Never && m.needsRenewal(now) {
 		m.backoff = min(max(2*m.backoff, firstRejoinWait), lastRejoinWait)
-		m.renewAt = m.nextRound(now, m.backoff)
-	case now < m.renewAt:
-	case m.open:
-		step, m.open, m.renewAt = LeaveBriefly, false, now+rejoinGap
-	default:
-		step, m.renewAt = Rejoin, cadence.Never
+		m.renewAt = m.nextMultiple(now, m.backoff)
+		return Stay, m.renewAt
 	}
-	return step, m.renewAt
+	if now < m.renewAt {
+		return Stay, m.renewAt
+	}
+
+	if m.open {
+		m.open = false
+		m.renewAt = now + rejoinGap
+		return LeaveBriefly, m.renewAt
+	}
+	m.renewAt = cadence.Never
+	return Rejoin, m.renewAt
 }
 
-// nextRound is the first time after t that is a whole multiple of interval on the wall clock.
-func (m *Membership) nextRound(t, interval time.Duration) time.Duration {
+// needsRenewal reports whether the group has no socket, or has been silent for too long.
+func (m *Membership) needsRenewal(now time.Duration) bool {
+	if !m.open {
+		return true
+	}
+	if m.everHeard {
+		return m.Silent(now, rejoinAfter)
+	}
+	return m.Silent(now, rejoinAfterJoin)
+}
+
+// nextMultiple is the first time after t that is a whole multiple of interval on the wall clock.
+func (m *Membership) nextMultiple(t, interval time.Duration) time.Duration {
 	wall := m.started.Add(t)
 	return t + wall.Truncate(interval).Add(interval).Sub(wall)
 }

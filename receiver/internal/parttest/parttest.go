@@ -44,14 +44,27 @@ func Title() catalog.Entry {
 		addr := netip.AddrPortFrom(netip.AddrFrom4([4]byte{239, 193, 0, n}), 7571)
 		return wire.Group{Addr: addr, First: first, End: end, Tick: tick, Span: time.Duration(end-first) * tick, Join: join}
 	}
-	return catalog.Entry{Sender: netip.MustParseAddr("192.0.2.1"), Announcement: wire.Announcement{
-		Name: "film", Content: 1, Size: Packets * PacketSize, SHA256: sha256.Sum256(Bytes(0, Packets)), PacketSize: PacketSize,
-		Blocks: []wire.BlockRun{{Blocks: 10, Data: 10, Parity: 2}}, Deadlines: wire.ConstantRate(Packets, 10*time.Second),
-		Reception: wire.Reception{
-			Delay: 1400 * time.Millisecond, Margin: 200 * time.Millisecond, JoinLead: 100 * time.Millisecond, LossPPM: 10_000, PeakBuffer: 50,
-			Groups: []wire.Group{group(1, 0, 24, 0), group(2, 24, 60, 0), group(3, 60, 120, 2*time.Second)},
+
+	return catalog.Entry{
+		Sender: netip.MustParseAddr("192.0.2.1"),
+		Announcement: wire.Announcement{
+			Name:       "film",
+			Content:    1,
+			Size:       Packets * PacketSize,
+			SHA256:     sha256.Sum256(Bytes(0, Packets)),
+			PacketSize: PacketSize,
+			Blocks:     []wire.BlockRun{{Blocks: 10, Data: 10, Parity: 2}},
+			Deadlines:  wire.ConstantRate(Packets, 10*time.Second),
+			Reception: wire.Reception{
+				Delay:      1400 * time.Millisecond,
+				Margin:     200 * time.Millisecond,
+				JoinLead:   100 * time.Millisecond,
+				LossPPM:    10_000,
+				PeakBuffer: 50,
+				Groups:     []wire.Group{group(1, 0, 24, 0), group(2, 24, 60, 0), group(3, 60, 120, 2*time.Second)},
+			},
 		},
-	}}
+	}
 }
 
 // Buffer is an empty buffer for the title, with room for that many packets.
@@ -61,7 +74,8 @@ func Buffer(t testing.TB, room int) *buffer.Buffer { return newBuffer(t, room, f
 func Rewinding(t testing.TB, room int) *buffer.Buffer { return newBuffer(t, room, true) }
 
 func newBuffer(t testing.TB, room int, rewind bool) *buffer.Buffer {
-	title, limit := Title(), int64(room)*PacketSize
+	title := Title()
+	limit := int64(room) * PacketSize
 	b, err := buffer.New(&title.Announcement, demux.NewMemoryStore(PacketSize, limit), limit, rewind)
 	if err != nil {
 		t.Fatal(err)
