@@ -11,23 +11,32 @@ import (
 
 // At is the last key frame at or before a playing time, or else the first. The index must not be empty.
 func At(index wire.Index, position time.Duration) wire.KeyFrame {
-	return index[max(sort.Search(len(index), func(i int) bool { return index[i].Time > position })-1, 0)]
+	after := sort.Search(len(index), func(i int) bool { return index[i].Time > position })
+	return index[max(after-1, 0)]
 }
 
-// Within is the playing times whose key frames lie from one offset to another, if there are any.
+// Within gives the playing times from which a seek lands on a key frame at an offset from first
+// to last. Both ends are included, and ok is false if there are no such times.
 func Within(index wire.Index, first, last int64, duration time.Duration) (from, to time.Duration, ok bool) {
-	i := sort.Search(len(index), func(i int) bool { return index[i].Offset >= first })
-	end := sort.Search(len(index), func(i int) bool { return index[i].Offset > last })
-	if i >= end {
+	firstFrame := sort.Search(len(index), func(i int) bool { return index[i].Offset >= first })
+	endFrame := sort.Search(len(index), func(i int) bool { return index[i].Offset > last })
+	if firstFrame >= endFrame {
 		return 0, 0, false
 	}
-	if from, to = index[i].Time, duration; first == 0 {
+
+	// A seek to time zero goes to the title's first byte, and not to its first key frame.
+	switch {
+	case first == 0:
 		from = 0
-	} else if i == 0 {
-		from = max(from, 1) // time zero is the title's first byte
+	case firstFrame == 0:
+		from = max(index[0].Time, 1)
+	default:
+		from = index[firstFrame].Time
 	}
-	if end < len(index) {
-		to = index[end].Time - 1
+
+	to = duration
+	if endFrame < len(index) {
+		to = index[endFrame].Time - 1
 	}
 	return from, to, from <= to
 }

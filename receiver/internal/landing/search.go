@@ -1,7 +1,6 @@
 package landing
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
@@ -20,50 +19,72 @@ const (
 	maxKept = 8 << 20
 )
 
-// Searcher reads the stream around a seek's target on the viewer's behalf. The zero value is not ready.
+// Searcher finds a seek's key frame in the stream itself. The caller reads where it is told to, and
+// shows the searcher those bytes in place of the viewer. It is in charge of:
+//   - getting the program tables from the title's opening;
+//   - choosing the last key frame at or before the target, or else the first after it;
+//   - keeping what it has read from that frame on, so that nothing need be received twice.
+//
+// Its offsets count bytes from the title's start. The zero value is not ready.
 type Searcher struct {
 	title *catalog.Entry
-	// opening has read the title up to heard, and is nil once it has the tables or has given up.
-	opening *keyframes.Scanner
-	heard   int64
-	tables  []byte
 
-	busy          bool
-	start, target int64 // where the search for a frame begins, and where it aims
-	scanner       *keyframes.Scanner
-	scannedFrom   int64
-	kept          []byte
-	keptFrom      int64
-	found         Step // the best frame so far, if its Tables are set
+	// opening looks for the tables, and has read the title up to openingRead.
+	// It is nil once it has found them or has given up.
+	opening     *keyframes.Scanner
+	openingRead int64
+	tables      []byte
+
+	// While busy, a search is under way. It looks from start on for the key frame of target.
+	busy   bool
+	start  int64
+	target int64
+	// scanner looks for key frames, and has read without a gap from scannedFrom on.
+	scanner     *keyframes.Scanner
+	scannedFrom int64
+	// kept is the title from keptFrom up to the last byte read. It includes the frame that is found.
+	kept     []byte
+	keptFrom int64
+	// found is the best frame so far, if its Tables are set.
+	found Step
 }
 
-// Step is what the searcher wants next. The zero value is to be shown more.
+// Step is what the searcher wants next. The zero value asks for the bytes that follow.
 type Step struct {
-	// Seek says to go on from Offset. Land says that the search is over: play Tables,
-	// and then the title from Offset, of which Bytes have been read already.
-	Seek, Land    bool
-	Offset        int64
-	Tables, Bytes []byte
+	// Seek says to go on reading from Offset.
+	Seek bool
+	// Land says that the search is over: play Tables, and then the
+	// title from Offset, of which Bytes have been read already.
+	Land   bool
+	Offset int64
+	Tables []byte
+	Bytes  []byte
 }
 
-// NewSearcher knows nothing of the stream yet. It uses only the title's size and deadlines.
+// NewSearcher makes a searcher that knows nothing of the stream yet. It uses only the title's size and deadlines.
 func NewSearcher(title catalog.Entry) *Searcher {
 	return &Searcher{title: &title, opening: keyframes.NewScanner(func(keyframes.Frame) {})}
 }
 
 // Overhear is shown what is read from an offset on, so that it may have the tables before it needs them.
 func (s *Searcher) Overhear(offset int64, read []byte) {
-	if s.opening == nil || offset > s.heard || offset+int64(len(read)) <= s.heard {
+	continues := offset <= s.openingRead && s.openingRead < offset+int64(len(read))
+	if s.opening == nil || !continues {
 		return
 	}
-	read = read[s.heard-offset:]
+
+	read = read[s.openingRead-offset:]
 	read = read[:min(len(read), openingBytes)]
 	_, _ = s.opening.Write(read)
-	if s.tables, s.heard = s.opening.Tables(), s.heard+int64(len(read)); s.tables != nil || s.heard >= s.openingEnd() {
+	s.openingRead += int64(len(read))
+
+	s.tables = s.opening.Tables()
+	if s.tables != nil || s.openingRead >= s.openingEnd() {
 		s.opening = nil
 	}
 }
 
+// openingEnd is the offset at which the search for the tables is given up.
 func (s *Searcher) openingEnd() int64 { return min(s.title.OffsetAt(openingTime), openingBytes) }
 
 // SearchFrom is where the search for a playing time would begin, but no earlier than floor.
@@ -71,82 +92,135 @@ func SearchFrom(title *catalog.Entry, position time.Duration, floor int64) int64
 	return max(title.OffsetAt(position-lookBack), floor)
 }
 
-// Aim begins a search, and says where to read. It is not Busy if the title is known not to be a transport stream.
+// Aim begins a search for a playing time, and says where to read. If the title is known not to
+// be a transport stream there is no search: it returns the target itself, and is not Busy.
 func (s *Searcher) Aim(position time.Duration, floor int64) (offset int64) {
 	s.Cancel()
-	s.target, s.start = s.title.OffsetAt(position), SearchFrom(s.title, position, floor)
-	switch s.busy = s.opening != nil || s.tables != nil; {
-	case !s.busy:
+	s.target = s.title.OffsetAt(position)
+	s.start = SearchFrom(s.title, position, floor)
+
+	needsTables := s.opening != nil
+	s.busy = needsTables || s.tables != nil
+	if !s.busy {
 		return s.target
-	case s.opening != nil && s.start <= s.openingEnd():
-		s.start = 0
-	case s.opening != nil:
-		return s.heard
 	}
-	return s.start
+	if !needsTables {
+		return s.start
+	}
+
+	// The tables come first. A search that begins within the opening reads on from there, with no seek.
+	if s.start <= s.openingEnd() {
+		s.start = 0
+		return s.start
+	}
+	return s.openingRead
 }
 
-// Busy reports whether what is read is for the searcher.
+// Busy reports whether a search is under way, so that what is read is for the searcher and not for the viewer.
 func (s *Searcher) Busy() bool { return s.busy }
 
 // Cancel ends a search.
-func (s *Searcher) Cancel() { s.busy, s.scanner, s.kept, s.found = false, nil, nil, Step{} }
+func (s *Searcher) Cancel() {
+	s.busy = false
+	s.scanner = nil
+	s.kept = nil
+	s.found = Step{}
+}
 
-// Take is shown what has been read, which ends at an offset.
+// Take is shown what has been read, which ends at an offset, and says how to go on.
 func (s *Searcher) Take(read []byte, end int64) Step {
 	offset := end - int64(len(read))
 	s.Overhear(offset, read)
+
+	// What lies before the start is read only for the tables.
 	if s.scanner == nil && offset < s.start {
 		if s.opening != nil && end < s.openingEnd() {
 			return Step{}
 		}
-		if s.opening = nil; s.tables == nil {
-			s.start = max(s.target, end) // it is no transport stream
+
+		s.opening = nil
+		if s.tables == nil {
+			s.start = max(s.target, end) // it is no transport stream, so there is no key frame to find
 		}
 		if end <= s.start {
 			s.busy = s.tables != nil
 			return Step{Seek: true, Land: !s.busy, Offset: s.start}
 		}
 	}
+
 	s.scan(offset, read, end == s.title.Size)
-	tables := s.scanner.Tables()
-	giveUp := tables == nil || end >= s.title.OffsetAt(s.title.TimeAt(s.target)+lookAhead) || len(s.kept) >= maxKept
-	if end < s.target || s.found.Tables == nil && !giveUp {
-		return Step{}
+	return s.tryToLand(end)
+}
+
+// tryToLand ends the search if the title has been read far enough, which is up to end.
+func (s *Searcher) tryToLand(end int64) Step {
+	if end < s.target {
+		return Step{} // a nearer frame may follow
 	}
+
 	step := s.found
 	if step.Tables == nil {
+		tables := s.scanner.Tables()
+		farthest := s.title.OffsetAt(s.title.TimeAt(s.target) + lookAhead)
+		giveUp := tables == nil || end >= farthest || len(s.kept) >= maxKept
+		if !giveUp {
+			return Step{}
+		}
 		step = Step{Offset: max(s.target, s.keptFrom), Tables: tables}
 	}
-	step.Land, step.Bytes = true, s.kept[step.Offset-s.keptFrom:]
+
+	step.Land = true
+	step.Bytes = s.kept[step.Offset-s.keptFrom:]
 	s.Cancel()
 	return step
 }
 
+// scan keeps what was read from an offset on, and looks for key frames in it. Last says that the title ends with it.
 func (s *Searcher) scan(offset int64, read []byte, last bool) {
-	if s.scanner == nil || offset != s.keptFrom+int64(len(s.kept)) { // or packets were left out
-		s.scanner, s.scannedFrom, s.kept, s.keptFrom, s.found = keyframes.NewScanner(s.consider), offset, s.kept[:0], offset, Step{}
-		s.scanner.Assume(s.tables)
+	leftOut := offset != s.keptFrom+int64(len(s.kept))
+	if s.scanner == nil || leftOut {
+		s.restartScan(offset)
 	}
 	if len(s.kept) >= maxKept {
 		s.keepFrom(s.keptFrom + maxKept/2)
 		s.found = Step{}
 	}
+
 	s.kept = append(s.kept, read...)
-	if _, _ = s.scanner.Write(read); last {
+	_, _ = s.scanner.Write(read)
+	if last {
 		s.scanner.Flush()
 	}
-	s.keepFrom(cmp.Or(s.found.Offset, s.keptFrom))
+
+	// Nothing before the best frame will be played. With no frame its offset is zero, and all is kept.
+	s.keepFrom(s.found.Offset)
 }
 
+// restartScan forgets what has been read, and gets ready for the bytes from an offset on.
+func (s *Searcher) restartScan(offset int64) {
+	s.scanner = keyframes.NewScanner(s.consider)
+	s.scannedFrom = offset
+	s.kept = s.kept[:0]
+	s.keptFrom = offset
+	s.found = Step{}
+	s.scanner.Assume(s.tables)
+}
+
+// consider is called by the scanner with each key frame, in order.
 func (s *Searcher) consider(frame keyframes.Frame) {
-	if offset := s.scannedFrom + frame.Offset; offset >= s.keptFrom && (offset <= s.target || s.found.Tables == nil) {
+	offset := s.scannedFrom + frame.Offset
+	better := offset <= s.target || s.found.Tables == nil
+	if better && offset >= s.keptFrom {
 		s.found = Step{Offset: offset, Tables: slices.Clone(frame.Tables)}
 	}
 }
 
+// keepFrom drops whatever is kept before an offset.
 func (s *Searcher) keepFrom(offset int64) {
-	if offset > s.keptFrom {
-		s.kept, s.keptFrom = s.kept[:copy(s.kept, s.kept[offset-s.keptFrom:])], offset
+	if offset <= s.keptFrom {
+		return
 	}
+	left := copy(s.kept, s.kept[offset-s.keptFrom:])
+	s.kept = s.kept[:left]
+	s.keptFrom = offset
 }

@@ -19,19 +19,19 @@ import (
 
 const (
 	// baseLead is how early a stream fetches when it has reason to doubt the
-	// broadcast. Each adds up to batch at random, so that boxes do not ask in step.
+	// broadcast. Each stream adds up to batch at random, so that boxes do not ask in step.
 	baseLead = 1200 * time.Millisecond
-	// batch is how much more it asks for at a time, so that ranges merge.
+	// batch is how much playing time beyond the lead it asks for at a time, so that ranges merge.
 	batch = 400 * time.Millisecond
 	// doubtFor is how long one overdue packet casts doubt on the broadcast.
 	doubtFor = 10 * time.Second
-	// watchful is the time between looks at groups on which a packet within the lead depends.
-	watchful = 150 * time.Millisecond
-	// leastWait allows for a server whose speed is not known yet.
+	// watchInterval is how often the groups are looked at while a packet within the lead depends on them.
+	watchInterval = 150 * time.Millisecond
+	// leastWait is the least that [Planner.Wait] gives, to allow for a server whose speed is not known yet.
 	leastWait = 250 * time.Millisecond
 	// mergeGap is the most held packets fetched again to save a request.
 	mergeGap = 4
-	// maxRange bounds the memory of a request.
+	// maxRange is the most packets in a request, which bounds its memory.
 	maxRange = 256
 	// MaxFetches bounds the connections.
 	MaxFetches = 4
@@ -75,21 +75,33 @@ type Outlook struct {
 // Range is the data packets First to End-1.
 type Range struct{ First, End int }
 
-// Planner plans the requests of one viewing.
+// Planner plans the requests of one viewing. It is in charge of:
+//   - judging whether the broadcast is in doubt;
+//   - choosing just enough packets of each block, and merging them into ranges;
+//   - how many requests are under way, and the pause after a failure.
+//
+// Its instants count from when the viewing began.
 type Planner struct {
 	buffer Buffer
 	random *rand.Rand
 
-	backoff     backoff.Backoff
-	lead        time.Duration
-	doubtUntil  time.Duration
-	succeededAt time.Duration
-	slowest     time.Duration // of the recent requests
+	// lead is how long before it is due a block in doubt is fetched.
+	lead time.Duration
+	// doubtUntil is when the last overdue packet stops casting doubt on the broadcast.
+	doubtUntil time.Duration
+
 	// planned is the first data packet that no request covers.
-	planned  int
+	planned int
+	// dropped is the buffer's count of dropped packets when planned was last right.
+	dropped int64
+	// queue is the requests that have not started, and fetching counts those under way.
 	queue    []Range
 	fetching int
-	dropped  int64 // the buffer's count when planned was last right
+
+	backoff     backoff.Backoff
+	succeededAt time.Duration
+	// slowest is the longest that a recent request took. It shrinks by an eighth with each request.
+	slowest time.Duration
 }
 
 // New makes a planner, which needs [Planner.NewServer] before it plans.
@@ -103,7 +115,10 @@ func (p *Planner) NewServer() {
 }
 
 // Replan forgets the requests that have not started, and what they were to cover.
-func (p *Planner) Replan() { p.planned, p.queue = 0, p.queue[:0] }
+func (p *Planner) Replan() {
+	p.planned = 0
+	p.queue = p.queue[:0]
+}
 
 // Update plans requests, which [Planner.Take] gives out. It says when to call it next.
 func (p *Planner) Update(now time.Duration, o Outlook) (next time.Duration) {
@@ -111,32 +126,45 @@ func (p *Planner) Update(now time.Duration, o Outlook) (next time.Duration) {
 	if now < p.backoff.RetryAt {
 		return p.backoff.RetryAt
 	}
-	if p.dropped != b.Dropped() && p.fetching == 0 && len(p.queue) == 0 {
-		p.dropped, p.planned = b.Dropped(), 0
+
+	// The buffer may have dropped what was fetched. Planning starts over once that cannot ask for anything twice.
+	idle := p.fetching == 0 && len(p.queue) == 0
+	if idle && p.dropped != b.Dropped() {
+		p.dropped = b.Dropped()
+		p.planned = 0
 	}
-	if first := max(p.planned, b.Frontier(), o.First); b.Keeps(first) {
-		if b.BlockDue(first) <= o.Position+o.Grace && first == b.Frontier() {
-			p.doubtUntil = now + doubtFor
-		}
-		if b.BlockDue(first) <= o.Position+p.lead && p.inDoubt(now, first, o) {
-			p.planRanges(first, min(b.DueBy(o.Position+p.lead+batch), b.Playhead()+b.SureRoom()), o.Urgent)
-		}
+
+	first := max(p.planned, b.Frontier(), o.First)
+	if !b.Keeps(first) {
+		return cadence.Never
+	}
+
+	due := b.BlockDue(first)
+	overdue := due <= o.Position+o.Grace
+	if overdue && first == b.Frontier() {
+		p.doubtUntil = now + doubtFor
+	}
+	if due <= o.Position+p.lead && p.inDoubt(now, first, o) {
+		end := min(b.DueBy(o.Position+p.lead+batch), b.Playhead()+b.SureRoom())
+		p.planRanges(first, end, o.Urgent)
 	}
 	return cadence.Never
 }
 
-// Calm is how long repair can do without a turn: until the first missing packet comes within the lead, and from then on
-// for long enough to notice that a group has fallen silent. While it is fetching, it wants every turn.
+// Calm is how long repair can do without a call of Update. That is until the first missing packet comes within
+// the lead. From then on it is short enough to notice that a group has fallen silent, and while the
+// broadcast is in doubt it is zero or less, which asks for every round.
 func (p *Planner) Calm(now time.Duration, o Outlook) time.Duration {
 	first := max(p.buffer.Frontier(), o.First)
 	if !p.buffer.Keeps(first) {
 		return cadence.Never
 	}
-	until := p.buffer.BlockDue(first) - o.Position - p.lead
+
+	untilLead := p.buffer.BlockDue(first) - o.Position - p.lead
 	if p.inDoubt(now, first, o) {
-		return until
+		return untilLead
 	}
-	return max(until, watchful)
+	return max(untilLead, watchInterval)
 }
 
 // inDoubt reports whether there is evidence that the broadcast will not bring a packet in time.
@@ -150,10 +178,11 @@ func (p *Planner) planRanges(first, end int, urgent bool) {
 	for first < end && b.Keeps(first) {
 		block := b.Geometry().OfData(first)
 		for short := b.ShortOf(block); short > 0; short-- {
-			if first = b.NextMissing(first); first >= block.DataEnd() {
+			first = b.NextMissing(first)
+			if first >= block.DataEnd() {
 				break
 			}
-			p.want(first, urgent)
+			p.enqueue(first, urgent)
 			first++
 		}
 		first = block.DataEnd()
@@ -161,22 +190,32 @@ func (p *Planner) planRanges(first, end int, urgent bool) {
 	p.planned = first
 }
 
-func (p *Planner) want(packet int, urgent bool) {
+// enqueue adds a packet to the last range in the queue if it fits there, and else starts a new range.
+func (p *Planner) enqueue(packet int, urgent bool) {
 	if len(p.queue) > 0 {
-		if last := &p.queue[len(p.queue)-1]; packet >= last.End && (urgent || packet-last.End <= mergeGap) && packet-last.First < maxRange {
+		last := &p.queue[len(p.queue)-1]
+		follows := packet >= last.End
+		near := urgent || packet-last.End <= mergeGap
+		fits := packet-last.First < maxRange
+		if follows && near && fits {
 			last.End = packet + 1
 			return
 		}
 	}
-	p.queue = append(p.queue, Range{packet, packet + 1})
+	p.queue = append(p.queue, Range{First: packet, End: packet + 1})
 }
 
 // Take gives out a request that may start now. [Planner.Ended] must follow it.
 // After a failure it gives one at a time.
 func (p *Planner) Take(now time.Duration) (Range, bool) {
-	if len(p.queue) == 0 || now < p.backoff.RetryAt || p.fetching >= MaxFetches || !p.Works() && p.fetching > 0 {
+	limit := MaxFetches
+	if !p.Works() {
+		limit = 1
+	}
+	if len(p.queue) == 0 || now < p.backoff.RetryAt || p.fetching >= limit {
 		return Range{}, false
 	}
+
 	wanted := p.queue[0]
 	p.queue = slices.Delete(p.queue, 0, 1)
 	p.fetching++
@@ -185,7 +224,8 @@ func (p *Planner) Take(now time.Duration) (Range, bool) {
 
 // Ended is told that a request is over, whatever came of it, and how long it took.
 func (p *Planner) Ended(took time.Duration) {
-	p.fetching, p.slowest = p.fetching-1, max(took, p.slowest-p.slowest/8)
+	p.fetching--
+	p.slowest = max(took, p.slowest-p.slowest/8)
 }
 
 // Wait is the most that the first packets after a seek should take. A request may have to wait for one
@@ -200,10 +240,15 @@ func (p *Planner) Failed(now time.Duration, err error) (first bool) {
 
 // Succeeded is told that a request to the present server brought its packets, and whether the buffer had room for them.
 func (p *Planner) Succeeded(now time.Duration, fitted bool) {
-	if p.succeededAt = now; now >= p.backoff.RetryAt { // or a request beside this one was turned away
+	p.succeededAt = now
+
+	// A pause that has not run out was set by a request that ran beside this one and was turned away. It stands.
+	if now >= p.backoff.RetryAt {
 		p.backoff = backoff.Backoff{}
 	}
-	if !fitted { // ask again once there may be room
+
+	// What did not fit is asked for again once there may be room.
+	if !fitted {
 		p.Replan()
 		p.backoff.RetryAt = max(p.backoff.RetryAt, now+cadence.Slow)
 	}

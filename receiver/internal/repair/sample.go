@@ -13,7 +13,7 @@ type Sample struct {
 	Payload []byte
 }
 
-// zoneBits cuts a title into up to eight zones.
+// zoneBits cuts a title into up to eight zones of equal length.
 const zoneBits = 3
 
 // Samples keeps a data packet from each zone of the title that the broadcast has touched.
@@ -22,16 +22,21 @@ type Samples struct {
 	all   []Sample
 }
 
-// Offer is shown the packets of the coded stream as they come.
+// Offer is shown the packets of the coded stream as they come. It copies the first data packet of each zone.
 func (s *Samples) Offer(geometry *wire.Geometry, coded int, payload []byte) {
 	zone := coded >> max(bits.Len(uint(geometry.Coded()))-zoneBits, 0)
 	if s.found[zone] {
 		return
 	}
-	if block := geometry.OfCoded(coded); coded-block.Coded < block.Data {
-		s.found[zone], s.all = true, append(s.all, Sample{block.FirstData + coded - block.Coded, slices.Clone(payload)})
+
+	block := geometry.OfCoded(coded)
+	index := coded - block.Coded
+	if index >= block.Data {
+		return // the repair server has no parity
 	}
+	s.found[zone] = true
+	s.all = append(s.all, Sample{Packet: block.FirstData + index, Payload: slices.Clone(payload)})
 }
 
-// All lists them in the order found. Later offers do not change the result.
+// All lists the samples in the order found. Later offers do not change the result.
 func (s *Samples) All() []Sample { return slices.Clip(s.all) }
