@@ -1,5 +1,9 @@
 // Package buffer adds blocks and a cap to the demux. It is told of packets and
 // of the playhead, and answers how far playing can go and what a block lacks.
+//
+// Packets are numbered in two ways. The coded stream, which the groups carry, has each block's
+// data followed by its parity. The demux has all the data packets first and all parity after
+// them, so that the data outlives a change of geometry. "Coded" marks numbers of the first kind.
 package buffer
 
 import (
@@ -11,16 +15,21 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
-// Buffer is what a viewing holds. Data packets have their own numbers in the demux
-// and parity packets follow them, so what is held outlives a change of geometry.
-// Only the demux may be used by two goroutines at once.
+// Buffer is what a viewing holds. It is in charge of:
+//   - the frontier, and how many packets each block lacks (view.go);
+//   - keeping only as much parity as a block needs (load.go);
+//   - staying under the cap, by evicting what is due last (cap.go);
+//   - what is kept behind the playhead (rewind.go).
+//
+// It has no lock. Only its demux may be used by two goroutines at once, and the
+// reader does so: the playhead may move on between any two looks at it.
 type Buffer struct {
 	demux      *demux.Demux
 	geometry   *wire.Geometry
 	curve      wire.Curve
-	packets    int // of data
+	packets    int // how many data packets the title has
 	packetSize int
-	capacity   int // packets under the cap
+	capacity   int // how many packets fit under the cap
 
 	// frontier is the first data packet that can be neither played nor rebuilt.
 	frontier int
@@ -34,18 +43,23 @@ type Buffer struct {
 	// parityFloor is the first parity packet whose block has not been played.
 	parityFloor int
 
-	// Blocks that begin at or after horizon (the plan's) or room (the cap's) are not kept.
+	// A block is kept only if it begins before the data packets horizon, which the plan sets,
+	// and roomEnd, which the cap sets. The latter grows by fractions of a packet.
 	horizon int
-	room    float64
-	roomFor int // the playhead when room last grew
-	top     int // no block after this data packet has anything held
-	fullAt  int // packets held when the store last was full; zero if it never was
+	roomEnd float64
+	// roomGrewAt is where the playhead was when roomEnd last grew.
+	roomGrewAt int
+	// top is a data packet after whose block nothing is held.
+	top int
+	// fullAt is how many packets were held when the store was last full, or zero if it never was.
+	fullAt int
 	// missingAgain is the first packet dropped since TakeMissingAgain.
 	missingAgain int
 	// dropped counts packets that were wanted but evicted or refused.
 	dropped int64
 
-	window            window
+	window window
+	// rebuilt and repaired record where packets came from, for Slice.
 	rebuilt, repaired packetSet
 }
 
@@ -57,11 +71,18 @@ func New(a *wire.Announcement, store demux.Store, limit int64, rewind bool) (*Bu
 		_ = store.Close()
 		return nil, err
 	}
+
 	packets := a.Deadlines.Packets()
 	b := &Buffer{
-		demux: d, curve: a.Deadlines, packets: packets, packetSize: a.PacketSize,
-		capacity: int(min(limit/int64(a.PacketSize), wire.MaxPackets)),
-		horizon:  packets, room: float64(packets), missingAgain: packets, window: window{on: rewind},
+		demux:        d,
+		curve:        a.Deadlines,
+		packets:      packets,
+		packetSize:   a.PacketSize,
+		capacity:     int(min(limit/int64(a.PacketSize), wire.MaxPackets)),
+		horizon:      packets,
+		roomEnd:      float64(packets),
+		missingAgain: packets,
+		window:       window{on: rewind},
 	}
 	b.SetBlocks(a.Blocks)
 	return b, nil
@@ -74,7 +95,8 @@ func (b *Buffer) Close() error { return b.demux.Close() }
 func (b *Buffer) SetBlocks(runs []wire.BlockRun) {
 	b.geometry = wire.NewGeometry(runs)
 	b.demux.SetExtra(b.geometry.Parity())
-	b.parityFloor, b.frontier = 0, b.demux.Playhead()
+	b.parityFloor = 0
+	b.frontier = b.demux.Playhead()
 	b.advanceFrontier()
 }
 
@@ -86,22 +108,27 @@ func (b *Buffer) SetDeadlines(curve wire.Curve) time.Duration {
 	return b.Due(playhead) - before
 }
 
-// Tidy follows up a round of loading, which came that long after the one before.
+// Tidy must follow each round of loading, and is told the time since the round before. It drops the
+// parity of the blocks that have been played, and brings what is kept and the frontier up to date.
 func (b *Buffer) Tidy(elapsed time.Duration) {
 	playhead := b.demux.Playhead()
 	if played := b.parityBefore(playhead); played > b.parityFloor {
 		b.demux.Drop(b.packets+b.parityFloor, b.packets+played)
 		b.parityFloor = played
 	}
+
 	b.growRoom(playhead, elapsed)
 	b.advanceFrontier()
 }
 
+// advanceFrontier moves the frontier past all that is held or can be rebuilt.
 func (b *Buffer) advanceFrontier() {
 	for {
-		if b.frontier = b.demux.NextMissing(b.frontier); b.frontier == b.packets {
+		b.frontier = b.demux.NextMissing(b.frontier)
+		if b.frontier == b.packets {
 			return
 		}
+
 		block := b.geometry.OfData(b.frontier)
 		if b.ShortOf(block) > 0 {
 			return
@@ -117,22 +144,36 @@ func (b *Buffer) GiveUp() {
 	b.advanceFrontier()
 }
 
-// Seek moves the playhead to a packet at or before the one sought.
+// Seek moves the playhead to a packet at or before the one sought, as [Buffer.Via] gives it.
 func (b *Buffer) Seek(packet, sought int) {
-	if b.sought = sought; packet == b.demux.Playhead() {
+	b.sought = sought
+	from := b.demux.Playhead()
+	if packet == from {
 		return
 	}
-	from := b.demux.Playhead()
-	passed := uint(max(packet, from))
-	for i, found := b.givenUp.NextSet(0); found && i < passed; i, found = b.givenUp.NextSet(i) {
-		b.givenUp.Clear(i)
-	}
+
+	b.forgetGivenUp(max(packet, from))
 	b.demux.Seek(packet)
-	b.floor, b.frontier, b.parityFloor = packet, packet, 0
+	b.floor = packet
+	b.frontier = packet
+	b.missingAgain = min(b.missingAgain, packet)
+	b.roomEnd = float64(b.packets)
+
+	// Tidy drops the parity from parityFloor up to the playhead. What a rewinding buffer has passed keeps its parity.
 	block := b.geometry.OfData(packet)
-	if b.window.follow(packet > from, packet, block); b.window.on {
-		b.parityFloor = block.FirstParity // what is passed keeps its parity
+	b.window.follow(packet > from, packet, block)
+	b.parityFloor = 0
+	if b.window.on {
+		b.parityFloor = block.FirstParity
 	}
-	b.missingAgain, b.room = min(b.missingAgain, packet), float64(b.packets)
 	b.Tidy(0)
+}
+
+// forgetGivenUp clears the record of the packets before end that were given up.
+func (b *Buffer) forgetGivenUp(end int) {
+	packet, found := b.givenUp.NextSet(0)
+	for found && packet < uint(end) {
+		b.givenUp.Clear(packet)
+		packet, found = b.givenUp.NextSet(packet)
+	}
 }

@@ -51,8 +51,18 @@ func TestAFullBufferKeepsWhatIsDueSoonest(t *testing.T) {
 	parttest.Load(t, b, 50, 60)
 	parttest.Load(t, b, 20, 30)
 	parttest.Load(t, b, 0, 10)
-	if b.Dropped() != 10 || b.NextMissing(20) != 30 || b.NextMissing(50) != 50 || b.Keeps(50) || !b.Keeps(49) {
-		t.Errorf("dropped %d, keeps up to %d", b.Dropped(), b.KeepEnd())
+
+	if b.Dropped() != 10 {
+		t.Errorf("it dropped %d packets, want 10", b.Dropped())
+	}
+	if got := b.NextMissing(20); got != 30 {
+		t.Errorf("packet %d is missing, though it is due sooner", got)
+	}
+	if b.NextMissing(50) != 50 {
+		t.Error("the block that is due last is still held")
+	}
+	if b.Keeps(50) || !b.Keeps(49) {
+		t.Errorf("it keeps up to %d, want 50", b.KeepEnd())
 	}
 	if first, second := b.TakeMissingAgain(), b.TakeMissingAgain(); first != 50 || second != parttest.Packets {
 		t.Errorf("missing again from %d, then %d", first, second)

@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// bookkeepingPerPacket is the most that the bit vectors and the address array take.
+	// bookkeepingPerPacket is the most bytes that the bit vectors and the address array take for a packet.
 	bookkeepingPerPacket = 5
 	// freeBookkeeping is what they may take however small the cap.
 	freeBookkeeping = 32 << 20
@@ -19,20 +19,25 @@ const (
 
 // Needed is the least cap under which a title plays: the plan's peak or, with repair, two blocks.
 func Needed(a *wire.Announcement, inFile, canRepair bool) int64 {
-	geometry, packetSize := wire.NewGeometry(a.Blocks), int64(a.PacketSize)
+	geometry := wire.NewGeometry(a.Blocks)
+	packetSize := int64(a.PacketSize)
+
 	needed := int64(a.Reception.PeakBuffer) * packetSize
 	if inFile {
 		// Dropped parity leaves holes in the file until its zone has been played.
-		needed = demux.FileRoom(needed+needed/int64(geometry.Data())*int64(geometry.Parity()), a.Size)
+		holes := needed / int64(geometry.Data()) * int64(geometry.Parity())
+		needed = demux.FileRoom(needed+holes, a.Size)
 	}
 	if canRepair {
 		largest := slices.MaxFunc(a.Blocks, func(a, b wire.BlockRun) int { return a.Data - b.Data })
-		needed = min(needed, int64(max(2*largest.Data+1, minRepairBuffer))*packetSize)
+		packets := max(2*largest.Data+1, minRepairBuffer)
+		needed = min(needed, int64(packets)*packetSize)
 	}
 	return max(needed, capForBookkeeping(geometry))
 }
 
-// capForBookkeeping keeps a title of very many packets from taking more beside the buffer than in it.
+// capForBookkeeping is the least cap for a title of very many packets, and zero for any other.
+// It keeps such a title from taking more memory for bookkeeping than the cap allows for packets.
 func capForBookkeeping(geometry *wire.Geometry) int64 {
 	if bookkeeping := int64(geometry.Coded()) * bookkeepingPerPacket; bookkeeping > freeBookkeeping {
 		return bookkeeping
@@ -51,7 +56,7 @@ func (b *Buffer) SetHorizon(t time.Duration, end int) {
 }
 
 // KeepEnd bounds the blocks that are kept: those that begin before it.
-func (b *Buffer) KeepEnd() int { return min(b.horizon, int(b.room)) }
+func (b *Buffer) KeepEnd() int { return min(b.horizon, int(b.roomEnd)) }
 
 // Keeps reports whether a data packet would be kept if it came.
 func (b *Buffer) Keeps(packet int) bool {
@@ -66,38 +71,56 @@ func (b *Buffer) SureRoom() int {
 	return b.capacity/2 + 1
 }
 
-// evictAfter drops the held block that is due last, if it is due after this one.
-// Nothing that late is kept until playback has made room.
+// evictAfter is for a full store. It drops the held block that is due last, if that is due after
+// this one, and reports whether it did. Nothing that late is kept until playback has made room.
 func (b *Buffer) evictAfter(block wire.Block) bool {
 	b.fullAt = max(b.demux.Held(), 1)
 	if b.geometry.Parity() == 0 {
-		b.top = b.demux.LastSet(b.top + 1) // quicker than trying every packet
+		b.top = b.demux.LastSet(b.top + 1) // each packet is a block, and this is quicker than trying them all
 	}
+
 	for b.top >= block.DataEnd() {
 		last := b.geometry.OfData(b.top)
 		b.top = last.FirstData - 1
-		if dropped := b.demux.Drop(last.FirstData, last.DataEnd()) + b.demux.Drop(b.parityOf(last)); dropped > 0 {
-			b.dropped += int64(dropped)
-			b.room = float64(last.FirstData)
-			b.frontier, b.missingAgain = min(b.frontier, last.FirstData), min(b.missingAgain, last.FirstData)
+		if b.evict(last) {
 			return true
 		}
 	}
-	b.room = float64(max(block.FirstData, b.demux.Playhead()+1))
+
+	b.roomEnd = float64(max(block.FirstData, b.demux.Playhead()+1))
 	return false
 }
 
-// growRoom reaches out by the free space each second of playback: gently near
-// the cap and not at all in a pause, so that little is written only to be evicted.
-func (b *Buffer) growRoom(playhead int, elapsed time.Duration) {
-	if b.fullAt > 0 && playhead != b.roomFor {
-		b.roomFor = playhead
-		free := float64(max(b.fullAt-b.heldAhead(), 0))
-		b.room = min(max(b.room+free*elapsed.Seconds(), float64(playhead+b.SureRoom())), float64(b.packets))
+// evict drops a block's data and parity, and reports whether any was held.
+func (b *Buffer) evict(block wire.Block) bool {
+	data := b.demux.Drop(block.FirstData, block.DataEnd())
+	parity := b.demux.Drop(b.parityOf(block))
+	if data+parity == 0 {
+		return false
 	}
+
+	b.dropped += int64(data + parity)
+	b.roomEnd = float64(block.FirstData)
+	b.frontier = min(b.frontier, block.FirstData)
+	b.missingAgain = min(b.missingAgain, block.FirstData)
+	return true
 }
 
-// TakeMissingAgain is the first packet that went missing again since the last call.
+// growRoom moves roomEnd on by the free space for each second of playback. So it grows slowly
+// near the cap and not at all in a pause, and little is written only to be evicted.
+func (b *Buffer) growRoom(playhead int, elapsed time.Duration) {
+	if b.fullAt == 0 || playhead == b.roomGrewAt {
+		return
+	}
+	b.roomGrewAt = playhead
+
+	free := float64(max(b.fullAt-b.heldAhead(), 0))
+	grown := b.roomEnd + free*elapsed.Seconds()
+	sure := float64(playhead + b.SureRoom())
+	b.roomEnd = min(max(grown, sure), float64(b.packets))
+}
+
+// TakeMissingAgain is the first packet that went missing again since the last call, or [Buffer.Packets] if none did.
 func (b *Buffer) TakeMissingAgain() int {
 	first := b.missingAgain
 	b.missingAgain = b.packets

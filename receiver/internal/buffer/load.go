@@ -7,6 +7,9 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
+// notKept is the outcome for a packet that the buffer did not take.
+const notKept demux.Outcome = 0
+
 // Wants reports whether a packet of the coded stream is missing and, if it is parity, of any use.
 func (b *Buffer) Wants(coded int) bool {
 	block, packet := b.locate(coded)
@@ -16,23 +19,24 @@ func (b *Buffer) Wants(coded int) bool {
 // locate gives the block and the demux's number of a packet of the coded stream.
 func (b *Buffer) locate(coded int) (block wire.Block, packet int) {
 	block = b.geometry.OfCoded(coded)
-	if index := coded - block.Coded; index >= block.Data {
+	index := coded - block.Coded
+	if index >= block.Data {
 		return block, b.packets + block.FirstParity + index - block.Data
 	}
-	return block, block.FirstData + coded - block.Coded
+	return block, block.FirstData + index
 }
 
 // LoadCoded takes a packet by its place in the coded stream. Parity that is not
-// needed counts as a duplicate. A packet that is not kept has no outcome.
+// needed counts as a duplicate. The outcome is zero for a packet that is not kept.
 func (b *Buffer) LoadCoded(coded int, payload []byte) (demux.Outcome, error) {
-	switch block, packet := b.locate(coded); {
-	case packet < b.packets:
+	block, packet := b.locate(coded)
+	if packet < b.packets {
 		return b.loadData(block, packet, payload)
-	case b.ShortOf(block) == 0:
-		return demux.Duplicate, nil
-	default:
-		return b.load(block, packet, payload)
 	}
+	if b.ShortOf(block) == 0 {
+		return demux.Duplicate, nil
+	}
+	return b.load(block, packet, payload)
 }
 
 // LoadRepaired takes data packets that were fetched, from first on. It stops at one for which there is no room.
@@ -47,6 +51,7 @@ func (b *Buffer) LoadPreloaded(first int, payloads [][]byte) (bytes int64, err e
 	return bytes, err
 }
 
+// loadRun takes consecutive data packets until one is not kept. It adds those that were missing to marks, unless that is nil.
 func (b *Buffer) loadRun(first int, payloads [][]byte, marks *packetSet) (bytes int64, fitted bool, err error) {
 	var block wire.Block
 	for i, payload := range payloads {
@@ -57,10 +62,13 @@ func (b *Buffer) loadRun(first int, payloads [][]byte, marks *packetSet) (bytes 
 		if b.demux.Has(packet) {
 			continue
 		}
-		if outcome, err := b.loadData(block, packet, payload); outcome == 0 {
+
+		outcome, err := b.loadData(block, packet, payload)
+		if outcome == notKept {
 			return bytes, false, err
 		}
-		if bytes += int64(len(payload)); marks != nil {
+		bytes += int64(len(payload))
+		if marks != nil {
 			marks.mark(packet, b.packets)
 		}
 	}
@@ -70,40 +78,56 @@ func (b *Buffer) loadRun(first int, payloads [][]byte, marks *packetSet) (bytes 
 // loadData takes a data packet, and drops the parity that it makes needless.
 func (b *Buffer) loadData(block wire.Block, packet int, payload []byte) (demux.Outcome, error) {
 	outcome, err := b.load(block, packet, payload)
-	if block.Parity == 0 || outcome == 0 || outcome == demux.Duplicate {
+	if block.Parity == 0 || outcome == notKept || outcome == demux.Duplicate {
 		return outcome, err
 	}
+
 	first, end := b.parityOf(block)
-	if surplus, missing := b.surplus(block); missing == 0 {
+	surplus, missing := b.surplus(block)
+	switch {
+	case missing == 0:
 		b.demux.Drop(first, end)
-	} else if surplus > 0 {
+	case surplus > 0:
 		last := b.demux.LastSet(end)
 		b.demux.Drop(last, last+1)
 	}
 	return outcome, nil
 }
 
+// load takes a data or parity packet by its number in the demux. If the store is full it
+// makes room, first from behind the playhead and then from the blocks that are due later.
 func (b *Buffer) load(block wire.Block, packet int, payload []byte) (demux.Outcome, error) {
 	if block.FirstData >= b.KeepEnd() {
-		return 0, nil
+		return notKept, nil
 	}
 	if b.window.on && block.DataEnd() <= b.demux.Playhead() {
 		return b.loadPassed(block, packet, payload)
 	}
-	for {
-		outcome, err := b.demux.Load(packet, payload)
-		switch {
-		case err == nil:
-			if b.top = max(b.top, block.FirstData); outcome == demux.HandedOff {
-				b.keep(packet, payload)
-			}
-			return outcome, nil
-		case errors.Is(err, demux.ErrFull) && (b.forgetBefore(b.packets) || b.evictAfter(block)):
-		case errors.Is(err, demux.ErrFull), errors.Is(err, demux.ErrBusy):
-			b.dropped++
-			return 0, nil
-		default:
-			return 0, err
+
+	outcome, err := b.demux.Load(packet, payload)
+	for errors.Is(err, demux.ErrFull) {
+		madeRoom := b.forgetBefore(b.packets) || b.evictAfter(block)
+		if !madeRoom {
+			break
 		}
+		outcome, err = b.demux.Load(packet, payload)
 	}
+	if err != nil {
+		if refused(err) {
+			b.dropped++
+			return notKept, nil
+		}
+		return notKept, err
+	}
+
+	b.top = max(b.top, block.FirstData)
+	if outcome == demux.HandedOff {
+		b.keep(packet, payload)
+	}
+	return outcome, nil
+}
+
+// refused reports whether an error says only that the store cannot take a packet just now.
+func refused(err error) bool {
+	return errors.Is(err, demux.ErrFull) || errors.Is(err, demux.ErrBusy)
 }

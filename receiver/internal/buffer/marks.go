@@ -8,9 +8,11 @@ type Slice struct{ Packets, Played, Held, Rebuilt, Repaired, Preloaded int }
 // Slice describes one of count equal parts. With more parts than packets, neighbours show the same packet.
 // The first preloaded packets of the title are on the disk.
 func (b *Buffer) Slice(index, count, preloaded int) Slice {
-	packets, playhead := int64(b.packets), b.demux.Playhead()
+	packets := int64(b.packets)
 	first := int(packets * int64(index) / int64(count))
 	end := max(int(packets*int64(index+1)/int64(count)), first+1)
+
+	playhead := b.demux.Playhead()
 	return Slice{
 		Packets:   end - first,
 		Played:    max(min(end, playhead)-first, 0),
@@ -27,9 +29,10 @@ func (b *Buffer) Rebuilt(packet int, payload []byte) {
 	b.keep(packet, payload)
 }
 
-// packetSet takes no memory until it is used.
+// packetSet is a set of data packets that takes no memory until it is used.
 type packetSet struct{ bits *bitset.BitSet }
 
+// mark adds a packet of a title that has that many packets.
 func (p *packetSet) mark(packet, packets int) {
 	if p.bits == nil {
 		p.bits = bitset.New(uint(packets))

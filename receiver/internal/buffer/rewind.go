@@ -13,8 +13,10 @@ import (
 // All of it gives way, oldest first, to anything ahead of the playhead.
 type window struct {
 	on bool
-	// Everything before tail is forgotten. Trim has reached trimmed, and spares what a jump has passed.
-	tail, trimmed int
+	// tail is the data packet before which everything is forgotten.
+	tail int
+	// trimmed is where Trim goes on from. A jump forward moves it along, so that Trim spares what was passed.
+	trimmed int
 	// wanted is the first packet that the groups are to bring.
 	wanted int
 }
@@ -31,14 +33,18 @@ func (b *Buffer) AbandonPassed() { b.window.wanted = b.demux.Playhead() }
 
 // Trim forgets the blocks that were played before a playing time, or before a data packet if that is earlier.
 func (b *Buffer) Trim(t time.Duration, packet int) {
-	end := b.geometry.OfData(max(min(b.curve.DueBy(t-1), packet, b.demux.Playhead(), b.packets-1), 0)).FirstData
-	if w := &b.window; w.on && end > w.trimmed {
-		b.forget(w.trimmed, end)
-		if w.tail >= w.trimmed {
-			w.tail = max(w.tail, end)
-		}
-		w.trimmed = end
+	w := &b.window
+	firstKept := max(min(b.curve.DueBy(t-1), packet, b.demux.Playhead(), b.packets-1), 0)
+	end := b.geometry.OfData(firstKept).FirstData
+	if !w.on || end <= w.trimmed {
+		return
 	}
+
+	b.forget(w.trimmed, end)
+	if w.tail >= w.trimmed { // or what a jump has passed lies between them
+		w.tail = max(w.tail, end)
+	}
+	w.trimmed = end
 }
 
 // KeptBytes is how much of what is held lies behind the playhead.
@@ -50,22 +56,36 @@ func (b *Buffer) heldAhead() int {
 	if !b.window.on {
 		return held
 	}
-	return min(b.demux.Count(b.demux.Playhead(), b.packets)+b.demux.Count(b.packets+b.parityFloor, b.packets+b.geometry.Parity()), held)
+
+	data := b.demux.Count(b.demux.Playhead(), b.packets)
+	parity := b.demux.Count(b.packets+b.parityFloor, b.packets+b.geometry.Parity())
+	return min(data+parity, held)
 }
 
 // keep stores a packet that is played without a buffer, if the window has room.
 func (b *Buffer) keep(packet int, payload []byte) {
-	for again := b.window.on; again; {
-		again = errors.Is(b.demux.Keep(packet, payload), demux.ErrFull) && b.forgetBefore(packet)
+	if !b.window.on {
+		return
+	}
+	for {
+		err := b.demux.Keep(packet, payload)
+		if !errors.Is(err, demux.ErrFull) {
+			return
+		}
+		if freed := b.forgetBefore(packet); !freed {
+			return
+		}
 	}
 }
 
 // forgetBefore frees the oldest block of the window that has anything held before a data packet. It reports whether there was one.
 func (b *Buffer) forgetBefore(packet int) bool {
 	w := &b.window
-	for limit := min(packet, b.demux.Playhead()); w.on && w.tail < limit; {
+	limit := min(packet, b.demux.Playhead())
+	for w.on && w.tail < limit {
 		first := w.tail
-		if w.tail = min(b.geometry.OfData(first).DataEnd(), limit); b.forget(first, w.tail) > 0 {
+		w.tail = min(b.geometry.OfData(first).DataEnd(), limit)
+		if freed := b.forget(first, w.tail); freed > 0 {
 			return true
 		}
 	}
@@ -74,7 +94,9 @@ func (b *Buffer) forgetBefore(packet int) bool {
 
 // forget frees the data packets first to end-1, and the parity of the blocks that end among them.
 func (b *Buffer) forget(first, end int) (freed int) {
-	return b.demux.Forget(first, end) + b.demux.Drop(b.packets+b.parityBefore(first), b.packets+b.parityBefore(end))
+	data := b.demux.Forget(first, end)
+	parity := b.demux.Drop(b.packets+b.parityBefore(first), b.packets+b.parityBefore(end))
+	return data + parity
 }
 
 // parityBefore counts the parity packets of the blocks before that of a data packet.
@@ -85,19 +107,22 @@ func (b *Buffer) parityBefore(packet int) int {
 	return b.geometry.OfData(packet).FirstParity
 }
 
-// loadPassed takes a packet of a block behind the playhead. If it does not fit, the window ends after that block.
+// loadPassed takes a packet of a block behind the playhead. If it does not fit, the window is cut to what follows that block.
 func (b *Buffer) loadPassed(block wire.Block, packet int, payload []byte) (demux.Outcome, error) {
-	for {
-		switch outcome, err := b.demux.Load(packet, payload); {
-		case errors.Is(err, demux.ErrFull) && b.forgetBefore(block.FirstData):
-		case errors.Is(err, demux.ErrFull), errors.Is(err, demux.ErrBusy):
-			b.forget(b.window.tail, block.DataEnd())
-			b.window.tail = max(b.window.tail, block.DataEnd())
-			return 0, nil
-		default:
-			return outcome, err
+	outcome, err := b.demux.Load(packet, payload)
+	for errors.Is(err, demux.ErrFull) {
+		if freed := b.forgetBefore(block.FirstData); !freed {
+			break
 		}
+		outcome, err = b.demux.Load(packet, payload)
 	}
+
+	if refused(err) {
+		b.forget(b.window.tail, block.DataEnd())
+		b.window.tail = max(b.window.tail, block.DataEnd())
+		return notKept, nil
+	}
+	return outcome, err
 }
 
 // follow is told of a seek to a packet of a block.
@@ -105,5 +130,6 @@ func (w *window) follow(forward bool, packet int, block wire.Block) {
 	if forward || block.FirstData < w.trimmed {
 		w.trimmed = block.FirstData
 	}
-	w.tail, w.wanted = min(w.tail, block.FirstData), min(w.wanted, packet)
+	w.tail = min(w.tail, block.FirstData)
+	w.wanted = min(w.wanted, packet)
 }

@@ -34,7 +34,7 @@ func (b *Buffer) Bytes() int64 { return int64(b.demux.Held()) * int64(b.packetSi
 // Dropped counts the packets that were wanted but evicted or refused.
 func (b *Buffer) Dropped() int64 { return b.dropped }
 
-// Due is the playing time of a data packet.
+// Due is the playing time of a data packet. One before the packet last sought is due together with that.
 func (b *Buffer) Due(packet int) time.Duration { return b.curve.Due(max(packet, b.sought)) }
 
 // DueBy counts the data packets whose playing time is at or before t.
@@ -45,17 +45,25 @@ func (b *Buffer) BlockDue(packet int) time.Duration {
 	return b.curve.Due(b.geometry.OfData(packet).FirstData)
 }
 
-// Via is the packet at which the playhead takes up a seek to another. Parity rebuilds only whole
-// blocks, so a block with anything missing is gone through from its start, unseen. With repair that
-// is done only if the start is there. Held is as [Buffer.Behind] gives it.
+// Via is where to put the playhead for a seek to a packet. Parity rebuilds only whole blocks,
+// so if anything is missing, the block is gone through from its start without being shown. With repair
+// that is done only going back, to a block whose start is still held. Held is as [Buffer.Behind] gives it.
 func (b *Buffer) Via(sought, held int, repair bool) int {
-	block, playhead := b.geometry.OfData(sought), b.demux.Playhead()
+	block := b.geometry.OfData(sought)
+	playhead := b.demux.Playhead()
 	back := sought < playhead
-	whole := (!back || held <= sought) && b.demux.NextMissing(sought) >= block.DataEnd()
-	switch {
-	case block.Parity == 0 || whole || repair && (!back || held > block.FirstData):
+
+	soughtForgotten := back && sought < held
+	restIsThere := !soughtForgotten && b.demux.NextMissing(sought) >= block.DataEnd()
+	if block.Parity == 0 || restIsThere {
 		return sought
-	case back:
+	}
+
+	startIsKept := back && held <= block.FirstData
+	if repair && !startIsKept {
+		return sought
+	}
+	if back {
 		return block.FirstData
 	}
 	return max(block.FirstData, playhead)
@@ -69,17 +77,22 @@ func (b *Buffer) parityOf(block wire.Block) (first, end int) {
 	return b.packets + block.FirstParity, b.packets + block.FirstParity + block.Parity
 }
 
-// surplus is how many more packets of a block are at hand than it has data.
+// surplus is how many more packets of a block are at hand than a rebuild needs. It is negative if there are too few.
 func (b *Buffer) surplus(block wire.Block) (surplus, missingData int) {
 	missingData = block.Data - b.demux.Count(block.FirstData, block.DataEnd())
+
+	// Packets that were jumped over or given up do not count as missing, but their bytes are not there.
 	var unusable int
 	if block.FirstData < b.floor && b.floor < block.DataEnd() {
 		unusable = b.floor - block.FirstData
 	}
-	if end := min(uint(block.DataEnd()), b.givenUp.Len()); end > uint(block.FirstData) {
+	end := min(uint(block.DataEnd()), b.givenUp.Len())
+	if end > uint(block.FirstData) {
 		unusable += int(b.givenUp.OnesBetween(uint(block.FirstData), end))
 	}
-	return b.demux.Count(b.parityOf(block)) - missingData - unusable, missingData
+
+	parity := b.demux.Count(b.parityOf(block))
+	return parity - missingData - unusable, missingData
 }
 
 // ShortOf is how many more data packets a block needs before the rest of it can be played.
@@ -90,8 +103,12 @@ func (b *Buffer) ShortOf(block wire.Block) int {
 
 // Lacks reports whether any of a block's packets among the coded first to end-1 is missing.
 func (b *Buffer) Lacks(block wire.Block, first, end int) bool {
-	from, to := max(first-block.Coded, 0), min(end, block.CodedEnd())-block.Coded
-	parity, _ := b.parityOf(block)
-	return b.demux.Count(block.FirstData+from, block.FirstData+min(to, block.Data))+
-		b.demux.Count(parity+max(from-block.Data, 0), parity+to-block.Data) < to-from
+	// From and to count from the block's first packet, and its parity follows its data.
+	from := max(first-block.Coded, 0)
+	to := min(end, block.CodedEnd()) - block.Coded
+
+	firstParity, _ := b.parityOf(block)
+	data := b.demux.Count(block.FirstData+from, block.FirstData+min(to, block.Data))
+	parity := b.demux.Count(firstParity+max(from-block.Data, 0), firstParity+to-block.Data)
+	return data+parity < to-from
 }
