@@ -6,30 +6,40 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
 )
 
-// Expect settles which blocks may be rebuilt: those before settled, to which no
+// Expect decides which blocks may be rebuilt: those before expectedFrom, to which no
 // group will add anything, and those due within grace, with which the broadcast
 // is overdue. It says when the next block will be overdue or the next packet late.
-func (p *Playout) Expect(now, grace time.Duration, settled int) (next time.Duration) {
+func (p *Playout) Expect(now, grace time.Duration, expectedFrom int) (next time.Duration) {
 	b := p.buffer
-	p.rebuildEnd = max(settled, b.DueBy(now-p.zero+grace))
-	next = cadence.Never
+	p.rebuildEnd = max(expectedFrom, b.DueBy(now-p.zero+grace))
 	if p.state == Paused || p.held {
-		return next
+		return cadence.Never
 	}
-	// The reader rebuilds its way through what is overdue by itself, up to the frontier.
-	for missing := b.NextMissing(b.Playhead()); missing < b.Packets(); missing = b.NextMissing(missing + 1) {
-		if next = p.zero + b.BlockDue(missing) - grace; next > now {
-			break
-		}
-		if next = now + cadence.Slow; missing >= b.Frontier() {
-			break
-		}
-		next = cadence.Never
-	}
+
+	next = p.nextOverdue(now, grace)
 	if p.state == Playing && !b.Complete() {
-		next = min(next, p.zero+b.Due(b.Frontier())+1)
+		deadline := p.zero + b.Due(b.Frontier())
+		next = min(next, deadline+1)
 	}
 	return next
+}
+
+// nextOverdue is when the broadcast will next be overdue with a missing packet.
+// If it is so already with one that cannot be rebuilt, it is when to look again.
+func (p *Playout) nextOverdue(now, grace time.Duration) time.Duration {
+	b := p.buffer
+	for missing := b.NextMissing(b.Playhead()); missing < b.Packets(); missing = b.NextMissing(missing + 1) {
+		overdueAt := p.zero + b.BlockDue(missing) - grace
+		if overdueAt > now {
+			return overdueAt
+		}
+
+		// The reader rebuilds its way through what is overdue by itself, but only up to the frontier.
+		if missing >= b.Frontier() {
+			return now + cadence.Slow
+		}
+	}
+	return cadence.Never
 }
 
 // RebuildEnd bounds the blocks that may be rebuilt from parity.

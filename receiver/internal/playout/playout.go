@@ -1,6 +1,9 @@
 // Package playout is the clock against which bytes are due. It is told the
 // time, how far the buffer reaches and the viewer's commands, and answers
 // whether the viewing waits, plays, stalls or pauses, and what is due.
+//
+// A playing time, or position, counts from the title's first byte. Other
+// instants, such as now and zero, count from when the viewing began.
 package playout
 
 import (
@@ -55,28 +58,38 @@ type Supply struct {
 	Undecided bool
 }
 
-// Playout is the playback clock of a viewing.
+// Playout is the playback clock of a viewing. It is in charge of:
+//   - ending the wait, when the broadcast allows or repair has brought enough;
+//   - stopping the clock for a stall, for a reader that is away, and when the viewer holds it;
+//   - saying how far the reader may play and rebuild.
+//
+// The clock shows now less zero. It is stopped by moving zero on at each call.
 type Playout struct {
 	buffer Buffer
-	skip   bool
-
-	// While held the clock stands at standsAt.
-	held     bool
-	standsAt time.Duration
+	// skip says to leave out a late packet rather than stall.
+	skip bool
 
 	state State
 	// zero is when playing time zero is, or was. Stalls and pauses move it on.
 	zero time.Duration
 	// hurry says not to wait for the broadcast if repair or the buffer can do without it.
 	hurry bool
+
+	// While the viewer holds the clock, it stands at the playing time standsAt.
+	held     bool
+	standsAt time.Duration
+
 	// starved says that the frontier has missed its deadline, and nothing has been played on time since.
 	starved bool
-	// heldAt is the packet at which a stall or a pause holds the clock.
-	heldAt     int
+	// stoppedAt is the packet at which the clock stands while the state is Stalled or Paused.
+	stoppedAt int
+	// stallStart is the deadline that the last stall missed.
 	stallStart time.Duration
+	// stalls are the reports that TakeStalls has not returned yet.
+	stalls []Stall
+
 	// rebuildEnd bounds the blocks for which the broadcast need not be awaited any more.
 	rebuildEnd int
-	stalls     []Stall
 }
 
 // Stall reports that a stall began or ended.
@@ -106,28 +119,38 @@ func (p *Playout) Update(now time.Duration, supply Supply) (next time.Duration) 
 	if p.state == Waiting {
 		next = p.updateWait(now, supply)
 	}
-	if p.FollowReader(now); p.state != Waiting && !p.held {
+
+	p.FollowReader(now)
+	if p.state != Waiting && !p.held {
 		p.updateStall(now)
 	}
+
+	// The longer a stall has lasted, the less it matters to notice its end at once.
 	if p.state == Stalled {
-		next = now + min(max((now-p.stallStart)/50, cadence.Alert), cadence.Slow)
+		lasted := now - p.stallStart
+		next = now + min(max(lasted/50, cadence.Alert), cadence.Slow)
 	}
 	return next
 }
 
+// updateWait ends the wait if playing can start.
 func (p *Playout) updateWait(now time.Duration, supply Supply) (next time.Duration) {
 	b := p.buffer
 	position := b.Due(b.Playhead())
 	start := p.StartsAt(now, supply)
-	if p.zero = max(start, now) - position; start > now {
+	p.zero = max(start, now) - position
+	if start > now {
 		return start
 	}
 	if supply.Undecided {
 		return cadence.Never
 	}
-	onAir := supply.Known && supply.Zero+position <= now
+
+	// A start in a hurry needs the prefill, or as much of it as the buffer will keep. While repair
+	// is bringing that, the broadcast's timeline does not end the wait, for the first bytes may be missing.
 	filled := b.Frontier() >= min(b.DueBy(position+Prefill), b.KeepEnd(), b.Playhead()+b.SureRoom())
-	if p.hurry && filled || onAir && !p.byRepair(supply) {
+	onAir := supply.Known && supply.Zero+position <= now
+	if (p.hurry && filled) || (onAir && !p.byRepair(supply)) {
 		p.PlayFrom(now, position)
 	}
 	return cadence.Never
@@ -138,30 +161,51 @@ func (p *Playout) byRepair(supply Supply) bool { return p.hurry && supply.Repair
 
 // StartsAt is when the wait will end, as far as is known.
 func (p *Playout) StartsAt(now time.Duration, supply Supply) time.Duration {
-	if p.byRepair(supply) || p.hurry && p.buffer.Complete() {
+	if p.byRepair(supply) || (p.hurry && p.buffer.Complete()) {
 		return now
 	}
 	return supply.Zero + p.buffer.Due(p.buffer.Playhead())
 }
 
-// FollowReader holds the clock at the playhead while the reader is away.
+// FollowReader stops the clock at the playhead while the reader is away, and keeps a held clock where it stands.
 func (p *Playout) FollowReader(now time.Duration) {
 	if p.held && p.state != Waiting {
 		p.zero = now - p.standsAt
 		return
 	}
-	b, playhead := p.buffer, p.buffer.Playhead()
-	position := b.Due(playhead)
-	// A small buffer runs out sooner than pauseAfter, and that is the reader's doing too.
-	lag, unread := now-p.zero-position, b.Frontier()-playhead
-	if p.state == Playing && unread > 0 && (lag > pauseAfter || unread >= b.SureRoom() && now-p.zero > b.Due(b.Frontier())) {
-		p.state, p.heldAt = Paused, playhead
+
+	// The reader moves the playhead from another goroutine, so it is read only once.
+	playhead := p.buffer.Playhead()
+	if p.state == Playing && p.readerIsAway(now, playhead) {
+		p.state = Paused
+		p.stoppedAt = playhead
 	}
-	if p.state == Paused && playhead == p.heldAt {
-		p.zero = now - position
-	} else if p.state == Paused {
+	if p.state != Paused {
+		return
+	}
+
+	if playhead == p.stoppedAt {
+		p.zero = now - p.buffer.Due(playhead)
+	} else {
 		p.state = Playing
 	}
+}
+
+// readerIsAway reports whether the reader has left packets unread for so long that it counts as paused.
+func (p *Playout) readerIsAway(now time.Duration, playhead int) bool {
+	b := p.buffer
+	unread := b.Frontier() - playhead
+	if unread <= 0 {
+		return false
+	}
+
+	position := now - p.zero
+	if position-b.Due(playhead) > pauseAfter {
+		return true
+	}
+
+	// A small buffer runs out sooner than pauseAfter, and that is the reader's doing too.
+	return unread >= b.SureRoom() && position > b.Due(b.Frontier())
 }
 
 // State is where playback stands.

@@ -79,8 +79,21 @@ func TestSkippingKeepsTheClockRunning(t *testing.T) {
 	for p.Update(1250*ms, onAir); p.Skips(1250 * ms); {
 		b.GiveUp()
 	}
-	if b.Frontier() != 3 || p.State() != Playing || p.Zero() != time.Second || !p.Starved() || len(p.TakeStalls()) != 0 {
-		t.Errorf("frontier %d, state %d, zero %v", b.Frontier(), p.State(), p.Zero())
+
+	if b.Frontier() != 3 {
+		t.Errorf("the frontier is %d, want 3", b.Frontier())
+	}
+	if p.State() != Playing {
+		t.Errorf("the state is %d, want Playing", p.State())
+	}
+	if p.Zero() != time.Second {
+		t.Errorf("zero moved to %v", p.Zero())
+	}
+	if !p.Starved() {
+		t.Error("it is not starved")
+	}
+	if stalls := p.TakeStalls(); len(stalls) != 0 {
+		t.Errorf("it reported stalls: %v", stalls)
 	}
 }
 
@@ -96,10 +109,10 @@ func TestWhatIsDue(t *testing.T) {
 		t.Errorf("paced: %d packets, more at %v", end, next)
 	}
 	for _, c := range []struct {
-		now, next           time.Duration
-		settled, rebuildEnd int
+		now, next                time.Duration
+		expectedFrom, rebuildEnd int
 	}{{1000 * ms, 2900 * ms, 0, 2}, {1000 * ms, 2900 * ms, 50, 25}, {2900 * ms, 2950 * ms, 0, 21}, {3460 * ms, 3500*ms + 1, 0, 25}} {
-		if next := p.Expect(c.now, 100*ms, c.settled); next != c.next || p.RebuildEnd() != c.rebuildEnd {
+		if next := p.Expect(c.now, 100*ms, c.expectedFrom); next != c.next || p.RebuildEnd() != c.rebuildEnd {
 			t.Errorf("%+v: next at %v, rebuilds up to %d", c, next, p.RebuildEnd())
 		}
 	}

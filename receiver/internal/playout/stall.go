@@ -2,30 +2,43 @@ package playout
 
 import "time"
 
-// updateStall deals with a frontier that has missed its deadline.
+// updateStall ends a stall whose packet has come, and begins one if the frontier has missed its deadline.
 func (p *Playout) updateStall(now time.Duration) {
-	b := p.buffer
 	if p.state == Stalled {
-		if p.zero = now - b.Due(p.heldAt); b.Frontier() <= p.heldAt {
+		p.zero = now - p.buffer.Due(p.stoppedAt)
+		if p.buffer.Frontier() <= p.stoppedAt {
 			return
 		}
 		p.endStall(now)
 	}
-	if p.starved = p.state == Playing && p.late(now); p.starved && !p.skip {
-		p.state, p.heldAt, p.stallStart = Stalled, b.Frontier(), p.zero+b.Due(b.Frontier())
-		p.zero = now - b.Due(p.heldAt)
-		p.stalls = append(p.stalls, Stall{Packet: p.heldAt, Start: p.stallStart})
+
+	p.starved = p.state == Playing && p.late(now)
+	if p.starved && !p.skip {
+		p.beginStall(now)
 	}
 }
 
+// late reports whether the packet at the frontier has missed its deadline.
 func (p *Playout) late(now time.Duration) bool {
 	return !p.buffer.Complete() && now > p.zero+p.buffer.Due(p.buffer.Frontier())
 }
 
+// beginStall stops the clock at the frontier.
+func (p *Playout) beginStall(now time.Duration) {
+	p.state = Stalled
+	p.stoppedAt = p.buffer.Frontier()
+
+	position := p.buffer.Due(p.stoppedAt)
+	p.stallStart = p.zero + position
+	p.zero = now - position
+	p.stalls = append(p.stalls, Stall{Packet: p.stoppedAt, Start: p.stallStart})
+}
+
+// endStall reports the end of the stall, if there is one.
 func (p *Playout) endStall(now time.Duration) {
 	if p.state == Stalled {
 		p.state = Playing
-		p.stalls = append(p.stalls, Stall{Packet: p.heldAt, Start: p.stallStart, Length: now - p.stallStart, Over: true})
+		p.stalls = append(p.stalls, Stall{Packet: p.stoppedAt, Start: p.stallStart, Length: now - p.stallStart, Over: true})
 	}
 }
 
