@@ -14,23 +14,37 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 )
 
-// Displayer turns packets into the title's bytes.
+// Displayer turns packets into the title's bytes. It is in charge of:
+//   - the reader's offset, which may lie within a packet;
+//   - rebuilding a missing packet from parity, or leaving out one that was given up;
+//   - the hash of a viewing that shows the whole title in order.
+//
+// It has no lock, and is for one goroutine at a time.
 type Displayer struct {
-	title   catalog.Entry // for what never changes: size, packet size and hash
+	title   catalog.Entry // only what never changes is used: size, packet size and hash
 	demux   *demux.Demux
 	viewing Viewing
+	ring    ring
 
-	offset  int64  // of the next byte to return
-	next    int    // the demux's playhead
-	pending []byte // what is left to show before it
-	preface []byte // what is to be shown before that, and is not the title's
-	discard int    // bytes from the next packet on that lie before a seek's target
-	stage   stage
-	hash    hash.Hash
-	hashed  int // packets, from the first, without a gap
-	gap     Gap
-	gaps    []Gap
-	// failure is sticky: a packet that the store lost cannot be played around.
+	// offset is that of the next byte of the title to show.
+	offset int64
+	// What is shown next is preface, which is not the title's, then pending, and then the packet
+	// next, which is the demux's playhead.
+	preface []byte
+	pending []byte
+	next    int
+	// discard is how many bytes from next on lie before a seek's target, and are not to be shown.
+	discard int
+
+	// hash covers the first hashed packets of the title.
+	hash   hash.Hash
+	hashed int
+
+	// gap is the run of packets that is being left out, and gaps are those that TakeGaps has not returned yet.
+	gap  Gap
+	gaps []Gap
+
+	// failure is never cleared: a packet that the store lost cannot be played around.
 	failure error
 }
 
@@ -57,7 +71,7 @@ type Viewing interface {
 // New makes a displayer at the title's start.
 func New(title catalog.Entry, from *demux.Demux, viewing Viewing) *Displayer {
 	d := &Displayer{title: title, demux: from, viewing: viewing, hash: sha256.New()}
-	d.stage.init(title.PacketSize)
+	d.ring.init(title.PacketSize)
 	return d
 }
 
@@ -68,74 +82,109 @@ func (d *Displayer) Show(p []byte, limits Limits) (n int, held bool) {
 		if allowed <= 0 {
 			return n, true
 		}
-		if len(d.preface) > 0 {
+
+		switch {
+		case len(d.preface) > 0:
 			copied := copy(p[n:], d.preface)
-			n, d.preface = n+copied, d.preface[copied:]
-		} else if len(d.pending) > 0 {
+			d.preface = d.preface[copied:]
+			n += copied
+		case len(d.pending) > 0:
 			copied := copy(p[n:], d.pending[:min(int64(len(d.pending)), allowed)])
-			n, d.pending, d.offset = n+copied, d.pending[copied:], d.offset+int64(copied)
-		} else if !d.playNext(limits) {
-			break
+			d.pending = d.pending[copied:]
+			d.offset += int64(copied)
+			n += copied
+		default:
+			if moved := d.playNext(limits); !moved {
+				return n, false
+			}
 		}
 	}
 	return n, false
 }
 
-// playNext moves the next packet to pending, or steps over it. It reports false if it is missing.
+// playNext moves the next packet to pending, or steps over it. It reports false if it is missing or the store fails.
 func (d *Displayer) playNext(limits Limits) bool {
+	// The demux is told to skip a packet that has been rebuilt, for it has no buffer for it.
 	payload, err := d.demux.TryNext()
-	if errors.Is(err, demux.ErrMissing) && d.canRebuild(limits) {
+	if errors.Is(err, demux.ErrMissing) && d.tryRebuild(limits) {
 		d.demux.Skip(d.next)
 		payload, err = d.demux.TryNext()
 	}
-	packet := d.next
-	offset, length := d.title.Extent(packet, packet+1)
-	discard := min(d.discard, int(length))
-	shown := discard < int(length)
-	switch skipped := errors.Is(err, demux.ErrSkipped); {
+
+	skipped := errors.Is(err, demux.ErrSkipped)
+	switch {
 	case errors.Is(err, demux.ErrMissing):
 		return false
-	case skipped && !d.stage.has(packet):
-		if shown {
-			d.widenGap(packet)
-			d.offset = offset + length
-		}
-		d.next, d.discard = packet+1, d.discard-discard
+	case skipped && !d.ring.has(d.next):
+		d.leaveOut()
 		return true
 	case skipped:
-		d.viewing.Rebuilt(packet, d.stage.packet(packet))
+		d.viewing.Rebuilt(d.next, d.ring.packet(d.next))
 	case err != nil:
 		d.failure = err
 		return false
 	default:
-		d.stage.put(packet, payload)
+		d.ring.put(d.next, payload)
 	}
-	d.endGap()
-	payload = d.stage.packet(packet)[:length]
-	if shown && !limits.Unseen && packet == d.hashed {
-		d.hash.Write(payload)
-		d.hashed++
-	}
-	d.next, d.pending, d.discard = packet+1, payload[discard:], d.discard-discard
+	d.playFromRing(limits)
 	return true
 }
 
-// canRebuild reports whether the missing packet at the playhead is on the stage,
-// after rebuilding its block if the time for that has come.
-func (d *Displayer) canRebuild(limits Limits) bool {
-	if d.stage.has(d.next) {
+// leaveOut steps over the next packet, which was given up. It makes a gap unless all of it lies before a seek's target.
+func (d *Displayer) leaveOut() {
+	offset, length := d.title.Extent(d.next, d.next+1)
+	discard := min(d.discard, int(length))
+	if discard < int(length) {
+		d.widenGap(d.next)
+		d.offset = offset + length
+	}
+
+	d.discard -= discard
+	d.next++
+}
+
+// playFromRing moves the next packet, which is in the ring, to pending.
+func (d *Displayer) playFromRing(limits Limits) {
+	d.endGap()
+	_, length := d.title.Extent(d.next, d.next+1)
+	payload := d.ring.packet(d.next)[:length]
+	discard := min(d.discard, len(payload))
+
+	seen := discard < len(payload) && !limits.Unseen
+	if seen && d.next == d.hashed {
+		d.hash.Write(payload)
+		d.hashed++
+	}
+
+	d.pending = payload[discard:]
+	d.discard -= discard
+	d.next++
+}
+
+// tryRebuild rebuilds the block of the missing packet at the playhead, if the time for
+// that has come and it has not been done. It reports whether the packet is in the ring.
+func (d *Displayer) tryRebuild(limits Limits) bool {
+	if d.ring.has(d.next) {
 		return true
 	}
 	block := limits.Geometry.OfData(d.next)
 	if block.Parity == 0 || block.FirstData >= limits.RebuildEnd {
 		return false
 	}
-	if d.failure = d.stage.gather(d.demux, block, limits.Geometry.Data()+block.FirstParity); d.failure != nil {
+
+	d.failure = d.ring.gather(d.demux, block, limits.Geometry.Data()+block.FirstParity)
+	if d.failure != nil {
 		return false
 	}
-	return d.viewing.Geometry() == limits.Geometry && d.stage.rebuild(block) // or the parity may be another code's
+
+	// If the geometry changed meanwhile, the parity that was gathered may be of the new one.
+	if d.viewing.Geometry() != limits.Geometry {
+		return false
+	}
+	return d.ring.rebuild(block)
 }
 
+// widenGap adds a packet that is left out to the present gap, or begins another with it.
 func (d *Displayer) widenGap(packet int) {
 	if d.gap.End != packet {
 		d.endGap()
@@ -147,11 +196,12 @@ func (d *Displayer) widenGap(packet int) {
 // endGap reports the run of skipped packets that has just ended, if any.
 func (d *Displayer) endGap() {
 	if d.gap.First != d.gap.End {
-		d.gaps, d.gap = append(d.gaps, d.gap), Gap{}
+		d.gaps = append(d.gaps, d.gap)
+		d.gap = Gap{}
 	}
 }
 
-// TakeGaps returns those that have ended since the last call. It is valid until the displayer next moves.
+// TakeGaps returns the gaps that have ended since the last call. It is valid until the displayer next moves.
 func (d *Displayer) TakeGaps() []Gap {
 	gaps := d.gaps
 	d.gaps = d.gaps[:0]

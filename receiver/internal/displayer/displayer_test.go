@@ -65,7 +65,7 @@ func TestWhatIsShown(t *testing.T) {
 		for _, packet := range c.givenUp {
 			b.Demux().Skip(packet)
 		}
-		limits := Limits{b.Geometry(), c.playEnd, c.rebuildEnd, false}
+		limits := Limits{Geometry: b.Geometry(), PlayEnd: c.playEnd, RebuildEnd: c.rebuildEnd}
 		v := &viewing{geometry: b.Geometry()}
 		if c.newGeometry {
 			v.geometry = nil
@@ -73,8 +73,18 @@ func TestWhatIsShown(t *testing.T) {
 		d := New(parttest.Title(), b.Demux(), v)
 		got := make([]byte, 100)
 		n, held := d.Show(got, limits)
-		if gaps := d.TakeGaps(); !bytes.Equal(got[:n], c.want) || held != c.held || !slices.Equal(v.rebuilt, c.rebuilt) || !slices.Equal(gaps, c.gaps) {
-			t.Errorf("%s: %v, held %v, rebuilt %v, gaps %v", name, got[:n], held, v.rebuilt, gaps)
+
+		if !bytes.Equal(got[:n], c.want) {
+			t.Errorf("%s: it showed %v, want %v", name, got[:n], c.want)
+		}
+		if held != c.held {
+			t.Errorf("%s: held is %v", name, held)
+		}
+		if !slices.Equal(v.rebuilt, c.rebuilt) {
+			t.Errorf("%s: it rebuilt %v, want %v", name, v.rebuilt, c.rebuilt)
+		}
+		if gaps := d.TakeGaps(); !slices.Equal(gaps, c.gaps) {
+			t.Errorf("%s: the gaps are %v, want %v", name, gaps, c.gaps)
 		}
 	}
 }
@@ -97,9 +107,20 @@ func TestOnlyAWholeViewingIsChecked(t *testing.T) {
 		d := New(title, b.Demux(), &viewing{geometry: b.Geometry()})
 		d.MoveTo(c.offset, 0)
 		got := make([]byte, 1000)
-		n, _ := d.Show(got, Limits{b.Geometry(), parttest.Packets, 0, c.unseen})
-		if whole, right := d.Finish(); !bytes.Equal(got[:n], parttest.Bytes(0, parttest.Packets)[c.offset:]) || !d.AtEnd() || whole != c.whole || right != c.right {
-			t.Errorf("%s: %d bytes, whole %v, right %v", name, n, whole, right)
+		n, _ := d.Show(got, Limits{Geometry: b.Geometry(), PlayEnd: parttest.Packets, Unseen: c.unseen})
+		whole, right := d.Finish()
+
+		if !bytes.Equal(got[:n], parttest.Bytes(0, parttest.Packets)[c.offset:]) {
+			t.Errorf("%s: it showed %v", name, got[:n])
+		}
+		if !d.AtEnd() {
+			t.Errorf("%s: it stopped at %d", name, d.Offset())
+		}
+		if whole != c.whole {
+			t.Errorf("%s: whole is %v", name, whole)
+		}
+		if right != c.right {
+			t.Errorf("%s: right is %v", name, right)
 		}
 	}
 }
@@ -107,7 +128,7 @@ func TestOnlyAWholeViewingIsChecked(t *testing.T) {
 func TestASlideNeedsNoOtherPacket(t *testing.T) {
 	b := firstBlock(t)
 	d := New(parttest.Title(), b.Demux(), &viewing{geometry: b.Geometry()})
-	d.Show(make([]byte, 6), Limits{b.Geometry(), 10, 0, false})
+	d.Show(make([]byte, 6), Limits{Geometry: b.Geometry(), PlayEnd: 10})
 	if got := []bool{d.Slide(5), d.Slide(7), d.Slide(1000), d.AtEnd(), d.Slide(6), d.AtEnd()}; !slices.Equal(got, []bool{false, false, true, true, true, false}) {
 		t.Error(got)
 	}

@@ -13,6 +13,7 @@ func (d *Displayer) AtEnd() bool { return d.offset >= d.title.Size }
 func (d *Displayer) Next() int { return d.next }
 
 // Slide goes to an offset if that needs no other packet: to the end or beyond, or back to where showing left off.
+// It reports whether it went.
 func (d *Displayer) Slide(offset int64) bool {
 	resume := min(d.title.Bytes(d.next), d.title.Size) + int64(d.discard-len(d.pending))
 	if offset < d.title.Size && offset != resume {
@@ -26,14 +27,20 @@ func (d *Displayer) Slide(offset int64) bool {
 func (d *Displayer) MoveTo(offset int64, packet int) {
 	d.endGap()
 	if packet != d.next {
-		d.stage.forget()
+		d.ring.forget()
 	}
-	d.offset, d.next, d.discard, d.pending, d.preface = offset, packet, int(offset-d.title.Bytes(packet)), nil, nil
+
+	d.offset = offset
+	d.next = packet
+	d.discard = int(offset - d.title.Bytes(packet))
+	d.pending = nil
+	d.preface = nil
 }
 
-// Unread takes back the bytes that were shown last, which it keeps, to show them again.
+// Unread takes back the bytes that were shown last, to show them again. The caller must not use the slice afterwards.
 func (d *Displayer) Unread(shown []byte) {
-	d.offset, d.pending = d.offset-int64(len(shown)), append(shown, d.pending...)
+	d.offset -= int64(len(shown))
+	d.pending = append(shown, d.pending...)
 }
 
 // Preface has bytes that are not the title's shown first. They do not move the offset.
