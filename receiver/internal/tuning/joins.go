@@ -13,7 +13,9 @@ const minStay = 5 * time.Second
 func (t *Tuner) MissAgain(first int) {
 	for _, g := range t.groups {
 		if from := max(first, g.firstData); from < g.cursor {
-			g.cursor, g.heardAll, g.spent = from, false, false
+			g.cursor = from
+			g.heardAll = false
+			g.spent = false
 		}
 	}
 }
@@ -28,44 +30,87 @@ func (t *Tuner) Update(now, interval time.Duration, repair bool) (next time.Dura
 			next = min(next, t.keepOrLeave(g, now, interval, repair))
 		}
 	}
+
 	link := t.link(now)
 	for _, g := range t.groups {
-		switch {
-		case g.Wanted():
-			t.order(g, g.Want(link.take(g)))
-		case g.cursor >= g.endData && !t.awaits(g) || g.spent && repair:
-		case now < g.joinAt:
-			next = min(next, g.joinAt)
-		case t.awaits(g) || t.needs(g) && t.buffer.Keeps(g.cursor):
-			if link.take(g) {
-				g.flowsFrom, g.ownAt, g.losses = cadence.Never, now, lossMeter{}
-				t.order(g, g.Want(true))
-			}
-		}
+		next = min(next, t.joinIfDue(g, &link, now, repair))
 	}
 	return next
 }
 
+// joinIfDue joins a group whose time has come, if it is needed and fits on the link.
+// One that is joined already is left if it fits no longer. Groups must be given in the plan's order.
+func (t *Tuner) joinIfDue(g *Group, link *link, now time.Duration, repair bool) (next time.Duration) {
+	if g.Wanted() {
+		fits := link.take(g)
+		t.order(g, g.Want(fits))
+		return cadence.Never
+	}
+
+	done := g.cursor >= g.endData && !t.awaits(g)
+	leftToRepair := g.spent && repair
+	if done || leftToRepair {
+		return cadence.Never
+	}
+	if now < g.joinAt {
+		return g.joinAt
+	}
+
+	useful := t.awaits(g) || (t.needs(g) && t.buffer.Keeps(g.cursor))
+	if !useful {
+		return cadence.Never
+	}
+	if fits := link.take(g); fits {
+		g.flowsFrom = cadence.Never
+		g.ownAt = now
+		g.losses = lossMeter{}
+		t.order(g, g.Want(true))
+	}
+	return cadence.Never
+}
+
+// keepOrLeave leaves a joined group that is of no more use, and otherwise renews it if it is silent.
 func (t *Tuner) keepOrLeave(g *Group, now, interval time.Duration, repair bool) (next time.Duration) {
-	if !t.buffer.Keeps(g.endData - 1) {
-		g.keptFrom = now + interval
-	}
-	// The round's last packet may be late by part of the margin.
-	if end, grace := t.roundEnd(g), t.Grace(); now < end {
-		next = end
-	} else if now < end+grace {
-		next = min(now+cadence.Alert, end+grace)
-	} else {
-		next, g.heardAll = cadence.Never, true
-	}
-	g.spent = g.spent || t.plan.LinkRate > 0 && (g.heardAll || !g.EverHeard() && g.Quiet(now) > t.plan.JoinLead+g.plan.Span)
-	if useless := !t.needs(g) || g.spent && repair || !t.buffer.Keeps(g.cursor) && now-g.JoinedAt() > minStay; useless && !t.awaits(g) {
+	next = t.followRound(g, now, interval)
+
+	needed := t.needs(g)
+	leftToRepair := g.spent && repair
+	noRoom := needed && now-g.JoinedAt() > minStay && !t.buffer.Keeps(g.cursor)
+	useless := !needed || leftToRepair || noRoom
+	if useless && !t.awaits(g) {
 		t.order(g, g.Want(false))
 		return next
 	}
+
 	step, renewAt := g.Renew(now)
 	t.order(g, step)
 	return min(next, renewAt)
+}
+
+// followRound notes when every packet of a joined group has had its turn. It says when to call it next.
+func (t *Tuner) followRound(g *Group, now, interval time.Duration) (next time.Duration) {
+	if !t.buffer.Keeps(g.endData - 1) {
+		g.keptFrom = now + interval
+	}
+
+	// The round's last packet may be late by part of the margin.
+	end := t.roundEnd(g)
+	latest := end + t.Grace()
+	switch {
+	case now < end:
+		next = end
+	case now < latest:
+		next = min(now+cadence.Alert, latest)
+	default:
+		next = cadence.Never
+		g.heardAll = true
+	}
+
+	neverFlowed := !g.EverHeard() && g.Quiet(now) > t.plan.JoinLead+g.plan.Span
+	if t.plan.LinkRate > 0 && (g.heardAll || neverFlowed) {
+		g.spent = true
+	}
+	return next
 }
 
 // LeaveAll leaves every group.

@@ -2,50 +2,68 @@ package tuning
 
 import "math"
 
-// lossMeter counts the gaps in a channel's positions since it was joined.
+// lossMeter counts the gaps in a group's positions since it was joined.
 type lossMeter struct {
-	started        bool
-	oldest, newest int64
-	last           int64  // to arrive
-	recent         uint64 // bit i: newest-i was seen, so that a copy is not counted twice
-	seen           int64
-	// As of the last settle.
-	settledNewest, settledLost int64
+	started bool
+	// oldest and newest are the lowest and highest positions seen, and last is the one that arrived last.
+	oldest, newest, last int64
+	// seen counts the different positions.
+	seen int64
+	// Bit i of recent says that position newest-i was seen, so that a copy is not counted twice.
+	recent uint64
+
+	// drainedNewest and drainedLost are the newest position and the number lost at the end of the last drain.
+	drainedNewest, drainedLost int64
+
 	// heavy says that more was lost than the plan's parity allows for.
+	// If that happened within one drain it was a burst, and heavy stays set.
 	heavy, burst bool
 }
 
+// see counts a position that has arrived, unless it is a copy or too old to tell.
 func (m *lossMeter) see(position int64) {
 	if !m.started {
-		*m = lossMeter{started: true, oldest: position, newest: position, settledNewest: position}
+		*m = lossMeter{started: true, oldest: position, newest: position, drainedNewest: position}
 	}
+
 	m.last = position
 	if position > m.newest {
 		m.recent <<= position - m.newest
 		m.newest = position
 	}
-	if age := m.newest - position; age < 64 && m.recent&(1<<age) == 0 {
+
+	age := m.newest - position
+	if age < 64 && m.recent&(1<<age) == 0 {
 		m.recent |= 1 << age
 		m.oldest = min(m.oldest, position)
 		m.seen++
 	}
 }
 
+// expected is how many positions would have been seen with no loss.
 func (m *lossMeter) expected() int64 { return m.newest - m.oldest + 1 }
 
-// settle ends a drain and returns the change in the number lost. If the
-// position has moved by more than plausible ticks either way, the head-end's
-// clock has jumped and counting starts again.
-func (m *lossMeter) settle(tolerated float64, plausible int64) int64 {
-	if m.newest-m.settledNewest > plausible || m.newest-m.last > plausible {
-		*m = lossMeter{started: true, oldest: m.last, newest: m.last, settledNewest: m.last, recent: 1, seen: 1, burst: true, heavy: true}
+// endDrain returns the change in the number lost, and judges it against the tolerated
+// share. If the position has moved by more than plausible ticks either way, the
+// head-end's clock has jumped and counting starts again.
+func (m *lossMeter) endDrain(tolerated float64, plausible int64) int64 {
+	advance := m.newest - m.drainedNewest
+	if advance > plausible || m.newest-m.last > plausible {
+		last := m.last
+		*m = lossMeter{}
+		m.see(last)
+		m.burst = true
+		m.heavy = true
 		return 0
 	}
+
 	lost := m.expected() - m.seen
-	change := lost - m.settledLost
-	m.burst = m.burst || beyondChance(change-reorderDepth, m.newest-m.settledNewest, tolerated)
+	change := lost - m.drainedLost
+	m.burst = m.burst || beyondChance(change-reorderDepth, advance, tolerated)
 	m.heavy = m.burst || beyondChance(m.overdue(lost), m.expected(), tolerated)
-	m.settledNewest, m.settledLost = m.newest, lost
+
+	m.drainedNewest = m.newest
+	m.drainedLost = lost
 	return change
 }
 

@@ -25,21 +25,26 @@ type Forecast struct {
 	Wait time.Duration
 }
 
-// Forecast changes nothing. PlaybackZero is that of the playback clock, and
-// spoiled says that the buffer has dropped packets that the running plan brought.
+// Forecast says how the broadcast would serve a seek, and changes nothing. PlaybackZero is the playback
+// clock's zero, and spoiled says that the buffer has dropped packets that the running plan brought.
 func (t *Tuner) Forecast(now time.Duration, to Target, playbackZero time.Duration, spoiled bool) Forecast {
-	fresh := now + t.plan.MaxWait() - t.skippable(to)
-	if t.timeline.known && !spoiled && to.Packet >= to.Wanted {
-		if zero := t.runningZero(now, to, t.postponed(playbackZero)); zero <= fresh || zero+to.Due <= now {
-			f := Forecast{Zero: zero}
-			if wait := zero + to.Due - now; wait > 0 {
-				f.Wait = wait + cadence.Alert // the wait ends at a round, on a clock that drifts
-			}
-			return f
+	freshZero := now + t.plan.MaxWait() - t.skippable(to)
+
+	canRunOn := t.timeline.known && !spoiled && to.Packet >= to.Wanted
+	if canRunOn {
+		zero := t.runningZero(now, to, t.postponed(playbackZero))
+		wait := zero + to.Due - now
+		if wait <= 0 {
+			return Forecast{Zero: zero}
+		}
+		if zero <= freshZero {
+			return Forecast{Zero: zero, Wait: wait + cadence.Alert} // the wait ends at a round, on a clock that drifts
 		}
 	}
+
 	joining, hearing := t.joinTimes()
-	return Forecast{Restart: true, Zero: fresh, Wait: max(fresh+to.Due-now, hearing) + joining + cadence.Alert}
+	wait := max(freshZero+to.Due-now, hearing) + joining + cadence.Alert
+	return Forecast{Restart: true, Zero: freshZero, Wait: wait}
 }
 
 // RunOn is told of a seek for which the running plan holds, with its forecast.
@@ -62,7 +67,8 @@ func (t *Tuner) postponed(playbackZero time.Duration) time.Duration {
 	return t.timeline.zero
 }
 
-// runningZero is the plan's zero, or earlier if the groups that are still needed will have come round before that matters.
+// runningZero is the earliest zero that the running plan allows after a seek. That is the planned one, or
+// an earlier one if every group that is still needed is joined and will have come round in time for it.
 func (t *Tuner) runningZero(now time.Duration, to Target, planned time.Duration) time.Duration {
 	zero := now - to.Due
 	for _, g := range t.groups {
@@ -70,8 +76,10 @@ func (t *Tuner) runningZero(now time.Duration, to Target, planned time.Duration)
 		if missing >= g.endData {
 			continue
 		}
+
 		end := t.roundEnd(g)
-		if !g.Wanted() || t.plan.Horizon > 0 || end == cadence.Never || end <= now {
+		inRound := g.Wanted() && now < end && end != cadence.Never
+		if !inRound || t.plan.Horizon > 0 {
 			return planned
 		}
 		zero = max(zero, end+t.plan.Margin-t.buffer.BlockDue(missing))
@@ -91,10 +99,12 @@ func (t *Tuner) absent(from int, to Target) int {
 func (t *Tuner) joinTimes() (joining, hearing time.Duration) {
 	joining = cadence.Never
 	for _, g := range t.groups {
-		if hearing = max(hearing, g.plan.Tick); g.firstPacket > 0 {
+		hearing = max(hearing, g.plan.Tick)
+		if g.firstPacket > 0 {
 			joining = min(joining, g.firstPacket)
 		}
 	}
+
 	if joining == cadence.Never {
 		joining = t.plan.JoinLead
 	}

@@ -29,7 +29,13 @@ func (t *Tuner) quiet(g *Group, now, limit time.Duration) bool {
 // loses more than parity allows for, or has made way on the link.
 func (t *Tuner) Doubts(now time.Duration, packet int) bool {
 	return slices.ContainsFunc(t.groups, func(g *Group) bool {
-		return g.carries(packet) && (g.spent || g.Wanted() && (g.losses.heavy || t.quiet(g, now, doubtAfter)))
+		if !g.carries(packet) {
+			return false
+		}
+		if g.spent {
+			return true
+		}
+		return g.Wanted() && (g.losses.heavy || t.quiet(g, now, doubtAfter))
 	})
 }
 
@@ -37,25 +43,32 @@ func (t *Tuner) Doubts(now time.Duration, packet int) bool {
 func (t *Tuner) TakeDead(now time.Duration) (dead []netip.AddrPort) {
 	for _, g := range t.groups {
 		if g.Wanted() && !g.reported && t.quiet(g, now, deadAfter) {
-			g.reported, dead = true, append(dead, g.plan.Addr)
+			g.reported = true
+			dead = append(dead, g.plan.Addr)
 		}
 	}
 	return dead
 }
 
 // Abandon is for a viewing that repair can carry. It stops awaiting first groups that do not flow though
-// others do. It reports whether the viewing should start without any: the promise is past, or limit is.
+// others do. If none flows, it reports whether the viewing should start without any: that is once
+// the promised wait is well past, or limit is.
 func (t *Tuner) Abandon(now, limit time.Duration) (all bool) {
 	line := &t.timeline
 	if line.known {
 		return false
 	}
+	if line.firstHeard == cadence.Never {
+		return now-line.startedAt > min(t.plan.MaxWait()+joinPatience, limit)
+	}
+
 	for _, g := range t.groups {
 		if t.awaits(g) && now-line.firstHeard > joinPatience+g.plan.Tick {
-			g.atOnce, line.abandonedAt = false, now
+			g.atOnce = false
+			line.abandonedAt = now
 		}
 	}
-	return line.firstHeard == cadence.Never && now-line.startedAt > min(t.plan.MaxWait()+joinPatience, limit)
+	return false
 }
 
 // Flows reports whether any group has brought something of this title within that long.
@@ -89,23 +102,36 @@ func (t *Tuner) Hopeless(now time.Duration, w Wait) (silence Silence, hopeless b
 	if now-t.timeline.startedAt <= w.Limit {
 		return Silence{}, false
 	}
+
 	for _, g := range t.groups {
-		if awaited := t.awaits(g) || !w.Starting && g.carries(w.Packet); !awaited || !g.Wanted() {
+		awaited := t.awaits(g) || (!w.Starting && g.carries(w.Packet))
+		if !awaited || !g.Wanted() {
 			continue
 		}
-		// On a shared group a title may have no turn for a whole round, but then it is still announced.
-		patience := w.Limit + membership.SilentTicks*g.plan.Tick
-		if !w.Withdrawn {
-			patience += g.plan.Span
-		}
-		if !g.Silent(now, w.Limit) && now-g.ownAt <= patience {
+		if g.alive(now, w) {
 			return Silence{}, false
 		}
+
 		silence.Groups = append(silence.Groups, g.plan.Addr)
 		if g.Err() != nil {
 			silence.Err = g.Err()
 		}
 	}
+	if len(silence.Groups) > 0 {
+		return silence, true
+	}
+
+	// No group that could end the wait is joined, so there is hope only if one will be.
 	willJoin := func(g *Group) bool { return g.carries(w.Packet) && g.cursor < g.endData }
-	return silence, len(silence.Groups) > 0 || !slices.ContainsFunc(t.groups, willJoin)
+	return silence, !slices.ContainsFunc(t.groups, willJoin)
+}
+
+// alive reports whether a joined group has been heard lately enough that it may yet end a wait.
+func (g *Group) alive(now time.Duration, w Wait) bool {
+	// On a shared group a title may have no turn for a whole round, but then it is still announced.
+	patience := w.Limit + membership.SilentTicks*g.plan.Tick
+	if !w.Withdrawn {
+		patience += g.plan.Span
+	}
+	return !g.Silent(now, w.Limit) && now-g.ownAt <= patience
 }

@@ -1,6 +1,10 @@
 // Package tuning lays a title's reception plan on the box's clock. It is told
 // the time and what each group brought, and answers which groups to join and
 // leave, and when playing may start.
+//
+// Instants are on the box's clock, and count from when the viewing began. A playing
+// time counts from the title's first byte. The first groups are those that are joined
+// at once: when they all flow, the plan's origin and so all later joins are fixed.
 package tuning
 
 import (
@@ -24,13 +28,18 @@ type Buffer interface {
 	Lacks(block wire.Block, first, end int) bool
 }
 
-// Tuner follows one reception plan.
+// Tuner follows one reception plan. It is in charge of:
+//   - fixing the plan's origin, and following the head-end's clock from then on (timeline.go, drift.go);
+//   - joining each group on time, and leaving it when it has nothing more to bring (joins.go, link.go);
+//   - telling whether the running plan or a fresh one serves a seek sooner (seek.go);
+//   - telling which groups lose too much, or are silent (losses.go, silence.go).
 type Tuner struct {
 	plan     wire.Reception
 	buffer   Buffer
 	groups   []*Group
 	timeline timeline
-	orders   []Order
+	// orders are those that TakeOrders has not returned yet.
+	orders []Order
 }
 
 // Order is a step to take with a group, which is named by its place in the plan.
@@ -49,13 +58,21 @@ type Task struct {
 
 // New makes a tuner, which does nothing before [Tuner.Restart]. Started is what the wall clock showed at time zero.
 func New(task Task, buffer Buffer, started time.Time) *Tuner {
-	t, geometry := &Tuner{plan: task.Plan, buffer: buffer}, buffer.Geometry()
+	t := &Tuner{plan: task.Plan, buffer: buffer}
+	geometry := buffer.Geometry()
 	for i, planned := range task.Plan.Groups {
-		g := &Group{Membership: membership.New(started, planned.Tick), index: i, plan: planned, flowsFrom: cadence.Never}
-		g.firstData = max(geometry.OfCoded(planned.First).FirstData, task.First)
-		g.endData = min(geometry.OfCoded(planned.End-1).DataEnd(), task.End)
-		g.cursor, g.rate = g.firstData, planned.WireRate(task.PacketSize)
-		t.groups = append(t.groups, g)
+		firstData := max(geometry.OfCoded(planned.First).FirstData, task.First)
+		endData := min(geometry.OfCoded(planned.End-1).DataEnd(), task.End)
+		t.groups = append(t.groups, &Group{
+			Membership: membership.New(started, planned.Tick),
+			index:      i,
+			plan:       planned,
+			rate:       planned.WireRate(task.PacketSize),
+			firstData:  firstData,
+			endData:    endData,
+			cursor:     firstData,
+			flowsFrom:  cadence.Never,
+		})
 	}
 	return t
 }
@@ -72,7 +89,7 @@ func (t *Tuner) TakeOrders() []Order {
 
 func (t *Tuner) order(g *Group, step membership.Step) {
 	if step != membership.Stay {
-		t.orders = append(t.orders, Order{g.index, step})
+		t.orders = append(t.orders, Order{Group: g.index, Step: step})
 	}
 }
 

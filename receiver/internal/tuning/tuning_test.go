@@ -128,8 +128,17 @@ func TestSilenceFirstCastsDoubtAndThenEndsHope(t *testing.T) {
 	}{{1100 * ms, false, false}, {1200 * ms, true, false}, {3800 * ms, true, false}, {4 * time.Second, true, true}} {
 		b.runUntil(c.at)
 		silence, hopeless := b.Hopeless(c.at, Wait{Packet: 40, Limit: 3 * time.Second})
-		if b.Doubts(c.at, 40) != c.doubts || b.Doubts(c.at, 90) || hopeless != c.hopeless || hopeless != slices.Contains(silence.Groups, plan.Groups[1].Addr) {
-			t.Errorf("at %v: doubts %v, hopeless %v for %v", c.at, b.Doubts(c.at, 40), hopeless, silence.Groups)
+		if got := b.Doubts(c.at, 40); got != c.doubts {
+			t.Errorf("at %v: the doubt of the silent group is %v", c.at, got)
+		}
+		if b.Doubts(c.at, 90) {
+			t.Errorf("at %v: it doubts a sound group", c.at)
+		}
+		if hopeless != c.hopeless {
+			t.Errorf("at %v: hopeless is %v", c.at, hopeless)
+		}
+		if hopeless != slices.Contains(silence.Groups, plan.Groups[1].Addr) {
+			t.Errorf("at %v: it blames %v", c.at, silence.Groups)
 		}
 	}
 }
@@ -163,7 +172,7 @@ func TestLossesAreCounted(t *testing.T) {
 		for _, position := range c.positions {
 			m.see(position)
 		}
-		if lost := m.settle(0.01, 100); lost != c.lost || m.heavy != c.heavy {
+		if lost := m.endDrain(0.01, 100); lost != c.lost || m.heavy != c.heavy {
 			t.Errorf("%s: lost %d, heavy %v", name, lost, m.heavy)
 		}
 	}
