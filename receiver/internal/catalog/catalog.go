@@ -1,8 +1,10 @@
 // Package catalog knows which titles are on the air. It is told the datagrams that
 // announce them, and answers with the groups to listen on and the titles that came, changed or went.
 //
-// A [Search] looks for one title and a [Discovery] for all, a [Menu] follows the
-// directory, and a [Monitor] keeps an eye on the title that is being played.
+// A [Search] looks for one title and a [Discovery] for all, a [Menu] follows the directory, a [Monitor]
+// follows the title that is being played, and a [GuideAssembler] collects a title's guide.
+//
+// A [time.Duration] that stands for an instant, such as now, counts from the time zero of the caller's clock.
 package catalog
 
 import (
@@ -12,12 +14,12 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
-// Entry is a title's announcement with what its datagrams told about themselves. The zero value is no title.
+// Entry is a title's announcement, with what is known from the datagrams that brought it. The zero value is no title.
 type Entry struct {
 	wire.Announcement
 	Sender netip.Addr
 	Sealed bool
-	// Revision is that of the announcement as it was heard. A title from JSON has none.
+	// Revision identifies the announcement as it was heard. It is zero for a title from JSON.
 	Revision uint64
 }
 
@@ -61,8 +63,8 @@ func (e *Entry) SameFile(other *Entry) bool {
 	return e.SHA256 == other.SHA256 && e.Size == other.Size && e.PacketSize == other.PacketSize
 }
 
-// Unannounced is a simulated network that knows what the zero title stands for:
-// one with more groups than an announcement may have.
+// Unannounced is a simulated network that can play a title with more groups than an announcement may have.
+// Such a title cannot be found, so the simulation tunes to the zero title and the network supplies it.
 type Unannounced interface {
 	Unannounced() *wire.Announcement
 }

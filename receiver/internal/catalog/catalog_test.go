@@ -35,8 +35,20 @@ func TestWhatAListenerTakes(t *testing.T) {
 	} {
 		l := catalog.NewListener(c.key)
 		entry, _ := l.Take(c.datagram, title.Sender)
-		if taken := entry != nil; taken != c.taken || l.Unusable() != c.unusable || taken && (!entry.SameFile(&title) || entry.Sender != title.Sender || entry.Sealed == c.key.IsZero()) {
-			t.Errorf("%s: %v, %+v, %+v", name, entry != nil, l.Unusable(), entry)
+		if taken := entry != nil; taken != c.taken {
+			t.Errorf("%s: taken is %v", name, taken)
+		}
+		if l.Unusable() != c.unusable {
+			t.Errorf("%s: unusable is %+v", name, l.Unusable())
+		}
+		if entry != nil && !entry.SameFile(&title) {
+			t.Errorf("%s: it is another file: %+v", name, entry)
+		}
+		if entry != nil && entry.Sender != title.Sender {
+			t.Errorf("%s: the sender is %v", name, entry.Sender)
+		}
+		if entry != nil && entry.Sealed == c.key.IsZero() {
+			t.Errorf("%s: sealed is %v", name, entry.Sealed)
 		}
 		if again, _ := l.Take(c.datagram, title.Sender); again != nil {
 			t.Errorf("%s: a repeat was given out", name)

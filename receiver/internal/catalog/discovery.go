@@ -12,88 +12,132 @@ import (
 )
 
 const (
-	// censusFor is the least that a census takes. From the first announcement that
-	// it hears, it listens for hearAllIn, in which every title comes four times.
-	censusFor = time.Second
+	// minDiscoveryTime is the least that a discovery takes.
+	minDiscoveryTime = time.Second
+	// hearAllIn is how long it listens after the first announcement that it hears. Every title comes four times in that.
 	hearAllIn = 800 * time.Millisecond
-	// maxVisits is how many home groups are joined at once. It stays below what an assembler keeps apart.
+	// maxVisits is how many home groups are joined at once. It is fewer
+	// than the announcements that a [wire.Assembler] can put together side by side.
 	maxVisits = 12
 	// maxTitleBytes bounds the list under a flood of announcements.
 	maxTitleBytes = 4 << 20
 )
 
-// Discovery gathers the whole announcement of every title, once. It takes them from the
-// announce group, and visits the home groups of titles that only a directory has.
+// Discovery collects the whole announcement of every title, once. It takes them from the
+// announce group, and visits the home groups of titles that only a directory has named.
 type Discovery struct {
 	announce netip.AddrPort
-	patience time.Duration
+	timeout  time.Duration
 	listener *Listener
 
 	titles map[string]Entry
-	size   int
-	// listed holds every name seen in a directory, and visits those still to be visited, in order.
+	// titleBytes is the length of those titles' announcements together.
+	titleBytes int
+	// listed holds every name seen in a directory.
 	listed map[string]bool
+	// visits holds the listings whose announcements are still wanted, in order. The first maxVisits may be under way.
 	visits []visit
 
+	// firstHeard is when anything was first heard, usable or not. lastFound is when the latest title was added.
 	firstHeard, lastFound time.Duration
 }
 
+// A visit is a stay on one title's home group.
 type visit struct {
 	wire.Listing
-	until time.Duration // zero before it begins
+	// until is when the visit is given up. It is zero before the visit begins.
+	until time.Duration
 }
 
-// NewDiscovery begins at time zero. Patience is how long silence may last.
-func NewDiscovery(announce netip.AddrPort, key wire.Key, patience time.Duration) *Discovery {
+// NewDiscovery begins at time zero. The timeout is how long silence may last.
+func NewDiscovery(announce netip.AddrPort, key wire.Key, timeout time.Duration) *Discovery {
 	return &Discovery{
-		announce: announce, patience: max(patience, censusFor), listener: NewListener(key),
-		titles: map[string]Entry{}, listed: map[string]bool{}, firstHeard: cadence.Never,
+		announce:   announce,
+		timeout:    max(timeout, minDiscoveryTime),
+		listener:   NewListener(key),
+		titles:     map[string]Entry{},
+		listed:     map[string]bool{},
+		firstHeard: cadence.Never,
 	}
 }
 
 // Take is told of a datagram.
-func (c *Discovery) Take(now time.Duration, datagram []byte, from netip.Addr) {
-	title, page := c.listener.Take(datagram, from)
-	if title != nil || page != nil || c.listener.Unusable() != (Unusable{}) {
-		c.firstHeard = min(c.firstHeard, now)
+func (d *Discovery) Take(now time.Duration, datagram []byte, from netip.Addr) {
+	title, page := d.listener.Take(datagram, from)
+	heardUnusable := d.listener.Unusable() != Unusable{}
+	if title != nil || page != nil || heardUnusable {
+		d.firstHeard = min(d.firstHeard, now)
 	}
-	if title != nil && !c.has(title.Name) && len(c.titles) < MaxTitles && c.size < maxTitleBytes {
-		c.titles[title.Name], c.size, c.lastFound = *title, c.size+len(title.Marshal()), now
+
+	if title != nil {
+		d.addTitle(now, title)
 	}
-	if page == nil {
+	if page != nil {
+		d.addVisits(page.Listings)
+	}
+}
+
+func (d *Discovery) addTitle(now time.Duration, title *Entry) {
+	full := len(d.titles) >= MaxTitles || d.titleBytes >= maxTitleBytes
+	if full || d.has(title.Name) {
 		return
 	}
-	for _, l := range page.Listings {
-		if !c.listed[l.Name] && len(c.listed) < MaxTitles {
-			c.listed[l.Name], c.visits = true, append(c.visits, visit{Listing: l})
+	d.titles[title.Name] = *title
+	d.titleBytes += len(title.Marshal())
+	d.lastFound = now
+}
+
+func (d *Discovery) addVisits(listings []wire.Listing) {
+	for _, listing := range listings {
+		if !d.listed[listing.Name] && len(d.listed) < MaxTitles {
+			d.listed[listing.Name] = true
+			d.visits = append(d.visits, visit{Listing: listing})
 		}
 	}
 }
 
-func (c *Discovery) has(name string) bool {
-	_, found := c.titles[name]
+func (d *Discovery) has(name string) bool {
+	_, found := d.titles[name]
 	return found
 }
 
-// Groups appends the groups to be on, or reports that the census is over.
-func (c *Discovery) Groups(to []netip.AddrPort, now time.Duration) (groups []netip.AddrPort, over bool) {
-	to = append(to, c.announce, wire.DirectoryGroup(c.announce))
-	if c.firstHeard == cadence.Never {
-		return to, now >= c.patience
+// Groups appends the groups to be on, or reports that the discovery is over.
+func (d *Discovery) Groups(to []netip.AddrPort, now time.Duration) (groups []netip.AddrPort, over bool) {
+	to = append(to, d.announce, wire.DirectoryGroup(d.announce))
+	if d.firstHeard == cadence.Never {
+		return to, now >= d.timeout
 	}
-	c.visits = slices.DeleteFunc(c.visits, func(v visit) bool { return c.has(v.Name) || v.until > 0 && now >= v.until })
-	for i := 0; now >= c.firstHeard+hearAllIn/2 && i < min(len(c.visits), maxVisits); i++ {
-		v := &c.visits[i]
-		v.until, to = cmp.Or(v.until, now+c.firstHeard+homePatience), append(to, v.Home) // a join takes as long as the first did
+
+	d.visits = slices.DeleteFunc(d.visits, func(v visit) bool {
+		givenUp := v.until > 0 && now >= v.until
+		return givenUp || d.has(v.Name)
+	})
+	if now >= d.firstHeard+hearAllIn/2 { // until then the announce group may make visits needless
+		to = d.visitHomes(to, now)
 	}
-	stuck := now >= max(c.lastFound, c.firstHeard)+c.patience
-	return to, now >= max(c.firstHeard+hearAllIn, censusFor) && (len(c.visits) == 0 || stuck)
+
+	listenedEnough := now >= max(d.firstHeard+hearAllIn, minDiscoveryTime)
+	stuck := now >= max(d.lastFound, d.firstHeard)+d.timeout
+	return to, listenedEnough && (len(d.visits) == 0 || stuck)
+}
+
+// visitHomes appends the home groups of the first visits, and begins those that have not begun.
+func (d *Discovery) visitHomes(to []netip.AddrPort, now time.Duration) []netip.AddrPort {
+	joinTime := d.firstHeard // a join is expected to take as long as the first did
+	for i := range min(len(d.visits), maxVisits) {
+		v := &d.visits[i]
+		if v.until == 0 {
+			v.until = now + joinTime + homeTimeout
+		}
+		to = append(to, v.Home)
+	}
+	return to
 }
 
 // Titles are those found, by name.
-func (c *Discovery) Titles() []Entry {
-	return slices.SortedFunc(maps.Values(c.titles), func(a, b Entry) int { return cmp.Compare(a.Name, b.Name) })
+func (d *Discovery) Titles() []Entry {
+	return slices.SortedFunc(maps.Values(d.titles), func(a, b Entry) int { return cmp.Compare(a.Name, b.Name) })
 }
 
 // Unusable is what has been heard so far but could not be used.
-func (c *Discovery) Unusable() Unusable { return c.listener.Unusable() }
+func (d *Discovery) Unusable() Unusable { return d.listener.Unusable() }

@@ -12,12 +12,17 @@ type GuideAssembler struct {
 	listener *Listener
 	missing  map[wire.PartKind]*wire.PartAssembler
 	bodies   map[wire.PartKind][]byte
-	heardAt  time.Duration
+	// heardAt is when anything of a missing part last came.
+	heardAt time.Duration
 }
 
 // NewGuideAssembler begins at time zero.
 func NewGuideAssembler(title *Entry, parts []wire.GuidePart, key wire.Key) *GuideAssembler {
-	g := &GuideAssembler{listener: NewListener(key), missing: map[wire.PartKind]*wire.PartAssembler{}, bodies: map[wire.PartKind][]byte{}}
+	g := &GuideAssembler{
+		listener: NewListener(key),
+		missing:  map[wire.PartKind]*wire.PartAssembler{},
+		bodies:   map[wire.PartKind][]byte{},
+	}
 	for _, part := range parts {
 		g.missing[part.Kind] = title.AssemblePart(part)
 	}
@@ -27,8 +32,12 @@ func NewGuideAssembler(title *Entry, parts []wire.GuidePart, key wire.Key) *Guid
 // Take is told of a datagram on the title's home group.
 func (g *GuideAssembler) Take(now time.Duration, datagram []byte, _ netip.Addr) {
 	fragment, ok := g.listener.open(datagram)
+	if !ok {
+		return
+	}
+
 	for kind, assembler := range g.missing {
-		if !ok || !assembler.Takes(fragment.Header) {
+		if !assembler.Takes(fragment.Header) {
 			continue
 		}
 		g.heardAt = now
@@ -38,9 +47,10 @@ func (g *GuideAssembler) Take(now time.Duration, datagram []byte, _ netip.Addr) 
 	}
 }
 
-// Put is told of a whole part that has been checked.
+// Put is told of a whole part that has been checked against its hash.
 func (g *GuideAssembler) Put(now time.Duration, kind wire.PartKind, body []byte) {
-	g.bodies[kind], g.heardAt = body, now
+	g.bodies[kind] = body
+	g.heardAt = now
 	delete(g.missing, kind)
 }
 

@@ -24,32 +24,33 @@ type Listener struct {
 }
 
 // Unusable is what was heard but could not be used.
-type Unusable struct{ Sealed, Unsealed, LaterVersion bool }
+type Unusable struct {
+	// Sealed says that something was sealed with a key that the box lacks.
+	Sealed bool
+	// Unsealed says that something was not sealed, though the box has a key.
+	Unsealed bool
+	// LaterVersion says that something was in another version of the format.
+	LaterVersion bool
+}
 
 // NewListener takes only what is sealed with the key or, with no key, what is not sealed.
 func NewListener(key wire.Key) *Listener { return &Listener{opener: wire.Opener{Key: key}} }
 
-// Take returns the title that a datagram completes, the first time that it does, or the page that it is.
+// Take returns the page of a directory that a datagram holds, or the title whose announcement
+// it completes, or neither. It returns each revision of a title only once.
 func (l *Listener) Take(datagram []byte, from netip.Addr) (*Entry, *wire.Page) {
 	fragment, ok := l.open(datagram)
 	if !ok {
 		return nil, nil
 	}
+
 	if page, ok := pageOf(fragment); ok {
 		return nil, new(page)
 	}
-	if title, ok := l.add(fragment, from); ok {
+	if title, ok := l.assemble(fragment, from); ok {
 		return new(title), nil
 	}
 	return nil, nil
-}
-
-func pageOf(f wire.Fragment) (wire.Page, bool) {
-	if f.Header.Flags&wire.FlagDirectory == 0 {
-		return wire.Page{}, false
-	}
-	page, err := wire.ParsePage(f.Body)
-	return page, err == nil
 }
 
 // Unusable is what has been heard so far but could not be used.
@@ -57,29 +58,51 @@ func (l *Listener) Unusable() Unusable { return l.unusable }
 
 // open returns a datagram's fragment if it is one that this box may take.
 func (l *Listener) open(datagram []byte) (wire.Fragment, bool) {
-	h, body, err := l.opener.Open(datagram)
-	u := &l.unusable
+	header, body, err := l.opener.Open(datagram)
 	if errors.Is(err, wire.ErrSeal) {
-		u.Sealed = u.Sealed || h.Flags&wire.FlagSealed != 0
-		u.Unsealed = u.Unsealed || h.Flags&wire.FlagSealed == 0
+		if header.Flags&wire.FlagSealed != 0 {
+			l.unusable.Sealed = true
+		} else {
+			l.unusable.Unsealed = true
+		}
 	}
-	u.LaterVersion = u.LaterVersion || errors.Is(err, wire.ErrVersion)
-	return wire.Fragment{Header: h, Body: body}, err == nil && h.Flags&wire.FlagAnnouncement != 0
+	if errors.Is(err, wire.ErrVersion) {
+		l.unusable.LaterVersion = true
+	}
+
+	usable := err == nil && header.Flags&wire.FlagAnnouncement != 0
+	return wire.Fragment{Header: header, Body: body}, usable
 }
 
-func isPulse(f wire.Fragment) bool { return len(f.Body) == 0 }
+// assemble returns the title whose announcement a fragment completes, unless that revision is known.
+func (l *Listener) assemble(fragment wire.Fragment, from netip.Addr) (Entry, bool) {
+	revision := revisionOf(fragment)
+	otherKind := isPulse(fragment) || fragment.Header.Flags&(wire.FlagDirectory|wire.FlagGuide) != 0
+	if otherKind || l.known[revision] {
+		return Entry{}, false
+	}
+	announcement, err := l.assembler.Add(fragment.Header, fragment.Body)
+	if announcement == nil || err != nil {
+		return Entry{}, false
+	}
 
-func (l *Listener) add(f wire.Fragment, from netip.Addr) (Entry, bool) {
-	if isPulse(f) || f.Header.Flags&(wire.FlagDirectory|wire.FlagGuide) != 0 || l.known[f.Header.Position] {
-		return Entry{}, false
-	}
-	a, err := l.assembler.Add(f.Header, f.Body)
-	if a == nil || err != nil {
-		return Entry{}, false
-	}
 	if l.known == nil || len(l.known) == MaxTitles {
 		l.known = map[uint64]bool{}
 	}
-	l.known[f.Header.Position] = true
-	return Entry{Announcement: *a, Sender: from, Sealed: !l.opener.Key.IsZero(), Revision: f.Header.Position}, true
+	l.known[revision] = true
+	return Entry{Announcement: *announcement, Sender: from, Sealed: !l.opener.Key.IsZero(), Revision: revision}, true
 }
+
+func pageOf(fragment wire.Fragment) (wire.Page, bool) {
+	if fragment.Header.Flags&wire.FlagDirectory == 0 {
+		return wire.Page{}, false
+	}
+	page, err := wire.ParsePage(fragment.Body)
+	return page, err == nil
+}
+
+// isPulse reports whether a fragment says only that its revision is still on the air.
+func isPulse(fragment wire.Fragment) bool { return len(fragment.Body) == 0 }
+
+// revisionOf is the revision of the announcement that a fragment or a pulse belongs to.
+func revisionOf(fragment wire.Fragment) uint64 { return fragment.Header.Position }

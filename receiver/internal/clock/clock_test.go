@@ -16,7 +16,7 @@ type world struct{ now time.Time }
 func (w *world) Now() time.Time        { return w.now }
 func (w *world) Sleep(d time.Duration) { w.now = w.now.Add(d) }
 
-func TestBothClocksRunALoopAlike(t *testing.T) {
+func TestBothClocksRunAWorkerAlike(t *testing.T) {
 	const ms = time.Millisecond
 	for name, start := range map[string]func() Clock{"real": Real, "simulated": func() Clock { return Simulated(&world{}) }} {
 		synctest.Test(t, func(t *testing.T) {

@@ -10,11 +10,12 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
 )
 
-// system is the clock of a box: the loop and each job have a goroutine.
+// system is the clock of a box. The worker and each job have a goroutine.
 type system struct {
-	start   time.Time
-	alarm   *time.Timer
-	workers sync.WaitGroup
+	start time.Time
+	// alarm is used again by every Await, so that waiting allocates nothing.
+	alarm      *time.Timer
+	goroutines sync.WaitGroup
 }
 
 // Real starts a clock that follows package time.
@@ -32,24 +33,27 @@ func (c *system) Random(uint64) *rand.Rand {
 	return rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))
 }
 
-func (c *system) Run(ctx context.Context, loop Worker) {
-	c.workers.Go(func() {
+func (c *system) Run(ctx context.Context, worker Worker) {
+	c.goroutines.Go(func() {
 		timer := time.NewTimer(0)
 		defer timer.Stop()
+
 		for {
 			select {
 			case <-timer.C:
-			case <-loop.Wake:
+			case <-worker.Wake:
 			case <-ctx.Done():
-				loop.End()
+				worker.End()
 				return
 			}
-			timer.Reset(loop.Round() - c.Now())
+
+			next := worker.Round()
+			timer.Reset(next - c.Now())
 		}
 	})
 }
 
-func (c *system) Go(job func()) { c.workers.Go(job) }
+func (c *system) Go(job func()) { c.goroutines.Go(job) }
 
 func (c *system) Await(ctx context.Context, until time.Duration, wake wakeup.Signal) {
 	var alarm <-chan time.Time
@@ -57,6 +61,7 @@ func (c *system) Await(ctx context.Context, until time.Duration, wake wakeup.Sig
 		c.alarm.Reset(until - c.Now())
 		alarm = c.alarm.C
 	}
+
 	select {
 	case <-alarm:
 	case <-wake:
@@ -64,4 +69,4 @@ func (c *system) Await(ctx context.Context, until time.Duration, wake wakeup.Sig
 	}
 }
 
-func (c *system) Wait() { c.workers.Wait() }
+func (c *system) Wait() { c.goroutines.Wait() }

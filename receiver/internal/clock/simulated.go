@@ -15,13 +15,14 @@ type World interface {
 	Sleep(time.Duration)
 }
 
-// simulated starts no goroutine: whoever waits does the loop's work and moves
+// simulated starts no goroutine. Whoever waits runs the worker's rounds and moves
 // the time, so a run is repeatable.
 type simulated struct {
-	world World
-	start time.Time
-	loop  Worker
-	next  time.Duration // when the loop's next round is due
+	world  World
+	start  time.Time
+	worker Worker
+	// nextRound is when the worker's next round is due.
+	nextRound time.Duration
 }
 
 // Simulated starts a clock that follows a world.
@@ -35,28 +36,32 @@ func (c *simulated) Random(salt uint64) *rand.Rand {
 	return rand.New(rand.NewPCG(uint64(c.start.UnixNano()), salt))
 }
 
-func (c *simulated) Run(_ context.Context, loop Worker) { c.loop = loop }
+func (c *simulated) Run(_ context.Context, worker Worker) { c.worker = worker }
 
 func (c *simulated) Go(job func()) { job() }
 
+// Await runs at most one round, and then returns so that the caller can see what has changed.
 func (c *simulated) Await(_ context.Context, until time.Duration, _ wakeup.Signal) {
 	select {
-	case <-c.loop.Wake:
+	case <-c.worker.Wake:
 	default:
-		if c.loop.Round == nil || until < c.next {
+		if c.worker.Round == nil || until < c.nextRound {
 			c.sleepUntil(until)
 			return
 		}
-		c.sleepUntil(c.next)
+		c.sleepUntil(c.nextRound)
 	}
-	c.next = c.loop.Round()
+
+	c.nextRound = c.worker.Round()
 }
 
 func (c *simulated) sleepUntil(t time.Duration) { c.world.Sleep(max(t-c.Now(), 0)) }
 
 func (c *simulated) Wait() {
-	if loop := c.loop; loop.End != nil {
-		c.loop = Worker{}
-		loop.End()
+	end := c.worker.End
+	if end == nil {
+		return
 	}
+	c.worker = Worker{}
+	end()
 }

@@ -24,14 +24,17 @@ var ErrDamaged = errors.New("the file is damaged, or was sealed with another key
 const (
 	magic   = "pagodacast opening\n"
 	version = 1
-	// tableContext stands for the table of hashes where a chunk has its number.
-	tableContext = math.MaxUint32
+	// headerSize is that of the magic, a byte for the version, and a byte that says whether the file is sealed.
+	headerSize = len(magic) + 2
+	// tableNumber is the number under which the table of hashes is sealed, as each chunk is under its own.
+	tableNumber = math.MaxUint32
 )
 
 // layout is where the parts of a title's opening lie in its file: the header, the chunks, and the table of their hashes.
 type layout struct {
 	title *catalog.Entry
-	seal  *wire.Seal
+	// seal is nil without a key. It then leaves bytes as they are.
+	seal *wire.Seal
 }
 
 func newLayout(title *catalog.Entry, key wire.Key) layout {
@@ -49,16 +52,20 @@ func (l layout) chunks() int {
 	return (l.title.Opening.Packets + wire.ChunkPackets - 1) / wire.ChunkPackets
 }
 
-// at is where a chunk begins, or after the last the table.
-func (l layout) at(chunk int) int64 {
-	return int64(len(magic)+2) + min(l.title.Bytes(chunk*wire.ChunkPackets), l.title.OpeningSize()) + int64(chunk)*int64(l.seal.Overhead())
+// offsetOf is where a chunk begins in the file. For the number after the last chunk, it is where the table begins.
+func (l layout) offsetOf(chunk int) int64 {
+	payloadBefore := min(l.title.Bytes(chunk*wire.ChunkPackets), l.title.OpeningSize())
+	sealsBefore := int64(chunk) * int64(l.seal.Overhead())
+	return int64(headerSize) + payloadBefore + sealsBefore
 }
 
 func (l layout) size() int64 {
-	return l.at(l.chunks()) + int64(l.chunks()*sha256.Size+l.seal.Overhead())
+	tableSize := l.chunks()*sha256.Size + l.seal.Overhead()
+	return l.offsetOf(l.chunks()) + int64(tableSize)
 }
 
-func contextOf(chunk uint32) []byte { return binary.BigEndian.AppendUint32(nil, chunk) }
+// sealContext binds a sealed chunk to its place in the file.
+func sealContext(number uint32) []byte { return binary.BigEndian.AppendUint32(nil, number) }
 
 // Size is the length of the file for a title's opening.
 func Size(title *catalog.Entry, key wire.Key) int64 { return newLayout(title, key).size() }
@@ -70,15 +77,18 @@ type Reader interface {
 	io.Closer
 }
 
+// file is a [Reader] of a stored opening. The announced hash proves its table, and the table proves each chunk.
 type file struct {
 	layout
 	*os.File
-	sums []byte
+	// table holds the SHA-256 of each chunk, one after another.
+	table []byte
 }
 
 // Open finds a title's opening in a folder, and checks its table against the announced hash.
 func Open(dir string, title *catalog.Entry, key wire.Key) (Reader, error) {
-	f, path := &file{layout: newLayout(title, key)}, filepath.Join(dir, FileName(title))
+	f := &file{layout: newLayout(title, key)}
+	path := filepath.Join(dir, FileName(title))
 	info, err := os.Stat(path) // first, since opening a pipe would block
 	if err != nil {
 		return nil, err
@@ -86,70 +96,102 @@ func Open(dir string, title *catalog.Entry, key wire.Key) (Reader, error) {
 	if !info.Mode().IsRegular() || info.Size() != f.size() {
 		return nil, ErrDamaged
 	}
-	if f.File, err = os.Open(path); err != nil {
+
+	f.File, err = os.Open(path)
+	if err != nil {
 		return nil, err
 	}
-	if err := f.check(); err != nil {
+	if err := f.checkHeader(); err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	if err := f.loadTable(); err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
 	return f, nil
 }
 
-func (f *file) check() error {
-	header := make([]byte, f.at(0))
+func (f *file) checkHeader() error {
+	header := make([]byte, headerSize)
 	if _, err := f.ReadAt(header, 0); err != nil {
 		return err
 	}
 	if !bytes.Equal(header, f.header()) {
 		return ErrDamaged
 	}
-	var err error
-	if f.sums, err = f.read(f.at(f.chunks()), f.size(), tableContext); err == nil && sha256.Sum256(f.sums) != f.title.Opening.SHA256 {
-		return ErrDamaged
-	}
-	return err
+	return nil
 }
 
-func (f *file) read(from, to int64, context uint32) ([]byte, error) {
-	stored := make([]byte, to-from)
-	if _, err := f.ReadAt(stored, from); errors.Is(err, io.EOF) {
+func (f *file) loadTable() error {
+	table, err := f.unseal(f.offsetOf(f.chunks()), f.size(), tableNumber)
+	if err != nil {
+		return err
+	}
+	if sha256.Sum256(table) != f.title.Opening.SHA256 {
+		return ErrDamaged
+	}
+	f.table = table
+	return nil
+}
+
+// unseal reads the file's bytes from first to end-1, which were sealed under that number. The result is the caller's to keep.
+func (f *file) unseal(first, end int64, number uint32) ([]byte, error) {
+	stored := make([]byte, end-first)
+	_, err := f.ReadAt(stored, first)
+	if errors.Is(err, io.EOF) {
 		return nil, ErrDamaged
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
-	plain, err := f.seal.Open(stored, contextOf(context))
+
+	plain, err := f.seal.Open(stored, sealContext(number))
 	if err != nil {
 		return nil, ErrDamaged
 	}
-	return stored[:copy(stored, plain)], nil
+	n := copy(stored, plain) // the seal uses its memory again
+	return stored[:n], nil
 }
 
 func (f *file) Chunk(chunk int) ([][]byte, error) {
-	plain, err := f.read(f.at(chunk), f.at(chunk+1), uint32(chunk))
-	if sum := sha256.Sum256(plain); err == nil && !bytes.Equal(sum[:], f.sums[chunk*sha256.Size:][:sha256.Size]) {
-		err = ErrDamaged
-	}
+	plain, err := f.readChunk(chunk)
 	if err != nil {
 		return nil, fmt.Errorf("chunk %d of %s: %w", chunk, f.Name(), err)
 	}
 	return slices.Collect(slices.Chunk(plain, f.title.PacketSize)), nil
 }
 
-// Verify reads the whole of a title's opening.
+func (f *file) readChunk(chunk int) ([]byte, error) {
+	plain, err := f.unseal(f.offsetOf(chunk), f.offsetOf(chunk+1), uint32(chunk))
+	if err != nil {
+		return nil, err
+	}
+
+	got := sha256.Sum256(plain)
+	want := f.table[chunk*sha256.Size:][:sha256.Size]
+	if !bytes.Equal(got[:], want) {
+		return nil, ErrDamaged
+	}
+	return plain, nil
+}
+
+// Verify reads and checks the whole of a title's opening.
 func Verify(dir string, title *catalog.Entry, key wire.Key) error {
 	r, err := Open(dir, title, key)
 	if err != nil {
 		return err
 	}
-	for chunk := 0; err == nil && chunk*wire.ChunkPackets < title.Opening.Packets; chunk++ {
-		_, err = r.Chunk(chunk)
+
+	for chunk := 0; chunk*wire.ChunkPackets < title.Opening.Packets; chunk++ {
+		if _, err := r.Chunk(chunk); err != nil {
+			return errors.Join(err, r.Close())
+		}
 	}
-	return errors.Join(err, r.Close())
+	return r.Close()
 }
 
 // Holder is a simulated network whose box may hold the opening with no folder.
 type Holder interface {
-	// HeldContent is the title's bytes, or nil if the box is cold.
+	// HeldContent is the title's bytes, or nil if the box holds no opening.
 	HeldContent() io.ReaderAt
 }
 
@@ -162,7 +204,10 @@ type held struct {
 func Held(title *catalog.Entry, content io.ReaderAt) Reader { return held{title, content} }
 
 func (h held) Chunk(chunk int) ([][]byte, error) {
-	offset, length := h.title.Extent(chunk*wire.ChunkPackets, min((chunk+1)*wire.ChunkPackets, h.title.Opening.Packets))
+	first := chunk * wire.ChunkPackets
+	end := min(first+wire.ChunkPackets, h.title.Opening.Packets)
+	offset, length := h.title.Extent(first, end)
+
 	plain := make([]byte, length)
 	_, err := h.content.ReadAt(plain, offset)
 	return slices.Collect(slices.Chunk(plain, h.title.PacketSize)), err

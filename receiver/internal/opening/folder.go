@@ -11,7 +11,8 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 )
 
-// A file's name holds no text of the head-end's: it is a hash of the title's name and a hash of its opening.
+// fileName matches the name of an opening's file, which is a hash of the title's name and a hash of
+// its opening. So it holds no text of the head-end's.
 var fileName = regexp.MustCompile(`^([0-9a-f]{24})-[0-9a-f]{24}\.v1\.opening$`)
 
 // Owner is the part of a file's name that stands for a title's name.
@@ -28,8 +29,10 @@ func FileName(title *catalog.Entry) string {
 
 // Stored is an opening's file.
 type Stored struct {
-	Name, Owner string
-	Size        int64
+	Name string
+	// Owner is the [Owner] of its title.
+	Owner string
+	Size  int64
 }
 
 // List returns the openings in a folder, and removes what a writer left unfinished, so it needs [LockFilling].
@@ -41,10 +44,13 @@ func List(dir string) (files []Stored, err error) {
 		if strings.HasPrefix(name, ".pagodacast-") && strings.HasSuffix(name, ".part") {
 			_ = os.Remove(filepath.Join(dir, name)) // harmless if it stays
 		}
-		if parts := fileName.FindStringSubmatch(name); parts != nil {
-			if info, err := entry.Info(); err == nil {
-				files = append(files, Stored{name, parts[1], info.Size()})
-			}
+
+		parts := fileName.FindStringSubmatch(name)
+		if parts == nil {
+			continue
+		}
+		if info, err := entry.Info(); err == nil {
+			files = append(files, Stored{Name: name, Owner: parts[1], Size: info.Size()})
 		}
 	}
 	return files, err
@@ -57,14 +63,15 @@ func MarkViewing(dir string) (end func()) {
 	return end
 }
 
-// Viewing reports whether a viewing is marked. To look is to try the lock, which a second preloader
-// would take for a viewing, so they look in turn. While another looks, the answer is the one given.
-func Viewing(dir string, before bool) bool {
+// Viewing reports whether a viewing is marked. It finds out by trying to lock the folder, which a second
+// preloader would take for a viewing, so preloaders take turns. While another has the turn, it returns ifUnknown.
+func Viewing(dir string, ifUnknown bool) bool {
 	endTurn, busy := lock(filepath.Join(dir, "preloader-turn.lock"), os.O_RDONLY|os.O_CREATE, true)
 	defer endTurn()
 	if busy {
-		return before
+		return ifUnknown
 	}
+
 	unlock, busy := lock(dir, os.O_RDONLY, true)
 	unlock()
 	return busy
@@ -75,7 +82,7 @@ func LockFilling(dir string) (unlock func(), busy bool) {
 	return lock(filepath.Join(dir, "preloader.lock"), os.O_RDONLY|os.O_CREATE, true)
 }
 
-// lock does without where a system or a disk has no locks: they save work, and no byte depends on them.
+// lock reports success where a system or a disk has no locks. They only save work, and no byte depends on them.
 func lock(path string, flags int, exclusive bool) (unlock func(), busy bool) {
 	file, err := os.OpenFile(path, flags, 0o666)
 	if err != nil {

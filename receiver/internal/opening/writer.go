@@ -12,11 +12,15 @@ import (
 // Writer writes an opening once, from start to end. The file gets its name only when it is whole, checked and on the disk.
 type Writer struct {
 	layout
-	file          *atomicfile.File
-	hasher        *wire.ChunkHasher
-	chunk, stored []byte
-	chunks        uint32
-	written       int64
+	file   *atomicfile.File
+	hasher *wire.ChunkHasher
+	// pending holds the bytes of the chunk that is not complete yet. Its capacity is that of a whole chunk.
+	pending []byte
+	// sealed is memory for a chunk as it is stored.
+	sealed []byte
+	// chunksStored counts the chunks in the file, and written the title's bytes in those and in pending.
+	chunksStored uint32
+	written      int64
 }
 
 // Create begins a title's opening in a folder.
@@ -25,7 +29,13 @@ func Create(dir string, title *catalog.Entry, key wire.Key) (*Writer, error) {
 	if err != nil {
 		return nil, err
 	}
-	w := &Writer{layout: newLayout(title, key), file: file, hasher: wire.NewChunkHasher(title.PacketSize), chunk: make([]byte, 0, title.Bytes(wire.ChunkPackets))}
+
+	w := &Writer{
+		layout:  newLayout(title, key),
+		file:    file,
+		hasher:  wire.NewChunkHasher(title.PacketSize),
+		pending: make([]byte, 0, title.Bytes(wire.ChunkPackets)),
+	}
 	if _, err := file.Write(w.header()); err != nil {
 		file.Discard()
 		return nil, err
@@ -42,33 +52,47 @@ func (w *Writer) Written() int64 { return w.written }
 // Write takes the title's next bytes. After an error the writer is good only to be discarded.
 func (w *Writer) Write(p []byte) (int, error) {
 	for rest := p; len(rest) > 0; {
-		n := min(len(rest), cap(w.chunk)-len(w.chunk))
-		w.chunk, rest, w.written = append(w.chunk, rest[:n]...), rest[n:], w.written+int64(n)
-		if len(w.chunk) < cap(w.chunk) && w.written < w.title.OpeningSize() {
+		n := min(len(rest), cap(w.pending)-len(w.pending))
+		w.pending = append(w.pending, rest[:n]...)
+		w.written += int64(n)
+		rest = rest[n:]
+
+		chunkEnds := len(w.pending) == cap(w.pending) || w.written >= w.title.OpeningSize()
+		if !chunkEnds {
 			continue
 		}
-		_, _ = w.hasher.Write(w.chunk)
-		if err := w.store(w.chunk, w.chunks); err != nil {
+		if err := w.storePending(); err != nil {
 			return 0, err
 		}
-		w.chunk, w.chunks = w.chunk[:0], w.chunks+1
 	}
 	return len(p), nil
 }
 
-func (w *Writer) store(plain []byte, context uint32) error {
-	w.stored = w.seal.Append(w.stored[:0], plain, contextOf(context))
-	_, err := w.file.Write(w.stored)
+func (w *Writer) storePending() error {
+	_, _ = w.hasher.Write(w.pending) // hashing cannot fail
+	if err := w.store(w.pending, w.chunksStored); err != nil {
+		return err
+	}
+	w.pending = w.pending[:0]
+	w.chunksStored++
+	return nil
+}
+
+// store appends a chunk or the table to the file, sealed under its number if there is a key.
+func (w *Writer) store(plain []byte, number uint32) error {
+	w.sealed = w.seal.Append(w.sealed[:0], plain, sealContext(number))
+	_, err := w.file.Write(w.sealed)
 	return err
 }
 
 // Commit checks what was written against the announced hash, and gives the file its name.
 func (w *Writer) Commit() error {
-	sums, whole := w.hasher.Finish()
-	if whole != w.title.Opening.SHA256 {
+	table, tableHash := w.hasher.Finish()
+	if tableHash != w.title.Opening.SHA256 {
 		return errors.New("what was received does not have the announced hash; another sender on these groups can cause this")
 	}
-	if err := w.store(sums, tableContext); err != nil {
+
+	if err := w.store(table, tableNumber); err != nil {
 		return err
 	}
 	return w.file.Commit()

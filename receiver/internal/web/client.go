@@ -27,12 +27,13 @@ const (
 	maxRedirects   = 5
 )
 
-// Client may be used from any goroutine.
+// Client makes the requests of one viewing, or of one look-up of a guide. It may be used from any goroutine.
 type Client struct {
 	transport http.RoundTripper
-	own       *http.Transport // to be closed, if transport is not the caller's
-	hosts     []string
-	key       wire.Key
+	// ownTransport is the transport if the client made it, and so must close it. Otherwise it is nil.
+	ownTransport *http.Transport
+	hosts        []string
+	key          wire.Key
 	// broken says that a request got no whole reply, so the connections that are kept may be dead.
 	broken atomic.Bool
 }
@@ -41,50 +42,61 @@ type Client struct {
 func NewClient(transport http.RoundTripper, hosts []string, key wire.Key) *Client {
 	c := &Client{transport: transport, hosts: slices.Clone(hosts), key: key}
 	if transport == nil {
-		c.own = &http.Transport{MaxIdleConnsPerHost: repair.MaxFetches + 1, IdleConnTimeout: 30 * time.Second, MaxResponseHeaderBytes: 64 << 10}
-		c.transport = c.own
+		c.ownTransport = &http.Transport{
+			MaxIdleConnsPerHost:    repair.MaxFetches + 1,
+			IdleConnTimeout:        30 * time.Second,
+			MaxResponseHeaderBytes: 64 << 10,
+		}
+		c.transport = c.ownTransport
 	}
 	return c
 }
 
 // Close ends the idle connections of the client's own transport.
 func (c *Client) Close() {
-	if c.own != nil {
-		c.own.CloseIdleConnections()
+	if c.ownTransport != nil {
+		c.ownTransport.CloseIdleConnections()
 	}
 }
 
-// Allow says why a URL in a title from that sender may not be asked, or nil.
+// Allow returns nil if a URL in a title from that sender may be asked, and otherwise says why not.
 func (c *Client) Allow(address string, sender netip.Addr) error {
 	u, err := url.Parse(address)
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" {
+	if err != nil || !isHTTP(u) {
 		return fmt.Errorf("%q is not an HTTP URL", address)
 	}
+
 	if addr, err := netip.ParseAddr(u.Hostname()); err == nil && addr == sender {
 		return nil
 	}
-	if slices.ContainsFunc(c.hosts, func(host string) bool {
-		return strings.EqualFold(host, u.Hostname()) || strings.EqualFold(host, u.Host)
-	}) {
-		return nil
+	for _, host := range c.hosts {
+		if strings.EqualFold(host, u.Hostname()) || strings.EqualFold(host, u.Host) {
+			return nil
+		}
 	}
 	return fmt.Errorf("host %q is not the title's sender; allow it as a repair host if you trust it", u.Host)
 }
 
+func isHTTP(u *url.URL) bool {
+	return (u.Scheme == "http" || u.Scheme == "https") && u.Hostname() != ""
+}
+
 // Lease asks an on-demand head-end to send groups of a title.
-func (c *Client) Lease(ctx context.Context, t catalog.Entry, leases []wire.Lease) error {
+func (c *Client) Lease(ctx context.Context, title catalog.Entry, leases []wire.Lease) error {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
+
 	body := wire.FormatLeases(leases)
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, t.DemandURL, strings.NewReader(body))
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, title.DemandURL, strings.NewReader(body))
 	if err != nil {
 		return err
 	}
-	response, err := c.do(request, t, body)
+	response, err := c.do(request, title, body)
 	if err != nil {
 		return err
 	}
 	defer response.Body.Close()
+
 	if response.StatusCode != http.StatusNoContent {
 		return statusError(response)
 	}
@@ -92,14 +104,15 @@ func (c *Client) Lease(ctx context.Context, t catalog.Entry, leases []wire.Lease
 }
 
 // GuidePart fetches a part of a title's guide, and checks it.
-func (c *Client) GuidePart(ctx context.Context, t catalog.Entry, part wire.GuidePart) ([]byte, error) {
+func (c *Client) GuidePart(ctx context.Context, title catalog.Entry, part wire.GuidePart) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, t.GuideURL+"/"+part.SHA256.String(), nil)
+
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, title.GuideURL+"/"+part.SHA256.String(), nil)
 	if err != nil {
 		return nil, err
 	}
-	response, err := c.do(request, t, part.SHA256.String())
+	response, err := c.do(request, title, part.SHA256.String())
 	if err != nil {
 		return nil, err
 	}
@@ -107,33 +120,33 @@ func (c *Client) GuidePart(ctx context.Context, t catalog.Entry, part wire.Guide
 	if response.StatusCode != http.StatusOK {
 		return nil, statusError(response)
 	}
-	seal := wire.RepairSeal(c.key, t.SHA256)
-	body := make([]byte, part.Size+seal.Overhead())
-	if _, err := io.ReadFull(response.Body, body); err != nil {
+
+	seal := wire.RepairSeal(c.key, title.SHA256)
+	sealed := make([]byte, part.Size+seal.Overhead())
+	if _, err := io.ReadFull(response.Body, sealed); err != nil {
 		return nil, err
 	}
-	if body, err = seal.Open(body, part.SHA256[:]); err != nil || !part.Holds(body) {
+	body, err := seal.Open(sealed, part.SHA256[:])
+	if err != nil || !part.Holds(body) {
 		return nil, errors.New("the server sent another guide than the one announced")
 	}
 	return body, nil
 }
 
-// do sends a request about a title. With a key it proves the request's subject.
-func (c *Client) do(request *http.Request, t catalog.Entry, subject string) (*http.Response, error) {
+// do sends a request about a title. With a key, the request proves that the box holds it. That
+// proof is good only for the subject, which is the range, the leases or the part that is asked for.
+func (c *Client) do(request *http.Request, title catalog.Entry, subject string) (*http.Response, error) {
 	request.Header.Set("Accept-Encoding", "identity")
 	if !c.key.IsZero() {
-		request.Header.Set("Authorization", wire.Proof(c.key, t.SHA256, subject))
+		request.Header.Set("Authorization", wire.Proof(c.key, title.SHA256, subject))
 	}
-	client := http.Client{Transport: c.transport, CheckRedirect: func(next *http.Request, via []*http.Request) error {
-		err := c.Allow(next.URL.String(), t.Sender)
-		if err == nil && len(via) > maxRedirects {
-			err = errors.New("too many redirects")
-		}
-		if err != nil {
-			return backoff.Refusal(err)
-		}
-		return nil
-	}}
+	client := http.Client{
+		Transport: c.transport,
+		CheckRedirect: func(next *http.Request, via []*http.Request) error {
+			return c.allowRedirect(next.URL, len(via), title.Sender)
+		},
+	}
+
 	// A box whose address has changed is not told, and HTTP/2 would go on using the dead connection.
 	if c.broken.Swap(false) {
 		client.CloseIdleConnections()
@@ -145,24 +158,40 @@ func (c *Client) do(request *http.Request, t catalog.Entry, subject string) (*ht
 	return response, err
 }
 
+// allowRedirect judges a redirect that comes after that many requests.
+func (c *Client) allowRedirect(to *url.URL, requests int, sender netip.Addr) error {
+	if err := c.Allow(to.String(), sender); err != nil {
+		return backoff.Refusal(err)
+	}
+	if requests > maxRedirects {
+		return backoff.Refusal(errors.New("too many redirects"))
+	}
+	return nil
+}
+
+// statusError describes a reply that is not the one hoped for, and tells package backoff how soon to ask again.
 func statusError(response *http.Response) error {
 	code := response.StatusCode
 	err := fmt.Errorf("the server answered %d %s", code, http.StatusText(code))
 	if pause, asked := retryAfter(response.Header); asked {
 		return backoff.AtLeast(pause, err)
 	}
-	if code < 500 && code != http.StatusTooManyRequests && code != http.StatusRequestTimeout {
-		return backoff.Refusal(err)
+
+	temporary := code >= 500 || code == http.StatusTooManyRequests || code == http.StatusRequestTimeout
+	if temporary {
+		return err
 	}
-	return err
+	return backoff.Refusal(err)
 }
 
-// retryAfter reads seconds or a date. A box's clock may be far out, so a date counts from the server's own.
+// retryAfter reads the Retry-After header, which holds seconds or a date. A box's
+// clock may be far out, so a date is measured from the reply's Date header if there is one.
 func retryAfter(header http.Header) (pause time.Duration, asked bool) {
 	value := header.Get("Retry-After")
 	if seconds, err := strconv.ParseUint(value, 10, 32); err == nil || errors.Is(err, strconv.ErrRange) {
 		return time.Duration(seconds) * time.Second, true
 	}
+
 	until, err := http.ParseTime(value)
 	if err != nil {
 		return 0, false

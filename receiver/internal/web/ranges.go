@@ -1,7 +1,6 @@
 package web
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,31 +20,39 @@ func anotherFile(how string) error {
 	return backoff.Refusal(fmt.Errorf("the repair server holds another file (%s); copy the broadcast one there", how))
 }
 
-// packets makes one request. For a sealed title the resource is every data packet sealed by itself, one after another.
-func (s *Source) packets(ctx context.Context, wanted repair.Range) (payloads [][]byte, version string, err error) {
-	t, seal := &s.title, wire.RepairSeal(s.client.key, s.title.SHA256)
-	stride := int64(t.PacketSize + seal.Overhead())
-	size := t.Size + int64(t.Deadlines.Packets())*int64(seal.Overhead())
-	body, version, err := s.get(ctx, int64(wanted.First)*stride, min(int64(wanted.End)*stride, size), size)
+// getPackets makes one request for data packets. For a sealed title, the resource
+// is every data packet sealed by itself, one after another.
+func (s *Source) getPackets(ctx context.Context, wanted repair.Range) (payloads [][]byte, version string, err error) {
+	title := &s.title
+	seal := wire.RepairSeal(s.client.key, title.SHA256)
+	stride := int64(title.PacketSize + seal.Overhead())
+	size := title.Size + int64(title.Deadlines.Packets())*int64(seal.Overhead())
+
+	first := int64(wanted.First) * stride
+	end := min(int64(wanted.End)*stride, size)
+	body, version, err := s.getRange(ctx, first, end, size)
 	if err != nil {
 		return nil, "", err
 	}
+
 	for packet := wanted.First; packet < wanted.End; packet++ {
-		chunk := body[:min(int(stride), len(body))]
-		body = body[len(chunk):]
-		payload, err := seal.Open(chunk, wire.RepairContext(packet))
+		sealed := body[:min(int(stride), len(body))]
+		body = body[len(sealed):]
+		payload, err := seal.Open(sealed, wire.RepairContext(packet))
 		if err != nil {
 			return nil, "", backoff.Refusal(fmt.Errorf("a repaired packet is %w", err))
 		}
-		payloads = append(payloads, chunk[:copy(chunk, payload)])
+		n := copy(sealed, payload) // the seal uses its memory again
+		payloads = append(payloads, sealed[:n])
 	}
 	return payloads, version, nil
 }
 
-// get reads the bytes from first to end-1 of a resource of that size. Version is its ETag, weak or not, or else its date.
-func (s *Source) get(ctx context.Context, first, end, size int64) (body []byte, version string, err error) {
+// getRange reads the bytes from first to end-1 of a resource of that size.
+func (s *Source) getRange(ctx context.Context, first, end, size int64) (body []byte, version string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
+
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.title.RepairURL, nil)
 	if err != nil {
 		return nil, "", err
@@ -57,30 +64,46 @@ func (s *Source) get(ctx context.Context, first, end, size int64) (body []byte, 
 		return nil, "", err
 	}
 	defer response.Body.Close()
-	before, err := check(response, first, end, size)
+
+	skip, err := checkRange(response, first, end, size)
 	if err != nil {
 		return nil, "", err
 	}
-	body = make([]byte, end-first)
-	if _, err = io.CopyN(io.Discard, response.Body, before); err == nil {
-		_, err = io.ReadFull(response.Body, body)
-	}
+	body, err = readAfter(response.Body, skip, end-first)
 	if err != nil {
 		s.client.broken.Store(true)
 		return nil, "", fmt.Errorf("reading from the repair server: %w", err)
 	}
-	return body, cmp.Or(strings.TrimPrefix(response.Header.Get("ETag"), "W/"), response.Header.Get("Last-Modified")), nil
+	return body, versionOf(response), nil
 }
 
-// check makes sure that a reply holds the range, and says how many bytes come before it.
-func check(response *http.Response, first, end, size int64) (before int64, err error) {
-	from, to, total := int64(0), size-1, size
-	switch contentRange := response.Header.Get("Content-Range"); response.StatusCode {
+// readAfter throws away skip bytes, and returns the length bytes that follow.
+func readAfter(r io.Reader, skip, length int64) ([]byte, error) {
+	if _, err := io.CopyN(io.Discard, r, skip); err != nil {
+		return nil, err
+	}
+	body := make([]byte, length)
+	_, err := io.ReadFull(r, body)
+	return body, err
+}
+
+// versionOf is a reply's ETag, weak or not, or else its date.
+func versionOf(response *http.Response) string {
+	if tag := strings.TrimPrefix(response.Header.Get("ETag"), "W/"); tag != "" {
+		return tag
+	}
+	return response.Header.Get("Last-Modified")
+}
+
+// checkRange makes sure that a reply holds the bytes from first to end-1 of a
+// resource of that size, and says how many bytes of its body come before them.
+func checkRange(response *http.Response, first, end, size int64) (skip int64, err error) {
+	var from int64 // where the body begins in the resource
+	switch response.StatusCode {
 	case http.StatusPartialContent:
-		if n, _ := fmt.Sscanf(contentRange, "bytes %d-%d/%d", &from, &to, &total); total != size {
-			return 0, anotherFile(fmt.Sprintf("%d bytes, not %d", total, size))
-		} else if n < 2 || from < 0 || from > first || to < end-1 {
-			return 0, fmt.Errorf("the repair server sent %q for bytes %d-%d", contentRange, first, end-1)
+		from, err = checkContentRange(response.Header.Get("Content-Range"), first, end, size)
+		if err != nil {
+			return 0, err
 		}
 	case http.StatusOK:
 		if response.ContentLength != size {
@@ -91,8 +114,26 @@ func check(response *http.Response, first, end, size int64) (before int64, err e
 	default:
 		return 0, statusError(response)
 	}
-	if first-from > maxDiscard {
+
+	skip = first - from
+	if skip > maxDiscard {
 		return 0, backoff.Refusal(errors.New("the repair server ignores Range requests; turn them on"))
 	}
-	return first - from, nil
+	return skip, nil
+}
+
+// checkContentRange does the same for the header of a partial reply, and says where that reply begins.
+func checkContentRange(header string, first, end, size int64) (from int64, err error) {
+	var to int64
+	total := size // it stays so if the server gives * for the total
+	fields, _ := fmt.Sscanf(header, "bytes %d-%d/%d", &from, &to, &total)
+	if total != size {
+		return 0, anotherFile(fmt.Sprintf("%d bytes, not %d", total, size))
+	}
+
+	covers := 0 <= from && from <= first && to >= end-1
+	if fields < 2 || !covers {
+		return 0, fmt.Errorf("the repair server sent %q for bytes %d-%d", header, first, end-1)
+	}
+	return from, nil
 }

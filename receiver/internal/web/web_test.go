@@ -38,8 +38,8 @@ func TestWhichFileIsTrusted(t *testing.T) {
 	a, b, other := mirror{`"a"`, right}, mirror{`"b"`, right}, mirror{`"c"`, edited}
 	broadcast := []repair.Sample{{Packet: 3, Payload: parttest.Payload(3)}, {Packet: 90, Payload: parttest.Payload(90)}}
 	for name, c := range map[string]struct {
-		turns     []mirror
-		witnesses []repair.Sample
+		turns   []mirror
+		samples []repair.Sample
 		// Three ranges are asked for, and a letter says how each went.
 		outcomes string
 		requests int
@@ -62,7 +62,7 @@ func TestWhichFileIsTrusted(t *testing.T) {
 		}
 		outcomes := ""
 		for first := 60; first < 66; first += 2 {
-			if payloads, err := source.Fetch(t.Context(), repair.Range{First: first, End: first + 2}, c.witnesses); err != nil {
+			if payloads, err := source.Fetch(t.Context(), repair.Range{First: first, End: first + 2}, c.samples); err != nil {
 				outcomes += "n"
 			} else if bytes.Equal(bytes.Join(payloads, nil), parttest.Bytes(first, first+2)) {
 				outcomes += "y"
