@@ -21,6 +21,7 @@ func main() {
 	if len(os.Args) != 3 {
 		log.Fatal("usage: apicheck OLD-FOLDER NEW-FOLDER")
 	}
+
 	var apis []*types.Package
 	for _, folder := range os.Args[1:] {
 		api, err := load(folder)
@@ -29,17 +30,18 @@ func main() {
 		}
 		apis = append(apis, api)
 	}
-	status := 0
+
+	broken := false
 	for _, change := range apidiff.Changes(apis[0], apis[1]).Changes {
 		if !change.Compatible {
 			fmt.Println(strings.ReplaceAll(change.Message, publicMark, ""))
-			status = 1
+			broken = true
 		}
 	}
-	if status != 0 {
+	if broken {
 		fmt.Println(`A change "from T to T" means that T was one type, and in some other place has become another.`)
+		os.Exit(1)
 	}
-	os.Exit(status)
 }
 
 // load gives the public API of the module in a folder as one package.
@@ -57,6 +59,7 @@ func load(folder string) (*types.Package, error) {
 	if len(paths) == 0 {
 		return nil, errors.New("it has no public package")
 	}
+
 	public, err := packages.Load(&packages.Config{Dir: folder, Mode: packages.NeedName | packages.NeedTypes}, paths...)
 	if err != nil {
 		return nil, err
@@ -64,6 +67,7 @@ func load(folder string) (*types.Package, error) {
 	if packages.PrintErrors(public) > 0 {
 		return nil, errors.New("it does not compile")
 	}
+
 	m := newMerger(all[0].Module.Path)
 	for _, p := range public {
 		m.add(p.Types)

@@ -15,24 +15,32 @@ const publicMark = "Public "
 // that the API hands out, and object to a type that moves behind an alias. Within one package it follows both,
 // and notices when two names for one type become two types.
 type merger struct {
+	// prefix begins the path of each of the module's packages.
 	prefix string
 	merged *types.Package
+	// copies has the merged copy of each named type that has been met.
 	copies map[*types.Named]*types.Named
 }
 
 func newMerger(module string) *merger {
-	return &merger{module + "/", types.NewPackage("api", "api"), map[*types.Named]*types.Named{}}
+	return &merger{
+		prefix: module + "/",
+		merged: types.NewPackage("api", "api"),
+		copies: map[*types.Named]*types.Named{},
+	}
 }
 
 // add declares all that a public package exports.
 func (m *merger) add(p *types.Package) {
 	for _, name := range p.Scope().Names() {
-		if object := p.Scope().Lookup(name); object.Exported() {
+		object := p.Scope().Lookup(name)
+		if object.Exported() {
 			m.merged.Scope().Insert(m.object(object))
 		}
 	}
 }
 
+// name is what a declaration is called in the merged package. It is exported only if a program can name the declaration.
 func (m *merger) name(object types.Object) string {
 	name := strings.TrimPrefix(object.Pkg().Path(), m.prefix) + "." + object.Name()
 	if object.Exported() && !isInternal(object.Pkg().Path()) {
@@ -41,8 +49,10 @@ func (m *merger) name(object types.Object) string {
 	return name
 }
 
+// object gives the merged copy of a declaration.
 func (m *merger) object(object types.Object) types.Object {
-	name, t := m.name(object), m.copy(object.Type())
+	name := m.name(object)
+	t := m.copy(object.Type())
 	switch object := object.(type) {
 	case *types.Const:
 		return types.NewConst(token.NoPos, m.merged, name, t, object.Val())
@@ -75,12 +85,7 @@ func (m *merger) copy(t types.Type) types.Type {
 	case *types.Signature:
 		return m.signature(nil, t)
 	case *types.Struct:
-		fields, tags := make([]*types.Var, t.NumFields()), make([]string, t.NumFields())
-		for i := range fields {
-			f := t.Field(i)
-			fields[i], tags[i] = types.NewField(token.NoPos, m.merged, f.Name(), m.copy(f.Type()), f.Embedded()), t.Tag(i)
-		}
-		return types.NewStruct(fields, tags)
+		return m.structure(t)
 	case *types.Interface:
 		var methods []*types.Func
 		for method := range t.Methods() {
@@ -92,6 +97,18 @@ func (m *merger) copy(t types.Type) types.Type {
 	}
 }
 
+func (m *merger) structure(t *types.Struct) *types.Struct {
+	var fields []*types.Var
+	var tags []string
+	for i := range t.NumFields() {
+		f := t.Field(i)
+		fields = append(fields, types.NewField(token.NoPos, m.merged, f.Name(), m.copy(f.Type()), f.Embedded()))
+		tags = append(tags, t.Tag(i))
+	}
+	return types.NewStruct(fields, tags)
+}
+
+// named gives the one merged copy of a named type of the module. Any other named type stays as it is.
 func (m *merger) named(t *types.Named) types.Type {
 	if t.TypeArgs().Len() > 0 {
 		var args []types.Type
@@ -101,19 +118,28 @@ func (m *merger) named(t *types.Named) types.Type {
 		instance, _ := types.Instantiate(nil, t.Origin(), args, false) // without validation it cannot fail
 		return instance
 	}
-	// Generic declarations stay where they are, and so are known by name alone.
-	if p := t.Obj().Pkg(); p == nil || !strings.HasPrefix(p.Path(), m.prefix) || t.TypeParams().Len() > 0 {
+
+	home := t.Obj().Pkg()
+	if home == nil || !strings.HasPrefix(home.Path(), m.prefix) {
 		return t
 	}
-	if m.copies[t] == nil {
-		named := types.NewNamed(types.NewTypeName(token.NoPos, m.merged, m.name(t.Obj()), nil), nil, nil)
-		m.copies[t] = named
-		named.SetUnderlying(m.copy(t.Underlying()))
-		for method := range t.Methods() {
-			named.AddMethod(m.method(types.NewParam(token.NoPos, m.merged, "", m.copy(method.Signature().Recv().Type())), method))
-		}
+	// Generic declarations stay where they are, and so are known by name alone.
+	if t.TypeParams().Len() > 0 {
+		return t
 	}
-	return m.copies[t]
+	if named, ok := m.copies[t]; ok {
+		return named
+	}
+
+	// The copy is recorded before it is filled in, because its fields and methods may refer to it.
+	named := types.NewNamed(types.NewTypeName(token.NoPos, m.merged, m.name(t.Obj()), nil), nil, nil)
+	m.copies[t] = named
+	named.SetUnderlying(m.copy(t.Underlying()))
+	for method := range t.Methods() {
+		receiver := types.NewParam(token.NoPos, m.merged, "", m.copy(method.Signature().Recv().Type()))
+		named.AddMethod(m.method(receiver, method))
+	}
+	return named
 }
 
 func (m *merger) method(receiver *types.Var, f *types.Func) *types.Func {
