@@ -2,111 +2,203 @@ package guard
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"mime"
 	"net"
 	"net/http"
-	"path/filepath"
+	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/pagodacast/pagodacast/internal/nettest"
 )
 
-var (
-	routeInSource = regexp.MustCompile(`Handle(?:Func)?\("GET (/[^"]*)"`)
-	metricType    = regexp.MustCompile(`(?m)^# TYPE (pagodacast_\w+ \w+)$`)
-	metricSample  = regexp.MustCompile(`(?m)^(pagodacast_\w+)(\{.*\})? `)
-	labelValue    = regexp.MustCompile(`="[^"]*"`)
+const (
+	headEndURL = "http://127.0.0.1:8080"
+	boxURL     = "http://127.0.0.1:9100"
+	gatewayURL = "http://127.0.0.1:7580"
 )
 
-// checkHTTP puts the same requests to each version's head-end, box and gateway: every route that the release's
-// command declares, and the URLs that its head-end announces.
-func checkHTTP(t *testing.T, today version) {
-	// Over a minute long, so that the box is still playing when it is asked.
-	film, _ := noiseFilm(t, 2_000_000)
-	const headEnd, box, gateway = "http://127.0.0.1:8080", "http://127.0.0.1:9100", "http://127.0.0.1:7580"
-	var paths []string
-	for _, match := range routeInSource.FindAllStringSubmatch(sourcesOf(t, filepath.Join(release.source, "cmd")), -1) {
-		paths = append(paths, strings.NewReplacer("{$}", "", "{file}", "film.ts").Replace(match[1]))
-	}
-	paths = append(paths, "/titles/film.ts?start=1s")
-	var announced []struct {
-		Repair string `json:"repair_url"`
-		Demand string `json:"demand_url"`
-	}
+// checkHTTP puts the same requests to each version's head-end, box and gateway.
+func checkHTTP(t *testing.T) {
+	// Ten minutes long, so that the box is still playing when it is asked.
+	film := clipFilm(t, nettest.NewHost(t), ".ts", "-t 600 -c copy")
+	addSidecars(t, film)
 
-	keeps(t, today, func(v version) surface {
-		host, s := nettest.NewHost(t), surface{}
-		defer v.serve(t, host, "--bitrate 160k --channels 6 --margin 1s --http :8080 --on-demand", film).interrupt()
-		defer start(t, host, v.command(), "gateway --iface lo --timeout 30s").awaitLog("playlist").interrupt()
-		viewing := v.tuneIn(t, host, "--metrics 127.0.0.1:9100")
-		defer viewing.interrupt()
-		if v == release {
-			must(t, json.Unmarshal([]byte(v.listed(t, host)), &announced))
-		}
+	keeps(t, "", func(t *testing.T, v version, s surface) {
+		host := nettest.NewHost(t)
+		headEnd := v.serve(t, host, "--channels 6 --margin 1s "+onDemand, film)
+		gateway := v.listen(t, host, "gateway --instant")
+		viewing := v.tuneIn(t, host, "--instant --metrics 127.0.0.1:9100")
+		announced, _ := v.list(host, headEnd)
+		gateway.awaitLog("playlist")
 		viewing.awaitOutput(1)
 
-		for _, path := range paths {
-			found := false
-			for _, server := range []string{headEnd, box, gateway} {
-				found = s.addAnswer(t, host, http.MethodGet, server+path, "") || found
-			}
-			if !found {
-				t.Errorf("no server of %s answers %s", v.name, path)
-			}
+		c := &client{t: t, host: host, seen: s}
+		c.askHeadEnd(v, announced)
+		c.get(boxURL + "/metrics")
+		c.get(boxURL + "/healthz")
+		c.askGateway(v)
+		if v != today {
+			c.checkAskedEveryRoute(v)
 		}
-		if !s.addAnswer(t, host, http.MethodGet, announced[0].Repair, "") || !s.addAnswer(t, host, http.MethodPost, announced[0].Demand, "0 1000\n") {
-			t.Errorf("the head-end of %s does not answer at %+v", v.name, announced[0])
-		}
-		return s
 	})
 }
 
-// addAnswer adds how a request is answered, and any metrics in the answer. It reports false if there is no such route.
-func (s surface) addAnswer(t *testing.T, host *nettest.Host, method, url, body string) bool {
-	t.Helper()
-	client := http.Client{Timeout: patience, Transport: &http.Transport{
-		DisableKeepAlives: true,
-		DialContext: func(_ context.Context, network, address string) (conn net.Conn, err error) {
-			host.Do(func() { conn, err = net.Dial(network, address) })
-			return conn, err
-		},
-	}}
-	request, err := http.NewRequestWithContext(t.Context(), method, url, strings.NewReader(body))
-	must(t, err)
-	response, err := client.Do(request)
-	must(t, err)
-	defer response.Body.Close()
-	if response.StatusCode == http.StatusNotFound {
-		return false
-	}
-	// A health check answers 503 while a busy machine makes the box stall.
-	status := response.StatusCode
-	if strings.HasSuffix(url, "/healthz") && status == http.StatusServiceUnavailable {
-		status = http.StatusOK
-	}
-	kind, _, _ := mime.ParseMediaType(response.Header.Get("Content-Type")) // none is a kind too
-	s[fmt.Sprintf("%s %s answers %d with %q", method, url, status, kind)] = true
-	if kind == "text/plain" {
-		text, err := io.ReadAll(response.Body)
-		must(t, err)
-		s.addMetrics(string(text))
-	}
-	return true
+// A client makes requests inside a host, and adds how each is answered to a surface.
+type client struct {
+	t     *testing.T
+	host  *nettest.Host
+	seen  surface
+	asked []*http.Request
 }
 
+// askHeadEnd asks at the URLs that the head-end announces. They are part of the surface, since saved titles hold them.
+func (c *client) askHeadEnd(v version, announced title) {
+	c.get(announced.RepairURL)
+	c.ask(http.MethodPost, announced.DemandURL, "0 1000\n")
+	c.get(headEndURL + "/metrics")
+	c.get(headEndURL + "/healthz")
+	if !v.atLeast("0.2.0") {
+		return
+	}
+
+	c.get(headEndURL + "/")
+	part := announced.GuideURL + "/" + announced.Guide[0].SHA256
+	c.send("GET "+announced.GuideURL+"/PART", c.newRequest(http.MethodGet, part, ""))
+}
+
+func (c *client) askGateway(v version) {
+	for _, path := range []string{"/", "/playlist.m3u", "/titles/film.ts", "/titles/film.ts?start=1s"} {
+		c.get(gatewayURL + path)
+	}
+	if !v.atLeast("0.2.0") {
+		return
+	}
+
+	page := c.newRequest(http.MethodGet, gatewayURL+"/", "")
+	page.Header.Set("Accept", "text/html")
+	page.Header.Set("User-Agent", "Mozilla/5.0")
+	c.send("a browser's GET "+gatewayURL+"/", page)
+	for _, path := range []string{"/watch?title=film", "/page/page.css", "/titles/film.jpg", "/titles/film.ts?keepalive", "/healthz"} {
+		c.get(gatewayURL + path)
+	}
+
+	// Once a player has had a segment, the gateway has a viewing to report on.
+	const playlistURL = gatewayURL + "/titles/film.m3u8?player=guard"
+	segment := firstSegment(c.t, playlistURL, c.get(playlistURL))
+	c.send("the GET of a segment", c.newRequest(http.MethodGet, segment, ""))
+	for _, path := range []string{"/players/guard", "/status.json", "/metrics"} {
+		c.get(gatewayURL + path)
+	}
+	c.ask(http.MethodDelete, gatewayURL+"/players/guard", "")
+}
+
+var segmentLine = regexp.MustCompile(`(?m)^[^#\n].*$`)
+
+func firstSegment(t *testing.T, playlistURL, playlist string) string {
+	t.Helper()
+	base, err := url.Parse(playlistURL)
+	must(t, err)
+	segment, err := base.Parse(segmentLine.FindString(playlist))
+	must(t, err)
+	return segment.String()
+}
+
+func (c *client) get(url string) (answer string) {
+	c.t.Helper()
+	return c.ask(http.MethodGet, url, "")
+}
+
+func (c *client) ask(method, url, body string) (answer string) {
+	c.t.Helper()
+	return c.send(method+" "+url, c.newRequest(method, url, body))
+}
+
+func (c *client) newRequest(method, url, body string) *http.Request {
+	c.t.Helper()
+	request, err := http.NewRequestWithContext(c.t.Context(), method, url, strings.NewReader(body))
+	must(c.t, err)
+	return request
+}
+
+// send adds the status and content type of the answer under a name, and any metrics or JSON fields in it.
+// It gives the answer's body, unless that is a whole film.
+func (c *client) send(name string, request *http.Request) (answer string) {
+	c.t.Helper()
+	c.asked = append(c.asked, request)
+	web := http.Client{Timeout: patience, Transport: &http.Transport{DisableKeepAlives: true, DialContext: c.dial}}
+	response, err := web.Do(request)
+	must(c.t, err)
+	defer response.Body.Close()
+
+	status := response.StatusCode
+	// A health check answers 503 while a busy machine makes the box stall.
+	if request.URL.Path == "/healthz" && status == http.StatusServiceUnavailable {
+		status = http.StatusOK
+	}
+	if status >= http.StatusBadRequest {
+		c.t.Fatalf("%s answers %s", name, response.Status)
+	}
+	kind, _, _ := mime.ParseMediaType(response.Header.Get("Content-Type")) // none is a kind too
+	c.seen[fmt.Sprintf("%s answers %d with %q", name, status, kind)] = true
+
+	if request.URL.Path == "/titles/film.ts" {
+		return ""
+	}
+	body, err := io.ReadAll(response.Body)
+	must(c.t, err)
+	switch kind {
+	case "text/plain":
+		c.seen.addMetrics(name, string(body))
+	case "application/json":
+		c.seen.addJSON(c.t, name, string(body))
+	}
+	return string(body)
+}
+
+func (c *client) dial(_ context.Context, network, address string) (conn net.Conn, err error) {
+	c.host.Do(func() { conn, err = net.Dial(network, address) })
+	return conn, err
+}
+
+var routeInSource = regexp.MustCompile(`\("((?:GET|POST|PUT|DELETE) /[^"]*)",`)
+
+// checkAskedEveryRoute fails if a release's sources declare a route that no request was for.
+func (c *client) checkAskedEveryRoute(release version) {
+	c.t.Helper()
+	for _, match := range routeInSource.FindAllStringSubmatch(sourcesOf(c.t, release.source), -1) {
+		route := match[1]
+		routes := http.NewServeMux()
+		routes.Handle(route, http.NotFoundHandler())
+		isForRoute := func(request *http.Request) bool {
+			_, pattern := routes.Handler(request)
+			return pattern == route
+		}
+		if !slices.ContainsFunc(c.asked, isForRoute) {
+			c.t.Errorf("%s has the route %q, and the guard makes no request for it", release.name, route)
+		}
+	}
+}
+
+var (
+	metricType   = regexp.MustCompile(`(?m)^# TYPE (pagodacast_\w+ \w+)$`)
+	metricSample = regexp.MustCompile(`(?m)^(pagodacast_\w+)(\{.*\}) `)
+	metricLabel  = regexp.MustCompile(`(\w+)="[^"]*"`)
+)
+
 // addMetrics adds each metric's type and the names of its labels.
-func (s surface) addMetrics(text string) {
+func (s surface) addMetrics(source, text string) {
 	for _, match := range metricType.FindAllStringSubmatch(text, -1) {
-		s["the metric "+match[1]] = true
+		s[source+": the metric "+match[1]] = true
 	}
 	for _, match := range metricSample.FindAllStringSubmatch(text, -1) {
-		for label := range strings.FieldsFuncSeq(labelValue.ReplaceAllString(match[2], ""), func(r rune) bool { return strings.ContainsRune("{,}", r) }) {
-			s["the label "+label+" of "+match[1]] = true
+		metric, labels := match[1], match[2]
+		for _, label := range metricLabel.FindAllStringSubmatch(labels, -1) {
+			s[source+": the label "+label[1]+" of "+metric] = true
 		}
 	}
 }

@@ -2,11 +2,9 @@ package guard
 
 import (
 	"encoding/json"
-	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -38,24 +36,23 @@ func write(t *testing.T, name, content string) (path string) {
 	return path
 }
 
-// noiseFilm is the title "film", to be served with --bitrate.
-func noiseFilm(t *testing.T, size int) (path, content string) {
-	bytes := make([]byte, size)
-	_, _ = rand.NewChaCha8([32]byte{}).Read(bytes) // never fails
-	return write(t, "film.bin", string(bytes)), string(bytes)
+func decode[T any](t *testing.T, text string) (value T) {
+	t.Helper()
+	if err := json.Unmarshal([]byte(text), &value); err != nil {
+		t.Fatalf("%v in:\n%s", err, text)
+	}
+	return value
 }
-
-// shortFilm plays for two seconds under shortFilmFlags, whose margin is longer than a busy machine keeps a process waiting.
-func shortFilm(t *testing.T) (path, content string) { return noiseFilm(t, 200_000) }
-
-const shortFilmFlags = "--bitrate 800k --channels 3 --margin 1s "
 
 // A process is a program on a host. It ends with the test at the latest.
 type process struct {
-	t              *testing.T
-	command        *exec.Cmd
-	stdout, stderr string // files
-	ended          chan struct{}
+	t       *testing.T
+	command *exec.Cmd
+	// stdout and stderr are files, and cache is the folder that the program takes for the user's cache.
+	stdout string
+	stderr string
+	cache  string
+	ended  chan struct{}
 }
 
 // start runs a program with the words of a line, and then arguments that may hold spaces.
@@ -63,40 +60,58 @@ func start(t *testing.T, host *nettest.Host, program, line string, args ...strin
 	t.Helper()
 	args = append(strings.Fields(line), args...)
 	folder := t.TempDir()
-	p := &process{t, host.Command(program, args...), filepath.Join(folder, "stdout"), filepath.Join(folder, "stderr"), make(chan struct{})}
-	create := func(path string) *os.File {
-		file, err := os.Create(path)
-		must(t, err)
-		t.Cleanup(func() { file.Close() })
-		return file
+	p := &process{
+		t:       t,
+		command: host.Command(program, args...),
+		stdout:  filepath.Join(folder, "stdout"),
+		stderr:  filepath.Join(folder, "stderr"),
+		cache:   folder,
+		ended:   make(chan struct{}),
 	}
-	p.command.Stdout, p.command.Stderr = create(p.stdout), create(p.stderr)
-	p.command.Env = append(os.Environ(), "XDG_CACHE_HOME="+folder)
+	p.command.Stdout = create(t, p.stdout)
+	p.command.Stderr = create(t, p.stderr)
+	p.command.Env = append(os.Environ(), "XDG_CACHE_HOME="+p.cache)
+
 	must(t, p.command.Start())
 	go func() {
 		_ = p.command.Wait() // the status is in ProcessState
 		close(p.ended)
 	}()
+
 	t.Cleanup(func() {
 		_ = p.command.Process.Kill() // it may have ended already
-		if <-p.ended; t.Failed() && read(t, p.stderr) != "" {
+		<-p.ended
+		if t.Failed() && read(t, p.stderr) != "" {
 			t.Logf("%s %q said:\n%s", program, args, read(t, p.stderr))
 		}
 	})
 	return p
 }
 
+// create makes a file that stays open until the test ends.
+func create(t *testing.T, path string) *os.File {
+	t.Helper()
+	file, err := os.Create(path)
+	must(t, err)
+	t.Cleanup(func() { file.Close() })
+	return file
+}
+
 // await polls until done reports true, and fails the test if the process ends first.
 func (p *process) await(what string, done func() bool) {
 	p.t.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(20 * time.Millisecond) {
+	deadline := time.Now().Add(patience)
+	for {
+		// These are read before done is asked, so that done has seen all that the process did until then.
 		ended := p.hasEnded()
+		late := time.Now().After(deadline)
 		if done() {
 			return
 		}
-		if ended || time.Now().After(deadline) {
+		if ended || late {
 			p.t.Fatalf("%v did not %s", p.command, what)
 		}
+		time.Sleep(20 * time.Millisecond)
 	}
 }
 
@@ -117,7 +132,16 @@ func (p *process) awaitLog(words string) *process {
 
 func (p *process) awaitOutput(bytes int) {
 	p.t.Helper()
-	p.await("write enough", func() bool { return len(read(p.t, p.stdout)) >= bytes })
+	p.awaitFile(p.stdout, bytes)
+}
+
+// awaitFile waits until the process has written this much to a file.
+func (p *process) awaitFile(path string, bytes int) {
+	p.t.Helper()
+	p.await("write enough", func() bool {
+		info, err := os.Stat(path)
+		return err == nil && info.Size() >= int64(bytes)
+	})
 }
 
 // wait gives the standard output once the process has ended, however it did.
@@ -142,47 +166,4 @@ func (p *process) interrupt() string {
 	p.t.Helper()
 	_ = p.command.Process.Signal(os.Interrupt) // it may have ended already
 	return p.wait()
-}
-
-// serve starts a head-end on the host's loopback, and waits until it is on the air.
-func (v version) serve(t *testing.T, host *nettest.Host, line string, args ...string) *process {
-	t.Helper()
-	return start(t, host, v.command(), "serve --iface lo "+line, args...).awaitLog("On the air")
-}
-
-func (v version) newKeyFile(t *testing.T, host *nettest.Host) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), "site.key")
-	start(t, host, v.command(), "keygen", path).output()
-	return path
-}
-
-// A viewing is a box that receives the title "film".
-type viewing struct {
-	*process
-	report string
-}
-
-func (v version) tuneIn(t *testing.T, host *nettest.Host, line string, args ...string) viewing {
-	t.Helper()
-	report := filepath.Join(t.TempDir(), "report.json")
-	return viewing{start(t, host, v.command(), "recv film --iface lo -o - --timeout 30s "+line, slices.Concat(args, []string{"--report", report})...), report}
-}
-
-// gets waits for the viewing to end with exactly these bytes.
-func (v viewing) gets(content string) {
-	v.t.Helper()
-	if got := v.output(); got != content {
-		v.t.Fatalf("the %d bytes received differ from the film's %d", len(got), len(content))
-	}
-}
-
-// counted requires a counter of the finished viewing's report to be above zero.
-func (v viewing) counted(counter string) {
-	v.t.Helper()
-	var report map[string]any
-	must(v.t, json.Unmarshal([]byte(read(v.t, v.report)), &report))
-	if count, _ := report[counter].(float64); count == 0 {
-		v.t.Errorf("the viewing has no %s, so it proves nothing: %v", counter, report)
-	}
 }

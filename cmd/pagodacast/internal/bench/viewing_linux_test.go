@@ -13,30 +13,36 @@ import (
 	"github.com/pagodacast/pagodacast/internal/nettest"
 )
 
-// measureViewing has today's recv and the release's play one whole title side by side, with the default plan.
+// measureViewing has the recv of the working tree and that of 0.1.0 play one whole title side by side, with the
+// default plan. The targets were set against 0.1.0, so they do not move with later releases.
 func measureViewing(l *lab) {
-	network, source := nettest.NewSwitch(l), l.TempDir()
-	l.output(exec.Command("sh", "-c", `cd "$(git rev-parse --show-toplevel)" && git archive "$0" | tar -x -C "$1" && go build -C "$1" -o . ./cmd/pagodacast`, guard.ReleaseCommit, source))
-	l.serve(network.AddHost("head-end"), l.film("short", shortLength)).life.Reset(2 * shortLength)
+	baseline := guard.Releases[0]
+	source := l.TempDir()
+	l.output(exec.Command("sh", "-c", `cd "$(git rev-parse --show-toplevel)" && git archive "$0" | tar -x -C "$1" && go build -C "$1" -o . ./cmd/pagodacast`, baseline.Commit, source))
 
+	network := nettest.NewSwitch(l)
+	l.serve(network.AddHost("head-end"), l.film("short", shortLength)).life.Reset(2 * shortLength)
 	var boxes [2]*process
 	for i, command := range []string{l.command, filepath.Join(source, "pagodacast")} {
 		host := network.AddHost(fmt.Sprint("box", i))
 		boxes[i] = l.start(host, append([]string{command}, l.recvArgs(host, "short")[1:]...)...)
 		boxes[i].life.Reset(2 * shortLength)
 	}
+
 	var seconds, wakeUps [2]float64
+	hours := shortLength.Hours()
 	for i, box := range boxes {
 		box.wait()
-		hours := shortLength.Hours()
-		seconds[i], wakeUps[i] = box.cpu().Seconds()/hours, float64(box.command.ProcessState.SysUsage().(*syscall.Rusage).Nvcsw)/hours
+		seconds[i] = box.cpu().Seconds() / hours
+		wakeUps[i] = float64(box.command.ProcessState.SysUsage().(*syscall.Rusage).Nvcsw) / hours
 		if !strings.Contains(box.log(), " 0 stalls") {
 			l.Error(box.log())
 		}
 	}
-	const half = "half the release's"
-	l.judge("CPU for an hour of film", fmt.Sprintf("%.1f s, %.2f × the release's", seconds[0], seconds[0]/seconds[1]), half, seconds[0] <= seconds[1]/2)
-	l.judge("wake-ups for an hour of film", fmt.Sprintf("%.0f, %.2f × the release's", wakeUps[0], wakeUps[0]/wakeUps[1]), half, wakeUps[0] <= wakeUps[1]/2)
+
+	theirs := baseline.Number + "'s"
+	l.judge("CPU for an hour of film", fmt.Sprintf("%.1f s, %.2f × %s", seconds[0], seconds[0]/seconds[1], theirs), "half of "+theirs, seconds[0] <= seconds[1]/2)
+	l.judge("wake-ups for an hour of film", fmt.Sprintf("%.0f, %.2f × %s", wakeUps[0], wakeUps[0]/wakeUps[1], theirs), "half of "+theirs, wakeUps[0] <= wakeUps[1]/2)
 }
 
 // measureGateway has ffmpeg play a title's HLS playlist in real time, beside a recv that began with it.
