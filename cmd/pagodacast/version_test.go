@@ -1,10 +1,14 @@
 package main
 
 import (
+	"fmt"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"testing"
+
+	"github.com/pagodacast/pagodacast/internal/guard"
 )
 
 func TestVersionTellsTheBestThatIsKnown(t *testing.T) {
@@ -30,7 +34,29 @@ func TestVersionTellsTheBestThatIsKnown(t *testing.T) {
 			t.Errorf("got %q, want %q", c.got, c.want)
 		}
 	}
-	if got, want := execute(t, "--version").succeeded().stdout, "pagodacast version "+version()+"\n"; got != want {
+}
+
+func TestVersionGivesTheNumberAndThenTheBuild(t *testing.T) {
+	info, _ := debug.ReadBuildInfo()
+	want := "pagodacast version " + versionNumber + " " + describeBuild(stampedCommit, archivedCommit, info) + "\n"
+	if got := execute(t, "--version").succeeded().stdout; got != want {
 		t.Errorf("--version prints %q, want %q", got, want)
+	}
+}
+
+func TestVersionNumberIsAboveEveryRelease(t *testing.T) {
+	parse := func(number string) []int {
+		var major, minor, patch int
+		if _, err := fmt.Sscanf(number+"\n", "%d.%d.%d\n", &major, &minor, &patch); err != nil {
+			t.Fatalf("%q is not like 1.2.3: %v", number, err)
+		}
+		return []int{major, minor, patch}
+	}
+
+	next := parse(strings.TrimSuffix(versionNumber, "-dev"))
+	for _, release := range guard.Releases {
+		if slices.Compare(next, parse(release.Number)) <= 0 {
+			t.Errorf("this tree is %s, which is not above the release %s", versionNumber, release.Number)
+		}
 	}
 }
