@@ -47,11 +47,12 @@ type Config struct {
 type Gateway struct {
 	config Config
 	log    *slog.Logger
-	access accessPolicy
 	routes *http.ServeMux
-	work   *workGroup
-	cache  *titleCache
-	seats  *seats
+
+	access accessPolicy // which web pages and host names are served
+	work   *workGroup   // the requests and goroutines that Close waits for
+	cache  *titleCache  // what is on the air
+	seats  *seats       // the viewings
 }
 
 // New makes a gateway, which must be closed.
@@ -63,26 +64,50 @@ func New(c Config) (*Gateway, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.MaxStreams, c.Idle = cmp.Or(c.MaxStreams, 4), cmp.Or(c.Idle, 10*time.Minute)
-	c.Receiver.Rewind = cmp.Or(c.Receiver.Rewind, 5*time.Minute)
-	c.Receiver.Start, c.Receiver.KeyFrames, c.Receiver.Pace = 0, false, false
 
-	g := &Gateway{config: c, log: cmp.Or(c.Receiver.Logger, slog.New(slog.DiscardHandler)), access: access, routes: http.NewServeMux(), work: newWorkGroup()}
-	g.cache, g.seats = newTitleCache(g.work, c.Receiver), newSeats(g.work.ctx, c)
+	c = c.withDefaults()
+	work := newWorkGroup()
+	g := &Gateway{
+		config: c,
+		log:    cmp.Or(c.Receiver.Logger, slog.New(slog.DiscardHandler)),
+		routes: http.NewServeMux(),
+		access: access,
+		work:   work,
+		cache:  newTitleCache(work, c.Receiver),
+		seats:  newSeats(work.ctx, c),
+	}
+	g.addRoutes()
+	return g, nil
+}
+
+// withDefaults also clears the receiver's options that the gateway sets for each viewing.
+func (c Config) withDefaults() Config {
+	c.MaxStreams = cmp.Or(c.MaxStreams, 4)
+	c.Idle = cmp.Or(c.Idle, 10*time.Minute)
+	c.Receiver.Rewind = cmp.Or(c.Receiver.Rewind, 5*time.Minute)
+
+	c.Receiver.Start = 0
+	c.Receiver.KeyFrames = false
+	c.Receiver.Pace = false
+	return c
+}
+
+func (g *Gateway) addRoutes() {
 	g.routes.HandleFunc("GET /{$}", g.serveRoot)
 	g.routes.HandleFunc("GET /playlist.m3u", g.serveM3U)
 	g.routes.HandleFunc("GET /titles/{file}", g.serveTitle)
 	g.routes.HandleFunc("GET /titles/{folder}/{edition}/{player}/{segment}", g.serveSegment)
+
 	g.routes.HandleFunc("GET /watch", g.serveWatchPage)
 	g.routes.HandleFunc("GET /page/{file}", servePageFile)
 	g.routes.HandleFunc("GET /players/{player}", g.servePlayer)
 	g.routes.HandleFunc("DELETE /players/{player}", g.stopPlayer)
-	g.routes.HandleFunc("GET /status.json", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, g.Status()) })
+
+	g.routes.HandleFunc("GET /status.json", g.serveStatus)
 	g.routes.HandleFunc("GET /healthz", g.serveHealth)
-	if c.Metrics != nil {
-		g.routes.Handle("GET /metrics", c.Metrics)
+	if g.config.Metrics != nil {
+		g.routes.Handle("GET /metrics", g.config.Metrics)
 	}
-	return g, nil
 }
 
 // ServeHTTP implements [http.Handler].
@@ -93,6 +118,7 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	defer g.work.leave()
+
 	if g.access.admit(w, r) {
 		g.routes.ServeHTTP(w, r)
 	}
@@ -100,7 +126,7 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // Close ends every viewing and request. When it returns, every group is left.
 func (g *Gateway) Close() error {
-	g.work.dismiss()
+	g.work.close()
 	return nil
 }
 
@@ -113,11 +139,13 @@ func (g *Gateway) serveTitle(w http.ResponseWriter, r *http.Request) {
 	file := r.PathValue("file")
 	if name, ok := strings.CutSuffix(file, ".m3u8"); ok {
 		g.servePlaylist(w, r, name)
-	} else if name, ok := strings.CutSuffix(file, ".jpg"); ok {
-		g.servePoster(w, r, name)
-	} else {
-		g.serveStream(w, r, strings.TrimSuffix(file, ".ts"))
+		return
 	}
+	if name, ok := strings.CutSuffix(file, ".jpg"); ok {
+		g.servePoster(w, r, name)
+		return
+	}
+	g.serveStream(w, r, strings.TrimSuffix(file, ".ts"))
 }
 
 // A refusal is an error with its HTTP status.
@@ -134,6 +162,7 @@ func refusef(status int, format string, args ...any) error {
 
 var errClosed = refusal{http.StatusServiceUnavailable, "the gateway is closing"}
 
+// statusOf is the HTTP status for an error. It logs an error that it does not know.
 func (g *Gateway) statusOf(err error) int {
 	var refused refusal
 	switch {
@@ -144,6 +173,7 @@ func (g *Gateway) statusOf(err error) int {
 	case errors.Is(err, context.Canceled):
 		return http.StatusServiceUnavailable
 	}
+
 	g.log.Warn("cannot serve a request", "error", err)
 	return http.StatusBadGateway
 }

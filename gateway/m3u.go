@@ -11,8 +11,8 @@ import (
 	"github.com/pagodacast/pagodacast/internal/plain"
 )
 
-// inM3U keeps a heading from ending an attribute, or from making a player take the whole list for HLS.
-var inM3U = strings.NewReplacer(`"`, "”", "#EXT", "＃EXT")
+// m3uEscaper keeps a heading from ending an attribute, or from making a player take the whole list for HLS.
+var m3uEscaper = strings.NewReplacer(`"`, "”", "#EXT", "＃EXT")
 
 // serveM3U writes the form that Kodi's IPTV Simple reads. Other players skip what they do not know.
 func (g *Gateway) serveM3U(w http.ResponseWriter, r *http.Request) {
@@ -21,16 +21,20 @@ func (g *Gateway) serveM3U(w http.ResponseWriter, r *http.Request) {
 		g.refuse(w, err)
 		return
 	}
+
 	w.Header().Set("Content-Type", "audio/x-mpegurl; charset=utf-8")
 	fmt.Fprintln(w, "#EXTM3U")
 	base := baseURL(r)
 	for _, e := range entries {
-		heading, title := inM3U.Replace(plain.Text(e.Heading())), base+"/titles/"+escape(e.Name)
+		heading := m3uEscaper.Replace(plain.Text(e.Heading()))
 		if e.Year != 0 {
 			heading += fmt.Sprintf(" (%d)", e.Year)
 		}
-		fmt.Fprintf(w, "#EXTINF:%.0f tvg-id=\"%s\" tvg-logo=\"%s.jpg\" media=\"true\",%s\n#EXT-X-PLAYLIST-TYPE:VOD\n%[3]s.m3u8\n",
-			e.Duration.Seconds(), escape(e.Name), title, heading)
+		id := escape(e.Name)
+		titleURL := base + "/titles/" + id
+
+		fmt.Fprintf(w, "#EXTINF:%.0f tvg-id=\"%s\" tvg-logo=\"%s.jpg\" media=\"true\",%s\n", e.Duration.Seconds(), id, titleURL, heading)
+		fmt.Fprintf(w, "#EXT-X-PLAYLIST-TYPE:VOD\n%s.m3u8\n", titleURL)
 	}
 }
 
@@ -40,6 +44,8 @@ func baseURL(r *http.Request) string {
 	if r.TLS != nil {
 		base.Scheme = "https"
 	}
+
+	// What http.StripPrefix took from the path is still in the request's URI.
 	if asked, err := url.ParseRequestURI(r.RequestURI); err == nil {
 		if prefix, ok := strings.CutSuffix(asked.Path, r.URL.Path); ok {
 			base.Path = prefix
@@ -57,6 +63,7 @@ func (g *Gateway) servePoster(w http.ResponseWriter, r *http.Request, name strin
 		g.refuse(w, err)
 		return
 	}
+
 	w.Header().Set("Content-Type", "image/jpeg")
 	w.Header().Set("Cache-Control", "max-age=3600")
 	http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(poster))

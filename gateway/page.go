@@ -26,7 +26,8 @@ var pages = template.Must(template.New("").Funcs(template.FuncMap{
 }).ParseFS(pageFiles, "page/pages.html"))
 
 func lengthInWords(d time.Duration) string {
-	switch minutes := int(d.Round(time.Minute).Minutes()); {
+	minutes := int(d.Round(time.Minute).Minutes())
+	switch {
 	case d.Round(time.Second) < time.Minute:
 		return fmt.Sprintf("%.0f s", d.Seconds())
 	case minutes < 60:
@@ -38,13 +39,16 @@ func lengthInWords(d time.Duration) string {
 	}
 }
 
-// serveRoot gives a browser the page, and anything else the playlist. Java's client asks for HTML too.
+// serveRoot gives a browser the page, and anything else the playlist.
 func (g *Gateway) serveRoot(w http.ResponseWriter, r *http.Request) {
 	w.Header().Add("Vary", "Accept, User-Agent")
-	if !strings.Contains(r.Header.Get("Accept"), "text/html") || !strings.HasPrefix(r.UserAgent(), "Mozilla/") {
+	// Accept alone does not tell, because Java's client asks for HTML too.
+	isBrowser := strings.Contains(r.Header.Get("Accept"), "text/html") && strings.HasPrefix(r.UserAgent(), "Mozilla/")
+	if !isBrowser {
 		g.serveM3U(w, r)
 		return
 	}
+
 	entries, err := g.cache.menu(r.Context())
 	showPage(g, w, "menu", entries, err)
 }
@@ -63,7 +67,8 @@ func (g *Gateway) serveWatchPage(w http.ResponseWriter, r *http.Request) {
 	page := watchPage{Player: newPlayerName()}
 	title, film, err := g.cache.film(r.Context(), r.URL.Query().Get("title"))
 	if err == nil {
-		page.Listing, page.WhyNot = receiver.Listing{Name: title.Name(), Duration: title.Duration()}, film.whyNot
+		page.Listing = receiver.Listing{Name: title.Name(), Duration: title.Duration()}
+		page.WhyNot = film.whyNot
 		page.Planned = plannedBuffer(title)
 		page.Guide, _ = g.cache.describe(r.Context(), title.Name()) // it plays without its details
 	}
@@ -79,6 +84,7 @@ func plannedBuffer(title receiver.Title) string {
 	return "[" + strings.Join(sizes, ",") + "]"
 }
 
+// showPage answers with the named template or, if there is an error, with a page that explains it.
 func showPage[T any](g *Gateway, w http.ResponseWriter, name string, data T, err error) {
 	var page bytes.Buffer
 	status := http.StatusOK
@@ -90,11 +96,12 @@ func showPage[T any](g *Gateway, w http.ResponseWriter, name string, data T, err
 		status = g.statusOf(err)
 		_ = pages.ExecuteTemplate(&page, "trouble", err.Error()) // it only prints the text
 	}
+
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	w.Header().Set("Cache-Control", "no-store")
 	w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'self'")
 	w.WriteHeader(status)
-	_, _ = page.WriteTo(w) // the browser has gone
+	_, _ = page.WriteTo(w) // it fails only if the browser has gone
 }
 
 func servePageFile(w http.ResponseWriter, r *http.Request) {

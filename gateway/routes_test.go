@@ -141,8 +141,24 @@ func TestStatusAndHealth(t *testing.T) {
 		if err := json.NewDecoder(r.get("/status.json", http.StatusOK).Body).Decode(&status); err != nil || len(status.Viewings) != 1 {
 			t.Fatalf("%+v: %v", status, err)
 		}
-		if v := status.Viewings[0]; v.Title != "film" || v.State != "playing" || !v.HLS || v.Position < 4 || v.Bytes == 0 || status.Totals.Bytes != v.Bytes {
-			t.Errorf("%+v", status)
+		v := status.Viewings[0]
+		if v.Title != "film" {
+			t.Errorf("the title is %q", v.Title)
+		}
+		if v.State != "playing" {
+			t.Errorf("the state is %q", v.State)
+		}
+		if !v.HLS {
+			t.Error("the viewing is not said to be HLS")
+		}
+		if v.Position < 4 {
+			t.Errorf("the position is %v s", v.Position)
+		}
+		if v.Bytes == 0 {
+			t.Error("no bytes are counted")
+		}
+		if status.Totals.Bytes != v.Bytes {
+			t.Errorf("the total is %d bytes, and the only viewing's %d", status.Totals.Bytes, v.Bytes)
 		}
 		own := "/players/" + strings.Split(p.urls[0], "/")[4]
 		r.get(own, http.StatusOK)

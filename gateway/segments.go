@@ -19,12 +19,12 @@ import (
 )
 
 const (
-	// playersPatience is the shortest read time-out among stock players.
-	playersPatience = 8 * time.Second
+	// playerTimeout is the shortest read time-out among stock players.
+	playerTimeout = 8 * time.Second
 	// keepAlive is the longest that a waiting player hears nothing.
 	keepAlive = 3 * time.Second
 	// cheapStart is the share of a title's playing time that an instant start may gain on the broadcast.
-	// It fetches up to three times that share of the bytes.
+	// Such a start fetches up to three times that share of the bytes.
 	cheapStart = 0.009
 )
 
@@ -32,18 +32,22 @@ var playerName = regexp.MustCompile(`^[\w-]{1,64}$`)
 
 func newPlayerName() string { return strings.ToLower(rand.Text()[:12]) }
 
-// receiving is how to receive a title for a player that needs a lead.
-func (g *Gateway) receiving(title receiver.Title, lead time.Duration) receiver.Config {
-	c, wait := g.config.Receiver, title.MaxWait()
-	if receiver.Preloaded(title, c) {
+// receiverConfig is how to receive a title for a player that needs that lead. It decides whether to start at once.
+func (g *Gateway) receiverConfig(title receiver.Title, lead time.Duration) receiver.Config {
+	config := g.config.Receiver
+	wait := title.MaxWait()
+	if receiver.Preloaded(title, config) {
 		wait = title.PreloadedWait()
 	}
+
+	canRepair := title.RepairURL() != "" && !config.NoRepair
 	cheap := (wait + lead).Seconds() <= cheapStart*title.Duration().Seconds()
-	c.Instant = title.RepairURL() != "" && !c.NoRepair && (c.Instant || cheap && !g.config.NoInstant)
-	return c
+	wantsInstant := config.Instant || (cheap && !g.config.NoInstant)
+	config.Instant = canRepair && wantsInstant
+	return config
 }
 
-// servePlaylist starts nothing. It names a new player in the segments' URLs, whose requests then share a viewing.
+// servePlaylist starts no viewing. It names a new player in the segments' URLs, whose requests then share one.
 func (g *Gateway) servePlaylist(w http.ResponseWriter, r *http.Request, name string) {
 	player := cmp.Or(r.URL.Query().Get("player"), newPlayerName())
 	if !playerName.MatchString(player) {
@@ -55,20 +59,27 @@ func (g *Gateway) servePlaylist(w http.ResponseWriter, r *http.Request, name str
 		g.refuse(w, err)
 		return
 	}
+
 	w.Header().Set("Cache-Control", "no-store")
 	if film.Film == nil {
-		location := "./" + escape(title.Name()) + ".ts"
-		if film.takesNulls {
-			location += "?keepalive"
-		}
-		w.Header().Set("Location", location)
-		http.Error(w, fmt.Sprintf("the title plays only as a plain stream, which cannot seek: %v", film.whyNot), http.StatusFound)
+		redirectToStream(w, title, film)
 		return
 	}
+
 	w.Header().Set("Content-Type", "application/vnd.apple.mpegurl")
 	text := bufio.NewWriterSize(w, 32<<10)
 	film.WritePlaylist(text, fmt.Sprintf("%s.hls/%s/%s/", escape(title.Name()), film.edition, player))
-	_ = text.Flush() // the player has gone
+	_ = text.Flush() // it fails only if the player has gone
+}
+
+// redirectToStream sends a player to the plain stream of a title that cannot be cut into segments.
+func redirectToStream(w http.ResponseWriter, title receiver.Title, film *film) {
+	location := "./" + escape(title.Name()) + ".ts"
+	if film.takesNulls {
+		location += "?keepalive"
+	}
+	w.Header().Set("Location", location)
+	http.Error(w, fmt.Sprintf("the title plays only as a plain stream, which cannot seek: %v", film.whyNot), http.StatusFound)
 }
 
 // escape makes a name safe anywhere in a URL.
@@ -79,41 +90,59 @@ type segmentRequest struct {
 	title  receiver.Title
 	film   *film
 	player string
-	n      int
+	number int
 	// seat is nil if the player has no viewing of this film.
 	seat *seat
 }
 
-func (g *Gateway) parseSegment(r *http.Request) (q segmentRequest, err error) {
+func (g *Gateway) parseSegment(r *http.Request) (request segmentRequest, err error) {
 	name, isFolder := strings.CutSuffix(r.PathValue("folder"), ".hls")
-	number, isTS := strings.CutSuffix(r.PathValue("segment"), ".ts")
-	q.player = r.PathValue("player")
-	if q.n, err = strconv.Atoi(number); err != nil || q.n < 0 || !isFolder || !isTS || !playerName.MatchString(q.player) {
-		return q, refusef(http.StatusNotFound, "that is not a segment; take their URLs from /titles/NAME.m3u8")
-	}
+	digits, isTS := strings.CutSuffix(r.PathValue("segment"), ".ts")
 	edition := r.PathValue("edition")
-	if s := g.seats.find(q.player); s != nil && s.plays(norm.NFC.String(name), edition) {
-		q.title, q.film, q.seat = s.title, s.feeder.film, s
-	} else if q.title, q.film, err = g.cache.film(r.Context(), name); err != nil {
-		return q, err
+	request.player = r.PathValue("player")
+	request.number, err = strconv.Atoi(digits)
+	isSegment := isTS && err == nil && request.number >= 0
+	if !isFolder || !isSegment || !playerName.MatchString(request.player) {
+		return request, refusef(http.StatusNotFound, "that is not a segment; take their URLs from /titles/NAME.m3u8")
 	}
-	switch {
-	case q.film.Film == nil || q.film.edition != edition:
-		return q, refusef(http.StatusGone, "the title has changed; open its playlist again")
-	case q.n >= len(q.film.Segments):
-		return q, refusef(http.StatusNotFound, "the title has %d segments", len(q.film.Segments))
+
+	// A viewing goes on with the film that it began with, whatever is on the air now.
+	if s := g.seats.find(request.player); s != nil && s.plays(norm.NFC.String(name), edition) {
+		request.title = s.title
+		request.film = s.feeder.film
+		request.seat = s
+	} else {
+		request.title, request.film, err = g.cache.film(r.Context(), name)
+		if err != nil {
+			return request, err
+		}
 	}
-	return q, nil
+
+	if request.film.Film == nil || request.film.edition != edition {
+		return request, refusef(http.StatusGone, "the title has changed; open its playlist again")
+	}
+	if request.number >= len(request.film.Segments) {
+		return request, refusef(http.StatusNotFound, "the title has %d segments", len(request.film.Segments))
+	}
+	return request, nil
 }
 
 // seatFor gives the player its viewing, and closes any that it has of another film.
-func (g *Gateway) seatFor(r *http.Request, q segmentRequest) (*seat, error) {
-	if q.seat != nil {
-		return q.seat, nil
+func (g *Gateway) seatFor(r *http.Request, request segmentRequest) (*seat, error) {
+	if request.seat != nil {
+		return request.seat, nil
 	}
+
 	for {
-		newcomer := &seat{title: q.title, client: clientOf(r), player: q.player, feeder: newFeeder(q.film), config: g.receiving(q.title, q.film.Lead)}
+		newcomer := &seat{
+			title:  request.title,
+			client: clientOf(r),
+			player: request.player,
+			feeder: newFeeder(request.film),
+			config: g.receiverConfig(request.title, request.film.Lead),
+		}
 		newcomer.config.OnStall = receiver.StallWait // a gap would move every later cut
+
 		s, err := g.seats.take(r.Context(), newcomer)
 		if err != nil {
 			return nil, err
@@ -121,7 +150,7 @@ func (g *Gateway) seatFor(r *http.Request, q segmentRequest) (*seat, error) {
 		if s == newcomer {
 			g.work.start(func() { g.feed(newcomer) })
 		}
-		if s.plays(q.title.Name(), q.film.edition) {
+		if s.plays(request.title.Name(), request.film.edition) {
 			return s, nil
 		}
 		s.cancel(errDismissed)
@@ -132,82 +161,116 @@ func (s *seat) plays(name, edition string) bool {
 	return s.title.Name() == name && s.feeder.film.edition == edition
 }
 
+// feed runs an HLS viewing from start to end.
 func (g *Gateway) feed(s *seat) {
 	time.Sleep(gathering)
 	stream, err := g.seats.tune(s)
-	if err == nil {
-		if err = s.feeder.run(s.ctx, stream, s.config); s.ctx.Err() == nil {
-			g.log.Warn("a stream ended early", "title", s.title.Name(), "error", err)
-		}
+	if err != nil {
+		g.seats.leave(s, err)
+		return
+	}
+
+	err = s.feeder.run(s.ctx, stream, s.config)
+	if s.ctx.Err() == nil {
+		g.log.Warn("a stream ended early", "title", s.title.Name(), "error", err)
 	}
 	g.seats.leave(s, err)
 }
 
 // serveSegment ignores Range, so a player that resumes a segment is sent all of it again.
 func (g *Gateway) serveSegment(w http.ResponseWriter, r *http.Request) {
-	q, err := g.parseSegment(r)
+	request, err := g.parseSegment(r)
 	if err != nil {
 		g.refuse(w, err)
 		return
 	}
-	begin := func() {
-		setStreamHeaders(w)
-		w.Header().Set("Content-Length", strconv.Itoa(q.film.Segments[q.n].Size()))
-	}
+	response := segmentResponse{w: w, film: request.film, number: request.number}
 	if r.Method == http.MethodHead {
-		begin()
+		response.setHeaders()
 		return
 	}
-	s, err := g.seatFor(r, q)
-	if err == nil && !g.seats.note(s, +1, +1) {
-		err = errTooMany
-	}
+
+	s, err := g.seatFor(r, request)
 	if err != nil {
 		g.refuse(w, err)
+		return
+	}
+	if !g.seats.note(s, +1, +1) {
+		g.refuse(w, errTooMany)
 		return
 	}
 	defer g.seats.note(s, -1, 0)
 
-	// While the segment is awaited its opening goes out a byte at a time, which lasts for at least 18 minutes.
-	sent := 0
-	p, err := g.await(r.Context(), s, q.n, func() {
-		if opening := q.film.Tables(q.n); sent < len(opening) {
-			if sent == 0 {
-				begin()
-			}
-			_, _ = w.Write(opening[sent : sent+1]) // a failure ends the request's context
-			_ = http.NewResponseController(w).Flush()
-			sent++
+	segment, err := g.await(r.Context(), s, request.number, response.keepAlive)
+	if err != nil {
+		if response.sent > 0 {
+			panic(http.ErrAbortHandler) // net/http's way to cut the response, so that it does not look complete
 		}
-	})
-	if err != nil && sent > 0 {
-		panic(http.ErrAbortHandler) // net/http's way to cut the response
-	} else if err != nil {
 		g.refuse(w, err)
 		return
 	}
-	defer s.feeder.giveBack(p)
-	defer cutOffWith(s.ctx, w)()
-	if sent == 0 {
-		begin()
+	defer s.feeder.giveBack(segment)
+
+	stop := cutOffWith(s.ctx, w)
+	defer stop()
+	response.finish(segment.bytes)
+}
+
+// segmentResponse writes a segment, whose first bytes may go out before the rest has come.
+type segmentResponse struct {
+	w      http.ResponseWriter
+	film   *film
+	number int
+	// sent counts the bytes that went out early.
+	sent int
+}
+
+func (r *segmentResponse) setHeaders() {
+	setStreamHeaders(r.w)
+	r.w.Header().Set("Content-Length", strconv.Itoa(r.film.Segments[r.number].Size()))
+}
+
+// keepAlive sends one more byte of the program tables with which the segment
+// begins, so that a waiting player does not time out. They last for at least 18 minutes.
+func (r *segmentResponse) keepAlive() {
+	tables := r.film.Tables(r.number)
+	if r.sent >= len(tables) {
+		return
 	}
-	_, _ = w.Write(p.bytes[sent:]) // the player has gone
+
+	if r.sent == 0 {
+		r.setHeaders()
+	}
+	_, _ = r.w.Write(tables[r.sent : r.sent+1]) // a failure ends the request's context
+	_ = http.NewResponseController(r.w).Flush()
+	r.sent++
+}
+
+// finish sends what has not gone out yet of the whole segment.
+func (r *segmentResponse) finish(segment []byte) {
+	if r.sent == 0 {
+		r.setHeaders()
+	}
+	_, _ = r.w.Write(segment[r.sent:]) // it fails only if the player has gone
 }
 
 // await borrows a segment, and calls meanwhile often enough to keep the player alive.
-func (g *Gateway) await(ctx context.Context, s *seat, n int, meanwhile func()) (*piece, error) {
+func (g *Gateway) await(ctx context.Context, s *seat, number int, meanwhile func()) (*piece, error) {
 	defer g.seats.note(s, 0, -1)
-	defer s.feeder.want(n)()
-	tick := time.NewTicker(keepAlive)
-	defer tick.Stop()
+	done := s.feeder.want(number)
+	defer done()
+	ticker := time.NewTicker(keepAlive)
+	defer ticker.Stop()
+
 	for {
-		p, changed := s.feeder.borrow(n)
-		if p != nil {
-			return p, nil
+		segment, changed := s.feeder.borrow(number)
+		if segment != nil {
+			return segment, nil
 		}
+
 		select {
 		case <-changed:
-		case <-tick.C:
+		case <-ticker.C:
 			meanwhile()
 		case <-ctx.Done():
 			return nil, ctx.Err()

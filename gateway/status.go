@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"time"
 
 	"github.com/pagodacast/pagodacast/internal/plain"
 	"github.com/pagodacast/pagodacast/receiver"
@@ -64,7 +65,10 @@ type Totals struct {
 }
 
 func (c *Counts) add(s receiver.Stats) {
-	c.Bytes, c.RepairedBytes, c.Recovered, c.Stalls = c.Bytes+s.Bytes, c.RepairedBytes+s.RepairedBytes, c.Recovered+s.Recovered, c.Stalls+int64(s.Stalls)
+	c.Bytes += s.Bytes
+	c.RepairedBytes += s.RepairedBytes
+	c.Recovered += s.Recovered
+	c.Stalls += int64(s.Stalls)
 	for _, group := range s.Groups {
 		c.Lost += group.Lost
 	}
@@ -74,6 +78,7 @@ func (c *Counts) add(s receiver.Stats) {
 func (g *Gateway) Status() Status {
 	g.seats.mu.Lock()
 	defer g.seats.mu.Unlock()
+
 	status := Status{Format: 1, MaxStreams: g.config.MaxStreams, Viewings: []Viewing{}, Totals: g.seats.past}
 	for _, s := range g.seats.taken {
 		viewing, stats := s.describe()
@@ -83,22 +88,47 @@ func (g *Gateway) Status() Status {
 	return status
 }
 
-// describe needs the lock of seats.
-func (s *seat) describe() (v Viewing, stats receiver.Stats) {
+func (g *Gateway) serveStatus(w http.ResponseWriter, _ *http.Request) { writeJSON(w, g.Status()) }
+
+// describe takes a snapshot of one viewing. It needs the lock of seats.
+func (s *seat) describe() (Viewing, receiver.Stats) {
+	var from, to time.Duration
+	var stats receiver.Stats
 	if s.stream != nil {
-		from, to := s.stream.Reachable()
-		stats, v.ReachableFrom, v.ReachableTo = s.stream.Stats(), from.Seconds(), to.Seconds()
+		from, to = s.stream.Reachable()
+		stats = s.stream.Stats()
 	}
-	v.Title, v.State, v.Buffer, v.Kept = s.title.Name(), stats.State.String(), stats.Buffer, stats.Kept
-	v.StartsIn, v.Position = stats.StartsIn.Seconds(), stats.Position.Seconds()
-	if v.add(stats); s.feeder != nil {
-		v.HLS, v.Lead, v.Seeks = true, s.feeder.film.Lead.Seconds(), s.feeder.seeks.Load()
+
+	viewing := Viewing{
+		Title:         s.title.Name(),
+		State:         stats.State.String(),
+		StartsIn:      stats.StartsIn.Seconds(),
+		Position:      stats.Position.Seconds(),
+		ReachableFrom: from.Seconds(),
+		ReachableTo:   to.Seconds(),
+		Buffer:        stats.Buffer,
+		Kept:          stats.Kept,
 	}
-	return v, stats
+	viewing.add(stats)
+	if s.feeder != nil {
+		viewing.HLS = true
+		viewing.Lead = s.feeder.film.Lead.Seconds()
+		viewing.Seeks = s.feeder.seeks.Load()
+	}
+	return viewing, stats
 }
 
 // mapCells is how many slices of the title a player's map has.
 const mapCells = 200
+
+// playerStatus is the answer to /players/NAME.
+type playerStatus struct {
+	Viewing
+	// Held is the percentage of each equal slice of the title's bytes that has arrived and is yet to be read.
+	Held []int `json:"held"`
+	// Offset is the share of the bytes that lies before the next to be read.
+	Offset float64 `json:"offset"`
+}
 
 // servePlayer describes one HLS viewing, and takes the request as a sign that its player is still there.
 func (g *Gateway) servePlayer(w http.ResponseWriter, r *http.Request) {
@@ -108,25 +138,28 @@ func (g *Gateway) servePlayer(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	g.seats.note(s, 0, 0)
-	answer := struct {
-		Viewing
-		// Held is the percentage of each equal slice of the title's bytes that has arrived and is yet to be read.
-		Held []int `json:"held"`
-		// Offset is the share of the bytes that lies before the next to be read.
-		Offset float64 `json:"offset"`
-	}{}
+
 	g.seats.mu.Lock()
 	stream := s.stream
 	viewing, stats := s.describe()
 	g.seats.mu.Unlock()
-	answer.Viewing, answer.Offset = viewing, float64(stats.Offset)/float64(s.title.Size())
-	if cells := make([]receiver.Cell, mapCells); stream != nil {
-		stream.Map(cells)
-		for _, cell := range cells {
-			answer.Held = append(answer.Held, 100*cell.Held/max(cell.Packets, 1))
-		}
+
+	status := playerStatus{Viewing: viewing, Offset: float64(stats.Offset) / float64(s.title.Size())}
+	if stream != nil {
+		status.Held = percentagesHeld(stream)
 	}
-	writeJSON(w, answer)
+	writeJSON(w, status)
+}
+
+func percentagesHeld(stream *receiver.Stream) []int {
+	cells := make([]receiver.Cell, mapCells)
+	stream.Map(cells)
+
+	held := make([]int, len(cells))
+	for i, cell := range cells {
+		held[i] = 100 * cell.Held / max(cell.Packets, 1)
+	}
+	return held
 }
 
 func (g *Gateway) stopPlayer(w http.ResponseWriter, r *http.Request) {
@@ -139,7 +172,7 @@ func (g *Gateway) stopPlayer(w http.ResponseWriter, r *http.Request) {
 func writeJSON[T any](w http.ResponseWriter, value T) {
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("Cache-Control", "no-store")
-	_ = json.NewEncoder(w).Encode(value) // the client has gone
+	_ = json.NewEncoder(w).Encode(value) // it fails only if the client has gone
 }
 
 // Health is nil if the gateway hears a title on the air. It listens for that, for about a second.
@@ -148,6 +181,7 @@ func (g *Gateway) Health(ctx context.Context) error {
 		return errClosed
 	}
 	defer g.work.leave()
+
 	listings, err := g.cache.list(ctx)
 	if err == nil && len(listings) == 0 {
 		return errors.New("no title is on the air; `pagodacast doctor` may say why")

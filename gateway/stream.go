@@ -13,7 +13,7 @@ import (
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
-// setStreamHeaders offers no byte ranges: players probe the end of a file that has them, which a broadcast cannot give at once.
+// setStreamHeaders offers no byte ranges. Players probe the end of a file that has them, which a broadcast cannot give at once.
 func setStreamHeaders(w http.ResponseWriter) {
 	w.Header().Set("Content-Type", "video/mp2t")
 	w.Header().Set("Accept-Ranges", "none")
@@ -27,9 +27,11 @@ func cutOffWith(ctx context.Context, w http.ResponseWriter) (stop func()) {
 		defer close(done)
 		_ = http.NewResponseController(w).SetWriteDeadline(time.Now()) // not every writer has one
 	})
+
 	return func() {
-		if !prevent() {
-			<-done
+		prevented := prevent()
+		if !prevented {
+			<-done // w must not be touched once its handler has returned
 		}
 	}
 }
@@ -41,31 +43,33 @@ func (g *Gateway) serveStream(w http.ResponseWriter, r *http.Request, name strin
 		g.refuse(w, err)
 		return
 	}
-	s := &seat{title: title, client: clientOf(r), config: g.receiving(title, 0)}
-	s.config.Rewind = 0
-	if start := r.URL.Query().Get("start"); start != "" {
-		if s.config.Start, err = units.ParseTime(start); err != nil || s.config.Start >= title.Duration() {
-			g.refuse(w, refusef(http.StatusBadRequest, "start must be a time within the title, like 35m"))
-			return
-		}
-		s.config.KeyFrames = true
+	config, err := g.streamConfig(r, title)
+	if err != nil {
+		g.refuse(w, err)
+		return
 	}
 	if r.Method == http.MethodHead {
 		setStreamHeaders(w)
 		return
 	}
-	if _, err = g.seats.take(r.Context(), s); err != nil {
+
+	s := &seat{title: title, client: clientOf(r), config: config}
+	if _, err := g.seats.take(r.Context(), s); err != nil {
 		g.refuse(w, err)
 		return
 	}
 	defer g.seats.leave(s, nil)
-	defer context.AfterFunc(r.Context(), func() { s.cancel(nil) })()
+	stopFollowingRequest := context.AfterFunc(r.Context(), func() { s.cancel(nil) })
+	defer stopFollowingRequest()
+
 	stream, err := g.seats.tune(s)
 	if err != nil {
 		g.refuse(w, err)
 		return
 	}
-	defer cutOffWith(s.ctx, w)()
+	stopCutOff := cutOffWith(s.ctx, w)
+	defer stopCutOff()
+
 	setStreamHeaders(w)
 	if err := relay(w, stream, r.URL.Query().Has("keepalive")); err != nil {
 		if s.ctx.Err() == nil && r.Context().Err() == nil {
@@ -75,15 +79,35 @@ func (g *Gateway) serveStream(w http.ResponseWriter, r *http.Request, name strin
 	}
 }
 
-// relay copies a stream as it comes. With fill, null packets keep the player alive until the first byte.
-func relay(w http.ResponseWriter, stream *receiver.Stream, fill bool) error {
-	flush, buffer := http.NewResponseController(w).Flush, make([]byte, 64<<10)
+// streamConfig is how to receive a title as a plain stream, from the start that the request names.
+func (g *Gateway) streamConfig(r *http.Request, title receiver.Title) (receiver.Config, error) {
+	config := g.receiverConfig(title, 0)
+	config.Rewind = 0 // a plain stream cannot seek
+
+	text := r.URL.Query().Get("start")
+	if text == "" {
+		return config, nil
+	}
+	start, err := units.ParseTime(text)
+	if err != nil || start >= title.Duration() {
+		return config, refusef(http.StatusBadRequest, "start must be a time within the title, like 35m")
+	}
+	config.Start = start
+	config.KeyFrames = true
+	return config, nil
+}
+
+// relay copies a stream as it comes. With sendNulls, null packets keep the player alive until the first byte.
+func relay(w http.ResponseWriter, stream *receiver.Stream, sendNulls bool) error {
+	controller := http.NewResponseController(w)
+	buffer := make([]byte, 64<<10)
 	for {
 		// The first flush is of the headers, so that the player waits for bytes and not for an answer.
-		if err := flush(); err != nil && !errors.Is(err, http.ErrNotSupported) {
+		if err := controller.Flush(); err != nil && !errors.Is(err, http.ErrNotSupported) {
 			return err
 		}
-		if fill {
+
+		if sendNulls {
 			_ = stream.SetReadDeadline(time.Now().Add(keepAlive)) // Read gives the error too
 		}
 		n, err := stream.Read(buffer)
@@ -94,10 +118,11 @@ func relay(w http.ResponseWriter, stream *receiver.Stream, fill bool) error {
 			n = copy(buffer, hls.NullPacket())
 		case err != nil:
 			return err
-		case fill:
-			fill = false
+		case sendNulls: // the first byte has come
+			sendNulls = false
 			_ = stream.SetReadDeadline(time.Time{})
 		}
+
 		if _, err := w.Write(buffer[:n]); err != nil {
 			return err
 		}

@@ -20,63 +20,79 @@ import (
 const (
 	// listLife is how long the list of titles, or a title, is used before listening again.
 	listLife = 3 * time.Second
+	// guideLife is how long anything from a title's guide is used before it is fetched again.
+	guideLife = 10 * time.Minute
 	// listTime is how long it takes, from the first title heard, to have heard them all.
 	listTime = time.Second
-	// guideLife is the same for what a menu shows of a title.
-	guideLife = 10 * time.Minute
-	// menuPatience is how long a menu waits for titles' details. It shows the names of the rest.
-	menuPatience = 2 * time.Second
-	// menuLookups bounds what a menu takes in: by multicast, each costs 0.7 Mb/s.
+	// menuTimeout is how long a menu waits for titles' details. It shows only the names of the rest.
+	menuTimeout = 2 * time.Second
+	// menuLookups is the most guides that are fetched for menus at once. By multicast, each costs 0.7 Mb/s.
 	menuLookups = 6
 )
 
-// titleCache knows what is on the air. It listens only when it is asked.
+// titleCache remembers what is on the air. It listens only when it is asked. It is in charge of:
+//   - the list of titles, and each title's announcement
+//   - how each title is cut into segments
+//   - the details and posters that menus show, and how many of them are fetched at once
 type titleCache struct {
-	work    *workGroup
-	config  receiver.Config
+	work   *workGroup
+	config receiver.Config
+
+	// lists has one answer. The key of films is a hash of the announcement, and that of the others is the title's name.
 	lists   memo.Memo[[]receiver.Listing]
 	titles  memo.Memo[receiver.Title]
 	films   memo.Memo[*film]
 	details memo.Memo[receiver.Guide]
 	posters memo.Memo[[]byte]
-	sweeps  memo.Memo[struct{}]
+	// describing remembers nothing. It lets all the menus that are being made share one run of describeAll.
+	describing memo.Memo[struct{}]
+	// lookups is a semaphore with menuLookups places.
 	lookups chan struct{}
 }
 
 func newTitleCache(work *workGroup, config receiver.Config) *titleCache {
 	return &titleCache{
-		work: work, config: config, lookups: make(chan struct{}, menuLookups),
-		lists:   memo.Memo[[]receiver.Listing]{Limit: 1, Life: listLife, Go: work.start},
-		titles:  memo.Memo[receiver.Title]{Limit: 16, Life: listLife, Go: work.start},
-		films:   memo.Memo[*film]{Limit: 8, Life: guideLife, Go: work.start},
-		details: memo.Memo[receiver.Guide]{Limit: 1024, Life: guideLife, Go: work.start},
-		posters: memo.Memo[[]byte]{Limit: 128, Life: guideLife, Go: work.start},
-		sweeps:  memo.Memo[struct{}]{Limit: 1, Go: work.start},
+		work:       work,
+		config:     config,
+		lists:      memo.Memo[[]receiver.Listing]{Limit: 1, Life: listLife, Go: work.start},
+		titles:     memo.Memo[receiver.Title]{Limit: 16, Life: listLife, Go: work.start},
+		films:      memo.Memo[*film]{Limit: 8, Life: guideLife, Go: work.start},
+		details:    memo.Memo[receiver.Guide]{Limit: 1024, Life: guideLife, Go: work.start},
+		posters:    memo.Memo[[]byte]{Limit: 128, Life: guideLife, Go: work.start},
+		describing: memo.Memo[struct{}]{Limit: 1, Go: work.start},
+		lookups:    make(chan struct{}, menuLookups),
 	}
 }
 
-// list is empty if nothing is heard within the time-out.
-func (l *titleCache) list(ctx context.Context) ([]receiver.Listing, error) {
-	return l.lists.Get(ctx, "", func() ([]receiver.Listing, error) {
-		ctx, cancel := context.WithTimeout(l.work.ctx, max(cmp.Or(l.config.Timeout, 3*time.Second), 1500*time.Millisecond))
-		defer cancel()
-		var listings []receiver.Listing
-		for catalog, err := range receiver.Watch(ctx, l.config) {
-			if err != nil {
-				return nil, err
-			}
-			if len(listings) == 0 && len(catalog.Titles) > 0 {
-				defer time.AfterFunc(listTime, cancel).Stop()
-			}
-			listings = catalog.Titles
-		}
-		return listings, context.Cause(l.work.ctx)
-	})
+// list is the titles on the air. It is empty if nothing is heard within the time-out.
+func (c *titleCache) list(ctx context.Context) ([]receiver.Listing, error) {
+	return c.lists.Get(ctx, "", c.listenForTitles)
 }
 
-func (l *titleCache) find(ctx context.Context, name string) (receiver.Title, error) {
+func (c *titleCache) listenForTitles() ([]receiver.Listing, error) {
+	timeout := max(cmp.Or(c.config.Timeout, 3*time.Second), 1500*time.Millisecond)
+	ctx, cancel := context.WithTimeout(c.work.ctx, timeout)
+	defer cancel()
+
+	var listings []receiver.Listing
+	for catalog, err := range receiver.Watch(ctx, c.config) {
+		if err != nil {
+			return nil, err
+		}
+		if len(listings) == 0 && len(catalog.Titles) > 0 {
+			timer := time.AfterFunc(listTime, cancel)
+			defer timer.Stop()
+		}
+		listings = catalog.Titles
+	}
+	return listings, context.Cause(c.work.ctx)
+}
+
+func (c *titleCache) find(ctx context.Context, name string) (receiver.Title, error) {
 	name = norm.NFC.String(name) // as the head-end spells accents
-	return l.titles.Get(ctx, name, func() (receiver.Title, error) { return receiver.Find(l.work.ctx, name, l.config) })
+	return c.titles.Get(ctx, name, func() (receiver.Title, error) {
+		return receiver.Find(c.work.ctx, name, c.config)
+	})
 }
 
 // film is how a title's file is cut. If it cannot be, Film is nil and whyNot says why.
@@ -85,63 +101,78 @@ type film struct {
 	whyNot error
 	// takesNulls says that its plain stream may be given null packets first, to keep a player alive.
 	takesNulls bool
-	// edition is in the segments' URLs, so that no URL ever stands for two different things.
+	// edition is a hash of the file and its cuts. It is in the segments' URLs, so that no URL ever stands for two different things.
 	edition string
 }
 
-func (l *titleCache) film(ctx context.Context, name string) (receiver.Title, *film, error) {
-	title, err := l.find(ctx, name)
+// film finds a title, and how it is cut.
+func (c *titleCache) film(ctx context.Context, name string) (receiver.Title, *film, error) {
+	title, err := c.find(ctx, name)
 	if err != nil {
 		return title, nil, err
 	}
-	announcement, err := title.MarshalJSON() // which changes with the guide
+	announcement, err := title.MarshalJSON() // which changes whenever the file or its index does
 	if err != nil {
 		return title, nil, err
 	}
-	f, err := l.films.Get(ctx, fmt.Sprint(sha256.Sum256(announcement)), func() (*film, error) {
-		guide, err := receiver.FindGuide(l.work.ctx, title, receiver.GuideIndex, l.config)
-		if err != nil {
-			return nil, err
-		}
-		f, hash := &film{takesNulls: takesNulls(title, guide)}, sha256.New()
-		if f.Film, f.whyNot = hls.Cut(title, guide.KeyFrames); f.Film != nil {
-			f.WritePlaylist(hash, "")
-			fmt.Fprint(hash, title.SHA256())
-			f.edition = hex.EncodeToString(hash.Sum(nil)[:4])
-		}
-		return f, nil
-	})
+
+	key := fmt.Sprint(sha256.Sum256(announcement))
+	f, err := c.films.Get(ctx, key, func() (*film, error) { return c.cut(title) })
 	return title, f, err
 }
 
-// takesNulls is true of MPEG-TS in plain packets. A head-end of the first release, which announces no opening,
-// does not say what a title is. It is taken for that only if the wait would make players give up anyway.
+// cut fetches a title's index, and cuts the title at its key frames.
+func (c *titleCache) cut(title receiver.Title) (*film, error) {
+	guide, err := receiver.FindGuide(c.work.ctx, title, receiver.GuideIndex, c.config)
+	if err != nil {
+		return nil, err
+	}
+
+	f := &film{takesNulls: takesNulls(title, guide)}
+	f.Film, f.whyNot = hls.Cut(title, guide.KeyFrames)
+	if f.Film == nil {
+		return f, nil
+	}
+
+	hash := sha256.New()
+	f.WritePlaylist(hash, "")
+	fmt.Fprint(hash, title.SHA256())
+	f.edition = hex.EncodeToString(hash.Sum(nil)[:4])
+	return f, nil
+}
+
+// takesNulls reports whether a title is MPEG-TS in packets of 188 bytes. A head-end of 0.1.0, which is
+// known by its announcing no opening, does not say what a title is. Its titles are taken for MPEG-TS only
+// if the wait would make players give up anyway.
 func takesNulls(title receiver.Title, guide receiver.Guide) bool {
 	if len(guide.KeyFrames) > 0 {
 		return len(guide.KeyFrames[0].Tables)%len(hls.NullPacket()) == 0
 	}
-	return title.OpeningSize() == 0 && title.MaxWait() >= playersPatience
+	return title.OpeningSize() == 0 && title.MaxWait() >= playerTimeout
 }
 
-// guide waits its turn among a menu's lookups.
-func (l *titleCache) guide(name string, parts receiver.GuideParts) (receiver.Guide, error) {
-	l.lookups <- struct{}{}
-	defer func() { <-l.lookups }()
-	title, err := l.find(l.work.ctx, name)
+// guide fetches parts of a title's guide, once fewer than menuLookups others are being fetched.
+func (c *titleCache) guide(name string, parts receiver.GuideParts) (receiver.Guide, error) {
+	c.lookups <- struct{}{}
+	defer func() { <-c.lookups }()
+
+	title, err := c.find(c.work.ctx, name)
 	if err != nil {
 		return receiver.Guide{}, err
 	}
-	return receiver.FindGuide(l.work.ctx, title, parts, l.config)
+	return receiver.FindGuide(c.work.ctx, title, parts, c.config)
 }
 
-func (l *titleCache) describe(ctx context.Context, name string) (receiver.Guide, error) {
-	return l.details.Get(ctx, name, func() (receiver.Guide, error) { return l.guide(name, receiver.GuideDetails) })
+func (c *titleCache) describe(ctx context.Context, name string) (receiver.Guide, error) {
+	return c.details.Get(ctx, name, func() (receiver.Guide, error) {
+		return c.guide(name, receiver.GuideDetails)
+	})
 }
 
 // poster is empty if the title has none.
-func (l *titleCache) poster(ctx context.Context, name string) ([]byte, error) {
-	return l.posters.Get(ctx, name, func() ([]byte, error) {
-		guide, err := l.guide(name, receiver.GuidePoster)
+func (c *titleCache) poster(ctx context.Context, name string) ([]byte, error) {
+	return c.posters.Get(ctx, name, func() ([]byte, error) {
+		guide, err := c.guide(name, receiver.GuidePoster)
 		return guide.Poster, err
 	})
 }
@@ -155,31 +186,42 @@ type entry struct {
 // Heading is what people call the title.
 func (e entry) Heading() string { return cmp.Or(e.Title, e.Name) }
 
-// menu lists the titles with the details that are known by the end of its patience. The rest are fetched for the next one.
-func (l *titleCache) menu(ctx context.Context) ([]entry, error) {
-	listings, err := l.list(ctx)
+// menu lists the titles, with the details that are known within menuTimeout.
+// The rest go on being fetched, for the next menu.
+func (c *titleCache) menu(ctx context.Context) ([]entry, error) {
+	listings, err := c.list(ctx)
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, menuPatience)
+
+	ctx, cancel := context.WithTimeout(ctx, menuTimeout)
 	defer cancel()
-	_, _ = l.sweeps.Get(ctx, "", func() (struct{}, error) { l.describeAll(listings); return struct{}{}, nil })
+	_, _ = c.describing.Get(ctx, "", func() (struct{}, error) { // it fails only by timing out
+		c.describeAll(listings)
+		return struct{}{}, nil
+	})
+
 	entries := make([]entry, len(listings))
 	for i, listing := range listings {
 		entries[i].Listing = listing
-		entries[i].Guide, _ = l.details.Last(listing.Name)
+		entries[i].Guide, _ = c.details.Last(listing.Name)
 	}
 	return entries, nil
 }
 
-// describeAll queues only a few lookups at a time, so that a poster's need not wait for hundreds.
-func (l *titleCache) describeAll(listings []receiver.Listing) {
+// describeAll fetches every title's details. It queues only a few look-ups at
+// a time, so that a request for a poster need not wait behind hundreds.
+func (c *titleCache) describeAll(listings []receiver.Listing) {
 	var taken atomic.Int64
 	var workers sync.WaitGroup
 	for range menuLookups {
 		workers.Go(func() {
-			for i := taken.Add(1); i <= int64(len(listings)) && l.work.ctx.Err() == nil; i = taken.Add(1) {
-				_, _ = l.describe(l.work.ctx, listings[i-1].Name) // a title without details is shown by name
+			for c.work.ctx.Err() == nil {
+				i := taken.Add(1) - 1
+				if i >= int64(len(listings)) {
+					return
+				}
+				_, _ = c.describe(c.work.ctx, listings[i].Name) // a title without details is shown by name
 			}
 		})
 	}

@@ -7,10 +7,12 @@ import (
 
 // workGroup counts a gateway's requests and goroutines, so that Close can end them and wait.
 type workGroup struct {
+	// ctx ends when the gateway closes.
 	ctx    context.Context
 	cancel context.CancelCauseFunc
-	mu     sync.Mutex
-	work   sync.WaitGroup
+	// mu is held to end ctx and to count a request, so that none is counted once close has begun to wait.
+	mu      sync.Mutex
+	running sync.WaitGroup
 }
 
 func newWorkGroup() *workGroup {
@@ -18,42 +20,47 @@ func newWorkGroup() *workGroup {
 	return &workGroup{ctx: ctx, cancel: cancel}
 }
 
-// enter counts a request, unless the gateway is closing.
-func (c *workGroup) enter() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.ctx.Err() != nil {
+// enter counts a request until leave is called. It reports false, and counts nothing, if the gateway is closing.
+func (w *workGroup) enter() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+
+	if w.ctx.Err() != nil {
 		return false
 	}
-	c.work.Add(1)
+	w.running.Add(1)
 	return true
 }
 
-func (c *workGroup) leave() { c.work.Done() }
+func (w *workGroup) leave() { w.running.Done() }
 
-// start runs work that ends with ctx. Only what is counted already may call it.
-func (c *workGroup) start(work func()) { c.work.Go(work) }
+// start runs a goroutine that must end with ctx. Only a request or goroutine that is counted already may call it.
+func (w *workGroup) start(work func()) { w.running.Go(work) }
 
-func (c *workGroup) dismiss() {
-	c.mu.Lock()
-	c.cancel(errClosed)
-	c.mu.Unlock()
-	c.work.Wait()
+// close ends ctx, and waits for everything that is counted.
+func (w *workGroup) close() {
+	w.mu.Lock()
+	w.cancel(errClosed)
+	w.mu.Unlock()
+
+	w.running.Wait()
 }
 
-// A notifier wakes all who wait for a change. The lock that guards what changes guards it too.
-type notifier struct{ rung chan struct{} }
+// A notifier wakes all who wait for a change, like a [sync.Cond] that can be used in a select.
+// The lock that guards what changes must guard the notifier too.
+type notifier struct{ changed chan struct{} }
 
-func (b *notifier) next() <-chan struct{} {
-	if b.rung == nil {
-		b.rung = make(chan struct{})
+// next returns a channel that the next notify closes.
+func (n *notifier) next() <-chan struct{} {
+	if n.changed == nil {
+		n.changed = make(chan struct{})
 	}
-	return b.rung
+	return n.changed
 }
 
-func (b *notifier) notify() {
-	if b.rung != nil {
-		close(b.rung)
-		b.rung = nil
+func (n *notifier) notify() {
+	if n.changed != nil {
+		close(n.changed)
+		n.changed = nil
 	}
 }

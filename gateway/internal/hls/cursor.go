@@ -11,16 +11,22 @@ const jumpDelay = 200 * time.Millisecond
 // Cursor follows one player's requests, and says where the stream should be. Requests for the segments from
 // the oldest that is held to the one after the newest that was asked for are in sequence. They never move the stream.
 type Cursor struct {
-	film   *Film
+	film *Film
+	// wanted counts the requests that wait for each segment.
 	wanted map[int]int
 	// Segments First to Next-1 are held, and Next is being read.
 	First, Next int
+
+	// started says that there has been a first jump, and so there is a sequence.
+	started bool
 	// asked is the newest segment that was asked for in sequence, and quietAt when the last such request ended.
 	asked   int
 	quietAt time.Time
-	// gate is what the stream's clock must show before anything is handed out, unless it is open.
-	gate          time.Duration
-	open, started bool
+
+	// After a jump nothing is handed out until the player has its lead, which is when the stream's
+	// clock shows gate. From then until the next jump, open is true.
+	gate time.Duration
+	open bool
 }
 
 // NewCursor makes a cursor that is nowhere until its first jump.
@@ -40,9 +46,11 @@ func (c *Cursor) followSequence() {
 
 // Done is told that a request has its segment, or has given up.
 func (c *Cursor) Done(now time.Time, n int) {
-	if c.wanted[n]--; c.wanted[n] == 0 {
+	c.wanted[n]--
+	if c.wanted[n] == 0 {
 		delete(c.wanted, n)
 	}
+
 	if c.inSequence(n) {
 		c.quietAt = now
 	}
@@ -70,10 +78,11 @@ func (c *Cursor) Jump() (n int, at time.Time, ok bool) {
 	for wanted := range c.wanted {
 		n = min(n, wanted)
 	}
-	switch {
-	case len(c.wanted) == 0 || c.inSequence(n):
+
+	if len(c.wanted) == 0 || c.inSequence(n) {
 		return 0, time.Time{}, false
-	case n < c.First:
+	}
+	if n < c.First { // a step back is no prefetch, so it counts at once
 		return n, time.Time{}, true
 	}
 	return n, c.quietAt.Add(jumpDelay), true
@@ -82,11 +91,17 @@ func (c *Cursor) Jump() (n int, at time.Time, ok bool) {
 // JumpTo begins a new sequence at n and shuts the gate. To get there the stream may seek as far as segment
 // via, and reads on from that. It reports whether the stream must seek to Next, which drops all that is held.
 func (c *Cursor) JumpTo(n, via int) (seek bool) {
-	if seek = n < c.First || min(n, via) > c.Next; seek {
-		c.First, c.Next = min(n, via), min(n, via)
+	target := min(n, via)
+	seek = n < c.First || target > c.Next
+	if seek {
+		c.First = target
+		c.Next = target
 	}
-	c.asked, c.started = n, true
-	c.gate, c.open = c.film.Gate(n), false
+
+	c.started = true
+	c.asked = n
+	c.gate = c.film.Gate(n)
+	c.open = false
 	c.followSequence()
 	return seek
 }
@@ -96,7 +111,9 @@ func (c *Cursor) Shut() bool { return c.started && !c.open }
 
 // Open is told the stream's clock, and reports whether the gate is open. At the title's end no lead is needed.
 func (c *Cursor) Open(clock time.Duration) bool {
-	c.open = c.open || clock >= c.gate || c.Next == len(c.film.Segments)
+	if clock >= c.gate || c.Next == len(c.film.Segments) {
+		c.open = true
+	}
 	return c.open
 }
 
@@ -106,10 +123,12 @@ func (c *Cursor) Reads() bool {
 	if !c.started || c.Next == len(c.film.Segments) {
 		return false
 	}
-	due, asked := c.film.Segments[c.Next].Due, c.film.Segments[c.asked]
+
+	due := c.film.Segments[c.Next].Due
 	if !c.open {
 		return due < c.gate
 	}
+	asked := c.film.Segments[c.asked]
 	return c.Next <= c.asked || due < asked.Start+asked.Length+c.film.Lead
 }
 

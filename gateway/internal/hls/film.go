@@ -14,12 +14,13 @@ import (
 )
 
 const (
-	// shortest keeps requests few. It is just under a second, so that key frames a second apart each begin a segment.
-	shortest = 950 * time.Millisecond
-	// A player waits for the longest segment at every start, and the gateway holds a few of the largest.
+	// minLength keeps requests few. It is just under a second, so that key frames a second apart each begin a segment.
+	minLength = 950 * time.Millisecond
+	// maxLength bounds a segment's playing time, because a player waits for the longest segment at every start.
 	maxLength = 30 * time.Second
-	maxBytes  = 64_000_000
-	// slack is how long before a player needs a segment it is whole. Sound may lie half of that behind its picture.
+	// maxBytes bounds a segment's size, because the gateway holds a few of the largest.
+	maxBytes = 64_000_000
+	// slack is how long a segment is whole before a player needs it. Sound may lie half of that behind its picture.
 	slack = time.Second
 	// keptBehind is how many segments before the newest one that was asked for are held, for retries.
 	keptBehind = 2
@@ -34,6 +35,7 @@ type Timing interface {
 
 // Segment is the title's bytes from Offset to End-1, after the program tables.
 type Segment struct {
+	// Start is the playing time of its first picture.
 	Start, Length time.Duration
 	Offset, End   int64
 	// Due is when the first byte is due on the stream's clock.
@@ -52,50 +54,81 @@ type Film struct {
 	Lead time.Duration
 	// Longest is the greatest Length.
 	Longest time.Duration
-	// Window is the most bytes of segments that a [Cursor] has held at once, with one to spare.
+	// Window is the most bytes of segments that a [Cursor] holds at once, with room for one more of the largest.
 	Window int64
 }
 
 // Cut makes a film, or says in a sentence why the title cannot be offered as HLS.
 func Cut(title Timing, frames []receiver.KeyFrame) (*Film, error) {
 	if len(frames) == 0 {
-		return nil, errors.New("it has no index of key frames, because it is not MPEG-TS with a picture or sound that the head-end knows, or the head-end is of the first release")
+		return nil, errors.New("it has no index of key frames, because it is not MPEG-TS with a picture or sound that the head-end knows, or the head-end is version 0.1.0")
 	}
-	f := &Film{Segments: []Segment{{Offset: frames[0].Offset % packetSize, tables: frames[0].Tables}}}
-	for i, frame := range frames {
+	for _, frame := range frames {
 		if !plainPackets(frame.Tables) {
 			return nil, errors.New("its packets are not of 188 bytes, as HLS needs")
 		}
-		last := &f.Segments[len(f.Segments)-1]
-		length := frame.Time - last.Start
-		if i == 0 || length <= 0 || frame.Offset <= last.Offset || frame.Time >= title.Duration() || length < shortest && !frame.Discontinuity {
-			continue
-		}
-		last.Length, last.End = length, frame.Offset
-		f.Segments = append(f.Segments, Segment{
-			Start: frame.Time, Offset: frame.Offset, Due: title.TimeAt(frame.Offset), tables: frame.Tables, discontinuity: frame.Discontinuity,
-		})
 	}
-	last := &f.Segments[len(f.Segments)-1]
-	last.Length, last.End = title.Duration()-last.Start, title.Size()
 
+	f := &Film{Segments: cutAtKeyFrames(title, frames)}
 	var largest int64
 	for _, s := range f.Segments {
-		f.Longest, largest = max(f.Longest, s.Length), max(largest, s.End-s.Offset)
-		f.Lead = max(f.Lead, max(title.TimeAt(s.End)-s.Start, s.Length)+slack)
+		largest = max(largest, s.End-s.Offset)
+		f.Longest = max(f.Longest, s.Length)
+		wholeAfter := max(title.TimeAt(s.End)-s.Start, s.Length)
+		f.Lead = max(f.Lead, wholeAfter+slack)
 	}
 	if f.Longest > maxLength || f.Lead > 2*maxLength || largest > maxBytes {
 		return nil, fmt.Errorf("its key frames are up to %v and %s apart, and a segment may hold %v and %s; encode it with a key frame every few seconds",
 			f.Longest.Round(time.Second), units.Size(largest), maxLength, units.Size(maxBytes))
 	}
-	ahead := 0
-	for i, s := range f.Segments {
-		for ahead+1 < len(f.Segments) && (ahead < i || f.Segments[ahead+1].Due < s.Start+s.Length+f.Lead) {
-			ahead++
-		}
-		f.Window = max(f.Window, f.Segments[ahead].End-f.Segments[max(i-keptBehind, 0)].Offset+largest)
-	}
+
+	f.Window = f.mostHeld() + largest
 	return f, nil
+}
+
+// cutAtKeyFrames returns segments that follow one another from the title's first whole TS packet to its end.
+func cutAtKeyFrames(title Timing, frames []receiver.KeyFrame) []Segment {
+	segments := []Segment{{Offset: frames[0].Offset % packetSize, tables: frames[0].Tables}}
+	for _, frame := range frames[1:] {
+		last := &segments[len(segments)-1]
+		length := frame.Time - last.Start
+		inOrder := length > 0 && frame.Offset > last.Offset && frame.Time < title.Duration()
+		worthCutting := length >= minLength || frame.Discontinuity
+		if !inOrder || !worthCutting {
+			continue
+		}
+
+		last.Length = length
+		last.End = frame.Offset
+		segments = append(segments, Segment{
+			Start:         frame.Time,
+			Offset:        frame.Offset,
+			Due:           title.TimeAt(frame.Offset),
+			tables:        frame.Tables,
+			discontinuity: frame.Discontinuity,
+		})
+	}
+
+	last := &segments[len(segments)-1]
+	last.Length = title.Duration() - last.Start
+	last.End = title.Size()
+	return segments
+}
+
+// mostHeld is the most bytes from the oldest segment that is kept for a player to the furthest that is read ahead for it.
+func (f *Film) mostHeld() (most int64) {
+	furthest := 0
+	for i, s := range f.Segments {
+		readUntil := s.Start + s.Length + f.Lead
+		furthest = max(furthest, i)
+		for furthest+1 < len(f.Segments) && f.Segments[furthest+1].Due < readUntil {
+			furthest++
+		}
+
+		oldest := max(i-keptBehind, 0)
+		most = max(most, f.Segments[furthest].End-f.Segments[oldest].Offset)
+	}
+	return most
 }
 
 // Gate is what the stream's clock must show before a player may start in a segment.
@@ -109,13 +142,15 @@ func (f *Film) Gate(n int) time.Duration {
 
 // At is the segment in which the stream's clock shows a time.
 func (f *Film) At(clock time.Duration) int {
-	return max(sort.Search(len(f.Segments), func(i int) bool { return f.Segments[i].Due > clock })-1, 0)
+	firstLater := sort.Search(len(f.Segments), func(i int) bool { return f.Segments[i].Due > clock })
+	return max(firstLater-1, 0)
 }
 
 // WritePlaylist names each segment as prefix, its number and ".ts".
 func (f *Film) WritePlaylist(w io.Writer, prefix string) {
-	fmt.Fprintf(w, "#EXTM3U\n#EXT-X-VERSION:3\n#EXT-X-TARGETDURATION:%d\n#EXT-X-MEDIA-SEQUENCE:0\n#EXT-X-PLAYLIST-TYPE:VOD\n",
-		max(f.Longest.Round(time.Second)/time.Second, 1))
+	targetSeconds := int64(max(f.Longest.Round(time.Second)/time.Second, 1))
+	fmt.Fprintf(w, "#EXTM3U\n#EXT-X-VERSION:3\n#EXT-X-TARGETDURATION:%d\n#EXT-X-MEDIA-SEQUENCE:0\n#EXT-X-PLAYLIST-TYPE:VOD\n", targetSeconds)
+
 	for i, s := range f.Segments {
 		if s.discontinuity {
 			fmt.Fprintln(w, "#EXT-X-DISCONTINUITY")

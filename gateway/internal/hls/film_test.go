@@ -76,8 +76,14 @@ func TestAnyIndexGivesSegmentsThatTileTheTitle(t *testing.T) {
 		}
 		var end hls.Segment
 		for _, s := range film.Segments {
-			if s.Start != end.Start || s.Offset != end.Offset || s.Length <= 0 || s.End <= s.Offset || s.End-s.Offset > film.Window {
-				t.Fatalf("%+v follows %+v", s, end)
+			if s.Start != end.Start || s.Offset != end.Offset {
+				t.Fatalf("%+v does not begin at %+v", s, end)
+			}
+			if s.Length <= 0 || s.End <= s.Offset {
+				t.Fatalf("%+v is empty", s)
+			}
+			if s.End-s.Offset > film.Window {
+				t.Fatalf("%+v is larger than the window of %d bytes", s, film.Window)
 			}
 			end = hls.Segment{Start: s.Start + s.Length, Offset: s.End}
 		}

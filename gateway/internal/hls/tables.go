@@ -13,6 +13,7 @@ const (
 
 func pidOf(packet []byte) uint16 { return uint16(packet[1]&0x1f)<<8 | uint16(packet[2]) }
 
+// plainPackets reports whether tables is one or more TS packets of 188 bytes.
 func plainPackets(tables []byte) bool {
 	for packet := range slices.Chunk(tables, packetSize) {
 		if len(packet) != packetSize || packet[0] != syncByte {
@@ -31,14 +32,17 @@ func NullPacket() []byte {
 // the segment before, and do not depend on the title's bytes, so they can be sent while those are awaited.
 func (f *Film) Tables(n int) []byte {
 	tables := bytes.Clone(f.Segments[n].tables)
-	each, sent := map[uint16]int{}, map[uint16]int{}
+	perSegment := map[uint16]int{}
 	for packet := range slices.Chunk(tables, packetSize) {
-		each[pidOf(packet)]++
+		perSegment[pidOf(packet)]++
 	}
+
+	numbered := map[uint16]int{}
 	for packet := range slices.Chunk(tables, packetSize) {
 		pid := pidOf(packet)
-		packet[3] = packet[3]&0xf0 | byte(n*each[pid]+sent[pid])&0x0f
-		sent[pid]++
+		counter := n*perSegment[pid] + numbered[pid]
+		packet[3] = packet[3]&0xf0 | byte(counter)&0x0f
+		numbered[pid]++
 	}
 	return tables
 }
@@ -50,11 +54,14 @@ func (f *Film) BlankRepeats(n int, body []byte) {
 	for ; len(body) >= packetSize && body[0] == syncByte; body = body[packetSize:] {
 		pid := pidOf(body)
 		samePID := func(table []byte) bool { return pidOf(table) == pid }
-		switch {
-		case !slices.ContainsFunc(tables, samePID):
-		case slices.ContainsFunc(tables, func(table []byte) bool { return samePID(table) && bytes.Equal(table[4:], body[4:packetSize]) }):
+		if !slices.ContainsFunc(tables, samePID) {
+			continue
+		}
+
+		samePayload := func(table []byte) bool { return samePID(table) && bytes.Equal(table[4:], body[4:packetSize]) }
+		if slices.ContainsFunc(tables, samePayload) {
 			body[1], body[2] = nullPID>>8, nullPID&0xff
-		default:
+		} else {
 			tables = slices.DeleteFunc(tables, samePID)
 		}
 	}

@@ -7,25 +7,28 @@ import (
 	"time"
 )
 
-// Memo asks once for all who want a key together. It is safe for concurrent use. Errors are not remembered.
+// Memo remembers answers by key, and asks only once for all who want a key at the same time.
+// Errors are not remembered. It is safe for concurrent use.
 type Memo[V any] struct {
 	// Limit is the most answers kept. The one used longest ago goes first.
 	Limit int
 	// Life is how long an answer is good for.
 	Life time.Duration
-	// Go runs the asking, which outlives a caller that gives up.
+	// Go starts the goroutine that asks, which outlives a caller that gives up.
 	Go func(func())
 
-	mu      sync.Mutex
-	answers map[string]*answer[V]
-	asking  map[string]*answer[V]
+	// mu guards the maps, and the times in their answers.
+	mu sync.Mutex
+	// answers have come, and pending ones are being asked for.
+	answers, pending map[string]*answer[V]
 }
 
 type answer[V any] struct {
-	done      chan struct{}
-	value     V
-	err       error
-	got, used time.Time
+	// done is closed once value and err are set.
+	done          chan struct{}
+	value         V
+	err           error
+	gotAt, usedAt time.Time
 }
 
 // Get returns a good answer, and calls ask if there is none.
@@ -43,27 +46,32 @@ func (m *Memo[V]) Get(ctx context.Context, key string, ask func() (V, error)) (v
 func (m *Memo[V]) Last(key string) (value V, good bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+
 	if a := m.answers[key]; a != nil {
-		return a.value, time.Since(a.got) < m.Life
+		return a.value, time.Since(a.gotAt) < m.Life
 	}
 	return value, false
 }
 
+// lookUp returns an answer that is good or pending, and starts to ask if there is neither.
 func (m *Memo[V]) lookUp(key string, ask func() (V, error)) *answer[V] {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if a := m.answers[key]; a != nil && time.Since(a.got) < m.Life {
-		a.used = time.Now()
+
+	if a := m.answers[key]; a != nil && time.Since(a.gotAt) < m.Life {
+		a.usedAt = time.Now()
 		return a
 	}
-	if a := m.asking[key]; a != nil {
+	if a := m.pending[key]; a != nil {
 		return a
 	}
-	if m.asking == nil {
-		m.answers, m.asking = map[string]*answer[V]{}, map[string]*answer[V]{}
+
+	if m.pending == nil {
+		m.answers = map[string]*answer[V]{}
+		m.pending = map[string]*answer[V]{}
 	}
 	a := &answer[V]{done: make(chan struct{})}
-	m.asking[key] = a
+	m.pending[key] = a
 	m.Go(func() {
 		defer close(a.done)
 		a.value, a.err = ask()
@@ -72,21 +80,34 @@ func (m *Memo[V]) lookUp(key string, ask func() (V, error)) *answer[V] {
 	return a
 }
 
+// keep is told that a pending answer has come.
 func (m *Memo[V]) keep(key string, a *answer[V]) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	delete(m.asking, key)
+
+	delete(m.pending, key)
 	if a.err != nil {
 		return
 	}
-	a.got, a.used, m.answers[key] = time.Now(), time.Now(), a
+
+	a.gotAt = time.Now()
+	a.usedAt = a.gotAt
+	m.answers[key] = a
 	if len(m.answers) > m.Limit {
-		oldest := key
-		for other, b := range m.answers {
-			if other != key && (oldest == key || b.used.Before(m.answers[oldest].used)) {
-				oldest = other
-			}
-		}
-		delete(m.answers, oldest)
+		delete(m.answers, m.leastRecentlyUsed(key))
 	}
+}
+
+// leastRecentlyUsed is the key of the answer to drop. That is the newest only if there is no other.
+func (m *Memo[V]) leastRecentlyUsed(newest string) string {
+	oldest := newest
+	for key, a := range m.answers {
+		if key == newest {
+			continue
+		}
+		if oldest == newest || a.usedAt.Before(m.answers[oldest].usedAt) {
+			oldest = key
+		}
+	}
+	return oldest
 }

@@ -9,26 +9,33 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A full window is looked at again after the shortest time, doubling to the longest.
-const shortestLook, longestLook = time.Millisecond, 200 * time.Millisecond
+// While the client's window is full, it is polled after shortestPoll at first, and that doubles up to longestPoll.
+const (
+	shortestPoll = time.Millisecond
+	longestPoll  = 200 * time.Millisecond
+)
 
+// conn is a connection that writes only within its client's window, and closes itself when the client stops answering.
 type conn struct {
+	// Conn is tcp without its other methods, so that net/http cannot go round Write.
 	net.Conn
 	tcp      *net.TCPConn
 	raw      syscall.RawConn
 	interval time.Duration
 }
 
+// watch returns the connection as it is where the kernel does not tell enough.
 func watch(tcp *net.TCPConn, interval time.Duration) net.Conn {
 	raw, err := tcp.SyscallConn()
 	if err != nil {
 		return tcp
 	}
-	c := &conn{tcp, tcp, raw, interval}
+	c := &conn{Conn: tcp, tcp: tcp, raw: raw, interval: interval}
 	info, _, err := c.state()
 	if err != nil {
 		return tcp
 	}
+
 	time.AfterFunc(interval, func() { c.check(0) })
 	if info.Snd_wnd == 0 { // before Linux 5.4 the window is not told
 		return tcp
@@ -36,7 +43,7 @@ func watch(tcp *net.TCPConn, interval time.Duration) net.Conn {
 	return c
 }
 
-// state also gives the bytes that were written and are not acknowledged.
+// state is the kernel's view of the connection. Queued counts the bytes that were written and are not acknowledged.
 func (c *conn) state() (info *unix.TCPInfo, queued int, err error) {
 	var queueErr, infoErr error
 	err = c.raw.Control(func(fd uintptr) {
@@ -47,45 +54,60 @@ func (c *conn) state() (info *unix.TCPInfo, queued int, err error) {
 	return info, queued, errors.Join(err, queueErr, infoErr)
 }
 
-// check is told how many checks in a row have found an answer owed, with none since the first.
-func (c *conn) check(owed int) {
+// check runs once an interval, and closes the connection if the client has owed an answer for too long.
+// Unanswered counts the checks since the client's last acknowledgement that found it owing one.
+func (c *conn) check(unanswered int) {
 	info, _, err := c.state()
 	if err != nil {
 		return // it is closed
 	}
-	if time.Duration(info.Last_ack_recv)*time.Millisecond < c.interval {
-		owed = 0
+
+	sinceAck := time.Duration(info.Last_ack_recv) * time.Millisecond
+	if sinceAck < c.interval {
+		unanswered = 0
 	}
-	if info.Probes > 0 || info.Unacked > 0 && info.Last_data_sent < info.Last_ack_recv {
-		owed++
+	sentSinceAck := info.Unacked > 0 && info.Last_data_sent < info.Last_ack_recv // both count milliseconds ago
+	if info.Probes > 0 || sentSinceAck {
+		unanswered++
 	}
-	if owed > unansweredChecks {
+
+	if unanswered > unansweredChecks {
 		_ = c.tcp.SetLinger(0) // so that the kernel does not go on trying
 		_ = c.Close()
 		return
 	}
-	time.AfterFunc(c.interval, func() { c.check(owed) })
+	time.AfterFunc(c.interval, func() { c.check(unanswered) })
 }
 
 // Write keeps within the client's window.
-func (c *conn) Write(p []byte) (n int, err error) {
-	for look := shortestLook; n < len(p) && err == nil; {
-		info, queued, stateErr := c.state()
-		room := len(p) - n
-		if stateErr == nil && info.State == unix.BPF_TCP_ESTABLISHED { // otherwise the write tells what is wrong
-			room = max(min(room, int(info.Snd_wnd)-queued), 0)
-		}
+func (c *conn) Write(p []byte) (int, error) {
+	sent := 0
+	poll := shortestPoll
+	for sent < len(p) {
+		room := c.room(len(p) - sent)
 		if room == 0 {
-			time.Sleep(look)
-			look = min(2*look, longestLook)
+			time.Sleep(poll)
+			poll = min(2*poll, longestPoll)
 		} else {
-			look = shortestLook
+			poll = shortestPoll
 		}
-		var written int
-		written, err = c.Conn.Write(p[n : n+room]) // even an empty one heeds the deadline
-		n += written
+
+		n, err := c.Conn.Write(p[sent : sent+room]) // even an empty write heeds the deadline
+		sent += n
+		if err != nil {
+			return sent, err
+		}
 	}
-	return n, err
+	return sent, nil
+}
+
+// room is how many of the wanted bytes fit the client's window.
+func (c *conn) room(wanted int) int {
+	info, queued, err := c.state()
+	if err != nil || info.State != unix.BPF_TCP_ESTABLISHED {
+		return wanted // the write will tell what is wrong
+	}
+	return max(min(wanted, int(info.Snd_wnd)-queued), 0)
 }
 
 // CloseWrite lets net/http end a response politely.

@@ -31,6 +31,7 @@ func (l listener) Accept() (net.Conn, error) {
 	if from, ok := tcp.RemoteAddr().(*net.TCPAddr); ok && from.IP.IsLoopback() {
 		return conn, nil
 	}
+
 	// A system that lacks these options still serves.
 	_ = tcp.SetKeepAliveConfig(net.KeepAliveConfig{Enable: true, Idle: l.interval, Interval: l.interval, Count: unansweredChecks})
 	return watch(tcp, l.interval), nil
