@@ -46,12 +46,17 @@ func (a *Aligner) add(p *packet, _ int64) {
 	}
 }
 
+// send writes the datagram, unless it is empty or an earlier write has failed.
 func (a *Aligner) send() {
-	if len(a.datagram) > 0 && a.err == nil {
-		var n int
-		if n, a.err = a.w.Write(a.datagram); a.err == nil && n < len(a.datagram) {
-			a.err = io.ErrShortWrite
-		}
-	}
+	datagram := a.datagram
 	a.datagram = a.datagram[:0]
+	if len(datagram) == 0 || a.err != nil {
+		return
+	}
+
+	n, err := a.w.Write(datagram)
+	if err == nil && n < len(datagram) {
+		err = io.ErrShortWrite
+	}
+	a.err = err
 }

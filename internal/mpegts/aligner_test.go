@@ -17,8 +17,14 @@ func align(t *testing.T, file []byte, pieceBytes int) []byte {
 	t.Helper()
 	var out []byte
 	aligner := NewAligner(writeFunc(func(p []byte) (int, error) {
-		if len(out)%1316 != 0 || len(p) == 0 || len(p) > 1316 || len(p)%188 != 0 {
-			t.Fatalf("a write of %d bytes after %d", len(p), len(out))
+		if len(out)%1316 != 0 {
+			t.Fatalf("a write follows a short one, after %d bytes", len(out))
+		}
+		if len(p) == 0 || len(p) > 1316 {
+			t.Fatalf("a write of %d bytes, want one to seven packets", len(p))
+		}
+		if len(p)%188 != 0 {
+			t.Fatalf("a write of %d bytes is not whole packets", len(p))
 		}
 		out = append(out, p...)
 		return len(p), nil

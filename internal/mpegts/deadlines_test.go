@@ -15,15 +15,15 @@ func TestHoursOfDeadlinesStayConservativeInBoundedMemory(t *testing.T) {
 	var offset int64
 	for n := range ends {
 		due := time.Duration(n) * frameTime
-		d.pass(offset, due)
+		d.extend(offset, due)
 		offset += 188 * (1 + random.Int64N(200))
 		ends[n] = offset - 1
 		d.limit(ends[n], due)
-		if len(d.line) > 3*settledPoints {
+		if len(d.line) > 3*mostThinnedPoints {
 			t.Fatalf("%d points after %d frames", len(d.line), n)
 		}
 	}
-	d.pass(offset, frames*frameTime)
+	d.extend(offset, frames*frameTime)
 	curve := d.curve(int((offset+size-1)/size), size, frames*frameTime)
 	checkShape(t, Timing{PacketSize: size, Curve: curve}, offset)
 	for n, end := range ends {
@@ -35,7 +35,7 @@ func TestHoursOfDeadlinesStayConservativeInBoundedMemory(t *testing.T) {
 
 func TestFramesDoNotPileUpBehindAStoppedClock(t *testing.T) {
 	var d deadlines
-	d.pass(0, 0)
+	d.extend(0, 0)
 	for n := range int64(20 * batchPoints) {
 		d.limit(n*packetBytes, time.Second)
 	}

@@ -17,9 +17,11 @@ const (
 	searchAhead = (runToLock + 1) * parityStride
 )
 
-// framer cuts a byte stream into packets, finding them again after damage.
-// Copy bytes into space, then call advance.
+// framer cuts a byte stream into packets, finding them again after damage. A run
+// is a series of packet headers at equal distances, and that distance is its
+// stride. Copy bytes into space, then call advance.
 type framer struct {
+	// emit is given each packet, and the offset of its sync byte in the stream.
 	emit func(p *packet, offset int64)
 
 	buffer []byte // bytes not yet judged
@@ -27,11 +29,12 @@ type framer struct {
 	stride int    // of the latest run, or 0 before the first
 	locked bool   // buffer[0] starts a packet
 
-	packets     int64
-	firstStride int
-	firstOffset int64
-	losses      int  // times that sync was found again
-	ragged      bool // the stream did not end with a whole packet
+	// What the stream has been like so far.
+	packets       int64
+	firstStride   int
+	firstOffset   int64
+	losses        int  // times that sync was found again
+	endsMidPacket bool // the stream did not end with a whole packet
 }
 
 func newFramer(bufferBytes int, emit func(p *packet, offset int64)) *framer {
@@ -51,21 +54,28 @@ func (f *framer) advance(n int, final bool) {
 	at := 0
 	for {
 		if !f.locked {
-			if at = f.search(data, at, final); !f.locked {
+			at = f.search(data, at, final)
+			if !f.locked {
 				break
 			}
 		}
+
+		// A packet is certain once the next one's sync byte is seen.
 		for at+f.stride < len(data) && data[at+f.stride] == syncByte {
 			f.deliver(data, at)
 			at += f.stride
 		}
+
+		// The data has run out, or the run has ended. Telling which takes more bytes.
 		if !final && len(data)-at < packetBytes+searchAhead {
 			break
 		}
 		at = f.endRun(data, at)
 	}
+
+	kept := copy(data, data[at:])
+	f.buffer = data[:kept]
 	f.offset += int64(at)
-	f.buffer = data[:copy(data, data[at:])]
 }
 
 func (f *framer) deliver(data []byte, at int) {
@@ -78,10 +88,11 @@ func (f *framer) deliver(data []byte, at int) {
 func (f *framer) endRun(data []byte, at int) int {
 	f.locked = false
 	left := len(data) - at
-	f.ragged = left < packetBytes || left > f.stride
+	f.endsMidPacket = left < packetBytes || left > f.stride
 	if left < packetBytes {
 		return len(data)
 	}
+
 	if start, stride := f.findRun(data, at+1, at+packetBytes); stride != 0 {
 		return start
 	}
@@ -99,12 +110,15 @@ func (f *framer) search(data []byte, from int, final bool) int {
 	if stride == 0 {
 		return limit
 	}
+
 	if f.stride == 0 {
-		f.firstStride, f.firstOffset = stride, f.offset+int64(start)
+		f.firstStride = stride
+		f.firstOffset = f.offset + int64(start)
 	} else {
 		f.losses++
 	}
-	f.stride, f.locked = stride, true
+	f.stride = stride
+	f.locked = true
 	return start
 }
 
@@ -125,8 +139,9 @@ func (f *framer) findRun(data []byte, from, limit int) (start, stride int) {
 	return 0, 0
 }
 
-// inTimeCode reports whether a run is really one of the two slow bytes of an
-// M2TS time code, which can look like a sync byte for many packets on end.
+// inTimeCode reports whether a run is really one of the first two bytes of an
+// M2TS time code. They change slowly, so one can look like a sync byte for many
+// packets on end.
 func (f *framer) inTimeCode(data []byte, start, stride int) bool {
 	return stride == m2tsStride && (f.runsFrom(data, start+4, stride) || f.runsFrom(data, start+3, stride))
 }
@@ -138,6 +153,7 @@ func (f *framer) runsFrom(data []byte, start, stride int) bool {
 	if stride == f.stride {
 		need = runToResume
 	}
+
 	for seen := range need {
 		at := start + seen*stride
 		if at+4 > len(data) {

@@ -13,19 +13,18 @@ func notes(stream *framer, marks *markReader, clock *timeline) []string {
 			all = append(all, fmt.Sprintf("%s: %d", what, n))
 		}
 	}
-	junk := stream.firstOffset
-	if stream.firstStride == m2tsStride {
-		junk -= m2tsStride - packetBytes
-	}
+
+	junk := stream.firstOffset - int64(SyncAt(stream.firstStride))
 	if stream.firstStride != packetBytes {
 		all = append(all, fmt.Sprintf("%d-byte packets", stream.firstStride))
 	}
 	count(junk, "bytes of junk before the first packet")
 	count(int64(stream.losses), "places where sync was lost")
 	count(marks.damaged, "packets marked as damaged")
-	if stream.ragged {
+	if stream.endsMidPacket {
 		all = append(all, "the file does not end with a whole packet")
 	}
+
 	stamped := clock.followed[videoStamp] + clock.followed[otherStamp]
 	if clock.followed[programClock] == 0 {
 		all = append(all, "no usable PCR: timed by DTS and PTS")

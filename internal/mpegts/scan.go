@@ -53,22 +53,26 @@ func ScanWatched(r io.Reader, longest int, w Watcher) (Timing, error) {
 	if w != nil {
 		watch(w, stream, marks, clock)
 	}
+
 	if err := readAll(r, stream, longest); err != nil {
 		return Timing{}, err
 	}
 	marks.flush()
+
 	size := stream.size()
+	mostlyPackets := stream.packets*packetBytes > size/2
 	switch {
-	case !clock.started && stream.packets*packetBytes <= size/2:
+	case !clock.started && !mostlyPackets:
 		return Timing{}, ErrNotTS
 	case !clock.started:
 		return Timing{}, ErrNoClock
 	case clock.end() > wire.MaxDuration:
 		return Timing{}, fmt.Errorf("the stream plays for more than %v: split it", wire.MaxDuration)
 	}
+
 	packetSize := payloadSize(stream.firstStride, longest)
 	packets := int((size + int64(packetSize) - 1) / int64(packetSize))
-	clock.deadlines.pass(size, clock.now)
+	clock.deadlines.extend(size, clock.now)
 	return Timing{
 		PacketSize: packetSize,
 		Curve:      clock.deadlines.curve(packets, packetSize, clock.end()),
@@ -76,6 +80,7 @@ func ScanWatched(r io.Reader, longest int, w Watcher) (Timing, error) {
 	}, nil
 }
 
+// readAll feeds r to the framer. It stops early at what is no transport stream, or is too long.
 func readAll(r io.Reader, stream *framer, longest int) error {
 	for {
 		n, err := r.Read(stream.space())
@@ -84,7 +89,9 @@ func readAll(r io.Reader, stream *framer, longest int) error {
 			return fmt.Errorf("reading at byte %d: %w", stream.size()+int64(n), err)
 		}
 		stream.advance(n, ended)
-		switch size := stream.size(); {
+
+		size := stream.size()
+		switch {
 		case size >= probeBytes && stream.packets < probePackets:
 			return ErrNotTS
 		case size > wire.MaxPackets*int64(payloadSize(stream.firstStride, longest)):

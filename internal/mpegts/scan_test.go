@@ -21,8 +21,17 @@ func checkShape(t *testing.T, timing Timing, size int64) {
 	t.Helper()
 	curve := timing.Curve
 	packets := int((size-1)/int64(timing.PacketSize) + 1)
-	if len(curve) > mostCurvePoints || curve[0].Packet != 0 || curve[0].Due != 0 || curve.Packets() != packets || curve.Duration() <= 0 {
-		t.Fatalf("bad curve for %d packets: %v", packets, curve)
+	if len(curve) > mostCurvePoints {
+		t.Fatalf("the curve has %d points, want at most %d", len(curve), mostCurvePoints)
+	}
+	if curve[0].Packet != 0 || curve[0].Due != 0 {
+		t.Fatalf("the curve starts at %v, want the origin", curve[0])
+	}
+	if curve.Packets() != packets {
+		t.Fatalf("the curve has %d packets, want %d", curve.Packets(), packets)
+	}
+	if curve.Duration() <= 0 {
+		t.Fatalf("the curve lasts for %v", curve.Duration())
 	}
 	for i, p := range curve[1:] {
 		if p.Packet <= curve[i].Packet || p.Due < curve[i].Due || p.Due%time.Microsecond != 0 {

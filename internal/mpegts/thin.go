@@ -25,9 +25,10 @@ func thin(line []point, budget int) []point {
 	if len(line) <= budget {
 		return line
 	}
-	// Most of the points keep the error small everywhere, with a slack
-	// that grows with time. The rest tighten the start, where an error adds to the wait.
-	longest := (line[len(line)-1].due + time.Second).Seconds()
+
+	// An attempt lets each point come early by its slack, in nanoseconds. The slack
+	// is scale times a factor that grows over the first ten minutes. It is less
+	// during the first tightFor seconds, where an error adds to the wait.
 	slack := make([]float64, len(line))
 	attempt := func(scale, tightFor float64, points int) []point {
 		for i, p := range line {
@@ -36,20 +37,26 @@ func thin(line []point, budget int) []point {
 		}
 		return fit(line, slack, points)
 	}
+
+	// Seven eighths of the points keep the error small everywhere.
 	const briefly = 0.1
+	longest := (line[len(line)-1].due + time.Second).Seconds()
 	scale := bisect(longest*float64(time.Second), float64(time.Microsecond), func(scale float64) bool {
 		return attempt(scale, briefly, budget*7/8) != nil
 	})
+
+	// The rest tighten the start.
 	tightFor := bisect(briefly, 4*longest, func(tightFor float64) bool {
 		return attempt(scale, tightFor, budget) != nil
 	})
 	return attempt(scale, tightFor, budget)
 }
 
-// bisect moves a positive value that works as near to wanted as still works.
+// bisect moves a positive value that works as near to wanted as still works, to within 3%.
 func bisect(working, wanted float64, works func(float64) bool) float64 {
 	for max(working/wanted, wanted/working) > 1.03 {
-		if middle := math.Sqrt(working * wanted); works(middle) {
+		middle := math.Sqrt(working * wanted)
+		if works(middle) {
 			working = middle
 		} else {
 			wanted = middle
@@ -58,7 +65,7 @@ func bisect(working, wanted float64, works func(float64) bool) float64 {
 	return working
 }
 
-// fit covers line with strokes that stay under it and within each point's
+// fit covers line with segments that stay under it and within each point's
 // slack of it. It returns nil if that takes more than budget points.
 func fit(line []point, slack []float64, budget int) []point {
 	fitted := append(make([]point, 0, budget), line[0])
@@ -66,31 +73,40 @@ func fit(line []point, slack []float64, budget int) []point {
 		if len(fitted) == budget {
 			return nil
 		}
-		end, covered := stroke(fitted[len(fitted)-1], line[next:], slack[next:])
+		end, covered := fitSegment(fitted[len(fitted)-1], line[next:], slack[next:])
 		fitted = append(fitted, end)
 		next += covered
 	}
 	return fitted
 }
 
-// stroke draws one straight line as far as it can. It gives up as much as half
-// of that to end with slack to spare, which leaves the next stroke room.
-func stroke(from point, line []point, slack []float64) (end point, covered int) {
+// fitSegment draws one straight segment under as many points of line as it can, and
+// returns its end and that number. It gives up as much as half of them to end with
+// a third of the slack to spare, which leaves the next segment room.
+func fitSegment(from point, line []point, slack []float64) (end point, covered int) {
+	// The latest end that has slack to spare.
 	var roomyEnd point
 	roomyCovered := 0
+
+	// The range of slopes that suit every point so far.
 	flattest, steepest := 0.0, math.Inf(1)
 	for i, p := range line {
-		run, rise := float64(p.at-from.at), float64(p.due-from.due)
-		flattest, steepest = max(flattest, (rise-slack[i])/run), min(steepest, rise/run)
+		run := float64(p.at - from.at)
+		rise := float64(p.due - from.due)
+		flattest = max(flattest, (rise-slack[i])/run)
+		steepest = min(steepest, rise/run)
 		if flattest > steepest {
 			if roomyCovered > covered/2 {
 				return roomyEnd, roomyCovered
 			}
 			break
 		}
-		end, covered = point{p.at, min(p.due, from.due+time.Duration(steepest*run))}, i+1
+
+		end = point{p.at, min(p.due, from.due+time.Duration(steepest*run))}
+		covered = i + 1
 		if gap := float64(p.due - end.due); gap <= slack[i]*2/3 {
-			roomyEnd, roomyCovered = end, covered
+			roomyEnd = end
+			roomyCovered = covered
 		}
 	}
 	return end, covered

@@ -9,7 +9,8 @@ const (
 	longestStep = 10 * time.Second
 	// longestSlide is how long a picture may be held if its neighbour is held too.
 	longestSlide = 10 * time.Minute
-	// wildRun is how many wild readings in a row are stepped over.
+	// wildRun is how many wild readings in a row are stepped over. A reading is
+	// wild if it does not follow smoothly from the one before, and a later one does.
 	wildRun = 3
 	// A stamp further behind the clock than this runs on another time base.
 	longestLag = 3 * time.Second
@@ -26,25 +27,27 @@ const (
 type timeline struct {
 	deadlines deadlines
 
-	started bool
+	started bool          // a clock has been found
 	anchor  mark          // the latest reading followed
-	now     time.Duration // the anchor's time
+	now     time.Duration // the anchor's playing time, from the first reading followed
 	target  *mark         // the reading after the anchor, or nil if its run ends
 	step    time.Duration // to the target, or the last one taken
 
-	lastStamp mark
+	lastStamp mark // the latest DTS or PTS, on any PID
 
-	followed [kinds]time.Duration
+	// These are for the operator's notes.
+	followed [kinds]time.Duration // how long each kind of clock was followed
 	jumps    int
-	wild     int
+	wild     int // PCRs that were stepped over
 }
 
+// add takes the next mark in the file.
 func (t *timeline) add(m *mark) {
 	switch {
 	case m == t.target:
 		t.followed[m.kind] += t.step
 		t.moveTo(m, t.now+t.step)
-		t.aim(successor(m, t.step))
+		t.setTarget(successor(m, t.step))
 	case t.target == nil || m.kind > t.anchor.kind:
 		t.offer(m)
 	case m.kind == programClock && m.pid == t.anchor.pid:
@@ -53,8 +56,11 @@ func (t *timeline) add(m *mark) {
 	if m.kind == programClock {
 		return
 	}
+
+	// A frame must have arrived by its stamp.
 	t.lastStamp = *m
-	if ahead := m.ticks.since(t.anchor.ticks); t.started && ahead > -longestLag {
+	ahead := m.ticks.since(t.anchor.ticks)
+	if t.started && ahead > -longestLag {
 		t.deadlines.limit(m.end, t.now+ahead)
 	}
 }
@@ -65,10 +71,15 @@ func (t *timeline) offer(m *mark) {
 	if next == nil {
 		return
 	}
+
+	// If the old clock is still running, m takes over at the time that it gives m's place.
 	now := t.now
 	if t.target != nil {
-		now = between(point{t.anchor.offset, t.now}, point{t.target.offset, t.now + t.step}, m.offset)
+		from := point{t.anchor.offset, t.now}
+		to := point{t.target.offset, t.now + t.step}
+		now = between(from, to, m.offset)
 	}
+
 	if t.started {
 		ahead := m.ticks.since(t.lastStamp.ticks)
 		otherStream := m.kind != programClock && m.pid != t.lastStamp.pid
@@ -80,21 +91,23 @@ func (t *timeline) offer(m *mark) {
 			t.jumps++
 		}
 	}
+
 	t.started = true
 	t.moveTo(m, now)
-	t.aim(next)
+	t.setTarget(next)
 }
 
 func (t *timeline) moveTo(m *mark, now time.Duration) {
-	t.anchor, t.now = *m, now
-	t.deadlines.pass(m.offset, now)
+	t.anchor = *m
+	t.now = now
+	t.deadlines.extend(m.offset, now)
 }
 
-func (t *timeline) aim(target *mark) {
+func (t *timeline) setTarget(target *mark) {
 	t.target = target
 	if target != nil {
 		t.step = target.ticks.since(t.anchor.ticks)
-		t.deadlines.longest = max(t.deadlines.longest, t.step)
+		t.deadlines.longestStep = max(t.deadlines.longestStep, t.step)
 	}
 }
 
@@ -118,25 +131,28 @@ func successor(m *mark, lastStep time.Duration) *mark {
 
 // follows reports whether the step from one reading to another is time passing.
 func follows(from, to *mark, lastStep time.Duration) bool {
-	step := to.ticks.since(from.ticks)
 	if held(from, to, lastStep) {
 		return true
 	}
+	step := to.ticks.since(from.ticks)
 	if step <= 0 || step > longestStep {
 		return false
 	}
+
+	// Judge the step by the steps on either side of it.
 	usual := lastStep
-	if to.next != nil {
-		if to.serial-from.serial > 64+16*(to.next.serial-to.serial) {
+	if after := to.next; after != nil {
+		if to.serial-from.serial > 64+16*(after.serial-to.serial) {
 			return false // so many marks lie between that something else played
 		}
-		if beyond := to.next.ticks.since(from.ticks); beyond > 0 && beyond < step {
+		if beyond := after.ticks.since(from.ticks); beyond > 0 && beyond < step {
 			return false // it overshoots the reading after it
 		}
-		if nextStep := to.next.ticks.since(to.ticks); nextStep <= longestStep {
+		if nextStep := after.ticks.since(to.ticks); nextStep <= longestStep {
 			usual = max(usual, nextStep)
 		}
 	}
+
 	if to.flagged {
 		return step <= usual
 	}
@@ -147,11 +163,22 @@ func follows(from, to *mark, lastStep time.Duration) bool {
 // DTS takes the same step, and no packet is missing and no splice made across it.
 func held(from, to *mark, lastStep time.Duration) bool {
 	step := to.ticks.since(from.ticks)
-	if step <= smoothStep || to != from.next || to.flagged || to.breaks != from.breaks || from.lead <= 0 || to.lead != from.lead {
+	if step <= smoothStep {
 		return false
 	}
-	if to.next != nil {
-		lastStep = max(lastStep, to.next.ticks.since(to.ticks))
+	unbroken := to == from.next && !to.flagged && to.breaks == from.breaks
+	dtsKeepsPace := from.lead > 0 && to.lead == from.lead
+	if !unbroken || !dtsKeepsPace {
+		return false
 	}
-	return step <= longestStep || step <= longestSlide && lastStep > time.Second
+	if step <= longestStep {
+		return true
+	}
+
+	// A longer step is believed only in a slideshow, where a neighbouring one is long too.
+	neighbour := lastStep
+	if to.next != nil {
+		neighbour = max(neighbour, to.next.ticks.since(to.ticks))
+	}
+	return step <= longestSlide && neighbour > time.Second
 }

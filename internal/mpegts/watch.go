@@ -30,7 +30,7 @@ func SyncAt(stride int) int {
 }
 
 func (f *framer) packet(p *packet, offset int64) Packet {
-	return Packet{offset - int64(SyncAt(f.stride)), f.stride, p}
+	return Packet{Offset: offset - int64(SyncAt(f.stride)), Stride: f.stride, bytes: p}
 }
 
 // PID is the packet's identifier.
@@ -45,12 +45,12 @@ func (p Packet) StartsUnit() bool { return p.bytes.startsUnit() }
 // Damaged reports whether the packet is marked as having errors.
 func (p Packet) Damaged() bool { return p.bytes.damaged() }
 
-// Scrambled reports whether the payload is.
+// Scrambled reports whether the payload is scrambled.
 func (p Packet) Scrambled() bool { return p.bytes.scrambled() }
 
 // RandomAccess reports whether the muxer claims that a decoder can start here.
 func (p Packet) RandomAccess() bool {
-	return p.bytes.adapted() && p.bytes[4] > 0 && p.bytes[5]&0x40 != 0
+	return p.bytes.adapted() && p.bytes[4] > 0 && p.bytes[5]&randomAccessFlag != 0
 }
 
 // PCR is the program clock reference, if the packet has one.
@@ -92,15 +92,17 @@ func watch(w Watcher, stream *framer, marks *markReader, clock *timeline) {
 		w.Packet(stream.packet(p, offset))
 		marks.add(p, offset)
 	}
+
 	marks.emit = func(m *mark) {
 		clock.add(m)
-		switch {
-		case m.kind == programClock:
-		case clock.started:
-			w.Frame(Reading{m.offset, Ticks(clock.anchor.ticks), clock.now, clock.jumps})
-		default:
-			w.Frame(Reading{Offset: m.offset, Clock: Ticks(m.ticks)})
+		if m.kind == programClock {
+			return
 		}
+		if !clock.started { // so the frame's own stamp stands in for the clock
+			w.Frame(Reading{Offset: m.offset, Clock: Ticks(m.ticks)})
+			return
+		}
+		w.Frame(Reading{Offset: m.offset, Clock: Ticks(clock.anchor.ticks), Elapsed: clock.now, Jumps: clock.jumps})
 	}
 }
 

@@ -126,8 +126,16 @@ func TestASlideIsTimedThoughItIsWholeOnlyLongAfter(t *testing.T) {
 		}
 	}
 	index, _ := indexOf(t, m.stream)
-	if len(index) != 3 || index[2].Time != 400200*time.Millisecond || index[1].Discontinuity || index[2].Discontinuity {
-		t.Errorf("%d key frames, the last at %v", len(index), index[len(index)-1].Time)
+	if len(index) != 3 {
+		t.Fatalf("%d key frames, want 3", len(index))
+	}
+	if want := 400200 * time.Millisecond; index[2].Time != want {
+		t.Errorf("the last key frame is at %v, want %v", index[2].Time, want)
+	}
+	for i := 1; i < len(index); i++ {
+		if index[i].Discontinuity {
+			t.Errorf("key frame %d is marked as a jump", i)
+		}
 	}
 }
 

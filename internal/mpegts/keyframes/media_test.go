@@ -110,9 +110,18 @@ func TestTheIndexHasFFprobesKeyFramesAndADecoderStartsAtThem(t *testing.T) {
 			stream := encode(t, pictures+sound+args)
 			index, tracks := indexOf(t, stream)
 			want := probe(t, stream)
+			if len(tracks) != 2 {
+				t.Fatalf("tracks %v, want %v", tracks, want.Streams)
+			}
 			for i, s := range want.Streams {
-				if len(tracks) != 2 || tracks[i].Codec != s.Codec || tracks[i].Language != s.Tags.Language || tracks[i].Kind != wire.TrackKind(i+1) {
-					t.Errorf("tracks %v, want %v", tracks, want.Streams)
+				if tracks[i].Codec != s.Codec {
+					t.Errorf("track %d has the codec %q, want %q", i, tracks[i].Codec, s.Codec)
+				}
+				if tracks[i].Language != s.Tags.Language {
+					t.Errorf("track %d has the language %q, want %q", i, tracks[i].Language, s.Tags.Language)
+				}
+				if kind := wire.TrackKind(i + 1); tracks[i].Kind != kind {
+					t.Errorf("track %d is of the kind %v, want %v", i, tracks[i].Kind, kind)
 				}
 			}
 			n := 0
@@ -121,8 +130,17 @@ func TestTheIndexHasFFprobesKeyFramesAndADecoderStartsAtThem(t *testing.T) {
 					continue
 				}
 				at := time.Duration((p.Time - want.Format.Start) * float64(time.Second))
-				if n < len(index) && (index[n].Offset != p.Pos || (index[n].Time-at).Abs() > time.Millisecond || index[n].Discontinuity) {
-					t.Errorf("key frame %d is at byte %d and %v (jump %v), want %d and %v", n, index[n].Offset, index[n].Time, index[n].Discontinuity, p.Pos, at)
+				if n < len(index) {
+					got := index[n]
+					if got.Offset != p.Pos {
+						t.Errorf("key frame %d is at byte %d, want %d", n, got.Offset, p.Pos)
+					}
+					if (got.Time - at).Abs() > time.Millisecond {
+						t.Errorf("key frame %d is at %v, want %v", n, got.Time, at)
+					}
+					if got.Discontinuity {
+						t.Errorf("key frame %d is marked as a jump", n)
+					}
 				}
 				n++
 			}

@@ -35,18 +35,21 @@ type Scanner struct {
 	found    func(Frame)
 	splitter mpegts.Splitter
 	programs programs
-	firstPCR map[uint16]mpegts.Ticks
-	openings map[uint16]opening
 	unit     unit
-	stride   int
-	end      int64  // of the latest packet
-	tables   []byte // lent to found
+
+	// How each PID began.
+	firstPCR map[uint16]mpegts.Ticks
+	starts   map[uint16]trackStart
+
+	stride int    // of the latest packet
+	end    int64  // of the latest packet
+	tables []byte // lent to found
 }
 
-// opening is how a PID's first stamped PES packet began.
-type opening struct {
+// trackStart is how a PID's first stamped PES packet began.
+type trackStart struct {
 	pts, dts mpegts.Ticks
-	data     [2]byte
+	data     [2]byte // the first of its payload
 }
 
 // NewScanner returns a Scanner that calls found for each key frame once it is whole.
@@ -57,7 +60,7 @@ func NewScanner(found func(Frame)) *Scanner {
 }
 
 func newScanner(found func(Frame)) *Scanner {
-	return &Scanner{found: found, firstPCR: map[uint16]mpegts.Ticks{}, openings: map[uint16]opening{}}
+	return &Scanner{found: found, firstPCR: map[uint16]mpegts.Ticks{}, starts: map[uint16]trackStart{}}
 }
 
 // Assume gives the tables in force, from an index or an earlier Scanner, so that
@@ -94,55 +97,67 @@ func (s *Scanner) tracksOf(p *program) (tracks []wire.Track) {
 		return nil
 	}
 	for _, track := range p.tracks {
-		tracks = append(tracks, refined(track, s.openings[uint16(track.PID)].data))
+		tracks = append(tracks, refined(track, s.starts[uint16(track.PID)].data))
 	}
 	return tracks
 }
 
+// add takes the next packet. It runs for every packet of a title.
 func (s *Scanner) add(p mpegts.Packet) {
-	s.stride, s.end = p.Stride, p.Offset+int64(p.Stride)
+	s.stride = p.Stride
+	s.end = p.Offset + int64(p.Stride)
 	if p.Damaged() {
 		return // the gap in its PID's counter will show
 	}
+
 	pid := p.PID()
 	if pcr, ok := p.PCR(); ok {
 		if _, seen := s.firstPCR[pid]; !seen {
 			s.firstPCR[pid] = pcr
 		}
-		s.programs.hearClock(pid)
+		s.programs.noteClock(pid)
 	}
 	if s.programs.carries(pid) {
 		s.programs.add(p)
 		return
 	}
-	payload := p.Payload()
-	ours := s.unit.open && pid == s.unit.pid
-	switch {
-	case len(payload) == 0, ours && s.unit.repeats(p):
-	case p.StartsUnit():
-		s.noteOpening(p)
-		if program := s.programs.chosen; program != nil && program.lead != nil && pid == uint16(program.lead.PID) {
-			s.begin(p, program)
-		} else if ours {
-			s.finish()
+
+	if len(p.Payload()) == 0 {
+		return
+	}
+	onUnitsPID := s.unit.open && pid == s.unit.pid
+	if onUnitsPID && s.unit.repeats(p) {
+		return
+	}
+	if !p.StartsUnit() {
+		if onUnitsPID {
+			s.unit.add(p)
 		}
-	case ours:
-		s.unit.add(p)
+		return
+	}
+
+	s.noteStart(p)
+	program := s.programs.chosen
+	onKeyTrack := program != nil && program.keyTrack != nil && pid == uint16(program.keyTrack.PID)
+	if onKeyTrack {
+		s.begin(p, program)
+	} else if onUnitsPID { // the key track has changed since the unit began
+		s.finish()
 	}
 }
 
-func (s *Scanner) noteOpening(p mpegts.Packet) {
-	if _, seen := s.openings[p.PID()]; seen || p.Scrambled() {
+func (s *Scanner) noteStart(p mpegts.Packet) {
+	if _, seen := s.starts[p.PID()]; seen || p.Scrambled() {
 		return
 	}
 	if h, data, ok := parsePES(p.Payload()); ok && h.stamped {
-		first := opening{pts: h.pts, dts: h.dts}
+		first := trackStart{pts: h.pts, dts: h.dts}
 		copy(first.data[:], data)
-		s.openings[p.PID()] = first
+		s.starts[p.PID()] = first
 	}
 }
 
-// begin takes the first packet of a PES packet of the track that leads the program.
+// begin takes the first packet of a PES packet of the program's key track.
 func (s *Scanner) begin(p mpegts.Packet, program *program) {
 	if s.unit.awaitsPicture() && s.unit.frame.program == program {
 		s.unit.extend(p)
@@ -154,20 +169,30 @@ func (s *Scanner) begin(p mpegts.Packet, program *program) {
 
 // finish ends the unit, and hands it on if it is a key frame.
 func (s *Scanner) finish() {
-	if !s.unit.close() {
+	isKeyFrame := s.unit.close()
+	if !isKeyFrame {
 		return
 	}
+
 	frame := s.unit.frame
-	origin, ok := s.firstPCR[frame.program.clockPID]
-	if first, opened := s.openings[s.unit.pid]; !ok && opened {
-		origin = first.dts
-	} else if !ok {
-		origin = frame.PTS
-	}
 	s.tables = frame.program.appendTables(s.tables[:0], frame.stride, s.unit.counters)
-	frame.End, frame.Due, frame.Tables = s.end, frame.PTS.Since(origin), s.tables
-	s.programs.settled = true
+	frame.Tables = s.tables
+	frame.End = s.end
+	frame.Due = frame.PTS.Since(s.origin())
+
+	s.programs.keepChoice = true
 	s.found(frame)
+}
+
+// origin is what the Due of the unit's frame counts from.
+func (s *Scanner) origin() mpegts.Ticks {
+	if pcr, ok := s.firstPCR[s.unit.frame.program.clockPID]; ok {
+		return pcr
+	}
+	if start, ok := s.starts[s.unit.pid]; ok {
+		return start.dts
+	}
+	return s.unit.frame.PTS
 }
 
 func eachPacket(stream []byte, each func(mpegts.Packet)) {

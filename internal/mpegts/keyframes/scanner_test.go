@@ -65,8 +65,17 @@ func TestALiveStreamGivesItsFirstKeyFrameFromAnyPacket(t *testing.T) {
 			f := frames[0]
 			// The first PCR is that of the next picture, and a picture takes three packets.
 			due := time.Second - time.Duration((from-1)/3)*100*time.Millisecond + lead
-			if f.Offset != int64((second-from)*stride) || f.End != f.Offset+int64(4*stride) || f.Due != due || len(s.Tracks()) != 21 {
-				t.Fatalf("stride %d from packet %d: bytes %d to %d, due at %v rather than %v", stride, from, f.Offset, f.End, f.Due, due)
+			if want := int64((second - from) * stride); f.Offset != want {
+				t.Fatalf("stride %d from packet %d: it starts at byte %d, want %d", stride, from, f.Offset, want)
+			}
+			if want := f.Offset + int64(4*stride); f.End != want {
+				t.Fatalf("stride %d from packet %d: it ends at byte %d, want %d", stride, from, f.End, want)
+			}
+			if f.Due != due {
+				t.Fatalf("stride %d from packet %d: it is due at %v, want %v", stride, from, f.Due, due)
+			}
+			if len(s.Tracks()) != 21 {
+				t.Fatalf("stride %d from packet %d: %d tracks, want 21", stride, from, len(s.Tracks()))
 			}
 			if len(f.Tables) != 3*stride || !continuous(slices.Concat(f.Tables, stream[second*stride:])) || !bytes.Equal(s.Tables(), frames[1].Tables) {
 				t.Fatalf("stride %d: the tables are % x", stride, f.Tables)
@@ -84,8 +93,17 @@ func TestJunkMovesOffsetsAndABadTableIsPassedOver(t *testing.T) {
 	m.stream[keys[1]-6] ^= 1 // in the PMT
 	junk := bytes.Repeat([]byte("Good"), 25)
 	frames, _ := scan(nil, slices.Concat(junk, m.stream[:keys[1]], junk, m.stream[keys[1]:]), 333)
-	if len(frames) != 4 || frames[0].Offset != keys[0]+100 || frames[1].Offset != keys[1]+200 || !bytes.Equal(frames[1].Tables[192:], frames[0].Tables[192:]) {
-		t.Errorf("got %v", frames)
+	if len(frames) != 4 {
+		t.Fatalf("%d key frames, want 4", len(frames))
+	}
+	if want := keys[0] + 100; frames[0].Offset != want {
+		t.Errorf("the first key frame is at byte %d, want %d", frames[0].Offset, want)
+	}
+	if want := keys[1] + 200; frames[1].Offset != want {
+		t.Errorf("the second key frame is at byte %d, want %d", frames[1].Offset, want)
+	}
+	if !bytes.Equal(frames[1].Tables[192:], frames[0].Tables[192:]) {
+		t.Errorf("the damaged PMT was taken: % x", frames[1].Tables[192:])
 	}
 }
 
@@ -103,8 +121,14 @@ func FuzzScanner(f *testing.F) {
 	f.Fuzz(func(t *testing.T, stream []byte, piece uint8) {
 		frames, s := scan(nil, stream, int(piece)+1)
 		for _, frame := range frames {
-			if _, told := scan(frame.Tables, nil, 1); frame.Offset < 0 || frame.End <= frame.Offset || len(frame.Tables) > wire.MaxTablesBytes || told.Tables() == nil {
-				t.Fatalf("%+v", frame)
+			if frame.Offset < 0 || frame.End <= frame.Offset {
+				t.Fatalf("a frame from byte %d to %d", frame.Offset, frame.End)
+			}
+			if len(frame.Tables) > wire.MaxTablesBytes {
+				t.Fatalf("tables of %d bytes, want at most %d", len(frame.Tables), wire.MaxTablesBytes)
+			}
+			if _, told := scan(frame.Tables, nil, 1); told.Tables() == nil {
+				t.Fatalf("another Scanner cannot read the tables % x", frame.Tables)
 			}
 		}
 		LeadInto(s.Tables(), stream)

@@ -17,34 +17,43 @@ const (
 
 // sections puts together the tables of one PID. Their CRC shows a lost packet.
 type sections struct {
-	counter uint8 // of the latest packet
-	latest  []byte
-	partial []byte
+	counter uint8  // of the latest packet
+	latest  []byte // the payload of that packet
+	partial []byte // a section that has begun and not ended
 }
 
 // add calls each for every section that p completes, whatever its CRC.
 func (s *sections) add(p mpegts.Packet, each func(section []byte)) {
 	data := p.Payload()
-	if len(data) == 0 || p.Scrambled() || p.Counter() == s.counter && bytes.Equal(data, s.latest) {
+	if len(data) == 0 || p.Scrambled() {
 		return
 	}
-	s.counter, s.latest = p.Counter(), append(s.latest[:0], data...)
+	if p.Counter() == s.counter && bytes.Equal(data, s.latest) {
+		return // the standard allows a packet to be sent twice
+	}
+	s.counter = p.Counter()
+	s.latest = append(s.latest[:0], data...)
+
 	if !p.StartsUnit() {
 		s.carryOn(data, each)
 		return
 	}
+
+	// The first byte says how many more belong to the section before.
 	start := min(1+int(data[0]), len(data))
 	s.carryOn(data[1:start], each)
 	s.partial = s.partial[:0]
 	s.gather(data[start:], each)
 }
 
+// carryOn adds data to the section that has begun, if there is one.
 func (s *sections) carryOn(data []byte, each func([]byte)) {
 	if len(s.partial) > 0 {
 		s.gather(data, each)
 	}
 }
 
+// gather adds data to partial, and takes out the sections that are then whole.
 func (s *sections) gather(data []byte, each func([]byte)) {
 	s.partial = append(s.partial, data...)
 	rest := s.partial
@@ -58,25 +67,31 @@ func (s *sections) gather(data []byte, each func([]byte)) {
 		}
 		rest = rest[size:]
 	}
+
 	if len(rest) > 0 && rest[0] == stuffing {
 		rest = nil
 	}
 	s.partial = append(s.partial[:0], rest...)
 }
 
-func length12(field []byte) int  { return int(field[0]&0x0f)<<8 | int(field[1]) }
-func pid13(field []byte) uint16  { return uint16(field[0]&0x1f)<<8 | uint16(field[1]) }
+func length12(field []byte) int { return int(field[0]&0x0f)<<8 | int(field[1]) }
+
+func pid13(field []byte) uint16 { return uint16(field[0]&0x1f)<<8 | uint16(field[1]) }
+
 func body(section []byte) []byte { return section[sectionHead : len(section)-crcBytes] }
 
 // inForce reports whether a section is intact, and applies now rather than next.
 func inForce(section []byte) bool { return section[5]&1 != 0 && crc(section) == 0 }
 
+// crc is CRC-32/MPEG-2. It is zero over a section that ends with the right one.
 func crc(data []byte) uint32 {
+	const polynomial = 0x04c11db7
 	sum := ^uint32(0)
 	for _, b := range data {
 		sum ^= uint32(b) << 24
 		for range 8 {
-			sum = sum<<1 ^ 0x04c11db7&-(sum>>31)
+			mask := -(sum >> 31) // all ones if the top bit is set
+			sum = (sum << 1) ^ (polynomial & mask)
 		}
 	}
 	return sum
@@ -85,20 +100,31 @@ func crc(data []byte) uint32 {
 // appendSection writes a section in packets of which the last has that counter.
 // The time codes and parity of longer packets are zeros.
 func appendSection(stream, section []byte, pid uint16, stride int, last uint8) []byte {
-	for left, first := len(section)/payloadBytes, true; left >= 0; left, first = left-1, false {
-		stream = slices.Grow(stream, stride)[:len(stream)+stride]
-		clear(stream[len(stream)-stride:])
-		p := stream[len(stream)-stride+mpegts.SyncAt(stride):][:4+payloadBytes]
-		p[0], p[1], p[2], p[3] = 0x47, byte(pid>>8), byte(pid), 0x10|(last-uint8(left))&0x0f
-		payload := p[4:]
-		if first {
-			p[1], payload = p[1]|0x40, payload[1:] // after a pointer of zero
+	const syncByte, startsUnit, payloadOnly = 0x47, 0x40, 0x10
+
+	packets := len(section)/payloadBytes + 1 // the first also holds a pointer of one byte
+	for n := range packets {
+		start := len(stream)
+		stream = slices.Grow(stream, stride)[:start+stride]
+		clear(stream[start:])
+		packet := stream[start+mpegts.SyncAt(stride):][:4+payloadBytes]
+
+		counter := last - uint8(packets-1-n)
+		packet[0] = syncByte
+		packet[1] = byte(pid >> 8)
+		packet[2] = byte(pid)
+		packet[3] = payloadOnly | (counter & 0x0f)
+		payload := packet[4:]
+		if n == 0 {
+			packet[1] |= startsUnit
+			payload = payload[1:] // after a pointer of zero
 		}
-		n := copy(payload, section)
-		for i := n; i < len(payload); i++ {
+
+		copied := copy(payload, section)
+		section = section[copied:]
+		for i := copied; i < len(payload); i++ {
 			payload[i] = stuffing
 		}
-		section = section[n:]
 	}
 	return stream
 }
@@ -107,9 +133,15 @@ func appendSection(stream, section []byte, pid uint16, stride int, last uint8) [
 // the stream that is to follow them, if that much of it repeats the tables. An index
 // holds each version once, so its counters are right only at the first frame that has it.
 func LeadInto(tables, stream []byte) []byte {
+	// A Packet's bytes are valid only during the call, so its PID is kept apart.
 	var packets []mpegts.Packet
 	var pids []uint16
-	eachPacket(tables, func(p mpegts.Packet) { packets, pids = append(packets, p), append(pids, p.PID()) })
+	eachPacket(tables, func(p mpegts.Packet) {
+		packets = append(packets, p)
+		pids = append(pids, p.PID())
+	})
+
+	// Find the counter with which the stream starts on each of those PIDs.
 	next := map[uint16]uint8{}
 	eachPacket(stream, func(p mpegts.Packet) {
 		if slices.Contains(pids, p.PID()) && len(p.Payload()) > 0 && !p.Damaged() {
@@ -118,13 +150,18 @@ func LeadInto(tables, stream []byte) []byte {
 			}
 		}
 	})
+
+	// Count backwards from there.
 	tables = bytes.Clone(tables)
 	for i, p := range slices.Backward(packets) {
-		if counter, seen := next[pids[i]]; seen {
-			next[pids[i]] = counter - 1
-			field := &tables[p.Offset+int64(mpegts.SyncAt(p.Stride))+3]
-			*field = *field&0xf0 | (counter-1)&0x0f
+		following, seen := next[pids[i]]
+		if !seen {
+			continue
 		}
+		counter := following - 1
+		next[pids[i]] = counter
+		at := p.Offset + int64(mpegts.SyncAt(p.Stride)) + 3
+		tables[at] = (tables[at] & 0xf0) | (counter & 0x0f)
 	}
 	return tables
 }

@@ -7,8 +7,10 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
-func video(codec string) wire.Track     { return wire.Track{Kind: wire.TrackVideo, Codec: codec} }
-func audio(codec string) wire.Track     { return wire.Track{Kind: wire.TrackAudio, Codec: codec} }
+func video(codec string) wire.Track { return wire.Track{Kind: wire.TrackVideo, Codec: codec} }
+
+func audio(codec string) wire.Track { return wire.Track{Kind: wire.TrackAudio, Codec: codec} }
+
 func subtitles(codec string) wire.Track { return wire.Track{Kind: wire.TrackSubtitles, Codec: codec} }
 
 // What a track holds is told by its stream type, or else by a descriptor. Blu-ray gives some types a meaning of its own.
@@ -45,47 +47,86 @@ const (
 
 // readTracks reads the body of a PMT (ISO/IEC 13818-1, 2.4.4.8), which has at least four bytes.
 func readTracks(pmt []byte) (tracks []wire.Track) {
-	info, rest := cutLoop(pmt[2:])
-	bluRay := false
-	for tag, value := range descriptors(info) {
-		bluRay = bluRay || tag == registrationTag && strings.HasPrefix(string(value), "HDMV")
-	}
+	programInfo, rest := cutDescriptors(pmt[2:])
+	bluRay := isBluRay(programInfo)
+
 	for len(rest) >= 5 {
-		streamType, pid := rest[0], pid13(rest[1:])
-		info, rest = cutLoop(rest[3:])
-		track, own := bluRayTypes[streamType]
-		if !own || !bluRay {
-			track = streamTypes[streamType]
-		}
-		language := ""
-		for tag, value := range descriptors(info) {
-			switch {
-			case track.Codec != "":
-			case tag == registrationTag:
-				track = registrations[string(value[:min(len(value), 4)])]
-			default:
-				track = descriptorTags[tag]
-			}
-			if language == "" && (tag == languageTag || tag == teletextTag || tag == subtitlingTag) {
-				language = languageCode(value)
-			}
-		}
-		track.PID, track.Language = int(pid), language
+		streamType := rest[0]
+		pid := pid13(rest[1:])
+		var info []byte
+		info, rest = cutDescriptors(rest[3:])
+
+		track := identify(streamType, info, bluRay)
+		track.PID = int(pid)
+		track.Language = languageOf(info)
 		tracks = append(tracks, track)
 	}
 	return tracks
 }
 
-// cutLoop splits off the descriptors that follow a length.
-func cutLoop(data []byte) (loop, rest []byte) {
+func isBluRay(programInfo []byte) bool {
+	for tag, value := range descriptors(programInfo) {
+		if tag == registrationTag && strings.HasPrefix(string(value), "HDMV") {
+			return true
+		}
+	}
+	return false
+}
+
+// identify gives a track's kind and codec, from its stream type or else from the
+// first of its descriptors that tells. Both are empty if nothing does.
+func identify(streamType byte, info []byte, bluRay bool) wire.Track {
+	if track, ok := bluRayTypes[streamType]; ok && bluRay {
+		return track
+	}
+	if track, ok := streamTypes[streamType]; ok {
+		return track
+	}
+
+	for tag, value := range descriptors(info) {
+		track, ok := descriptorTags[tag]
+		if tag == registrationTag {
+			format := value[:min(len(value), 4)]
+			track, ok = registrations[string(format)]
+		}
+		if ok {
+			return track
+		}
+	}
+	return wire.Track{}
+}
+
+// languageOf is the first language that a track's descriptors name, or "".
+func languageOf(info []byte) string {
+	for tag, value := range descriptors(info) {
+		if tag != languageTag && tag != teletextTag && tag != subtitlingTag {
+			continue
+		}
+		if code := languageCode(value); code != "" {
+			return code
+		}
+	}
+	return ""
+}
+
+// cutDescriptors splits off the list of descriptors that follows a length.
+func cutDescriptors(data []byte) (list, rest []byte) {
 	end := min(2+length12(data), len(data))
 	return data[2:end], data[end:]
 }
 
-func descriptors(loop []byte) iter.Seq2[byte, []byte] {
+// descriptors yields the tag and value of each whole descriptor in a list.
+func descriptors(list []byte) iter.Seq2[byte, []byte] {
 	return func(yield func(byte, []byte) bool) {
-		for len(loop) >= 2 && len(loop) >= 2+int(loop[1]) && yield(loop[0], loop[2:2+int(loop[1])]) {
-			loop = loop[2+int(loop[1]):]
+		for len(list) >= 2 {
+			end := 2 + int(list[1])
+			if end > len(list) {
+				return
+			}
+			if !yield(list[0], list[2:end]) {
+				return
+			}
+			list = list[end:]
 		}
 	}
 }
@@ -101,8 +142,12 @@ func languageCode(value []byte) string {
 // refined names MPEG audio by its first frame's header: the tables do not
 // give its layer, and in 192-byte packets ffmpeg's do not name it at all.
 func refined(track wire.Track, frame [2]byte) wire.Track {
-	if (track.Codec == "mp2" || track.Codec == "") && frame[0] == 0xff && frame[1]&0xe0 == 0xe0 {
-		track.Kind, track.Codec = wire.TrackAudio, [...]string{"aac", "mp3", "mp2", "mp1"}[frame[1]>>1&3]
+	mayBeMPEGAudio := track.Codec == "mp2" || track.Codec == ""
+	hasSyncWord := frame[0] == 0xff && frame[1]&0xe0 == 0xe0
+	if mayBeMPEGAudio && hasSyncWord {
+		layer := (frame[1] >> 1) & 3
+		track.Kind = wire.TrackAudio
+		track.Codec = [...]string{"aac", "mp3", "mp2", "mp1"}[layer]
 	}
 	return track
 }

@@ -6,13 +6,13 @@ import (
 	"github.com/pagodacast/pagodacast/internal/mpegts"
 )
 
-// unit is the PES packet under way on the leading track. It is open while it may be a key frame.
+// unit is the PES packet under way on the key track.
 type unit struct {
-	open     bool
+	open     bool // it may still turn out to be a key frame
 	pid      uint16
 	frame    Frame
-	counters counters
-	stamped  bool
+	counters counters // of the tables, as the unit began
+	stamped  bool     // frame has its PTS
 	picture  picture
 
 	inHeader bool
@@ -22,10 +22,14 @@ type unit struct {
 	payload []byte // of the latest packet
 }
 
+// begin starts the unit again with the first packet of a PES packet.
 func (u *unit) begin(p mpegts.Packet, program *program, tables counters) {
-	u.open, u.pid, u.counters, u.stamped = p.Offset >= 0, p.PID(), tables, false
+	u.open = p.Offset >= 0 // or else the stream lacks the packet's time code
+	u.pid = p.PID()
 	u.frame = Frame{Offset: p.Offset, program: program, stride: p.Stride}
-	u.picture.begin(program.lead, p.RandomAccess())
+	u.counters = tables
+	u.stamped = false
+	u.picture.begin(program.keyTrack, p.RandomAccess())
 	u.counter = p.Counter()
 	u.extend(p)
 }
@@ -41,7 +45,8 @@ func (u *unit) awaitsPicture() bool {
 
 // extend takes the first packet of a PES packet into the unit.
 func (u *unit) extend(p mpegts.Packet) {
-	u.inHeader, u.header = true, u.header[:0]
+	u.inHeader = true
+	u.header = u.header[:0]
 	u.add(p)
 }
 
@@ -50,28 +55,42 @@ func (u *unit) repeats(p mpegts.Packet) bool {
 	return p.Counter() == u.counter && bytes.Equal(p.Payload(), u.payload)
 }
 
+// add takes the next packet of the unit's PID.
 func (u *unit) add(p mpegts.Packet) {
-	if p.Scrambled() || (p.Counter()-u.counter)&0x0f > 1 {
+	afterGap := (p.Counter()-u.counter)&0x0f > 1
+	if p.Scrambled() || afterGap {
 		u.open = false
 		return
 	}
 	data := p.Payload()
-	u.counter, u.payload = p.Counter(), append(u.payload[:0], data...)
+	u.counter = p.Counter()
+	u.payload = append(u.payload[:0], data...)
+
 	if u.inHeader {
-		if u.header = append(u.header, data...); len(u.header) < pesFixedBytes || len(u.header) < pesHeaderBytes(u.header) {
+		u.header = append(u.header, data...)
+		if !hasWholeHeader(u.header) {
 			return
 		}
-		h, rest, ok := parsePES(u.header)
-		if h.stamped {
-			u.frame.PTS, u.stamped = h.pts, true
+		u.inHeader = false
+
+		header, rest, ok := parsePES(u.header)
+		if !ok {
+			u.open = false
 		}
-		u.open, u.inHeader, data = u.open && ok, false, rest
+		if header.stamped {
+			u.frame.PTS = header.pts
+			u.stamped = true
+		}
+		data = rest
 	}
+
 	u.picture.read(data)
-	u.open = u.open && u.picture.verdict != dependent
+	if u.picture.verdict == dependent {
+		u.open = false
+	}
 }
 
-// close reports whether the unit was a key frame.
+// close ends the unit, and reports whether it was a key frame.
 func (u *unit) close() bool {
 	if !u.open {
 		return false
@@ -91,17 +110,30 @@ const pesFixedBytes, stampBytes = 9, 5
 
 func pesHeaderBytes(pes []byte) int { return pesFixedBytes + int(pes[8]) }
 
-// parsePES fails on a header that is cut short, and on a scrambled packet.
+func hasWholeHeader(pes []byte) bool {
+	return len(pes) >= pesFixedBytes && len(pes) >= pesHeaderBytes(pes)
+}
+
+// parsePES reads the header of a PES packet, and returns the data after it. It
+// fails on a header that is cut short, and on a scrambled packet.
 func parsePES(pes []byte) (h pesHeader, data []byte, ok bool) {
-	if len(pes) < pesFixedBytes || len(pes) < pesHeaderBytes(pes) || string(pes[:3]) != "\x00\x00\x01" || pes[6]&0xf0 != 0x80 {
+	const ptsFlag, dtsFlag = 0x80, 0x40
+	if !hasWholeHeader(pes) || string(pes[:3]) != "\x00\x00\x01" {
 		return h, nil, false
 	}
-	stamps := pes[pesFixedBytes:pesHeaderBytes(pes)]
-	if h.stamped = pes[7]&0x80 != 0 && len(stamps) >= stampBytes; h.stamped {
+	if pes[6]&0xf0 != 0x80 { // two marker bits, and two that are zero unless it is scrambled
+		return h, nil, false
+	}
+
+	end := pesHeaderBytes(pes)
+	stamps := pes[pesFixedBytes:end]
+	if pes[7]&ptsFlag != 0 && len(stamps) >= stampBytes {
+		h.stamped = true
 		h.pts = mpegts.ReadStamp(stamps)
-		if h.dts = h.pts; pes[7]&0x40 != 0 && len(stamps) >= 2*stampBytes {
+		h.dts = h.pts
+		if pes[7]&dtsFlag != 0 && len(stamps) >= 2*stampBytes {
 			h.dts = mpegts.ReadStamp(stamps[stampBytes:])
 		}
 	}
-	return h, pes[pesHeaderBytes(pes):], true
+	return h, pes[end:], true
 }
