@@ -24,7 +24,8 @@ func main() {
 }
 
 func watch(ctx context.Context, iface, name string) error {
-	config := receiver.Config{Interface: iface, Pace: true} // io.Discard has no clock
+	// 1. Tune in. Pace has the stream keep time, since io.Discard takes bytes as fast as they come.
+	config := receiver.Config{Interface: iface, Pace: true}
 	title, err := receiver.Find(ctx, name, config)
 	if err != nil {
 		return err
@@ -34,14 +35,14 @@ func watch(ctx context.Context, iface, name string) error {
 		return err
 	}
 
-	// 1. Play, and close the stream at the end.
+	// 2. Play, and close the stream at the end.
 	played := make(chan error, 1)
 	go func() {
 		_, err := io.Copy(io.Discard, stream)
 		played <- errors.Join(err, stream.Close())
 	}()
 
-	// 2. Take the events. The receiver never waits for this loop, which ends with the stream.
+	// 3. Take the events. The receiver never waits for this loop, which ends with the stream.
 	for event := range stream.Events() {
 		fmt.Printf("%8.3f s  %-8v %s\n", event.At.Seconds(), event.Kind, details(event))
 	}
@@ -51,6 +52,7 @@ func watch(ctx context.Context, iface, name string) error {
 	return <-played
 }
 
+// details shows the fields that an event of that kind sets.
 func details(event receiver.Event) string {
 	switch event.Kind {
 	case receiver.EventJoined, receiver.EventLeft:

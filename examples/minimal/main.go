@@ -16,20 +16,28 @@ func main() {
 	if len(os.Args) != 3 {
 		log.Fatal("usage: minimal INTERFACE TITLE")
 	}
-	ctx, config := context.Background(), receiver.Config{Interface: os.Args[1]}
-
-	title, err := receiver.Find(ctx, os.Args[2], config)
-	if err != nil {
+	if err := play(context.Background(), os.Args[1], os.Args[2]); err != nil {
 		log.Fatal(err)
 	}
+}
+
+func play(ctx context.Context, iface, name string) error {
+	config := receiver.Config{Interface: iface}
+
+	// Find listens for the title's announcement.
+	title, err := receiver.Find(ctx, name, config)
+	if err != nil {
+		return err
+	}
+
+	// Tune starts receiving it, and Close leaves its groups.
 	stream, err := receiver.Tune(ctx, title, config)
 	if err != nil {
-		log.Fatal(err)
+		return err
 	}
 	defer stream.Close()
 
 	// This blocks for the promised wait, and then never stalls.
-	if _, err := io.Copy(os.Stdout, stream); err != nil {
-		log.Fatal(err)
-	}
+	_, err = io.Copy(os.Stdout, stream)
+	return err
 }

@@ -14,21 +14,28 @@ import (
 
 const (
 	help = "Buttons: a title's number, next, previous, pause, back, forward, menu"
+	// jump is how far the buttons back and forward go.
 	jump = 30 * time.Second
 	// rememberEvery bounds what a power cut forgets.
 	rememberEvery = time.Minute
 )
 
-// box is the application. One goroutine runs it, so it needs no lock.
+// box is the application. It is in charge of:
+//   - showing the titles that are on the air;
+//   - acting on the remote control's buttons;
+//   - starting and stopping the one viewing;
+//   - remembering where that has got to.
+//
+// One goroutine runs it, so it needs no lock.
 type box struct {
 	config    receiver.Config
 	decoder   decoder
 	screen    io.Writer
 	bookmarks *bookmarks
 
-	titles  []receiver.Listing
-	current string   // the title last chosen
-	viewing *viewing // nil in the menu
+	titles  []receiver.Listing // on the air now
+	current string             // the name of the title last chosen
+	viewing *viewing           // nil in the menu
 }
 
 // run ends with ctx, or when there are no more buttons and nothing is playing.
@@ -36,34 +43,47 @@ func (b *box) run(ctx context.Context, buttons <-chan string) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer b.stop()
-	catalogs, deaf := watch(ctx, b.config)
+
+	catalogs, watchFailed := watch(ctx, b.config)
 	remember := time.Tick(rememberEvery)
+
+	// A select never chooses a nil channel. So buttons is nil once it has been
+	// closed, and ended is nil in the menu.
 	for buttons != nil || b.viewing != nil {
 		var ended <-chan error
 		if b.viewing != nil {
 			ended = b.viewing.ended
 		}
+
 		select {
 		case catalog := <-catalogs:
-			if b.titles = catalog.Titles; b.viewing == nil {
+			b.titles = catalog.Titles
+			if b.viewing == nil {
 				b.showMenu()
 			}
+
 		case button, more := <-buttons:
 			if !more {
 				buttons = nil
-			} else {
-				b.tell(b.press(ctx, button))
+				continue
 			}
+			err := b.press(ctx, button)
+			b.showError(err)
+
 		case err := <-ended:
-			if b.stop(); buttons == nil {
+			b.stop()
+			if buttons == nil {
 				return err
 			}
-			b.tell(err)
+			b.showError(err)
 			b.showMenu()
+
 		case <-remember:
 			b.remember()
-		case err := <-deaf:
+
+		case err := <-watchFailed:
 			return err
+
 		case <-ctx.Done():
 			return nil
 		}
@@ -73,7 +93,8 @@ func (b *box) run(ctx context.Context, buttons <-chan string) error {
 
 // watch turns receiver.Watch into channels, for a select.
 func watch(ctx context.Context, config receiver.Config) (<-chan receiver.Catalog, <-chan error) {
-	catalogs, failure := make(chan receiver.Catalog), make(chan error, 1)
+	catalogs := make(chan receiver.Catalog)
+	failure := make(chan error, 1)
 	go func() {
 		for catalog, err := range receiver.Watch(ctx, config) {
 			if err != nil {
@@ -89,24 +110,27 @@ func watch(ctx context.Context, config receiver.Config) (<-chan receiver.Catalog
 	return catalogs, failure
 }
 
+// press acts on a button. For one that means nothing at present, it shows the help.
 func (b *box) press(ctx context.Context, button string) error {
-	count := len(b.titles)
-	at := slices.IndexFunc(b.titles, func(l receiver.Listing) bool { return l.Name == b.current })
-	switch number, _ := strconv.Atoi(button); {
-	case number >= 1 && number <= count:
+	number, _ := strconv.Atoi(button) // zero for a word
+	hasTitles := len(b.titles) > 0
+	playing := b.viewing != nil
+
+	switch {
+	case number >= 1 && number <= len(b.titles):
 		return b.play(ctx, b.titles[number-1].Name, 0)
-	case button == "next" && count > 0:
-		return b.play(ctx, b.titles[(at+1)%count].Name, 0)
-	case button == "previous" && count > 0:
-		return b.play(ctx, b.titles[(max(at, 0)+count-1)%count].Name, 0)
+	case button == "next" && hasTitles:
+		return b.play(ctx, b.nextTitle(), 0)
+	case button == "previous" && hasTitles:
+		return b.play(ctx, b.previousTitle(), 0)
 	case button == "menu":
 		b.stop()
 		b.showMenu()
-	case button == "pause" && b.viewing != nil:
+	case button == "pause" && playing:
 		b.viewing.setPaused(!b.viewing.paused)
-	case button == "back" && b.viewing != nil:
+	case button == "back" && playing:
 		return b.skip(-jump)
-	case button == "forward" && b.viewing != nil:
+	case button == "forward" && playing:
 		return b.skip(jump)
 	default:
 		fmt.Fprintln(b.screen, help)
@@ -114,68 +138,106 @@ func (b *box) press(ctx context.Context, button string) error {
 	return nil
 }
 
+// currentIndex is the place in the menu of the title last chosen, or -1 if it is not there.
+func (b *box) currentIndex() int {
+	return slices.IndexFunc(b.titles, func(l receiver.Listing) bool { return l.Name == b.current })
+}
+
+// nextTitle names the title after the current one, or else the first.
+func (b *box) nextTitle() string {
+	i := b.currentIndex() + 1
+	if i == len(b.titles) {
+		i = 0
+	}
+	return b.titles[i].Name
+}
+
+// previousTitle names the title before the current one, or else the last.
+func (b *box) previousTitle() string {
+	i := b.currentIndex() - 1
+	if i < 0 {
+		i = len(b.titles) - 1
+	}
+	return b.titles[i].Name
+}
+
 // play starts a title at a playing time or, if that is zero, where it was left.
 func (b *box) play(ctx context.Context, name string, start time.Duration) error {
 	b.stop() // first, so that the link never carries two titles
 	b.current = name
+
 	title, err := receiver.Find(ctx, name, b.config)
 	if err != nil {
 		return err
 	}
-	config := b.config
-	if config.Start = start; start == 0 {
-		config.Start = b.bookmarks.get(title)
+	if start == 0 {
+		start = b.bookmarks.get(title)
 	}
+
+	config := b.config
+	config.Start = start
 	stream, err := receiver.Tune(ctx, title, config)
 	if err != nil {
 		return err // receiver.ErrBufferTooSmall names the size needed
 	}
 	b.viewing = startViewing(stream, b.decoder)
+
 	fmt.Fprintf(b.screen, "Playing %v", title)
-	b.showStart(config.Start, stream.Stats().StartsIn)
+	b.showStart(start, stream.Stats().StartsIn)
 	return nil
 }
 
+// skip moves the viewing forward, or back if by is negative.
 func (b *box) skip(by time.Duration) error {
 	stream := b.viewing.stream
 	position := max(stream.Stats().Position+by, 0)
 	if position >= stream.Title().Duration() {
 		return errors.New("that is past the end")
 	}
+
 	wait, err := b.viewing.seek(position)
 	fmt.Fprint(b.screen, "Going on")
 	b.showStart(position, wait)
 	return err
 }
 
+// stop ends the viewing, if there is one, and remembers where it was left.
 func (b *box) stop() {
-	if b.viewing != nil {
-		b.remember()
-		b.tell(b.viewing.close())
-		b.viewing = nil
+	if b.viewing == nil {
+		return
 	}
+	b.remember()
+	err := b.viewing.close()
+	b.showError(err)
+	b.viewing = nil
 }
 
+// remember saves the viewing's position, if there is a viewing.
 func (b *box) remember() {
-	if v := b.viewing; v != nil {
-		b.tell(b.bookmarks.set(v.stream.Title(), v.stream.Stats().Position))
+	if b.viewing == nil {
+		return
 	}
+	stream := b.viewing.stream
+	err := b.bookmarks.set(stream.Title(), stream.Stats().Position)
+	b.showError(err)
 }
 
 func (b *box) showMenu() {
 	fmt.Fprintln(b.screen, "On the air:")
 	for i, title := range b.titles {
-		// %q, because a name is the head-end's text.
+		// The name comes from the network, so %q keeps its control characters off the screen.
 		fmt.Fprintf(b.screen, "%3d  %q  %v\n", i+1, title.Name, title.Duration.Round(time.Second))
 	}
 	fmt.Fprintln(b.screen, help)
 }
 
+// showStart ends a line with where playing will start, and how soon.
 func (b *box) showStart(position, wait time.Duration) {
 	fmt.Fprintf(b.screen, " from %v, after %v\n", position.Round(time.Second), wait.Round(time.Second))
 }
 
-func (b *box) tell(err error) {
+// showError shows nothing if err is nil.
+func (b *box) showError(err error) {
 	if err != nil {
 		fmt.Fprintln(b.screen, "Sorry:", err)
 	}

@@ -22,48 +22,68 @@ const (
 	packets    = (len(text) + packetSize - 1) / packetSize
 )
 
+// packet is what the transport carries: a piece of the text, and which piece it is.
 type packet struct {
 	number  int
 	payload []byte
 }
 
-// channel stands for a tuner or a socket. It loops packets first to end-1.
+func main() {
+	if err := run(context.Background()); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func run(ctx context.Context) error {
+	d, err := demux.New(demux.Config{Size: int64(len(text)), PacketSize: packetSize})
+	if err != nil {
+		return err
+	}
+	defer d.Close()
+
+	// The earlier a part of the text, the shorter its loop.
+	go load(d, channel(0, 2))
+	go load(d, channel(2, 6))
+	go load(d, channel(6, packets))
+
+	return display(ctx, d)
+}
+
+// load is a loader. It hands over every packet, in any order and however often it comes.
+func load(d *demux.Demux, channel <-chan packet) {
+	for p := range channel {
+		if _, err := d.Load(p.number, p.payload); err != nil {
+			return
+		}
+	}
+}
+
+// display is the displayer. Next waits for each packet in turn.
+func display(ctx context.Context, d *demux.Demux) error {
+	for {
+		payload, err := d.Next(ctx)
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		fmt.Printf("%s", payload)
+	}
+}
+
+// channel stands for a tuner or a socket. It sends packets first to end-1 over
+// and over, and has already sent the first when it is joined.
 func channel(first, end int) <-chan packet {
 	out := make(chan packet)
 	go func() {
 		for i := 1; ; i++ {
-			n := first + i%(end-first)
-			out <- packet{n, []byte(text[n*packetSize : min((n+1)*packetSize, len(text))])}
+			number := first + i%(end-first)
+			from := number * packetSize
+			to := min(from+packetSize, len(text))
+			out <- packet{number: number, payload: []byte(text[from:to])}
 			time.Sleep(20 * time.Millisecond)
 		}
 	}()
 	return out
-}
-
-func main() {
-	d, err := demux.New(demux.Config{Size: int64(len(text)), PacketSize: packetSize})
-	if err != nil {
-		log.Fatal(err)
-	}
-	defer d.Close()
-
-	for _, c := range []<-chan packet{channel(0, 2), channel(2, 6), channel(6, packets)} {
-		go func() {
-			for p := range c {
-				if _, err := d.Load(p.number, p.payload); err != nil {
-					return
-				}
-			}
-		}()
-	}
-
-	for {
-		payload, err := d.Next(context.Background())
-		if errors.Is(err, io.EOF) {
-			return
-		} else if err != nil {
-			log.Fatal(err)
-		}
-		fmt.Printf("%s", payload)
-	}
 }
