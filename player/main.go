@@ -19,9 +19,11 @@ func main() {
 	flags, err := cli.Parse(os.Args[1:], os.Stdout)
 	if errors.Is(err, cli.ErrHelp) {
 		return
-	} else if err != nil {
+	}
+	if err != nil {
 		exit(2, fmt.Errorf("%w (see --help)", err))
 	}
+
 	if err := run(flags); err != nil {
 		exit(1, err)
 	}
@@ -38,15 +40,21 @@ func run(flags *cli.Flags) error {
 	if err != nil {
 		return err
 	}
+
 	options, closeSource, err := flags.OpenSource(interrupted)
 	if err != nil {
 		return err
 	}
 	defer closeSource()
+
 	// The app outlasts an interrupt, so that the last screenshot shows it as it was.
 	player := app.New(context.Background(), options)
 	defer player.Close()
+
 	return window.Run(interrupted, player, window.Options{
-		Width: flags.Width, Height: flags.Height, ExitAfter: flags.ExitAfter, Capture: capture,
+		Width:     flags.Width,
+		Height:    flags.Height,
+		ExitAfter: flags.ExitAfter,
+		Capture:   capture,
 	})
 }

@@ -47,7 +47,8 @@ func (a *App) Do(action Action) {
 	switch action {
 	case ToggleInstant:
 		a.scene.Instant = !a.scene.Instant
-		if a.session != nil && a.scene.Instant && a.session.Stats.Bytes == 0 {
+		stillWaiting := a.session != nil && a.session.Stats.Bytes == 0
+		if a.scene.Instant && stillWaiting {
 			a.play(a.session.stream.Title())
 		}
 	case ToggleFullScreen:
@@ -64,13 +65,23 @@ func (a *App) Do(action Action) {
 }
 
 func (a *App) doInList(action Action) {
+	entry := a.menu.Selected
 	switch action {
 	case Choose:
 		a.menu.choose()
 	case ShowList:
 		a.menu.wanted = ""
+	case Up:
+		entry--
+	case Down:
+		entry++
+	case PageUp:
+		entry -= PageSize
+	case PageDown:
+		entry += PageSize
 	}
-	a.Select(a.menu.Selected + map[Action]int{Up: -1, Down: 1, PageUp: -PageSize, PageDown: PageSize}[action])
+	// Any key ties the cursor to the title that it is now on.
+	a.Select(entry)
 }
 
 // Select moves the list's cursor to an entry, or as near as there is one.
@@ -83,7 +94,9 @@ func (a *App) Touch() { a.touchedAt = time.Now() }
 func (a *App) SetVolume(volume int) { a.setSound(min(max(volume, 0), 100), false) }
 
 func (a *App) setSound(volume int, muted bool) {
-	if a.scene.Volume, a.scene.Muted = volume, muted; muted {
+	a.scene.Volume = volume
+	a.scene.Muted = muted
+	if muted {
 		volume = 0
 	}
 	a.loudness.Store(int32(volume))
@@ -113,6 +126,7 @@ func (a *App) SeekTo(position time.Duration) {
 func (a *App) doInViewing(action Action) {
 	s := a.session
 	a.Touch()
+
 	switch action {
 	case Pause:
 		s.setPaused(!s.paused)
@@ -132,16 +146,9 @@ func (a *App) doInViewing(action Action) {
 	case Forward:
 		s.skip(seekStep(s.Title.Duration))
 	case Retune:
-		if title := s.stream.Title(); s.Phase == Failed {
-			a.find(title.Name()) // it may have come back as another file
-		} else {
-			a.play(title)
-		}
+		a.retune()
 	case OtherStart:
-		if a.starts.Offered && a.starts.Held {
-			a.starts.forceCold = s.Preloaded
-			a.play(s.stream.Title())
-		}
+		a.startTheOtherWay()
 	case ShowList:
 		a.find("")
 	case TogglePanels:
@@ -149,14 +156,34 @@ func (a *App) doInViewing(action Action) {
 	}
 }
 
+// retune starts the viewing again.
+func (a *App) retune() {
+	title := a.session.stream.Title()
+	if a.session.Phase == Failed {
+		a.find(title.Name()) // it may have come back as another file
+		return
+	}
+	a.play(title)
+}
+
+// startTheOtherWay starts a preloaded viewing again cold, and a cold one again preloaded.
+func (a *App) startTheOtherWay() {
+	if a.starts.Offered && a.starts.Held {
+		a.starts.forceCold = a.session.Preloaded
+		a.play(a.session.stream.Title())
+	}
+}
+
 func (a *App) changeFaults(action Action) {
 	if a.options.Demo == nil {
 		return
 	}
+
 	faults := &a.scene.Faults
 	switch action {
 	case NextLoss:
-		faults.Loss = lossSteps[(slices.Index(lossSteps, faults.Loss)+1)%len(lossSteps)]
+		next := slices.Index(lossSteps, faults.Loss) + 1
+		faults.Loss = lossSteps[next%len(lossSteps)]
 	case ToggleOutage:
 		faults.Outage = !faults.Outage
 	case ToggleRepair:

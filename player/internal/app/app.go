@@ -37,27 +37,43 @@ const DefaultRewind = 5 * time.Minute
 // controlsLinger is how long the controls stay over a playing picture after they were last touched.
 const controlsLinger = 3 * time.Second
 
-// App is the player. One goroutine uses it, but any may call Sound.
+// App is the player. It is in charge of:
+//   - changing between the list of titles and a viewing;
+//   - acting on keys and the pointer;
+//   - keeping the [Scene] up to date;
+//   - giving the sound device its samples.
+//
+// One goroutine uses it, but any may call Sound.
 type App struct {
 	ctx     context.Context
 	options Options
 	scene   Scene
-	// The menu listens while there is no session.
-	menu      *menu
-	session   *session
-	starts    comparison
-	touchedAt time.Time
 
-	audible  atomic.Pointer[feed]
-	loudness atomic.Int32 // the volume, or zero when muted
+	menu      *menu    // listens only while there is no session
+	session   *session // nil while the list is shown
+	starts    comparison
+	touchedAt time.Time // when the controls were last used
+
+	// Sound reads only these.
+	audible  atomic.Pointer[feed] // the session's feed, or nil
+	loudness atomic.Int32         // the volume, or zero when muted
 }
 
 // New starts looking for titles.
 func New(ctx context.Context, o Options) *App {
-	o.Receiver.KeyFrames, o.Receiver.Rewind = true, cmp.Or(o.Receiver.Rewind, DefaultRewind)
+	o.Receiver.KeyFrames = true
+	o.Receiver.Rewind = cmp.Or(o.Receiver.Rewind, DefaultRewind)
+
 	a := &App{
-		ctx: ctx, options: o, menu: newMenu(ctx, o.Receiver),
-		scene: Scene{Network: o.Network, Instant: o.Receiver.Instant, NoRepair: o.Receiver.NoRepair, Demo: o.Demo != nil},
+		ctx:     ctx,
+		options: o,
+		menu:    newMenu(ctx, o.Receiver),
+		scene: Scene{
+			Network:  o.Network,
+			Instant:  o.Receiver.Instant,
+			NoRepair: o.Receiver.NoRepair,
+			Demo:     o.Demo != nil,
+		},
 	}
 	a.SetVolume(100)
 	a.menu.open(o.Title)
@@ -72,19 +88,32 @@ func (a *App) Update() *Scene {
 			a.play(title)
 		}
 	}
-	a.scene.List, a.scene.Viewing = a.menu.List, nil
-	if s := a.session; s != nil {
-		s.update(a.scene.ShowPacket)
-		a.starts.update(&s.Viewing, a.options.Receiver)
-		a.scene.Viewing, a.scene.Starts = &s.Viewing, a.starts.Starts
-		a.scene.Controls = s.Phase != Playing || s.Frames == 0 || s.Aim != nil || time.Since(a.touchedAt) < controlsLinger
-		if a.scene.Demo && s.Phase == Failed {
-			if err := a.options.Demo.Stopped(); err != nil {
-				s.Notice = noticeOf("The broadcast has stopped", err)
-			}
-		}
+
+	a.scene.List = a.menu.List
+	a.scene.Viewing = nil
+	if a.session != nil {
+		a.updateViewing()
 	}
 	return &a.scene
+}
+
+func (a *App) updateViewing() {
+	s := a.session
+	s.update(a.scene.ShowPacket)
+	a.starts.update(&s.Viewing, a.options.Receiver)
+	a.scene.Viewing = &s.Viewing
+	a.scene.Starts = a.starts.Starts
+
+	pictureMoves := s.Phase == Playing && s.Frames > 0
+	controlsInUse := s.Aim != nil || time.Since(a.touchedAt) < controlsLinger
+	a.scene.Controls = controlsInUse || !pictureMoves
+
+	// The demo's head-end knows better than the receiver why a title has stopped.
+	if a.scene.Demo && s.Phase == Failed {
+		if err := a.options.Demo.Stopped(); err != nil {
+			s.Notice = noticeOf("The broadcast has stopped", err)
+		}
+	}
 }
 
 // Sound fills out with what should be heard after a device's latency.
@@ -95,6 +124,7 @@ func (a *App) Sound(out []byte, latency time.Duration) {
 			decoder.Sound(out, latency)
 		}
 	}
+
 	// The square of the volume is nearer to what an ear takes for even steps.
 	level := float64(a.loudness.Load()) / 100
 	decode.Attenuate(out, level*level)
@@ -110,8 +140,10 @@ func (a *App) Close() {
 	a.session = nil
 }
 
+// play ends whatever is going on, and tunes in. If that fails, the list says why.
 func (a *App) play(title receiver.Title) {
 	a.Close()
+
 	config := a.options.Receiver
 	config.Instant = a.scene.Instant
 	preloaded := a.starts.prepare(title, &config, a.scene.Demo)
@@ -121,7 +153,9 @@ func (a *App) play(title receiver.Title) {
 		a.menu.refuse(err)
 		return
 	}
-	a.session, session.Preloaded = session, preloaded
+
+	session.Preloaded = preloaded
+	a.session = session
 	a.audible.Store(session.feed)
 }
 

@@ -30,7 +30,8 @@ type rig struct {
 }
 
 func (r *rig) SetFaults(f demo.Faults) { r.faults = f }
-func (r *rig) Stopped() error          { return nil }
+
+func (r *rig) Stopped() error { return nil }
 
 func newFilm(t *testing.T, name string, seed, size int) *headend.Title {
 	data := make([]byte, size)
@@ -132,8 +133,11 @@ func TestMapShowsLatePartsHeldAheadOfThePlayhead(t *testing.T) {
 		held, packets := 0, 0
 		for i, cell := range cells {
 			at := float64(i) / float64(len(cells))
-			if at < 0.24 && cell.Played != cell.Packets || at > 0.27 && cell.Played > 0 {
-				t.Fatalf("a quarter in, the cell at %.2f is %+v", at, cell)
+			if at < 0.24 && cell.Played != cell.Packets {
+				t.Fatalf("a quarter in, the cell at %.2f is not all played: %+v", at, cell)
+			}
+			if at > 0.27 && cell.Played > 0 {
+				t.Fatalf("a quarter in, the cell at %.2f is played already: %+v", at, cell)
 			}
 			if at > 0.75 {
 				held, packets = held+cell.Held, packets+cell.Packets
@@ -266,8 +270,17 @@ func TestChoosingFromTheList(t *testing.T) {
 		}
 		r.Do(app.ShowList)
 		scene, isData := r.run(2500*time.Millisecond), func(group netip.AddrPort) bool { return group.Port() == headend.DefaultPort }
-		if scene.Viewing != nil || scene.List.Selected != 1 || scene.List.Notice.Heading != "" || slices.ContainsFunc(r.network.Memberships(), isData) {
-			t.Errorf("back at %+v, joined to %v", scene.List, r.network.Memberships())
+		if scene.Viewing != nil {
+			t.Error("the viewing is still shown")
+		}
+		if scene.List.Selected != 1 {
+			t.Errorf("the cursor is on entry %d, want 1", scene.List.Selected)
+		}
+		if scene.List.Notice.Heading != "" {
+			t.Errorf("the list has the notice %+v", scene.List.Notice)
+		}
+		if slices.ContainsFunc(r.network.Memberships(), isData) {
+			t.Errorf("still joined to a data group: %v", r.network.Memberships())
 		}
 	})
 }

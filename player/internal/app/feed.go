@@ -13,92 +13,114 @@ import (
 )
 
 const (
-	// lead is how early bytes that are at hand go to the decoder. It is all that the chart misses of the buffer.
+	// lead is how early bytes that are at hand go to the decoder. The chart shows
+	// the whole buffer but for these.
 	lead = 400 * time.Millisecond
-	// firstLead holds until the first picture, for which ffmpeg must have seen each track.
+	// firstLead is the lead until the first picture, for which ffmpeg must have seen each track.
 	firstLead = 1500 * time.Millisecond
-	feedStep  = 10 * time.Millisecond
-	feedSize  = 256 << 10
+	// feedStep is how long the feed sleeps when nothing is due.
+	feedStep = 10 * time.Millisecond
+	// feedSize is the most that it reads at once.
+	feedSize = 256 << 10
 )
 
 // feed moves a stream's bytes to a decoder, a little ahead of the stream's clock.
+// It is in charge of:
+//   - starting a new decoder for each seek, and closing the old one;
+//   - reading the stream no sooner than the decoder needs;
+//   - choosing how long a decoder probes for the title's tracks.
+//
 // One goroutine uses it, but any may call decoder.
 type feed struct {
-	stream *receiver.Stream
-	tracer *trace.Tracer
-	leg    atomic.Pointer[leg]
+	stream  *receiver.Stream
+	tracer  *trace.Tracer
+	current atomic.Pointer[feedRun]
+
 	// spare is started ahead of the next seek, since loading ffmpeg takes longer than decoding a picture.
 	spare      *decode.Decoder
 	spareTried bool
-	closing    sync.WaitGroup
-	// patience is the decoders'. It is settled once haste has lost a sound track.
-	patience time.Duration
-	settled  bool
+	closing    sync.WaitGroup // decoders that are no longer used
+
+	// probe is what new decoders are started with. It is final once a short probe has missed a sound track.
+	probe      time.Duration
+	probeFinal bool
 }
 
-// leg is the feeding from one seek to the next.
-type leg struct {
+// feedRun is the feeding from one seek to the next. It has a decoder and a goroutine of its own.
+type feedRun struct {
 	decoder  *decode.Decoder // nil if startErr says why not
 	startErr error
-	flowing  atomic.Bool
-	// from is the playing time that was sought. Present counts the sound tracks met since, and
-	// lacking says that a track has stayed doubtful for as long as a hasty decoder would wait.
-	from       time.Duration
-	present    atomic.Int32
-	lacking    atomic.Bool
+	from     time.Duration // the playing time that was sought
+
+	// The goroutine sets these as it reads.
+	flowing     atomic.Bool  // a Read has returned bytes
+	soundTracks atomic.Int32 // how many have had a packet
+	trackAbsent atomic.Bool  // a track has stayed doubtful for as long as a short probe
+
 	stop, done chan struct{}
 	err        error // set before done is closed
 }
 
 // newFeed starts a decoder now, so that it is ready by the end of the wait.
 func newFeed(stream *receiver.Stream, tracer *trace.Tracer) *feed {
-	f := &feed{stream: stream, tracer: tracer, patience: decode.Patient}
-	f.startLeg(0)
+	f := &feed{stream: stream, tracer: tracer, probe: decode.LongProbe}
+	f.startRun(0)
 	return f
 }
 
 // decoder is the one in use, or nil.
-func (f *feed) decoder() *decode.Decoder { return f.leg.Load().decoder }
+func (f *feed) decoder() *decode.Decoder { return f.current.Load().decoder }
 
 func (f *feed) prepareSpare() {
 	if !f.spareTried {
 		f.spareTried = true
-		f.spare, _ = decode.Start(f.patience) // the seek tries again, and tells of a failure
+		f.spare, _ = decode.Start(f.probe) // the seek tries again, and tells of a failure
 	}
 }
 
-func (f *feed) startLeg(from time.Duration) {
-	l := &leg{decoder: f.spare, from: from, stop: make(chan struct{}), done: make(chan struct{})}
-	if l.decoder == nil || l.decoder.Err() != nil {
-		l.decoder, l.startErr = decode.Start(f.patience)
+// startRun starts feeding, with the spare decoder if that is alive.
+func (f *feed) startRun(from time.Duration) {
+	run := &feedRun{
+		decoder: f.spare,
+		from:    from,
+		stop:    make(chan struct{}),
+		done:    make(chan struct{}),
 	}
-	f.spare, f.spareTried = nil, false
-	f.leg.Store(l)
+	if run.decoder == nil || run.decoder.Err() != nil {
+		run.decoder, run.startErr = decode.Start(f.probe)
+	}
+	f.spare = nil
+	f.spareTried = false
+	f.current.Store(run)
+
 	go func() {
-		defer close(l.done)
-		if l.err = f.run(l); l.decoder != nil {
-			l.decoder.EndInput()
+		defer close(run.done)
+		run.err = f.pump(run)
+		if run.decoder != nil {
+			run.decoder.EndInput()
 		}
 	}()
 }
 
-// stopLeg returns once nothing reads the stream, so that no byte reaches the wrong decoder.
-func (f *feed) stopLeg() {
-	l := f.leg.Load()
-	close(l.stop)
-	if l.decoder != nil {
-		l.decoder.Stop()
-		f.closing.Go(l.decoder.Close)
+// stopRun returns once nothing reads the stream, so that no byte reaches the wrong decoder.
+func (f *feed) stopRun() {
+	run := f.current.Load()
+	close(run.stop)
+	if run.decoder != nil {
+		run.decoder.Stop()
+		f.closing.Go(run.decoder.Close)
 	}
-	// These fail only on a closed stream, whose Read has ended anyway.
+
+	// The deadline ends a waiting Read. Setting it fails only on a closed stream, whose Read has ended anyway.
 	_ = f.stream.SetReadDeadline(time.Now())
-	<-l.done
+	<-run.done
 	_ = f.stream.SetReadDeadline(time.Time{})
 }
 
-// seek goes to the first of some playing times whose key frame lies after another, or else to the last.
+// seek tries the positions in turn, and stays at the first whose key frame lies
+// later than after. If none does, it stays at the last.
 func (f *feed) seek(after time.Duration, positions ...time.Duration) {
-	f.stopLeg()
+	f.stopRun()
 	var position time.Duration
 	for _, position = range positions {
 		_, _ = f.stream.SeekTime(position) // Read returns the same error
@@ -106,25 +128,32 @@ func (f *feed) seek(after time.Duration, positions ...time.Duration) {
 			break
 		}
 	}
-	f.startLeg(position)
+	f.startRun(position)
 }
 
-// reconsider changes the decoders' patience if the present one is waiting for a track that
-// is empty or unknown, or has gone on without sound that was only late. It then says where to seek to.
-func (f *feed) reconsider() (position time.Duration, changed bool) {
-	l := f.leg.Load()
-	if l.decoder == nil || f.settled {
+// adjustProbe shortens the probe if the decoder is waiting for a track that is empty
+// or unknown. It lengthens it again, for good, if the decoder has then gone on without
+// sound that was only late. After a change, the caller must seek to the position returned.
+func (f *feed) adjustProbe() (position time.Duration, changed bool) {
+	run := f.current.Load()
+	if run.decoder == nil || f.probeFinal {
 		return 0, false
 	}
-	switch started := l.decoder.Status().Started; {
-	case f.patience == decode.Patient && !started && l.lacking.Load():
-		f.patience, position = decode.Hasty, l.from
-	case f.patience == decode.Hasty && started && int(l.present.Load()) > len(l.decoder.Languages()):
-		f.patience, f.settled, position = decode.Patient, true, f.stream.Stats().Position
+
+	started := run.decoder.Status().Started
+	switch {
+	case f.probe == decode.LongProbe && !started && run.trackAbsent.Load():
+		f.probe = decode.ShortProbe
+		position = run.from
+	case f.probe == decode.ShortProbe && started && run.missesSound():
+		f.probe = decode.LongProbe
+		f.probeFinal = true
+		position = f.stream.Stats().Position
 	default:
 		return 0, false
 	}
-	f.dropSpare()
+
+	f.dropSpare() // it was started with the old probe
 	return position, true
 }
 
@@ -136,72 +165,90 @@ func (f *feed) dropSpare() {
 }
 
 func (f *feed) close() {
-	f.stopLeg()
+	f.stopRun()
 	f.dropSpare()
 	f.closing.Wait()
 }
 
-// run feeds until the leg is stopped, or returns what Read ended with.
-func (f *feed) run(l *leg) error {
-	buffer, roll := make([]byte, feedSize), decode.NewRollCall()
-	var began time.Duration
+// pump feeds until the run is stopped, or returns what Read ended with.
+func (f *feed) pump(run *feedRun) error {
+	buffer := make([]byte, feedSize)
+	tracks := decode.NewTrackCounter() // nil once every track is accounted for
+	var began time.Duration            // the playing time of the first Read
+
 	for {
-		stats := f.stream.Stats()
-		size := f.due(l, stats)
+		before := f.stream.Stats()
+		size := f.due(run, before)
 		if size <= 0 {
 			select {
-			case <-l.stop:
+			case <-run.stop:
 				return nil
 			case <-time.After(feedStep):
 				continue
 			}
 		}
+
 		n, err := f.stream.Read(buffer[:size])
-		if errors.Is(err, os.ErrDeadlineExceeded) {
+		if errors.Is(err, os.ErrDeadlineExceeded) { // stopRun set it
 			return nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
+
 		after := f.stream.Stats()
-		if !l.flowing.Swap(true) {
+		wasFlowing := run.flowing.Swap(true)
+		if !wasFlowing {
 			began = after.Position
 		}
-		if f.tracer.Read(stats.Offset, after); l.decoder == nil {
+		f.tracer.Read(before.Offset, after)
+		if run.decoder == nil {
 			continue
 		}
-		if roll != nil {
-			present, doubtful := roll.Take(buffer[:n])
-			l.present.Store(int32(present))
-			l.lacking.Store(doubtful > 0 && f.stream.Title().TimeAt(after.Offset) > began+decode.Hasty)
+
+		if tracks != nil {
+			present, doubtful := tracks.Count(buffer[:n])
+			pastShortProbe := f.stream.Title().TimeAt(after.Offset) > began+decode.ShortProbe
+			run.soundTracks.Store(int32(present))
+			run.trackAbsent.Store(doubtful > 0 && pastShortProbe)
 			if present > 0 && doubtful == 0 {
-				roll = nil
+				tracks = nil
 			}
 		}
-		l.decoder.Feed(buffer[:n])
+		run.decoder.Feed(buffer[:n])
 	}
 }
 
 // due is how many bytes to read now.
-func (f *feed) due(l *leg, stats receiver.Stats) int64 {
-	title, ahead := f.stream.Title(), lead
+func (f *feed) due(run *feedRun, stats receiver.Stats) int64 {
+	title := f.stream.Title()
 	if stats.Offset >= title.Size() {
-		return 1 // to hear the verdict on the title's hash
+		return 1 // the Read at the end says whether the title's hash matched
 	}
-	if l.decoder != nil && l.decoder.Status() == (decode.Status{}) {
+
+	ahead := lead
+	if run.decoder != nil && run.decoder.Status() == (decode.Status{}) {
 		ahead = firstLead
 	}
 	size := min(title.OffsetAt(stats.Position+ahead)-stats.Offset, feedSize)
-	if !l.flowing.Load() || stats.State == receiver.Failed || stats.State == receiver.Closed {
-		return max(size, 1) // the clock stands until there is a Read
+
+	// The stream's clock stands until the first Read, and after a failure, which only a Read reports.
+	if !run.flowing.Load() || stats.State == receiver.Failed || stats.State == receiver.Closed {
+		return max(size, 1)
 	}
 	return size
 }
 
+// missesSound reports whether the stream has carried more sound tracks than the decoder plays.
+func (r *feedRun) missesSound() bool {
+	return int(r.soundTracks.Load()) > len(r.decoder.Languages())
+}
+
 // readErr is what Read has ended with, or nil.
-func (l *leg) readErr() error {
+func (r *feedRun) readErr() error {
 	select {
-	case <-l.done:
-		return l.err
+	case <-r.done:
+		return r.err
 	default:
 		return nil
 	}

@@ -23,6 +23,7 @@ func decodePoster(file []byte) *image.RGBA {
 	if err != nil || min(size.Width, size.Height) < 1 || max(size.Width, size.Height) > maxPosterSide {
 		return nil
 	}
+
 	decoded, err := jpeg.Decode(bytes.NewReader(file))
 	if err != nil {
 		return nil
@@ -35,13 +36,19 @@ func decodePoster(file []byte) *image.RGBA {
 func detailsOf(title receiver.Title, guide receiver.Guide) *Details {
 	var tracks []string
 	for _, track := range guide.Tracks {
-		if track.Kind != receiver.TrackOther {
-			tracks = append(tracks, strings.TrimSpace(languageName(track.Language)+" "+oneLine(strings.ToUpper(track.Codec))))
+		if track.Kind == receiver.TrackOther {
+			continue
 		}
+		codec := oneLine(strings.ToUpper(track.Codec))
+		tracks = append(tracks, strings.TrimSpace(languageName(track.Language)+" "+codec))
 	}
+
 	return &Details{
-		Title: describe(title), Label: oneLine(guide.Title), Year: guide.Year,
-		Plot: oneLine(guide.Plot), Tracks: strings.Join(tracks, ", "),
+		Title:  describe(title),
+		Label:  oneLine(guide.Title),
+		Year:   guide.Year,
+		Plot:   oneLine(guide.Plot),
+		Tracks: strings.Join(tracks, ", "),
 	}
 }
 
@@ -51,10 +58,13 @@ func oneLine(text string) string { return plain.Text(strings.Join(strings.Fields
 // languageName is the English for an ISO 639 code, the code itself if that is unknown, or empty if it names none.
 func languageName(code string) string {
 	tag, err := language.Parse(code)
-	if err == nil && tag.IsRoot() {
+	if err != nil {
+		return oneLine(code)
+	}
+	if tag.IsRoot() {
 		return ""
 	}
-	if name := display.English.Languages().Name(tag); err == nil && name != "" {
+	if name := display.English.Languages().Name(tag); name != "" {
 		return name
 	}
 	return oneLine(code)

@@ -27,31 +27,46 @@ type History struct {
 	// Peak is the most that was held ahead of the playhead.
 	Peak int64
 
-	stallTime time.Duration
+	stallTime time.Duration // the sum of the Stalls' lengths
 }
 
+// record adds the present to the history of a title of that duration.
 func (h *History) record(stats receiver.Stats, duration time.Duration) {
 	step := duration / historySteps
-	if len(h.Runs) == 0 {
-		h.Runs = append(h.Runs, nil)
-	}
-	run := &h.Runs[len(h.Runs)-1]
-	now := Sample{stats.Position, stats.Buffer - stats.Kept}
+	now := Sample{Position: stats.Position, Buffer: stats.Buffer - stats.Kept}
+	h.addSample(now, step)
 	h.Peak = max(h.Peak, now.Buffer)
-	if n := len(*run); n >= 2 && now.Position-(*run)[n-2].Position <= step {
-		(*run)[n-1] = now
-	} else {
-		*run = append(*run, now)
-	}
 
 	if lost := stats.StallTime - h.stallTime; lost > 0 {
 		h.stallTime = stats.StallTime
-		near := slices.IndexFunc(h.Stalls, func(s Stall) bool { return (s.Position - now.Position).Abs() <= step })
-		if near < 0 {
-			near, h.Stalls = len(h.Stalls), append(h.Stalls, Stall{Position: now.Position})
-		}
-		h.Stalls[near].Length += lost
+		h.addStall(Stall{Position: now.Position, Length: lost}, step)
 	}
+}
+
+// addSample replaces the last sample, until that is a step past the one before it.
+func (h *History) addSample(now Sample, step time.Duration) {
+	if len(h.Runs) == 0 {
+		h.Runs = append(h.Runs, nil)
+	}
+	last := len(h.Runs) - 1
+	run := h.Runs[last]
+
+	if n := len(run); n >= 2 && now.Position-run[n-2].Position <= step {
+		run[n-1] = now
+		return
+	}
+	h.Runs[last] = append(run, now)
+}
+
+// addStall merges stalls that are within a step of each other.
+func (h *History) addStall(stall Stall, step time.Duration) {
+	for i, known := range h.Stalls {
+		if (known.Position - stall.Position).Abs() <= step {
+			h.Stalls[i].Length += stall.Length
+			return
+		}
+	}
+	h.Stalls = append(h.Stalls, stall)
 }
 
 // seek starts a new run, and forgets the samples that it will draw over.
@@ -59,5 +74,6 @@ func (h *History) seek(position time.Duration) {
 	for i, run := range h.Runs {
 		h.Runs[i] = slices.DeleteFunc(run, func(s Sample) bool { return s.Position >= position })
 	}
-	h.Runs = append(slices.DeleteFunc(h.Runs, func(run []Sample) bool { return len(run) == 0 }), nil)
+	h.Runs = slices.DeleteFunc(h.Runs, func(run []Sample) bool { return len(run) == 0 })
+	h.Runs = append(h.Runs, nil)
 }

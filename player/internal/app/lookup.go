@@ -23,16 +23,20 @@ type record struct {
 	title   receiver.Title
 	details *Details
 	poster  *image.RGBA
-	// has is how much of that is up to date, and had how much is if the title has not changed.
-	has, had depth
-	retryAt  time.Time
+
+	has     depth     // how much of that is known to be up to date
+	had     depth     // how much is, if the title turns out not to have changed
+	retryAt time.Time // after a look-up has failed
 }
 
 // expire leaves what is known on show until it has been checked.
-func (r *record) expire() { r.has, r.retryAt = nothing, time.Time{} }
+func (r *record) expire() {
+	r.has = nothing
+	r.retryAt = time.Time{}
+}
 
-// deepen fetches the next thing that the record lacks.
-func (r *record) deepen(ctx context.Context, name string, config receiver.Config) error {
+// fetchNext fetches the next thing that the record lacks.
+func (r *record) fetchNext(ctx context.Context, name string, config receiver.Config) error {
 	switch r.has {
 	case nothing:
 		title, err := receiver.Find(ctx, name, config)
@@ -43,15 +47,18 @@ func (r *record) deepen(ctx context.Context, name string, config receiver.Config
 			r.has = r.had
 			return nil
 		}
-		if r.title = title; r.details == nil {
+		r.title = title
+		if r.details == nil {
 			r.details = detailsOf(title, receiver.Guide{})
 		}
+
 	case announcement:
 		guide, err := receiver.FindGuide(ctx, r.title, receiver.GuideDetails, config)
 		if err != nil {
 			return err
 		}
 		r.details = detailsOf(r.title, guide)
+
 	default:
 		guide, err := receiver.FindGuide(ctx, r.title, receiver.GuidePoster, config)
 		if err != nil {
@@ -59,12 +66,13 @@ func (r *record) deepen(ctx context.Context, name string, config receiver.Config
 		}
 		r.poster = decodePoster(guide.Poster)
 	}
+
 	r.has++
 	r.had = r.has
 	return nil
 }
 
-// lookup is the deepening of a copy of a record, in the background.
+// lookup is one call of fetchNext in the background. It works on a copy of the record, so it needs no lock.
 type lookup struct {
 	name   string
 	cancel context.CancelFunc
@@ -74,23 +82,23 @@ type lookup struct {
 	err    error
 }
 
-// neediest is the title to look up next, if any: the one to play, the one
-// under the cursor, the rest of the page's text, and then its posters.
-func (m *menu) neediest() string {
-	if m.wanted != "" || len(m.names) == 0 {
+// nextToLookUp names the title to look up next, if any: the one to play, the one
+// under the cursor, the rest of those shown for their text, and then for their posters.
+func (m *menu) nextToLookUp() string {
+	if m.wanted != "" {
 		return m.wanted
 	}
-	lacks := func(name string, d depth) bool {
-		r := m.cache[name]
-		return r == nil || r.has < d && !time.Now().Before(r.retryAt)
+	if len(m.names) == 0 {
+		return ""
 	}
-	if name := m.names[m.Selected]; lacks(name, poster) {
+	if name := m.names[m.Selected]; m.needs(name, poster) {
 		return name
 	}
+
 	first, end := m.Page()
 	for _, d := range []depth{details, poster} {
 		for _, name := range m.names[first:end] {
-			if lacks(name, d) {
+			if m.needs(name, d) {
 				return name
 			}
 		}
@@ -98,15 +106,26 @@ func (m *menu) neediest() string {
 	return ""
 }
 
-// startLookup gives up a look-up that is not the most needed.
+// needs reports whether less than d is known of a title, and it may be looked up now.
+func (m *menu) needs(name string, d depth) bool {
+	r := m.cache[name]
+	if r == nil {
+		return true
+	}
+	return r.has < d && !time.Now().Before(r.retryAt)
+}
+
+// startLookup starts the look-up that is most needed, and gives up any other.
 func (m *menu) startLookup() {
-	name := m.neediest()
+	name := m.nextToLookUp()
 	if m.lookup != nil && m.lookup.name == name {
 		return
 	}
-	if m.dropLookup(); name == "" {
+	m.dropLookup()
+	if name == "" {
 		return
 	}
+
 	ctx, cancel := context.WithCancel(m.ctx)
 	l := &lookup{name: name, cancel: cancel, done: make(chan struct{})}
 	if r := m.cache[name]; r != nil {
@@ -115,10 +134,11 @@ func (m *menu) startLookup() {
 	m.lookup = l
 	m.workers.Go(func() {
 		defer close(l.done)
-		l.err = l.record.deepen(ctx, name, m.config)
+		l.err = l.record.fetchNext(ctx, name, m.config)
 	})
 }
 
+// finishLookup takes the look-up's result into the cache, if it has ended.
 func (m *menu) finishLookup() {
 	l := m.lookup
 	if l == nil {
@@ -129,12 +149,16 @@ func (m *menu) finishLookup() {
 	default:
 		return
 	}
+
 	m.dropLookup()
-	if m.cache[l.name] = &l.record; l.err != nil {
-		l.record.retryAt = time.Now().Add(retryAfter)
-		if l.name == m.wanted && l.record.has == nothing {
-			m.refuse(l.err)
-		}
+	m.cache[l.name] = &l.record
+	if l.err == nil {
+		return
+	}
+
+	l.record.retryAt = time.Now().Add(retryAfter)
+	if l.name == m.wanted && l.record.has == nothing {
+		m.refuse(l.err)
 	}
 }
 

@@ -19,6 +19,8 @@ const (
 
 // menu keeps a List up to date. It watches the catalogue, and looks up one thing
 // at a time about the titles that are shown, so its cost does not grow with their number.
+//
+// Its workers hand their results over by channels, and only the App's goroutine changes it.
 type menu struct {
 	List
 
@@ -29,8 +31,8 @@ type menu struct {
 	selected string // the title that the viewer last put the cursor on, even if it has gone
 	// wanted is the title to play as soon as it is found.
 	wanted string
-	// refusal is why the title asked for is not playing, and trouble why there is no list.
-	refusal, trouble Notice
+	// refusal is why the title asked for is not playing, and watchFailure why there is no list.
+	refusal, watchFailure Notice
 
 	reports   chan report
 	stopWatch context.CancelFunc
@@ -38,6 +40,7 @@ type menu struct {
 	workers   sync.WaitGroup
 }
 
+// report is one result of [receiver.Watch].
 type report struct {
 	receiver.Catalog
 	err error
@@ -52,23 +55,31 @@ func (m *menu) open(name string) {
 	for _, r := range m.cache {
 		r.expire() // it may have changed while nobody watched
 	}
+	m.wanted = name
+	m.refusal = Notice{}
+
 	ctx, stop := context.WithCancel(m.ctx)
 	reports := make(chan report)
-	m.wanted, m.refusal, m.reports, m.stopWatch = name, Notice{}, reports, stop
-	m.workers.Go(func() {
-		for ctx.Err() == nil {
-			for catalog, err := range receiver.Watch(ctx, m.config) {
-				select {
-				case reports <- report{catalog, err}:
-				case <-ctx.Done():
-				}
-			}
+	m.stopWatch = stop
+	m.reports = reports
+	m.workers.Go(func() { watchCatalog(ctx, m.config, reports) })
+}
+
+// watchCatalog sends reports until ctx ends. It starts again after a failure.
+func watchCatalog(ctx context.Context, config receiver.Config, reports chan<- report) {
+	for ctx.Err() == nil {
+		for catalog, err := range receiver.Watch(ctx, config) {
 			select {
-			case <-time.After(retryAfter):
+			case reports <- report{catalog, err}:
 			case <-ctx.Done():
 			}
 		}
-	})
+
+		select {
+		case <-time.After(retryAfter):
+		case <-ctx.Done():
+		}
+	}
 }
 
 // close returns once every group is left.
@@ -91,8 +102,10 @@ func (m *menu) choose() {
 	}
 }
 
+// refuse gives up the title that was wanted, and says why.
 func (m *menu) refuse(err error) {
-	m.wanted, m.refusal = "", noticeOf("That title cannot be played", err)
+	m.wanted = ""
+	m.refusal = noticeOf("That title cannot be played", err)
 }
 
 // update takes what has come, without waiting. It returns the title to play, once there is one.
@@ -103,39 +116,63 @@ func (m *menu) update() (title receiver.Title, chosen bool) {
 	default:
 	}
 	m.finishLookup()
+
 	if r := m.cache[m.wanted]; r != nil && r.has >= announcement {
 		m.selected = m.wanted
 		m.Selected = max(slices.Index(m.names, m.wanted), 0)
 		return r.title, true
 	}
+
 	m.startLookup()
-	for i, name := range m.names {
-		entry, r := &m.Entries[i], m.cache[name]
-		if distance := i - m.Selected; r != nil && name != m.wanted && max(distance, -distance) > cacheReach {
-			delete(m.cache, name)
-			entry.Details, entry.Poster = nil, nil
-		} else if r != nil {
-			entry.Details, entry.Poster = r.details, r.poster
-		}
-	}
-	if m.Notice = m.refusal; m.trouble != (Notice{}) {
-		m.Notice = m.trouble
+	m.fillEntries()
+	m.Notice = m.refusal
+	if m.watchFailure != (Notice{}) {
+		m.Notice = m.watchFailure
 	}
 	return receiver.Title{}, false
 }
 
-// take keeps the cursor on the same title, or else on the next.
-func (m *menu) take(r report) {
-	if m.Searching, m.trouble = false, (Notice{}); r.err != nil {
-		m.trouble = noticeOf("No titles can be received", r.err)
+// fillEntries shows what the cache knows, and forgets the titles that are far from the cursor.
+func (m *menu) fillEntries() {
+	for i, name := range m.names {
+		r := m.cache[name]
+		if r == nil {
+			continue
+		}
+
+		entry := &m.Entries[i]
+		distance := max(i-m.Selected, m.Selected-i)
+		if distance > cacheReach && name != m.wanted {
+			delete(m.cache, name)
+			entry.Details = nil
+			entry.Poster = nil
+			continue
+		}
+		entry.Details = r.details
+		entry.Poster = r.poster
 	}
-	m.names, m.Entries = nil, nil
+}
+
+// take replaces the list with the report's, whose titles are in order of name.
+func (m *menu) take(r report) {
+	m.Searching = false
+	m.watchFailure = Notice{}
+	if r.err != nil {
+		m.watchFailure = noticeOf("No titles can be received", r.err)
+	}
+
+	m.names = nil
+	m.Entries = nil
 	for _, listing := range r.Titles {
 		m.names = append(m.names, listing.Name)
 		m.Entries = append(m.Entries, Entry{Name: plain.Text(listing.Name), Duration: listing.Duration})
 	}
+
+	// Keep the cursor on the same title, or else on the next.
 	at, _ := slices.BinarySearch(m.names, m.selected)
 	m.Selected = max(min(at, len(m.names)-1), 0)
+
+	// Forget the titles that have gone, and check those that have changed.
 	for name, cached := range m.cache {
 		if _, listed := slices.BinarySearch(m.names, name); !listed {
 			delete(m.cache, name)

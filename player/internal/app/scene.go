@@ -103,11 +103,19 @@ func describe(t receiver.Title) Title {
 	for i := range predicted {
 		predicted[i] = t.BufferAt(t.Duration() * time.Duration(i) / predictedSteps)
 	}
+
 	return Title{
-		Name: plain.Text(t.Name()), Scheme: plain.Text(t.Scheme()),
-		Duration: t.Duration(), Wait: t.MaxWait(), Size: t.Size(), PeakBuffer: t.PeakBuffer(),
-		Groups: len(t.Groups()), Repair: t.RepairURL() != "", Predicted: predicted,
-		PreloadedWait: t.PreloadedWait(), Opening: t.OpeningSize(),
+		Name:          plain.Text(t.Name()),
+		Scheme:        plain.Text(t.Scheme()),
+		Duration:      t.Duration(),
+		Wait:          t.MaxWait(),
+		Size:          t.Size(),
+		PeakBuffer:    t.PeakBuffer(),
+		Groups:        len(t.Groups()),
+		Repair:        t.RepairURL() != "",
+		PreloadedWait: t.PreloadedWait(),
+		Opening:       t.OpeningSize(),
+		Predicted:     predicted,
 	}
 }
 
@@ -143,7 +151,8 @@ type Viewing struct {
 	Countdown time.Duration
 	// FirstFrame runs from tuning in to the first picture, or sound if there are none. It is zero until then.
 	FirstFrame time.Duration
-	// SeekFrame runs from the last seek to the first picture after it. Until then it is zero, and Seeking runs.
+	// SeekFrame runs from the last seek to the first picture after it. Until that
+	// picture it is zero, and Seeking is the time since the seek.
 	SeekFrame, Seeking time.Duration
 	// Sought says that there has been a seek.
 	Sought  bool

@@ -12,12 +12,14 @@ import (
 )
 
 const (
+	// mapInterval is how often the title map is read again.
 	mapInterval = 100 * time.Millisecond
 	// lastSeek is how near to the end a seek may land.
 	lastSeek = 2 * time.Second
 )
 
-// session keeps a Viewing up to date from a stream and its decoder.
+// session keeps a Viewing up to date from a stream and its decoder, and passes
+// the viewer's commands on to both.
 type session struct {
 	Viewing
 
@@ -26,7 +28,8 @@ type session struct {
 	tracer   *trace.Tracer
 	paused   bool
 	soughtAt time.Time
-	slices   []receiver.Cell
+
+	byteMap  []receiver.Cell // equal slices of the title's bytes, from which Map is made
 	mappedAt time.Time
 }
 
@@ -36,9 +39,13 @@ func tune(ctx context.Context, title receiver.Title, config receiver.Config) (*s
 	if err != nil {
 		return nil, err
 	}
+
 	return &session{
 		Viewing: Viewing{Title: describe(title), Map: make([]receiver.Cell, MapColumns*MapRows)},
-		stream:  stream, feed: newFeed(stream, tracer), tracer: tracer, slices: make([]receiver.Cell, mapSlices),
+		stream:  stream,
+		feed:    newFeed(stream, tracer),
+		tracer:  tracer,
+		byteMap: make([]receiver.Cell, mapSlices),
 	}, nil
 }
 
@@ -48,9 +55,14 @@ func (s *session) close() {
 }
 
 func (s *session) update(showPacket bool) {
-	if position, changed := s.feed.reconsider(); changed {
+	if position, changed := s.feed.adjustProbe(); changed {
 		s.restart(0, position)
 	}
+	s.updateFromStream(showPacket)
+	s.updateFromDecoder()
+}
+
+func (s *session) updateFromStream(showPacket bool) {
 	s.Stats = s.stream.Stats()
 	s.Countdown = max(s.Countdown, s.Stats.StartsIn)
 	s.History.record(s.Stats, s.Title.Duration)
@@ -58,28 +70,39 @@ func (s *session) update(showPacket bool) {
 	if s.Aim != nil {
 		s.Aim.Wait = s.stream.WaitAt(s.Aim.Position)
 	}
+
 	title := s.stream.Title()
 	if time.Since(s.mappedAt) >= mapInterval {
 		s.mappedAt = time.Now()
-		s.stream.Map(s.slices)
-		byTime(s.Map, s.slices, s.Title.Size, s.Title.Duration, title.OffsetAt)
-	}
-	if s.Packet = nil; showPacket {
-		s.Packet = s.tracer.Follow(title, s.Stats)
-	} else {
-		s.tracer.Rest()
+		s.stream.Map(s.byteMap)
+		byTime(s.Map, s.byteMap, s.Title.Size, s.Title.Duration, title.OffsetAt)
 	}
 
+	if showPacket {
+		s.Packet = s.tracer.Follow(title, s.Stats)
+	} else {
+		s.Packet = nil
+		s.tracer.Suspend()
+	}
+}
+
+// updateFromDecoder takes the next picture, and works out the phase and the notice.
+func (s *session) updateFromDecoder() {
 	if s.Sought && s.SeekFrame == 0 {
 		s.Seeking = time.Since(s.soughtAt)
 	}
-	leg := s.feed.leg.Load()
-	output, decodeErr := decode.Status{Drained: true}, leg.startErr
-	if leg.decoder != nil {
-		output, decodeErr = s.takeOutput(leg.decoder), leg.decoder.Err()
+
+	// Without a decoder there is never anything left to show.
+	run := s.feed.current.Load()
+	output := decode.Status{Drained: true}
+	decodeErr := run.startErr
+	if run.decoder != nil {
+		output = s.takeOutput(run.decoder)
+		decodeErr = run.decoder.Err()
 	}
-	readErr := leg.readErr()
-	s.Phase = s.phase(readErr, leg.flowing.Load(), output)
+
+	readErr := run.readErr()
+	s.Phase = s.phase(readErr, run.flowing.Load(), output)
 	if s.Phase == Ended && s.Frames > 0 && !output.Started {
 		decodeErr = nil // a seek went past the last key frame, which ffmpeg takes for a failure
 	}
@@ -92,6 +115,7 @@ func (s *session) takeOutput(decoder *decode.Decoder) decode.Status {
 	if !output.Started {
 		return output
 	}
+
 	if frame, ok := decoder.Frame(); ok {
 		s.Frame = frame
 		s.Frames++
@@ -101,12 +125,15 @@ func (s *session) takeOutput(decoder *decode.Decoder) decode.Status {
 		s.FirstFrame = s.stream.Stats().Elapsed
 	}
 	if s.SeekFrame == 0 {
-		s.SeekFrame, s.Seeking = s.Seeking, 0
+		s.SeekFrame = s.Seeking
+		s.Seeking = 0
 	}
+
 	s.Languages = s.Languages[:0]
 	for _, language := range decoder.Languages() {
 		s.Languages = append(s.Languages, languageName(language))
 	}
+
 	s.feed.prepareSpare()
 	return output
 }
@@ -138,7 +165,10 @@ func noticeFor(readErr, decodeErr error) Notice {
 	case failed(readErr):
 		return noticeOf("Reception failed", readErr)
 	case errors.Is(decodeErr, decode.ErrNoFFmpeg):
-		return Notice{"Install ffmpeg for picture and sound", "Run “apt install ffmpeg”, “brew install ffmpeg” or “winget install ffmpeg”. The charts work without it."}
+		return Notice{
+			Heading: "Install ffmpeg for picture and sound",
+			Detail:  "Run “apt install ffmpeg”, “brew install ffmpeg” or “winget install ffmpeg”. The charts work without it.",
+		}
 	case decodeErr != nil:
 		return noticeOf("The decoder has stopped", decodeErr)
 	}
@@ -146,7 +176,8 @@ func noticeFor(readErr, decodeErr error) Notice {
 }
 
 func (s *session) setPaused(paused bool) {
-	if s.paused = paused; paused {
+	s.paused = paused
+	if paused {
 		s.stream.Pause()
 	} else {
 		s.stream.Resume()
@@ -171,7 +202,8 @@ func (s *session) within(position time.Duration) time.Duration {
 // skip seeks from the present position. Going forward, it goes further if the key frame would bring it back.
 func (s *session) skip(by time.Duration) {
 	from := s.stream.Stats().Position
-	switch target := s.within(from + by); {
+	target := s.within(from + by)
+	switch {
 	case by > 0 && target > from:
 		s.seek(from, target, s.within(target+by))
 	case by < 0 && target < from:
@@ -179,12 +211,19 @@ func (s *session) skip(by time.Duration) {
 	}
 }
 
-// seek plays from a key frame, which it chooses as [feed.seek] does.
+// seek plays from a key frame, which it chooses as [feed.seek] does. It ends a pause.
 func (s *session) seek(after time.Duration, positions ...time.Duration) {
-	if s.Phase != Failed {
-		s.Sought, s.soughtAt, s.SeekFrame, s.Seeking, s.Countdown, s.paused = true, time.Now(), 0, 0, 0, false
-		s.restart(after, positions...)
+	if s.Phase == Failed {
+		return
 	}
+
+	s.Sought = true
+	s.soughtAt = time.Now()
+	s.SeekFrame = 0
+	s.Seeking = 0
+	s.Countdown = 0
+	s.paused = false
+	s.restart(after, positions...)
 }
 
 // restart takes the stream elsewhere, with a new decoder.

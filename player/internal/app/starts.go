@@ -35,22 +35,28 @@ func (c *comparison) prepare(title receiver.Title, config *receiver.Config, demo
 		*c = comparison{title: title}
 	}
 	c.Offered = config.PreloadDir != "" && title.PreloadedWait() < title.MaxWait()
-	c.Held, c.checkedAt = receiver.Preloaded(title, *config), time.Now()
+	c.Held = receiver.Preloaded(title, *config)
+	c.checkedAt = time.Now()
+
 	// A preloader yields to every viewing that names its folder. The demo's need not, since loopback has room for both.
-	if c.forceCold || demo && !c.Held {
+	if c.forceCold || (demo && !c.Held) {
 		config.PreloadDir = ""
 	}
 	return c.Held && !c.forceCold
 }
 
+// update looks for an opening that was lacking, and notes how long the viewing took to start.
 func (c *comparison) update(v *Viewing, config receiver.Config) {
 	if c.Offered && !c.Held && time.Since(c.checkedAt) >= heldCheckEvery {
-		c.Held, c.checkedAt = receiver.Preloaded(c.title, config), time.Now()
+		c.Held = receiver.Preloaded(c.title, config)
+		c.checkedAt = time.Now()
 	}
 	if v.Stats.Bytes == 0 || v.Sought {
 		return
 	}
-	if startup := max(v.Stats.Startup, time.Nanosecond); v.Stats.PreloadedBytes > 0 {
+
+	startup := max(v.Stats.Startup, time.Nanosecond) // since zero means not measured
+	if v.Stats.PreloadedBytes > 0 {
 		c.Preloaded = startup
 	} else {
 		c.Cold = startup

@@ -46,8 +46,18 @@ func TestComparingAColdStartWithAPreloadedOne(t *testing.T) {
 		wait := r.until(app.Waiting).Title.Wait
 		play(wait)
 		r.Do(app.OtherStart)
-		if scene := r.Update(); scene.Viewing.Phase != app.Playing || !scene.Starts.Offered || scene.Starts.Held || scene.Starts.Preloaded > 0 {
-			t.Fatalf("with an empty folder: %v, %+v", scene.Viewing.Phase, scene.Starts)
+		scene := r.Update()
+		if scene.Viewing.Phase != app.Playing {
+			t.Fatalf("with an empty folder, the key left the viewing %v", scene.Viewing.Phase)
+		}
+		if !scene.Starts.Offered {
+			t.Fatal("a preloaded start is not offered")
+		}
+		if scene.Starts.Held {
+			t.Fatal("an empty folder is said to hold the opening")
+		}
+		if scene.Starts.Preloaded > 0 {
+			t.Fatalf("with an empty folder, a preloaded start took %v", scene.Starts.Preloaded)
 		}
 
 		if err := receiver.Preload(t.Context(), config, receiver.PreloadOptions{}); err != nil {

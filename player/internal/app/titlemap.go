@@ -21,7 +21,9 @@ func byTime(cells, slices []receiver.Cell, size int64, duration time.Duration, o
 		offset := offsetAt(duration * time.Duration(cell) / time.Duration(len(cells)))
 		return int((offset*int64(len(slices)) + size - 1) / size)
 	}
+
 	for i := range cells {
+		// Every cell gets at least one slice.
 		first := min(sliceAt(i), len(slices)-1)
 		end := min(max(sliceAt(i+1), first+1), len(slices))
 		var sum receiver.Cell

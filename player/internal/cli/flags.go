@@ -54,9 +54,11 @@ func Parse(args []string, help io.Writer) (*Flags, error) {
 	if err := set.Parse(args); err != nil {
 		return nil, err
 	}
+
 	f.title = norm.NFC.String(set.Arg(0))
 	networkFlags := []string{"iface", "announce", "source", "key-file", "repair-host", "preload-dir"}
 	f.demo = set.NArg() == 0 && !slices.ContainsFunc(networkFlags, set.Changed)
+
 	switch {
 	case set.NArg() > 1:
 		return nil, errors.New("give one title at most, in quotes if it has spaces")
@@ -75,7 +77,9 @@ func (f *Flags) flagSet() *pflag.FlagSet {
 	set.StringVar(&f.file, "file", "", "broadcast `FILE` on loopback in place of the built-in clip")
 	f.receiving.AddViewing(set)
 	netflags.AddBox(set, &f.receiving.Base)
-	set.Var(flagvalue.PositiveTime(&f.receiving.Base.Rewind), "rewind", fmt.Sprintf("keep this much of what was played, to go back at once (default %.0fm)", app.DefaultRewind.Minutes()))
+	rewindUsage := fmt.Sprintf("keep this much of what was played, to go back at once (default %.0fm)", app.DefaultRewind.Minutes())
+	set.Var(flagvalue.PositiveTime(&f.receiving.Base.Rewind), "rewind", rewindUsage)
+
 	set.Func("size", fmt.Sprintf("the window's `WIDTHxHEIGHT` (default %dx%d)", f.Width, f.Height), f.setSize)
 	set.DurationVar(&f.ExitAfter, "exit-after", 0, "quit after `TIME`, like 10s")
 	set.StringVar(&f.Screenshot, "screenshot", "", "on quitting and on the S key, save the window as `FILE.png` and print its figures")

@@ -42,14 +42,27 @@ func figuresOf(scene *app.Scene) Figures {
 	if v == nil {
 		return Figures{State: "list", Notice: scene.List.Notice.Heading, Volume: scene.Volume, Muted: scene.Muted}
 	}
+
 	figures := Figures{
-		State: v.Phase.String(), Title: v.Title.Name, Notice: v.Notice.Heading,
-		Duration: v.Title.Duration.Seconds(), Position: v.Stats.Position.Seconds(),
-		PromisedWait: v.PromisedWait().Seconds(), Startup: v.Stats.Startup.Seconds(), FirstFrame: v.FirstFrame.Seconds(),
-		Frames: v.Frames, Stalls: v.Stats.Stalls,
-		Buffer: v.Ahead(), PeakBuffer: v.History.Peak, PlannedBuffer: v.Title.PeakBuffer, Kept: v.Stats.Kept,
-		SeekFrame: v.SeekFrame.Seconds(), Volume: scene.Volume, Muted: scene.Muted,
-		OpeningHeld: scene.Starts.Held, Preloaded: v.Stats.PreloadedBytes,
+		State:         v.Phase.String(),
+		Title:         v.Title.Name,
+		Notice:        v.Notice.Heading,
+		Duration:      v.Title.Duration.Seconds(),
+		Position:      v.Stats.Position.Seconds(),
+		PromisedWait:  v.PromisedWait().Seconds(),
+		Startup:       v.Stats.Startup.Seconds(),
+		FirstFrame:    v.FirstFrame.Seconds(),
+		Frames:        v.Frames,
+		Stalls:        v.Stats.Stalls,
+		Buffer:        v.Ahead(),
+		PeakBuffer:    v.History.Peak,
+		PlannedBuffer: v.Title.PeakBuffer,
+		Kept:          v.Stats.Kept,
+		SeekFrame:     v.SeekFrame.Seconds(),
+		Volume:        scene.Volume,
+		Muted:         scene.Muted,
+		OpeningHeld:   scene.Starts.Held,
+		Preloaded:     v.Stats.PreloadedBytes,
 	}
 	if v.Packet != nil {
 		figures.Packet = &v.Packet.Packet
@@ -63,11 +76,14 @@ func Screenshots(path string, out io.Writer) (func(*image.RGBA, *app.Scene) erro
 	if path == "" {
 		return nil, nil
 	}
+
+	// Find out now, and not on quitting, whether the file can be written.
 	trial, err := atomicfile.Create(path)
 	if err != nil {
 		return nil, fmt.Errorf("--screenshot: %w", err)
 	}
 	trial.Discard()
+
 	return func(shot *image.RGBA, scene *app.Scene) error {
 		if err := savePNG(path, shot); err != nil {
 			return fmt.Errorf("--screenshot: %w", err)
@@ -82,6 +98,7 @@ func savePNG(path string, shot image.Image) error {
 		return err
 	}
 	defer file.Discard()
+
 	encoder := png.Encoder{CompressionLevel: png.BestSpeed}
 	if err := encoder.Encode(file, shot); err != nil {
 		return err

@@ -7,25 +7,36 @@ import (
 	"github.com/pagodacast/pagodacast/player/internal/demo"
 )
 
-// OpenSource settles where to play from, starting the loopback head-end if that is the place. Call stop when done.
+// OpenSource says where to play from, and starts the loopback head-end if that is the place. Call stop when done.
 func (f *Flags) OpenSource(ctx context.Context) (o app.Options, stop func(), err error) {
-	o, stop = app.Options{Title: f.title}, func() {}
-	receiving := f.receiving
 	if f.demo {
-		head, err := demo.Start(ctx, f.file)
-		if err != nil {
-			return o, nil, err
-		}
-		o.Title, o.Demo, stop = head.Title, head, head.Close
-		receiving.Interface, receiving.Announce = head.Interface, head.Announce
-		receiving.Base.PreloadDir = head.PreloadDir
+		return f.openDemo(ctx)
 	}
-	if o.Receiver, err = receiving.Config(nil); err != nil {
-		stop()
-		return o, nil, err
+
+	config, err := f.receiving.Config(nil)
+	if err != nil {
+		return app.Options{}, nil, err
 	}
-	if o.Network = o.Receiver.Interface; f.demo {
-		o.Network = "loopback"
+	o = app.Options{Receiver: config, Network: config.Interface, Title: f.title}
+	return o, func() {}, nil
+}
+
+func (f *Flags) openDemo(ctx context.Context) (o app.Options, stop func(), err error) {
+	head, err := demo.Start(ctx, f.file)
+	if err != nil {
+		return app.Options{}, nil, err
 	}
-	return o, stop, nil
+
+	receiving := f.receiving
+	receiving.Interface = head.Interface
+	receiving.Announce = head.Announce
+	receiving.Base.PreloadDir = head.PreloadDir
+	config, err := receiving.Config(nil)
+	if err != nil {
+		head.Close()
+		return app.Options{}, nil, err
+	}
+
+	o = app.Options{Receiver: config, Network: "loopback", Title: head.Title, Demo: head}
+	return o, head.Close, nil
 }

@@ -33,10 +33,10 @@ const arguments = `
 	-max_muxing_queue_size 4096 -max_interleave_delta 1M -flush_packets 1
 	-f matroska -live 1 -allow_raw_vfw 1 -write_crc32 0 -cluster_size_limit 1 pipe:1`
 
-// How much of a stream ffmpeg may read in search of each declared track, before it goes on without.
+// A probe is how much playing time ffmpeg may read in search of each declared track, before it goes on without.
 const (
-	Patient = 12 * time.Second
-	Hasty   = time.Second
+	LongProbe  = 12 * time.Second
+	ShortProbe = time.Second
 )
 
 // Decoder is one run of ffmpeg. Write the stream to it, and take the result from its Playout.
@@ -49,14 +49,16 @@ type Decoder struct {
 	err   error // set before done is closed
 }
 
-// Start runs ffmpeg until the stream ends, or until Close.
-func Start(patience time.Duration) (*Decoder, error) {
+// Start runs ffmpeg with that probe until the stream ends, or until Close.
+func Start(probe time.Duration) (*Decoder, error) {
 	ctx, kill := context.WithCancel(context.Background())
-	command := child.Command(ctx, "ffmpeg", strings.Fields(fmt.Sprintf(arguments, patience.Microseconds()))...)
-	complaints := &tail{}
-	command.Stderr = complaints
+	args := strings.Fields(fmt.Sprintf(arguments, probe.Microseconds()))
+	command := child.Command(ctx, "ffmpeg", args...)
+	stderr := &tail{}
+	command.Stderr = stderr
 	input, inputErr := command.StdinPipe()
 	output, outputErr := command.StdoutPipe()
+
 	err := errors.Join(inputErr, outputErr)
 	if err == nil {
 		err = command.Start()
@@ -73,16 +75,25 @@ func Start(patience time.Duration) (*Decoder, error) {
 	go func() {
 		defer close(d.done)
 		defer d.end()
-		readErr := readMatroska(output, d.Playout)
-		if readErr != nil && !errors.Is(readErr, io.ErrUnexpectedEOF) {
-			kill()
-			_ = command.Wait()
-			d.err = fmt.Errorf("ffmpeg's output is unreadable: %w", readErr)
-		} else if err := command.Wait(); err != nil {
-			d.err = fmt.Errorf("ffmpeg stopped (%w)%s", err, complaints.lastLine())
-		}
+		d.err = d.collect(command, output, stderr)
 	}()
 	return d, nil
+}
+
+// collect moves ffmpeg's output to the Playout, and returns once ffmpeg has ended.
+func (d *Decoder) collect(command *exec.Cmd, output io.Reader, stderr *tail) error {
+	// Output that ends early is left for ffmpeg's own error to explain.
+	err := readMatroska(output, d.Playout)
+	if err != nil && !errors.Is(err, io.ErrUnexpectedEOF) {
+		d.kill()
+		_ = command.Wait()
+		return fmt.Errorf("ffmpeg's output is unreadable: %w", err)
+	}
+
+	if err := command.Wait(); err != nil {
+		return fmt.Errorf("ffmpeg stopped (%w)%s", err, stderr.lastLine())
+	}
+	return nil
 }
 
 // Feed passes on the stream's next bytes. It blocks while the Playout is full.
@@ -121,7 +132,7 @@ func (d *Decoder) Close() {
 
 // tail keeps the end of what is written to it.
 type tail struct {
-	mu   sync.Mutex
+	mu   sync.Mutex // guards text
 	text []byte
 }
 
@@ -134,7 +145,7 @@ func (t *tail) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// lastLine is ready to append to a message.
+// lastLine is the last line after a colon, ready to append to a message, or "" if there is none.
 func (t *tail) lastLine() string {
 	t.mu.Lock()
 	defer t.mu.Unlock()

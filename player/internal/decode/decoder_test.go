@@ -48,8 +48,12 @@ func TestDecodesWhatAStreamHolds(t *testing.T) {
 			if len(d.frames) != 25 || d.frames[24].At-d.frames[0].At != 24*frameTime {
 				t.Fatalf("%d frames, or at the wrong times", len(d.frames))
 			}
-			if f := d.frames[0]; f.Width != c.width || f.Height != c.height || f.Pixels[0] < 200 || f.Pixels[2] > 50 {
-				t.Errorf("%d×%d in %v, want %d×%d in red", f.Width, f.Height, f.Pixels[:4], c.width, c.height)
+			f := d.frames[0]
+			if f.Width != c.width || f.Height != c.height {
+				t.Errorf("the picture is %d×%d, want %d×%d", f.Width, f.Height, c.width, c.height)
+			}
+			if f.Pixels[0] < 200 || f.Pixels[2] > 50 {
+				t.Errorf("the first pixel is %v, want red", f.Pixels[:4])
 			}
 		})
 	}
@@ -85,7 +89,7 @@ func soundIn(d *Decoder) (total time.Duration) {
 }
 
 func decodeAll(t *testing.T, stream []byte) *Decoder {
-	d, err := Start(Patient)
+	d, err := Start(LongProbe)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -114,7 +118,7 @@ func TestWhatIsNoVideoIsAnError(t *testing.T) {
 
 func TestMissingFFmpeg(t *testing.T) {
 	t.Setenv("PATH", t.TempDir())
-	if _, err := Start(Patient); !errors.Is(err, ErrNoFFmpeg) {
+	if _, err := Start(LongProbe); !errors.Is(err, ErrNoFFmpeg) {
 		t.Errorf("error %v", err)
 	}
 }
@@ -122,10 +126,14 @@ func TestMissingFFmpeg(t *testing.T) {
 // frameChecker fails a test on a frame that could not be drawn.
 type frameChecker struct{ t *testing.T }
 
-func (frameChecker) expectPictures()                     {}
-func (frameChecker) pixels(size int) []byte              { return make([]byte, size) }
-func (frameChecker) expectSound(string)                  {}
+func (frameChecker) expectPictures() {}
+
+func (frameChecker) pixels(size int) []byte { return make([]byte, size) }
+
+func (frameChecker) expectSound(string) {}
+
 func (frameChecker) addSound(int, time.Duration, []byte) {}
+
 func (c frameChecker) addFrame(f Frame) {
 	if f.Width <= 0 || f.Height <= 0 || len(f.Pixels) != 4*f.Width*f.Height {
 		c.t.Errorf("%d bytes for %d×%d", len(f.Pixels), f.Width, f.Height)

@@ -53,13 +53,19 @@ type sink interface {
 
 // matroska reads the small part of the format that ffmpeg writes for [arguments].
 type matroska struct {
-	in                *bufio.Reader
-	out               sink
-	track, videoTrack uint64
-	soundTracks       []uint64
-	language          string // of track
-	width, height     uint64
-	clusterTime       uint64
+	in  *bufio.Reader
+	out sink
+
+	// The track entry that is being read.
+	track    uint64
+	language string
+
+	// What the track entries have said. Tracks go by their Matroska numbers.
+	videoTrack    uint64
+	soundTracks   []uint64
+	width, height uint64
+
+	clusterTime uint64 // which the times of its blocks count from
 }
 
 // readMatroska returns nil if the stream ends between two elements.
@@ -69,9 +75,12 @@ func readMatroska(r io.Reader, out sink) error {
 		if _, err := m.in.Peek(1); errors.Is(err, io.EOF) {
 			return nil
 		}
-		if err := m.element(); errors.Is(err, io.EOF) {
+
+		err := m.element()
+		if errors.Is(err, io.EOF) {
 			return io.ErrUnexpectedEOF
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -87,8 +96,11 @@ func (m *matroska) element() error {
 	if err != nil {
 		return err
 	}
-	switch size := marked ^ marker; id {
+	size := marked ^ marker // an ID keeps its marker bit, and a size does not
+
+	switch id {
 	case idSegment, idTracks, idCluster, idBlockGroup:
+		// Their children come next.
 	case idTrackEntry:
 		m.language = ""
 	case idLanguage:
@@ -126,6 +138,7 @@ func (m *matroska) variableInt() (value, marker uint64, err error) {
 	return value, 1 << (7 * length), err
 }
 
+// number reads an unsigned big-endian integer of that many bytes.
 func (m *matroska) number(length uint64) (uint64, error) {
 	var padded [8]byte
 	if length > 8 {
@@ -145,6 +158,7 @@ func (m *matroska) text(size uint64) (string, error) {
 	return strings.TrimRight(string(kept), "\x00"), err
 }
 
+// block reads a picture, or some sound.
 func (m *matroska) block(size uint64) error {
 	if size <= blockHeader || size > maxBlock {
 		return fmt.Errorf("a block of %d bytes", size)
@@ -153,23 +167,37 @@ func (m *matroska) block(size uint64) error {
 	if _, err := io.ReadFull(m.in, header[:]); err != nil {
 		return err
 	}
-	size -= blockHeader
-	at := time.Duration(int64(m.clusterTime)+int64(int16(binary.BigEndian.Uint16(header[1:])))) * time.Millisecond
-	if track := uint64(header[0] & 0x7F); track != m.videoTrack {
-		samples := make([]byte, size)
-		_, err := io.ReadFull(m.in, samples)
-		if index := slices.Index(m.soundTracks, track); err == nil && index >= 0 {
-			m.out.addSound(index, at, samples)
-		}
-		return err
+
+	track := uint64(header[0] & 0x7F)
+	sinceCluster := int16(binary.BigEndian.Uint16(header[1:]))
+	at := time.Duration(int64(m.clusterTime)+int64(sinceCluster)) * time.Millisecond
+	if track == m.videoTrack {
+		return m.picture(at, size-blockHeader)
 	}
+	return m.sound(track, at, size-blockHeader)
+}
+
+func (m *matroska) picture(at time.Duration, size uint64) error {
 	if max(m.width, m.height) > maxSide || size != 4*m.width*m.height {
 		return fmt.Errorf("%d bytes for a picture of %d×%d", size, m.width, m.height)
 	}
-	frame := Frame{At: at, Width: int(m.width), Height: int(m.height), Pixels: m.out.pixels(int(size))}
-	_, err := io.ReadFull(m.in, frame.Pixels)
-	if err == nil {
-		m.out.addFrame(frame)
+
+	pixels := m.out.pixels(int(size))
+	if _, err := io.ReadFull(m.in, pixels); err != nil {
+		return err
 	}
-	return err
+	m.out.addFrame(Frame{At: at, Width: int(m.width), Height: int(m.height), Pixels: pixels})
+	return nil
+}
+
+// sound passes over a block of a track that was not declared as sound.
+func (m *matroska) sound(track uint64, at time.Duration, size uint64) error {
+	samples := make([]byte, size)
+	if _, err := io.ReadFull(m.in, samples); err != nil {
+		return err
+	}
+	if index := slices.Index(m.soundTracks, track); index >= 0 {
+		m.out.addSound(index, at, samples)
+	}
+	return nil
 }

@@ -6,9 +6,9 @@ import (
 )
 
 const (
-	// cushion is how much must be decoded before the clock starts, or starts again after
+	// prebuffer is how much must be decoded before the clock starts, or starts again after
 	// running dry. A multiplexer sends sound in bursts, and frames well before their time.
-	cushion = 500 * time.Millisecond
+	prebuffer = 500 * time.Millisecond
 	// maxQueuedPixels and maxAhead bound what is decoded and not yet played.
 	maxQueuedPixels = 128 << 20
 	maxAhead        = 3 * time.Second
@@ -23,23 +23,30 @@ type Frame struct {
 
 // Playout queues decoded pictures and sound, and releases both by one clock. The
 // clock holds when it runs out of either, so they stay in step through a stall.
+//
+// The decoder adds to it, the window takes pictures and the sound device takes
+// samples, each from its own goroutine. All its times are those of ffmpeg's output.
 type Playout struct {
-	mu   sync.Mutex
-	room sync.Cond
+	mu   sync.Mutex // guards every field
+	room sync.Cond  // wakes the decoder, which waits while the queues are full
 
+	hasPictures bool
 	frames      []Frame
 	shown       []byte   // the pixels of the frame last handed out
 	spare       [][]byte // pixels to use again
+
 	tracks      []soundTrack
 	languages   []string // of the tracks
 	chosen      int      // the track to be heard
-	soundInStep bool
+	soundInStep bool     // its next sample follows on from what the device last took
 
-	hasPictures            bool
-	cued                   bool // the clock is set to the first picture, or the first sound if there are none
-	running, paused, ended bool
-	clock, newest          time.Duration
-	tickedAt               time.Time
+	clock      time.Duration // never runs past newest
+	newest     time.Duration // the end of what has been decoded
+	advancedAt time.Time     // when clock was last brought up to date
+	clockSet   bool          // to the first picture, or the first sound if there are none
+	running    bool          // enough is decoded for the clock to run, unless it is paused
+	paused     bool
+	ended      bool // nothing more will be decoded
 }
 
 func newPlayout() *Playout {
@@ -53,13 +60,16 @@ func newPlayout() *Playout {
 func (p *Playout) Frame() (frame Frame, ok bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.tick()
+	p.advanceClock()
+
 	for len(p.frames) > 0 && p.frames[0].At <= p.clock {
 		if p.shown != nil {
 			p.spare = append(p.spare, p.shown)
 		}
-		frame, ok = p.frames[0], true
-		p.frames, p.shown = p.frames[1:], frame.Pixels
+		frame = p.frames[0]
+		ok = true
+		p.frames = p.frames[1:]
+		p.shown = frame.Pixels
 	}
 	p.room.Signal()
 	return frame, ok
@@ -69,7 +79,7 @@ func (p *Playout) Frame() (frame Frame, ok bool) {
 func (p *Playout) Pause(paused bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.tick()
+	p.advanceClock()
 	p.paused = paused
 }
 
@@ -85,36 +95,57 @@ type Status struct {
 func (p *Playout) Status() Status {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.tick()
-	return Status{Started: p.cued, SoundOnly: p.cued && !p.hasPictures, Drained: p.ended && (!p.cued || p.clock >= p.newest)}
+	p.advanceClock()
+
+	allPlayed := !p.clockSet || p.clock >= p.newest
+	return Status{
+		Started:   p.clockSet,
+		SoundOnly: p.clockSet && !p.hasPictures,
+		Drained:   p.ended && allPlayed,
+	}
 }
 
-// tick brings the clock up to date.
-func (p *Playout) tick() {
+// advanceClock brings the clock up to date, and drops the sound that it has left
+// behind. The caller holds mu.
+func (p *Playout) advanceClock() {
 	now := time.Now()
 	if p.running && !p.paused {
-		p.clock = min(p.clock+now.Sub(p.tickedAt), p.newest)
+		p.clock = min(p.clock+now.Sub(p.advancedAt), p.newest)
 	}
-	p.tickedAt = now
+	p.advancedAt = now
+
 	ahead := p.newest - p.clock
-	p.running = p.cued && ahead > 0 && (p.running || p.ended || ahead >= cushion || p.full())
+	switch {
+	case !p.clockSet || ahead <= 0:
+		p.running = false
+	case ahead >= prebuffer || p.ended || p.full():
+		p.running = true
+	}
+
 	for i := range p.tracks {
 		p.tracks[i].dropBefore(p.clock - maxDrift)
 	}
 }
 
+// full reports whether the decoder must wait. The caller holds mu.
 func (p *Playout) full() bool {
 	tooMany := len(p.frames) > 0 && len(p.frames)*len(p.frames[0].Pixels) >= maxQueuedPixels
-	return tooMany || p.cued && p.newest-p.clock >= maxAhead
+	tooFarAhead := p.clockSet && p.newest-p.clock >= maxAhead
+	return tooMany || tooFarAhead
 }
 
-// admit waits for room for something that plays from start to end.
-func (p *Playout) admit(start, end time.Duration, cues bool) {
-	for p.tick(); p.full() && !p.ended; p.tick() {
+// admit waits for room for something that plays from start to end. The clock follows
+// each start, until it has been given one that setsClock. The caller holds mu.
+func (p *Playout) admit(start, end time.Duration, setsClock bool) {
+	p.advanceClock()
+	for p.full() && !p.ended {
 		p.room.Wait()
+		p.advanceClock()
 	}
-	if !p.cued {
-		p.clock, p.cued = start, cues
+
+	if !p.clockSet {
+		p.clock = start
+		p.clockSet = setsClock
 	}
 	p.newest = max(p.newest, end)
 }
@@ -148,6 +179,6 @@ func (p *Playout) end() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.ended = true
-	p.tick()
+	p.advanceClock()
 	p.room.Signal()
 }

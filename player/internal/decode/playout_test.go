@@ -47,7 +47,7 @@ func TestPictureAndSoundKeepInStep(t *testing.T) {
 		}
 		p.expectPictures()
 		decodeInto(p, 0, 3)
-		expect("short of the cushion", time.Second, 0, -1)
+		expect("short of the prebuffer", time.Second, 0, -1)
 		decodeInto(p, 3, 50)
 		expect("playing", 1020*time.Millisecond, 25, 25)
 		p.Pause(true)

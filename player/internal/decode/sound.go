@@ -15,29 +15,32 @@ const (
 // step. It is above the jitter of a device's reads, and below what lips show.
 const maxDrift = 80 * time.Millisecond
 
-type soundBlock struct {
+// soundChunk is a run of samples, and the time at which the first is to be heard.
+type soundChunk struct {
 	at      time.Duration
 	samples []byte
 }
 
-func (b soundBlock) end() time.Duration { return b.at + soundTime(len(b.samples)) }
+func (b soundChunk) end() time.Duration { return b.at + soundTime(len(b.samples)) }
 
-// cut drops the block's first bytes.
-func (b *soundBlock) cut(size int) {
-	b.at, b.samples = b.at+soundTime(size), b.samples[size:]
+// cut drops the chunk's first bytes.
+func (b *soundChunk) cut(size int) {
+	b.at += soundTime(size)
+	b.samples = b.samples[size:]
 }
 
 func soundTime(size int) time.Duration {
 	return time.Duration(size/SampleSize) * time.Second / SampleRate
 }
 
-// soundSize is the bytes that play for a time, up to a limit.
+// soundSize is the bytes that play for a time, up to a limit. It is zero for a negative time.
 func soundSize(d time.Duration, limit int) int {
-	return int(min(int64(max(d, 0).Seconds()*SampleRate)*SampleSize, int64(limit)))
+	samples := int64(max(d, 0).Seconds() * SampleRate)
+	return int(min(samples*SampleSize, int64(limit)))
 }
 
 // soundTrack is the queue of one track. All are decoded, so that changing between them takes no time.
-type soundTrack []soundBlock
+type soundTrack []soundChunk
 
 func (s *soundTrack) dropBefore(t time.Duration) {
 	for len(*s) > 0 && (*s)[0].end() <= t {
@@ -45,18 +48,32 @@ func (s *soundTrack) dropBefore(t time.Duration) {
 	}
 }
 
+// read moves samples from the front of the queue to out, until either runs out.
+func (s *soundTrack) read(out []byte) {
+	for len(out) > 0 && len(*s) > 0 {
+		first := &(*s)[0]
+		copied := copy(out, first.samples)
+		out = out[copied:]
+		first.cut(copied)
+		if len(first.samples) == 0 {
+			*s = (*s)[1:]
+		}
+	}
+}
+
 func (p *Playout) expectSound(language string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.tracks, p.languages = append(p.tracks, nil), append(p.languages, language)
+	p.tracks = append(p.tracks, nil)
+	p.languages = append(p.languages, language)
 }
 
 func (p *Playout) addSound(track int, at time.Duration, samples []byte) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	block := soundBlock{at, samples}
-	p.admit(at, block.end(), !p.hasPictures)
-	p.tracks[track] = append(p.tracks[track], block)
+	chunk := soundChunk{at, samples}
+	p.admit(at, chunk.end(), !p.hasPictures)
+	p.tracks[track] = append(p.tracks[track], chunk)
 }
 
 // Languages has an entry for each sound track, as the stream names it. Do not change it.
@@ -70,38 +87,41 @@ func (p *Playout) Languages() []string {
 func (p *Playout) Choose(track int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.chosen, p.soundInStep = track, false
+	p.chosen = track
+	p.soundInStep = false
 }
 
 // Sound fills out with what should be heard after a device's latency, or with silence.
 func (p *Playout) Sound(out []byte, latency time.Duration) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.tick()
+	p.advanceClock()
 	clear(out)
+
 	heard := min(p.chosen, len(p.tracks)-1)
-	if !p.running || p.paused || heard < 0 || len(p.tracks[heard]) == 0 {
+	stopped := !p.running || p.paused
+	if stopped || heard < 0 || len(p.tracks[heard]) == 0 {
 		p.soundInStep = false
 		return
 	}
+
 	queue := &p.tracks[heard]
-	if due := p.clock + latency; !p.soundInStep || ((*queue)[0].at-due).Abs() > maxDrift {
-		if queue.dropBefore(due); len(*queue) == 0 {
+	due := p.clock + latency
+	drift := ((*queue)[0].at - due).Abs()
+	if !p.soundInStep || drift > maxDrift {
+		// Drop the sound that is late, and leave silence before sound that is early.
+		queue.dropBefore(due)
+		if len(*queue) == 0 {
 			return
 		}
 		first := &(*queue)[0]
 		first.cut(soundSize(due-first.at, len(first.samples)))
-		out = out[soundSize(first.at-due, len(out)):]
+		silence := soundSize(first.at-due, len(out))
+		out = out[silence:]
 		p.soundInStep = len(out) > 0
 	}
-	for len(out) > 0 && len(*queue) > 0 {
-		first := &(*queue)[0]
-		copied := copy(out, first.samples)
-		out = out[copied:]
-		if first.cut(copied); len(first.samples) == 0 {
-			*queue = (*queue)[1:]
-		}
-	}
+
+	queue.read(out)
 }
 
 // Attenuate multiplies samples by a gain from 0 to 1.

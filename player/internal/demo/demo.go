@@ -38,7 +38,7 @@ type HeadEnd struct {
 	broadcast *headend.Broadcast
 	stop      context.CancelFunc
 	workers   sync.WaitGroup
-	resources []io.Closer
+	resources []io.Closer // closed in reverse order
 }
 
 // Start broadcasts a file, or the embedded clip if path is empty, until Close.
@@ -47,12 +47,15 @@ func Start(ctx context.Context, path string) (*HeadEnd, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	h := &HeadEnd{Title: programs[0].Title.Name}
 	for _, program := range programs {
 		h.resources = append(h.resources, program.Title)
 	}
 	ctx, h.stop = context.WithCancel(ctx)
-	if err = h.start(ctx, programs); err == nil && path == "" {
+
+	err = h.start(ctx, programs)
+	if err == nil && path == "" {
 		err = h.preload(ctx)
 	}
 	if err != nil {
@@ -70,7 +73,8 @@ func loadPrograms(ctx context.Context, path string) ([]headend.Program, error) {
 }
 
 func (h *HeadEnd) start(ctx context.Context, programs []headend.Program) (err error) {
-	if h.Interface, err = mcast.Loopback(); err != nil {
+	h.Interface, err = mcast.Loopback()
+	if err != nil {
 		return err
 	}
 	transport, err := headend.OpenInterface(h.Interface, 0)
@@ -78,6 +82,7 @@ func (h *HeadEnd) start(ctx context.Context, programs []headend.Program) (err er
 		return err
 	}
 	h.resources = append(h.resources, transport)
+
 	listener, err := net.Listen("tcp4", "127.0.0.1:0")
 	if err != nil {
 		return err
@@ -88,21 +93,26 @@ func (h *HeadEnd) start(ctx context.Context, programs []headend.Program) (err er
 	port := listener.Addr().(*net.TCPAddr).AddrPort().Port()
 	h.Announce = netip.AddrPortFrom(wire.DefaultAnnounceGroup().Addr(), port)
 	config := headend.Config{Announce: h.Announce, Port: port, URL: "http://" + listener.Addr().String()}
-	if h.broadcast, err = headend.New(ctx, config, programs...); err != nil {
+	h.broadcast, err = headend.New(ctx, config, programs...)
+	if err != nil {
 		return err
 	}
 	h.resources = append(h.resources, h.broadcast)
+
 	// If serving ends, the receiver counts repair errors.
-	h.workers.Go(func() { _ = httpserve.Serve(ctx, listener, h.guard(h.broadcast.Handler()), writeTimeout) })
+	h.workers.Go(func() { _ = httpserve.Serve(ctx, listener, h.switchable(h.broadcast.Handler()), writeTimeout) })
 	// Why sending ended is what Stopped reports.
 	h.workers.Go(func() { _ = h.broadcast.Send(ctx, lossyTransport{transport, &h.faultSwitch}) })
 	return nil
 }
 
+// preload starts fetching the opening of the clip's variant for preloading.
 func (h *HeadEnd) preload(ctx context.Context) (err error) {
-	if h.PreloadDir, err = os.MkdirTemp("", "pagodacast-player-"); err != nil {
+	h.PreloadDir, err = os.MkdirTemp("", "pagodacast-player-")
+	if err != nil {
 		return err
 	}
+
 	config := receiver.Config{Interface: h.Interface, Announce: h.Announce, PreloadDir: h.PreloadDir}
 	options := receiver.PreloadOptions{Prefer: []string{clip.Name + "-" + preloadVariant}, Only: true, Follow: true}
 	// If it cannot listen, neither can the player, which says so.

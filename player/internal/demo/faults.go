@@ -32,7 +32,8 @@ func (s *faultSwitch) faults() Faults {
 	return Faults{}
 }
 
-func (s *faultSwitch) guard(repair http.Handler) http.Handler {
+// switchable wraps the repair server, so that it answers 503 while RepairDown is set.
+func (s *faultSwitch) switchable(repair http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if s.faults().RepairDown {
 			http.Error(w, "repair is switched off", http.StatusServiceUnavailable)
@@ -42,6 +43,7 @@ func (s *faultSwitch) guard(repair http.Handler) http.Handler {
 	})
 }
 
+// lossyTransport drops datagrams as the faults say.
 type lossyTransport struct {
 	headend.Transport
 	*faultSwitch

@@ -1,7 +1,6 @@
 package demo
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -25,33 +24,48 @@ const (
 
 // clipPrograms offer the clip under the default scheme, under two of the papers' to compare with, and for preloading.
 func clipPrograms() ([]headend.Program, error) {
+	variants := []struct {
+		name    string
+		options schedule.Options
+	}{
+		{"", schedule.Options{Channels: schedule.DefaultChannels, Bandwidth: clipBandwidth}},
+		{"fdpb", schedule.Options{Scheme: "fdpb", Channels: clipBandwidth}},
+		{"fast", schedule.Options{Scheme: "fast", Channels: clipBandwidth}},
+		{preloadVariant, schedule.Options{Channels: schedule.DefaultChannels, Bandwidth: clipBandwidth, Preload: clipOpening}},
+	}
+
 	var programs []headend.Program
-	for _, options := range []schedule.Options{
-		{Channels: schedule.DefaultChannels, Bandwidth: clipBandwidth},
-		{Scheme: "fdpb", Channels: clipBandwidth},
-		{Scheme: "fast", Channels: clipBandwidth},
-		{Channels: schedule.DefaultChannels, Bandwidth: clipBandwidth, Preload: clipOpening},
-	} {
-		name, description := clip.Name, headend.Description(clip.Describe())
-		if variant := options.Scheme; variant != "" || options.Preload > 0 {
-			variant = cmp.Or(variant, preloadVariant)
-			name += "-" + variant
-			description.Title += " (" + variant + ")"
-		}
-		title, err := headend.NewTitle(name, clip.Bytes(), 0)
+	for _, variant := range variants {
+		title, err := clipTitle(variant.name)
 		if err != nil {
 			return nil, err
 		}
-		if err := title.Describe(description); err != nil {
-			return nil, err
-		}
-		program, err := plan(title, options)
+		program, err := plan(title, variant.options)
 		if err != nil {
 			return nil, err
 		}
 		programs = append(programs, program)
 	}
 	return programs, nil
+}
+
+// clipTitle is the clip, with the variant, if any, added to its name and its label.
+func clipTitle(variant string) (*headend.Title, error) {
+	name := clip.Name
+	description := headend.Description(clip.Describe())
+	if variant != "" {
+		name += "-" + variant
+		description.Title += " (" + variant + ")"
+	}
+
+	title, err := headend.NewTitle(name, clip.Bytes(), 0)
+	if err != nil {
+		return nil, err
+	}
+	if err := title.Describe(description); err != nil {
+		return nil, err
+	}
+	return title, nil
 }
 
 func filePrograms(ctx context.Context, path string) ([]headend.Program, error) {
@@ -68,7 +82,8 @@ func filePrograms(ctx context.Context, path string) ([]headend.Program, error) {
 }
 
 func plan(title *headend.Title, options schedule.Options) (headend.Program, error) {
-	options.Margin, options.Loss = schedule.DefaultMargin, schedule.DefaultLoss
+	options.Margin = schedule.DefaultMargin
+	options.Loss = schedule.DefaultLoss
 	planned, err := schedule.New(title.Timing, options)
 	if err != nil {
 		return headend.Program{}, fmt.Errorf("planning %q: %w", title.Name, err)

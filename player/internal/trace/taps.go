@@ -30,7 +30,7 @@ func (n network) Join(group receiver.Group) (receiver.Socket, error) {
 	if err != nil {
 		return nil, err
 	}
-	return socket{joined, group.Addr, n.tracer}, nil
+	return socket{Socket: joined, group: group.Addr, tracer: n.tracer}, nil
 }
 
 type socket struct {
@@ -39,10 +39,12 @@ type socket struct {
 	tracer *Tracer
 }
 
-// Drain relies on a stream's loading one packet at a time, so that a buffer taken meanwhile is that packet's.
+// Drain tells the tracer before and after each datagram is loaded. A stream loads one
+// packet at a time, so a buffer that is taken in between is that packet's.
 func (s socket) Drain(deliver func([]byte, netip.Addr)) (receiver.Backlog, error) {
 	return s.Socket.Drain(func(datagram []byte, from netip.Addr) {
-		if s.tracer.arrive(s.group, datagram) {
+		isDataPacket := s.tracer.arrive(s.group, datagram)
+		if isDataPacket {
 			defer s.tracer.loaded()
 		}
 		deliver(datagram, from)
@@ -61,11 +63,11 @@ func (s store) Put(zone int, payload []byte) (demux.Address, error) {
 }
 
 func (s store) Get(address demux.Address, into []byte) error {
-	s.tracer.touched(address, false)
+	s.tracer.bufferRead(address)
 	return s.Store.Get(address, into)
 }
 
 func (s store) Free(address demux.Address) {
-	s.tracer.touched(address, true)
+	s.tracer.bufferFreed(address)
 	s.Store.Free(address)
 }

@@ -4,7 +4,6 @@ package trace
 
 import (
 	"encoding/json"
-	"maps"
 	"net/netip"
 	"sync"
 	"time"
@@ -40,14 +39,20 @@ type Journey struct {
 	Played, Freed bool
 }
 
-// Tracer watches one stream, which must have a Config.Rewind.
+// Tracer watches one stream, which must have a Config.Rewind. It is in charge of:
+//   - telling which packet each datagram is, and which buffer that gets;
+//   - recognising duplicates and handoffs;
+//   - choosing the packet to show, and for how long.
+//
+// The stream's goroutine, its reader and the window all call it.
 type Tracer struct {
-	mu sync.Mutex
-	// geometry is nil while the tracer rests.
+	mu sync.Mutex // guards every field, and the Journeys that they point to
+
+	// geometry is nil while the tracer is suspended.
 	geometry *wire.Geometry
 	title    receiver.Title
 	format   wire.Announcement
-	stats    receiver.Stats
+	stats    receiver.Stats // the latest that it was told
 
 	arriving *Journey      // while a loader has it
 	stored   bitset.BitSet // the packets seen to get a buffer
@@ -55,26 +60,31 @@ type Tracer struct {
 	unread   map[demux.Address]*Journey
 	handoffs int64 // those accounted for
 
-	followed *Journey
-	until    time.Time
-	journeys int
+	followed *Journey  // the one that is shown, or nil
+	until    time.Time // when another may take its place
+	journeys int       // how many have been followed
 }
 
-// New makes a Tracer that rests.
+// New makes a Tracer that is suspended.
 func New() *Tracer { return &Tracer{unread: map[demux.Address]*Journey{}} }
 
 // Follow wakes the tracer, tells it where the stream stands, and returns the journey to show, if there is one yet.
 func (t *Tracer) Follow(title receiver.Title, stats receiver.Stats) *Journey {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+
 	if t.geometry == nil || !title.Equal(t.title) {
-		text, err := title.MarshalJSON()
-		if t.format = (wire.Announcement{}); err != nil || json.Unmarshal(text, &t.format) != nil {
+		if err := t.readFormat(title); err != nil {
 			return nil
 		}
-		t.title, t.geometry, t.until, t.handoffs = title, wire.NewGeometry(t.format.Blocks), time.Now(), stats.Handoffs
+		t.title = title
+		t.geometry = wire.NewGeometry(t.format.Blocks)
+		t.until = time.Now()
+		t.handoffs = stats.Handoffs
 	}
-	if t.stats = stats; t.followed == nil {
+
+	t.stats = stats
+	if t.followed == nil {
 		return nil
 	}
 	if stats.State == receiver.Paused {
@@ -84,37 +94,63 @@ func (t *Tracer) Follow(title receiver.Title, stats receiver.Stats) *Journey {
 	return &journey
 }
 
-// Rest stops following packets.
-func (t *Tracer) Rest() {
+// readFormat gets a title's announcement, which a Title gives out only as JSON.
+func (t *Tracer) readFormat(title receiver.Title) error {
+	t.format = wire.Announcement{}
+	text, err := title.MarshalJSON()
+	if err != nil {
+		return err
+	}
+	return json.Unmarshal(text, &t.format)
+}
+
+// Suspend stops following packets, until the next call of Follow.
+func (t *Tracer) Suspend() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.geometry, t.followed = nil, nil
+	t.geometry = nil
+	t.followed = nil
 	t.stored.ClearAll()
 	clear(t.unread)
 }
 
-// Read is told of each Read: its offset, and the stream's figures after it. The displayer
-// waits only between two of them, so a Read that begins with a packet whose buffer it did not touch has had a handoff.
+// Read is told of each of the stream's Reads: its offset, and the stream's figures after it.
+//
+// That is how handoffs are found. The displayer waits only at the start of a Read. So if
+// a Read begins with a packet whose buffer was never read, that packet was handed off.
 func (t *Tracer) Read(offset int64, after receiver.Stats) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.stats = after
-	maps.DeleteFunc(t.unread, func(_ demux.Address, j *Journey) bool {
+
+	for address, j := range t.unread {
 		if t.offsetOf(j) == offset && after.Handoffs > t.handoffs {
-			t.handoffs++
-			j.Outcome, j.Played = demux.HandedOff, true
-			if f := t.followed; f == nil || f.Outcome != demux.HandedOff || time.Now().After(t.until) {
-				t.follow(j, 0)
-			}
+			t.handedOff(j)
 		}
-		return t.offsetOf(j) < after.Offset
-	})
+		if t.offsetOf(j) < after.Offset {
+			delete(t.unread, address)
+		}
+	}
+}
+
+// handedOff notes a handoff, and shows it unless another is still being shown.
+func (t *Tracer) handedOff(j *Journey) {
+	t.handoffs++
+	j.Outcome = demux.HandedOff
+	j.Played = true
+
+	showsHandoff := t.followed != nil && t.followed.Outcome == demux.HandedOff
+	if !showsHandoff || time.Now().After(t.until) {
+		t.follow(j, 0)
+	}
 }
 
 func (t *Tracer) offsetOf(j *Journey) int64 { return int64(j.Packet) * int64(t.format.PacketSize) }
 
+// follow shows a journey whose packet is due that far ahead.
 func (t *Tracer) follow(j *Journey, ahead time.Duration) {
-	t.followed, t.until = j, time.Now().Add(min(ahead, latest)+linger)
+	t.followed = j
+	t.until = time.Now().Add(min(ahead, latest) + linger)
 	t.journeys++
 }
 
@@ -125,18 +161,36 @@ func (t *Tracer) arrive(group netip.AddrPort, datagram []byte) bool {
 	if t.geometry == nil {
 		return false
 	}
-	h, _, err := wire.Parse(datagram)
-	if err != nil || h.Content != t.format.Content || h.Flags&(wire.FlagAnnouncement|wire.FlagIdle) != 0 || h.Number >= uint32(t.geometry.Coded()) {
+	packet, ok := t.dataPacket(datagram)
+	if !ok {
 		return false
 	}
-	block := t.geometry.OfCoded(int(h.Number))
-	index := int(h.Number) - block.Coded
-	if index >= block.Data {
-		return false
+
+	t.arriving = &Journey{
+		Packet:  packet,
+		Group:   group,
+		Arrived: t.stats.Position - t.stats.StartsIn,
+		Due:     t.format.Deadlines.Due(packet),
 	}
-	packet := block.FirstData + index
-	t.arriving = &Journey{Packet: packet, Group: group, Arrived: t.stats.Position - t.stats.StartsIn, Due: t.format.Deadlines.Due(packet)}
 	return true
+}
+
+// dataPacket gives the number of the title's packet that a datagram carries, if it does.
+func (t *Tracer) dataPacket(datagram []byte) (packet int, ok bool) {
+	header, _, err := wire.Parse(datagram)
+	if err != nil || header.Content != t.format.Content {
+		return 0, false
+	}
+	if header.Flags&(wire.FlagAnnouncement|wire.FlagIdle) != 0 || header.Number >= uint32(t.geometry.Coded()) {
+		return 0, false
+	}
+
+	block := t.geometry.OfCoded(int(header.Number))
+	index := int(header.Number) - block.Coded
+	if index >= block.Data { // parity
+		return 0, false
+	}
+	return block.FirstData + index, true
 }
 
 // put is told of a buffer that was taken from the free list, or could not be.
@@ -145,12 +199,18 @@ func (t *Tracer) put(address demux.Address, err error) {
 	defer t.mu.Unlock()
 	if err != nil {
 		t.stored.ClearAll() // a full buffer evicts packets, which clears their bits
-	} else if j := t.arriving; j != nil {
-		j.Outcome, j.Address = demux.Stored, address
-		t.stored.Set(uint(j.Packet))
-		if ahead := t.offsetOf(j) - t.stats.Offset; ahead >= 0 && ahead < near {
-			t.unread[address] = j
-		}
+		return
+	}
+	j := t.arriving
+	if j == nil {
+		return
+	}
+
+	j.Outcome = demux.Stored
+	j.Address = address
+	t.stored.Set(uint(j.Packet))
+	if ahead := t.offsetOf(j) - t.stats.Offset; ahead >= 0 && ahead < near {
+		t.unread[address] = j
 	}
 }
 
@@ -158,13 +218,19 @@ func (t *Tracer) put(address demux.Address, err error) {
 func (t *Tracer) loaded() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	j, waited := t.arriving, time.Since(t.until)
-	if t.arriving = nil; waited < 0 || t.geometry == nil {
+	j := t.arriving
+	t.arriving = nil
+	waited := time.Since(t.until)
+	if waited < 0 || t.geometry == nil {
 		return
 	}
+
 	// The longer that nothing better comes, the later a packet may be due.
-	ahead, reach := j.Due-j.Arrived, latest<<min(waited/(200*time.Millisecond), 20)
+	doublings := min(waited/(200*time.Millisecond), 20)
+	reach := latest << doublings
+	ahead := j.Due - j.Arrived
 	duplicatesTurn := t.journeys%duplicateEvery == duplicateEvery-1 && waited < time.Second
+
 	switch {
 	case j.Outcome == demux.Stored:
 		if !duplicatesTurn && ahead >= soonest && ahead <= reach {
@@ -176,12 +242,31 @@ func (t *Tracer) loaded() {
 	}
 }
 
-// touched is told that a buffer was read or freed.
-func (t *Tracer) touched(address demux.Address, freed bool) {
+// bufferRead is told that the displayer has read a buffer.
+func (t *Tracer) bufferRead(address demux.Address) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if j := t.followed; j != nil && j.Outcome != demux.Duplicate && j.Address == address && !j.Freed {
-		j.Played, j.Freed = j.Played || !freed, freed
+	if t.followedHolds(address) {
+		t.followed.Played = true
 	}
 	delete(t.unread, address)
+}
+
+// bufferFreed is told that a buffer is back on the free list.
+func (t *Tracer) bufferFreed(address demux.Address) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.followedHolds(address) {
+		t.followed.Freed = true
+	}
+	delete(t.unread, address)
+}
+
+// followedHolds reports whether the packet that is shown still has that buffer.
+func (t *Tracer) followedHolds(address demux.Address) bool {
+	j := t.followed
+	if j == nil || j.Outcome == demux.Duplicate {
+		return false
+	}
+	return j.Address == address && !j.Freed
 }

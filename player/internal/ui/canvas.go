@@ -14,16 +14,19 @@ import (
 
 // Canvas is a surface to paint on, in the units of a [Layout].
 type Canvas interface {
+	// Fill paints a box with rounded corners.
 	Fill(r Rect, cornerRadius float64, c color.NRGBA)
+	// Line joins the points.
 	Line(points []Point, width float64, c color.NRGBA)
 	// Area fills between a line that runs left to right and the level y.
 	Area(points []Point, y float64, c color.NRGBA)
 	// Text draws one line that starts at at.X and is centred on at.Y.
 	Text(text string, at Point, style Style)
+	// Width is what Text would take.
 	Width(text string, style Style) float64
 	// Picture draws the viewing's frame.
 	Picture(r Rect)
-	// Image draws one that never changes.
+	// Image draws a picture that never changes.
 	Image(still *image.RGBA, r Rect)
 }
 
@@ -34,6 +37,7 @@ type Style struct {
 	Color color.NRGBA
 }
 
+// in returns the style in another colour.
 func (s Style) in(c color.NRGBA) Style {
 	s.Color = c
 	return s
@@ -69,26 +73,42 @@ func (p painter) centred(text string, x, y float64, style Style) {
 	p.Text(text, Point{x - p.Width(text, style)/2, y}, style)
 }
 
-// fit shortens text to a width.
+// fit shortens text to a width, with an ellipsis.
 func (p painter) fit(text string, width float64, style Style) string {
 	if p.Width(text, style) <= width {
 		return text
 	}
+
 	runes := []rune(text)
-	keep := sort.Search(len(runes), func(n int) bool { return p.Width(string(runes[:n+1])+"…", style) > width })
+	keep := sort.Search(len(runes), func(n int) bool {
+		return p.Width(string(runes[:n+1])+"…", style) > width
+	})
 	return string(runes[:keep]) + "…"
 }
 
-// wrap breaks text into at most so many lines of a width.
+// wrap breaks text into at most limit lines of a width. The last line gets all
+// the words that are left, and is shortened to fit.
 func (p painter) wrap(text string, width float64, limit int, style Style) (lines []string) {
-	for words := strings.Fields(text); len(words) > 0; {
-		count, last := 1, len(lines) == limit-1
-		for count < len(words) && (last || p.Width(strings.Join(words[:count+1], " "), style) <= width) {
-			count++
+	words := strings.Fields(text)
+	for len(words) > 0 {
+		taken := len(words)
+		if isLast := len(lines) == limit-1; !isLast {
+			taken = p.wordsThatFit(words, width, style)
 		}
-		lines, words = append(lines, p.fit(strings.Join(words[:count], " "), width, style)), words[count:]
+		line := strings.Join(words[:taken], " ")
+		lines = append(lines, p.fit(line, width, style))
+		words = words[taken:]
 	}
 	return lines
+}
+
+// wordsThatFit counts the words that go on the next line, which is at least one.
+func (p painter) wordsThatFit(words []string, width float64, style Style) int {
+	n := 1
+	for n < len(words) && p.Width(strings.Join(words[:n+1], " "), style) <= width {
+		n++
+	}
+	return n
 }
 
 // paragraph draws centred lines from y down.
@@ -101,7 +121,7 @@ func (p painter) paragraph(lines []string, x, y float64, style Style) {
 func (p painter) card(r Rect) { p.Fill(r, 10, cardColor) }
 
 func (p painter) dot(at Point, radius float64, c color.NRGBA) {
-	p.Fill(Rect{at.X - radius, at.Y - radius, 2 * radius, 2 * radius}, radius, c)
+	p.Fill(Rect{X: at.X - radius, Y: at.Y - radius, W: 2 * radius, H: 2 * radius}, radius, c)
 }
 
 // arrowhead is a triangle that points right, or left if its length is negative.
@@ -127,7 +147,7 @@ var badgeStyle = Style{Size: 12, Bold: true, Color: backColor}
 // badge draws text on a tinted plate that ends at x.
 func (p painter) badge(text string, x, y float64, tint color.NRGBA) {
 	width := p.Width(text, badgeStyle) + 2*badgePadding
-	p.Fill(Rect{x - width, y - 11, width, 22}, 6, tint)
+	p.Fill(Rect{X: x - width, Y: y - 11, W: width, H: 22}, 6, tint)
 	p.right(text, x-badgePadding, y, badgeStyle)
 }
 

@@ -19,15 +19,18 @@ type Controls struct {
 func (l Layout) Controls(hidePanels bool) Controls {
 	r := l.Screen
 	if hidePanels {
-		r = Rect{0, 0, l.Window.W, l.Keys.Y}
+		r = Rect{X: 0, Y: 0, W: l.Window.W, H: l.Keys.Y}
 	}
-	c := Controls{Bar: Rect{r.X, r.bottom() - controlsHeight, r.W, controlsHeight}}
-	c.Timeline = Rect{r.X + padding, c.Bar.Y + 2, r.W - 2*padding, 24}
-	y, height := c.Timeline.bottom(), 26.0
-	c.Pause = Rect{c.Timeline.X - 6, y, 24, height}
-	c.Volume = Rect{c.Timeline.right() - 60, y, 60, height}
-	c.Mute = Rect{c.Volume.X - 58, y, 50, height}
-	c.SoundTrack = Rect{c.Mute.X - 142, y, 130, height}
+
+	c := Controls{Bar: Rect{X: r.X, Y: r.bottom() - controlsHeight, W: r.W, H: controlsHeight}}
+	c.Timeline = Rect{X: r.X + padding, Y: c.Bar.Y + 2, W: r.W - 2*padding, H: 24}
+
+	const height = 26
+	y := c.Timeline.bottom()
+	c.Pause = Rect{X: c.Timeline.X - 6, Y: y, W: 24, H: height}
+	c.Volume = Rect{X: c.Timeline.right() - 60, Y: y, W: 60, H: height}
+	c.Mute = Rect{X: c.Volume.X - 58, Y: y, W: 50, H: height}
+	c.SoundTrack = Rect{X: c.Mute.X - 142, Y: y, W: 130, H: height}
 	return c
 }
 
@@ -38,29 +41,12 @@ func timeAxis(r Rect, duration time.Duration) func(time.Duration) float64 {
 }
 
 func (p painter) controls(c Controls, scene *app.Scene) {
-	v, y := scene.Viewing, c.Pause.centre().Y
+	v := scene.Viewing
 	p.Fill(c.Bar, 0, faded(screenColor, 0.9))
 	p.timeline(c.Timeline, v)
-
-	if x := c.Timeline.X; v.Phase == app.Paused {
-		p.arrowhead(Point{x + 11, y}, 11, textColor)
-	} else {
-		p.Fill(Rect{x, y - 6, 4, 12}, 1, textColor)
-		p.Fill(Rect{x + 7, y - 6, 4, 12}, 1, textColor)
-	}
-	x := p.left(clockTime(v.Stats.Position), c.Pause.right()+4, y, cellStyle)
-	x = p.left(" / "+clockTime(v.Title.Duration), x, y, captionStyle) + 14
-	if v.ReachTo > v.ReachFrom && v.Phase != app.Waiting {
-		p.Fill(Rect{x, y - 3, 12, 6}, 3, BufferColor)
-		p.left("plays at once", x+18, y, captionStyle)
-	}
-
+	p.pauseAndPosition(c, v)
 	if len(v.Languages) > 1 {
-		track := min(v.SoundTrack, len(v.Languages)-1)
-		place := fmt.Sprintf(" %d/%d", track+1, len(v.Languages))
-		room := c.SoundTrack.W - 20 - labelGap - p.Width(place, captionStyle)
-		h := hint{key: "A", label: p.fit(cmp.Or(v.Languages[track], "Sound"), room, captionStyle) + place}
-		p.hints([]hint{h}, c.SoundTrack.right()-p.hintWidth(h), y)
+		p.soundTrack(c, v)
 	}
 	p.volume(c, scene)
 	if v.Aim != nil {
@@ -68,34 +54,76 @@ func (p painter) controls(c Controls, scene *app.Scene) {
 	}
 }
 
+// pauseAndPosition draws the button, the playing time, and the legend of the timeline.
+func (p painter) pauseAndPosition(c Controls, v *app.Viewing) {
+	x, y := c.Timeline.X, c.Pause.centre().Y
+	if v.Phase == app.Paused {
+		p.arrowhead(Point{x + 11, y}, 11, textColor)
+	} else {
+		p.Fill(Rect{X: x, Y: y - 6, W: 4, H: 12}, 1, textColor)
+		p.Fill(Rect{X: x + 7, Y: y - 6, W: 4, H: 12}, 1, textColor)
+	}
+
+	x = p.left(clockTime(v.Stats.Position), c.Pause.right()+4, y, cellStyle)
+	x = p.left(" / "+clockTime(v.Title.Duration), x, y, captionStyle) + 14
+	if v.ReachTo > v.ReachFrom && v.Phase != app.Waiting {
+		p.Fill(Rect{X: x, Y: y - 3, W: 12, H: 6}, 3, BufferColor)
+		p.left("plays at once", x+18, y, captionStyle)
+	}
+}
+
+// soundTrack names the track that is heard, beside the key that changes it.
+func (p painter) soundTrack(c Controls, v *app.Viewing) {
+	track := min(v.SoundTrack, len(v.Languages)-1)
+	place := fmt.Sprintf(" %d/%d", track+1, len(v.Languages))
+	room := c.SoundTrack.W - 20 - labelGap - p.Width(place, captionStyle)
+	language := p.fit(cmp.Or(v.Languages[track], "Sound"), room, captionStyle)
+
+	h := hint{key: "A", label: language + place}
+	p.hints([]hint{h}, c.SoundTrack.right()-p.hintWidth(h), c.Pause.centre().Y)
+}
+
 func (p painter) timeline(r Rect, v *app.Viewing) {
-	at, y := timeAxis(r, v.Title.Duration), r.centre().Y
-	p.Fill(Rect{r.X, y - 2, r.W, 4}, 2, playedColor)
+	at := timeAxis(r, v.Title.Duration)
+	y := r.centre().Y
+	p.Fill(Rect{X: r.X, Y: y - 2, W: r.W, H: 4}, 2, playedColor)
 	if v.ReachTo > v.ReachFrom {
-		p.Fill(Rect{at(v.ReachFrom), y - 3, at(v.ReachTo) - at(v.ReachFrom), 6}, 3, BufferColor)
+		p.Fill(Rect{X: at(v.ReachFrom), Y: y - 3, W: at(v.ReachTo) - at(v.ReachFrom), H: 6}, 3, BufferColor)
 	}
 	p.dot(Point{at(v.Stats.Position), y}, 6.5, textColor)
 }
 
 // aim tells the time and the wait under the pointer.
 func (p painter) aim(c Controls, v *app.Viewing) {
-	x := timeAxis(c.Timeline, v.Title.Duration)(v.Aim.Position)
-	when, cost, tint := clockTime(v.Aim.Position), "plays at once", BufferColor
+	when := clockTime(v.Aim.Position)
+	cost := "plays at once"
+	tint := BufferColor
 	if v.Aim.Wait > 0 {
-		cost, tint = "wait up to "+roughDelay(v.Aim.Wait), rebuiltColor
+		cost = "wait up to " + roughDelay(v.Aim.Wait)
+		tint = rebuiltColor
 	}
+
+	// The plate is centred over the pointer, as far as the bar's ends allow.
+	pointerX := timeAxis(c.Timeline, v.Title.Duration)(v.Aim.Position)
 	width := p.Width(when, headingStyle) + p.Width(cost, cellStyle) + 28
-	plate := Rect{min(max(x-width/2, c.Bar.X+4), c.Bar.right()-4-width), c.Bar.Y - 32, width, 28}
-	p.Fill(Rect{x - 1, plate.bottom(), 2, c.Timeline.centre().Y + 7 - plate.bottom()}, 0, textColor)
+	left := min(max(pointerX-width/2, c.Bar.X+4), c.Bar.right()-4-width)
+	plate := Rect{X: left, Y: c.Bar.Y - 32, W: width, H: 28}
+	p.Fill(Rect{X: pointerX - 1, Y: plate.bottom(), W: 2, H: c.Timeline.centre().Y + 7 - plate.bottom()}, 0, textColor)
 	p.Fill(plate, 6, raisedColor)
-	p.left(cost, p.left(when, plate.X+10, plate.centre().Y, headingStyle)+8, plate.centre().Y, cellStyle.in(tint))
+
+	y := plate.centre().Y
+	x := p.left(when, plate.X+10, y, headingStyle)
+	p.left(cost, x+8, y, cellStyle.in(tint))
 }
 
 func (p painter) volume(c Controls, scene *app.Scene) {
-	y, level, tint := c.Mute.centre().Y, float64(scene.Volume)/100, textColor
+	y := c.Mute.centre().Y
 	p.hints([]hint{{key: "M", lit: scene.Muted}}, c.Mute.X, y)
+
+	// A loudspeaker, with a cross or with waves.
+	tint := textColor
 	x := c.Mute.X + 28
-	p.Fill(Rect{x, y - 3, 5, 6}, 0, textColor)
+	p.Fill(Rect{X: x, Y: y - 3, W: 5, H: 6}, 0, textColor)
 	p.arrowhead(Point{x, y}, -10, textColor)
 	if scene.Muted || scene.Volume == 0 {
 		tint = mutedColor
@@ -105,9 +133,10 @@ func (p painter) volume(c Controls, scene *app.Scene) {
 		p.Line([]Point{{x + 13, y - 3}, {x + 14.5, y}, {x + 13, y + 3}}, 1.5, textColor)
 		p.Line([]Point{{x + 16, y - 6}, {x + 18.5, y - 2}, {x + 18.5, y + 2}, {x + 16, y + 6}}, 1.5, textColor)
 	}
-	track := Rect{c.Volume.X, y - 2, c.Volume.W, 4}
-	p.Fill(track, 2, playedColor)
-	track.W *= level
-	p.Fill(track, 2, tint)
-	p.dot(Point{track.right(), y}, 5, tint)
+
+	slider := Rect{X: c.Volume.X, Y: y - 2, W: c.Volume.W, H: 4}
+	p.Fill(slider, 2, playedColor)
+	slider.W *= float64(scene.Volume) / 100
+	p.Fill(slider, 2, tint)
+	p.dot(Point{slider.right(), y}, 5, tint)
 }

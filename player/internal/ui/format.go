@@ -55,11 +55,11 @@ func count(n int64) string {
 
 func share(part, whole int) float64 { return float64(part) / float64(max(whole, 1)) }
 
-// tickStep is the least of 1, 2 and 5 times a power of ten that covers span in so many steps.
-func tickStep(span, steps float64) float64 {
-	power := math.Pow(10, math.Floor(math.Log10(span/steps)))
+// gridStep is the least of 1, 2 and 5 times a power of ten that covers extent in so many steps.
+func gridStep(extent, steps float64) float64 {
+	power := math.Pow(10, math.Floor(math.Log10(extent/steps)))
 	for _, factor := range []float64{1, 2, 5} {
-		if factor*power*steps >= span {
+		if factor*power*steps >= extent {
 			return factor * power
 		}
 	}

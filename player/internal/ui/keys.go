@@ -12,28 +12,36 @@ func hints(scene *app.Scene) []hint {
 	hints := []hint{{key: "↑ ↓", label: "choose"}, {key: "Enter", label: "play"}}
 	if v := scene.Viewing; v != nil {
 		hints = []hint{
-			{"Space", "pause", v.Phase == app.Paused},
+			{key: "Space", label: "pause", lit: v.Phase == app.Paused},
 			{key: "← →", label: "seek"},
 			{key: "↑ ↓", label: "volume"},
 			{key: "T", label: "retune"},
 			{key: "Esc", label: "titles"},
-			{"P", "packet", scene.ShowPacket},
-			{"H", "no panels", scene.HidePanels},
+			{key: "P", label: "packet", lit: scene.ShowPacket},
+			{key: "H", label: "no panels", lit: scene.HidePanels},
 		}
 	}
+
 	if !scene.NoRepair {
-		hints = append(hints, hint{"I", "instant", scene.Instant})
+		hints = append(hints, hint{key: "I", label: "instant", lit: scene.Instant})
 	}
-	return append(hints, hint{"F", "full screen", scene.FullScreen}, hint{key: "Q", label: "quit"})
+	return append(hints,
+		hint{key: "F", label: "full screen", lit: scene.FullScreen},
+		hint{key: "Q", label: "quit"},
+	)
 }
 
 func demoHints(scene *app.Scene) []hint {
 	if !scene.Demo {
 		return nil
 	}
-	hints := []hint{{"L", "loss", scene.Faults.Loss > 0}, {"O", "outage", scene.Faults.Outage}}
+
+	hints := []hint{
+		{key: "L", label: "loss", lit: scene.Faults.Loss > 0},
+		{key: "O", label: "outage", lit: scene.Faults.Outage},
+	}
 	if !scene.NoRepair {
-		hints = append(hints, hint{"R", "no repair", scene.Faults.RepairDown})
+		hints = append(hints, hint{key: "R", label: "no repair", lit: scene.Faults.RepairDown})
 	}
 	return hints
 }
@@ -48,7 +56,9 @@ var keyStyle = Style{Size: 11, Bold: true, Color: textColor}
 // keys draws the player's keys on the left, and those that harm the demo's network on the right.
 func (p painter) keys(r Rect, scene *app.Scene) {
 	p.hints(hints(scene), r.X, r.centre().Y)
-	faults, width := demoHints(scene), 0.0
+
+	faults := demoHints(scene)
+	width := 0.0
 	for _, h := range faults {
 		width += p.hintWidth(h) + hintGap
 	}
@@ -61,14 +71,21 @@ func (p painter) hintWidth(h hint) float64 {
 	return p.keyWidth(h) + labelGap + p.Width(h.label, captionStyle)
 }
 
+// hints draws keys and their labels in a row from x.
 func (p painter) hints(hints []hint, x, y float64) {
 	for _, h := range hints {
-		key, face, letter, label := Rect{x, y - 10, p.keyWidth(h), 20}, raisedColor, keyStyle, captionStyle
+		keyColor := raisedColor
+		letterStyle := keyStyle
+		labelStyle := captionStyle
 		if h.lit {
-			face, letter, label = textColor, keyStyle.in(backColor), cellStyle
+			keyColor = textColor
+			letterStyle = keyStyle.in(backColor)
+			labelStyle = cellStyle
 		}
-		p.Fill(key, 5, face)
-		p.centred(h.key, key.centre().X, y, letter)
-		x = p.left(h.label, key.right()+labelGap, y, label) + hintGap
+
+		key := Rect{X: x, Y: y - 10, W: p.keyWidth(h), H: 20}
+		p.Fill(key, 5, keyColor)
+		p.centred(h.key, key.centre().X, y, letterStyle)
+		x = p.left(h.label, key.right()+labelGap, y, labelStyle) + hintGap
 	}
 }

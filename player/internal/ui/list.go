@@ -20,15 +20,18 @@ const (
 // Row is the place of an entry on the list's page.
 func (l Layout) Row(i int) Rect {
 	pitch := min((l.Body.H-listHeading+rowGap)/app.PageSize, 108)
-	return Rect{l.Body.X, l.Body.Y + listHeading + float64(i)*pitch, 0.34 * l.Body.W, pitch - rowGap}
+	return Rect{X: l.Body.X, Y: l.Body.Y + listHeading + float64(i)*pitch, W: 0.34 * l.Body.W, H: pitch - rowGap}
 }
 
+// list draws the entries on the left, and the selected one's details on the right.
 func (p painter) list(l Layout, list app.List) {
 	if len(list.Entries) == 0 {
 		p.notice(l.Body, emptyNotice(list))
 		return
 	}
-	top, y := l.Row(0), l.Body.Y+22
+
+	top := l.Row(0)
+	y := l.Body.Y + 22
 	p.left("On the air", top.X, y, figureStyle)
 	p.right(fmt.Sprintf("%d of %d", list.Selected+1, len(list.Entries)), top.right(), y+2, bodyStyle)
 	first, end := list.Page()
@@ -37,15 +40,16 @@ func (p painter) list(l Layout, list app.List) {
 	}
 
 	x := top.right() + gap
-	card := Rect{x, top.Y, l.Body.right() - x, l.Row(app.PageSize-1).bottom() - top.Y}
+	card := Rect{X: x, Y: top.Y, W: l.Body.right() - x, H: l.Row(app.PageSize-1).bottom() - top.Y}
 	p.right("Each title repeats on its multicast groups. Tune in at any moment, and it plays from the start.", card.right(), y+2, bodyStyle)
 	if list.Notice.Heading != "" {
 		const noticeHeight = 80
-		box := Rect{card.X, card.Y, card.W, noticeHeight}
+		box := Rect{X: card.X, Y: card.Y, W: card.W, H: noticeHeight}
 		p.Fill(box, 10, faded(stallColor, 0.14))
 		p.centred(list.Notice.Heading, box.centre().X, box.Y+20, headingStyle.in(stallColor))
 		p.paragraph(p.wrap(list.Notice.Detail, box.W-2*padding, 2, cellStyle), box.centre().X, box.Y+43, cellStyle)
-		card.Y, card.H = card.Y+noticeHeight+rowGap, card.H-noticeHeight-rowGap
+		card.Y = card.Y + noticeHeight + rowGap
+		card.H = card.H - noticeHeight - rowGap
 	}
 	p.details(card, list.Entries[list.Selected])
 }
@@ -63,7 +67,8 @@ func emptyNotice(list app.List) app.Notice {
 	}
 }
 
-func joined(facts ...string) string {
+// joinFacts puts a dot between the facts that are not empty.
+func joinFacts(facts ...string) string {
 	return strings.Join(slices.DeleteFunc(facts, func(fact string) bool { return fact == "" }), "  ·  ")
 }
 
@@ -71,10 +76,10 @@ func yearAndLength(e app.Entry) string {
 	if e.Details == nil || e.Details.Year == 0 {
 		return clockTime(e.Duration)
 	}
-	return joined(strconv.Itoa(e.Details.Year), clockTime(e.Duration))
+	return joinFacts(strconv.Itoa(e.Details.Year), clockTime(e.Duration))
 }
 
-// poster draws the pagoda in place of one that is missing.
+// poster draws a poster, or the logo if there is none.
 func (p painter) poster(r Rect, poster *image.RGBA) {
 	p.Fill(r, 0, backColor)
 	if poster == nil {
@@ -91,9 +96,12 @@ func (p painter) listRow(r Rect, e app.Entry, selected bool) {
 	} else {
 		p.card(r)
 	}
-	thumbnail := Rect{r.X + 10, r.Y + 7, (r.H - 14) * posterAspect, r.H - 14}
+
+	thumbnail := Rect{X: r.X + 10, Y: r.Y + 7, W: (r.H - 14) * posterAspect, H: r.H - 14}
 	p.poster(thumbnail, e.Poster)
-	x, y, style := thumbnail.right()+14, r.centre().Y, Style{Size: 16, Bold: true, Color: textColor}
+
+	x, y := thumbnail.right()+14, r.centre().Y
+	style := Style{Size: 16, Bold: true, Color: textColor}
 	p.left(p.fit(e.Label(), r.right()-padding-x, style), x, y-10, style)
 	p.left(yearAndLength(e), x, y+12, captionStyle)
 }
@@ -103,11 +111,15 @@ func (p painter) details(card Rect, e app.Entry) {
 	const border, footHeight = 24, 72
 	p.card(card)
 	r := card.inset(border, border)
-	foot := Rect{r.X, r.bottom() - footHeight, r.W, footHeight}
+	foot := Rect{X: r.X, Y: r.bottom() - footHeight, W: r.W, H: footHeight}
 	r.H -= footHeight + border
+
 	width := min(r.H*posterAspect, 0.42*r.W)
-	p.poster(Rect{r.X, r.Y, width, width / posterAspect}, e.Poster)
-	r.X, r.W = r.X+width+border, r.W-width-border
+	p.poster(Rect{X: r.X, Y: r.Y, W: width, H: width / posterAspect}, e.Poster)
+
+	// The text runs down beside the poster.
+	r.X = r.X + width + border
+	r.W = r.W - width - border
 	y := r.Y
 	write := func(text string, limit int, style Style) {
 		for _, line := range p.wrap(text, r.W, limit, style) {
@@ -118,25 +130,36 @@ func (p painter) details(card Rect, e app.Entry) {
 	write(e.Label(), 2, Style{Size: 26, Bold: true, Color: textColor})
 	p.left(yearAndLength(e), r.X, y+7, bodyStyle)
 	y += 24
+
 	d := e.Details
 	if d == nil {
 		return
 	}
 	write(d.Tracks, 2, captionStyle)
 	y += 14
-	plot := Style{Size: 15, Color: planColor}
-	write(d.Plot, max(int((r.bottom()-y)/plot.lineHeight()), 1), plot)
+	plotStyle := Style{Size: 15, Color: planColor}
+	linesLeft := max(int((r.bottom()-y)/plotStyle.lineHeight()), 1)
+	write(d.Plot, linesLeft, plotStyle)
+
 	p.reception(foot, e.Name, d.Title)
 }
 
+// reception draws what receiving a title takes: three figures, the scheme, and the planned buffer.
 func (p painter) reception(r Rect, name string, t app.Title) {
-	p.Fill(Rect{r.X, r.Y - 1, r.W, 1}, 0, raisedColor)
+	p.Fill(Rect{X: r.X, Y: r.Y - 1, W: r.W, H: 1}, 0, raisedColor)
+
+	figures := []struct{ value, label string }{
+		{delay(t.Wait), "longest wait"},
+		{units.Size(t.Size), "size"},
+		{units.Size(t.PeakBuffer), "peak buffer"},
+	}
 	x := r.X
-	for _, figure := range [][2]string{{delay(t.Wait), "longest wait"}, {units.Size(t.Size), "size"}, {units.Size(t.PeakBuffer), "peak buffer"}} {
-		p.left(figure[0], x, r.Y+23, titleStyle)
-		p.left(figure[1], x, r.Y+43, captionStyle)
+	for _, figure := range figures {
+		p.left(figure.value, x, r.Y+23, titleStyle)
+		p.left(figure.label, x, r.Y+43, captionStyle)
 		x += 108
 	}
+
 	facts := t.Scheme + " on " + units.Count(t.Groups, "group")
 	if t.Repair {
 		facts += ", with repair"
@@ -144,10 +167,12 @@ func (p painter) reception(r Rect, name string, t app.Title) {
 	if t.PreloadedWait == 0 {
 		facts += "; no wait if preloaded"
 	}
-	p.left(p.fit(joined(p.fit(name, r.W/2, captionStyle), facts), r.W, captionStyle), r.X, r.Y+69, captionStyle)
+	line := joinFacts(p.fit(name, r.W/2, captionStyle), facts)
+	p.left(p.fit(line, r.W, captionStyle), r.X, r.Y+69, captionStyle)
 
-	plot := Rect{x, r.Y + 14, r.right() - x, 35}
-	points := plannedCurve(Axes{plot: plot, duration: t.Duration, top: float64(max(t.PeakBuffer, 1))}, t)
+	plot := Rect{X: x, Y: r.Y + 14, W: r.right() - x, H: 35}
+	axes := Axes{plot: plot, duration: t.Duration, top: float64(max(t.PeakBuffer, 1))}
+	points := plannedCurve(axes, t)
 	p.Area(points, plot.bottom(), faded(BufferColor, 0.2))
 	p.Line(points, 1.5, BufferColor)
 }

@@ -10,28 +10,41 @@ import (
 
 // Paint draws a whole window.
 func Paint(canvas Canvas, l Layout, scene *app.Scene) {
-	p, v := painter{canvas}, scene.Viewing
-	if v != nil && scene.HidePanels {
-		p.screen(l.Window, scene)
-		if scene.Controls {
-			p.controls(l.Controls(true), scene)
-			p.Fill(Rect{0, l.Keys.Y, l.Window.W, l.Keys.H}, 0, backColor)
-			p.keys(l.Keys, scene)
-		}
+	p := painter{canvas}
+	if scene.Viewing != nil && scene.HidePanels {
+		p.viewingAlone(l, scene)
 		return
 	}
+
 	p.header(l.Header, scene)
 	p.keys(l.Keys, scene)
-	if v == nil {
+	if scene.Viewing == nil {
 		p.list(l, scene.List)
 		return
 	}
+	p.viewingWithPanels(l, scene)
+}
+
+// viewingAlone gives the picture the whole window. The keys come and go with the controls.
+func (p painter) viewingAlone(l Layout, scene *app.Scene) {
+	p.screen(l.Window, scene)
+	if scene.Controls {
+		p.controls(l.Controls(true), scene)
+		p.Fill(Rect{X: 0, Y: l.Keys.Y, W: l.Window.W, H: l.Keys.H}, 0, backColor)
+		p.keys(l.Keys, scene)
+	}
+}
+
+func (p painter) viewingWithPanels(l Layout, scene *app.Scene) {
 	p.screen(l.Screen, scene)
 	if scene.Controls {
 		p.controls(l.Controls(false), scene)
 	}
+
+	v := scene.Viewing
 	p.tiles(l.Tiles, v)
-	p.lanes(l.Lanes, v)
+	p.loaders(l.Loaders, v)
+
 	p.card(l.Chart)
 	if scene.ShowPacket {
 		p.journey(l, v)
@@ -48,14 +61,16 @@ func (p painter) header(r Rect, scene *app.Scene) {
 	y := r.centre().Y
 	p.logo(Point{r.X + 13, y}, BufferColor)
 	x := p.left("pagodacast", r.X+34, y, titleStyle) + 16
-	p.Fill(Rect{x, y - 10, 1, 20}, 0, raisedColor)
+	p.Fill(Rect{X: x, Y: y - 10, W: 1, H: 20}, 0, raisedColor)
 	x += 16
+
 	v := scene.Viewing
 	if v == nil {
 		p.left(p.fit("Listening on "+scene.Network, r.right()-x, bodyStyle), x, y, bodyStyle)
 		return
 	}
 
+	// The phase and the times are drawn from the right, and the name gets the room that is left.
 	end := p.phasePill(r.right(), y, v.Phase) - 14
 	end = p.right(" / "+clockTime(v.Title.Duration), end, y, bodyStyle)
 	end = p.right(clockTime(v.Stats.Position), end, y, headingStyle) - 24
@@ -66,9 +81,10 @@ func (p painter) header(r Rect, scene *app.Scene) {
 
 // logo is a pagoda of three roofs.
 func (p painter) logo(at Point, tint color.NRGBA) {
-	p.Fill(Rect{at.X - 1, at.Y - 13, 2, 6}, 0, tint)
+	p.Fill(Rect{X: at.X - 1, Y: at.Y - 13, W: 2, H: 6}, 0, tint)
 	for storey := range 3 {
-		half, y := 7+3*float64(storey), at.Y-4+7*float64(storey)
+		half := 7 + 3*float64(storey) // of the roof's width
+		y := at.Y - 4 + 7*float64(storey)
 		p.Line([]Point{
 			{at.X - half, y}, {at.X - half/2, y - 0.5}, {at.X, y - 4}, {at.X + half/2, y - 0.5}, {at.X + half, y},
 		}, 2.5, tint)
@@ -86,40 +102,10 @@ func (p painter) phasePill(x, y float64, phase app.Phase) float64 {
 	case app.Stalled, app.Failed:
 		tint = stallColor
 	}
-	pill := Rect{x - 88, y - 13, 88, 26}
+
+	pill := Rect{X: x - 88, Y: y - 13, W: 88, H: 26}
 	p.Fill(pill, 13, faded(tint, 0.16))
 	p.dot(Point{pill.X + 15, y}, 4, tint)
 	p.left(phase.String(), pill.X+27, y, Style{Size: 12, Bold: true, Color: tint})
 	return pill.X
-}
-
-func (p painter) tiles(r Rect, v *app.Viewing) {
-	stalls, tint := "Stalls", textColor
-	if v.Stats.Stalls > 0 {
-		stalls, tint = "Stalls, "+delay(v.Stats.StallTime), stallColor
-	}
-	output := "First frame"
-	if v.SoundOnly {
-		output = "First sound"
-	}
-	promise := "none"
-	if wait := v.PromisedWait(); wait > 0 {
-		promise = delay(wait)
-	}
-	tiles := []struct {
-		label, value string
-		tint         color.NRGBA
-	}{
-		{"Promised wait", promise, textColor},
-		{"First byte", delay(v.Stats.Startup), textColor},
-		{output, delay(v.FirstFrame), textColor},
-		{stalls, count(int64(v.Stats.Stalls)), tint},
-	}
-	width := (r.W+gap)/float64(len(tiles)) - gap
-	for i, tile := range tiles {
-		box := Rect{r.X + float64(i)*(width+gap), r.Y, width, r.H}
-		p.card(box)
-		p.left(tile.label, box.X+padding, box.Y+21, captionStyle)
-		p.left(tile.value, box.X+padding, box.Y+47, figureStyle.in(tile.tint))
-	}
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/pagodacast/pagodacast/player/internal/app"
 )
 
-// Remote is what the pointer works. An [app.App] is one.
+// Remote is what the pointer controls. An [app.App] is one.
 type Remote interface {
 	Do(app.Action)
 	Select(entry int)
@@ -18,63 +18,74 @@ type Remote interface {
 	SetVolume(percent int)
 }
 
-// grip is what a held button drags.
-type grip int
+// drag says which slider the held button is moving.
+type drag int
 
 const (
-	noGrip grip = iota
-	onTimeline
-	onVolume
+	noDrag drag = iota
+	dragTimeline
+	dragVolume
 )
 
 // Pointer turns the mouse's state into calls on a Remote.
 type Pointer struct {
 	at   Point
 	down bool
-	grip grip
+	drag drag
 }
 
 // Update is told, for each frame, where the pointer is and whether its button is down.
 func (p *Pointer) Update(remote Remote, l Layout, scene *app.Scene, at Point, down bool) {
-	pressed, moved := down && !p.down, at != p.at
-	p.at, p.down = at, down
+	pressed := down && !p.down
+	moved := at != p.at
+	p.at = at
+	p.down = down
+
 	if scene.Viewing == nil {
-		if p.grip = noGrip; pressed {
+		p.drag = noDrag
+		if pressed {
 			clickList(remote, l, scene.List, at)
 		}
 		return
 	}
+
 	c := l.Controls(scene.HidePanels)
-	if (moved || down) && (scene.HidePanels || l.Screen.holds(at)) {
+	overPicture := scene.HidePanels || l.Screen.holds(at)
+	if overPicture && (moved || down) {
 		remote.Touch()
 	}
 	if pressed {
-		p.grip = press(remote, c, at)
+		p.drag = press(remote, c, at)
 	}
+
 	position := time.Duration(c.Timeline.across(at) * float64(scene.Viewing.Title.Duration))
-	if p.grip == onTimeline || p.grip == noGrip && c.Timeline.holds(at) {
+	hoversTimeline := p.drag == noDrag && c.Timeline.holds(at)
+	if p.drag == dragTimeline || hoversTimeline {
 		remote.AimAt(position)
 	} else {
 		remote.StopAiming()
 	}
+
+	// The volume follows the pointer. A seek waits for the release, since each may cost what is held.
 	switch {
-	case p.grip == onVolume:
+	case p.drag == dragVolume:
 		remote.SetVolume(int(math.Round(100 * c.Volume.across(at))))
-	case p.grip == onTimeline && !down: // and not on the way, since a seek may cost what is held
+	case p.drag == dragTimeline && !down:
 		remote.SeekTo(position)
 	}
 	if !down {
-		p.grip = noGrip
+		p.drag = noDrag
 	}
 }
 
-func press(remote Remote, c Controls, at Point) grip {
+// press acts on the button under the pointer, or returns the slider that is there.
+func press(remote Remote, c Controls, at Point) drag {
 	const knob = 6 // which overhangs a slider's ends
 	switch {
 	case c.Timeline.inset(-knob, 0).holds(at):
-		return onTimeline
+		return dragTimeline
 	case c.Volume.inset(-knob, 0).holds(at):
-		return onVolume
+		return dragVolume
 	case c.Pause.holds(at):
 		remote.Do(app.Pause)
 	case c.Mute.holds(at):
@@ -82,7 +93,7 @@ func press(remote Remote, c Controls, at Point) grip {
 	case c.SoundTrack.holds(at):
 		remote.Do(app.NextSoundTrack)
 	}
-	return noGrip
+	return noDrag
 }
 
 // clickList selects an entry, or plays the one that is selected.

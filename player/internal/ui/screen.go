@@ -10,6 +10,8 @@ import (
 	"github.com/pagodacast/pagodacast/player/internal/app"
 )
 
+// briefSeek is how long a seek may take before the viewer is told about it. One by
+// repair is over before a countdown could be read.
 const briefSeek = 500 * time.Millisecond
 
 // screen draws the picture, and over it whatever the viewer must be told.
@@ -19,15 +21,20 @@ func (p painter) screen(r Rect, scene *app.Scene) {
 	if v.Frames > 0 {
 		p.Picture(r.fitted(float64(v.Frame.Width) / float64(v.Frame.Height)))
 	}
-	notice, above := screenNotice(scene), Rect{r.X, r.Y, r.W, r.H - controlsHeight}
-	// A seek by repair is over before a countdown could be read.
-	if v.Phase == app.Waiting && (v.Frames == 0 || v.Countdown > 0 || v.Seeking > briefSeek) {
+
+	notice := screenNotice(scene)
+	hasNotice := notice != (app.Notice{})
+	aboveControls := Rect{X: r.X, Y: r.Y, W: r.W, H: r.H - controlsHeight}
+	waitIsFelt := v.Frames == 0 || v.Countdown > 0 || v.Seeking > briefSeek
+	if v.Phase == app.Waiting && waitIsFelt {
 		p.Fill(r, 0, faded(screenColor, 0.9))
-		p.countdown(above, v)
-	} else if notice != (app.Notice{}) {
+		p.countdown(aboveControls, v)
+	} else if hasNotice {
 		p.Fill(r, 0, faded(screenColor, 0.45))
-		p.notice(above, notice)
+		p.notice(aboveControls, notice)
 	}
+
+	// Badges run down from the top right corner, but for the one on the left.
 	x, y := r.right()-gap, r.Y+24
 	if faults := faultsText(scene); faults != "" {
 		p.badge(faults, x, y, stallColor)
@@ -36,7 +43,7 @@ func (p painter) screen(r Rect, scene *app.Scene) {
 	if scene.Muted {
 		p.badge("Muted", r.X+gap+p.Width("Muted", badgeStyle)+2*badgePadding, r.Y+24, textColor)
 	}
-	if scene.Starts.Offered && !scene.HidePanels && notice == (app.Notice{}) {
+	if scene.Starts.Offered && !scene.HidePanels && !hasNotice {
 		p.starts(Point{x, r.Y + 73}, scene.Starts, v)
 	}
 	if v.Phase == app.Paused {
@@ -86,6 +93,7 @@ func (p painter) notice(r Rect, notice app.Notice) {
 	if len(lines) > 0 {
 		height += 8
 	}
+
 	box := r.inset((r.W-width)/2-border, (r.H-height)/2)
 	p.Fill(box, 12, faded(cardColor, 0.96))
 	p.centred(notice.Heading, box.centre().X, box.Y+border+9, titleStyle)
@@ -100,9 +108,12 @@ func (p painter) countdown(r Rect, v *app.Viewing) {
 	if left > 0 {
 		p.Line(arc(middle, radius, float64(left)/float64(v.Countdown)), 6, BufferColor)
 	}
-	figure, unit := fmt.Sprintf("%.1f", left.Seconds()), "seconds"
+
+	figure := fmt.Sprintf("%.1f", left.Seconds())
+	unit := "seconds"
 	if left.Seconds() >= 100 {
-		figure, unit = fmt.Sprintf("%.0f", math.Ceil(left.Minutes())), "minutes"
+		figure = fmt.Sprintf("%.0f", math.Ceil(left.Minutes()))
+		unit = "minutes"
 	}
 	p.centred(figure, middle.X, middle.Y-7, Style{Size: 36, Bold: true, Color: textColor})
 	p.centred(unit, middle.X, middle.Y+23, captionStyle)
@@ -110,7 +121,8 @@ func (p painter) countdown(r Rect, v *app.Viewing) {
 	heading := "Tuning in"
 	detail := "The broadcast repeats early parts often and late parts rarely. After this wait, every part arrives before it is due."
 	if v.Sought {
-		heading, detail = "Seeking to "+clockTime(v.Stats.Position), "Without repair, this part has to come round on the broadcast."
+		heading = "Seeking to " + clockTime(v.Stats.Position)
+		detail = "Without repair, this part has to come round on the broadcast."
 	}
 	if left == 0 {
 		detail = "Waiting for the first bytes."

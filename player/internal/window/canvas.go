@@ -21,7 +21,8 @@ type canvas struct {
 	scale   float64
 	fonts   map[bool]*text.GoTextFaceSource // by boldness
 	picture *ebiten.Image
-	// stills are those drawn in this frame, and oldStills those of the last that have not been yet.
+	// stills have the textures of the images drawn in this frame. oldStills have
+	// those of the last frame that have not been drawn again yet.
 	stills, oldStills map[*image.RGBA]*ebiten.Image
 }
 
@@ -44,9 +45,13 @@ func (c *canvas) setPicture(frame decode.Frame) {
 	c.picture.WritePixels(frame.Pixels)
 }
 
+// snap converts a box to whole device pixels, and keeps it at least one pixel wide and high.
 func (c *canvas) snap(r ui.Rect) ui.Rect {
-	x, y := math.Round(r.X*c.scale), math.Round(r.Y*c.scale)
-	return ui.Rect{X: x, Y: y, W: max(math.Round((r.X+r.W)*c.scale)-x, 1), H: max(math.Round((r.Y+r.H)*c.scale)-y, 1)}
+	left := math.Round(r.X * c.scale)
+	top := math.Round(r.Y * c.scale)
+	right := math.Round((r.X + r.W) * c.scale)
+	bottom := math.Round((r.Y + r.H) * c.scale)
+	return ui.Rect{X: left, Y: top, W: max(right-left, 1), H: max(bottom-top, 1)}
 }
 
 func (c *canvas) scaled(points []ui.Point) []ui.Point {
@@ -77,8 +82,10 @@ func (c *canvas) face(style ui.Style) *text.GoTextFace {
 func (c *canvas) Text(line string, at ui.Point, style ui.Style) {
 	const capHeight = 0.7 // of the font's size
 	c.flush()
-	face, options := c.face(style), &text.DrawOptions{}
+
+	face := c.face(style)
 	baseline := math.Round(at.Y*c.scale + capHeight*face.Size/2)
+	options := &text.DrawOptions{}
 	options.GeoM.Translate(math.Round(at.X*c.scale), baseline-face.Metrics().HAscent)
 	options.ColorScale.ScaleWithColor(style.Color)
 	text.Draw(c.target, line, face, options)
@@ -93,7 +100,9 @@ func (c *canvas) begin(target *ebiten.Image) {
 	for _, unused := range c.oldStills {
 		unused.Deallocate()
 	}
-	c.target, c.oldStills, c.stills = target, c.stills, map[*image.RGBA]*ebiten.Image{}
+	c.oldStills = c.stills
+	c.stills = map[*image.RGBA]*ebiten.Image{}
+	c.target = target
 }
 
 func (c *canvas) Image(still *image.RGBA, r ui.Rect) {
@@ -110,7 +119,9 @@ func (c *canvas) Picture(r ui.Rect) { c.draw(c.picture, r) }
 
 func (c *canvas) draw(texture *ebiten.Image, r ui.Rect) {
 	c.flush()
-	r, size := c.snap(r), texture.Bounds().Size()
+
+	r = c.snap(r)
+	size := texture.Bounds().Size()
 	options := &ebiten.DrawImageOptions{Filter: ebiten.FilterLinear}
 	options.GeoM.Scale(r.W/float64(size.X), r.H/float64(size.Y))
 	options.GeoM.Translate(r.X, r.Y)

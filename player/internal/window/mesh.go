@@ -23,16 +23,19 @@ type mesh struct {
 	indices  []uint16
 }
 
+// flush draws what has been gathered. Call it before drawing anything else over it.
 func (m *mesh) flush() {
 	if m.white == nil {
 		patch := ebiten.NewImage(3, 3)
 		patch.Fill(color.White)
 		m.white = patch.SubImage(image.Rect(1, 1, 2, 2)).(*ebiten.Image)
 	}
+
 	if len(m.vertices) > 0 {
 		m.target.DrawTriangles(m.vertices, m.indices, m.white, nil)
 	}
-	m.vertices, m.indices = m.vertices[:0], m.indices[:0]
+	m.vertices = m.vertices[:0]
+	m.indices = m.indices[:0]
 }
 
 func vertex(x, y float64, c color.NRGBA) ebiten.Vertex {
@@ -52,35 +55,50 @@ func (m *mesh) strip(from, to []ebiten.Vertex) {
 	if len(m.vertices) > maxVertices {
 		m.flush()
 	}
-	a, b := uint16(len(m.vertices)), uint16(len(m.vertices)+len(from))
-	m.vertices = append(append(m.vertices, from...), to...)
+
+	// Each quadrilateral is two triangles. The rows start at the indices a and b.
+	a := uint16(len(m.vertices))
+	m.vertices = append(m.vertices, from...)
+	b := uint16(len(m.vertices))
+	m.vertices = append(m.vertices, to...)
 	for i := range uint16(len(from) - 1) {
 		m.indices = append(m.indices, a+i, a+i+1, b+i, a+i+1, b+i+1, b+i)
 	}
 }
 
+// box adds a rectangle with rounded corners.
 func (m *mesh) box(r ui.Rect, radius float64, c color.NRGBA) {
-	if radius = min(radius, r.W/2, r.H/2); radius < 1 {
+	radius = min(radius, r.W/2, r.H/2)
+	if radius < 1 {
 		m.strip(
 			[]ebiten.Vertex{vertex(r.X, r.Y, c), vertex(r.X+r.W, r.Y, c)},
 			[]ebiten.Vertex{vertex(r.X, r.Y+r.H, c), vertex(r.X+r.W, r.Y+r.H, c)})
 		return
 	}
+
+	const steps = 6                           // in each corner
+	const rows = 2 * (steps + 1)              // for the upper corners, and then the lower
+	left, right := r.X+radius, r.X+r.W-radius // the corners' centres
+	inner, outer := radius-0.5, radius+0.5    // the rim's radii
+
 	// Row by row from the top: the left rim, the inside and the right rim.
-	const steps = 6
 	var previous [4]ebiten.Vertex
-	for i := range 2 * (steps + 1) {
-		step, centreY := i, r.Y+radius
+	for i := range rows {
+		step := i
+		centreY := r.Y + radius
 		if i > steps {
-			step, centreY = i-1, r.Y+r.H-radius
+			step = i - 1
+			centreY = r.Y + r.H - radius
 		}
 		sin, cos := math.Sincos(math.Pi / 2 * float64(step) / steps)
-		left, right, inner, outer := r.X+radius, r.X+r.W-radius, radius-0.5, radius+0.5
 		row := [4]ebiten.Vertex{
-			vertex(left-outer*sin, centreY-outer*cos, transparent(c)), vertex(left-inner*sin, centreY-inner*cos, c),
-			vertex(right+inner*sin, centreY-inner*cos, c), vertex(right+outer*sin, centreY-outer*cos, transparent(c)),
+			vertex(left-outer*sin, centreY-outer*cos, transparent(c)),
+			vertex(left-inner*sin, centreY-inner*cos, c),
+			vertex(right+inner*sin, centreY-inner*cos, c),
+			vertex(right+outer*sin, centreY-outer*cos, transparent(c)),
 		}
-		if i == 0 || i == 2*steps+1 {
+
+		if i == 0 || i == rows-1 { // the rim above and below
 			m.strip(row[1:3], []ebiten.Vertex{row[0], row[3]})
 		}
 		if i > 0 {
@@ -90,6 +108,7 @@ func (m *mesh) box(r ui.Rect, radius float64, c color.NRGBA) {
 	}
 }
 
+// line adds a row of vertices across each point, square to the line's direction there.
 func (m *mesh) line(points []ui.Point, width float64, c color.NRGBA) {
 	inner, outer := max(width-1, 0)/2, (width+1)/2
 	var previous [4]ebiten.Vertex
@@ -97,9 +116,12 @@ func (m *mesh) line(points []ui.Point, width float64, c color.NRGBA) {
 		before, after := points[max(i-1, 0)], points[min(i+1, len(points)-1)]
 		sin, cos := math.Sincos(math.Atan2(after.Y-before.Y, after.X-before.X))
 		row := [4]ebiten.Vertex{
-			vertex(p.X-outer*sin, p.Y+outer*cos, transparent(c)), vertex(p.X-inner*sin, p.Y+inner*cos, c),
-			vertex(p.X+inner*sin, p.Y-inner*cos, c), vertex(p.X+outer*sin, p.Y-outer*cos, transparent(c)),
+			vertex(p.X-outer*sin, p.Y+outer*cos, transparent(c)),
+			vertex(p.X-inner*sin, p.Y+inner*cos, c),
+			vertex(p.X+inner*sin, p.Y-inner*cos, c),
+			vertex(p.X+outer*sin, p.Y-outer*cos, transparent(c)),
 		}
+
 		if i > 0 {
 			m.strip(previous[:], row[:])
 		}

@@ -26,6 +26,7 @@ func openSpeaker(a *app.App) (*oto.Player, error) {
 	if err := device.Err(); err != nil {
 		return nil, err
 	}
+
 	speaker := device.NewPlayer(soundSource{a})
 	speaker.SetBufferSize(int(soundBuffer.Seconds()*decode.SampleRate) * decode.SampleSize)
 	speaker.Play()
