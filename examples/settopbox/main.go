@@ -116,7 +116,5 @@ func (p pipe) feed(ctx context.Context, packets []byte) error {
 }
 
 func (pipe) drain(context.Context) {}
-
-func (pipe) setPaused(bool) {}
-
-func (pipe) flush() {}
+func (pipe) setPaused(bool)        {}
+func (pipe) flush()                {}

@@ -33,19 +33,13 @@ const (
 	pcrFlag           = 0x10
 )
 
-func (p *packet) damaged() bool { return p[1]&0x80 != 0 }
-
+func (p *packet) damaged() bool    { return p[1]&0x80 != 0 }
 func (p *packet) startsUnit() bool { return p[1]&0x40 != 0 }
-
-func (p *packet) pid() uint16 { return uint16(p[1]&0x1f)<<8 | uint16(p[2]) }
-
-func (p *packet) scrambled() bool { return p[3]&0xc0 != 0 }
-
-func (p *packet) adapted() bool { return p[3]&0x20 != 0 }
-
+func (p *packet) pid() uint16      { return uint16(p[1]&0x1f)<<8 | uint16(p[2]) }
+func (p *packet) scrambled() bool  { return p[3]&0xc0 != 0 }
+func (p *packet) adapted() bool    { return p[3]&0x20 != 0 }
 func (p *packet) hasPayload() bool { return p[3]&0x10 != 0 }
-
-func (p *packet) counter() uint8 { return p[3] & 0x0f }
+func (p *packet) counter() uint8   { return p[3] & 0x0f }
 
 // discontinuous reports whether the muxer flagged a new time base here.
 func (p *packet) discontinuous() bool { return p.adapted() && p[4] > 0 && p[5]&discontinuityFlag != 0 }

@@ -74,10 +74,8 @@ func (s *sections) gather(data []byte, each func([]byte)) {
 	s.partial = append(s.partial[:0], rest...)
 }
 
-func length12(field []byte) int { return int(field[0]&0x0f)<<8 | int(field[1]) }
-
-func pid13(field []byte) uint16 { return uint16(field[0]&0x1f)<<8 | uint16(field[1]) }
-
+func length12(field []byte) int  { return int(field[0]&0x0f)<<8 | int(field[1]) }
+func pid13(field []byte) uint16  { return uint16(field[0]&0x1f)<<8 | uint16(field[1]) }
 func body(section []byte) []byte { return section[sectionHead : len(section)-crcBytes] }
 
 // inForce reports whether a section is intact, and applies now rather than next.

@@ -7,10 +7,8 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
-func video(codec string) wire.Track { return wire.Track{Kind: wire.TrackVideo, Codec: codec} }
-
-func audio(codec string) wire.Track { return wire.Track{Kind: wire.TrackAudio, Codec: codec} }
-
+func video(codec string) wire.Track     { return wire.Track{Kind: wire.TrackVideo, Codec: codec} }
+func audio(codec string) wire.Track     { return wire.Track{Kind: wire.TrackAudio, Codec: codec} }
 func subtitles(codec string) wire.Track { return wire.Track{Kind: wire.TrackSubtitles, Codec: codec} }
 
 // What a track holds is told by its stream type, or else by a descriptor. Blu-ray gives some types a meaning of its own.

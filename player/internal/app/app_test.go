@@ -30,8 +30,7 @@ type rig struct {
 }
 
 func (r *rig) SetFaults(f demo.Faults) { r.faults = f }
-
-func (r *rig) Stopped() error { return nil }
+func (r *rig) Stopped() error          { return nil }
 
 func newFilm(t *testing.T, name string, seed, size int) *headend.Title {
 	data := make([]byte, size)

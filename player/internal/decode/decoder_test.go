@@ -126,14 +126,10 @@ func TestMissingFFmpeg(t *testing.T) {
 // frameChecker fails a test on a frame that could not be drawn.
 type frameChecker struct{ t *testing.T }
 
-func (frameChecker) expectPictures() {}
-
-func (frameChecker) pixels(size int) []byte { return make([]byte, size) }
-
-func (frameChecker) expectSound(string) {}
-
+func (frameChecker) expectPictures()                     {}
+func (frameChecker) pixels(size int) []byte              { return make([]byte, size) }
+func (frameChecker) expectSound(string)                  {}
 func (frameChecker) addSound(int, time.Duration, []byte) {}
-
 func (c frameChecker) addFrame(f Frame) {
 	if f.Width <= 0 || f.Height <= 0 || len(f.Pixels) != 4*f.Width*f.Height {
 		c.t.Errorf("%d bytes for %d×%d", len(f.Pixels), f.Width, f.Height)

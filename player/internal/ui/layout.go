@@ -29,11 +29,9 @@ type Point struct{ X, Y float64 }
 // Rect is a box on a Canvas.
 type Rect struct{ X, Y, W, H float64 }
 
-func (r Rect) right() float64 { return r.X + r.W }
-
+func (r Rect) right() float64  { return r.X + r.W }
 func (r Rect) bottom() float64 { return r.Y + r.H }
-
-func (r Rect) centre() Point { return Point{r.X + r.W/2, r.Y + r.H/2} }
+func (r Rect) centre() Point   { return Point{r.X + r.W/2, r.Y + r.H/2} }
 
 func (r Rect) holds(p Point) bool {
 	return p.X >= r.X && p.X < r.right() && p.Y >= r.Y && p.Y < r.bottom()
