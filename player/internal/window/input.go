@@ -8,7 +8,6 @@ import (
 	"github.com/hajimehoshi/ebiten/v2/inpututil"
 
 	"github.com/pagodacast/pagodacast/player/internal/app"
-	_ "github.com/pagodacast/pagodacast/player/internal/display" // explains a missing display
 	"github.com/pagodacast/pagodacast/player/internal/ui"
 )
 
