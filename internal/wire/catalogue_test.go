@@ -204,3 +204,112 @@ func FuzzGuide(f *testing.F) {
 		}
 	})
 }
+
+func TestOnlyAPartsOwnFragmentsAreTaken(t *testing.T) {
+	a := example()
+	body := bytes.Repeat([]byte("x"), 2*376)
+	part := DescribePart(PartPoster, body)
+	fragments := a.GuideFragments(part, body)
+	expect(t, "the count of fragments", len(fragments), 2)
+
+	for name, spoil := range map[string]func(*Header){
+		"an announcement's": func(h *Header) { h.Flags = FlagAnnouncement },
+		"another title's":   func(h *Header) { h.Content++ },
+		"another part's":    func(h *Header) { h.Position++ },
+		"one past the last": func(h *Header) { h.Number = 2 },
+		"a repeated one":    func(h *Header) { h.Number = 0 },
+	} {
+		assembler := a.AssemblePart(part)
+		assembler.Add(fragments[0].Header, fragments[0].Body)
+
+		// If this were taken, its zeros would spoil the part.
+		h := fragments[1].Header
+		spoil(&h)
+		assembler.Add(h, make([]byte, 376))
+
+		if got := assembler.Add(fragments[1].Header, fragments[1].Body); !bytes.Equal(got, body) {
+			t.Errorf("after %s, got %d bytes", name, len(got))
+		}
+	}
+}
+
+func TestALongFragmentDoesNotSpoilTheNext(t *testing.T) {
+	a := example()
+	body := bytes.Repeat([]byte("x"), 2*376)
+	part := DescribePart(PartPoster, body)
+	fragments := a.GuideFragments(part, body)
+
+	assembler := a.AssemblePart(part)
+	assembler.Add(fragments[1].Header, fragments[1].Body)
+	if got := assembler.Add(fragments[0].Header, slices.Concat(fragments[0].Body, []byte("more"))); !bytes.Equal(got, body) {
+		t.Errorf("got %d bytes", len(got))
+	}
+}
+
+// A box works out where a fragment belongs from the packet size, so both ends must agree.
+func TestAPartIsCutAtThePacketSizeWithinBounds(t *testing.T) {
+	a := example()
+	body := make([]byte, 3000)
+	for packetSize, want := range map[int]int{375: 376, 377: 377, 1343: 1343, 1345: 1344} {
+		a.PacketSize = packetSize
+		expect(t, "a fragment's length", len(a.GuideFragments(DescribePart(PartPoster, body), body)[0].Body), want)
+	}
+}
+
+func TestAPartIsFoundByItsKind(t *testing.T) {
+	poster := DescribePart(PartPoster, []byte("JPEG"))
+	a := exampleWithGuide()
+	a.Guide = append(a.Guide, poster)
+
+	if got, found := a.Part(PartPoster); got != poster || !found {
+		t.Errorf("the poster is %+v, %v", got, found)
+	}
+	if got, found := a.Part(PartIndex); found {
+		t.Errorf("found an index: %+v", got)
+	}
+}
+
+func TestAnUnknownKindOfTrackIsTakenAsOther(t *testing.T) {
+	for kind, want := range []TrackKind{TrackOther, TrackVideo, TrackAudio, TrackSubtitles, TrackOther} {
+		sent := Details{Tracks: []Track{{Kind: TrackKind(kind)}}}
+		got, err := ParseDetails(sent.Marshal())
+		if err != nil {
+			t.Fatal(err)
+		}
+		expect(t, "the kind", got.Tracks[0].Kind, want)
+	}
+}
+
+func TestLaterFieldsOfPagesAndGuidesAreSkipped(t *testing.T) {
+	later := appendField(nil, 1000, []byte("new"))
+
+	if got, err := ParseDetails(slices.Concat(later, unhex(t, goldenDetails))); !reflect.DeepEqual(got, exampleDetails()) {
+		t.Errorf("the details are %+v, %v", got, err)
+	}
+	if got, err := ParseIndex(slices.Concat(later, unhex(t, goldenIndex)), 60000); !reflect.DeepEqual(got, exampleIndex()) {
+		t.Errorf("the index is %+v, %v", got, err)
+	}
+
+	const laterFlag, laterValue = 2, 99
+	listing := Listing{Name: "hi", Duration: time.Second, Revision: 7, Home: exampleWithGuide().Home}
+	body := appendField(later, tagPage, appendInts(nil, 200, laterFlag, laterValue))
+	body = appendField(body, tagListing, appendInts(listingValue(listing), laterValue))
+	want := Page{Round: 200 * time.Millisecond, Listings: []Listing{listing}}
+	if got, err := ParsePage(body); !reflect.DeepEqual(got, want) {
+		t.Errorf("the page is %+v, %v", got, err)
+	}
+}
+
+func TestALargeDirectoryIsSentAsOftenAsItsRateAllows(t *testing.T) {
+	listing := Listing{Name: "hi", Home: exampleWithGuide().Home}
+	pages, round := Directory(slices.Repeat([]Listing{listing}, 5000), false, 376)
+
+	seal := DatagramSeal(testKey(t, 1), 0)
+	bits := 0
+	for _, page := range pages {
+		bits += 8 * (IPAndUDPHeaders + len(seal.Datagram(nil, page.Header, page.Body)))
+	}
+	if rate := float64(bits) / round.Seconds(); rate < 396_000 || rate > 400_400 {
+		t.Errorf("%d pages in %v take %.0f b/s, want 400 kb/s", len(pages), round, rate)
+	}
+}

@@ -49,3 +49,12 @@ func TestDueByIsQuickOnTheSteepestCurve(t *testing.T) {
 		}
 	}
 }
+
+func TestDeadlinesLieOnStraightLinesBetweenThePoints(t *testing.T) {
+	curve := Curve{{}, {2, 10}, {5, 20}, {6, 20}}
+	for packet, want := range []time.Duration{0, 5, 10, 13, 16, 20, 20, 20} {
+		if got := curve.Due(packet); got != want {
+			t.Errorf("packet %d is due at %d, want %d", packet, got, want)
+		}
+	}
+}

@@ -47,6 +47,13 @@ func unhex(t testing.TB, digits string) []byte {
 	return data
 }
 
+func expect[T comparable](t *testing.T, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("%s is %v, want %v", what, got, want)
+	}
+}
+
 func inTheClear(h Header, body []byte) []byte { return (*Seal)(nil).Datagram(nil, h, body) }
 
 func TestGoldenPacket(t *testing.T) {
@@ -83,4 +90,30 @@ func TestGoldenAnnouncement(t *testing.T) {
 	if got, err := new(Assembler).Add(h, body); !reflect.DeepEqual(got, want) {
 		t.Errorf("read %+v, %v", got, err)
 	}
+}
+
+// The example has zeros in most of the plan. Here each value is its place in the field, as docs/protocol.md orders them.
+func TestThePlansValuesAreInTheSpecifiedOrder(t *testing.T) {
+	a := examplePreloaded()
+	a.Reception = Reception{
+		Settle: 1, Boundary: 2, Delay: 30, Margin: 4, JoinLead: 5, Horizon: 6, LossPPM: 7, PeakBuffer: 8,
+		Groups: []Group{
+			{Addr: netip.MustParseAddrPort("239.0.0.1:1"), End: 5, Tick: 1024, PreloadedJoin: 5},
+			{Addr: netip.MustParseAddrPort("239.0.0.2:1"), First: 1, End: 2, Tick: 1024, Span: 4, Join: 5, Cycle: 6, Phase: 7, PreloadedJoin: 6},
+		},
+		Preloaded: Preloaded{Packets: 3, Settle: 2, Delay: 30},
+	}
+	a.DemandURL = "d"
+
+	for name, field := range map[string]string{
+		"start":      "0508" + "01021e0405060708",
+		"group":      "060e" + "ef0000020001" + "0102800804050607",
+		"demand URL": "0a01" + "64",
+		"preloaded":  "1006" + "03021e000506",
+	} {
+		if !bytes.Contains(a.Marshal(), unhex(t, field)) {
+			t.Errorf("the %s field is not %s in %x", name, field, a.Marshal())
+		}
+	}
+	accepted(t, a)
 }

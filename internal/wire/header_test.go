@@ -56,3 +56,24 @@ func FuzzPacket(f *testing.F) {
 		}
 	})
 }
+
+func TestAHeaderAloneIsADatagram(t *testing.T) {
+	want := Pulse(7, 9)
+	if h, body, err := Parse(inTheClear(want, nil)); h != want || len(body) != 0 {
+		t.Errorf("read %+v, %q, %v", h, body, err)
+	}
+}
+
+func TestAShortDatagramIsJudgedByItsMagicAndVersionFirst(t *testing.T) {
+	for datagram, want := range map[string]error{"PG": ErrShort, "PG\x01": ErrShort, "PG\x02": ErrVersion, "GP\x01": ErrForeign} {
+		if _, _, err := new(Opener).Open([]byte(datagram)); !errors.Is(err, want) {
+			t.Errorf("%q: got %v, want %v", datagram, err, want)
+		}
+	}
+}
+
+func TestTheFlagsHaveTheirSpecifiedBits(t *testing.T) {
+	for bit, flag := range []Flags{FlagAnnouncement, FlagIdle, FlagSealed, FlagShared, FlagDirectory, FlagGuide} {
+		expect(t, "a flag", flag, 1<<bit)
+	}
+}

@@ -25,3 +25,19 @@ func TestTheProtocolPageNamesEveryJSONMember(t *testing.T) {
 		}
 	}
 }
+
+func TestADigestInJSONIsExactly64HexadecimalDigits(t *testing.T) {
+	const digits = "66fa7b3d0bb896b57ffc82bb0968d0f06366dcc46bb80c0d741eb41939c5e377"
+	text, _ := json.Marshal(example().SHA256)
+	expect(t, "the JSON", string(text), `"`+digits+`"`)
+
+	var d Digest
+	if err := json.Unmarshal(text, &d); d != example().SHA256 {
+		t.Errorf("read %v, %v", d, err)
+	}
+	for _, wrong := range []string{digits[2:], digits + "00", "x" + digits[1:]} {
+		if d.UnmarshalText([]byte(wrong)) == nil {
+			t.Errorf("accepted %s", wrong)
+		}
+	}
+}

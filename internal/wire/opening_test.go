@@ -62,3 +62,42 @@ func TestOpeningLimits(t *testing.T) {
 		}
 	}
 }
+
+func TestAnOpeningEndsBetweenBlocks(t *testing.T) {
+	a := example()
+	setBlocks(a, BlockRun{Blocks: 2, Data: 3, Parity: 2})
+	for packets := 1; packets <= 6; packets++ {
+		a.Opening.Packets = packets
+		if packets%3 == 0 {
+			accepted(t, a)
+		} else {
+			refused(t, a)
+		}
+	}
+}
+
+func TestAnOpeningOrItsPlanOfNoPacketsIsRefused(t *testing.T) {
+	for tag, value := range map[int][]byte{tagOpening: make([]byte, 32+1), tagPreloaded: make([]byte, 5)} {
+		if _, err := Unmarshal(appendField(example().Marshal(), tag, value)); !errors.Is(err, ErrAnnouncement) {
+			t.Errorf("field %d: %v", tag, err)
+		}
+	}
+}
+
+func TestAnOpeningHasNoPadding(t *testing.T) {
+	a := example()
+	for packets, want := range []int64{0, 4, 8, 10} {
+		a.Opening.Packets = packets
+		expect(t, "the opening's size", a.OpeningSize(), want)
+	}
+}
+
+func TestAnOpeningOfWholeChunksEndsWithoutAnEmptyOne(t *testing.T) {
+	for length, chunks := range map[int]int{64*4 - 1: 1, 64 * 4: 1, 64*4 + 1: 2} {
+		hasher := NewChunkHasher(4)
+		_, _ = hasher.Write(make([]byte, length))
+		if sums, _ := hasher.Finish(); len(sums) != chunks*sha256.Size {
+			t.Errorf("%d bytes gave %d bytes of hashes, want %d hashes", length, len(sums), chunks)
+		}
+	}
+}

@@ -3,6 +3,8 @@ package wire
 import (
 	"bytes"
 	"crypto/fips140"
+	"crypto/hkdf"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -130,13 +132,13 @@ func TestGoldenSeal(t *testing.T) {
 }
 
 func TestSealsInFIPSMode(t *testing.T) {
-	again := exec.Command(os.Args[0], "-test.v", "-test.run=GoldenSeal|RightKey|Nonces")
+	again := exec.Command(os.Args[0], "-test.v", "-test.run=GoldenSeal|GoldenChaCha|RightKey|Nonces")
 	again.Env = append(os.Environ(), "GODEBUG=fips140=only")
 	output, err := again.CombinedOutput()
 	if errors.Is(err, syscall.ENOEXEC) {
 		t.Skip("under an emulator, this program cannot start itself")
 	}
-	if err != nil || bytes.Count(output, []byte("--- PASS")) != 3 {
+	if err != nil || bytes.Count(output, []byte("--- PASS")) != 4 {
 		t.Errorf("%v:\n%s", err, output)
 	}
 }
@@ -175,5 +177,124 @@ func TestAKeyNeverShows(t *testing.T) {
 	}
 	if _, err := ParseKey(NewKeyText()); err != nil {
 		t.Error(err)
+	}
+}
+
+func TestWithoutAKeyDatagramsAreCheckedAndPassedInTheClear(t *testing.T) {
+	seal := DatagramSeal(Key{}, goldenContent)
+	expect(t, "the overhead", seal.Overhead(), 0)
+	if body, err := seal.Open([]byte("film"), nil); string(body) != "film" {
+		t.Errorf("opened %q, %v", body, err)
+	}
+
+	datagram := unhex(t, goldenPacket)
+	if _, body, err := new(Opener).Open(datagram); string(body) != "o, b" {
+		t.Errorf("read %q, %v", body, err)
+	}
+	datagram[HeaderSize]++
+	if _, body, err := new(Opener).Open(datagram); !errors.Is(err, ErrDamaged) {
+		t.Errorf("a damaged datagram gave %q, %v", body, err)
+	}
+}
+
+func TestAnEmptySealedBodyOpensAndNothingShorterDoes(t *testing.T) {
+	seal := DatagramSeal(testKey(t, 1), 7)
+	sealed := seal.Append(nil, nil, nil)
+	expect(t, "its length", len(sealed), 28)
+	expect(t, "the overhead", seal.Overhead(), 28)
+
+	if _, err := seal.Open(sealed, nil); err != nil {
+		t.Error(err)
+	}
+	for length := range sealed {
+		if _, err := seal.Open(sealed[:length:length], nil); !errors.Is(err, ErrSeal) {
+			t.Errorf("%d bytes gave %v", length, err)
+		}
+	}
+}
+
+func TestRepairAndOpeningsAreSealedWithTheSpecifiedKeys(t *testing.T) {
+	key := testKey(t, 1)
+	title := example().SHA256
+	for purpose, seal := range map[string]*Seal{"repair": RepairSeal(key, title), "opening": OpeningSeal(key, title)} {
+		working, err := hkdf.Key(sha256.New, bytes.Repeat([]byte{0x11}, 32), nil, "pagodacast 1 "+purpose+" "+string(title[:]), 32)
+		if err != nil {
+			t.Fatal(err)
+		}
+		aead := newAEAD(working, false)
+
+		sealed := seal.Append(nil, []byte("o, b"), RepairContext(0x010203))
+		nonce, ciphertext := sealed[:aead.NonceSize()], sealed[aead.NonceSize():]
+		if body, err := aead.Open(nil, nonce, ciphertext, []byte{0, 1, 2, 3}); string(body) != "o, b" {
+			t.Errorf("%s: opened %q, %v", purpose, body, err)
+		}
+	}
+}
+
+func TestAnOpenerRemembersABoundedNumberOfRealTitles(t *testing.T) {
+	key := testKey(t, 1)
+	opener := Opener{Key: key}
+
+	_, _, _ = opener.Open(DatagramSeal(testKey(t, 2), 7).Datagram(nil, Header{Content: 7}, nil))
+	expect(t, "the count of seals after a forgery", len(opener.seals), 0)
+
+	for content := range uint32(2*maxCachedSeals + 1) {
+		if _, _, err := opener.Open(DatagramSeal(key, content).Datagram(nil, Header{Content: content}, nil)); err != nil {
+			t.Fatalf("title %d: %v", content, err)
+		}
+		if len(opener.seals) > maxCachedSeals {
+			t.Fatalf("it holds %d seals", len(opener.seals))
+		}
+	}
+}
+
+func TestSealingAndOpeningAllocateNothingOnceATitleIsKnown(t *testing.T) {
+	key := testKey(t, 1)
+	opener := Opener{Key: key}
+	seals := []*Seal{DatagramSeal(key, 0), DatagramSeal(key, 1)}
+	body := make([]byte, DefaultPacketSize)
+	buffer := make([]byte, EthernetMTU)
+
+	allocations := testing.AllocsPerRun(10, func() {
+		for content, seal := range seals {
+			if _, _, err := opener.Open(seal.Datagram(buffer, Header{Content: uint32(content)}, body)); err != nil {
+				t.Fatal(err)
+			}
+		}
+	})
+	expect(t, "the count of allocations", allocations, 0)
+}
+
+func TestAKeyIsAPrefixAndExactly64Digits(t *testing.T) {
+	digits := strings.Repeat("1", 64)
+	for text, want := range map[string]bool{
+		" pagodacast-key-1:" + digits + "\r\n":                 true,
+		"pagodacast-key-1:" + digits[2:]:                       false,
+		"pagodacast-key-1:" + digits + "11":                    false,
+		"pagodacast-key-1:" + digits + "x":                     false,
+		"pagodacast-key-2:" + digits:                           false,
+		"pagodacast-key-1:pagodacast-key-1-chacha20:" + digits: false,
+		digits: false,
+	} {
+		if _, err := ParseKey(text); (err == nil) != want {
+			t.Errorf("%q gave %v", text, err)
+		}
+	}
+}
+
+func TestALogTellsAKeyFromNone(t *testing.T) {
+	expect(t, "a key", fmt.Sprint(testKey(t, 1)), "[secret key]")
+	expect(t, "the zero Key", fmt.Sprint(Key{}), "[no key]")
+}
+
+func TestNewKeysDiffer(t *testing.T) {
+	for prefix, newText := range map[string]func() string{"pagodacast-key-1:": NewKeyText, "pagodacast-key-1-chacha20:": NewChaChaKeyText} {
+		first, second := newText(), newText()
+		if first == second {
+			t.Errorf("two new keys are both %q", first)
+		}
+		if !strings.HasPrefix(first, prefix) {
+			t.Errorf("%q does not begin with %q", first, prefix)
+		}
 	}
 }
