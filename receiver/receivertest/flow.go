@@ -10,22 +10,32 @@ import (
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
-// flow is one membership and its socket. Datagrams are made only when someone looks.
+// flow is one membership of a group, and its socket. Its datagrams are made only when the network
+// is advanced. The network's lock guards it, and its times are on the box's clock.
 type flow struct {
-	network     *Network
-	group       receiver.Group
-	cursor      *headend.Cursor // nil while nothing comes
-	next        time.Time       // when the cursor's datagram is sent, on the box's clock
-	from, until time.Time       // until is set by Close
+	network *Network
+	group   receiver.Group
+
+	// cursor makes the group's datagrams. It is nil while nothing comes.
+	cursor *headend.Cursor
+	// nextSend is when the cursor's datagram is sent.
+	nextSend time.Time
+
+	// The link carries the group from the time at which the join takes effect until the leave does. Close sets until.
+	from, until time.Time
 	closed      bool
-	expired     bool
-	inBurst     bool
-	queue       []queued
-	unordered   bool
+	// expired says that the switch has forgotten the membership.
+	expired bool
+	// inBurst says that the last datagram was lost in a burst.
+	inBurst bool
+
+	// queue holds the datagrams that have arrived or are on their way. Unless unordered, they are in order of arrival.
+	queue     []queued
+	unordered bool
 }
 
 type queued struct {
-	at       time.Time
+	arrival  time.Time
 	from     netip.Addr
 	datagram []byte
 }
@@ -34,67 +44,95 @@ func (f *flow) accepts(from netip.Addr) bool {
 	return !f.group.Source.IsValid() || f.group.Source == from
 }
 
-// aim points a flow at the first datagram sent from a time on.
-func (n *Network) aim(f *flow, from time.Time) {
+// resetCursor points a flow at the first datagram sent from a time on.
+func (n *Network) resetCursor(f *flow, from time.Time) {
 	f.cursor = nil
-	if n.broadcast == nil || f.expired || !f.accepts(n.sender) || slices.Contains(n.impairments.Dead, f.group.Addr) {
+	dead := slices.Contains(n.impairments.Dead, f.group.Addr)
+	if n.broadcast == nil || f.expired || dead || !f.accepts(n.sender) {
 		return
 	}
+
 	if f.from.After(from) {
 		from = f.from
 	}
-	if f.cursor = n.broadcast.Cursor(f.group.Addr, n.headEndTime(from)); f.cursor != nil {
-		f.next = n.boxTime(f.cursor.Time())
+	f.cursor = n.broadcast.Cursor(f.group.Addr, n.headEndTime(from))
+	if f.cursor != nil {
+		f.nextSend = n.boxTime(f.cursor.Time())
 	}
 }
 
+// sendsBy reports whether the flow has a datagram to send at or before now.
 func (f *flow) sendsBy(now time.Time) bool {
-	return f.cursor != nil && !f.next.After(now) && (!f.closed || f.next.Before(f.until))
+	if f.cursor == nil || f.nextSend.After(now) {
+		return false
+	}
+	return !f.closed || f.nextSend.Before(f.until)
 }
 
-// advance sends everything up to now: in order of time if the flows compete for the link.
+// advance sends everything up to now.
 func (n *Network) advance(now time.Time) {
-	if now.Equal(n.advanced) {
+	if now.Equal(n.advancedTo) {
 		return
 	}
-	n.advanced = now
-	for n.impairments.LinkRate > 0 {
+	n.advancedTo = now
+
+	if n.impairments.LinkRate > 0 {
+		n.sendInOrderOfTime(now) // the flows compete for the link
+	} else {
+		n.sendFlowByFlow(now)
+	}
+
+	n.flows = slices.DeleteFunc(n.flows, func(f *flow) bool { return f.closed && !now.Before(f.until) })
+}
+
+func (n *Network) sendInOrderOfTime(now time.Time) {
+	for {
 		var earliest *flow
 		for _, f := range n.flows {
-			if f.sendsBy(now) && (earliest == nil || f.next.Before(earliest.next)) {
+			if f.sendsBy(now) && (earliest == nil || f.nextSend.Before(earliest.nextSend)) {
 				earliest = f
 			}
 		}
 		if earliest == nil {
-			break
+			return
 		}
 		n.send(earliest)
 	}
+}
+
+func (n *Network) sendFlowByFlow(now time.Time) {
 	for _, f := range n.flows {
 		for f.sendsBy(now) {
 			n.send(f)
 		}
 	}
-	n.flows = slices.DeleteFunc(n.flows, func(f *flow) bool { return f.closed && !now.Before(f.until) })
 }
 
+// send sends a flow's next datagram.
 func (n *Network) send(f *flow) {
-	if datagram := f.cursor.Next(); datagram != nil && n.onAir(f, datagram) {
-		n.carry(f, datagram, f.next)
+	datagram := f.cursor.Next()
+	if datagram != nil && n.onAir(f, datagram) {
+		n.carry(f, datagram, f.nextSend)
 	}
-	f.next = n.boxTime(f.cursor.Time())
+	f.nextSend = n.boxTime(f.cursor.Time())
 }
 
-func (n *Network) enqueue(f *flow, datagram []byte, from netip.Addr, at time.Time) {
+// enqueue gives a socket a copy of a datagram.
+func (n *Network) enqueue(f *flow, datagram []byte, from netip.Addr, arrival time.Time) {
 	if f.closed {
 		return
 	}
+
 	var memory []byte
-	if last := len(n.spare) - 1; last >= 0 {
-		memory, n.spare = n.spare[last], n.spare[:last]
+	if last := len(n.freeBuffers) - 1; last >= 0 {
+		memory = n.freeBuffers[last]
+		n.freeBuffers = n.freeBuffers[:last]
 	}
-	f.unordered = f.unordered || len(f.queue) > 0 && at.Before(f.queue[len(f.queue)-1].at)
-	f.queue = append(f.queue, queued{at, from, append(memory[:0], datagram...)})
+
+	if len(f.queue) > 0 && arrival.Before(f.queue[len(f.queue)-1].arrival) {
+		f.unordered = true
+	}
+	f.queue = append(f.queue, queued{arrival: arrival, from: from, datagram: append(memory[:0], datagram...)})
 }
 
 // Drain implements [receiver.Socket].
@@ -105,22 +143,28 @@ func (f *flow) Drain(deliver func([]byte, netip.Addr)) (receiver.Backlog, error)
 	if f.closed {
 		return receiver.Backlog{}, net.ErrClosed
 	}
+
 	now := n.now()
 	n.advance(now)
 	if f.unordered {
-		slices.SortStableFunc(f.queue, func(a, b queued) int { return a.at.Compare(b.at) })
+		slices.SortStableFunc(f.queue, func(a, b queued) int { return a.arrival.Compare(b.arrival) })
 		f.unordered = false
 	}
-	arrived, bytes := 0, 0
-	for ; arrived < len(f.queue) && !f.queue[arrived].at.After(now); arrived++ {
+
+	var arrived, bytes int
+	for arrived < len(f.queue) && !f.queue[arrived].arrival.After(now) {
 		q := &f.queue[arrived]
 		deliver(q.datagram, q.from)
+		n.freeBuffers = append(n.freeBuffers, q.datagram)
 		bytes += len(q.datagram)
-		n.spare = append(n.spare, q.datagram)
+		arrived++
 	}
-	f.queue = f.queue[:copy(f.queue, f.queue[arrived:])]
+	onTheWay := copy(f.queue, f.queue[arrived:])
+	f.queue = f.queue[:onTheWay]
+
 	// The queue never overflows, but tells how full one of the size asked for would be, up to a quarter.
-	return receiver.Backlog{Fill: min(float64(bytes)/float64(max(f.group.QueueSize, 1)), 0.25)}, nil
+	fill := float64(bytes) / float64(max(f.group.QueueSize, 1))
+	return receiver.Backlog{Fill: min(fill, 0.25)}, nil
 }
 
 // Close implements [receiver.Socket]. The group loads the link until the leave takes effect.
@@ -128,8 +172,11 @@ func (f *flow) Close() error {
 	n := f.network
 	n.mu.Lock()
 	defer n.mu.Unlock()
+
 	if !f.closed {
-		f.closed, f.until, f.queue = true, n.now().Add(n.impairments.LeaveDelay), nil
+		f.closed = true
+		f.until = n.now().Add(n.impairments.LeaveDelay)
+		f.queue = nil
 	}
 	return nil
 }

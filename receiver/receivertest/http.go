@@ -31,6 +31,7 @@ func (n *Network) RoundTrip(request *http.Request) (*http.Response, error) {
 	n.mu.Lock()
 	delay := 2 * n.impairments.Delay
 	n.mu.Unlock()
+
 	select {
 	case <-time.After(delay):
 		return n.serve(request)
@@ -39,50 +40,61 @@ func (n *Network) RoundTrip(request *http.Request) (*http.Response, error) {
 	}
 }
 
+// serve answers a request at once.
 func (n *Network) serve(request *http.Request) (*http.Response, error) {
 	var body []byte
 	if request.Body != nil {
-		var err error
-		if body, err = io.ReadAll(request.Body); errors.Join(err, request.Body.Close()) != nil {
+		var readErr error
+		body, readErr = io.ReadAll(request.Body)
+		closeErr := request.Body.Close()
+		if readErr != nil || closeErr != nil {
 			return nil, errors.New("cannot read the request's body")
 		}
 	}
+
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.broadcast == nil || request.URL.Host != senderAddress {
 		return nil, errors.New("connection refused")
 	}
-	served, recorder := request.Clone(request.Context()), httptest.NewRecorder()
+
+	served := request.Clone(request.Context())
 	served.Body = io.NopCloser(bytes.NewReader(body))
+	recorder := httptest.NewRecorder()
 	n.broadcast.Handler().ServeHTTP(recorder, served)
 	if recorder.Code == http.StatusNoContent {
-		n.lease(request.URL.String(), string(body))
+		n.recordLeases(request.URL.String(), string(body))
 	}
 	return recorder.Result(), nil
 }
 
-// lease keeps this box's own record of an accepted request, so that boxes on
-// different clocks can share a broadcast and none leans on another's demand.
-func (n *Network) lease(url, body string) {
+// recordLeases keeps this box's own record of an accepted request, so that boxes on different
+// clocks can share a broadcast, and no box is sent a group because another has asked for it.
+func (n *Network) recordLeases(url, body string) {
 	now := n.now()
 	n.advance(now)
+
 	for _, a := range n.broadcast.Announcements() {
-		if leases, err := wire.ParseLeases(body, len(a.Reception.Groups)); err == nil && a.DemandURL == url {
-			for _, l := range leases {
-				group, until := a.Reception.Groups[l.Group].Addr, now.Add(l.For)
-				n.leases = append(n.leases, Lease{group, now, until})
-				if until.After(n.leasedUntil[group]) {
-					n.leasedUntil[group] = until
-				}
+		leases, err := wire.ParseLeases(body, len(a.Reception.Groups))
+		if err != nil || a.DemandURL != url {
+			continue
+		}
+		for _, lease := range leases {
+			group := a.Reception.Groups[lease.Group].Addr
+			until := now.Add(lease.For)
+			n.leases = append(n.leases, Lease{Group: group, From: now, Until: until})
+			if until.After(n.leasedUntil[group]) {
+				n.leasedUntil[group] = until
 			}
 		}
 	}
 }
 
+// onAir reports whether a flow's next datagram is sent. An on-demand head-end sends data only while it is leased.
 func (n *Network) onAir(f *flow, datagram []byte) bool {
-	if !n.onDemand || !f.next.After(n.leasedUntil[f.group.Addr]) {
+	if !n.onDemand || !f.nextSend.After(n.leasedUntil[f.group.Addr]) {
 		return true
 	}
-	h, _, _ := wire.Parse(datagram)
-	return h.Flags&wire.FlagAnnouncement != 0
+	header, _, _ := wire.Parse(datagram)
+	return header.Flags&wire.FlagAnnouncement != 0
 }

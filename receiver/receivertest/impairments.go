@@ -41,13 +41,16 @@ type Outage struct {
 	After, For time.Duration
 }
 
+// linkQueue is the longest that a datagram waits for a limited link. One that would wait longer is dropped.
 const linkQueue = 100 * time.Millisecond
 
 // headEndTime is what the head-end's clock shows at a time of the box's.
 func (n *Network) headEndTime(t time.Time) time.Time {
-	return t.Add(n.impairments.ClockOffset + time.Duration(float64(t.Sub(n.created))*n.impairments.DriftPPM/1e6))
+	drift := time.Duration(float64(t.Sub(n.created)) * n.impairments.DriftPPM / 1e6)
+	return t.Add(n.impairments.ClockOffset + drift)
 }
 
+// boxTime is the inverse of headEndTime.
 func (n *Network) boxTime(headEnd time.Time) time.Time {
 	t := headEnd.Add(-n.impairments.ClockOffset)
 	if drift := n.impairments.DriftPPM / 1e6; drift != 0 {
@@ -62,6 +65,7 @@ func (n *Network) carry(f *flow, datagram []byte, sent time.Time) {
 	if n.inOutage(sent) || n.loses(f) {
 		return
 	}
+
 	if im.LinkRate > 0 {
 		if n.linkFree.Sub(sent) > linkQueue {
 			return
@@ -69,9 +73,11 @@ func (n *Network) carry(f *flow, datagram []byte, sent time.Time) {
 		if n.linkFree.After(sent) {
 			sent = n.linkFree
 		}
-		sent = sent.Add(time.Duration(float64(8*(n.sizeOnLink(len(datagram))+wire.IPAndUDPHeaders)) / im.LinkRate * float64(time.Second)))
+		bits := 8 * (n.sizeOnLink(len(datagram)) + wire.IPAndUDPHeaders)
+		sent = sent.Add(time.Duration(float64(bits) / im.LinkRate * float64(time.Second)))
 		n.linkFree = sent
 	}
+
 	if n.chance(im.Damage) {
 		datagram[n.random.IntN(len(datagram))] ^= 1 << n.random.IntN(8)
 	}
@@ -81,8 +87,10 @@ func (n *Network) carry(f *flow, datagram []byte, sent time.Time) {
 	}
 }
 
+// chance reports true with that probability. For zero it draws no random number.
 func (n *Network) chance(p float64) bool { return p > 0 && n.random.Float64() < p }
 
+// transit draws how long a datagram takes.
 func (n *Network) transit() time.Duration {
 	if n.impairments.Jitter <= 0 {
 		return n.impairments.Delay
@@ -97,15 +105,17 @@ func (n *Network) inOutage(t time.Time) bool {
 	})
 }
 
-// loses is a two-state Markov chain when losses come in bursts.
+// loses draws whether a flow's next datagram is lost. Bursts are a Markov chain with two states.
 func (n *Network) loses(f *flow) bool {
-	loss, burst := n.impairments.Loss, n.impairments.Burst
-	switch {
-	case burst <= 1 || loss <= 0 || loss >= 1:
+	loss := n.impairments.Loss
+	burst := n.impairments.Burst
+	if burst <= 1 || loss <= 0 || loss >= 1 {
 		return n.chance(loss)
-	case f.inBurst:
+	}
+
+	if f.inBurst {
 		f.inBurst = !n.chance(1 / burst)
-	default:
+	} else {
 		f.inBurst = n.chance(loss / (1 - loss) / burst)
 	}
 	return f.inBurst

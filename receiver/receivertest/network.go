@@ -44,17 +44,23 @@ type Network struct {
 	// sizeOnLink is what a datagram of a given length counts for against Impairments.LinkRate.
 	sizeOnLink func(length int) int
 
+	// mu guards the rest, and the flows.
 	mu          sync.Mutex
 	broadcast   *headend.Broadcast
 	impairments Impairments
 	random      *rand.Rand
 	flows       []*flow
-	advanced    time.Time
-	linkFree    time.Time
-	spare       [][]byte
-	leases      []Lease
-	leasedUntil map[netip.AddrPort]time.Time
+	// advancedTo is the time up to which every flow has been sent, or zero if one is new.
+	advancedTo time.Time
+	// linkFree is when a limited link will have carried all that is queued for it.
+	linkFree time.Time
+	// freeBuffers is the memory of datagrams that were delivered, to be used again.
+	freeBuffers [][]byte
+
+	// With onDemand, a group's data is sent only until its leasedUntil.
 	onDemand    bool
+	leasedUntil map[netip.AddrPort]time.Time
+	leases      []Lease
 }
 
 // NewNetwork connects a box to a broadcast, which is on the air without being sent. It may be nil.
@@ -64,7 +70,9 @@ func NewNetwork(b *headend.Broadcast, impairments Impairments) *Network {
 
 func newNetwork(b *headend.Broadcast, impairments Impairments, now func() time.Time) *Network {
 	n := &Network{
-		now: now, created: now(), sender: netip.MustParseAddr(senderAddress),
+		now:         now,
+		created:     now(),
+		sender:      netip.MustParseAddr(senderAddress),
 		sizeOnLink:  func(length int) int { return length },
 		impairments: impairments,
 		random:      rand.New(rand.NewPCG(impairments.Seed, 0)),
@@ -80,7 +88,8 @@ func (n *Network) Config() receiver.Config { return receiver.Config{Network: n, 
 // SetBroadcast replaces the head-end from now on. Nil switches it off.
 func (n *Network) SetBroadcast(b *headend.Broadcast) {
 	n.change(func() {
-		n.broadcast, n.onDemand = b, b != nil && b.Announcements()[0].DemandURL != ""
+		n.broadcast = b
+		n.onDemand = b != nil && b.Announcements()[0].DemandURL != ""
 		clear(n.leasedUntil)
 	})
 }
@@ -90,14 +99,16 @@ func (n *Network) SetImpairments(impairments Impairments) {
 	n.change(func() { n.impairments = impairments })
 }
 
+// change sends everything up to now as things were, and the rest as apply leaves them.
 func (n *Network) change(apply func()) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
+
 	now := n.now()
 	n.advance(now)
 	apply()
 	for _, f := range n.flows {
-		n.aim(f, now.Add(1))
+		n.resetCursor(f, now.Add(time.Nanosecond))
 	}
 }
 
@@ -105,6 +116,7 @@ func (n *Network) change(apply func()) {
 func (n *Network) Inject(group netip.AddrPort, from netip.Addr, datagram []byte) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
+
 	now := n.now()
 	n.advance(now)
 	for _, f := range n.flows {
@@ -118,6 +130,7 @@ func (n *Network) Inject(group netip.AddrPort, from netip.Addr, datagram []byte)
 func (n *Network) Memberships() []netip.AddrPort {
 	n.mu.Lock()
 	defer n.mu.Unlock()
+
 	var groups []netip.AddrPort
 	for _, f := range n.flows {
 		if !f.closed {
@@ -141,10 +154,11 @@ func (n *Network) Expire() {
 func (n *Network) Join(group receiver.Group) (receiver.Socket, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
+
 	now := n.now()
 	f := &flow{network: n, group: group, from: now.Add(n.impairments.JoinDelay)}
-	n.aim(f, now)
+	n.resetCursor(f, now)
 	n.flows = append(n.flows, f)
-	n.advanced = time.Time{}
+	n.advancedTo = time.Time{}
 	return f, nil
 }

@@ -44,13 +44,15 @@ func NewSimulation(ctx context.Context, o SimulationOptions, plans ...*schedule.
 	var programs []headend.Program
 	for i, plan := range plans {
 		timing := plan.Title
-		timing.PacketSize, timing.Size = miniaturePacket, int64(timing.Deadlines.Packets())*miniaturePacket
+		timing.PacketSize = miniaturePacket
+		timing.Size = int64(timing.Deadlines.Packets()) * miniaturePacket
 		title, err := headend.NewTimedTitle(strconv.Itoa(i), noise(i), timing)
 		if err != nil {
 			return nil, err
 		}
 		programs = append(programs, headend.Program{Title: title, Plan: plan})
 	}
+
 	config := headend.Config{OnDemand: o.OnDemand}
 	if o.Repair || o.OnDemand {
 		config.URL = URL
@@ -59,10 +61,10 @@ func NewSimulation(ctx context.Context, o SimulationOptions, plans ...*schedule.
 	if err != nil {
 		return nil, err
 	}
-	return &Simulation{plans, broadcast, o.Repair}, nil
+	return &Simulation{plans: plans, broadcast: broadcast, repair: o.Repair}, nil
 }
 
-// noise is endless content that is never held in memory.
+// noise is endless content that is never held in memory. Each byte is a hash of its offset and of this seed.
 type noise uint64
 
 func (n noise) ReadAt(p []byte, offset int64) (int, error) {
@@ -116,42 +118,44 @@ func (s *Simulation) View(ctx context.Context, v Viewing) (result Result) {
 	}
 	plan := s.plans[v.Plan]
 	w := s.newWorld(v)
-	config := v.Config
-	config.Network, config.Transport, config.Pace = w, w, true
-	config.Key, config.BufferDir, config.PreloadDir, config.Store, config.Announce = receiver.Key{}, "", "", nil, netip.AddrPort{}
-	config.NoRepair = config.NoRepair || !s.repair
-	config.BufferSize = max(v.Config.BufferSize/int64(plan.Title.PacketSize)*miniaturePacket, 1)
-	if v.Config.BufferSize <= 0 {
-		config.BufferSize = wire.MaxPackets * 8
-	}
+	config := w.boxConfig()
 
+	// A title with more groups cannot be announced. The zero title then stands for it, by way of Unannounced.
 	var title receiver.Title
 	if plan.Groups <= wire.MaxGroups {
 		title, result.Err = receiver.Find(ctx, strconv.Itoa(v.Plan), config)
 	}
-	if result.Discover = w.time.Sub(w.created); result.Err != nil {
+	result.Discover = w.time.Sub(w.created)
+	if result.Err != nil {
 		return result
 	}
-	w.time = w.created.Add(max(result.Discover, v.TuneAfter))
+
+	tuneAfter := max(result.Discover, v.TuneAfter)
+	w.time = w.created.Add(tuneAfter)
 	for _, outage := range v.Link.Outages {
-		w.impairments.Outages = append(w.impairments.Outages, Outage{outage.After + w.time.Sub(w.created), outage.For})
+		w.impairments.Outages = append(w.impairments.Outages, Outage{After: tuneAfter + outage.After, For: outage.For})
 	}
+
 	stream, err := receiver.Tune(ctx, title, config)
-	if errors.Is(err, receiver.ErrBufferTooSmall) {
+	if errors.Is(err, receiver.ErrBufferTooSmall) { // its message has the miniature's sizes
 		err = fmt.Errorf("%w: the plan needs %s; raise the cap, offer repair, or plan with --max-buffer", receiver.ErrBufferTooSmall, units.SizeAtLeast(plan.PeakBuffer))
 	}
-	if result.Err = err; err != nil {
+	if err != nil {
+		result.Err = err
 		return result
 	}
 	defer stream.Close()
+
 	w.stats = func() receiver.Stats { return enlarge(stream.Stats(), plan.Title) }
 	result.Err = play(stream, v.StartOnly)
-	result.Stats, result.Leases = w.stats(), w.Leases()
+	result.Stats = w.stats()
+	result.Leases = w.Leases()
 	return result
 }
 
 func play(stream io.Reader, startOnly bool) error {
-	for buffer := make([]byte, 4096); ; {
+	buffer := make([]byte, 4096)
+	for {
 		_, err := stream.Read(buffer)
 		if errors.Is(err, io.EOF) {
 			return nil
@@ -165,30 +169,39 @@ func play(stream io.Reader, startOnly bool) error {
 // enlarge scales a miniature's sizes up to the title's.
 func enlarge(stats receiver.Stats, title schedule.Title) receiver.Stats {
 	scale := func(bytes int64) int64 { return bytes / miniaturePacket * int64(title.PacketSize) }
-	stats.Offset, stats.Bytes = min(scale(stats.Offset), title.Size), min(scale(stats.Bytes), title.Size)
-	stats.Buffer, stats.PeakBuffer = scale(stats.Buffer), scale(stats.PeakBuffer)
-	stats.Kept, stats.PreloadedBytes = scale(stats.Kept), scale(stats.PreloadedBytes)
-	stats.SkippedBytes, stats.RepairedBytes = scale(stats.SkippedBytes), scale(stats.RepairedBytes)
+
+	stats.Offset = min(scale(stats.Offset), title.Size)
+	stats.Bytes = min(scale(stats.Bytes), title.Size)
+	stats.Buffer = scale(stats.Buffer)
+	stats.PeakBuffer = scale(stats.PeakBuffer)
+	stats.Kept = scale(stats.Kept)
+	stats.PreloadedBytes = scale(stats.PreloadedBytes)
+	stats.SkippedBytes = scale(stats.SkippedBytes)
+	stats.RepairedBytes = scale(stats.RepairedBytes)
 	for i := range stats.Groups {
 		stats.Groups[i].BitRate *= float64(title.PacketSize) / miniaturePacket
 	}
 	return stats
 }
 
-// world is a network with its own clock, on which the receiver starts no goroutine.
+// world is the network of one viewing. It keeps the time too, and on such a network the receiver starts no goroutine.
+// The receiver finds Now, Sleep, Unannounced and HeldContent by type assertion.
 type world struct {
 	*Network
 	simulation *Simulation
 	viewing    Viewing
 	time       time.Time
+	// stats is nil until the box has tuned in.
 	stats      func() receiver.Stats
-	observed   time.Time
+	observedAt time.Time
 }
 
 func (s *Simulation) newWorld(v Viewing) *world {
 	w := &world{simulation: s, viewing: v, time: Epoch().Add(v.At)}
-	v.Link.Outages = nil
-	w.Network = newNetwork(s.broadcast, v.Link, w.Now)
+	link := v.Link
+	link.Outages = nil // they count from Tune, so View adds them then
+	w.Network = newNetwork(s.broadcast, link, w.Now)
+
 	packetSize := s.plans[v.Plan].Title.PacketSize
 	w.sizeOnLink = func(length int) int {
 		if length == wire.HeaderSize+miniaturePacket {
@@ -199,11 +212,35 @@ func (s *Simulation) newWorld(v Viewing) *world {
 	return w
 }
 
+// boxConfig is the viewing's configuration, fitted to this network and to the miniature.
+func (w *world) boxConfig() receiver.Config {
+	config := w.viewing.Config
+	config.Network = w
+	config.Transport = w
+	config.Announce = netip.AddrPort{}
+	config.Key = receiver.Key{}
+	config.Pace = true
+	config.NoRepair = config.NoRepair || !w.simulation.repair
+
+	config.BufferDir = ""
+	config.PreloadDir = ""
+	config.Store = nil
+	if config.BufferSize > 0 {
+		packets := config.BufferSize / int64(w.simulation.plans[w.viewing.Plan].Title.PacketSize)
+		config.BufferSize = max(packets*miniaturePacket, 1)
+	} else {
+		config.BufferSize = wire.MaxPackets * 8 // room for any miniature
+	}
+	return config
+}
+
 func (w *world) Now() time.Time { return w.time }
 
+// Sleep moves the time on. Snapshots are taken here, where the stream holds no lock.
 func (w *world) Sleep(d time.Duration) {
-	if w.viewing.Observe != nil && w.stats != nil && w.time.Sub(w.observed) >= w.viewing.Every {
-		w.observed = w.time
+	observing := w.viewing.Observe != nil && w.stats != nil
+	if observing && w.time.Sub(w.observedAt) >= w.viewing.Every {
+		w.observedAt = w.time
 		w.viewing.Observe(w.stats())
 	}
 	w.time = w.time.Add(d)
