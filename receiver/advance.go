@@ -16,19 +16,23 @@ func (s *Stream) Advance(position time.Duration) {
 	if s.ctx.Err() != nil || s.paused || s.playout.State() != playout.Playing {
 		return
 	}
-	now, b := s.clock.Now(), s.buffer
+
+	now := s.clock.Now()
+	b := s.buffer
 	position = min(position, b.Due(b.Playhead()))
 	switch {
 	case b.NextMissing(b.Playhead()) == b.Packets():
+		// All the rest is held, so only the reader limits the clock.
 	case s.repairWorks():
 		position = min(position, b.Due(b.Frontier())-playout.Prefill)
-	case s.tuner.Known() && b.Dropped() == 0:
+	case s.planHolds():
 		position = min(position, s.tuner.Pace(now, s.playout.Zero()))
 	default:
 		return
 	}
+
 	if position > s.playout.Clock(now) {
 		s.playout.PlayFrom(now, position)
-		s.hurry.Raise()
+		s.wakeWorker.Raise()
 	}
 }

@@ -13,95 +13,117 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/membership"
 )
 
-// catalogSockets keeps a changing set of the groups that announce titles joined, and passes on what they bring.
+// catalogSockets holds the sockets of a changing set of the groups that carry announcements,
+// directories, pulses and guides. Package catalog chooses the groups, and takes what they bring.
 type catalogSockets struct {
-	config Config
-	clock  clock.Clock
-	take   func(now time.Duration, datagram []byte, from netip.Addr)
-	lines  []*groupSocket
-	wanted []netip.AddrPort
+	config  Config
+	clock   clock.Clock
+	take    func(now time.Duration, datagram []byte, from netip.Addr)
+	sockets []*groupSocket
+	// lastWanted is the list that update was last given. It is kept only for its memory.
+	lastWanted []netip.AddrPort
 }
 
-func newCatalogSockets(c Config, timer clock.Clock, take func(time.Duration, []byte, netip.Addr)) *catalogSockets {
-	return &catalogSockets{config: c, clock: timer, take: take}
+func newCatalogSockets(c Config, clk clock.Clock, take func(time.Duration, []byte, netip.Addr)) *catalogSockets {
+	return &catalogSockets{config: c, clock: clk, take: take}
 }
 
-// scratch is an empty list to fill for tune, so that a round allocates nothing.
-func (a *catalogSockets) scratch() []netip.AddrPort { return a.wanted[:0] }
+// scratch is an empty list to fill for update, so that a round allocates nothing.
+func (c *catalogSockets) scratch() []netip.AddrPort { return c.lastWanted[:0] }
 
-// tune joins the wanted groups and leaves the others. It opens a failed socket again,
-// and with renew a silent one too. It says when to call it next.
-func (a *catalogSockets) tune(now time.Duration, wanted []netip.AddrPort, renew bool) (next time.Duration) {
-	a.wanted, next = wanted, cadence.Never
-	a.lines = slices.DeleteFunc(a.lines, func(l *groupSocket) bool {
-		l.obey(l.state.Want(slices.Contains(wanted, l.target.Addr)))
-		return !l.state.Wanted()
-	})
-	for _, l := range a.lines {
-		if renew || l.socket == nil {
-			step, at := l.state.Renew(now)
-			l.obey(step)
-			next = min(next, at)
+// update joins the wanted groups and leaves the others. It opens a failed socket again,
+// and with rejoinSilent a silent one too. It returns when it is next due.
+func (c *catalogSockets) update(now time.Duration, wanted []netip.AddrPort, rejoinSilent bool) (next time.Duration) {
+	c.lastWanted = wanted
+	for _, g := range c.sockets {
+		step := g.membership.Want(slices.Contains(wanted, g.target.Addr))
+		g.apply(step)
+	}
+	c.sockets = slices.DeleteFunc(c.sockets, func(g *groupSocket) bool { return !g.membership.Wanted() })
+
+	next = cadence.Never
+	for _, g := range c.sockets {
+		if rejoinSilent || g.socket == nil {
+			step, due := g.membership.Renew(now)
+			g.apply(step)
+			next = min(next, due)
 		}
 	}
+
 	for _, group := range wanted {
-		if !slices.ContainsFunc(a.lines, func(l *groupSocket) bool { return l.target.Addr == group }) {
-			a.join(group)
+		if !c.has(group) {
+			c.join(group)
 		}
 	}
 	return next
 }
 
-func (a *catalogSockets) join(group netip.AddrPort) {
-	l := new(newGroupSocket(&a.config, a.clock, group, catalog.QueueSize, new(membership.New(a.clock.Started(), 0))))
-	l.deliver = func(datagram []byte, from netip.Addr) {
-		now := a.clock.Now()
-		l.state.Hear(now)
-		a.take(now, datagram, from)
-	}
-	l.obey(l.state.Want(true))
-	a.lines = append(a.lines, l)
+func (c *catalogSockets) has(group netip.AddrPort) bool {
+	return slices.ContainsFunc(c.sockets, func(g *groupSocket) bool { return g.target.Addr == group })
 }
 
-func (a *catalogSockets) drain() {
-	for _, l := range a.lines {
-		if l.socket != nil {
-			l.drain()
+func (c *catalogSockets) join(group netip.AddrPort) {
+	state := new(membership.New(c.clock.Started(), 0))
+	g := new(newGroupSocket(&c.config, c.clock, group, catalog.QueueSize, state))
+	g.deliver = func(datagram []byte, from netip.Addr) {
+		now := c.clock.Now()
+		state.Hear(now)
+		c.take(now, datagram, from)
+	}
+
+	g.apply(state.Want(true))
+	c.sockets = append(c.sockets, g)
+}
+
+func (c *catalogSockets) drain() {
+	for _, g := range c.sockets {
+		if g.socket != nil {
+			g.drain()
 		}
 	}
 }
 
-func (a *catalogSockets) close() { a.tune(0, a.scratch(), false) }
+// close leaves every group. A later update may join them again.
+func (c *catalogSockets) close() { c.update(0, c.scratch(), false) }
 
-// deaf is why no group could be joined, or nil.
-func (a *catalogSockets) deaf() (err error) {
-	for _, l := range a.lines {
-		if err = l.state.Err(); err == nil {
-			break
+// joinError is why no group could be joined. It is nil if any could.
+func (c *catalogSockets) joinError() (err error) {
+	for _, g := range c.sockets {
+		err = g.membership.Err()
+		if err == nil {
+			return nil
 		}
 	}
 	return err
 }
 
-// listen runs the catalogSockets by itself, in rounds that far apart or when woken, until groups says that it is over.
-// Groups appends the groups to be on. If the first cannot be joined, nor the announce group, that is an error.
-func (a *catalogSockets) listen(ctx context.Context, every time.Duration, wake wakeup.Signal, groups func([]netip.AddrPort, time.Duration) ([]netip.AddrPort, bool)) error {
-	defer a.close()
-	var lastResort []netip.AddrPort // a network of the integrator's may offer only the announce group
+// A groupChooser appends the groups to be on now, or reports that the listening is over.
+type groupChooser func(to []netip.AddrPort, now time.Duration) (groups []netip.AddrPort, over bool)
+
+// listen runs the sockets for a caller that has no stream, until choose says that it is over. It drains them once
+// an interval, and when woken. It fails if at the start it can join neither a chosen group nor the announce group.
+func (c *catalogSockets) listen(ctx context.Context, interval time.Duration, wake wakeup.Signal, choose groupChooser) error {
+	defer c.close()
+
+	var fallback []netip.AddrPort
 	for first := true; ctx.Err() == nil; first = false {
-		a.drain()
-		now := a.clock.Now()
-		wanted, over := groups(a.scratch(), now)
+		c.drain()
+		now := c.clock.Now()
+		wanted, over := choose(c.scratch(), now)
 		if over {
 			return nil
 		}
-		if a.tune(now, append(wanted, lastResort...), true); first && a.deaf() != nil {
-			lastResort = []netip.AddrPort{a.config.Announce}
-			if a.tune(now, append(wanted, lastResort...), true); a.deaf() != nil {
-				return a.deaf()
+		c.update(now, append(wanted, fallback...), true)
+
+		if first && c.joinError() != nil { // an integrator's network may offer only the announce group
+			fallback = []netip.AddrPort{c.config.Announce}
+			c.update(now, append(wanted, fallback...), true)
+			if err := c.joinError(); err != nil {
+				return err
 			}
 		}
-		a.clock.Await(ctx, now+every, wake)
+
+		c.clock.Await(ctx, now+interval, wake)
 	}
 	return ctx.Err()
 }

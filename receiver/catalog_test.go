@@ -200,7 +200,7 @@ func announceAsReleased(t *testing.T, network *receivertest.Network, a wire.Anno
 	}()
 }
 
-func TestAHeadEndOfTheFirstReleaseIsFoundAndListed(t *testing.T) {
+func TestAHeadEndOfVersion010IsFoundAndListed(t *testing.T) {
 	for _, besideANewOne := range []bool{false, true} {
 		synctest.Test(t, func(t *testing.T) {
 			network := receivertest.NewNetwork(nil, receivertest.Impairments{})

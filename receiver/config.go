@@ -92,6 +92,7 @@ func (c *Config) startTimeout() time.Duration { return cmp.Or(c.Timeout, tuning.
 // stallTimeout allows for a head-end's restart.
 func (c *Config) stallTimeout() time.Duration { return cmp.Or(c.Timeout, 30*time.Second) }
 
+// withDefaults fills in Logger, Announce and Network.
 func (c Config) withDefaults() (Config, error) {
 	if c.Logger == nil {
 		c.Logger = slog.New(slog.DiscardHandler)
@@ -99,6 +100,7 @@ func (c Config) withDefaults() (Config, error) {
 	if !c.Announce.IsValid() {
 		c.Announce = wire.DefaultAnnounceGroup()
 	}
+
 	if c.Network == nil {
 		name, err := mcast.Choose(c.Interface)
 		if err != nil {

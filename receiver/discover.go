@@ -1,7 +1,6 @@
 package receiver
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"net/netip"
@@ -25,15 +24,18 @@ func Discover(ctx context.Context, c Config) ([]Title, error) {
 	if err != nil {
 		return nil, err
 	}
-	census := catalog.NewDiscovery(c.Announce, wire.Key(c.Key), c.findTimeout())
-	if err := newCatalogSockets(c, newClock(c.Network), census.Take).listen(ctx, cadence.Alert, nil, census.Groups); err != nil {
+
+	discovery := catalog.NewDiscovery(c.Announce, wire.Key(c.Key), c.findTimeout())
+	sockets := newCatalogSockets(c, newClock(c.Network), discovery.Take)
+	if err := sockets.listen(ctx, cadence.Alert, nil, discovery.Groups); err != nil {
 		return nil, err
 	}
+
 	var titles []Title
-	for _, entry := range census.Titles() {
+	for _, entry := range discovery.Titles() {
 		titles = append(titles, Title{entry})
 	}
-	if len(titles) == 0 && census.Unusable().Sealed {
+	if len(titles) == 0 && discovery.Unusable().Sealed {
 		return nil, keyError(c.Key)
 	}
 	return titles, nil
@@ -50,57 +52,95 @@ func Find(ctx context.Context, name string, c Config) (Title, error) {
 	if err != nil {
 		return Title{}, err
 	}
-	var found Title
-	var others []string
-	noteOther := func(other string) {
-		if len(others) <= maxNamesListed && other != name && !slices.Contains(others, other) {
-			others = append(others, other)
-		}
+
+	f := &finder{
+		name:     name,
+		timeout:  c.findTimeout(),
+		listener: catalog.NewListener(wire.Key(c.Key)),
+		search:   catalog.NewSearch(0, c.Announce, name),
 	}
-	listener, search := catalog.NewListener(wire.Key(c.Key)), catalog.NewSearch(0, c.Announce, name)
-	take := func(now time.Duration, datagram []byte, from netip.Addr) {
-		switch title, page := listener.Take(datagram, from); {
-		case page != nil:
-			search.Take(now, *page)
-			for _, l := range page.Listings {
-				noteOther(l.Name)
-			}
-		case title != nil && title.Name != name:
-			noteOther(title.Name)
-		case title != nil && found.entry.IsZero():
-			found = Title{*title}
-		}
+	sockets := newCatalogSockets(c, newClock(c.Network), f.take)
+	if err := sockets.listen(ctx, cadence.Alert, nil, f.groups); err != nil {
+		return f.found, err
 	}
-	err = newCatalogSockets(c, newClock(c.Network), take).listen(ctx, cadence.Alert, nil, func(to []netip.AddrPort, now time.Duration) ([]netip.AddrPort, bool) {
-		return search.Groups(to, now), !found.entry.IsZero() || now >= c.findTimeout()
-	})
-	if err != nil || !found.entry.IsZero() {
-		return found, err
+
+	if f.found.IsZero() {
+		return Title{}, notFound(name, f.others, f.listener.Unusable(), c.Key)
 	}
-	return found, notFound(name, others, listener.Unusable(), c.Key)
+	return f.found, nil
 }
 
-func notFound(name string, others []string, heard catalog.Unusable, key Key) error {
-	slices.Sort(others)
-	for i, other := range others {
-		others[i] = strconv.Quote(other)
-	}
-	if len(others) > maxNamesListed {
-		others[maxNamesListed] = "and more"
-	}
-	onAir := "on the air: " + cmp.Or(strings.Join(others, ", "), "nothing open")
+// finder is the state of one [Find].
+type finder struct {
+	name     string
+	timeout  time.Duration
+	listener *catalog.Listener
+	search   *catalog.Search
+
+	found Title
+	// others names the other titles heard, for the error. It holds one more than is listed, to show that there are more.
+	others []string
+}
+
+func (f *finder) take(now time.Duration, datagram []byte, from netip.Addr) {
+	title, page := f.listener.Take(datagram, from)
 	switch {
-	case heard.Sealed:
-		return fmt.Errorf("%w: %q (%s); if it is one of the sealed titles, %w", ErrNotFound, name, onAir, keyError(key))
-	case len(others) > 0:
-	case heard.Unsealed:
-		onAir = "only unsealed titles are on the air, and a box with a key takes none of them"
-	case heard.LaterVersion:
-		onAir = "the head-end uses another version of the format; upgrade this receiver"
-	default:
-		onAir = "no announcement was heard; if a head-end is running, " + silenceCauses("too small an MTU")
+	case page != nil:
+		f.search.Take(now, *page)
+		for _, listing := range page.Listings {
+			f.noteOther(listing.Name)
+		}
+	case title != nil && title.Name != f.name:
+		f.noteOther(title.Name)
+	case title != nil && f.found.IsZero():
+		f.found = Title{*title}
 	}
-	return fmt.Errorf("%w: %q; %s", ErrNotFound, name, onAir)
+}
+
+func (f *finder) noteOther(name string) {
+	if len(f.others) <= maxNamesListed && name != f.name && !slices.Contains(f.others, name) {
+		f.others = append(f.others, name)
+	}
+}
+
+func (f *finder) groups(to []netip.AddrPort, now time.Duration) (groups []netip.AddrPort, over bool) {
+	return f.search.Groups(to, now), !f.found.IsZero() || now >= f.timeout
+}
+
+// notFound explains, from what was heard instead, why a title was not found.
+func notFound(name string, others []string, heard catalog.Unusable, key Key) error {
+	onAir := "on the air: " + listNames(others)
+	if heard.Sealed {
+		return fmt.Errorf("%w: %q (%s); if it is one of the sealed titles, %w", ErrNotFound, name, onAir, keyError(key))
+	}
+
+	var why string
+	switch {
+	case len(others) > 0:
+		why = onAir
+	case heard.Unsealed:
+		why = "only unsealed titles are on the air, and a box with a key takes none of them"
+	case heard.LaterVersion:
+		why = "the head-end uses another version of the format; upgrade this receiver"
+	default:
+		why = "no announcement was heard; if a head-end is running, " + silenceCauses("too small an MTU")
+	}
+	return fmt.Errorf("%w: %q; %s", ErrNotFound, name, why)
+}
+
+func listNames(names []string) string {
+	if len(names) == 0 {
+		return "nothing open"
+	}
+
+	var quoted []string
+	for _, name := range slices.Sorted(slices.Values(names)) {
+		quoted = append(quoted, strconv.Quote(name))
+	}
+	if len(quoted) > maxNamesListed {
+		quoted[maxNamesListed] = "and more"
+	}
+	return strings.Join(quoted, ", ")
 }
 
 func keyError(key Key) error {

@@ -32,8 +32,8 @@ var (
 	ErrClosed = errors.New("the stream is closed")
 )
 
-// silenceCauses words the last of them, a path too narrow for the datagrams, as it is told.
-func silenceCauses(narrow string) string {
+// silenceCauses lists why a group may bring nothing. The caller words the last cause, an MTU too low for the datagrams.
+func silenceCauses(lowMTU string) string {
 	return "likely causes, in order: the wrong interface, a firewall, rp_filter, no IGMP querier, too low a TTL at the head-end, " +
-		narrow + " on the way (cured by `serve --mtu`); `pagodacast doctor` checks them"
+		lowMTU + " on the way (cured by `serve --mtu`); `pagodacast doctor` checks them"
 }

@@ -46,10 +46,13 @@ type Event struct {
 // [EventClosed]. Any number of loops may run. A loop that is more than 256 events behind misses the oldest.
 func (s *Stream) Events() iter.Seq[Event] {
 	return func(yield func(Event) bool) {
-		for next := -1; ; {
+		next := fromOldest
+		for {
+			var event Event
 			s.mu.Lock()
-			event := s.recorder.await(&next)
+			event, next = s.recorder.await(next)
 			s.mu.Unlock()
+
 			if !yield(event) || event.Kind == EventClosed {
 				return
 			}

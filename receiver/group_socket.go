@@ -8,58 +8,69 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/membership"
 )
 
-// groupSocket is the socket of one group. It takes the steps that a membership asks for, and tells it how they went.
+// groupSocket is the socket of one group. It takes the steps that the group's membership asks for, and tells it how they went.
 type groupSocket struct {
-	network Network
-	logger  *slog.Logger
-	clock   clock.Clock
-	target  Group
-	state   *membership.Membership
+	network    Network
+	logger     *slog.Logger
+	clock      clock.Clock
+	target     Group
+	membership *membership.Membership
+	// deliver is given each datagram. The owner must set it before the first drain.
 	deliver func([]byte, netip.Addr)
-	socket  Socket
+	// socket is nil while the group is not joined.
+	socket Socket
 }
 
-func newGroupSocket(c *Config, timer clock.Clock, group netip.AddrPort, queueSize int, state *membership.Membership) groupSocket {
-	return groupSocket{network: c.Network, logger: c.Logger, clock: timer, target: Group{Addr: group, Source: c.Source, QueueSize: queueSize}, state: state}
+func newGroupSocket(c *Config, clk clock.Clock, group netip.AddrPort, queueSize int, state *membership.Membership) groupSocket {
+	return groupSocket{
+		network:    c.Network,
+		logger:     c.Logger,
+		clock:      clk,
+		target:     Group{Addr: group, Source: c.Source, QueueSize: queueSize},
+		membership: state,
+	}
 }
 
-func (l *groupSocket) obey(step membership.Step) {
+func (g *groupSocket) apply(step membership.Step) {
 	switch step {
 	case membership.Join:
-		l.state.Joined(l.clock.Now(), l.open())
+		began := g.clock.Now()
+		err := g.open()
+		g.membership.Joined(began, err)
 	case membership.Rejoin:
-		l.state.Rejoined(l.open())
+		err := g.open()
+		g.membership.Rejoined(err)
 	case membership.Leave, membership.LeaveBriefly:
-		l.close()
+		g.close()
 	}
 }
 
-func (l *groupSocket) open() error {
-	socket, err := l.network.Join(l.target)
+func (g *groupSocket) open() error {
+	socket, err := g.network.Join(g.target)
 	if err != nil {
-		l.logger.Debug("cannot join", "group", l.target.Addr, "error", err)
+		g.logger.Debug("cannot join", "group", g.target.Addr, "error", err)
 		return err
 	}
-	l.socket = socket
+	g.socket = socket
 	return nil
 }
 
-func (l *groupSocket) close() {
-	if l.socket == nil {
+func (g *groupSocket) close() {
+	if g.socket == nil {
 		return
 	}
-	if err := l.socket.Close(); err != nil {
-		l.logger.Debug("cannot leave", "group", l.target.Addr, "error", err)
+	if err := g.socket.Close(); err != nil {
+		g.logger.Debug("cannot leave", "group", g.target.Addr, "error", err)
 	}
-	l.socket = nil
+	g.socket = nil
 }
 
-// drain delivers what is queued. The groupSocket must have a socket.
-func (l *groupSocket) drain() Backlog {
-	backlog, err := l.socket.Drain(l.deliver)
+// drain delivers what is queued, and closes a socket that fails. The group must be joined.
+func (g *groupSocket) drain() Backlog {
+	backlog, err := g.socket.Drain(g.deliver)
 	if err != nil {
-		l.state.Failed(err)
-		l.close()
+		g.membership.Failed(err)
+		g.close()
 	}
 	return backlog
 }

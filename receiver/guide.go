@@ -1,7 +1,6 @@
 package receiver
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -68,30 +67,51 @@ const (
 func (k TrackKind) String() string { return nameOf(int(k), "other", "video", "audio", "subtitles") }
 
 // FindGuide gets those parts of a title's guide, by HTTP if the title offers that and otherwise by
-// multicast. A title without them, as from a head-end of the first release, gives an empty Guide at once.
+// multicast. A title without them, as from a head-end of 0.1.0, gives an empty Guide at once.
 // After Config.Timeout without any of it the error is [ErrNoData]; the title may have changed.
 func FindGuide(ctx context.Context, title Title, parts GuideParts, c Config) (guide Guide, err error) {
-	if c, err = c.withDefaults(); err != nil {
-		return Guide{}, err
-	}
-	var wanted []wire.GuidePart
-	for _, part := range title.entry.Guide {
-		if part.Kind <= wire.PartPoster && parts&(1<<(part.Kind-1)) != 0 {
-			wanted = append(wanted, part)
-		}
-	}
-	bodies, err := gatherParts(ctx, title.entry, wanted, c)
+	c, err = c.withDefaults()
 	if err != nil {
 		return Guide{}, err
 	}
-	index, indexErr := wire.ParseIndex(bodies[wire.PartIndex], title.Size())
-	details, detailsErr := wire.ParseDetails(bodies[wire.PartDetails])
-	if err := cmp.Or(indexErr, detailsErr); err != nil {
+
+	var wanted []wire.GuidePart
+	for _, part := range title.entry.Guide {
+		if parts.has(part.Kind) {
+			wanted = append(wanted, part)
+		}
+	}
+	bodies, err := fetchGuideParts(ctx, title.entry, wanted, c)
+	if err != nil {
+		return Guide{}, err
+	}
+
+	guide, err = parseGuide(bodies, title.Size())
+	if err != nil {
 		return Guide{}, fmt.Errorf("%w: %w", ErrInvalidTitle, err)
 	}
-	guide = Guide{Title: details.Title, Year: details.Year, Plot: details.Plot, Poster: bodies[wire.PartPoster]}
-	for _, t := range details.Tracks {
-		guide.Tracks = append(guide.Tracks, Track{TrackKind(t.Kind), t.PID, t.Codec, t.Language})
+	return guide, nil
+}
+
+// has relies on the wire's kinds counting from one, in the order of the bits. A later head-end may list more kinds.
+func (parts GuideParts) has(kind wire.PartKind) bool {
+	return kind <= wire.PartPoster && parts&(1<<(kind-1)) != 0
+}
+
+// parseGuide leaves empty whatever has no body.
+func parseGuide(bodies map[wire.PartKind][]byte, titleSize int64) (Guide, error) {
+	index, err := wire.ParseIndex(bodies[wire.PartIndex], titleSize)
+	if err != nil {
+		return Guide{}, err
+	}
+	details, err := wire.ParseDetails(bodies[wire.PartDetails])
+	if err != nil {
+		return Guide{}, err
+	}
+
+	guide := Guide{Title: details.Title, Year: details.Year, Plot: details.Plot, Poster: bodies[wire.PartPoster]}
+	for _, track := range details.Tracks {
+		guide.Tracks = append(guide.Tracks, Track{Kind: TrackKind(track.Kind), PID: track.PID, Codec: track.Codec, Language: track.Language})
 	}
 	for _, frame := range index {
 		guide.KeyFrames = append(guide.KeyFrames, KeyFrame(frame))

@@ -13,56 +13,66 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/web"
 )
 
-// httpHeadStart is how long HTTP has a guide to itself before the home group is joined too.
+// httpHeadStart is how long a guide is fetched by HTTP alone, before the title's home group is joined too.
 const httpHeadStart = 100 * time.Millisecond
 
-// gatherParts gets parts of a title's guide, each checked against its announced hash.
-func gatherParts(ctx context.Context, title catalog.Entry, parts []wire.GuidePart, c Config) (map[wire.PartKind][]byte, error) {
+// fetchGuideParts gets parts of a title's guide by HTTP or multicast, whichever
+// brings each first. Each is checked against its announced hash.
+func fetchGuideParts(ctx context.Context, title catalog.Entry, parts []wire.GuidePart, c Config) (map[wire.PartKind][]byte, error) {
 	if len(parts) > 0 && title.Sealed && c.Key.IsZero() {
 		return nil, keyError(c.Key)
 	}
-	timer, wake := newClock(c.Network), wakeup.New()
+
+	// On the way out the requests are cancelled, then awaited, and then their connections are closed.
+	clk := newClock(c.Network)
 	client := web.NewClient(c.Transport, c.RepairHosts, wire.Key(c.Key))
 	defer client.Close()
-	defer timer.Wait()
+	defer clk.Wait()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 
-	type fetched struct {
+	type reply struct {
 		kind wire.PartKind
 		body []byte
 	}
-	replies, joinAt := make(chan fetched, len(parts)), time.Duration(0)
+	replies := make(chan reply, len(parts))
+	replied := wakeup.New()
+	request := func(part wire.GuidePart) {
+		body, err := client.GuidePart(ctx, title, part)
+		if err != nil {
+			c.Logger.Debug("cannot fetch the guide", "error", err)
+			return
+		}
+		replies <- reply{part.Kind, body}
+		replied.Raise()
+	}
+
+	var joinAt time.Duration
 	if !c.NoRepair && client.Allow(title.GuideURL, title.Sender) == nil {
 		joinAt = httpHeadStart
 		for _, part := range parts {
-			timer.Go(func() {
-				body, err := client.GuidePart(ctx, title, part)
-				if err != nil {
-					c.Logger.Debug("cannot fetch the guide", "error", err)
-					return
-				}
-				replies <- fetched{part.Kind, body}
-				wake.Raise()
-			})
+			clk.Go(func() { request(part) })
 		}
 	}
 
-	gathering, silent := catalog.NewGuideAssembler(&title, parts, wire.Key(c.Key)), false
-	err := newCatalogSockets(c, timer, gathering.Take).listen(ctx, 2*cadence.Alert, wake, func(to []netip.AddrPort, now time.Duration) ([]netip.AddrPort, bool) {
+	assembler := catalog.NewGuideAssembler(&title, parts, wire.Key(c.Key))
+	timedOut := false
+	choose := func(to []netip.AddrPort, now time.Duration) ([]netip.AddrPort, bool) {
 		for len(replies) > 0 {
-			reply := <-replies
-			gathering.Put(now, reply.kind, reply.body)
+			r := <-replies
+			assembler.Put(now, r.kind, r.body)
 		}
 		if now >= joinAt {
 			to = append(to, title.Home)
 		}
-		silent = !gathering.Done() && gathering.Quiet(now) > c.findTimeout()
-		return to, silent || gathering.Done()
-	})
-	if err == nil && silent {
+		timedOut = !assembler.Done() && assembler.Quiet(now) > c.findTimeout()
+		return to, timedOut || assembler.Done()
+	}
+
+	err := newCatalogSockets(c, clk, assembler.Take).listen(ctx, 2*cadence.Alert, replied, choose)
+	if err == nil && timedOut {
 		err = fmt.Errorf("%w for %v on group %v: the guide of %q is not sent there; find the title again, since it may have changed",
 			ErrNoData, c.findTimeout(), title.Home, title.Name)
 	}
-	return gathering.Bodies(), err
+	return assembler.Bodies(), err
 }

@@ -11,33 +11,45 @@ import (
 const (
 	// indexTime is the most that an index takes by multicast.
 	indexTime = time.Second
-	// scoutsBatch is how much is read at a time in search of a key frame.
-	scoutsBatch = 256 << 10
+	// searchBatch is how much is read at a time in search of a key frame.
+	searchBatch = 256 << 10
 )
 
-// aim is what a stream with Config.KeyFrames knows for landing its seeks.
-type aim struct {
+// timeSeek is what a stream with Config.KeyFrames knows for landing a seek to a playing time on a key frame.
+// It looks the key frame up in the title's index. Without one, the searcher reads the stream to find it.
+type timeSeek struct {
+	// index is nil until it has been fetched.
 	index wire.Index
-	// fetching says that the index is being fetched for the first time, so that a seek waits for it.
-	// After a failure it is retrying, and seeks do without.
-	fetching, retrying, failed bool
-	// pending says that a seek to position has not landed yet: it awaits the index, or the scout is at work.
-	pending, awaitsIndex bool
-	position             time.Duration
+	// fetchingIndex says that the index is being fetched for the first time, so a seek waits for it.
+	fetchingIndex bool
+	// indexFailed says that the last fetch failed. During another, retryingIndex is true and seeks do not wait.
+	indexFailed, retryingIndex bool
+
+	// pending says that a seek to position has not landed yet.
+	pending  bool
+	position time.Duration
+	// awaitsIndex says that the pending seek waits for the index. Otherwise the searcher is at work.
+	awaitsIndex bool
 }
 
-// wantIndex queues a job for the title's index, if it has one that is needed and not at hand.
-func (s *Stream) wantIndex() {
-	a, title := &s.aim, s.title
-	if part, listed := title.Part(wire.PartIndex); listed && s.config.KeyFrames && a.index == nil && !a.fetching && !a.retrying {
-		a.fetching, a.retrying = !a.failed, a.failed
-		s.jobs = append(s.jobs, func() { s.fetchIndex(title, part) })
+// askForIndex queues a job for the title's index, if it has one that is needed and not at hand.
+func (s *Stream) askForIndex() {
+	seek := &s.timeSeek
+	title := s.title
+	part, listed := title.Part(wire.PartIndex)
+	underWay := seek.fetchingIndex || seek.retryingIndex
+	if !listed || !s.config.KeyFrames || seek.index != nil || underWay {
+		return
 	}
+
+	seek.fetchingIndex = !seek.indexFailed
+	seek.retryingIndex = seek.indexFailed
+	s.jobs = append(s.jobs, func() { s.fetchIndex(title, part) })
 }
 
-// fetchIndex is a job: it starts outside the stream's locks.
+// fetchIndex is a job, so it starts with no lock. It lands a seek that was waiting for the index.
 func (s *Stream) fetchIndex(title catalog.Entry, part wire.GuidePart) {
-	bodies, err := gatherParts(s.ctx, title, []wire.GuidePart{part}, s.config)
+	bodies, err := fetchGuideParts(s.ctx, title, []wire.GuidePart{part}, s.config)
 	var index wire.Index
 	if err == nil {
 		index, err = wire.ParseIndex(bodies[part.Kind], title.Size)
@@ -48,109 +60,145 @@ func (s *Stream) fetchIndex(title catalog.Entry, part wire.GuidePart) {
 	if err != nil {
 		s.config.Logger.Warn("cannot get the title's index, so seeks look for key frames in the stream", "error", err)
 	}
+
 	s.reading.Lock()
 	defer s.reading.Unlock()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	a := &s.aim
-	if a.index, a.fetching, a.retrying, a.failed = index, false, false, index == nil; a.awaitsIndex {
-		s.goTo(a.position)
+
+	seek := &s.timeSeek
+	seek.index = index
+	seek.indexFailed = index == nil
+	seek.fetchingIndex = false
+	seek.retryingIndex = false
+	if seek.awaitsIndex {
+		s.seekToTime(seek.position)
 	}
 }
 
-// lands reports whether a seek to a playing time is to land on a key frame.
-// A head-end that sends guides and lists no index has found none in the title.
-func (s *Stream) lands(position time.Duration) bool {
-	_, listed := s.title.Part(wire.PartIndex)
-	return s.config.KeyFrames && position > 0 && position < s.title.Deadlines.Duration() && (s.aim.index != nil || listed || !s.title.Home.IsValid())
+// landsOnKeyFrame reports whether a seek to a playing time is to land on a key frame.
+func (s *Stream) landsOnKeyFrame(position time.Duration) bool {
+	if !s.config.KeyFrames || position <= 0 || position >= s.title.Deadlines.Duration() {
+		return false
+	}
+
+	// A head-end that sends guides and lists no index has found no key frame in the title.
+	_, indexListed := s.title.Part(wire.PartIndex)
+	sendsGuides := s.title.Home.IsValid()
+	return s.timeSeek.index != nil || indexListed || !sendsGuides
 }
 
-// searches reports whether it is to land on one, and the index is not there to say where.
-func (s *Stream) searches(position time.Duration) bool {
-	return s.lands(position) && s.aim.index == nil
+// landsWithoutIndex reports whether a seek is to land on a key frame, and the index is not there to say where.
+func (s *Stream) landsWithoutIndex(position time.Duration) bool {
+	return s.landsOnKeyFrame(position) && s.timeSeek.index == nil
 }
 
 // landingOffset is the first byte that a seek to a playing time needs, as far as is known.
 func (s *Stream) landingOffset(position time.Duration) int64 {
 	switch {
-	case s.searches(position):
+	case s.landsWithoutIndex(position):
 		return landing.SearchFrom(&s.title, position, s.searchFloor(position))
-	case s.lands(position):
-		return landing.At(s.aim.index, position).Offset
+	case s.landsOnKeyFrame(position):
+		return landing.At(s.timeSeek.index, position).Offset
 	}
 	return s.title.OffsetAt(position)
 }
 
-// searchFloor keeps the search for a key frame from turning a seek that needs no network, or no long wait, into one that does.
+// searchFloor is the lowest offset at which the search for a key frame may begin. To go back beyond what
+// is kept could give a long wait to a seek that otherwise has none, or make it need the network.
 func (s *Stream) searchFloor(position time.Duration) int64 {
-	kept, _ := s.buffer.Behind()
-	if floor, target := s.title.Bytes(kept), s.title.OffsetAt(position); !s.aim.fetching && floor <= target && (target < s.recorder.Offset || !s.repairWorks()) {
+	keptFrom, _ := s.buffer.Behind()
+	floor := s.title.Bytes(keptFrom)
+	target := s.title.OffsetAt(position)
+	if s.timeSeek.fetchingIndex || target < floor {
+		return 0
+	}
+
+	goesBack := target < s.recorder.Offset
+	if goesBack || !s.repairWorks() {
 		return floor
 	}
 	return 0
 }
 
-// aimAt begins a seek to a playing time, and says where to read next. It needs both locks.
-func (s *Stream) aimAt(position time.Duration) (offset int64) {
-	s.dropAim()
-	switch a := &s.aim; {
-	case !s.searches(position):
+// beginTimeSeek begins a seek to a playing time, and says where to read next. It moves nothing, and needs both locks.
+func (s *Stream) beginTimeSeek(position time.Duration) (offset int64) {
+	s.cancelTimeSeek()
+	if !s.landsWithoutIndex(position) {
 		return s.landingOffset(position)
-	case a.fetching:
-		a.pending, a.awaitsIndex, a.position = true, true, position
-		return s.title.OffsetAt(position)
-	default:
-		offset = s.scout.Aim(position, s.searchFloor(position))
-		a.pending, a.position = s.scout.Busy(), position
-		return offset
 	}
+
+	seek := &s.timeSeek
+	seek.position = position
+	if seek.fetchingIndex {
+		seek.pending = true
+		seek.awaitsIndex = true
+		return s.title.OffsetAt(position)
+	}
+
+	offset = s.searcher.Aim(position, s.searchFloor(position))
+	seek.pending = s.searcher.Busy()
+	return offset
 }
 
-// goTo seeks to a playing time, and returns the offset as far as is known. It needs both locks.
-func (s *Stream) goTo(position time.Duration) (offset int64) {
-	if offset = s.aimAt(position); s.aim.awaitsIndex { // to move now might drop what the key frame needs
+// seekToTime seeks to a playing time, and returns the offset as far as is known. It needs both locks.
+func (s *Stream) seekToTime(position time.Duration) (offset int64) {
+	offset = s.beginTimeSeek(position)
+	if s.timeSeek.awaitsIndex { // to move now might drop what the key frame needs
 		s.outcome = Waiting
 		s.waitAgain()
 		return offset
 	}
-	if s.seekTo(offset); s.aim.pending {
+
+	s.seekTo(offset)
+	if s.timeSeek.pending { // the searcher reads on from there
 		s.waitAgain()
 		return s.title.OffsetAt(position)
 	}
-	if s.lands(position) && s.aim.index != nil {
-		s.displayer.Preface(landing.At(s.aim.index, position).Tables)
+
+	if s.landsOnKeyFrame(position) && s.timeSeek.index != nil {
+		s.displayer.Preface(landing.At(s.timeSeek.index, position).Tables)
 	}
 	return offset
 }
 
+// waitAgain stops playback until the packet at the playhead can start.
 func (s *Stream) waitAgain() {
 	now := s.clock.Now()
 	s.playout.Cue(now, true)
-	s.hold(now)
-	s.hurry.Raise()
+	s.updateHold(now)
+	s.wakeWorker.Raise()
 }
 
-func (s *Stream) dropAim() {
-	if s.aim.pending, s.aim.awaitsIndex = false, false; s.scout != nil {
-		s.scout.Cancel()
+// cancelTimeSeek forgets a seek that has not landed. It needs both locks.
+func (s *Stream) cancelTimeSeek() {
+	s.timeSeek.pending = false
+	s.timeSeek.awaitsIndex = false
+	if s.searcher != nil {
+		s.searcher.Cancel()
 	}
 }
 
-func (s *Stream) scoutsMemory() []byte {
-	if s.scouted == nil {
-		s.scouted = make([]byte, scoutsBatch)
+// searchMemory is where bytes are read for the searcher. It needs only the reading lock.
+func (s *Stream) searchMemory() []byte {
+	if s.searchBuffer == nil {
+		s.searchBuffer = make([]byte, searchBatch)
 	}
-	return s.scouted
+	return s.searchBuffer
 }
 
-// scoutOn shows the scout what has just been read, and takes its next step. It needs the reading lock.
-func (s *Stream) scoutOn(read []byte) {
+// continueSearch shows the searcher what has just been read, and takes its next step.
+// It needs the reading lock, and takes mu itself.
+func (s *Stream) continueSearch(read []byte) {
 	d := s.displayer
-	step := s.scout.Take(read, d.Offset())
+	step := s.searcher.Take(read, d.Offset())
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	d.TakeGaps() // the viewer has missed nothing
-	s.aim.pending, s.recorder.Offset = !step.Land, d.Offset()
+	s.timeSeek.pending = !step.Land
+	s.recorder.Offset = d.Offset()
+
 	switch {
 	case step.Seek:
 		s.seekTo(step.Offset)

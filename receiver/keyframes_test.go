@@ -45,7 +45,7 @@ func filmRig(t *testing.T, film []byte, c headend.Config) *rig {
 	return r
 }
 
-// asReleased is the rig's title as a head-end of the first release announces it.
+// asReleased is the rig's title as a head-end of 0.1.0 announces it.
 func (r *rig) asReleased() receiver.Title {
 	a := withoutLaterTags(r.broadcast.Announcements()[0])
 	r.config.Network = tap{r.Network, func(h wire.Header) bool {

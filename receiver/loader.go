@@ -11,48 +11,65 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/tuning"
 )
 
-// minQueue is for one socket and maxQueues for all of a title's, whatever rates it claims.
+// A socket's queue is at least minQueue bytes. Those of one title are at most maxQueues together, whatever rates it claims.
 const (
 	minQueue  = 64 << 10
 	maxQueues = 32 << 20
 )
 
-// loader takes in one group.
+// loader takes in one of the title's groups.
 type loader struct {
 	groupSocket
 	group *tuning.Group
-	// endOfTime bounds the positions that stand for a time.
-	endOfTime uint64
-	stats     GroupStats
+	// positionEnd bounds a datagram's position, which counts the group's ticks. A later one would overflow as a time.
+	positionEnd uint64
+	stats       GroupStats
 }
 
-// makeLoaders sets up the tuner for the title's plan, and a loader for each group.
+// makeLoaders sets up the tuner for the title's plan, and a loader for each group. No group may be joined.
 func (s *Stream) makeLoaders() {
-	plan := s.title.Reception
-	s.tuner, s.loaders = tuning.New(s.task(), s.buffer, s.clock.Started()), nil
-	for i, g := range plan.Groups {
-		l := &loader{group: s.tuner.Groups()[i], endOfTime: uint64(cadence.Never / g.Tick)}
-		queueSize := min(max(int64(cadence.QueueTime/g.Tick)*int64(s.datagramSize), minQueue), maxQueues/int64(len(plan.Groups)))
-		l.groupSocket = newGroupSocket(&s.config, s.clock, g.Addr, int(queueSize), &l.group.Membership)
+	firstData, firstCoded := s.broadcastStart()
+	s.opening.codedEnd = firstCoded
+	s.tuner = tuning.New(s.task(firstData), s.buffer, s.clock.Started())
+
+	s.loaders = nil
+	for i, planned := range s.title.Reception.Groups {
+		group := s.tuner.Groups()[i]
+		l := &loader{
+			groupSocket: newGroupSocket(&s.config, s.clock, planned.Addr, s.queueSize(planned.Tick), &group.Membership),
+			group:       group,
+			positionEnd: uint64(cadence.Never / planned.Tick),
+			stats:       GroupStats{Addr: planned.Addr, BitRate: float64(8*s.title.PacketSize) / planned.Tick.Seconds()},
+		}
 		l.deliver = func(datagram []byte, _ netip.Addr) { s.load(l, datagram) }
-		l.stats = GroupStats{Addr: g.Addr, BitRate: float64(8*s.title.PacketSize) / g.Tick.Seconds()}
 		s.loaders = append(s.loaders, l)
 	}
 }
 
-// drain empties every loader's socket, and sets the pace by the fullest.
-func (s *Stream) drain() {
-	fill, listening := 0.0, false
+// queueSize is how many bytes the socket of a group with that tick should hold.
+func (s *Stream) queueSize(tick time.Duration) int {
+	wanted := int64(cadence.QueueTime/tick) * int64(s.datagramSize)
+	share := maxQueues / int64(len(s.title.Reception.Groups))
+	return int(min(max(wanted, minQueue), share))
+}
+
+// drainLoaders empties every loader's socket, and tells the pacer how full the fullest was.
+func (s *Stream) drainLoaders() {
+	fullest := 0.0
+	listening := false
 	for _, l := range s.loaders {
-		if l.socket != nil {
-			backlog := l.drain()
-			s.tuner.Drained(l.group, s.pacer.Last(), s.clock.Now())
-			fill, listening = max(fill, backlog.Fill), true
-			s.recorder.KernelDrops += backlog.Dropped
+		if l.socket == nil {
+			continue
 		}
+		backlog := l.drain()
+		s.tuner.Drained(l.group, s.pacer.Last(), s.clock.Now())
+		s.recorder.KernelDrops += backlog.Dropped
+		fullest = max(fullest, backlog.Fill)
+		listening = true
 	}
+
 	if listening {
-		s.pacer.Drained(s.clock.Now(), fill)
+		s.pacer.Drained(s.clock.Now(), fullest)
 	} else {
 		s.pacer.Idle()
 	}
@@ -60,40 +77,59 @@ func (s *Stream) drain() {
 
 // load is the work on one datagram.
 func (s *Stream) load(l *loader, datagram []byte) {
-	h, payload, err := wire.Peek(datagram)
-	own, idle := h.Content == s.title.Content, h.Flags&wire.FlagIdle != 0
-	data := own && !idle
-	if err != nil || h.Flags&wire.FlagAnnouncement != 0 || !own && h.Flags&wire.FlagShared == 0 || h.Position >= l.endOfTime ||
-		data && (len(datagram) != s.datagramSize || h.Number >= uint32(s.buffer.Geometry().Coded())) {
+	// Refuse what the header alone shows to be wrong. Another title's datagram is in order only on a shared group.
+	header, payload, err := wire.Peek(datagram)
+	own := header.Content == s.title.Content
+	belongs := header.Flags&wire.FlagAnnouncement == 0 && (own || header.Flags&wire.FlagShared != 0)
+	if err != nil || !belongs || header.Position >= l.positionEnd {
 		s.recorder.Rejected++
 		return
 	}
-	// Most of a datagram's cost is its checksum or seal, which one that brings nothing new can do without.
-	needed := data && int(h.Number) >= s.opening.coded && s.buffer.Wants(int(h.Number))
-	if needed || !l.group.Pass(int64(h.Position)) {
-		if _, payload, err = s.opener.Open(datagram); err != nil {
+	isPacket := own && header.Flags&wire.FlagIdle == 0
+	if isPacket && !s.fitsTitle(datagram, header.Number) {
+		s.recorder.Rejected++
+		return
+	}
+
+	// Most of a datagram's cost is its checksum or seal. One that brings nothing new can often do without.
+	coded := int(header.Number)
+	position := int64(header.Position)
+	needed := isPacket && coded >= s.opening.codedEnd && s.buffer.Wants(coded)
+	passedUnchecked := !needed && l.group.Pass(position)
+	if !passedUnchecked {
+		_, payload, err = s.opener.Open(datagram)
+		if err != nil {
 			s.recorder.Rejected++
 			return
 		}
-		if l.group.See(int64(h.Position), own); data && s.source != nil {
-			s.witnesses.Offer(s.buffer.Geometry(), int(h.Number), payload)
+		l.group.See(position, own)
+		if isPacket && s.source != nil {
+			s.samples.Offer(s.buffer.Geometry(), coded, payload)
 		}
 	}
+
 	outcome := demux.Duplicate
 	if needed {
-		outcome, err = s.buffer.LoadCoded(int(h.Number), payload)
+		outcome, err = s.buffer.LoadCoded(coded, payload)
 		s.fail(err)
 	}
-	if data {
+	if isPacket {
 		s.recorder.loaded(&l.stats, outcome)
 	}
 }
 
-// obeyTuner opens and closes the loaders' sockets.
-func (s *Stream) obeyTuner(now time.Duration) {
+// fitsTitle reports whether a datagram has the length of the title's packets, and the number of one.
+func (s *Stream) fitsTitle(datagram []byte, number uint32) bool {
+	return len(datagram) == s.datagramSize && number < uint32(s.buffer.Geometry().Coded())
+}
+
+// applyTunerOrders opens and closes the loaders' sockets as the tuner has decided.
+func (s *Stream) applyTunerOrders(now time.Duration) {
 	for _, order := range s.tuner.TakeOrders() {
 		l := s.loaders[order.Group]
-		switch l.obey(order.Step); {
+		l.apply(order.Step)
+
+		switch {
 		case order.Step == membership.Join:
 			s.pacer.Joined(s.title.Reception.Groups[order.Group].Tick)
 			s.recorder.emit(Event{Kind: EventJoined, At: now, Group: l.target.Addr})
@@ -107,8 +143,9 @@ func (s *Stream) obeyTuner(now time.Duration) {
 	}
 }
 
+// leaveAll leaves the title's groups, and those of its announcements.
 func (s *Stream) leaveAll(now time.Duration) {
 	s.tuner.LeaveAll()
-	s.obeyTuner(now)
+	s.applyTunerOrders(now)
 	s.catalogSockets.close()
 }

@@ -1,7 +1,6 @@
 package receiver
 
 import (
-	"cmp"
 	"context"
 	"iter"
 	"net/netip"
@@ -28,7 +27,7 @@ type Catalog struct {
 }
 
 const (
-	// menuEvery gathers the pages of a directory into few wake-ups and few updates.
+	// menuEvery is how often Watch drains its sockets. It is long enough that a directory's pages cause few wake-ups and few reports.
 	menuEvery = 100 * time.Millisecond
 	// emptyAfter is when a menu that has heard no title says so.
 	emptyAfter = time.Second
@@ -47,32 +46,48 @@ func Watch(ctx context.Context, c Config) iter.Seq2[Catalog, error] {
 			yield(Catalog{}, err)
 			return
 		}
-		menu, reported := catalog.NewMenu(c.Announce, wire.Key(c.Key)), false
-		var failure error
-		err = newCatalogSockets(c, newClock(c.Network), menu.Take).listen(ctx, menuEvery, nil, func(to []netip.AddrPort, now time.Duration) ([]netip.AddrPort, bool) {
-			changes, changed := menu.TakeChanges(now)
-			switch {
-			case !changed && (reported || now < emptyAfter):
-			case !changed && menu.Unusable().Sealed:
-				failure = keyError(c.Key)
-				return nil, true
-			default:
-				if reported = true; !yield(newCatalog(menu.Listings(), changes), nil) {
-					return nil, true
-				}
-			}
-			return menu.Groups(to, now), false
-		})
-		if err = cmp.Or(failure, err); err != nil && ctx.Err() == nil {
+
+		err = watch(ctx, c, func(report Catalog) bool { return yield(report, nil) })
+		if err != nil && ctx.Err() == nil {
 			yield(Catalog{}, err)
 		}
 	}
 }
 
+// watch calls report with each new catalogue, until that returns false.
+func watch(ctx context.Context, c Config, report func(Catalog) bool) error {
+	menu := catalog.NewMenu(c.Announce, wire.Key(c.Key))
+	reported := false
+	var keyErr error
+	choose := func(to []netip.AddrPort, now time.Duration) (groups []netip.AddrPort, over bool) {
+		changes, changed := menu.TakeChanges(now)
+		foundNothing := !changed && !reported && now >= emptyAfter
+		if foundNothing && menu.Unusable().Sealed {
+			keyErr = keyError(c.Key)
+			return nil, true
+		}
+
+		if changed || foundNothing {
+			reported = true
+			wantsMore := report(newCatalog(menu.Listings(), changes))
+			if !wantsMore {
+				return nil, true
+			}
+		}
+		return menu.Groups(to, now), false
+	}
+
+	err := newCatalogSockets(c, newClock(c.Network), menu.Take).listen(ctx, menuEvery, nil, choose)
+	if keyErr != nil {
+		return keyErr
+	}
+	return err
+}
+
 func newCatalog(listings []wire.Listing, changes catalog.Changes) Catalog {
 	c := Catalog{Added: changes.Added, Changed: changes.Changed, Removed: changes.Removed}
-	for _, l := range listings {
-		c.Titles = append(c.Titles, Listing{l.Name, l.Duration})
+	for _, listing := range listings {
+		c.Titles = append(c.Titles, Listing{Name: listing.Name, Duration: listing.Duration})
 	}
 	return c
 }

@@ -52,8 +52,8 @@ type SystemNetwork struct {
 	// Logger, if set, is told when the kernel grants less of a receive buffer than was wanted.
 	Logger *slog.Logger
 
-	mutex sync.Mutex
-	// The largest limits that Logger has been told to set, in a warning and in a remark.
+	// mu guards warned and remarked, which are the largest limits that Logger has been told to set at each level.
+	mu               sync.Mutex
 	warned, remarked int
 }
 
@@ -63,25 +63,32 @@ func (n *SystemNetwork) Join(g Group) (Socket, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	if granted := socket.Buffer(); granted < g.QueueSize && n.Logger != nil {
 		n.advise(granted, g.QueueSize)
 	}
 	return systemSocket{socket}, nil
 }
 
-// advise names the limit that grants what was wanted. A quarter of that is enough
-// while the process gets the CPU, and is all that most systems allow, so it is no cause to warn.
+// advise logs the kernel limit that would grant what was wanted, unless it has named one as large. A quarter of what is wanted
+// is enough while the process gets the CPU, and is all that most systems allow. So only less than that is a warning.
 func (n *SystemNetwork) advise(granted, wanted int) {
-	level, told, message := slog.LevelInfo, &n.remarked, "a larger receive buffer would ride out longer pauses of this process"
+	level := slog.LevelInfo
+	message := "a larger receive buffer would ride out longer pauses of this process"
+	told := &n.remarked
 	if granted < wanted/4 {
-		level, told, message = slog.LevelWarn, &n.warned, "the receive buffer is too small for this title and packets may be dropped"
+		level = slog.LevelWarn
+		message = "the receive buffer is too small for this title and packets may be dropped"
+		told = &n.warned
 	}
-	limit := 1 << bits.Len(uint(mcast.Request(wanted)-1)) // rounded up, so that groups of many rates give few lines
-	n.mutex.Lock()
-	news := limit > max(*told, n.warned)
+	limit := 1 << bits.Len(uint(mcast.Request(wanted)-1)) // a power of two, so that groups of many rates give few lines
+
+	n.mu.Lock()
+	isNew := limit > max(*told, n.warned)
 	*told = max(*told, limit)
-	n.mutex.Unlock()
-	if news {
+	n.mu.Unlock()
+
+	if isNew {
 		n.Logger.Log(context.Background(), level, message, "granted", granted, "wanted", wanted, "cure", "sysctl -w net.core.rmem_max="+strconv.Itoa(limit))
 	}
 }

@@ -15,130 +15,163 @@ import (
 )
 
 const (
-	// openingLead is how far ahead of the playhead an opening is read into the buffer, and openingBatch the most chunks at a time.
-	openingLead  = 2 * time.Second
+	// openingLead is how far ahead of the playhead an opening is read into the buffer.
+	openingLead = 2 * time.Second
+	// openingBatch is the most chunks that one job reads.
 	openingBatch = 4
-	// openingWait is what a seek allows for the first chunks.
+	// openingWait is what a seek allows for the first chunks to be read.
 	openingWait = 50 * time.Millisecond
 )
 
 // heldOpening is the opening that a viewing plays from the disk. The zero value is none.
 type heldOpening struct {
-	reader  opening.Reader
+	reader opening.Reader
+	path   string
+	// packets is how many data packets it has.
 	packets int
-	path    string
-	// coded is where it ends in the coded stream, and busy says that a job is reading it.
-	coded int
-	busy  bool
+	// codedEnd is the place in the coded stream from which packets are taken from the groups.
+	codedEnd int
+	// busy says that a job is reading it.
+	busy bool
 }
 
 // Preloaded reports whether Config.PreloadDir holds the title's opening, so that
 // its wait would be [Title.PreloadedWait]. It reads about 40 kB for three minutes.
 func Preloaded(title Title, c Config) bool {
-	held := openOpening(&title.entry, c)
-	return held.reader != nil && held.reader.Close() == nil
+	held := findOpening(&title.entry, c)
+	if held.reader == nil {
+		return false
+	}
+	return held.reader.Close() == nil
 }
 
-func openOpening(title *catalog.Entry, c Config) heldOpening {
-	held := heldOpening{packets: title.Opening.Packets}
+// findOpening opens the title's opening, if the box holds one that is sound.
+func findOpening(title *catalog.Entry, c Config) heldOpening {
+	packets := title.Opening.Packets
 	if simulated, ok := c.Network.(opening.Holder); ok && simulated.HeldContent() != nil {
-		held.reader = opening.Held(new(*title), simulated.HeldContent())
-		return held
+		return heldOpening{reader: opening.Held(new(*title), simulated.HeldContent()), packets: packets}
 	}
-	if c.PreloadDir == "" || held.packets == 0 {
+	if c.PreloadDir == "" || packets == 0 {
 		return heldOpening{}
 	}
-	var err error
-	held.path = filepath.Join(c.PreloadDir, opening.FileName(title))
-	if held.reader, err = opening.Open(c.PreloadDir, new(*title), wire.Key(c.Key)); err != nil {
-		held.giveUp(err, c)
+
+	path := filepath.Join(c.PreloadDir, opening.FileName(title))
+	reader, err := opening.Open(c.PreloadDir, new(*title), wire.Key(c.Key))
+	if err != nil {
+		rejectOpening(path, err, c)
 		return heldOpening{}
 	}
-	return held
+	return heldOpening{reader: reader, path: path, packets: packets}
 }
 
-// giveUp warns, and removes a damaged file so that a preloader takes the opening again.
-func (h heldOpening) giveUp(err error, c Config) {
+// rejectOpening warns that an opening cannot be used, and removes a damaged file so that a preloader takes it again.
+func rejectOpening(path string, err error, c Config) {
 	if errors.Is(err, opening.ErrDamaged) {
-		_ = os.Remove(h.path) // on a read-only disk it stays, and is refused each time
+		_ = os.Remove(path) // on a read-only disk it stays, and is refused each time
 	}
 	if c.Logger != nil && !errors.Is(err, fs.ErrNotExist) {
-		c.Logger.Warn("cannot use the preloaded opening, so the broadcast must bring it", "file", h.path, "error", err)
+		c.Logger.Warn("cannot use the preloaded opening, so the broadcast must bring it", "file", path, "error", err)
 	}
 }
 
-// task is what the groups are to bring, and by which plan.
-func (s *Stream) task() tuning.Task {
-	task := tuning.Task{Plan: s.title.Reception, PacketSize: s.title.PacketSize, First: s.opening.packets, End: s.wantedEnd}
-	if s.opening.coded = s.buffer.Geometry().Coded(); task.First < s.buffer.Packets() {
-		block := s.buffer.Geometry().OfData(task.First) // after a new announcement, the opening may end within a block
-		task.First, s.opening.coded = block.FirstData, block.Coded
+// broadcastStart is the first packet that the groups must bring, among the data packets and in the coded stream.
+// It begins a block. After a new announcement the opening may end within one, and the groups then bring all of that.
+func (s *Stream) broadcastStart() (data, coded int) {
+	geometry := s.buffer.Geometry()
+	if s.opening.packets >= s.buffer.Packets() {
+		return s.opening.packets, geometry.Coded()
 	}
-	if task.First > 0 && task.First >= task.Plan.Preloaded.Packets {
-		task.Plan = task.Plan.ForPreloaded()
+	block := geometry.OfData(s.opening.packets)
+	return block.FirstData, block.Coded
+}
+
+// task is what the groups are to bring from a data packet on, and by which plan.
+func (s *Stream) task(first int) tuning.Task {
+	plan := s.title.Reception
+	if first > 0 && first >= plan.Preloaded.Packets {
+		plan = plan.ForPreloaded()
 	}
-	return task
+	return tuning.Task{Plan: plan, PacketSize: s.title.PacketSize, First: first, End: s.wantedEnd}
 }
 
 // startsAtOnce reports whether the viewing need not wait for the broadcast.
 func (s *Stream) startsAtOnce() bool {
-	return s.config.Instant || s.config.Start > 0 || s.opening.packets > 0 && Title{s.title}.PreloadedWait() == 0
+	if s.config.Instant || s.config.Start > 0 {
+		return true
+	}
+	return s.opening.packets > 0 && Title{s.title}.PreloadedWait() == 0
 }
 
-// awaitsOpening reports whether the first packets to be played are being read.
+// awaitsOpening reports whether the first packets to be played are being read from the opening.
 func (s *Stream) awaitsOpening() bool {
 	b := s.buffer
-	return s.opening.busy && b.Frontier() < s.opening.packets && b.Due(b.Frontier()) <= b.Due(b.Playhead())+playout.Prefill
+	if !s.opening.busy || b.Frontier() >= s.opening.packets {
+		return false
+	}
+	return b.Due(b.Frontier()) <= b.Due(b.Playhead())+playout.Prefill
 }
 
 // askForOpening queues a job for the next chunks of the opening that will soon be played.
 func (s *Stream) askForOpening() {
-	b, o := s.buffer, &s.opening
-	if o.reader == nil || o.busy || b.Playhead() >= o.packets {
+	b := s.buffer
+	held := &s.opening
+	if held.reader == nil || held.busy || b.Playhead() >= held.packets {
 		return
 	}
+
 	playhead := b.Playhead()
-	first, end := b.NextMissing(playhead), min(o.packets, b.DueBy(b.Due(playhead)+openingLead), playhead+b.SureRoom())
-	if first < end && b.Keeps(first) {
-		reader, chunk := o.reader, first/wire.ChunkPackets
-		o.busy = true
-		s.jobs = append(s.jobs, func() { s.readOpening(reader, chunk, min((end-1)/wire.ChunkPackets+1, chunk+openingBatch)) })
+	first := b.NextMissing(playhead)
+	end := min(held.packets, b.DueBy(b.Due(playhead)+openingLead), playhead+b.SureRoom())
+	if first >= end || !b.Keeps(first) {
+		return
 	}
+
+	firstChunk := first / wire.ChunkPackets
+	endChunk := min((end-1)/wire.ChunkPackets+1, firstChunk+openingBatch)
+	reader := held.reader
+	held.busy = true
+	s.jobs = append(s.jobs, func() { s.readOpening(reader, firstChunk, endChunk) })
 }
 
-// readOpening is a job: it starts outside the stream's lock.
+// readOpening is a job, so it starts with no lock. It gives the buffer the chunks from first to end-1,
+// or those before one that cannot be read.
 func (s *Stream) readOpening(reader opening.Reader, first, end int) {
 	var payloads [][]byte
-	var err error
-	for chunk := first; chunk < end && err == nil; chunk++ {
+	var readErr error
+	for chunk := first; chunk < end && readErr == nil; chunk++ {
 		var more [][]byte
-		more, err = reader.Chunk(chunk)
+		more, readErr = reader.Chunk(chunk)
 		payloads = append(payloads, more...)
 	}
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.opening.busy = false; s.ctx.Err() != nil || s.failure != nil {
+	s.opening.busy = false
+	if s.ctx.Err() != nil || s.failure != nil {
 		return
 	}
-	loaded, loadErr := s.buffer.LoadPreloaded(first*wire.ChunkPackets, payloads)
-	s.fail(loadErr)
-	if s.recorder.PreloadedBytes += loaded; err != nil {
-		s.doWithoutOpening(err)
+
+	loaded, err := s.buffer.LoadPreloaded(first*wire.ChunkPackets, payloads)
+	s.fail(err)
+	s.recorder.PreloadedBytes += loaded
+	if readErr != nil {
+		s.doWithoutOpening(readErr)
 	}
-	if loaded > 0 || err != nil { // otherwise the buffer was full, and the next round is soon enough
-		s.hurry.Raise()
+	if loaded > 0 || readErr != nil { // otherwise the buffer was full, and the next round is soon enough
+		s.wakeWorker.Raise()
 	}
 }
 
-// doWithoutOpening makes the box a cold one, which waits for the broadcast.
+// doWithoutOpening drops an opening that has failed. The viewing goes on as one that never had it.
 func (s *Stream) doWithoutOpening(err error) {
 	now := s.clock.Now()
-	s.opening.giveUp(err, s.config)
-	_ = s.opening.reader.Close() // only read from
+	rejectOpening(s.opening.path, err, s.config)
+	_ = s.opening.reader.Close() // it was only read from
 	s.opening = heldOpening{}
+
 	s.leaveAll(now)
 	s.makeLoaders()
-	if s.playout.State() == playout.Waiting {
+	if s.waiting() {
 		s.playout.Cue(now, s.startsAtOnce() || s.recorder.Bytes > 0)
 	}
 	s.restartPlan(now)

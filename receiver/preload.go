@@ -30,7 +30,7 @@ const (
 	viewingCheckEvery = 50 * time.Millisecond
 	// idleCheckEvery is how often it looks whether the viewing, or another preloader, is done.
 	idleCheckEvery = 500 * time.Millisecond
-	// directoryWait lets the directories of all head-ends be heard before anything is judged to have left the air.
+	// directoryWait is a pause that lets the directories of all head-ends be heard before anything is judged to have left the air.
 	directoryWait = time.Second
 	// reviewEvery is how often a preloader that follows looks for files that have gone, and for titles to drop or try again.
 	reviewEvery = 10 * time.Second
@@ -47,33 +47,37 @@ const (
 // returns only the context's error or one that stops it from listening at all.
 func Preload(ctx context.Context, c Config, o PreloadOptions) error {
 	c, err := c.withDefaults()
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case c.PreloadDir == "":
+	}
+	if c.PreloadDir == "" {
 		return errors.New("Config.PreloadDir names no folder to fill")
-	case o.Budget < 0:
+	}
+	if o.Budget < 0 {
 		return fmt.Errorf("the budget is %d bytes; give zero or more", o.Budget)
 	}
 	if err := os.MkdirAll(c.PreloadDir, 0o777); err != nil {
 		return fmt.Errorf("%w: %w; choose a folder that can be written", ErrStore, err)
 	}
-	f := newPreloader(c, o)
-	defer f.discardPartial()
+
+	p := newPreloader(c, o)
+	defer p.discardPartial()
 	for {
 		for opening.Viewing(c.PreloadDir, true) {
 			if !sleep(ctx, idleCheckEvery, nil) {
 				return ctx.Err()
 			}
 		}
-		if yielded, err := untilViewing(ctx, c.PreloadDir, f.follow); !yielded {
+
+		interrupted, err := untilViewing(ctx, c.PreloadDir, p.follow)
+		if !interrupted {
 			return err
 		}
 		c.Logger.Info("preloading waits for a viewing to end")
 	}
 }
 
-// sleep reports whether ctx is still going after that long, or after being woken.
+// sleep waits for that long, or until it is woken. It reports false if ctx has ended.
 func sleep(ctx context.Context, d time.Duration, wake wakeup.Signal) bool {
 	select {
 	case <-time.After(d):
@@ -83,81 +87,102 @@ func sleep(ctx context.Context, d time.Duration, wake wakeup.Signal) bool {
 	return ctx.Err() == nil
 }
 
-// untilViewing runs work, and cancels it if a viewing begins.
-func untilViewing(ctx context.Context, dir string, work func(context.Context) error) (yielded bool, err error) {
-	inner, cancel := context.WithCancel(ctx)
-	var watcher sync.WaitGroup
-	watcher.Go(func() {
-		for !yielded && sleep(inner, viewingCheckEvery, nil) {
-			yielded = opening.Viewing(dir, false)
+// untilViewing runs work, and cancels it if a viewing begins. Interrupted says that this is why the work did not finish.
+func untilViewing(ctx context.Context, dir string, work func(context.Context) error) (interrupted bool, err error) {
+	workCtx, cancel := context.WithCancel(ctx)
+	viewingBegan := false
+	var poller sync.WaitGroup
+	poller.Go(func() {
+		for !viewingBegan && sleep(workCtx, viewingCheckEvery, nil) {
+			viewingBegan = opening.Viewing(dir, false)
 		}
 		cancel()
 	})
-	err = work(inner)
+
+	err = work(workCtx)
 	cancel()
-	watcher.Wait()
-	return yielded && err != nil && ctx.Err() == nil, err
+	poller.Wait()
+	return viewingBegan && err != nil && ctx.Err() == nil, err
 }
 
-// onAir is the catalogue as a preloader's Watch last reported it.
-type onAir struct {
-	mu      sync.Mutex
-	names   []string
+// latestCatalog is the catalogue as a preloader's [Watch] last reported it.
+type latestCatalog struct {
+	// updated is raised after each report.
+	updated wakeup.Signal
+
+	// mu guards the rest.
+	mu    sync.Mutex
+	names []string
+	// changed names the titles that have come or changed since the last take, each once.
 	changed []string
 	err     error
-	news    wakeup.Signal
 }
 
-func (a *onAir) watch(ctx context.Context, c Config) {
+func (l *latestCatalog) watch(ctx context.Context, c Config) {
 	for catalog, err := range Watch(ctx, c) {
-		a.mu.Lock()
-		a.names, a.changed, a.err = nil, slices.Concat(a.changed, catalog.Added, catalog.Changed), err
-		for _, title := range catalog.Titles {
-			a.names = append(a.names, title.Name)
-		}
-		a.changed = slices.Compact(slices.Sorted(slices.Values(a.changed)))
-		a.mu.Unlock()
-		a.news.Raise()
+		l.set(catalog, err)
+		l.updated.Raise()
 	}
 }
 
-func (a *onAir) take() (names, changed []string, err error) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	changed, a.changed = a.changed, nil
-	return a.names, changed, a.err
+func (l *latestCatalog) set(catalog Catalog, err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	l.err = err
+	l.names = nil
+	for _, title := range catalog.Titles {
+		l.names = append(l.names, title.Name)
+	}
+
+	changed := slices.Concat(l.changed, catalog.Added, catalog.Changed)
+	slices.Sort(changed)
+	l.changed = slices.Compact(changed)
+}
+
+func (l *latestCatalog) take() (names, changed []string, err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	changed = l.changed
+	l.changed = nil
+	return l.names, changed, l.err
 }
 
 // follow keeps the folder up with the catalogue, one step at a time.
-func (f *preloader) follow(ctx context.Context) error {
+func (p *preloader) follow(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
-	air := &onAir{news: wakeup.New()}
+	latest := &latestCatalog{updated: wakeup.New()}
 	var watcher sync.WaitGroup
 	defer watcher.Wait()
 	defer cancel()
-	watcher.Go(func() { air.watch(ctx, f.config) })
+	watcher.Go(func() { latest.watch(ctx, p.config) })
 
 	began := time.Now()
-	for pause, wake := directoryWait, wakeup.Signal(nil); sleep(ctx, pause, wake); {
-		names, changed, err := air.take()
+	sleep(ctx, directoryWait, nil)
+	for ctx.Err() == nil {
+		names, changed, err := latest.take()
 		if err != nil {
 			return err
 		}
+
 		if len(names) == 0 { // an outage must not empty the folder
-			if !f.options.Follow && time.Since(began) >= f.config.findTimeout() {
+			if !p.options.Follow && time.Since(began) >= p.config.findTimeout() {
 				return fmt.Errorf("%w: nothing is on the air; if a head-end is running, %s", ErrNotFound, silenceCauses("too small an MTU"))
 			}
-			pause, wake = directoryWait, nil
-			clear(f.missedSince)
+			clear(p.missedSince)
+			sleep(ctx, directoryWait, nil)
 			continue
 		}
-		switch done := f.step(ctx, names, changed); {
+
+		done := p.step(ctx, names, changed)
+		switch {
 		case !done:
-			pause, wake = idleCheckEvery, nil
-		case !f.options.Follow:
-			return f.failures()
+			sleep(ctx, idleCheckEvery, nil)
+		case p.options.Follow:
+			sleep(ctx, reviewEvery, latest.updated)
 		default:
-			pause, wake = reviewEvery, air.news
+			return p.failures()
 		}
 	}
 	return ctx.Err()

@@ -16,27 +16,38 @@ import (
 	"github.com/pagodacast/pagodacast/internal/units"
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver/internal/budget"
+	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 	"github.com/pagodacast/pagodacast/receiver/internal/opening"
 )
 
-// A preloader that follows drops the opening of a title that has been off the air for goneFor
-// while others were on it, and tries a title that failed again after retryAfter.
 const (
-	goneFor    = 20 * time.Second
+	// goneFor is how long a title must be off the air, while others are on it, before a preloader that follows drops its opening.
+	goneFor = 20 * time.Second
+	// retryAfter is when a preloader that follows tries again with a title that failed.
 	retryAfter = time.Minute
 )
 
-// preloader does a preloader's work on the folder. What it knows outlasts the viewings that interrupt it.
+// wholeFolder stands for the folder where a failure is noted under a title's name.
+const wholeFolder = ""
+
+// preloader does the work of [Preload] on the folder, on one goroutine. What it knows
+// outlasts the viewings that interrupt it. It is in charge of:
+//   - removing the openings that are stale or damaged, or that package budget has no room for
+//   - taking the missing ones from the broadcast, one at a time
+//   - remembering what has failed
 type preloader struct {
 	config  Config
 	options PreloadOptions
 
-	titles   map[string]Title
-	failed   map[string]failure
-	verified map[string]bool // files
-	// missedSince is when each file's title was first found not to be on the air.
+	// titles and failed are keyed by a title's name.
+	titles map[string]Title
+	failed map[string]failure
+	// verified holds the names of the files that need not be read through again.
+	verified map[string]bool
+	// missedSince is, by a file's name, when its title was first found not to be on the air.
 	missedSince map[string]time.Time
-	partial     *opening.Writer
+	// partial is the opening that is being written, or that a viewing interrupted. Otherwise it is nil.
+	partial *opening.Writer
 }
 
 type failure struct {
@@ -46,205 +57,284 @@ type failure struct {
 
 func newPreloader(c Config, o PreloadOptions) *preloader {
 	return &preloader{
-		config: c, options: o,
-		titles: map[string]Title{}, failed: map[string]failure{}, verified: map[string]bool{}, missedSince: map[string]time.Time{},
+		config:      c,
+		options:     o,
+		titles:      map[string]Title{},
+		failed:      map[string]failure{},
+		verified:    map[string]bool{},
+		missedSince: map[string]time.Time{},
 	}
 }
 
 // step tidies the folder and takes at most one opening. It reports whether nothing is left to do.
-func (f *preloader) step(ctx context.Context, onAir, changed []string) (done bool) {
-	for _, name := range changed {
-		delete(f.titles, name)
-		delete(f.failed, name)
-	}
-	maps.DeleteFunc(f.titles, func(name string, _ Title) bool { return !slices.Contains(onAir, name) })
-	maps.DeleteFunc(f.failed, func(_ string, last failure) bool { return f.options.Follow && time.Since(last.at) > retryAfter })
-	unlock, busy := opening.LockFilling(f.config.PreloadDir)
+func (p *preloader) step(ctx context.Context, onAir, changed []string) (done bool) {
+	p.forgetOutdated(onAir, changed)
+
+	unlock, busy := opening.LockFilling(p.config.PreloadDir)
 	defer unlock()
 	if busy {
 		return false
 	}
-	s, err := f.listFolder(onAir)
+
+	files, err := p.listCurrent(onAir)
 	if err != nil {
-		f.fail("", fmt.Errorf("%w: %w", ErrStore, err))
+		p.fail(wholeFolder, fmt.Errorf("%w: %w", ErrStore, err))
 		return true
 	}
-	for _, name := range s.Order(onAir, f.options.Prefer, f.options.Only) {
-		fetched, err := f.stock(ctx, s, name)
+
+	space := budget.New(files, p.limit(files))
+	for _, name := range space.Order(onAir, p.options.Prefer, p.options.Only) {
+		fetched, err := p.updateTitle(ctx, space, name)
 		if ctx.Err() != nil {
 			return false
 		}
-		if f.fail(name, err); fetched {
+		p.fail(name, err)
+		if fetched {
 			return false // the catalogue may have changed meanwhile
 		}
 	}
-	f.remove(s.MakeRoom())
+
+	p.remove(space.MakeRoom())
 	return true
 }
 
-// listFolder lists the folder, less what has left the air.
-func (f *preloader) listFolder(onAir []string) (*budget.Budget, error) {
-	files, err := opening.List(f.config.PreloadDir)
-	var stock []budget.File
-	var used int64
-	names := map[string]string{}
-	for _, name := range onAir {
-		names[opening.Owner(name)] = name
+// forgetOutdated drops what is known of titles that have changed or gone, and failures that are due another try.
+func (p *preloader) forgetOutdated(onAir, changed []string) {
+	for _, name := range changed {
+		delete(p.titles, name)
+		delete(p.failed, name)
 	}
-	for _, file := range files {
-		name, listed := names[file.Owner]
-		if _, missed := f.missedSince[file.Name]; listed {
-			delete(f.missedSince, file.Name)
-		} else if !missed {
-			f.missedSince[file.Name] = time.Now()
-		}
-		if !listed && (!f.options.Follow || time.Since(f.missedSince[file.Name]) >= goneFor) {
-			f.remove([]string{file.Name})
-			continue
-		}
-		stock, used = append(stock, budget.File{Name: file.Name, Title: name, Size: file.Size}), used+file.Size
+	maps.DeleteFunc(p.titles, func(name string, _ Title) bool { return !slices.Contains(onAir, name) })
+	if p.options.Follow {
+		maps.DeleteFunc(p.failed, func(_ string, last failure) bool { return time.Since(last.at) > retryAfter })
 	}
-	if f.partial != nil {
-		used += f.partial.Written()
-	}
-	limit := f.options.Budget
-	if limit == 0 {
-		limit = allowance.Buffer(f.config.PreloadDir)/2 + used/2
-	}
-	return budget.New(stock, limit), err
 }
 
-// stock sees to one title. Fetched says that it has spent time on the network.
-func (f *preloader) stock(ctx context.Context, s *budget.Budget, name string) (fetched bool, err error) {
-	if _, failed := f.failed[name]; failed {
-		s.KeepHeld(name)
+// listCurrent removes the openings of titles that have left the air, and lists the others.
+func (p *preloader) listCurrent(onAir []string) (files []budget.File, err error) {
+	titleOf := map[string]string{}
+	for _, name := range onAir {
+		titleOf[opening.Owner(name)] = name
+	}
+
+	stored, err := opening.List(p.config.PreloadDir)
+	for _, file := range stored {
+		title, listed := titleOf[file.Owner]
+		if listed {
+			delete(p.missedSince, file.Name)
+		} else {
+			missedFor := p.noteMissed(file.Name)
+			if !p.options.Follow || missedFor >= goneFor {
+				p.remove([]string{file.Name})
+				continue
+			}
+		}
+		files = append(files, budget.File{Name: file.Name, Title: title, Size: file.Size})
+	}
+	return files, err
+}
+
+// noteMissed is told that a file's title is not on the air, and returns for how long that has been so.
+func (p *preloader) noteMissed(file string) time.Duration {
+	if _, missed := p.missedSince[file]; !missed {
+		p.missedSince[file] = time.Now()
+	}
+	return time.Since(p.missedSince[file])
+}
+
+// limit is the most bytes that the openings may take, given those that are there.
+func (p *preloader) limit(files []budget.File) int64 {
+	if p.options.Budget != 0 {
+		return p.options.Budget
+	}
+
+	// What the openings take already counts as room that the disk has for them.
+	var used int64
+	for _, file := range files {
+		used += file.Size
+	}
+	if p.partial != nil {
+		used += p.partial.Written()
+	}
+	return allowance.Buffer(p.config.PreloadDir)/2 + used/2
+}
+
+// updateTitle makes the folder hold a title's opening, if there is room. Fetched says that it has spent time receiving one.
+func (p *preloader) updateTitle(ctx context.Context, space *budget.Budget, name string) (fetched bool, err error) {
+	if _, failed := p.failed[name]; failed {
+		space.KeepHeld(name)
 		return false, nil
 	}
-	title, known := f.titles[name]
-	if !known {
-		if title, err = Find(ctx, name, f.config); err != nil {
-			s.KeepHeld(name)
+
+	title, seenBefore := p.titles[name]
+	if !seenBefore {
+		title, err = Find(ctx, name, p.config)
+		if err != nil {
+			space.KeepHeld(name)
 			return false, err
 		}
-		f.titles[name] = title
+		p.titles[name] = title
 	}
-	entry, key, preferred := &title.entry, wire.Key(f.config.Key), slices.Contains(f.options.Prefer, name)
-	file := budget.File{Name: opening.FileName(entry), Title: name, Size: opening.Size(entry, key)}
+
+	entry := &title.entry
 	if entry.Opening.Packets == 0 {
-		s.KeepHeld(name) // a standby of the first release may stand in for a while
-		return false, f.passOver(preferred, known, name, errors.New("its head-end announces no opening; upgrade it"))
+		space.KeepHeld(name) // a standby head-end of 0.1.0 may stand in for a while
+		return false, p.passOver(name, seenBefore, errors.New("its head-end announces no opening; upgrade it"))
 	}
-	held, fits, stale := s.Claim(file)
-	if f.remove(stale); !fits {
-		return false, f.passOver(preferred, known, name, fmt.Errorf("its opening of %s does not fit the budget", units.Size(file.Size)))
+
+	file := budget.File{Name: opening.FileName(entry), Title: name, Size: opening.Size(entry, wire.Key(p.config.Key))}
+	held, fits, stale := space.Claim(file)
+	p.remove(stale)
+	if !fits {
+		return false, p.passOver(name, seenBefore, fmt.Errorf("its opening of %s does not fit the budget", units.Size(file.Size)))
 	}
-	if held && !f.verified[file.Name] {
-		if err := opening.Verify(f.config.PreloadDir, entry, key); err != nil {
-			f.config.Logger.Warn("an opening must be taken again", "title", name, "error", err)
-			f.remove([]string{file.Name})
-			held = false
-		}
+
+	if held && !p.verified[file.Name] {
+		held = p.verifyOrRemove(entry, file.Name)
 	}
-	if f.verified[file.Name] = true; held {
+	p.verified[file.Name] = true // one that is fetched is checked as it is written
+	if held {
 		return false, nil
 	}
-	f.remove(s.MakeRoom())
-	return true, f.fetch(ctx, title)
+
+	p.remove(space.MakeRoom())
+	return true, p.fetch(ctx, title)
 }
 
-// passOver is an error for a title that was asked for by name, and for any other a remark, made once.
-func (f *preloader) passOver(preferred, remarked bool, name string, why error) error {
-	if preferred {
+// verifyOrRemove reads a title's opening through, and reports whether it is sound.
+func (p *preloader) verifyOrRemove(title *catalog.Entry, file string) (sound bool) {
+	if err := opening.Verify(p.config.PreloadDir, title, wire.Key(p.config.Key)); err != nil {
+		p.config.Logger.Warn("an opening must be taken again", "title", title.Name, "error", err)
+		p.remove([]string{file})
+		return false
+	}
+	return true
+}
+
+// passOver is told why a title is not preloaded. That is an error if the title was
+// asked for by name. For any other it is logged, the first time that the title is seen.
+func (p *preloader) passOver(name string, seenBefore bool, why error) error {
+	if slices.Contains(p.options.Prefer, name) {
 		return why
 	}
-	if !remarked {
-		f.config.Logger.Info("a title is not preloaded", "title", name, "reason", why)
+	if !seenBefore {
+		p.config.Logger.Info("a title is not preloaded", "title", name, "reason", why)
 	}
 	return nil
 }
 
-// fetch takes an opening from the broadcast, going on from where a viewing interrupted it.
-func (f *preloader) fetch(ctx context.Context, title Title) (err error) {
-	defer func() {
-		if ctx.Err() == nil {
-			f.discardPartial()
-		}
-		if _, disk := errors.AsType[*fs.PathError](err); disk {
-			err = fmt.Errorf("%w: %w; free some space there, or lower the budget", ErrStore, err)
-		}
-	}()
-	if f.partial == nil || f.partial.FileName() != opening.FileName(&title.entry) {
-		f.discardPartial()
-		if f.partial, err = opening.Create(f.config.PreloadDir, &title.entry, wire.Key(f.config.Key)); err != nil {
-			return fmt.Errorf("%w: %w", ErrStore, err)
-		}
+// fetch takes an opening from the broadcast. If ctx ends first, what was written is kept for the next call.
+func (p *preloader) fetch(ctx context.Context, title Title) error {
+	err := p.receiveOpening(ctx, title)
+	if ctx.Err() == nil {
+		p.discardPartial()
 	}
-	size := title.OpeningSize()
-	f.config.Logger.Info("preloading", "title", title.Name(), "size", units.Size(size), "within", (title.MaxWait() + title.TimeAt(size)).Round(time.Second))
-	stream, err := tune(ctx, title, f.viewingConfig(), title.entry.Opening.Packets)
-	if err != nil {
-		return err
-	}
-	defer stream.Close()
-	if _, err = stream.Seek(f.partial.Written(), io.SeekStart); err == nil {
-		_, err = io.CopyN(f.partial, stream, size-f.partial.Written())
-	}
-	if err == nil {
-		err = f.partial.Commit()
-	}
-	if err == nil {
-		f.config.Logger.Info("preloaded", "title", title.Name())
+
+	if _, diskFailed := errors.AsType[*fs.PathError](err); diskFailed {
+		return fmt.Errorf("%w: %w; free some space there, or lower the budget", ErrStore, err)
 	}
 	return err
 }
 
-// viewingConfig buffers in memory, so that the disk is written once. Under a small cap an opening merely takes more rounds.
-func (f *preloader) viewingConfig() Config {
-	c := f.config
-	viewing := Config{Announce: c.Announce, Source: c.Source, Network: c.Network, Key: c.Key, Timeout: c.Timeout,
-		NoRepair: true, RepairHosts: c.RepairHosts, Transport: c.Transport, Logger: c.Logger}
-	if c.BufferDir == "" && c.Store == nil {
-		viewing.BufferSize = c.BufferSize
+// receiveOpening writes a title's opening, going on from where a viewing interrupted it.
+func (p *preloader) receiveOpening(ctx context.Context, title Title) error {
+	if err := p.preparePartial(&title.entry); err != nil {
+		return fmt.Errorf("%w: %w", ErrStore, err)
 	}
-	return viewing
+
+	size := title.OpeningSize()
+	within := title.MaxWait() + title.TimeAt(size)
+	p.config.Logger.Info("preloading", "title", title.Name(), "size", units.Size(size), "within", within.Round(time.Second))
+	stream, err := tune(ctx, title, p.streamConfig(), title.entry.Opening.Packets)
+	if err != nil {
+		return err
+	}
+	defer stream.Close()
+
+	if _, err := stream.Seek(p.partial.Written(), io.SeekStart); err != nil {
+		return err
+	}
+	if _, err := io.CopyN(p.partial, stream, size-p.partial.Written()); err != nil {
+		return err
+	}
+	if err := p.partial.Commit(); err != nil {
+		return err
+	}
+	p.config.Logger.Info("preloaded", "title", title.Name())
+	return nil
 }
 
-func (f *preloader) discardPartial() {
-	if f.partial != nil {
-		f.partial.Discard()
-		f.partial = nil
+// preparePartial makes p.partial the writer of a title's opening, unless it is that already.
+func (p *preloader) preparePartial(title *catalog.Entry) (err error) {
+	if p.partial != nil && p.partial.FileName() == opening.FileName(title) {
+		return nil
+	}
+	p.discardPartial()
+	p.partial, err = opening.Create(p.config.PreloadDir, title, wire.Key(p.config.Key))
+	return err
+}
+
+// streamConfig buffers in memory, so that the disk is written once. Under a small cap an opening merely takes longer.
+func (p *preloader) streamConfig() Config {
+	c := p.config
+	stream := Config{
+		Announce:    c.Announce,
+		Source:      c.Source,
+		Network:     c.Network,
+		Key:         c.Key,
+		Timeout:     c.Timeout,
+		NoRepair:    true,
+		RepairHosts: c.RepairHosts,
+		Transport:   c.Transport,
+		Logger:      c.Logger,
+	}
+	if c.BufferDir == "" && c.Store == nil { // otherwise the cap was not meant for memory
+		stream.BufferSize = c.BufferSize
+	}
+	return stream
+}
+
+func (p *preloader) discardPartial() {
+	if p.partial != nil {
+		p.partial.Discard()
+		p.partial = nil
 	}
 }
 
-func (f *preloader) remove(files []string) {
+func (p *preloader) remove(files []string) {
 	for _, file := range files {
-		delete(f.verified, file)
-		delete(f.missedSince, file)
-		if err := os.Remove(filepath.Join(f.config.PreloadDir, file)); err == nil {
-			f.config.Logger.Info("removed an opening", "file", file)
+		delete(p.verified, file)
+		delete(p.missedSince, file)
+
+		err := os.Remove(filepath.Join(p.config.PreloadDir, file))
+		if err == nil {
+			p.config.Logger.Info("removed an opening", "file", file)
 		} else if !errors.Is(err, fs.ErrNotExist) {
-			f.fail("", fmt.Errorf("%w: %w; choose a folder that can be written", ErrStore, err))
+			p.fail(wholeFolder, fmt.Errorf("%w: %w; choose a folder that can be written", ErrStore, err))
 		}
 	}
 }
 
-// fail notes an error about a title or, with no name, about the folder.
-func (f *preloader) fail(name string, err error) {
-	if _, known := f.failed[name]; err == nil || known {
+// fail notes the first error about a title, or about [wholeFolder]. It ignores nil.
+func (p *preloader) fail(name string, err error) {
+	if _, known := p.failed[name]; err == nil || known {
 		return
 	}
-	if name != "" {
+
+	if name != wholeFolder {
 		err = fmt.Errorf("%q: %w", name, err)
 	}
-	if f.failed[name] = (failure{err, time.Now()}); f.options.Follow {
-		f.config.Logger.Warn("cannot preload", "error", err)
+	p.failed[name] = failure{err: err, at: time.Now()}
+	if p.options.Follow { // otherwise Preload returns it
+		p.config.Logger.Warn("cannot preload", "error", err)
 	}
 }
 
-func (f *preloader) failures() error {
+// failures joins the errors that are noted, by name.
+func (p *preloader) failures() error {
 	var errs []error
-	for _, name := range slices.Sorted(maps.Keys(f.failed)) {
-		errs = append(errs, f.failed[name].err)
+	for _, name := range slices.Sorted(maps.Keys(p.failed)) {
+		errs = append(errs, p.failed[name].err)
 	}
 	return errors.Join(errs...)
 }

@@ -16,92 +16,110 @@ const recentEvents = 256
 // recorder turns what the parts report into a viewing's counts and events. The stream's lock guards it.
 type recorder struct {
 	Stats
+	// events is Config.Events.
 	events chan<- Event
-	// recent is a ring of the last of count events.
-	recent  []Event
-	count   int
+	// count is how many events there have been. They are numbered from zero.
+	count int
+	// recent is a ring of the latest events, each at its number modulo recentEvents.
+	recent []Event
+	// emitted wakes the loops over Stream.Events. Its lock is the stream's.
 	emitted sync.Cond
-	closed  bool
+	// closed says that EventClosed was emitted, which no event may follow.
+	closed bool
 }
 
-func (j *recorder) emit(e Event) {
-	if j.closed {
+// emit never blocks.
+func (r *recorder) emit(e Event) {
+	if r.closed {
 		return
 	}
-	if len(j.recent) < recentEvents {
-		j.recent = append(j.recent, e)
+	r.closed = e.Kind == EventClosed
+
+	if len(r.recent) < recentEvents {
+		r.recent = append(r.recent, e)
+	} else {
+		r.recent[r.count%recentEvents] = e
 	}
-	j.recent[j.count%recentEvents], j.count, j.closed = e, j.count+1, e.Kind == EventClosed
-	j.emitted.Broadcast()
-	if j.events == nil {
+	r.count++
+	r.emitted.Broadcast()
+
+	if r.events == nil {
 		return
 	}
 	select {
-	case j.events <- e:
+	case r.events <- e:
 	default:
-		j.DroppedEvents++
+		r.DroppedEvents++
 	}
 }
 
-// await returns the event with that number, once there is one, and counts on. Below zero it begins with the oldest.
-func (j *recorder) await(next *int) Event {
-	for max(*next, 0) == j.count {
-		j.emitted.Wait()
+// fromOldest asks await for the oldest event that is remembered.
+const fromOldest = -1
+
+// await returns the event with that number once there is one, and the number that follows.
+// If that event is forgotten it returns the oldest, and counts those between as dropped.
+func (r *recorder) await(number int) (event Event, next int) {
+	for max(number, 0) == r.count {
+		r.emitted.Wait()
 	}
-	oldest := j.count - len(j.recent)
-	if *next >= 0 {
-		j.DroppedEvents += int64(max(oldest-*next, 0))
+
+	oldest := r.count - len(r.recent)
+	if number < oldest {
+		if number != fromOldest {
+			r.DroppedEvents += int64(oldest - number)
+		}
+		number = oldest
 	}
-	*next = max(*next, oldest) + 1
-	return j.recent[(*next-1)%recentEvents]
+	return r.recent[number%recentEvents], number + 1
 }
 
-func (j *recorder) loaded(group *GroupStats, outcome demux.Outcome) {
+// loaded counts one of the title's packets that a group has brought.
+func (r *recorder) loaded(group *GroupStats, outcome demux.Outcome) {
 	group.Packets++
-	j.Packets++
+	r.Packets++
 	switch outcome {
 	case demux.Duplicate:
 		group.Duplicates++
-		j.Duplicates++
+		r.Duplicates++
 	case demux.HandedOff:
 		group.Handoffs++
-		j.Handoffs++
+		r.Handoffs++
 	}
 }
 
-func (j *recorder) stalled(title *catalog.Entry, stalls []playout.Stall) {
+func (r *recorder) stalled(title *catalog.Entry, stalls []playout.Stall) {
 	for _, stall := range stalls {
 		event := Event{Kind: EventStalled, At: stall.Start + stall.Length, Offset: title.Bytes(stall.Packet), Duration: stall.Length}
 		if stall.Over {
 			event.Kind = EventResumed
-			j.StallTime += stall.Length
+			r.StallTime += stall.Length
 		} else {
-			j.Stalls++
+			r.Stalls++
 		}
-		j.emit(event)
+		r.emit(event)
 	}
 }
 
-func (j *recorder) repaired(now time.Duration, offset, bytes int64) {
-	j.RepairedBytes += bytes
-	j.emit(Event{Kind: EventRepaired, At: now, Offset: offset, Bytes: bytes})
+func (r *recorder) repaired(now time.Duration, offset, bytes int64) {
+	r.RepairedBytes += bytes
+	r.emit(Event{Kind: EventRepaired, At: now, Offset: offset, Bytes: bytes})
 }
 
-func (j *recorder) skipped(now time.Duration, title *catalog.Entry, gaps []displayer.Gap) {
+func (r *recorder) skipped(now time.Duration, title *catalog.Entry, gaps []displayer.Gap) {
 	for _, gap := range gaps {
 		offset, bytes := title.Extent(gap.First, gap.End)
-		j.Gaps++
-		j.SkippedBytes += bytes
-		j.emit(Event{Kind: EventSkipped, At: now, Offset: offset, Bytes: bytes})
+		r.Gaps++
+		r.SkippedBytes += bytes
+		r.emit(Event{Kind: EventSkipped, At: now, Offset: offset, Bytes: bytes})
 	}
 }
 
 // delivered counts a Read of n bytes, which took the stream from one offset to another.
-func (j *recorder) delivered(now time.Duration, from, to int64, n int) {
-	if j.Bytes == 0 {
-		j.Startup = now
-		j.emit(Event{Kind: EventStarted, At: now, Offset: from})
+func (r *recorder) delivered(now time.Duration, from, to int64, n int) {
+	if r.Bytes == 0 {
+		r.Startup = now
+		r.emit(Event{Kind: EventStarted, At: now, Offset: from})
 	}
-	j.Bytes += int64(n)
-	j.Offset = to
+	r.Bytes += int64(n)
+	r.Offset = to
 }

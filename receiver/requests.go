@@ -7,18 +7,21 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
-	"github.com/pagodacast/pagodacast/receiver/internal/playout"
 	"github.com/pagodacast/pagodacast/receiver/internal/repair"
 	"github.com/pagodacast/pagodacast/receiver/internal/web"
 )
 
-// checkURLs takes up the title's repair URL if it is allowed, and fails if its on-demand URL is not.
-func (s *Stream) checkURLs() (err error) {
-	if s.source = nil; s.title.RepairURL != "" && !s.config.NoRepair {
-		if s.source, err = s.web.Source(s.title); err != nil {
+// adoptURLs takes up the title's repair URL if it is allowed, and fails if its on-demand URL is not.
+func (s *Stream) adoptURLs() error {
+	s.source = nil
+	if s.title.RepairURL != "" && !s.config.NoRepair {
+		source, err := s.web.Source(s.title)
+		if err != nil {
 			s.config.Logger.Warn("playing without repair", "error", err)
 		}
+		s.source = source
 	}
+
 	if s.title.DemandURL != "" {
 		if err := s.web.Allow(s.title.DemandURL, s.title.Sender); err != nil {
 			return fmt.Errorf("%w: it is sent only on demand, and %w", ErrInvalidTitle, err)
@@ -29,62 +32,82 @@ func (s *Stream) checkURLs() (err error) {
 
 func (s *Stream) repairWorks() bool { return s.source != nil && s.repair.Works() }
 
-// leanOnRepair lets the viewing start without the groups that do not flow. If
-// none does, repair gets the second half of the time that silence may last.
-func (s *Stream) leanOnRepair(now time.Duration) {
-	if s.source != nil && s.tuner.Abandon(now, s.config.startTimeout()/2) && s.playout.State() == playout.Waiting {
+// startWithoutDeadGroups lets a viewing with repair start without the groups that do not flow. If none
+// does, it waits for them for at most half of the time-out, and leaves the other half to repair.
+func (s *Stream) startWithoutDeadGroups(now time.Duration) {
+	if s.source == nil {
+		return
+	}
+	abandonedAll := s.tuner.Abandon(now, s.config.startTimeout()/2)
+	if abandonedAll && s.waiting() {
 		s.playout.Cue(now, true)
 	}
 }
 
-// askForRepair queues a job for each range that is to be fetched now.
+// askForRepair queues a job for each range that is to be fetched now. It returns when it is next due.
 func (s *Stream) askForRepair(now time.Duration) (next time.Duration) {
-	if s.source == nil || s.playout.State() == playout.Waiting && !s.playout.Hurries() && !s.tuner.Known() {
+	if s.source == nil {
 		return cadence.Never
 	}
+	if s.waiting() && !s.playout.Hurries() && !s.tuner.Known() { // nothing has a deadline until the groups flow
+		return cadence.Never
+	}
+
 	if dead := s.tuner.TakeDead(now); dead != nil {
 		s.config.Logger.Warn("a group brings nothing, so its part is fetched by HTTP; `pagodacast doctor` may say why", "group", listGroups(dead))
 	}
+
 	next = s.repair.Update(now, s.outlook(now))
 	for {
 		wanted, ok := s.repair.Take(now)
 		if !ok {
 			return next
 		}
-		source, witnesses := s.source, s.witnesses.All()
-		s.jobs = append(s.jobs, func() { s.fetch(source, wanted, witnesses) })
+		source := s.source
+		samples := s.samples.All()
+		s.jobs = append(s.jobs, func() { s.fetch(source, wanted, samples) })
 	}
 }
 
+// outlook tells repair where the viewing stands.
 func (s *Stream) outlook(now time.Duration) repair.Outlook {
 	return repair.Outlook{
-		Position: s.playout.Position(now), Grace: s.tuner.Grace(), Groups: s.tuner, First: s.opening.packets,
-		Urgent: s.playout.Hurries(), Ahead: s.playout.Zero() < s.tuner.Zero(now)-cadence.Fast,
+		Position: s.playout.Position(now),
+		Grace:    s.tuner.Grace(),
+		Groups:   s.tuner,
+		First:    s.opening.packets,
+		Urgent:   s.playout.Hurries(),
+		Ahead:    s.playout.Zero() < s.tuner.Zero(now)-cadence.Fast,
 	}
 }
 
-// fetch is a job: it starts outside the stream's lock.
-func (s *Stream) fetch(source *web.Source, wanted repair.Range, witnesses []repair.Sample) {
+// fetch is a job, so it starts with no lock. It gets packets by HTTP, and gives them to the buffer.
+func (s *Stream) fetch(source *web.Source, wanted repair.Range, samples []repair.Sample) {
 	began := s.clock.Now()
-	payloads, err := source.Fetch(s.ctx, wanted, witnesses)
+	payloads, err := source.Fetch(s.ctx, wanted, samples)
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	defer s.hurry.Raise()
+	defer s.wakeWorker.Raise()
 	now := s.clock.Now()
-	switch s.repair.Ended(now - began); {
-	case s.ctx.Err() != nil || source != s.source:
-	case err != nil:
+	s.repair.Ended(now - began)
+	if s.ctx.Err() != nil || source != s.source { // the viewing has ended, or has a new announcement
+		return
+	}
+
+	if err != nil {
 		s.recorder.RepairErrors++
-		if s.repair.Failed(now, err) {
+		if first := s.repair.Failed(now, err); first {
 			s.config.Logger.Warn("repair failed", "error", err)
 		}
-	default:
-		fitted, err := s.buffer.LoadRepaired(wanted.First, payloads)
-		s.fail(err)
-		s.repair.Succeeded(now, fitted)
-		offset, bytes := s.title.Extent(wanted.First, wanted.End)
-		s.recorder.repaired(now, offset, bytes)
+		return
 	}
+
+	fitted, err := s.buffer.LoadRepaired(wanted.First, payloads)
+	s.fail(err)
+	s.repair.Succeeded(now, fitted)
+	offset, bytes := s.title.Extent(wanted.First, wanted.End)
+	s.recorder.repaired(now, offset, bytes)
 }
 
 // askForLeases queues a job that keeps the joined groups of an on-demand title on the air.
@@ -92,29 +115,38 @@ func (s *Stream) askForLeases(now time.Duration) {
 	if s.title.DemandURL == "" {
 		return
 	}
+
 	var leases []wire.Lease
-	for i, g := range s.tuner.Groups() {
-		if !g.Wanted() {
+	for i, group := range s.tuner.Groups() {
+		if !group.Wanted() {
 			continue
 		}
-		if lease, due := s.leases.Need(now, i, s.tuner.NeededUntil(g, now)); due {
+		if lease, due := s.leases.Need(now, i, s.tuner.NeededUntil(group, now)); due {
 			leases = append(leases, lease)
 		}
 	}
-	if leases != nil {
-		title, leases := s.title, leases // copies, so that only a round that asks allocates
-		s.jobs = append(s.jobs, func() { s.lease(title, leases) })
+	if leases == nil {
+		return
 	}
+
+	// The job gets variables of its own, so that only a round that asks allocates.
+	title := s.title
+	wanted := leases
+	s.jobs = append(s.jobs, func() { s.requestLeases(title, wanted) })
 }
 
-// lease is a job: it starts outside the stream's lock.
-func (s *Stream) lease(title catalog.Entry, leases []wire.Lease) {
+// requestLeases is a job, so it starts with no lock.
+func (s *Stream) requestLeases(title catalog.Entry, leases []wire.Lease) {
 	err := s.web.Lease(s.ctx, title, leases)
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if err == nil || s.ctx.Err() != nil || title.DemandURL != s.title.DemandURL {
+	obsolete := s.ctx.Err() != nil || title.DemandURL != s.title.DemandURL
+	if err == nil || obsolete { // such a failure says nothing of the present head-end
 		s.leases.Granted()
-	} else if s.leases.Failed(s.clock.Now(), err) {
+		return
+	}
+	if first := s.leases.Failed(s.clock.Now(), err); first {
 		s.config.Logger.Warn("cannot ask the head-end to send the title", "error", err)
 	}
 }

@@ -6,7 +6,6 @@ import (
 	"io"
 	"time"
 
-	"github.com/pagodacast/pagodacast/receiver/internal/playout"
 	"github.com/pagodacast/pagodacast/receiver/internal/tuning"
 )
 
@@ -17,13 +16,13 @@ import (
 func (s *Stream) Seek(offset int64, whence int) (int64, error) {
 	s.reading.Lock()
 	defer s.reading.Unlock()
-	d := s.displayer
+
 	switch whence {
 	case io.SeekStart:
 	case io.SeekCurrent:
-		offset += d.Offset()
+		offset += s.displayer.Offset()
 	case io.SeekEnd:
-		offset += d.Size()
+		offset += s.displayer.Size()
 	default:
 		return 0, fmt.Errorf("seek: whence %d is not one of io's", whence)
 	}
@@ -33,13 +32,15 @@ func (s *Stream) Seek(offset int64, whence int) (int64, error) {
 	if s.ctx.Err() != nil {
 		return 0, context.Cause(s.ctx)
 	}
-	if whence != io.SeekCurrent || offset != d.Offset() { // or it only asks where it is
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.dropAim()
-		s.seekTo(offset)
-		s.announceSeek(offset)
+	if whence == io.SeekCurrent && offset == s.displayer.Offset() { // the caller only asks where it is
+		return offset, nil
 	}
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.cancelTimeSeek()
+	s.seekTo(offset)
+	s.reportSeek(offset)
 	return offset, nil
 }
 
@@ -51,73 +52,96 @@ func (s *Stream) SeekTime(position time.Duration) (wait time.Duration, err error
 	if s.ctx.Err() != nil {
 		return 0, context.Cause(s.ctx)
 	}
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.wantIndex()
-	return s.announceSeek(s.goTo(position)), nil
+	s.askForIndex()
+	offset := s.seekToTime(position)
+	return s.reportSeek(offset), nil
 }
 
-// announceSeek tells the event's listeners, and returns the wait.
-func (s *Stream) announceSeek(offset int64) (wait time.Duration) {
+// reportSeek emits the event of a seek, and returns its wait.
+func (s *Stream) reportSeek(offset int64) (wait time.Duration) {
 	now := s.clock.Now()
-	if s.playout.State() == playout.Waiting && offset < s.title.Size {
+	if s.waiting() && offset < s.title.Size {
 		wait = s.startsIn(now)
 	}
 	s.recorder.emit(Event{Kind: EventSought, At: now, Offset: offset, Duration: wait})
 	return wait
 }
 
-// move is what a seek would do.
-type move struct {
+// seekPlan is what a seek would do.
+type seekPlan struct {
+	// Target is where the playhead would go. That may be before the packet sought, because parity needs whole blocks.
 	tuning.Target
+	// sought is the packet that holds the offset.
 	sought int
+	// firstMissing is the first packet from the target on that is not held.
+	firstMissing int
 	// rewinds says that it stays within what was played and kept, and so needs nothing of the network.
 	rewinds bool
-	// held is the first packet that is not, from the target on.
-	held int
 }
 
-// target changes nothing. The offset must lie within the title.
-func (s *Stream) target(offset int64) move {
-	sought := int(offset / s.title.Bytes(1))
-	kept, wanted := s.buffer.Behind()
-	m := move{Target: tuning.Target{Packet: s.buffer.Via(sought, kept, s.source != nil), Due: s.buffer.DueAt(sought), Wanted: wanted}, sought: sought}
-	if m.held = m.Packet; m.Packet >= wanted {
-		m.held = s.buffer.NextMissing(m.Packet)
+// planSeek changes nothing. The offset must lie within the title.
+func (s *Stream) planSeek(offset int64) seekPlan {
+	sought := s.packetAt(offset)
+	keptFrom, wantedFrom := s.buffer.Behind()
+	plan := seekPlan{
+		Target: tuning.Target{
+			Packet: s.buffer.Via(sought, keptFrom, s.source != nil),
+			Due:    s.buffer.DueAt(sought),
+			Wanted: wantedFrom,
+		},
+		sought: sought,
 	}
-	if wanted <= s.opening.packets { // what would be missing again is on the disk
-		m.Wanted = 0
+	if wantedFrom <= s.opening.packets { // what would be missing again is on the disk
+		plan.Wanted = 0
 	}
-	m.rewinds = kept <= m.Packet && sought < s.buffer.Playhead() &&
-		s.playout.State() != playout.Waiting && m.Due <= s.playout.Clock(s.clock.Now())
-	return m
+
+	plan.firstMissing = plan.Packet
+	if plan.Packet >= wantedFrom {
+		plan.firstMissing = s.buffer.NextMissing(plan.Packet)
+	}
+
+	withinKept := keptFrom <= plan.Packet && sought < s.buffer.Playhead()
+	plan.rewinds = withinKept && !s.waiting() && plan.Due <= s.playout.Clock(s.clock.Now())
+	return plan
 }
 
-func (s *Stream) forecast(now time.Duration, m move) tuning.Forecast {
-	return s.tuner.Forecast(now, m.Target, s.playout.Zero(), s.buffer.Dropped() > 0)
+// forecast is what the broadcast can do for a seek.
+func (s *Stream) forecast(now time.Duration, plan seekPlan) tuning.Forecast {
+	return s.tuner.Forecast(now, plan.Target, s.playout.Zero(), s.buffer.Dropped() > 0)
 }
 
-// seekTo needs both locks.
+// seekTo moves the viewing to an offset. It needs both locks.
 func (s *Stream) seekTo(offset int64) {
 	now := s.clock.Now()
-	defer s.readable.Raise()
-	defer s.hurry.Raise()
-	if s.displayer.Slide(offset) {
-		if s.displayer.Preface(nil); !s.displayer.AtEnd() {
-			s.recorder.Offset, s.outcome = offset, Waiting
-			s.hold(now)
+	defer s.wakeReader.Raise()
+	defer s.wakeWorker.Raise()
+
+	// A seek to the end, or back to where reading left off, leaves reception as it is.
+	slid := s.displayer.Slide(offset)
+	if slid {
+		s.displayer.Preface(nil)
+		if !s.displayer.AtEnd() {
+			s.resumeAt(offset)
+			s.updateHold(now)
 		}
 		return
 	}
 
-	m, playbackZero := s.target(offset), s.playout.Zero()
-	forecast := s.forecast(now, m)
-	s.moveTo(offset, m)
+	// The forecast is made from how things stand before the move.
+	plan := s.planSeek(offset)
+	playbackZero := s.playout.Zero()
+	forecast := s.forecast(now, plan)
+
+	s.moveTo(offset, plan)
 	s.playout.Cue(now, true)
-	s.hold(now)
+	s.updateHold(now)
+
 	switch {
-	case m.rewinds:
-		s.playout.PlayFrom(now, m.Due)
+	case plan.rewinds:
+		s.playout.PlayFrom(now, plan.Due)
 	case forecast.Restart:
 		s.restartPlan(now)
 	default:
@@ -126,10 +150,16 @@ func (s *Stream) seekTo(offset int64) {
 	s.repair.Replan()
 }
 
-// moveTo takes the displayer and the buffer to an offset.
-func (s *Stream) moveTo(offset int64, m move) {
-	s.displayer.MoveTo(offset, m.Packet)
+// moveTo takes the displayer and the buffer to an offset. It needs both locks.
+func (s *Stream) moveTo(offset int64, plan seekPlan) {
+	s.displayer.MoveTo(offset, plan.Packet)
 	s.recorder.skipped(s.clock.Now(), &s.title, s.displayer.TakeGaps())
-	s.buffer.Seek(m.Packet, m.sought)
-	s.recorder.Offset, s.outcome = offset, Waiting
+	s.buffer.Seek(plan.Packet, plan.sought)
+	s.resumeAt(offset)
+}
+
+// resumeAt records that reading goes on from an offset, even if it had reached the end.
+func (s *Stream) resumeAt(offset int64) {
+	s.recorder.Offset = offset
+	s.outcome = Waiting
 }

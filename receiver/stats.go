@@ -105,24 +105,37 @@ type GroupStats struct {
 func (s *Stream) Stats() Stats {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	now, stats := s.clock.Now(), s.recorder.Stats
-	if now-s.pacer.Last() > 2*cadence.Slow { // a display wants news
-		s.hurry.Raise()
+
+	now := s.clock.Now()
+	if now-s.pacer.Last() > 2*cadence.Slow { // so that a display's next snapshot is fresh
+		s.wakeWorker.Raise()
 	}
-	stats.State, stats.Elapsed, stats.Position = s.state(), now, s.position(min(now, s.closedAt))
-	stats.Buffer, stats.Kept, stats.Evicted = s.buffer.Bytes(), s.buffer.KeptBytes(), s.buffer.Dropped()
+
+	stats := s.recorder.Stats
+	stats.State = s.state()
+	stats.Elapsed = now
+	stats.Position = s.position(min(now, s.closedAt))
+
+	stats.Buffer = s.buffer.Bytes()
 	stats.PeakBuffer = max(stats.PeakBuffer, stats.Buffer)
-	switch state := s.playout.State(); {
-	case state == playout.Stalled:
+	stats.Kept = s.buffer.KeptBytes()
+	stats.Evicted = s.buffer.Dropped()
+
+	if s.playout.State() == playout.Stalled { // the recorder counts a stall's time only once it is over
 		stats.StallTime += s.pacer.Last() - s.playout.StallStart()
-	case state == playout.Waiting && stats.State <= Paused:
+	}
+	ended := stats.State == Finished || stats.State == Failed || stats.State == Closed
+	if s.waiting() && !ended {
 		stats.StartsIn = s.startsIn(now)
 	}
+
 	stats.Groups = make([]GroupStats, len(s.loaders))
 	for i, l := range s.loaders {
-		g := &stats.Groups[i]
-		*g = l.stats
-		g.Joined, g.FirstPacket, g.Lost = l.group.Wanted(), l.group.FirstPacket(), l.group.Lost()
+		group := &stats.Groups[i]
+		*group = l.stats
+		group.Joined = l.group.Wanted()
+		group.FirstPacket = l.group.FirstPacket()
+		group.Lost = l.group.Lost()
 	}
 	return stats
 }
@@ -141,21 +154,25 @@ func (s *Stream) state() State {
 	return State(s.playout.State())
 }
 
-// position is where the viewer is: at the playback clock, unless the reader is behind it.
+// position is the playing time at which the viewer is: that of the playback clock, unless the reader is behind it.
 func (s *Stream) position(now time.Duration) time.Duration {
-	if s.aim.pending {
-		return s.aim.position
+	if s.timeSeek.pending {
+		return s.timeSeek.position
 	}
-	position := s.title.TimeAt(s.recorder.Offset)
-	if state := s.playout.State(); s.outcome == Waiting && (state == playout.Playing || state == playout.Paused) {
-		return min(position, s.playout.Clock(now))
+
+	reader := s.title.TimeAt(s.recorder.Offset)
+	state := s.playout.State()
+	clockCounts := s.outcome == Waiting && (state == playout.Playing || state == playout.Paused)
+	if clockCounts {
+		return min(reader, s.playout.Clock(now))
 	}
-	return position
+	return reader
 }
 
+// startsIn is what is left of the present wait.
 func (s *Stream) startsIn(now time.Duration) time.Duration {
-	if s.aim.pending && !s.repairWorks() {
-		return s.waitAt(now, s.aim.position)
+	if s.timeSeek.pending && !s.repairWorks() {
+		return s.waitAtTime(now, s.timeSeek.position)
 	}
 	return max(s.playout.StartsAt(now, s.supply(now))-now, 0)
 }

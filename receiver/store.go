@@ -4,27 +4,30 @@ import (
 	"fmt"
 
 	"github.com/pagodacast/pagodacast/demux"
+	"github.com/pagodacast/pagodacast/internal/allowance"
 	"github.com/pagodacast/pagodacast/internal/units"
 	"github.com/pagodacast/pagodacast/receiver/internal/buffer"
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 )
 
 // newBuffer checks the cap against the title's needs before it allocates anything.
-// With anyCap the viewing can do with a few blocks, because it has repair or is in no hurry.
-func newBuffer(t *catalog.Entry, c Config, anyCap bool) (*buffer.Buffer, error) {
+// With smallCapWillDo the viewing needs room for only a few blocks, and not for the plan's peak.
+func newBuffer(title *catalog.Entry, c Config, smallCapWillDo bool) (*buffer.Buffer, error) {
 	limit := c.BufferSize
 	if limit <= 0 {
-		limit = defaultCap(c.BufferDir)
+		limit = allowance.Buffer(c.BufferDir) // which leaves room for the rest of the box
 	}
-	if needed := buffer.Needed(&t.Announcement, c.BufferDir != "", anyCap); needed > limit {
+	needed := buffer.Needed(&title.Announcement, c.BufferDir != "", smallCapWillDo)
+	if needed > limit {
 		return nil, fmt.Errorf("%w: %q needs %s and the cap is %s; raise it, buffer on disk, or broadcast with repair or --max-buffer",
-			ErrBufferTooSmall, t.Name, units.SizeAtLeast(needed), units.Size(limit))
+			ErrBufferTooSmall, title.Name, units.SizeAtLeast(needed), units.Size(limit))
 	}
-	store, err := newStore(c, t.PacketSize, limit)
+
+	store, err := newStore(c, title.PacketSize, limit)
 	if err != nil {
 		return nil, err
 	}
-	return buffer.New(&t.Announcement, store, limit, c.Rewind > 0)
+	return buffer.New(&title.Announcement, store, limit, c.Rewind > 0)
 }
 
 func newStore(c Config, packetSize int, limit int64) (demux.Store, error) {

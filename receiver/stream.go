@@ -29,47 +29,73 @@ import (
 //
 // To pause, call [Stream.Pause] or just stop reading. The stream goes on buffering up to its cap.
 type Stream struct {
-	config   Config
-	clock    clock.Clock
-	web      *web.Client
-	ctx      context.Context
-	cancel   context.CancelCauseFunc
-	hurry    wakeup.Signal // asks for a round
-	readable wakeup.Signal // wakes the reader
-	unmark   func()        // ends the mark that keeps preloaders away
-	closeErr error         // set as the loop ends
+	// A Stream wires the parts under internal together, and is in charge of:
+	//   - the worker, which runs round and so drives reception (round.go)
+	//   - the sockets of the title's groups and of its announcements (loader.go, catalog_sockets.go)
+	//   - the jobs, which block on HTTP or the disk (requests.go, opening.go, keyframes.go)
+	//   - the reader's side and the viewer's commands (read.go, seek.go, pause.go)
+	//   - the locks between all of those
+	//
+	// A time.Duration that stands for an instant, such as now, counts from Tune.
+	// Unexported methods need mu unless they say otherwise.
 
-	reading   sync.Mutex // guards these, and comes before mu
-	displayer *displayer.Displayer
-	scout     *landing.Searcher // nil without Config.KeyFrames
-	scouted   []byte
+	// These do not change once the stream has begun.
+	config         Config
+	clock          clock.Clock
+	web            *web.Client
+	ctx            context.Context
+	cancel         context.CancelCauseFunc
+	wakeWorker     wakeup.Signal // asks for a round
+	wakeReader     wakeup.Signal // ends the wait of a Read
+	endViewingMark func()        // lets preloaders go on
 
-	mu             sync.Mutex
-	title          catalog.Entry
-	buffer         *buffer.Buffer
-	tuner          *tuning.Tuner
-	playout        *playout.Playout
-	repair         *repair.Planner
-	leases         *lease.Table
-	monitor        *catalog.Monitor
-	pacer          cadence.Pacer
+	// closeErr is set as the worker ends, and read only after that.
+	closeErr error
+
+	// reading guards the reader's side, which works outside mu. Whoever needs both takes reading first.
+	reading      sync.Mutex
+	displayer    *displayer.Displayer
+	searcher     *landing.Searcher // nil without Config.KeyFrames
+	searchBuffer []byte            // what is read for the searcher
+
+	// mu guards all the rest.
+	mu sync.Mutex
+
+	// What is received.
+	title        catalog.Entry
+	datagramSize int // of the title's data
+	wantedEnd    int // the packets from here on are not received
+
+	// The parts, which make the decisions.
+	buffer  *buffer.Buffer
+	tuner   *tuning.Tuner
+	playout *playout.Playout
+	repair  *repair.Planner
+	leases  *lease.Table
+	monitor *catalog.Monitor
+	pacer   cadence.Pacer
+
+	// Where packets come from.
 	loaders        []*loader
 	catalogSockets *catalogSockets
-	datagramSize   int // of the title's data
 	opener         wire.Opener
 	source         *web.Source // nil without repair
-	witnesses      repair.Samples
-	jobs           []func() // requests to start once mu is released
-	recorder       recorder
+	samples        repair.Samples
 	opening        heldOpening
-	wantedEnd      int // the packets from here on are not received
-	aim            aim
-	paused         bool
-	deadline       time.Duration // of Read
-	// outcome is Finished or Failed once Read has reached the end, until the next seek. Otherwise it is zero.
+	jobs           []func() // to be started once mu is released
+
+	// What the viewer has asked for.
+	timeSeek     timeSeek
+	paused       bool
+	readDeadline time.Duration
+
+	// How the viewing has gone.
+	recorder recorder
+	// outcome is Finished or Failed once Read has reached the end, until the next seek. Otherwise it is Waiting.
 	outcome  State
 	closedAt time.Duration
-	failure  error
+	// failure is the first error that ended reception, or nil.
+	failure error
 }
 
 // Tune joins the title's groups and returns at once; the first Read does the
@@ -78,29 +104,25 @@ func Tune(ctx context.Context, title Title, c Config) (*Stream, error) {
 	return tune(ctx, title, c, 0)
 }
 
-// tune is Tune or, with a number of packets, receives only those for a preloader.
-func tune(ctx context.Context, title Title, c Config, only int) (*Stream, error) {
-	timer := newClock(c.Network)
+// tune is Tune. If onlyPackets is above zero, it receives only that many of the title's first packets, for a preloader.
+func tune(ctx context.Context, title Title, c Config, onlyPackets int) (*Stream, error) {
+	clk := newClock(c.Network)
 	if network, ok := c.Network.(catalog.Unannounced); ok && title.entry.IsZero() {
 		title.entry.Announcement = *network.Unannounced()
 	}
+
 	c, err := c.withDefaults()
-	switch {
-	case err != nil:
+	if err != nil {
 		return nil, err
-	case ctx.Err() != nil:
-		return nil, ctx.Err()
-	case title.entry.IsZero():
-		return nil, fmt.Errorf("%w: the zero Title; get one from Find or Discover", ErrInvalidTitle)
-	case title.entry.Sealed && c.Key.IsZero():
-		return nil, keyError(c.Key)
-	case c.Rewind < 0:
-		return nil, fmt.Errorf("Config.Rewind is %v; give zero or more", c.Rewind)
-	case c.Start < 0 || c.Start >= title.Duration():
-		return nil, fmt.Errorf("the start, %v, is outside the title, which plays for %v", c.Start, title.Duration().Round(time.Millisecond))
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	if err := checkViewing(title, c); err != nil {
+		return nil, err
 	}
 
-	s, err := newStream(title.entry, c, timer, only)
+	s, err := newStream(title.entry, c, clk, onlyPackets)
 	if err != nil {
 		return nil, err
 	}
@@ -110,8 +132,24 @@ func tune(ctx context.Context, title Title, c Config, only int) (*Stream, error)
 		s.release()
 		return nil, errors.Join(err, s.closeErr)
 	}
-	s.clock.Run(s.ctx, clock.Worker{Round: s.round, Wake: s.hurry, End: s.release})
+
+	s.clock.Run(s.ctx, clock.Worker{Round: s.round, Wake: s.wakeWorker, End: s.release})
 	return s, nil
+}
+
+// checkViewing says why a title cannot be played with that configuration, or returns nil.
+func checkViewing(title Title, c Config) error {
+	switch {
+	case title.entry.IsZero():
+		return fmt.Errorf("%w: the zero Title; get one from Find or Discover", ErrInvalidTitle)
+	case title.entry.Sealed && c.Key.IsZero():
+		return keyError(c.Key)
+	case c.Rewind < 0:
+		return fmt.Errorf("Config.Rewind is %v; give zero or more", c.Rewind)
+	case c.Start < 0 || c.Start >= title.Duration():
+		return fmt.Errorf("the start, %v, is outside the title, which plays for %v", c.Start, title.Duration().Round(time.Millisecond))
+	}
+	return nil
 }
 
 // newClock keeps a simulated network's time, and otherwise the real one.
@@ -122,54 +160,75 @@ func newClock(network Network) clock.Clock {
 	return clock.Real()
 }
 
-// newStream makes the parts of a viewing.
-func newStream(title catalog.Entry, c Config, timer clock.Clock, only int) (s *Stream, err error) {
+// newStream makes the parts of a viewing. It joins no group.
+func newStream(title catalog.Entry, c Config, clk clock.Clock, onlyPackets int) (s *Stream, err error) {
+	key := wire.Key(c.Key)
 	s = &Stream{
-		config: c, clock: timer, title: title, hurry: wakeup.New(), readable: wakeup.New(),
-		web:          web.NewClient(c.Transport, c.RepairHosts, wire.Key(c.Key)),
-		opener:       wire.Opener{Key: wire.Key(c.Key)},
-		monitor:      catalog.NewMonitor(title, c.Announce, wire.Key(c.Key)),
-		datagramSize: title.DatagramSize(wire.Key(c.Key)),
-		recorder:     recorder{events: c.Events}, pacer: cadence.NewPacer(), deadline: cadence.Never, closedAt: cadence.Never,
+		config:         c,
+		clock:          clk,
+		web:            web.NewClient(c.Transport, c.RepairHosts, key),
+		wakeWorker:     wakeup.New(),
+		wakeReader:     wakeup.New(),
+		endViewingMark: func() {},
+		title:          title,
+		datagramSize:   title.DatagramSize(key),
+		monitor:        catalog.NewMonitor(title, c.Announce, key),
+		pacer:          cadence.NewPacer(),
+		opener:         wire.Opener{Key: key},
+		readDeadline:   cadence.Never,
+		recorder:       recorder{events: c.Events},
+		closedAt:       cadence.Never,
 	}
 	s.recorder.emitted.L = &s.mu
-	if err = s.checkURLs(); err != nil {
+
+	if err := s.adoptURLs(); err != nil {
 		return nil, err
 	}
-	if s.buffer, err = newBuffer(&title, c, s.source != nil || only > 0); err != nil {
+	smallCapWillDo := s.source != nil || onlyPackets > 0 // it has repair, or is in no hurry
+	s.buffer, err = newBuffer(&title, c, smallCapWillDo)
+	if err != nil {
 		return nil, err
 	}
-	random := timer.Random(uint64(title.Content))
-	s.repair, s.leases = repair.New(s.buffer, random), lease.New(random)
+	s.wantedEnd = cmp.Or(onlyPackets, s.buffer.Packets())
+
+	random := clk.Random(uint64(title.Content))
+	s.repair = repair.New(s.buffer, random)
+	s.leases = lease.New(random)
 	s.playout = playout.New(s.buffer, c.OnStall == StallSkip)
-	s.displayer = displayer.New(title, s.buffer.Demux(), displayed{s})
+	s.displayer = displayer.New(title, s.buffer.Demux(), displayerView{s})
 	if c.KeyFrames {
-		s.scout = landing.NewSearcher(title)
+		s.searcher = landing.NewSearcher(title)
 	}
-	s.catalogSockets = newCatalogSockets(c, timer, s.monitor.Take)
-	if s.unmark = func() {}; c.PreloadDir != "" {
-		s.unmark = opening.MarkViewing(c.PreloadDir)
+	s.catalogSockets = newCatalogSockets(c, clk, s.monitor.Take)
+
+	if c.PreloadDir != "" {
+		s.endViewingMark = opening.MarkViewing(c.PreloadDir)
 	}
-	s.opening, s.wantedEnd = openOpening(&title, c), cmp.Or(only, s.buffer.Packets())
+	s.opening = findOpening(&title, c)
+
 	s.repair.NewServer()
 	s.makeLoaders()
 	return s, nil
 }
 
-// begin starts the viewing and makes its first joins, whose failure is Tune's.
+// begin starts the viewing and makes its first joins. If one of those fails, so does Tune.
+// It needs no lock, because the worker has not started.
 func (s *Stream) begin() error {
 	if s.config.Instant && s.source == nil && s.opening.packets == 0 {
 		s.config.Logger.Warn("instant start needs repair, which this viewing lacks; waiting for the broadcast")
 	}
-	s.wantIndex()
-	offset := min(s.aimAt(s.config.Start), s.title.Bytes(s.buffer.Packets()-1))
-	s.moveTo(offset, s.target(offset))
+
+	s.askForIndex()
+	lastPacketOffset := s.title.Bytes(s.buffer.Packets() - 1)
+	offset := min(s.beginTimeSeek(s.config.Start), lastPacketOffset)
+	s.moveTo(offset, s.planSeek(offset))
+
 	s.restartPlan(0)
 	s.playout.Cue(0, s.startsAtOnce())
-	s.tune(s.clock.Now())
-	for _, g := range s.tuner.Groups() {
-		if g.Err() != nil {
-			return g.Err()
+	s.updateGroups(s.clock.Now())
+	for _, group := range s.tuner.Groups() {
+		if err := group.Err(); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -187,21 +246,24 @@ func (s *Stream) Title() Title {
 func (s *Stream) Close() error {
 	s.cancel(ErrClosed)
 	s.clock.Wait()
-	s.web.Close()
+	s.web.Close() // a job may have left a connection since release
 	return s.closeErr
 }
 
-// release leaves the groups and frees the buffer.
+// release leaves the groups and frees the buffer, as the worker's last act. It takes mu itself.
 func (s *Stream) release() {
 	s.mu.Lock()
 	s.leaveAll(s.clock.Now())
 	s.mu.Unlock()
+
 	s.web.Close()
 	s.closeErr = s.buffer.Close()
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.unmark(); s.opening.reader != nil {
-		_ = s.opening.reader.Close() // only read from
+	s.endViewingMark()
+	if s.opening.reader != nil {
+		_ = s.opening.reader.Close() // it was only read from
 	}
 	s.closedAt = s.clock.Now()
 	s.recorder.emit(Event{Kind: EventClosed, At: s.closedAt, Offset: s.recorder.Offset})
@@ -214,3 +276,6 @@ func (s *Stream) fail(err error) {
 		s.recorder.emit(Event{Kind: EventFailed, At: s.clock.Now(), Offset: s.recorder.Offset, Err: err})
 	}
 }
+
+// packetAt is the data packet that holds the byte at an offset.
+func (s *Stream) packetAt(offset int64) int { return int(offset / s.title.Bytes(1)) }

@@ -50,7 +50,7 @@ func (t Title) PreloadedWait() time.Duration {
 	return t.entry.Reception.PreloadedWait()
 }
 
-// OpeningSize is how many of the title's first bytes can be preloaded. From a head-end of the first release it is zero.
+// OpeningSize is how many of the title's first bytes can be preloaded. From a head-end of 0.1.0 it is zero.
 func (t Title) OpeningSize() int64 { return t.entry.OpeningSize() }
 
 // Groups lists the title's multicast groups.
@@ -77,9 +77,13 @@ func (t Title) BufferAt(position time.Duration) int64 {
 	if len(points) < 2 {
 		return 0
 	}
-	at := min(max(float64(position)/float64(t.Duration()), 0), 1) * float64(len(points)-1)
-	i := min(int(at), len(points)-2)
-	return t.entry.Bytes(points[i] + int((at-float64(i))*float64(points[i+1]-points[i])))
+
+	// The plan gives the packets held at even steps of the playing time. Between two, the line is straight.
+	share := min(max(float64(position)/float64(t.Duration()), 0), 1)
+	steps := share * float64(len(points)-1)
+	i := min(int(steps), len(points)-2)
+	growth := (steps - float64(i)) * float64(points[i+1]-points[i])
+	return t.entry.Bytes(points[i] + int(growth))
 }
 
 // TimeAt is the playing time at which the byte at an offset is due.
@@ -124,7 +128,7 @@ type titleJSON struct {
 	Format int        `json:"format"`
 	Sender netip.Addr `json:"sender,omitzero"`
 	Sealed bool       `json:"sealed,omitempty"`
-	// Seconds are for people and scripts, and are not read back.
+	// Duration and MaxWait are in seconds. They are for people and scripts, and are not read back.
 	Duration float64 `json:"duration_s"`
 	MaxWait  float64 `json:"wait_max_s"`
 	wire.Announcement
@@ -132,7 +136,14 @@ type titleJSON struct {
 
 // MarshalJSON implements [json.Marshaler].
 func (t Title) MarshalJSON() ([]byte, error) {
-	return json.Marshal(titleJSON{wire.Version, t.entry.Sender, t.entry.Sealed, t.Duration().Seconds(), t.MaxWait().Seconds(), t.entry.Announcement})
+	return json.Marshal(titleJSON{
+		Format:       wire.Version,
+		Sender:       t.entry.Sender,
+		Sealed:       t.entry.Sealed,
+		Duration:     t.Duration().Seconds(),
+		MaxWait:      t.MaxWait().Seconds(),
+		Announcement: t.entry.Announcement,
+	})
 }
 
 // UnmarshalJSON implements [json.Unmarshaler]. Errors wrap [ErrInvalidTitle].
@@ -140,6 +151,7 @@ func (t *Title) UnmarshalJSON(data []byte) error {
 	if len(data) > maxTitleJSON {
 		return fmt.Errorf("%w: more than %d bytes of JSON", ErrInvalidTitle, maxTitleJSON)
 	}
+
 	var form titleJSON
 	if err := json.Unmarshal(data, &form); err != nil {
 		return fmt.Errorf("%w: %w", ErrInvalidTitle, err)
@@ -150,6 +162,7 @@ func (t *Title) UnmarshalJSON(data []byte) error {
 	if err := form.Validate(); err != nil {
 		return err
 	}
+
 	*t = Title{catalog.Entry{Announcement: form.Announcement, Sender: form.Sender, Sealed: form.Sealed}}
 	return nil
 }
