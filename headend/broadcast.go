@@ -1,63 +1,23 @@
 package headend
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net/http"
-	"net/netip"
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
+	"github.com/pagodacast/pagodacast/headend/internal/groups"
+	"github.com/pagodacast/pagodacast/headend/internal/handler"
+	"github.com/pagodacast/pagodacast/headend/internal/sender"
+	"github.com/pagodacast/pagodacast/headend/internal/title"
 	"github.com/pagodacast/pagodacast/headend/schedule"
-	"github.com/pagodacast/pagodacast/internal/mcast"
 	"github.com/pagodacast/pagodacast/internal/wire"
-	"github.com/pagodacast/pagodacast/receiver"
 )
 
-// DefaultPort is the UDP port of every data group unless configured otherwise.
-const DefaultPort = 7571
-
-// MaxGroups is the most groups of one title that [Broadcast.Send] takes. Switches hold few memberships.
-const MaxGroups = 256
-
-// Key is the secret that a head-end and its boxes share. It is [receiver.Key], whose zero value is none.
-type Key = receiver.Key
-
-// ParseKey reads the text that `pagodacast keygen` writes.
-func ParseKey(text string) (Key, error) { return receiver.ParseKey(text) }
-
-// Config says how titles go on the air. The zero value works.
-type Config struct {
-	// Announce is the group on which titles are announced. Default 239.192.80.71:7570.
-	// The directory goes to the group whose last number differs from it by 128.
-	Announce netip.AddrPort
-	// Group is the first data group; the rest count up from it, and after them two more for each
-	// title. By default each title's groups follow from its name, within 239.192.128.0 to 239.195.255.255.
-	Group netip.Addr
-	// Port is that of every data group. Default [DefaultPort].
-	Port uint16
-	// URL, such as "http://192.0.2.1:8080", is where boxes can reach
-	// [Broadcast.Handler]. Setting it announces repair. If its host, or that of RepairURL,
-	// is the address that the [Transport] sends from, it follows that address when it changes.
-	URL string
-	// RepairURL names the folder on a plain web server that holds the same files. It replaces URL for repair.
-	RepairURL string
-	// OnDemand sends a group only while some box asks for it. It needs URL.
-	OnDemand bool
-	// DirectoryOnly sends nothing on the announce group itself, which saves 250 kb/s for each two-hour
-	// title. Boxes of the first release know no other group, and then find nothing.
-	DirectoryOnly bool
-	// Key seals everything that is sent, and guards the handler.
-	Key Key
-	// Logger is told when a title stops, sending fails, another sender is in the way or a group is one
-	// that switches flood. Default: none.
-	Logger *slog.Logger
-}
+var errClosed = errors.New("the broadcast is closed")
 
 // Program is a title with the plan for it.
 type Program struct {
@@ -68,20 +28,15 @@ type Program struct {
 // Broadcast is a set of programs on their groups. What it sends at any moment
 // follows from Unix time alone, so a restarted or second head-end carries on the same broadcast.
 type Broadcast struct {
-	config   Config
-	started  time.Time
-	lineup   atomic.Pointer[lineup]
-	groups   *ledger
-	counters counters
-	handler  http.Handler
-	// live says that titles come and go, so that having none is no reason to end.
-	live      atomic.Bool
-	conflicts atomic.Pointer[[]Conflict]
+	config    Config
+	groups    *groups.Allocator
+	sender    *sender.Sender
+	handler   *handler.Handler
+	conflicts atomic.Pointer[[]groups.Conflict]
 
-	changing sync.Mutex // held while a lineup is made, and guards what follows
-	links    links
-	unlisted bool
-	closed   bool
+	// mu is held while a program is added or removed, so that groups and sender agree. It guards closed.
+	mu     sync.Mutex
+	closed bool
 }
 
 // New prepares a broadcast, computing the parity. Programs whose plans are shared must come from one [schedule.Share].
@@ -93,40 +48,10 @@ func New(ctx context.Context, c Config, programs ...Program) (*Broadcast, error)
 	if len(programs) == 0 {
 		return nil, errors.New("there is nothing to broadcast; give a title")
 	}
-	// The first shared program has the data groups of them all.
-	var claims []claim
-	firstShared := slices.IndexFunc(programs, func(p Program) bool { return p.Plan.Shared })
-	for i, given := range programs {
-		if slices.ContainsFunc(claims, func(c claim) bool { return c.name == given.Title.Name }) {
-			return nil, fmt.Errorf("title %q: two titles have this name; rename one", given.Title.Name)
-		}
-		claims = append(claims, claim{name: given.Title.Name, channels: len(given.Plan.Schedule.Channels), certain: true})
-		if given.Plan.Shared && i != firstShared {
-			claims[i].channels = 0
-		}
+
+	if _, err := b.putTogether(ctx, programs); err != nil {
+		return nil, err
 	}
-	b.groups.expect(claims)
-	var ready []*program
-	var shared []*feed
-	for i, given := range programs {
-		p, err := prepare(ctx, given)
-		if err == nil {
-			ready = append(ready, p)
-			place := b.groups.take(given.Title.Name, claims[i].channels)
-			feeds := shared
-			if !given.Plan.Shared || i == firstShared {
-				feeds = newFeeds(place.Data, given.Plan)
-			}
-			if i == firstShared {
-				shared = feeds
-			}
-			err = b.seat(p, feeds, place)
-		}
-		if err != nil {
-			return nil, errors.Join(fmt.Errorf("title %q: %w", given.Title.Name, err), closeParity(ready...))
-		}
-	}
-	b.publish(ready)
 	return b, nil
 }
 
@@ -134,163 +59,216 @@ func New(ctx context.Context, c Config, programs ...Program) (*Broadcast, error)
 // [Broadcast.Remove]. While it has none, it sends an empty directory.
 func NewEmpty(c Config) (*Broadcast, error) {
 	b, err := newBroadcast(c)
-	if err == nil {
-		b.live.Store(true)
-	}
-	return b, err
-}
-
-func newBroadcast(c Config) (*Broadcast, error) {
-	c, err := c.withDefaults()
 	if err != nil {
 		return nil, err
 	}
-	b := &Broadcast{config: c, started: time.Now(), groups: newLedger(c), links: c.links()}
-	b.handler = b.routes()
-	b.publish(nil)
-	b.warnOfFlooding("", namedGroup{"the announce group", c.Announce}, namedGroup{"the directory group", wire.DirectoryGroup(c.Announce)})
+
+	b.sender.OutlastPrograms()
 	return b, nil
 }
+
+func newBroadcast(c Config) (*Broadcast, error) {
+	if err := c.Check(); err != nil {
+		return nil, err
+	}
+	c = c.withDefaults()
+	c.forGroups().WarnOfFlooding(c.Logger)
+
+	b := &Broadcast{config: c, groups: groups.NewAllocator(c.forGroups()), sender: sender.New(c.forSender())}
+	b.handler = handler.New(b.sender, wire.Key(c.Key), c.OnDemand)
+	return b, nil
+}
+
+// putTogether puts a broadcast's first programs on the air at one instant, or none of them. Only so can they share channels.
+func (b *Broadcast) putTogether(ctx context.Context, given []Program) (prepared []*sender.Program, err error) {
+	claims, err := claimsOf(given)
+	if err != nil {
+		return nil, err
+	}
+	b.groups.Expect(claims)
+
+	defer func() {
+		if err != nil {
+			for _, p := range prepared {
+				_ = p.Close() // only read from
+			}
+		}
+	}()
+	var firstShared *sender.Program
+	for i, program := range given {
+		p, err := sender.Prepare(ctx, program.Title.unwrap(), program.Plan)
+		if err != nil {
+			return prepared, inTitle(program.Title.Name, err)
+		}
+		prepared = append(prepared, p)
+
+		assignment := b.groups.Take(claims[i].Name, claims[i].Channels)
+		if err := b.sender.Assign(p, assignment, firstShared); err != nil {
+			return prepared, inTitle(program.Title.Name, err)
+		}
+		if firstShared == nil && p.Plan.Shared {
+			firstShared = p
+		}
+	}
+
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.closed {
+		return prepared, errClosed
+	}
+	b.sender.Put(prepared...)
+	return prepared, nil
+}
+
+// claimsOf gives each program's claim to groups. The first whose plan is shared claims the data groups of them all.
+func claimsOf(programs []Program) (claims []groups.Claim, err error) {
+	firstShared := slices.IndexFunc(programs, func(p Program) bool { return p.Plan.Shared })
+	for i, p := range programs {
+		name := p.Title.Name
+		if slices.ContainsFunc(claims, func(c groups.Claim) bool { return c.Name == name }) {
+			return nil, inTitle(name, errors.New("two titles have this name; rename one"))
+		}
+
+		claim := groups.Claim{Name: name, Certain: true}
+		if !p.Plan.Shared || i == firstShared {
+			claim.Channels = len(p.Plan.Schedule.Channels)
+		}
+		claims = append(claims, claim)
+	}
+	return claims, nil
+}
+
+func inTitle(name string, err error) error { return fmt.Errorf("title %q: %w", name, err) }
 
 // Put adds a program, or replaces the one of the same name, at any time and from any goroutine.
 // It returns once the parity is computed and the title is on the air. A name keeps its groups, and
 // no other title is disturbed. On an error nothing changes. The caller still owns the titles, and
 // may close a replaced one. From the first Put or Remove, [Broadcast.Send] outlasts its titles.
 func (b *Broadcast) Put(ctx context.Context, given Program) error {
-	p, err := prepareAlone(ctx, given)
-	if err == nil {
-		err = b.air(ctx, p)
-	}
+	p, err := prepareAlone(ctx, given.Title.unwrap(), given.Plan)
 	if err != nil {
-		return fmt.Errorf("title %q: %w", given.Title.Name, err)
+		return inTitle(given.Title.Name, err)
+	}
+
+	if err := b.put(ctx, p); err != nil {
+		_ = p.Close() // only read from
+		return inTitle(given.Title.Name, err)
 	}
 	return nil
 }
 
-// air puts a prepared program on the air as soon as its groups are certain, or closes it.
-func (b *Broadcast) air(ctx context.Context, p *program) (err error) {
-	defer func() {
-		if err != nil {
-			_ = closeParity(p)
-		}
-	}()
-	name, channels := p.Title.Name, len(p.Plan.Schedule.Channels)
-	b.groups.await(ctx, name, channels)
-	b.changing.Lock()
-	defer b.changing.Unlock()
-	if b.closed {
-		return errors.New("the broadcast is closed")
-	} else if ctx.Err() != nil {
-		return ctx.Err()
+// prepareAlone prepares a program that is to join a broadcast which may be running.
+func prepareAlone(ctx context.Context, t *title.Title, plan *schedule.Plan) (*sender.Program, error) {
+	if plan.Shared {
+		return nil, errors.New("its plan shares channels with other titles; give them all to New")
 	}
-	programs := slices.Clone(b.programs())
-	i := slices.IndexFunc(programs, func(p *program) bool { return p.Title.Name == name })
-	if i >= 0 && programs[i].Plan.Shared {
+	if err := CheckGroups(plan); err != nil {
+		return nil, err
+	}
+	return sender.Prepare(ctx, t, plan)
+}
+
+// put puts a prepared program on the air as soon as its groups are certain. On an error the caller closes it.
+func (b *Broadcast) put(ctx context.Context, p *sender.Program) error {
+	name := p.Title.Name
+	channels := len(p.Plan.Schedule.Channels)
+	b.groups.Await(ctx, name, channels)
+
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	replaced := b.programNamed(name)
+	switch {
+	case b.closed:
+		return errClosed
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case replaced != nil && replaced.Plan.Shared:
 		return errors.New("it shares its channels with other titles, so it cannot be replaced; start again")
 	}
-	place := b.groups.take(name, channels)
-	if err := b.seat(p, newFeeds(place.Data, p.Plan), place); err != nil {
-		if i < 0 {
-			b.groups.leave(name)
+
+	if err := b.sender.Assign(p, b.groups.Take(name, channels), nil); err != nil {
+		if replaced == nil {
+			b.groups.Release(name)
 		}
 		return err
 	}
-	b.live.Store(true)
-	if i < 0 {
-		b.publish(append(programs, p))
-		return nil
-	}
-	old := programs[i]
-	programs[i] = p
-	b.publish(programs)
-	old.retire()
+
+	b.sender.OutlastPrograms()
+	b.sender.Put(p)
 	return nil
 }
 
 // Remove takes a title off the air and reports whether there was one of that name. The caller may
 // then close it. Its groups are kept for its name for a day, since boxes may still be on them.
 func (b *Broadcast) Remove(name string) bool {
-	return b.remove(func(p *program) bool { return p.Title.Name == name })
-}
+	b.mu.Lock()
+	defer b.mu.Unlock()
 
-func (b *Broadcast) remove(chosen func(*program) bool) bool {
-	b.changing.Lock()
-	defer b.changing.Unlock()
-	programs := b.programs()
-	i := slices.IndexFunc(programs, chosen)
-	if i < 0 {
-		return false
+	p := b.programNamed(name)
+	if p != nil {
+		b.removeLocked(p)
 	}
-	b.live.Store(true)
-	b.publish(slices.Delete(slices.Clone(programs), i, i+1))
-	programs[i].retire()
-	if !programs[i].Plan.Shared { // the others still send on its groups
-		b.groups.leave(programs[i].Title.Name)
+	return p != nil
+}
+
+// remove takes a program off the air, unless it has been removed or replaced.
+func (b *Broadcast) remove(p *sender.Program) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+
+	if b.programNamed(p.Title.Name) == p {
+		b.removeLocked(p)
 	}
-	return true
 }
 
-// Check finds a fault in the configuration before titles are read and planned.
-func (c Config) Check() error {
-	_, err := c.withDefaults()
-	return err
-}
-
-func (c Config) withDefaults() (Config, error) {
-	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
-	c.Announce = cmp.Or(c.Announce, wire.DefaultAnnounceGroup())
-	c.Port = cmp.Or(c.Port, DefaultPort)
-	switch {
-	case c.Group.IsValid() && !c.Group.IsMulticast():
-		return c, fmt.Errorf("%v is not a multicast address; use one like 239.193.0.1", c.Group)
-	case c.OnDemand && c.URL == "":
-		return c, errors.New("on-demand sending needs an HTTP address for boxes to ask at; give --http")
-	case c.RepairURL != "" && !c.Key.IsZero():
-		return c, errors.New("a plain web server cannot seal repairs of a keyed title; use --http in place of --repair-url")
+func (b *Broadcast) removeLocked(p *sender.Program) {
+	b.sender.OutlastPrograms()
+	b.sender.Remove(p)
+	if !p.Plan.Shared { // otherwise the other titles still send on its groups
+		b.groups.Release(p.Title.Name)
 	}
-	return c, cmp.Or(checkURL(c.URL), checkURL(c.RepairURL), mcast.CheckGroup(c.Announce))
 }
 
-// programs are those of the present lineup. The slice must not be changed.
-func (b *Broadcast) programs() []*program { return b.lineup.Load().programs }
+// programNamed is nil if no program has that name.
+func (b *Broadcast) programNamed(name string) *sender.Program {
+	for _, p := range b.sender.Programs() {
+		if p.Title.Name == name {
+			return p
+		}
+	}
+	return nil
+}
+
+// Send broadcasts until ctx ends, and then returns nil. A title whose file changes is stopped. If
+// none is left, Send returns why, unless titles come and go. Files are read ahead on other
+// goroutines, several reads at a time, so a slow or hung one holds up only its own title.
+func (b *Broadcast) Send(ctx context.Context, transport Transport) error {
+	return b.sender.Send(ctx, transport)
+}
+
+// Handler answers, under /titles/, the repair, guide and on-demand requests of boxes.
+// It serves nothing but the titles on the air. Give its server time-outs.
+func (b *Broadcast) Handler() http.Handler { return b.handler }
 
 // Announcements are those of the programs, in order. They must not be changed.
+//
+// Deprecated: it hands out an internal type, which may grow in any release. It keeps working, but
+// use [Broadcast.Stats] for the titles and their groups, or [receiver.Find] for what a box is told.
 func (b *Broadcast) Announcements() (all []wire.Announcement) {
-	for _, p := range b.programs() {
-		all = append(all, p.edition.Load().announcement)
+	for _, p := range b.sender.Programs() {
+		all = append(all, p.Announcement())
 	}
 	return all
 }
 
 // Close closes the parity files. The titles stay open.
 func (b *Broadcast) Close() error {
-	b.changing.Lock()
-	defer b.changing.Unlock()
+	b.mu.Lock()
+	defer b.mu.Unlock()
+
 	b.closed = true
-	return closeParity(b.programs()...)
-}
-
-// now is Unix time as it was at the start, carried on by the monotonic clock,
-// so that viewers do not notice when the wall clock is stepped.
-func (b *Broadcast) now() time.Duration {
-	return time.Duration(b.started.UnixNano()) + time.Since(b.started)
-}
-
-// stop takes a program off the air for good, if there is an error.
-func (b *Broadcast) stop(p *program, err error) {
-	if err == nil || !p.end(err) {
-		return
-	}
-	if !p.watched {
-		b.config.Logger.Error("stopped a title; start again to broadcast what the file holds now", "title", p.Title.Name, "error", err)
-	}
-	b.change(func() {})
+	return b.sender.Close()
 }
 
 // CheckGroups refuses a plan with more than [MaxGroups], so that a caller can do so before preparing it.
-func CheckGroups(p *schedule.Plan) error {
-	if p.Groups > MaxGroups {
-		return fmt.Errorf("the plan has %d groups and at most %d can be sent; use fewer pages, or scheme gcb or spread", p.Groups, MaxGroups)
-	}
-	return nil
-}
+func CheckGroups(p *schedule.Plan) error { return sender.CheckGroups(p) }

@@ -5,16 +5,23 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"net/netip"
 	"os"
 	"runtime"
 	"slices"
 	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
+	"github.com/pagodacast/pagodacast/headend/internal/sender"
+	"github.com/pagodacast/pagodacast/headend/internal/title"
+	"github.com/pagodacast/pagodacast/headend/internal/watch"
 	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/wakeup"
 )
+
+// filmsAtOnce is how many are read together, so that one long or hung one does not hold up the rest.
+const filmsAtOnce = 4
 
 // LibraryOptions say how a [Library] reads and plans its films.
 type LibraryOptions struct {
@@ -28,295 +35,233 @@ type LibraryOptions struct {
 	// Started, if set, is called once in the same way, when each film that was there at the start is on
 	// the air, skipped or gone. It is given those on the air. If the last goes on the air, Changed is told next.
 	Started func([]Program)
+
+	// Share divides the one budget of Plan among all the films, by [schedule.Share]. Each plan then depends on
+	// all the others, so the films of the start go on the air together and are read only once, as named files are.
+	// The paths must be ones that [Files] accepts. A folder whose films change is reported as waiting for a restart.
+	Share bool
+	// Weights gives the [schedule.Title.Weight] of titles under Share, by name. Any other has the weight 1.
+	Weights map[string]float64
 }
 
-// FileState is how far a file has come.
-type FileState string
-
-// The states of a file.
-const (
-	FileWaiting FileState = "waiting"    // to settle, or for its turn
-	FileReading FileState = "reading"    // it is read, planned and given parity
-	FileOnAir   FileState = "on the air" // see [Stats] for how it fares
-	FileSkipped FileState = "skipped"    // it is bad, half copied or no film, or it is a folder that cannot be read
-	FileGone    FileState = "gone"       // it was on the air; only Changed is told of this
-)
-
-// FileStatus is the state of one file of a [Library].
-type FileStatus struct {
-	Path string
-	// Name is the title's, or empty for what is not a film.
-	Name  string
-	State FileState
-	// Reason says why a file is skipped or gone, or what it waits for.
-	Reason string
-	// Progress is set while it is read.
-	Progress *Progress
-	// Program and Groups are set while it is on the air. The library owns the title.
-	Program Program
-	Groups  []netip.AddrPort
-}
+func (o LibraryOptions) isOpaque() bool { return o.File.BitRate > 0 }
 
 // Library keeps a broadcast in step with folders. A film goes on the air once its file has settled
 // and is ready, and off when the file goes or changes. A change to its sidecars changes only its guide.
 // A bad file in a folder is skipped. Files that are named themselves must be good, and are read only once.
 type Library struct {
+	// Run's goroutine takes a scan of each root whenever that may have changed, and starts or
+	// ends a film for each difference. Each film's own goroutine takes it on and off the air.
+
 	broadcast *Broadcast
 	options   LibraryOptions
-	roots     []*root
-	// These gates bound the work in progress, so that the cached and the newly come do not queue behind a cold start.
-	cached, cold, arrived, planning gate
-	rescan                          chan struct{}
-	failed                          chan error
-	workers                         sync.WaitGroup
-	// derived has each file that the cache may hold something of. Only Run's goroutine uses it.
-	derived map[string]*entry
-	// unnotified leaves changes to the periodic scan, as on a network disk.
-	unnotified bool
+	roots     []*watch.Root
+	limits    workLimits
+	rescan    wakeup.Signal
+	failed    chan error // holds the first error that ends Run
+	workers   sync.WaitGroup
+	// noEvents leaves changes to the periodic scan, as a network disk does. Tests set it.
+	noEvents bool
 
-	reporting sync.Mutex // held from a change until it has been told
-	started   bool
+	// cached has each file that the cache may hold something of, by path. Only Run's goroutine uses it.
+	cached map[string]cachedFilm
 
+	// reporting is held from a change until the callbacks have been told of it, and guards startReported. Take it before mu.
+	reporting     sync.Mutex
+	startReported bool
+
+	// mu guards what follows. Only Run's goroutine writes to it, so that one may read without the lock.
 	mu     sync.Mutex
-	films  map[string]*entry     // by path
-	passed map[string]FileStatus // what is skipped without being opened, by path
+	scans  []watch.Scan          // the latest of each root
+	films  map[string]*film      // by path
+	others map[string]FileStatus // the files and folders that are listed without being opened, by path
+}
+
+// workLimits bound the work in progress. Films are read under one of three
+// limits, so that cached and newly arrived ones do not queue behind a cold start.
+type workLimits struct{ cached, cold, arrived, planning *semaphore.Weighted }
+
+func newWorkLimits() workLimits {
+	return workLimits{
+		cached:   semaphore.NewWeighted(2 * filmsAtOnce),
+		cold:     semaphore.NewWeighted(filmsAtOnce),
+		arrived:  semaphore.NewWeighted(filmsAtOnce),
+		planning: semaphore.NewWeighted(int64(runtime.GOMAXPROCS(0))),
+	}
 }
 
 // NewLibrary prepares a broadcast of files and folders, with nothing on the air until [Library.Run].
 // A path that is not a folder at this moment counts as a file.
 func NewLibrary(c Config, o LibraryOptions, paths ...string) (*Library, error) {
 	b, err := NewEmpty(c)
-	if err = cmp.Or(err, o.Plan.Check()); err != nil {
+	if err != nil {
 		return nil, err
 	}
-	l := &Library{
-		broadcast: b, options: o, films: map[string]*entry{}, derived: map[string]*entry{}, rescan: make(chan struct{}, 1), failed: make(chan error, 1),
-		cached: make(gate, 2*filmsAtOnce), cold: make(gate, filmsAtOnce), arrived: make(gate, filmsAtOnce), planning: make(gate, runtime.GOMAXPROCS(0)),
-	}
-	named := map[string]string{}
-	for _, path := range paths {
-		info, err := os.Stat(path)
-		r := &root{path: path, folder: err == nil && info.IsDir(), due: make(chan struct{}, 1)}
-		if l.roots = append(l.roots, r); r.folder {
-			continue
-		}
-		if other, taken := named[TitleName(path)]; taken {
-			return nil, sameTitle(other, path)
-		}
-		if named[TitleName(path)] = path; err != nil { // before gigabytes of the others are read
-			_, err = OpenFile(context.Background(), path, o.File)
-			return nil, cmp.Or(err, fmt.Errorf("%q: %w", path, errChangedWhileRead))
-		}
+	if err := o.Plan.Check(); err != nil {
+		return nil, err
 	}
 	if len(paths) == 0 {
 		return nil, errors.New("there is nothing to broadcast; give a file or a folder")
 	}
+
+	l := &Library{
+		broadcast: b, options: o, limits: newWorkLimits(),
+		rescan: wakeup.New(), failed: make(chan error, 1), cached: map[string]cachedFilm{},
+	}
+	for _, path := range paths {
+		l.roots = append(l.roots, watch.NewRoot(path, o.isOpaque()))
+	}
+
+	if err := l.checkShare(paths); err != nil {
+		return nil, err
+	}
+	if err := l.checkNamedFiles(); err != nil {
+		return nil, err
+	}
 	return l, nil
 }
+
+// checkNamedFiles refuses two of one name and one that is missing, before gigabytes of the others are read.
+func (l *Library) checkNamedFiles() error {
+	var files []string
+	for _, root := range l.roots {
+		if !root.IsFolder {
+			files = append(files, root.Path)
+		}
+	}
+	if err := watch.CheckDistinct(files); err != nil {
+		return err
+	}
+
+	for _, path := range files {
+		if _, err := os.Stat(path); err == nil {
+			continue
+		}
+		// OpenFile has the better message.
+		t, err := OpenFile(context.Background(), path, l.options.File)
+		if err != nil {
+			return err
+		}
+		return cmp.Or(t.Close(), inFile(path, title.ErrChangedWhileRead))
+	}
+	return nil
+}
+
+func inFile(path string, err error) error { return fmt.Errorf("%q: %w", path, err) }
 
 // Broadcast is what the library fills. Run its Send beside [Library.Run].
 func (l *Library) Broadcast() *Broadcast { return l.broadcast }
 
 // Scan has the folders looked at without delay, and skipped films tried again.
-func (l *Library) Scan() { nudge(l.rescan) }
-
-// Files lists the films and what was passed over, in order of path.
-func (l *Library) Files() []FileStatus {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	all := map[string]FileStatus{}
-	maps.Copy(all, l.passed)
-	for path, f := range l.films {
-		all[path] = f.status
-	}
-	return slices.SortedFunc(maps.Values(all), func(a, b FileStatus) int { return cmp.Compare(a.Path, b.Path) })
-}
+func (l *Library) Scan() { l.rescan.Raise() }
 
 // Health is that of the broadcast, and also reports a folder that cannot be read.
 // A skipped file and a title whose file was removed are no faults.
 func (l *Library) Health() error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, r := range l.roots {
-		if r.seen.err != nil {
-			return fmt.Errorf("the folder %q cannot be read: %w", r.path, r.seen.err)
+
+	for _, scan := range l.scans {
+		if scan.Err != nil {
+			return fmt.Errorf("the folder %q cannot be read: %w", scan.Root.Path, scan.Err)
 		}
 	}
 	return l.broadcast.Health()
 }
 
 // Run puts titles on the air and takes them off until ctx ends. It then closes them and returns
-// nil. It fails if a named file cannot be sent, or if only files were named and all have stopped.
-// Call it once.
+// nil. It fails if a named file cannot be sent, or if every title has stopped and no other can come,
+// as when only files were named. Under Share it also fails if the films cannot be planned. Call it once.
 func (l *Library) Run(ctx context.Context) error {
-	ctx, cancel := context.WithCancel(ctx)
-	stopSaving := l.begin(ctx)
-	defer func() {
-		cancel()
-		awaitBriefly(&l.workers)
-		stopSaving()
-	}()
-	scanned := make(chan func())
-	for _, r := range l.roots {
-		l.workers.Go(func() { l.watch(ctx, r, scanned) })
+	for _, root := range l.roots {
+		l.storeScan(root.Scan())
 	}
+
+	// The record of groups is kept until the films have ended, so that it has their last changes.
+	if !l.options.Share {
+		stopRecording := l.restoreGroups()
+		defer stopRecording()
+	}
+	defer awaitBriefly(&l.workers)
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+
+	if l.options.Share {
+		l.startShared(ctx)
+	} else {
+		l.reconcile(ctx, true)
+		l.recallCached()
+	}
+	return l.follow(ctx)
+}
+
+// follow acts on each change to the roots, until ctx ends or the library fails.
+func (l *Library) follow(ctx context.Context) error {
+	scans := make(chan watch.Scan)
+	options := watch.FollowOptions{NoEvents: l.noEvents, Logger: l.broadcast.config.Logger}
+	for _, root := range l.roots {
+		l.workers.Go(func() { root.Follow(ctx, options, scans) })
+	}
+
 	for {
 		select {
 		case <-ctx.Done():
 			return nil
+
 		case err := <-l.failed:
 			return err
-		case apply := <-scanned:
-			apply()
+
+		case scan := <-scans:
+			if l.options.Share {
+				l.compareWithStart(scan)
+			} else {
+				l.storeScan(scan)
+				l.reconcile(ctx, false)
+			}
+
 		case <-l.rescan:
-			for _, r := range l.roots {
-				nudge(r.due)
+			for _, root := range l.roots {
+				root.Rescan()
 			}
 			for _, f := range l.films {
-				nudge(f.retry)
+				f.retry.Raise()
 			}
 		}
 	}
 }
 
-// awaitBriefly does not outwait a hung disk, or a planner, which heeds no context.
+// storeScan replaces the last scan of a root, or adds its first.
+func (l *Library) storeScan(scan watch.Scan) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	if i := slices.Index(l.roots, scan.Root); i < len(l.scans) {
+		l.scans[i] = scan
+	} else {
+		l.scans = append(l.scans, scan)
+	}
+}
+
+func (l *Library) lastScan(root *watch.Root) watch.Scan { return l.scans[slices.Index(l.roots, root)] }
+
+// fail ends Run with an error, unless another came first.
+func (l *Library) fail(err error) {
+	select {
+	case l.failed <- err:
+	default:
+	}
+}
+
+// awaitBriefly does not wait long for a hung disk, or for a planner, which heeds no context.
 func awaitBriefly(workers *sync.WaitGroup) {
 	ended := make(chan struct{})
 	go func() {
 		workers.Wait()
 		close(ended)
 	}()
+
 	select {
 	case <-ended:
-	case <-time.After(hungAfter):
+	case <-time.After(sender.HungAfter):
 	}
 }
-
-// choose gives each title one file: a named one, or else the first. It lists the rest with reasons.
-func (l *Library) choose() (wanted []sighting, passed map[string]FileStatus) {
-	holders, passed := map[string]string{}, map[string]FileStatus{}
-	skip := func(path, reason string) { passed[path] = FileStatus{Path: path, State: FileSkipped, Reason: reason} }
-	for _, r := range l.roots {
-		if !r.folder {
-			holders[TitleName(r.path)] = r.path
-		}
-	}
-	chosen := map[string]bool{}
-	for _, r := range l.roots {
-		if r.seen.err != nil {
-			skip(r.path, fmt.Sprintf("the folder cannot be read: %v; its titles return when it does", r.seen.err))
-		}
-		for _, s := range r.seen.skipped {
-			skip(s.Path, s.Reason)
-		}
-		for _, s := range r.seen.films {
-			if holder := cmp.Or(holders[s.name], s.path); holder != s.path {
-				skip(s.path, fmt.Sprintf("%q is the title %q; to send both, rename one", holder, s.name))
-			} else if !chosen[s.name] {
-				holders[s.name], chosen[s.name], wanted = s.path, true, append(wanted, s)
-			}
-		}
-	}
-	return wanted, passed
-}
-
-// reconcile starts on each film that is new or has changed, and ends those that have gone.
-func (l *Library) reconcile(ctx context.Context, atStart bool) {
-	l.reporting.Lock()
-	defer l.reporting.Unlock()
-	wanted, passed := l.choose()
-	var news []FileStatus
-	l.mu.Lock()
-	films, names := map[string]*entry{}, map[string]bool{}
-	for _, s := range wanted {
-		f := l.films[s.path]
-		if f == nil || f.outdated(s) {
-			f = l.startEntry(ctx, s, atStart)
-		}
-		films[s.path], names[s.name] = f, true
-		delete(passed, s.path)
-		l.derived[s.path] = f
-		f.offerSidecars(s.sidecars)
-	}
-	for path, f := range l.films {
-		_, stillThere := passed[path]
-		switch {
-		case films[path] == f:
-		case films[path] == nil && f.status.State == FileOnAir && (stillThere && names[f.name] || f.root.seen.err != nil):
-			films[path] = f // until its rival is ready, or its own file fails
-		default:
-			f.cancel()
-			if f.status.State == FileOnAir {
-				news = append(news, FileStatus{Path: path, Name: f.name, State: FileGone, Reason: whyGone(films[path] != nil)})
-			}
-		}
-	}
-	for _, path := range slices.Sorted(maps.Keys(passed)) {
-		if l.passed[path].Reason != passed[path].Reason {
-			news = append(news, passed[path])
-		}
-	}
-	l.films, l.passed = films, passed
-	l.sweep()
-	l.mu.Unlock()
-	l.tell(news...)
-}
-
-func whyGone(replaced bool) string {
-	if replaced {
-		return ErrChanged.Error()
-	}
-	return "the file has gone"
-}
-
-// tell has the plans of the start come before the last title is said to be on the air, and after all other news.
-func (l *Library) tell(news ...FileStatus) {
-	for _, status := range news {
-		if status.State == FileOnAir {
-			l.tellStart()
-		}
-		if l.options.Changed != nil {
-			l.options.Changed(status)
-		}
-	}
-	l.tellStart()
-}
-
-func (l *Library) tellStart() {
-	if l.started || l.options.Started == nil {
-		return
-	}
-	var programs []Program
-	if programs, l.started = l.firstPrograms(); l.started {
-		l.options.Started(programs)
-	}
-}
-
-// firstPrograms lists what is on the air in the order of the paths, unless a film from the start is not decided yet.
-func (l *Library) firstPrograms() (programs []Program, all bool) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	wanted, _ := l.choose()
-	for _, s := range wanted {
-		if f := l.films[s.path]; f != nil && f.starting {
-			return nil, false
-		} else if f != nil && f.status.State == FileOnAir {
-			programs = append(programs, f.status.Program)
-		}
-	}
-	return programs, true
-}
-
-// gate lets a number of goroutines through at a time.
-type gate chan struct{}
-
-func (g gate) enter(ctx context.Context) error {
-	select {
-	case g <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (g gate) leave() { <-g }

@@ -4,115 +4,123 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"sync"
 
+	"github.com/pagodacast/pagodacast/headend/internal/groups"
+	"github.com/pagodacast/pagodacast/headend/internal/title"
+	"github.com/pagodacast/pagodacast/headend/internal/watch"
 	"github.com/pagodacast/pagodacast/headend/schedule"
 )
 
-// begin starts on the films that are there at the start, with the groups that they had.
-func (l *Library) begin(ctx context.Context) (stopSaving func()) {
-	for _, r := range l.roots {
-		seen := r.look(l.options.File.BitRate > 0)
-		l.mu.Lock()
-		r.seen = seen
-		l.mu.Unlock()
-	}
-	wanted, _ := l.choose()
+// restoreGroups has the films of the start get the groups that they had, and keeps the record of them until stop is called.
+func (l *Library) restoreGroups() (stop func()) {
+	allocator, logger := l.broadcast.groups, l.broadcast.config.Logger
 	var names []string
-	var claims []claim
-	for _, s := range wanted {
-		names, claims = append(names, s.name), append(claims, claim{name: s.name, channels: mostChannels(l.options.Plan)})
+	var claims []groups.Claim
+	chosen, _ := watch.Choose(l.scans)
+	for _, found := range chosen {
+		names = append(names, found.Name)
+		claims = append(claims, groups.Claim{Name: found.Name, Channels: mostChannels(l.options.Plan)})
 	}
-	groups, path, logger := l.broadcast.groups, l.ledgerPath(), l.broadcast.config.Logger
-	if err := groups.load(path, names); err != nil {
+
+	if l.options.File.CacheDir == "" {
+		allocator.Expect(claims)
+		return func() {}
+	}
+
+	path := l.recordPath()
+	if err := allocator.Load(path, names); err != nil {
 		logger.Warn("the titles' saved groups cannot be read, so they are chosen afresh", "file", path, "error", err)
 	}
-	groups.expect(claims)
-	l.reconcile(ctx, true)
-	l.recallDerived()
+	allocator.Expect(claims)
 
-	var saving sync.WaitGroup
-	stop := make(chan struct{})
-	saving.Go(func() {
-		for warned, last := false, false; path != "" && !last; {
-			select {
-			case <-groups.unsaved:
-			case <-stop:
-				if last = true; len(groups.unsaved) == 0 {
-					return
-				}
-			}
-			if err := groups.save(path); err != nil && !warned {
-				warned = true
-				logger.Warn("the titles' groups cannot be saved, so a restart may move them", "error", err)
-			}
-		}
-	})
+	var recording sync.WaitGroup
+	ctx, cancel := context.WithCancel(context.Background())
+	recording.Go(func() { allocator.KeepRecord(ctx, path, logger) })
 	return func() {
-		close(stop)
-		awaitBriefly(&saving)
+		cancel()
+		awaitBriefly(&recording)
 	}
 }
 
-// ledgerPath names a file for these folders, groups and plans, since head-ends may share a cache. It is "" with no cache.
-func (l *Library) ledgerPath() string {
-	if l.options.File.CacheDir == "" {
-		return ""
+// mostChannels bounds the groups of any plan with those options, if that can be done without planning.
+func mostChannels(o schedule.Options) int {
+	hasBudget := o.Wait != 0 || o.Bandwidth != 0 || o.BitRate != 0
+	hasBoxLimit := o.MaxBuffer != 0 || o.ClientChannels != 0
+	switch {
+	case o.Scheme != "" && o.Scheme != schedule.DefaultScheme:
+		return groups.UnknownChannels
+	case o.Channels > 0:
+		return o.Channels
+	case hasBudget || hasBoxLimit:
+		return groups.UnknownChannels
+	default:
+		return schedule.DefaultChannels
 	}
+}
+
+// recordPath is that of the record of groups for this library's folders and plans.
+func (l *Library) recordPath() string {
 	var folders []string
-	for _, r := range l.roots {
-		folder, _ := filepath.Abs(r.path)
-		if !r.folder {
+	for _, root := range l.roots {
+		folder, _ := filepath.Abs(root.Path)
+		if !root.IsFolder {
 			folder = filepath.Dir(folder)
 		}
 		folders = append(folders, folder)
 	}
-	slices.Sort(folders)
-	c, o := l.broadcast.config, l.options.Plan
-	identity := fmt.Sprintf("%q %v %v %d %s %d", slices.Compact(folders), c.Announce, c.Group, c.Port, cmp.Or(o.Scheme, schedule.DefaultScheme), mostChannels(o))
-	return filepath.Join(l.options.File.CacheDir, "groups-"+shortHash(identity)+".json")
+
+	plan := l.options.Plan
+	scheme := cmp.Or(plan.Scheme, schedule.DefaultScheme)
+	return l.broadcast.config.forGroups().RecordPath(l.options.File.CacheDir, folders, scheme, mostChannels(plan))
 }
 
-// recallDerived finds the films of the folders that earlier runs have cached, which may have been removed since.
-func (l *Library) recallDerived() {
-	if l.options.File.CacheDir == "" {
-		return
-	}
-	folders := map[string]*root{}
-	for _, r := range l.roots {
-		if path, err := filepath.Abs(r.path); err == nil && r.folder {
-			folders[path] = r
-		}
-	}
-	markers, _ := fs.Glob(os.DirFS(l.options.File.CacheDir), "*/ready-*")
-	for _, marker := range markers {
-		source, _ := os.ReadFile(filepath.Join(l.options.File.CacheDir, marker))
-		if r := folders[filepath.Dir(string(source))]; r != nil {
-			if path := filepath.Join(r.path, filepath.Base(string(source))); l.derived[path] == nil {
-				l.derived[path] = &entry{sighting: sighting{root: r, path: path}}
-			}
-		}
-	}
+// cachedFilm is a file of which the cache may hold something.
+type cachedFilm struct {
+	watch.Film
+	// closed is closed once its title is. It is nil for a film of an earlier run.
+	closed <-chan struct{}
 }
 
-// sweep frees the cache of each file that has been removed.
-func (l *Library) sweep() {
-	for path, f := range l.derived {
-		if _, passed := l.passed[path]; passed || l.films[path] != nil || !f.root.seen.lost(f.sighting) {
+// recallCached finds the films of the folders that earlier runs have cached, which may have been removed since.
+func (l *Library) recallCached() {
+	folders := map[string]*watch.Root{} // by absolute path
+	for _, root := range l.roots {
+		if path, err := filepath.Abs(root.Path); err == nil && root.IsFolder {
+			folders[path] = root
+		}
+	}
+
+	for _, absolute := range title.ReadyFilms(l.options.File.CacheDir) {
+		root := folders[filepath.Dir(absolute)]
+		if root == nil {
 			continue
 		}
-		delete(l.derived, path)
+		path := filepath.Join(root.Path, filepath.Base(absolute))
+		if _, known := l.cached[path]; !known {
+			l.cached[path] = cachedFilm{Film: watch.Film{Root: root, Path: path}}
+		}
+	}
+}
+
+// removeStaleCaches frees the cache of each file that has been removed, once its title is closed.
+func (l *Library) removeStaleCaches() {
+	for path, cached := range l.cached {
+		_, isSkipped := l.others[path]
+		if isSkipped || l.films[path] != nil || !l.lastScan(cached.Root).ShowsRemoved(cached.Film) {
+			continue
+		}
+
+		delete(l.cached, path)
 		l.workers.Go(func() {
-			if f.finished != nil {
-				<-f.finished
+			if cached.closed != nil {
+				<-cached.closed
 			}
-			if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) && l.options.File.CacheDir != "" {
-				_ = os.RemoveAll(cacheAt(l.options.File.CacheDir, path).dir) // harmless if it stays
+			if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
+				title.RemoveCache(l.options.File.CacheDir, path)
 			}
 		})
 	}

@@ -1,21 +1,6 @@
 package headend
 
-import (
-	"net/netip"
-	"slices"
-	"sync/atomic"
-	"time"
-)
-
-type counters struct {
-	datagrams, bytes, errors, skipped, dropped atomic.Int64
-	repairRequests, repairBytes                atomic.Int64
-	demandRequests                             atomic.Int64
-	lastRound                                  atomic.Int64
-	// failure is why the last round failed, or nil.
-	failure atomic.Pointer[error]
-	fault   atomic.Pointer[fault]
-}
+import "net/netip"
 
 // Stats is a snapshot of a broadcast.
 type Stats struct {
@@ -47,24 +32,21 @@ type TitleStats struct {
 
 // Stats may be called from any goroutine.
 func (b *Broadcast) Stats() Stats {
-	c := &b.counters
+	sent, served := b.sender.Counts(), b.handler.Counts()
 	stats := Stats{
-		Datagrams: c.datagrams.Load(), Bytes: c.bytes.Load(), SendErrors: c.errors.Load(), Skipped: c.skipped.Load(),
-		RepairRequests: c.repairRequests.Load(), RepairBytes: c.repairBytes.Load(), DemandRequests: c.demandRequests.Load(),
-		Dropped: c.dropped.Load(),
+		Datagrams: sent.Datagrams, Bytes: sent.Bytes, SendErrors: sent.SendErrors, Skipped: sent.Skipped, Dropped: sent.Dropped,
+		RepairRequests: served.RepairRequests, RepairBytes: served.RepairBytes, DemandRequests: served.DemandRequests,
+		Conflicts: b.currentConflicts(),
 	}
-	if conflicts := b.conflicts.Load(); conflicts != nil {
-		stats.Conflicts = slices.Clone(*conflicts)
-	}
-	for _, p := range b.programs() {
-		title := TitleStats{Name: p.Title.Name, Stopped: p.fault(b.now())}
-		for _, f := range p.feeds {
-			title.Groups = append(title.Groups, f.addr)
-			if title.Stopped == nil && c.failure.Load() == nil && (!b.config.OnDemand || b.now() <= time.Duration(f.leasedUntil.Load())) {
-				title.Sending++
-			}
-		}
-		stats.Titles = append(stats.Titles, title)
+
+	for _, p := range b.sender.Programs() {
+		sending, fault := b.sender.Status(p)
+		stats.Titles = append(stats.Titles, TitleStats{Name: p.Title.Name, Groups: p.Groups(), Sending: sending, Stopped: fault})
 	}
 	return stats
 }
+
+// Health is nil while every title is going out. It reports a stopped or hung title and an interface that
+// takes nothing or has no carrier. For five seconds afterwards it also reports that the interface's
+// queue dropped over 0.1% of a second's datagrams, or that sending fell a second behind.
+func (b *Broadcast) Health() error { return b.sender.Health() }

@@ -19,14 +19,6 @@ type Transport interface {
 	Close() error
 }
 
-// sourceOf is the address that a transport sends from, if it says.
-func sourceOf(t Transport) netip.Addr {
-	if addressed, ok := t.(interface{ Source() netip.Addr }); ok {
-		return addressed.Source()
-	}
-	return netip.Addr{}
-}
-
 // InterfaceOptions say how datagrams leave a network interface.
 type InterfaceOptions struct {
 	// TTL is one more than the routers to cross.
@@ -48,6 +40,7 @@ func OpenInterfaceWith(name string, o InterfaceOptions) (Transport, error) {
 	if name == "" {
 		return nil, errors.New("name the interface to broadcast on; there is no default, so that no network is flooded by accident")
 	}
+
 	conn, err := send.OpenWith(name, send.Options(o))
 	if err != nil {
 		return nil, err

@@ -1,9 +1,0 @@
-//go:build !linux
-
-package headend
-
-import "os"
-
-func adviseScattered(*os.File) {}
-
-func openForWriting(*os.File) bool { return false }

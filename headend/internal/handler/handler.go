@@ -1,0 +1,134 @@
+// Package handler answers what boxes ask of a head-end by HTTP: repair, parts of a guide, and leases on groups.
+package handler
+
+import (
+	"crypto/subtle"
+	"io"
+	"net/http"
+	"sync/atomic"
+
+	"github.com/pagodacast/pagodacast/headend/internal/sender"
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+// Handler serves, under /titles/, the programs of a sender and nothing else.
+type Handler struct {
+	sender *sender.Sender
+	key    wire.Key
+	routes http.Handler
+
+	repairRequests, repairBytes, demandRequests atomic.Int64
+}
+
+// New makes a handler. Unless the key is zero, requests must prove it and replies are sealed with it.
+// Leases are taken only with onDemand set.
+func New(s *sender.Sender, key wire.Key, onDemand bool) *Handler {
+	h := &Handler{sender: s, key: key}
+
+	mux := http.NewServeMux()
+	mux.Handle("GET /titles/{id}", h.withProgram(h.serveRepair))
+	mux.Handle("GET /titles/{id}/guide/{part}", h.withProgram(h.serveGuide))
+	if onDemand {
+		mux.Handle("POST /titles/{id}/demand", h.withProgram(h.serveDemand))
+	}
+
+	h.routes = yieldToSender(mux)
+	return h
+}
+
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) { h.routes.ServeHTTP(w, r) }
+
+// Counts are the totals of the requests that were admitted.
+type Counts struct{ RepairRequests, RepairBytes, DemandRequests int64 }
+
+// Counts gives the totals so far.
+func (h *Handler) Counts() Counts {
+	return Counts{RepairRequests: h.repairRequests.Load(), RepairBytes: h.repairBytes.Load(), DemandRequests: h.demandRequests.Load()}
+}
+
+// withProgram gives serve the program that the path names.
+func (h *Handler) withProgram(serve func(http.ResponseWriter, *http.Request, *sender.Program)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		p := h.sender.ProgramByID(r.PathValue("id"))
+		if p == nil {
+			http.NotFound(w, r)
+			return
+		}
+		serve(w, r, p)
+	}
+}
+
+// admit reports whether a request may be served. It answers one that lacks proof of
+// the key for its subject, and one about a title that has stopped or whose file hangs.
+func (h *Handler) admit(w http.ResponseWriter, r *http.Request, p *sender.Program, subject string) bool {
+	if !h.provesKey(r, p, subject) {
+		w.Header().Set("WWW-Authenticate", "Pagodacast")
+		http.Error(w, "this title needs proof of its key", http.StatusUnauthorized)
+		return false
+	}
+
+	// Each request would hold a thread for as long as the file hangs.
+	if h.sender.IsHung(p) {
+		http.Error(w, sender.ErrHung.Error(), http.StatusServiceUnavailable)
+		return false
+	}
+
+	if err := p.Title.CheckUnchanged(); err != nil {
+		h.sender.Stop(p, err)
+	}
+	if p.StopCause() != nil {
+		http.Error(w, "this title has stopped", http.StatusGone)
+		return false
+	}
+	return true
+}
+
+func (h *Handler) provesKey(r *http.Request, p *sender.Program, subject string) bool {
+	if h.key.IsZero() {
+		return true
+	}
+
+	given := r.Header.Get("Authorization")
+	wanted := wire.Proof(h.key, p.Title.SHA256, subject)
+	return subtle.ConstantTimeCompare([]byte(given), []byte(wanted)) == 1
+}
+
+// serveGuide sends a part of the guide: its bytes or, with a key, all of them sealed as one.
+func (h *Handler) serveGuide(w http.ResponseWriter, r *http.Request, p *sender.Program) {
+	part, body, ok := p.GuidePart(r.PathValue("part"))
+	if !ok {
+		http.NotFound(w, r)
+		return
+	}
+	if !h.admit(w, r, p, part.SHA256.String()) {
+		return
+	}
+
+	seal := wire.RepairSeal(h.key, p.Title.SHA256)
+	w.Header().Set("Content-Type", "application/octet-stream")
+	_, _ = w.Write(seal.Append(nil, body, part.SHA256[:])) // it fails only when the box has gone
+}
+
+// serveDemand extends the leases on a program's groups.
+func (h *Handler) serveDemand(w http.ResponseWriter, r *http.Request, p *sender.Program) {
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, wire.MaxDemandBytes))
+	if err != nil {
+		http.Error(w, "the request is too long or cut short", http.StatusBadRequest)
+		return
+	}
+	if !h.admit(w, r, p, string(body)) {
+		return
+	}
+
+	leases, err := wire.ParseLeases(string(body), len(p.Announcement().Reception.Groups))
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusBadRequest)
+		return
+	}
+
+	h.demandRequests.Add(1)
+	for _, lease := range leases {
+		h.sender.Lease(p, lease.Group, lease.For)
+	}
+	w.WriteHeader(http.StatusNoContent)
+}

@@ -1,0 +1,156 @@
+package sender_test
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"slices"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/pagodacast/pagodacast/headend"
+	ht "github.com/pagodacast/pagodacast/headend/internal/headendtest"
+	"github.com/pagodacast/pagodacast/headend/internal/sender"
+	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+// slowDisk takes a time over each read, and answers none while it hangs.
+type slowDisk struct {
+	io.ReaderAt
+	delay time.Duration
+	until atomic.Int64
+	reads atomic.Int64
+	bytes atomic.Int64
+}
+
+func (d *slowDisk) ReadAt(p []byte, offset int64) (int, error) {
+	d.reads.Add(1)
+	d.bytes.Add(int64(len(p)))
+	time.Sleep(max(d.delay, time.Until(time.Unix(0, d.until.Load()))))
+	return d.ReaderAt.ReadAt(p, offset)
+}
+
+func (d *slowDisk) hang(length time.Duration) { d.until.Store(time.Now().Add(length).UnixNano()) }
+
+func onSlowDisk(name string, size int, length, delay time.Duration) (*headend.Title, *slowDisk) {
+	disk := &slowDisk{ReaderAt: bytes.NewReader(append([]byte(name), ht.Noise(size)...)), delay: delay}
+	return ht.Must(headend.NewTimedTitle(name, disk, schedule.ConstantRate(int64(size), length))), disk
+}
+
+func TestASlowDiskIsSentAtFullRateWithTheCursorsBytes(t *testing.T) {
+	for _, o := range []schedule.Options{{Loss: 0.01}, {Scheme: "gfdpb", Channels: 3, M: 9, Loss: 0.01}, {Scheme: "cb", Pages: 20, M: 4}} {
+		synctest.Test(t, func(t *testing.T) {
+			title, disk := onSlowDisk("a", 5_000_001, 2*time.Second, time.Millisecond) // 20 Mb/s
+			b, r, stop := ht.Sending(t, headend.Config{}, ht.Planned(title, o))
+			time.Sleep(time.Second)
+			groups := r.During(500 * time.Millisecond)
+			stop()
+			groups.CheckUnbroken(t, b.Announcements()[0], 500*time.Millisecond, ht.OnTime)
+			if disk.delay = 0; t.Failed() {
+				return
+			}
+			for _, group := range b.Announcements()[0].Reception.Groups {
+				cursor := b.Cursor(group.Addr, time.Unix(0, int64(groups[group.Addr][0].Position)*int64(group.Tick)))
+				for _, s := range groups[group.Addr] {
+					if h, body, _ := wire.Parse(cursor.Next()); h != s.Header || !bytes.Equal(body, s.Body) {
+						t.Fatalf("%s: sent %+v, and the cursor has %+v or other bytes", o.Scheme, s.Header, h)
+					}
+				}
+			}
+		})
+	}
+}
+
+func TestAFastGroupIsReadOnlySoFarAhead(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		title, disk := onSlowDisk("a", 3_000_000, 100*time.Millisecond, 0) // 240 Mb/s
+		b, r := ht.Must(headend.New(t.Context(), headend.Config{}, ht.Planned(title, schedule.Options{Channels: 2}))), &ht.Recorder{}
+		disk.bytes.Store(0) // what hashing read
+		stop := ht.InBackground(t, func(ctx context.Context) error { return b.Send(ctx, r) })
+		time.Sleep(20 * time.Millisecond)
+		stop()
+		groups := b.Announcements()[0].Reception.Groups
+		read, due := int(disk.bytes.Load())/wire.DefaultPacketSize/len(groups), int(20*time.Millisecond/groups[0].Tick)
+		if ahead := read - due; ahead < 500 || ahead > 1500 {
+			t.Errorf("a group was read %d packets ahead", ahead)
+		}
+	})
+}
+
+func TestALateReadLosesNoPacket(t *testing.T) {
+	for hiccup, late := range map[time.Duration]time.Duration{250 * time.Millisecond: 4 * time.Millisecond, time.Second: 750 * time.Millisecond} {
+		synctest.Test(t, func(t *testing.T) {
+			title, disk := onSlowDisk("a", 500_000, 4*time.Second, 0)
+			b, r, stop := ht.Sending(t, headend.Config{}, ht.Planned(title, schedule.Options{}))
+			defer stop()
+			time.Sleep(time.Second)
+			disk.hang(hiccup)
+			r.During(3*time.Second).CheckUnbroken(t, b.Announcements()[0], 3*time.Second, late)
+		})
+	}
+}
+
+func TestAHungFileStopsOnlyItsTitleAndOnlyMeanwhile(t *testing.T) {
+	for _, share := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			a, disk := onSlowDisk("a", 100_000, 4*time.Second, 0)
+			other, _ := onSlowDisk("b", 90_000, 4*time.Second, 0)
+			programs := []headend.Program{ht.Planned(a, schedule.Options{}), ht.Planned(other, schedule.Options{})}
+			if share {
+				plans := ht.Must(schedule.Share([]schedule.Title{a.Timing, other.Timing}, schedule.Options{Scheme: "rr", Channels: 3}))
+				programs = []headend.Program{{Title: a, Plan: plans[0]}, {Title: other, Plan: plans[1]}}
+			}
+			b, r, stop := ht.Sending(t, headend.Config{URL: "http://192.0.2.1"}, programs...)
+			defer stop()
+			time.Sleep(time.Second)
+			disk.hang(20 * time.Second)
+			before := disk.reads.Load()
+			r.During(19*time.Second).CheckUnbroken(t, b.Announcements()[1], 19*time.Second, ht.OnTime)
+			titles, repair := b.Stats().Titles, ht.Request(b, "GET", b.Announcements()[0].RepairURL, "")
+			if err := b.Health(); !errors.Is(err, sender.ErrHung) {
+				t.Errorf("shared %v: health is %v", share, err)
+			}
+			if titles[0].Stopped == nil || titles[1].Stopped != nil {
+				t.Errorf("shared %v: the hung title has the fault %v, and the other %v", share, titles[0].Stopped, titles[1].Stopped)
+			}
+			if stuck := disk.reads.Load() - before; stuck > sender.MostReads {
+				t.Errorf("shared %v: %d reads are stuck", share, stuck)
+			}
+			if repair.Code != http.StatusServiceUnavailable {
+				t.Errorf("shared %v: repair answers %d", share, repair.Code)
+			}
+
+			time.Sleep(2 * time.Second)
+			groups, hung := r.During(2*time.Second), b.Announcements()[0]
+			groups.CheckUnbroken(t, hung, 2*time.Second, ht.OnTime)
+			back := func(s ht.Datagram) bool { return s.Content == hung.Content && s.Flags&wire.FlagIdle == 0 }
+			if !slices.ContainsFunc(groups[hung.Reception.Groups[0].Addr], back) || b.Health() != nil {
+				t.Errorf("shared %v: the title has not returned, and health is %v", share, b.Health())
+			}
+		})
+	}
+}
+
+func TestAnIdleTitleReadsNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		title, disk := onSlowDisk("a", 2_500_000, 4*time.Second, time.Millisecond)
+		b, r, stop := ht.Sending(t, headend.Config{URL: "http://192.0.2.1", OnDemand: true}, ht.Planned(title, schedule.Options{}))
+		defer stop()
+		for range 2 {
+			before := disk.reads.Load()
+			if time.Sleep(5 * time.Second); disk.reads.Load() != before {
+				t.Fatalf("%d reads with no viewer", disk.reads.Load()-before)
+			}
+			ht.Request(b, "POST", b.Announcements()[0].DemandURL, "0 1000\n")
+			asked, packets := time.Now(), r.During(2 * time.Second)[b.Announcements()[0].Reception.Groups[0].Addr]
+			if waited := packets[0].At.Sub(asked); waited > 10*time.Millisecond {
+				t.Errorf("the first packet took %v", waited)
+			}
+		}
+	})
+}

@@ -1,0 +1,177 @@
+package sender_test
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"net/http"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/pagodacast/pagodacast/headend"
+	ht "github.com/pagodacast/pagodacast/headend/internal/headendtest"
+	"github.com/pagodacast/pagodacast/headend/internal/sender"
+	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+// announcing counts the groups that tell of one title: the announce group, the directory, its home and its pulse.
+const announcing = 4
+
+func onAir(t *testing.T, c headend.Config, programs ...headend.Program) (*headend.Broadcast, *ht.Recorder, <-chan error) {
+	b, r, ended := ht.Must(headend.New(t.Context(), c, programs...)), &ht.Recorder{}, make(chan error, 1)
+	go func() { ended <- b.Send(t.Context(), r) }()
+	return b, r, ended
+}
+
+func mostWithin(packets []ht.Datagram, window time.Duration) (most int) {
+	first := 0
+	for i, s := range packets {
+		for s.At.Sub(packets[first].At) >= window {
+			first++
+		}
+		most = max(most, i-first+1)
+	}
+	return most
+}
+
+func TestSendIsOnTimeEvenAndInPhaseWithUnixTime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		data := ht.Noise(2_500_000)
+		b, r, _ := onAir(t, headend.Config{}, ht.Film("a", schedule.Options{}), ht.Film("b", schedule.Options{Scheme: "gfdpb"}))
+		groups := r.During(3 * time.Second)
+		if announced := len(groups[wire.DefaultAnnounceGroup()]); announced < 2*4*3 {
+			t.Errorf("%d announcements of two titles in three seconds", announced)
+		}
+
+		titles := b.Announcements()
+		for _, group := range slices.Concat(titles[0].Reception.Groups, titles[1].Reception.Groups) {
+			packets := groups[group.Addr]
+			for i, s := range packets {
+				late := s.Lateness(group)
+				if late < 0 || late > ht.OnTime || s.Position != packets[0].Position+uint64(i) {
+					t.Fatalf("%v: position %d is %v late, or out of turn", group.Addr, s.Position, late)
+				}
+				if want := data[min(int(s.Number)*1316, len(data)):]; s.Flags&wire.FlagIdle == 0 && !bytes.HasPrefix(s.Body, want[:min(len(want), 1316)]) {
+					t.Fatalf("packet %d has other bytes", s.Number)
+				}
+			}
+			perSecond := float64(time.Second) / float64(group.Tick)
+			if float64(len(packets)) < 0.99*3*perSecond || float64(mostWithin(packets, time.Second)) > 1.02*perSecond || mostWithin(packets, 1) > 2 {
+				t.Errorf("%v: %d packets, %d in a second, %d at once", group.Addr, len(packets), mostWithin(packets, time.Second), mostWithin(packets, 1))
+			}
+		}
+	})
+}
+
+func TestAHeadEndThatFellBehindDoesNotBurst(t *testing.T) {
+	for behind, skips := range map[time.Duration]bool{500 * time.Millisecond: false, 5 * time.Second: true} {
+		synctest.Test(t, func(t *testing.T) {
+			b, r, _ := onAir(t, headend.Config{}, ht.Film("a", schedule.Options{}))
+			r.DelayNextFlush(behind)
+			group := b.Announcements()[0].Reception.Groups[0]
+			packets := r.During(behind + time.Second)[group.Addr]
+			last := packets[len(packets)-1]
+			if most := mostWithin(packets, 20*time.Millisecond); time.Duration(most)*group.Tick > 45*time.Millisecond || (b.Stats().Skipped > 0) != skips {
+				t.Errorf("%v behind: %d packets in 20 ms, %d skipped", behind, most, b.Stats().Skipped)
+			}
+			if late := last.Lateness(group); late > ht.OnTime {
+				t.Errorf("%v behind: still %v late", behind, late)
+			}
+		})
+	}
+}
+
+// slowTransport stands for a busy machine, which runs the sender only now and then.
+type slowTransport struct{ *ht.Recorder }
+
+func (slowTransport) Flush() error {
+	time.Sleep(30 * time.Millisecond)
+	return nil
+}
+
+func TestAHeadEndThatRunsSeldomKeepsUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b, r := ht.Must(headend.New(t.Context(), headend.Config{}, ht.Film("a", schedule.Options{}))), &ht.Recorder{}
+		ctx, stop := context.WithCancel(t.Context())
+		var sending sync.WaitGroup
+		sending.Go(func() { _ = b.Send(ctx, slowTransport{r}) })
+		group := b.Announcements()[0].Reception.Groups[0]
+		for _, s := range r.During(3 * time.Second)[group.Addr] {
+			if late := s.Lateness(group); late > 70*time.Millisecond {
+				t.Errorf("position %d is %v late", s.Position, late)
+				break
+			}
+		}
+		stop()
+		sending.Wait()
+	})
+}
+
+func TestAFileThatChangesStopsOnlyItsTitle(t *testing.T) {
+	for name, change := range map[string]func(string) error{
+		"overwritten": func(path string) error { return os.WriteFile(path, bytes.Repeat([]byte{0xee}, 500_000), 0o600) },
+		"truncated":   func(path string) error { return os.Truncate(path, 100) },
+		"removed":     os.Remove,
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			var paths []string
+			var programs []headend.Program
+			for _, file := range []string{"a.bin", "b.bin"} {
+				path := filepath.Join(t.TempDir(), file)
+				ht.Must(0, errors.Join(os.WriteFile(path, ht.Noise(500_000), 0o600), os.Chtimes(path, time.Now(), time.Now())))
+				title := ht.Must(headend.OpenFile(t.Context(), path, headend.FileOptions{BitRate: 1e6}))
+				defer title.Close()
+				paths, programs = append(paths, path), append(programs, ht.Planned(title, schedule.Options{}))
+			}
+			b, r, ended := onAir(t, headend.Config{}, programs...)
+			r.During(sender.PathCheckEvery + 100*time.Millisecond) // so that only the check after each read is in time
+			synctest.Wait()
+			ht.Must(0, change(paths[0]))
+			for _, packets := range r.During(1100 * time.Millisecond) {
+				if slices.ContainsFunc(packets, func(s ht.Datagram) bool { return bytes.HasPrefix(s.Body, []byte{0xee, 0xee, 0xee, 0xee}) }) {
+					t.Fatalf("%s: the new bytes were sent", name)
+				}
+			}
+			groups, titles := r.During(time.Second), b.Stats().Titles
+			if !errors.Is(titles[0].Stopped, headend.ErrChanged) || len(groups) != announcing+len(titles[1].Groups) || b.Health() == nil {
+				t.Errorf("%s: %v, and %d groups on the air", name, titles[0].Stopped, len(groups))
+			}
+			ht.Must(0, change(paths[1]))
+			if err := <-ended; !errors.Is(err, headend.ErrChanged) {
+				t.Errorf("%s: ended with %v", name, err)
+			}
+		})
+	}
+}
+
+func TestOnDemandSendsOnlyWhatIsLeased(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b, r, _ := onAir(t, headend.Config{URL: "http://192.0.2.1", OnDemand: true}, ht.Film("a", schedule.Options{}))
+		if groups := r.During(time.Second); len(groups) != announcing || groups[wire.DefaultAnnounceGroup()] == nil {
+			t.Fatalf("%d groups with no viewer", len(groups))
+		}
+		for range 1000 {
+			if w := ht.Request(b, "POST", b.Announcements()[0].DemandURL, "2 1000\n"); w.Code != http.StatusNoContent {
+				t.Fatal(w.Code, w.Body)
+			}
+		}
+		groups, group := r.During(3*time.Second), b.Announcements()[0].Reception.Groups[2]
+		if lasted := time.Duration(len(groups[group.Addr])) * group.Tick; len(groups) != announcing+1 || (lasted-time.Second).Abs() > 10*time.Millisecond {
+			t.Errorf("%d groups, and %v of the one asked for", len(groups), lasted)
+		}
+	})
+}
+
+func TestSendRefusesTooManyGroups(t *testing.T) {
+	b := ht.Must(headend.New(t.Context(), headend.Config{}, ht.Film("a", schedule.Options{Scheme: "cb", Pages: 400, M: 50})))
+	if err := b.Send(t.Context(), &ht.Recorder{}); err == nil || !strings.Contains(err.Error(), "gcb or spread") {
+		t.Error(err)
+	}
+}

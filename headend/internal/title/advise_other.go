@@ -1,0 +1,7 @@
+//go:build !linux
+
+package title
+
+import "os"
+
+func adviseScatteredReads(*os.File) {}

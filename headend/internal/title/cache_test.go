@@ -1,0 +1,86 @@
+package title
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"testing"
+
+	"github.com/pagodacast/pagodacast/headend/schedule"
+)
+
+func TestTheCacheServesARestartButNeverAChangedFile(t *testing.T) {
+	dir, options := t.TempDir(), Options{BitRate: 5e6, CacheDir: t.TempDir()}
+	path := write(t, dir, "film", []byte("first"))
+	must(0, os.Truncate(path, worthCaching))
+	start := func() (sum string, parity []byte, cached []os.FileInfo) {
+		title := must(openPath(t.Context(), path, options))
+		defer title.Close()
+		plan := must(schedule.New(title.Timing, schedule.Options{Loss: 0.001}))
+		must(title.Opening(t.Context(), plan))
+		coded := must(title.OpenCoded(t.Context(), plan.Blocks()))
+		defer coded.Close()
+		parity = make([]byte, 5)
+		must(coded.parity.ReadAt(parity, 0))
+		for _, name := range must(filepath.Glob(filepath.Join(options.CacheDir, "*", "*"))) {
+			cached = append(cached, must(os.Stat(name)))
+		}
+		return title.SHA256.String(), parity, cached
+	}
+	sum, parity, cached := start()
+	again, sameParity, reused := start()
+	if again != sum || !bytes.Equal(parity, sameParity) {
+		t.Fatal("a restart has another hash or other parity")
+	}
+	if len(cached) != 3 || !slices.EqualFunc(cached, reused, os.SameFile) {
+		t.Fatalf("a restart did not use the %d cached files", len(cached))
+	}
+
+	narrow := must(openPath(t.Context(), path, Options{BitRate: options.BitRate, CacheDir: options.CacheDir, MTU: 1280}))
+	if must(0, narrow.Close()); narrow.Timing.PacketSize != 1128 {
+		t.Errorf("the timing for another MTU was reused: packets of %d bytes", narrow.Timing.PacketSize)
+	}
+
+	// The same size and date, as a copy that preserves dates leaves it.
+	date, file := must(os.Stat(path)).ModTime(), must(os.OpenFile(path, os.O_WRONLY, 0))
+	must(file.WriteString("other"))
+	must(0, errors.Join(file.Close(), os.Chtimes(path, date, date)))
+	if changed, newParity, cached := start(); changed == sum || bytes.Equal(parity, newParity) || len(cached) != 3 {
+		t.Errorf("the change went unnoticed, or %d files are cached", len(cached))
+	}
+}
+
+func TestOnlyTheRightPlanComesFromTheCache(t *testing.T) {
+	dir, cache, o := t.TempDir(), t.TempDir(), schedule.Options{Scheme: "gfdpb", Channels: 3, M: 9, Loss: 0.01}
+	open := func(bitRate float64) *Title {
+		title := must(openPath(t.Context(), filepath.Join(dir, "a"), Options{BitRate: bitRate, CacheDir: cache}))
+		t.Cleanup(func() { _ = title.Close() })
+		return title
+	}
+	write(t, dir, "a", noise(500_000))
+	title, other := open(1e6), o
+	other.Margin++
+	if made := must(title.NewPlan(o)); !reflect.DeepEqual(title.CachedPlan(o), made) {
+		t.Error("the cached plan differs")
+	}
+	if title.CachedPlan(other) != nil || open(2e6).CachedPlan(o) != nil {
+		t.Error("a plan for other options or another timing was used")
+	}
+	plan, path := must(title.NewPlan(o)), title.cache.path(kindPlan, planIdentity(o))
+	damaged := must(plan.Save())
+	damaged[len(damaged)-2] ^= 1
+	plan.Schedule.Loops[0].Period *= 2
+	for name, data := range map[string][]byte{"damaged": damaged, "late": must(plan.Save()), "empty": nil} {
+		if must(0, os.WriteFile(path, data, 0o600)); title.CachedPlan(o) != nil {
+			t.Errorf("a plan that is %s was used", name)
+		}
+	}
+	must(title.NewPlan(o))
+	defer func(own func() string) { buildID = own }(buildID)
+	if buildID = func() string { return "later" }; title.CachedPlan(o) != nil {
+		t.Error("another build's plan was used")
+	}
+}

@@ -1,0 +1,153 @@
+package title
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"os"
+
+	"github.com/pagodacast/pagodacast/headend/internal/title/playlist"
+	"github.com/pagodacast/pagodacast/headend/internal/title/remux"
+)
+
+// cachedRemux is a transport stream in the cache that may be sent in place of its source.
+type cachedRemux struct {
+	kind   kind // kindRemux or kindTranscode
+	report remux.Report
+}
+
+// reportOn is the kind of the report that lies beside a remux.
+func reportOn(k kind) kind { return "report." + k }
+
+// remux replaces the title's file by a transport stream in the cache, and returns how that differs from it.
+func (t *Title) remux(ctx context.Context, o Options) (notes []string, err error) {
+	original := t.file
+	identity, err := sourceIdentity(original)
+	if err != nil {
+		return nil, err
+	}
+
+	cached, err := t.cache.findRemux(ctx, original.Name(), identity, o.Transcode)
+	if cached == nil && err == nil {
+		cached, err = t.cache.makeRemux(ctx, original, identity, o)
+	}
+	if err != nil {
+		return nil, err
+	}
+
+	remuxed, err := openChecked(t.cache.path(cached.kind, identity))
+	if err != nil {
+		return nil, err
+	}
+	remuxed.original = original
+	t.file = remuxed
+	t.content = remuxed
+	t.FileName = t.Name + ".ts"
+	return cached.report.Notes, nil
+}
+
+// sourceIdentity changes whenever a file may have or, if it is a playlist, any of its segments.
+func sourceIdentity(source *checkedFile) (string, error) {
+	if !playlist.Is(source.Name()) {
+		return source.identity(), nil
+	}
+
+	film, err := playlist.Open(source.Name())
+	if err != nil {
+		return "", err
+	}
+	defer film.Close()
+
+	segments, err := film.Identity()
+	return source.identity() + segments, err
+}
+
+// findRemux returns nil if the cache has no remux that may be sent. It fails only if ctx ends.
+func (c *cache) findRemux(ctx context.Context, source, identity string, transcode bool) (*cachedRemux, error) {
+	if report, ok := c.loadReport(kindTranscode, identity); ok && transcode {
+		return &cachedRemux{kindTranscode, report}, nil
+	}
+
+	report, good := c.loadReport(kindRemux, identity)
+	if !good && c.holds(kindRemux, identity) && !playlist.Is(source) {
+		// 0.1.0 wrote no report. Boxes know its remux by its hash, so one that plays is kept.
+		var err error
+		report, good, err = remux.Check(ctx, source, c.path(kindRemux, identity))
+		switch {
+		case errors.Is(err, remux.ErrNoFFmpeg):
+			const unchecked = "its cached remux has not been checked, and may not play; install ffmpeg and ffprobe"
+			return &cachedRemux{kindRemux, remux.Report{Notes: []string{unchecked}}}, nil
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case good:
+			c.saveReport(kindRemux, identity, report)
+		}
+	}
+
+	if !good || (transcode && report.Curable) {
+		return nil, nil
+	}
+	return &cachedRemux{kindRemux, report}, nil
+}
+
+func (c *cache) makeRemux(ctx context.Context, source *checkedFile, identity string, o Options) (*cachedRemux, error) {
+	if err := c.createOrUseTemporary(); err != nil {
+		return nil, err
+	}
+	scratch := c.scratchPath(kindRemux)
+	if o.Transcode {
+		scratch = c.scratchPath(kindTranscode)
+	}
+
+	report, err := remux.ToTS(ctx, source.Name(), scratch, remux.Options{Transcode: o.Transcode, Progress: o.Progress})
+	if source.checkUnchanged() != nil {
+		_ = os.Remove(scratch)
+		return nil, ErrChangedWhileRead
+	}
+	if err != nil {
+		// Another head-end may have finished first and removed our file.
+		if cached, _ := c.findRemux(ctx, source.Name(), identity, o.Transcode); cached != nil {
+			return cached, nil
+		}
+		return nil, err
+	}
+
+	made := &cachedRemux{kindRemux, report}
+	if report.Transcoded {
+		made.kind = kindTranscode
+	}
+	if err := c.keep(scratch, made.kind, identity); err != nil {
+		return nil, err
+	}
+	c.saveReport(made.kind, identity, report)
+
+	if o.Transcode {
+		c.prune(kindRemux, identity)
+		c.prune(kindTranscode, identity)
+	}
+	return made, nil
+}
+
+// loadReport reports false unless the cache has both a remux of that kind and its report.
+func (c *cache) loadReport(k kind, identity string) (report remux.Report, ok bool) {
+	if !c.holds(k, identity) {
+		return report, false
+	}
+
+	data, err := os.ReadFile(c.path(reportOn(k), identity))
+	ok = err == nil && json.Unmarshal(data, &report) == nil
+	return report, ok
+}
+
+// saveReport replaces any earlier report. If it fails, the next start checks the remux or makes it again.
+func (c *cache) saveReport(k kind, identity string, report remux.Report) {
+	data, err := json.Marshal(report)
+	if err != nil {
+		return
+	}
+
+	scratch := c.scratchPath(reportOn(k))
+	if os.WriteFile(scratch, data, 0o600) == nil {
+		_ = c.keep(scratch, reportOn(k), identity)
+	}
+}

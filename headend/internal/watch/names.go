@@ -1,0 +1,125 @@
+package watch
+
+import (
+	"fmt"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
+)
+
+// TitleName is a file's name without its extension, with accents in composed form.
+func TitleName(path string) string {
+	name := filepath.Base(path)
+	if stem := strings.TrimSuffix(name, filepath.Ext(name)); stem != "" {
+		name = stem
+	}
+	return norm.NFC.String(strings.ToValidUTF8(name, "\uFFFD"))
+}
+
+// candidate is a file that would be the title of some name.
+type candidate struct {
+	path, name string
+	rank       int
+}
+
+// resolve gives each name to one of its candidates: that of the lowest rank and, among
+// equals, the first. Every clash of names is decided here; callers only choose the ranks.
+func resolve(candidates []candidate) (holders map[string]*candidate) {
+	holders = make(map[string]*candidate, len(candidates))
+	for i, c := range candidates {
+		if holder := holders[c.name]; holder == nil || c.rank < holder.rank {
+			holders[c.name] = &candidates[i]
+		}
+	}
+	return holders
+}
+
+// nameTaken is why a file is skipped whose name another holds.
+func nameTaken(holder, name string) string {
+	return fmt.Sprintf("%q is the title %q; to send both, rename one", holder, name)
+}
+
+// clashError refuses two files with equal claims to one name.
+func clashError(first, second string) error {
+	return fmt.Errorf("%q and %q would both be the title %q; rename one", first, second, TitleName(first))
+}
+
+// CheckDistinct refuses files of which two would be the same title.
+func CheckDistinct(files []string) error {
+	candidates := make([]candidate, len(files))
+	for i, path := range files {
+		candidates[i] = candidate{path: path, name: TitleName(path)}
+	}
+
+	holders := resolve(candidates)
+	for i, c := range candidates {
+		if holder := holders[c.name]; holder != &candidates[i] {
+			return clashError(holder.path, c.path)
+		}
+	}
+	return nil
+}
+
+// chooseInFolder leaves one film for each title, by the preference of their extensions, and skips the others.
+func (l *Listing) chooseInFolder() {
+	candidates := make([]candidate, len(l.Films))
+	for i, path := range l.Films {
+		candidates[i] = candidate{path: path, name: TitleName(path), rank: extensionRank(path)}
+	}
+
+	holders := resolve(candidates)
+	l.Films = l.Films[:0]
+	for _, c := range candidates {
+		holder := holders[c.name]
+		if holder.path == c.path {
+			l.Films = append(l.Films, c.path)
+			continue
+		}
+
+		skipped := Skipped{Path: c.path, Reason: nameTaken(filepath.Base(holder.path), c.name)}
+		if holder.rank == c.rank {
+			skipped.tiedWith = holder.path
+		}
+		l.Skipped = append(l.Skipped, skipped)
+	}
+}
+
+// Choose gives each title one film of the scans: a file that was named itself, or else
+// the first. It also returns, by path, why each other file or unreadable folder is skipped.
+func Choose(scans []Scan) (films []Film, skipped map[string]string) {
+	const named, found = 0, 1
+	var candidates []candidate
+	for _, scan := range scans {
+		for _, film := range scan.Films {
+			c := candidate{path: film.Path, name: film.Name, rank: found}
+			if film.IsNamed() {
+				c.rank = named
+			}
+			candidates = append(candidates, c)
+		}
+	}
+	holders := resolve(candidates)
+
+	skipped = map[string]string{}
+	chosen := map[string]bool{} // by name, since two roots may lead to one file
+	for _, scan := range scans {
+		if scan.Err != nil {
+			skipped[scan.Root.Path] = fmt.Sprintf("the folder cannot be read: %v; its titles return when it does", scan.Err)
+		}
+		for _, s := range scan.Skipped {
+			skipped[s.Path] = s.Reason
+		}
+
+		for _, film := range scan.Films {
+			switch holder := holders[film.Name]; {
+			case holder.path != film.Path:
+				skipped[film.Path] = nameTaken(holder.path, film.Name)
+			case !chosen[film.Name]:
+				chosen[film.Name] = true
+				films = append(films, film)
+			}
+		}
+	}
+	return films, skipped
+}

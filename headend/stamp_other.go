@@ -1,7 +1,0 @@
-//go:build !unix
-
-package headend
-
-import "os"
-
-func changeStamp(*os.File) string { return "" }
