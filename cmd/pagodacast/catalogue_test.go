@@ -91,6 +91,7 @@ func TestAnotherSenderOfTheNameIsReported(t *testing.T) {
 }
 
 func TestAChangeUnderShareAsksForARestart(t *testing.T) {
+	const restartToShare = "the folder's films have changed; under --share, restart to send them as they are"
 	s, folder, f := newSite(t), t.TempDir(), newFilm(t, "a", time.Second)
 	shelve(t, f, folder)
 	shelve(t, newFilm(t, "b", time.Second), folder)

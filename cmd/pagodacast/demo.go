@@ -47,7 +47,7 @@ func demoCommand() *cobra.Command {
 			if err := title.Describe(headend.Description(clip.Describe())); err != nil {
 				return err
 			}
-			programs, err := flags.plan(cmd.Context(), lineup{title}, options)
+			programs, err := flags.plan(cmd.Context(), titleList{title}, options)
 			if err != nil {
 				return err
 			}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -11,22 +12,70 @@ import (
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 	"github.com/pagodacast/pagodacast/headend"
+	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/mpegts"
 	"github.com/pagodacast/pagodacast/internal/plain"
+	"github.com/pagodacast/pagodacast/internal/units"
+	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
+// titleList is the titles of a command line.
+type titleList []*headend.Title
+
+func (l titleList) names() (names []string) {
+	for _, title := range l {
+		names = append(names, title.Name)
+	}
+	return names
+}
+
+func (l titleList) close() {
+	for _, title := range l {
+		_ = title.Close() // only read from
+	}
+}
+
+// open reads the files, or describes the title of --duration.
+func (f *scheduleFlags) open(cmd *cobra.Command, paths []string) (titleList, error) {
+	switch {
+	case f.duration > 0 && len(paths) > 0:
+		return nil, wrongCall("give files or --duration, not both")
+	case f.duration > 0 && f.bitRate == 0:
+		return nil, wrongCall("--duration needs --bitrate, like --bitrate 5M")
+	case f.duration > 0:
+		return titleList{f.titleOfDuration()}, nil
+	case len(paths) == 0:
+		return nil, wrongCall("give a file, or --duration and --bitrate")
+	}
+	return f.openFiles(cmd, paths)
+}
+
+// titleOfDuration has a name and a timing but no bytes, so it cannot be sent.
+func (f *scheduleFlags) titleOfDuration() *headend.Title {
+	// The cap keeps the size within an int64, and is still one that the planner refuses.
+	size := min(math.Ceil(f.duration.Seconds()*f.bitRate/8), 2*wire.MaxPackets*wire.DefaultPacketSize)
+	packetSize := mpegts.OpaquePayloadSize(wire.BodyWithin(cmp.Or(f.mtu, wire.EthernetMTU)))
+	return &headend.Title{
+		Name:   fmt.Sprintf("%s at %s", humanize.Duration(f.duration), units.Rate(f.bitRate)),
+		Timing: schedule.ConstantRateIn(packetSize, int64(size), f.duration),
+	}
+}
+
 // openFiles reads files and folders. A file that cannot be sent is an error only if it was named, or if none can.
-func (f *scheduleFlags) openFiles(cmd *cobra.Command, paths []string) (lineup, error) {
+func (f *scheduleFlags) openFiles(cmd *cobra.Command, paths []string) (titleList, error) {
 	for _, path := range paths {
 		listing, _ := headend.ListFolder(path, f.bitRate > 0) // Files reports the error
 		for _, skipped := range listing.Skipped {
 			fmt.Fprintf(cmd.ErrOrStderr(), "Skipped %q: %s\n", skipped.Path, skipped.Reason)
 		}
 	}
+
 	files, err := headend.Files(paths, f.bitRate > 0)
 	if err != nil {
 		return nil, err
 	}
-	var titles lineup
+
+	var titles titleList
 	for _, file := range files {
 		title, err := f.openFile(cmd, file)
 		switch {
@@ -39,14 +88,11 @@ func (f *scheduleFlags) openFiles(cmd *cobra.Command, paths []string) (lineup, e
 			fmt.Fprintf(cmd.ErrOrStderr(), "Skipped %s\n", plain.Text(err.Error()))
 		}
 	}
+
 	if len(titles) == 0 {
 		return nil, errors.New("none of the files can be sent")
 	}
 	return titles, nil
-}
-
-func (f *scheduleFlags) fileOptions() headend.FileOptions {
-	return headend.FileOptions{BitRate: f.bitRate, CacheDir: f.cacheDir, MTU: f.mtu, Transcode: f.transcode}
 }
 
 // openFile reads one file, and shows its progress and its notes.
@@ -55,9 +101,11 @@ func (f *scheduleFlags) openFile(cmd *cobra.Command, file string) (*headend.Titl
 	options.Progress = new(headend.Progress)
 	done := showOpening(cmd, plain.Text(file), options.Progress)
 	title, err := headend.OpenFile(cmd.Context(), file, options)
-	if done(); err != nil {
+	done()
+	if err != nil {
 		return nil, err
 	}
+
 	for _, note := range title.Notes {
 		fmt.Fprintf(cmd.ErrOrStderr(), "%s: %s\n", plain.Text(file), note)
 	}
@@ -74,6 +122,7 @@ func showOpening(cmd *cobra.Command, name string, progress *headend.Progress) (d
 			return cmp.Or(humanize.Transcoding(name, progress), "Reading "+name+"… "+humanize.Clock(time.Since(start)))
 		})
 	}
+
 	var logged time.Time
 	return repeat(func() {
 		if line := humanize.Transcoding(name, progress); line != "" && time.Since(logged) >= logProgressEvery {

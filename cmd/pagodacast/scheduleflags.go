@@ -1,23 +1,20 @@
 package main
 
 import (
-	"cmp"
-	"context"
 	"errors"
 	"fmt"
-	"math"
 	"os"
 	"path/filepath"
+	"slices"
+	"strconv"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
-	"github.com/pagodacast/pagodacast/internal/mpegts"
 	"github.com/pagodacast/pagodacast/internal/textfile"
 	"github.com/pagodacast/pagodacast/internal/units"
 	"github.com/pagodacast/pagodacast/internal/wire"
@@ -45,14 +42,17 @@ type scheduleFlags struct {
 type bandwidth struct{ channels, bitRate float64 }
 
 // parseBandwidth takes a bare number below a thousand for channels: no film plays at that few bits a second.
-func parseBandwidth(text string) (b bandwidth, err error) {
-	if channels, err := flagvalue.Positive(flagvalue.ParseNumber)(strings.TrimSuffix(text, "x")); err == nil && channels < 1000 {
+func parseBandwidth(text string) (bandwidth, error) {
+	channels, err := flagvalue.Positive(flagvalue.ParseNumber)(strings.TrimSuffix(text, "x"))
+	if err == nil && channels < 1000 {
 		return bandwidth{channels: channels}, nil
 	}
-	if b.bitRate, err = flagvalue.Positive(units.ParseRate)(text); err != nil {
-		return b, errors.New("write a number of channels like 4.5, or a rate like 30M")
+
+	bitRate, err := flagvalue.Positive(units.ParseRate)(text)
+	if err != nil {
+		return bandwidth{}, errors.New("write a number of channels like 4.5, or a rate like 30M")
 	}
-	return b, nil
+	return bandwidth{bitRate: bitRate}, nil
 }
 
 func parseMTU(text string) (int, error) {
@@ -68,21 +68,28 @@ func (f *scheduleFlags) add(cmd *cobra.Command) {
 	for _, scheme := range schedule.Schemes() {
 		names = append(names, scheme.Name)
 	}
-	o, flags := &f.base, cmd.Flags()
+
+	o := &f.base
+	o.Margin = schedule.DefaultMargin
+	o.Loss = schedule.DefaultLoss
+
+	flags := cmd.Flags()
 	flags.SortFlags = false
-	o.Margin, o.Loss = schedule.DefaultMargin, schedule.DefaultLoss
 	flags.StringVar(&o.Scheme, "scheme", schedule.DefaultScheme, "`NAME` of the scheme: "+strings.Join(names, ", "))
 	flags.Var(flagvalue.Count(&o.Channels), "channels", "number of groups, each at the title's mean rate unless --bandwidth or --wait is given (default 6)")
 	flags.Var(flagvalue.New(&f.bandwidth, "X|RATE", parseBandwidth), "bandwidth", "fractional budget, in channels (4.5) or bits a second (30M)")
 	flags.Var(flagvalue.PositiveTime(&o.Wait), "wait", "find the least bandwidth that promises this wait")
 	flags.Var(flagvalue.PositiveTime(&o.Preload), "preload", "length of an opening, like 3m, that lets a box which holds it start with no wait")
+
 	flags.Var(flagvalue.Share(&o.Loss), "loss", "random loss to survive; 0 sends no parity (default 1%)")
 	flags.Var(flagvalue.PositiveTime(&o.Outage), "outage", "outage to survive at any moment (default 1s, or a sixteenth of the wait or the preload if shorter)")
 	flags.Var(flagvalue.Time(&o.Margin), "margin", "added to the wait to absorb jitter (default 100ms)")
+
 	flags.Var(flagvalue.Number(&o.ClientChannels), "client-channels", "the most channels that a box can take in at once")
 	flags.Var(flagvalue.Size(&o.MaxBuffer), "max-buffer", "the most that a box may have to buffer, like 256M")
 	flags.Var(flagvalue.Time(&o.JoinDelay), "join-delay", "time that the network takes to start a group")
 	flags.Var(flagvalue.Time(&o.LeaveDelay), "leave-delay", "time that the network takes to stop a group")
+
 	flags.Var(flagvalue.Count(&o.M), "m", "the wait, in pages")
 	flags.Var(flagvalue.Count(&o.Beta), "beta", "pages in the first page-set (hpb, ppsb)")
 	flags.Var(flagvalue.Count(&o.Pages), "pages", "pages to cut the title into")
@@ -97,6 +104,7 @@ func (f *scheduleFlags) addForFiles(cmd *cobra.Command) {
 	if dir, err := os.UserCacheDir(); err == nil {
 		f.cacheDir = filepath.Join(dir, "pagodacast")
 	}
+
 	flags := cmd.Flags()
 	flags.Var(flagvalue.New(&f.mtu, "BYTES", parseMTU), "mtu", "the longest IP packet that reaches every box; datagrams are cut to fit (default 1500)")
 	flags.BoolVar(&f.share, "share", false, "divide one budget among all the titles")
@@ -114,129 +122,58 @@ func (f *scheduleFlags) addForFilesOrDuration(cmd *cobra.Command) {
 
 func (f *scheduleFlags) options() (o schedule.Options, err error) {
 	o = f.base
-	o.Bandwidth, o.BitRate = f.bandwidth.channels, f.bandwidth.bitRate
+	o.Bandwidth = f.bandwidth.channels
+	o.BitRate = f.bandwidth.bitRate
 	if f.treeFile != "" {
 		o.Tree, err = textfile.Read(f.treeFile, maxScheduleFile)
 	}
 	return o, err
 }
 
-// lineup is the titles of a command line.
-type lineup []*headend.Title
-
-func (l lineup) close() {
-	for _, title := range l {
-		_ = title.Close() // only read from
-	}
+func (f *scheduleFlags) fileOptions() headend.FileOptions {
+	return headend.FileOptions{BitRate: f.bitRate, CacheDir: f.cacheDir, MTU: f.mtu, Transcode: f.transcode}
 }
 
-// open reads the files, or describes the title of --duration, which cannot be sent.
-func (f *scheduleFlags) open(cmd *cobra.Command, paths []string) (lineup, error) {
-	switch {
-	case f.duration > 0 && len(paths) > 0:
-		return nil, wrongCall("give files or --duration, not both")
-	case f.duration > 0 && f.bitRate == 0:
-		return nil, wrongCall("--duration needs --bitrate, like --bitrate 5M")
-	case f.duration > 0:
-		size := min(math.Ceil(f.duration.Seconds()*f.bitRate/8), 2*wire.MaxPackets*wire.DefaultPacketSize)
-		name := fmt.Sprintf("%s at %s", humanize.Duration(f.duration), units.Rate(f.bitRate))
-		packetSize := mpegts.OpaquePayloadSize(wire.BodyWithin(cmp.Or(f.mtu, wire.EthernetMTU)))
-		return lineup{{Name: name, Timing: schedule.ConstantRateIn(packetSize, int64(size), f.duration)}}, nil
-	case len(paths) == 0:
-		return nil, wrongCall("give a file, or --duration and --bitrate")
-	}
-	return f.openFiles(cmd, paths)
-}
-
-// plan plans the titles with the given options, together under --share.
-func (f *scheduleFlags) plan(ctx context.Context, titles lineup, o schedule.Options) ([]headend.Program, error) {
-	timings, err := f.weighted(titles)
-	if err != nil {
-		return nil, err
-	}
-	plans, err := interruptible(ctx, func() ([]*schedule.Plan, error) {
-		if f.share {
-			return schedule.Share(timings, o)
-		}
-		var plans []*schedule.Plan
-		for i, timing := range timings {
-			plan, err := schedule.New(timing, o)
-			if err != nil && len(titles) > 1 {
-				err = fmt.Errorf("title %q: %w", titles[i].Name, err)
-			}
-			if err != nil {
-				return nil, err
-			}
-			plans = append(plans, plan)
-		}
-		return plans, nil
-	})
-	var programs []headend.Program
-	for i, plan := range plans {
-		programs = append(programs, headend.Program{Title: titles[i], Plan: plan})
-	}
-	return programs, err
-}
-
-// programs opens and plans a command line's titles. The caller closes the lineup.
-func (f *scheduleFlags) programs(cmd *cobra.Command, paths []string) (lineup, []headend.Program, error) {
-	o, err := f.options()
-	if err == nil {
-		err = o.Check() // before reading gigabytes
-	}
-	if err != nil {
-		return nil, nil, err
-	}
-	titles, err := f.open(cmd, paths)
-	if err != nil {
-		return nil, nil, err
-	}
-	defer showStep(cmd, "Planning")()
-	programs, err := f.plan(cmd.Context(), titles, o)
-	if err != nil {
-		titles.close()
-		return nil, nil, err
-	}
-	return titles, programs, nil
-}
-
-func (f *scheduleFlags) weighted(titles lineup) ([]schedule.Title, error) {
+// weightsOf reads --weight, which may name only those titles.
+func (f *scheduleFlags) weightsOf(names []string) (map[string]float64, error) {
 	if len(f.weights) > 0 && !f.share {
 		return nil, wrongCall("--weight needs --share")
 	}
-	var timings []schedule.Title
-	var names []string
-	index := map[string]int{}
-	for i, title := range titles {
-		timings, names, index[title.Name] = append(timings, title.Timing), append(names, fmt.Sprintf("%q", title.Name)), i
-	}
+
+	weights := map[string]float64{}
 	for _, pair := range f.weights {
 		equals := strings.LastIndex(pair, "=")
+		name := titleName(pair[:max(equals, 0)])
 		weight, err := flagvalue.Positive(flagvalue.ParseNumber)(pair[equals+1:])
-		i, known := index[titleName(pair[:max(equals, 0)])]
-		if err != nil || !known {
-			return nil, wrongCall("--weight %q is not NAME=W with W above 0 and NAME one of %s", pair, strings.Join(names, ", "))
+		if err != nil || !slices.Contains(names, name) {
+			return nil, wrongCall("--weight %q is not NAME=W with W above 0 and NAME one of %s", pair, quoteAll(names))
 		}
-		timings[i].Weight = weight
+		weights[name] = weight
 	}
-	return timings, nil
+	return weights, nil
 }
 
-// interruptible lets Ctrl-C end the wait for work that heeds no context.
-func interruptible[T any](ctx context.Context, compute func() (T, error)) (result T, err error) {
-	type outcome struct {
-		result T
-		err    error
+// weightsOfFiles is weightsOf for the titles of files and folders that have not been read yet.
+func (f *scheduleFlags) weightsOfFiles(paths []string) (map[string]float64, error) {
+	if !f.share {
+		return f.weightsOf(nil)
 	}
-	done := make(chan outcome, 1)
-	go func() {
-		result, err := compute()
-		done <- outcome{result, err}
-	}()
-	select {
-	case o := <-done:
-		return o.result, o.err
-	case <-ctx.Done():
-		return result, ctx.Err()
+
+	files, err := headend.Files(paths, f.bitRate > 0)
+	if err != nil {
+		return nil, err
 	}
+	var names []string
+	for _, file := range files {
+		names = append(names, headend.TitleName(file))
+	}
+	return f.weightsOf(names)
+}
+
+func quoteAll(names []string) string {
+	var quoted []string
+	for _, name := range names {
+		quoted = append(quoted, strconv.Quote(name))
+	}
+	return strings.Join(quoted, ", ")
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"net"
+	"net/http"
 	"os"
 	"os/signal"
 	"regexp"
@@ -45,6 +46,7 @@ func serveCommand() *cobra.Command {
 		Args: atLeastOne("give a file or a folder to broadcast"),
 		RunE: f.run,
 	}
+
 	f.network.Add(cmd.Flags())
 	flags := cmd.Flags()
 	flags.Lookup("iface").Usage = "network interface `NAME` to broadcast on (required)"
@@ -57,27 +59,27 @@ func serveCommand() *cobra.Command {
 	flags.StringVar(&f.config.RepairURL, "repair-url", "", "announce the folder at this `URL`, on any web server with the same files, for repair")
 	flags.BoolVar(&f.config.OnDemand, "on-demand", false, "send a group only while some box needs it; needs --http")
 	flags.BoolVar(&f.config.DirectoryOnly, "directory-only", false, "send nothing on the announce group itself, for a site with no boxes of 0.1.0")
+
 	f.schedule.addForFiles(cmd)
 	addJSONFlag(cmd, &f.asJSON)
 	return cmd
 }
 
 func (f *serveFlags) run(cmd *cobra.Command, paths []string) error {
-	config, err := f.settle(cmd)
+	config, err := f.headEndConfig(cmd)
 	if err != nil {
 		return err
 	}
-	transport, err := send.OpenWith(f.network.Interface, send.Options{TTL: int(f.ttl), DSCP: f.dscp, Source: f.network.Source})
-	if _, ok := errors.AsType[*send.SourceError](err); ok {
-		return wrongCall("--source on %s: %v", f.network.Interface, err)
-	}
+	transport, err := f.openTransport()
 	if err != nil {
 		return err
 	}
 	defer transport.Close()
+
 	var server *repairserver.Server
 	if f.http != "" {
-		if server, err = listenForRepair(cmd, f.http, transport.Source()); err != nil {
+		server, err = listenForRepair(cmd, f.http, transport.Source())
+		if err != nil {
 			return err
 		}
 		defer server.Close()
@@ -92,61 +94,100 @@ func (f *serveFlags) run(cmd *cobra.Command, paths []string) error {
 	signal.Notify(hangUps, syscall.SIGHUP)
 	defer signal.Stop(hangUps)
 
-	open := f.openLibrary
-	if f.schedule.share {
-		open = f.openShared
-	}
-	films, err := open(cmd, config, paths)
+	library, err := f.openLibrary(cmd, config, paths)
 	if err != nil {
 		return err
 	}
-	broadcast := films.Broadcast()
-	defer broadcast.Close()
+	defer library.Broadcast().Close()
 
-	group, ctx := errgroup.WithContext(cmd.Context())
-	onAir, offAir := context.WithCancel(context.WithoutCancel(ctx))
-	group.Go(func() error { return films.Run(onAir) })
-	group.Go(func() error {
-		defer offAir() // titles are closed only once they are not sent
-		return broadcast.Send(ctx, transport)
-	})
-	group.Go(func() error {
-		broadcast.Listen(ctx, f.network.Interface)
-		return nil
-	})
+	tasks, ctx := errgroup.WithContext(cmd.Context())
+	f.startBroadcast(ctx, tasks, library, transport)
 	if server != nil {
-		routes := headendmetrics.Routes(films)
-		routes.Handle("/titles/", broadcast.Handler())
-		routes.Handle("GET /{$}", statuspage.New(ctx, films))
-		group.Go(func() error { return server.Serve(ctx, routes, transport.Source, config.Logger) })
+		routes := serveRoutes(ctx, library)
+		tasks.Go(func() error { return server.Serve(ctx, routes, transport.Source, config.Logger) })
 	}
-	defer logReading(cmd, films)()
+	stopLogging := logReading(cmd, library)
+	defer stopLogging()
+
 	for {
 		select {
 		case <-hangUps:
-			films.Scan()
+			library.Scan()
 		case <-ctx.Done():
-			return group.Wait()
+			return tasks.Wait()
 		}
 	}
 }
 
-// settle checks the network flags and completes the configuration.
-func (f *serveFlags) settle(cmd *cobra.Command) (c headend.Config, err error) {
-	c = f.config
-	c.Announce, c.Logger = f.network.Announce, newLogger(cmd)
+// headEndConfig checks the network flags and completes the configuration.
+func (f *serveFlags) headEndConfig(cmd *cobra.Command) (c headend.Config, err error) {
 	if f.network.Interface == "" {
 		usable, _ := mcast.Usable()
 		return c, wrongCall("give --iface, one of: %s; there is no default, so that no network is flooded by accident", strings.Join(usable, ", "))
 	}
-	if c.Port == 0 {
+	if f.config.Port == 0 {
 		return c, wrongCall("--port must be above 0")
 	}
 	if own := f.interfaceMTU(); f.schedule.mtu > own {
 		return c, wrongCall("--mtu %d is more than %s carries; give --mtu %d or less, or raise the interface's MTU", f.schedule.mtu, f.network.Interface, own)
 	}
+
+	c = f.config
+	c.Announce = f.network.Announce
+	c.Logger = newLogger(cmd)
 	c.Key, err = f.network.Key()
 	return c, err
+}
+
+func (f *serveFlags) openTransport() (*send.Conn, error) {
+	transport, err := send.OpenWith(f.network.Interface, send.Options{TTL: int(f.ttl), DSCP: f.dscp, Source: f.network.Source})
+	if _, ok := errors.AsType[*send.SourceError](err); ok {
+		return nil, wrongCall("--source on %s: %v", f.network.Interface, err)
+	}
+	return transport, err
+}
+
+func (f *serveFlags) openLibrary(cmd *cobra.Command, config headend.Config, paths []string) (*headend.Library, error) {
+	plan, err := f.schedule.options()
+	if err != nil {
+		return nil, err
+	}
+	weights, err := f.schedule.weightsOfFiles(paths)
+	if err != nil {
+		return nil, err
+	}
+
+	log := f.newLog(cmd, config)
+	options := headend.LibraryOptions{
+		File: f.schedule.fileOptions(), Plan: plan,
+		Share: f.schedule.share, Weights: weights,
+		Changed: log.change, Started: log.start,
+	}
+	return headend.NewLibrary(config, options, paths...)
+}
+
+// startBroadcast adds the tasks that fill the broadcast, send it and listen for other head-ends, until ctx ends.
+func (f *serveFlags) startBroadcast(ctx context.Context, tasks *errgroup.Group, library *headend.Library, transport headend.Transport) {
+	// The library closes its titles as it ends, so it runs until they are no longer sent.
+	libraryCtx, endLibrary := context.WithCancel(context.WithoutCancel(ctx))
+	tasks.Go(func() error { return library.Run(libraryCtx) })
+	tasks.Go(func() error {
+		defer endLibrary()
+		return library.Broadcast().Send(ctx, transport)
+	})
+
+	tasks.Go(func() error {
+		library.Broadcast().Listen(ctx, f.network.Interface)
+		return nil
+	})
+}
+
+// serveRoutes are those of --http. The status page measures the load until ctx ends.
+func serveRoutes(ctx context.Context, library *headend.Library) http.Handler {
+	routes := headendmetrics.Routes(library)
+	routes.Handle("/titles/", library.Broadcast().Handler())
+	routes.Handle("GET /{$}", statuspage.New(ctx, library))
+	return routes
 }
 
 // interfaceMTU is no limit for an interface that cannot be found, which opening it will report.
@@ -162,13 +203,16 @@ var dscpName = regexp.MustCompile(`^(?:cs[0-7]|af[1-4][1-3])$`)
 
 func parseDSCP(text string) (int, error) {
 	const expedited = 46
-	switch text = strings.ToLower(text); {
+	text = strings.ToLower(text)
+	switch {
 	case text == "ef":
 		return expedited, nil
 	case dscpName.MatchString(text):
-		class, dropPrecedence := text[2]-'0', (text + "0")[3]-'0'
+		class := text[2] - '0'
+		dropPrecedence := (text + "0")[3] - '0' // a class selector has none
 		return int(8*class + 2*dropPrecedence), nil
 	}
+
 	dscp, err := flagvalue.ParseInt(text)
 	if err != nil || dscp < 0 || dscp > send.MaxDSCP {
 		return 0, errors.New("write a number from 0 to 63, or a name like af41, cs4 or ef")

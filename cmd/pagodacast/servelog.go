@@ -1,0 +1,156 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
+	"github.com/pagodacast/pagodacast/headend"
+	"github.com/pagodacast/pagodacast/internal/plain"
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+// serveLog writes what happens to a library's titles. Standard error gets a line for each change. Standard output gets
+// the plans of the start in one piece, once all its films are on the air or skipped, and then each later title's.
+// As JSON it gets only the first piece.
+type serveLog struct {
+	cmd    *cobra.Command
+	flags  *serveFlags
+	sealed bool
+
+	// notes has those of each file on the air, by path.
+	notes map[string][]string
+	// justPrinted has the titles of the start, until one more is said to be on the air.
+	justPrinted []string
+
+	started           bool
+	warnedOfFragments bool
+}
+
+func (f *serveFlags) newLog(cmd *cobra.Command, config headend.Config) *serveLog {
+	return &serveLog{cmd: cmd, flags: f, sealed: !config.Key.IsZero(), notes: map[string][]string{}}
+}
+
+func (l *serveLog) say(format string, values ...any) {
+	fmt.Fprintln(l.cmd.ErrOrStderr(), plain.Text(fmt.Sprintf(format, values...)))
+}
+
+// start is [headend.LibraryOptions.Started].
+func (l *serveLog) start(programs []headend.Program) {
+	l.started = true
+	if len(programs) == 0 {
+		l.say("Nothing to send yet; waiting for films.")
+	}
+
+	for _, program := range programs {
+		l.justPrinted = append(l.justPrinted, program.Title.Name)
+	}
+	l.printPlans(programs)
+}
+
+// change is [headend.LibraryOptions.Changed].
+func (l *serveLog) change(file headend.FileStatus) {
+	_, wasOnAir := l.notes[file.Path]
+	if file.State == headend.FileOnAir {
+		l.sayNewNotes(file)
+		if !wasOnAir {
+			l.sayOnAir(file)
+		}
+		return
+	}
+
+	isFilm := file.Name != ""
+	if file.State == headend.FileSkipped && (isFilm || !wasOnAir) {
+		l.say("Skipped %q: %s", file.Path, file.Reason)
+	}
+	if file.State == headend.FileWaiting && !isFilm { // a folder that waits for a restart
+		l.say("Warning: %s.", file.Reason)
+	}
+	if isFilm && wasOnAir {
+		delete(l.notes, file.Path)
+		l.say("Off the air: %s, because %s.", file.Name, file.Reason)
+	}
+}
+
+func (l *serveLog) sayNewNotes(file headend.FileStatus) {
+	for _, note := range file.Program.Title.Notes {
+		if !slices.Contains(l.notes[file.Path], note) {
+			l.say("%s: %s", file.Path, note)
+		}
+	}
+	l.notes[file.Path] = file.Program.Title.Notes
+}
+
+func (l *serveLog) sayOnAir(file headend.FileStatus) {
+	if l.started && !l.flags.asJSON && !slices.Contains(l.justPrinted, file.Name) {
+		fmt.Fprintln(l.cmd.OutOrStdout())
+		l.printPlans([]headend.Program{file.Program})
+	}
+	l.justPrinted = nil
+
+	l.warnOfFragments(file.Program.Title)
+	first, last := file.Groups[0], file.Groups[len(file.Groups)-1]
+	l.say("On the air: %s, on %s, groups %v to %v.", file.Name, l.flags.network.Interface, first.Addr(), last)
+}
+
+// printPlans does not end the broadcast for want of a reader.
+func (l *serveLog) printPlans(programs []headend.Program) {
+	if err := printPlans(l.cmd.OutOrStdout(), programs, l.flags.asJSON); err != nil {
+		l.say("Warning: cannot print the plans: %v", err)
+	}
+}
+
+// warnOfFragments does no more than warn, because the system splits such datagrams and most networks deliver them.
+func (l *serveLog) warnOfFragments(title *headend.Title) {
+	needed := wire.MTUFor(title.Timing.PacketSize, l.sealed)
+	own := l.flags.interfaceMTU()
+	if needed <= own || l.warnedOfFragments {
+		return
+	}
+
+	l.warnedOfFragments = true
+	l.say("Warning: datagrams need an MTU of %d and %s has %d, so each is split into IP fragments, "+
+		"which doubles loss and which some networks drop. Give --mtu %[3]d.", needed, l.flags.network.Interface, own)
+}
+
+// logReading tells of each file that takes a while to read, and follows a re-encoding, until done is called.
+func logReading(cmd *cobra.Command, library *headend.Library) (done func()) {
+	readings := map[*headend.Progress]*reading{}
+	return repeat(func() {
+		current := map[*headend.Progress]*reading{}
+		for _, file := range library.Files() {
+			if file.State != headend.FileReading {
+				continue
+			}
+
+			r := readings[file.Progress]
+			if r == nil {
+				r = &reading{began: time.Now()}
+			}
+			current[file.Progress] = r
+			r.log(cmd, file)
+		}
+		readings = current
+	})
+}
+
+// reading is one reading of a file.
+type reading struct{ began, lastLogged time.Time }
+
+// log writes a re-encoding's progress now and then. Of any other slow reading it tells a terminal once.
+func (r *reading) log(cmd *cobra.Command, file headend.FileStatus) {
+	path := plain.Text(file.Path)
+	line := humanize.Transcoding(path, file.Progress)
+	isNewlySlow := r.lastLogged.IsZero() && time.Since(r.began) > time.Second
+	if line == "" && isNewlySlow && terminalWidth(cmd.ErrOrStderr()) > 0 {
+		line = "Reading " + path + "…"
+	}
+
+	if line != "" && time.Since(r.lastLogged) >= logProgressEvery {
+		fmt.Fprintln(cmd.ErrOrStderr(), line)
+		r.lastLogged = time.Now()
+	}
+}
