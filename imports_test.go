@@ -90,13 +90,48 @@ func TestEachFolderImportsOnlyWhatItMay(t *testing.T) {
 	}
 }
 
+// A film goes through the head-end's parts in one direction, and the schemes know only the model.
+func TestTheHeadEndsPartsImportOnlyEarlierOnes(t *testing.T) {
+	const parts, planner = "headend/internal/", "headend/schedule"
+	mayUse := map[string][]string{
+		parts + "watch":               {parts + "title/sidecar", parts + "title/playlist"},
+		parts + "title":               {parts + "title", planner},
+		parts + "groups":              {},
+		parts + "sender":              {parts + "title", parts + "groups", planner},
+		parts + "handler":             {parts + "sender"},
+		planner + "/internal/model":   {},
+		planner + "/internal/spread":  {planner + "/internal/model"},
+		planner + "/internal/slotted": {planner + "/internal/model"},
+		planner + "/internal/narrow":  {planner + "/internal/model"},
+	}
+
+	for _, p := range list(t, "linux", "./headend") {
+		path := strings.TrimPrefix(p.ImportPath, module)
+		allowed, isPart := mayUse[path]
+		if !isPart {
+			continue
+		}
+		delete(mayUse, path)
+
+		for _, imported := range p.Imports {
+			if folder := strings.TrimPrefix(imported, module); within(folder, "headend") && !within(folder, allowed...) {
+				t.Errorf("%s imports %s, and may import only %v", path, folder, allowed)
+			}
+		}
+	}
+	for path := range mayUse {
+		t.Errorf("the head-end has no part %s", path)
+	}
+}
+
 func TestABoxLinksOnlyWhatItNeeds(t *testing.T) {
 	libraries := []string{"github.com/bits-and-blooms/bitset", "github.com/klauspost", "golang.org/x/crypto", "golang.org/x/net", "golang.org/x/sys"}
 	notForBoxes := []string{"gateway", "headend", "internal/mcast/send", "internal/clip", "internal/nettest", "receiver/receivertest"}
 	for _, system := range []string{"linux", "darwin", "windows"} {
 		for _, p := range list(t, system, "./receiver") {
 			path, ours := strings.CutPrefix(p.ImportPath, module)
-			if ours && within(path, notForBoxes...) || !ours && !p.Standard && !within(path, libraries...) {
+			isOtherLibrary := !ours && !p.Standard && !within(path, libraries...)
+			if isOtherLibrary || (ours && within(path, notForBoxes...)) {
 				t.Errorf("on %s the receiver links %s", system, path)
 			}
 		}
