@@ -1,71 +1,13 @@
 package tuning
 
 import (
-	"fmt"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
-	"github.com/pagodacast/pagodacast/internal/wire"
-	"github.com/pagodacast/pagodacast/receiver/internal/buffer"
 	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
-	"github.com/pagodacast/pagodacast/receiver/internal/membership"
 	"github.com/pagodacast/pagodacast/receiver/internal/parttest"
 )
-
-const (
-	ms    = time.Millisecond
-	round = 10 * ms
-)
-
-// box drives a tuner under a head-end whose groups each loop their packets.
-type box struct {
-	*Tuner
-	t      *testing.T
-	buffer *buffer.Buffer
-	now    time.Duration
-	// arrives says whether a group's datagram gets through.
-	arrives func(group int, now time.Duration) bool
-	repair  bool
-	story   []string
-}
-
-func newBox(t *testing.T, plan wire.Reception, start int) *box {
-	b := &box{t: t, buffer: parttest.Buffer(t, parttest.Room), arrives: func(int, time.Duration) bool { return true }}
-	b.buffer.Seek(start, start)
-	b.Tuner = New(Task{Plan: plan, PacketSize: parttest.PacketSize, End: parttest.Packets}, b.buffer, time.Unix(0, 0))
-	b.Restart(0)
-	return b
-}
-
-func (b *box) runUntil(end time.Duration) {
-	for ; b.now <= end; b.now += round {
-		for i, g := range b.Groups() {
-			if position := int(b.now / g.plan.Tick); g.Open() && b.now%g.plan.Tick == 0 && b.arrives(i, b.now) {
-				g.See(int64(position), true)
-				if _, err := b.buffer.LoadCoded(g.plan.First+position%(g.plan.End-g.plan.First), parttest.Payload(0)); err != nil {
-					b.t.Fatal(err)
-				}
-			}
-			b.Drained(g, b.now-round, b.now)
-		}
-		b.buffer.Tidy(round)
-		b.KeepTime(b.now, true)
-		b.Update(b.now, round, b.repair)
-		for _, order := range b.TakeOrders() {
-			switch g := b.Groups()[order.Group]; order.Step {
-			case membership.Join:
-				g.Joined(b.now, nil)
-				b.story = append(b.story, fmt.Sprintf("+%d@%v", order.Group, b.now))
-			case membership.Leave:
-				b.story = append(b.story, fmt.Sprintf("-%d@%v", order.Group, b.now))
-			case membership.Rejoin:
-				g.Rejoined(nil)
-			}
-		}
-	}
-}
 
 func TestJoinsAndLeavesFollowThePlan(t *testing.T) {
 	for name, c := range map[string]struct {
@@ -75,7 +17,7 @@ func TestJoinsAndLeavesFollowThePlan(t *testing.T) {
 		zero     time.Duration
 		story    string
 	}{
-		"a clean network": {zero: 1400 * ms, story: "+0@0s +1@0s -0@1.2s -1@1.8s +2@1.91s -2@4.9s"},
+		"a clean network": {zero: 1400 * ms, story: cleanStory},
 		"a slow join": {
 			arrives: func(group int, now time.Duration) bool { return group != 1 || now > time.Second },
 			zero:    2400 * ms, story: "+0@0s +1@0s -0@1.2s -1@2.8s +2@2.91s -2@5.85s",
@@ -94,8 +36,15 @@ func TestJoinsAndLeavesFollowThePlan(t *testing.T) {
 			b.arrives = c.arrives
 		}
 		b.runUntil(8 * time.Second)
-		if story := strings.Join(b.story, " "); story != c.story || b.Zero(b.now).Round(ms) != c.zero || !b.buffer.Complete() {
-			t.Errorf("%s: %s, zero at %v, frontier %d", name, story, b.Zero(b.now), b.buffer.Frontier())
+
+		if b.story() != c.story {
+			t.Errorf("%s: %s, want %s", name, b.story(), c.story)
+		}
+		if b.zero() != c.zero {
+			t.Errorf("%s: zero is at %v, want %v", name, b.zero(), c.zero)
+		}
+		if !b.buffer.Complete() {
+			t.Errorf("%s: the frontier is %d", name, b.buffer.Frontier())
 		}
 	}
 }
@@ -112,8 +61,9 @@ func TestAGroupThatOverstaysOnANarrowLink(t *testing.T) {
 		b.arrives = func(group int, now time.Duration) bool { // each loses its first round's last five packets
 			return group == 2 || now >= plan.Groups[group].Span || now < plan.Groups[group].Span-250*ms
 		}
-		if b.runUntil(8 * time.Second); strings.Join(b.story, " ") != want {
-			t.Errorf("repair %v: %s", repair, strings.Join(b.story, " "))
+		b.runUntil(8 * time.Second)
+		if b.story() != want {
+			t.Errorf("repair %v: %s", repair, b.story())
 		}
 	}
 }
@@ -127,11 +77,11 @@ func TestSilenceFirstCastsDoubtAndThenEndsHope(t *testing.T) {
 		doubts, hopeless bool
 	}{{1100 * ms, false, false}, {1200 * ms, true, false}, {3800 * ms, true, false}, {4 * time.Second, true, true}} {
 		b.runUntil(c.at)
-		silence, hopeless := b.Hopeless(c.at, Wait{Packet: 40, Limit: 3 * time.Second})
-		if got := b.Doubts(c.at, 40); got != c.doubts {
+		silence, hopeless := b.Hopeless(began+c.at, Wait{Packet: 40, Limit: 3 * time.Second})
+		if got := b.Doubts(began+c.at, 40); got != c.doubts {
 			t.Errorf("at %v: the doubt of the silent group is %v", c.at, got)
 		}
-		if b.Doubts(c.at, 90) {
+		if b.Doubts(began+c.at, 90) {
 			t.Errorf("at %v: it doubts a sound group", c.at)
 		}
 		if hopeless != c.hopeless {
@@ -162,11 +112,12 @@ func TestLossesAreCounted(t *testing.T) {
 		lost      int64
 		heavy     bool
 	}{
-		"in order":            {[]int64{5, 6, 7}, 0, false},
-		"reordered":           {[]int64{6, 5, 8, 7}, 0, false},
-		"a copy hides none":   {[]int64{5, 5, 7}, 1, false},
-		"a burst":             {[]int64{5, 60}, 54, true},
-		"the clock has leapt": {[]int64{5, 5000}, 0, true},
+		"in order":             {[]int64{5, 6, 7}, 0, false},
+		"reordered":            {[]int64{6, 5, 8, 7}, 0, false},
+		"a copy hides none":    {[]int64{5, 5, 7}, 1, false},
+		"nor does a late copy": {[]int64{5, 7, 5}, 1, false},
+		"a burst":              {[]int64{5, 60}, 54, true},
+		"the clock has leapt":  {[]int64{5, 5000}, 0, true},
 	} {
 		var m lossMeter
 		for _, position := range c.positions {
@@ -175,6 +126,21 @@ func TestLossesAreCounted(t *testing.T) {
 		if lost := m.endDrain(0.01, 100); lost != c.lost || m.heavy != c.heavy {
 			t.Errorf("%s: lost %d, heavy %v", name, lost, m.heavy)
 		}
+	}
+}
+
+func TestDriftBeyondTheLimitIsFollowedInLaterWindows(t *testing.T) {
+	var clock headEndClock
+	clock.sample(-epoch, 0)
+	clock.lock(0)
+
+	var followed time.Duration
+	for window := range time.Duration(10) {
+		clock.sample(-epoch+4*maxDrift, 0)
+		followed += clock.drift((window + 1) * driftWindow)
+	}
+	if followed != 4*maxDrift {
+		t.Errorf("it followed %v of %v", followed, 4*maxDrift)
 	}
 }
 
