@@ -24,14 +24,16 @@ func TestWhenTheWaitEnds(t *testing.T) {
 		state  State
 		next   time.Duration
 	}{
-		"before the broadcast allows":  {999 * ms, onAir, false, 100, Waiting, time.Second},
-		"when it does":                 {time.Second, onAir, false, 1, Playing, cadence.Never},
-		"not on a promise":             {time.Second, Supply{Zero: time.Second}, false, 10, Waiting, cadence.Never},
-		"repair alone does not hurry":  {0, withRepair, false, 10, Waiting, time.Second},
-		"in a hurry, before a prefill": {0, withRepair, true, 2, Waiting, cadence.Never},
-		"in a hurry, after it":         {0, withRepair, true, 3, Playing, cadence.Never},
-		"in a hurry, without repair":   {0, onAir, true, 99, Waiting, time.Second},
-		"in a hurry, with everything":  {0, onAir, true, 100, Playing, cadence.Never},
+		"before the broadcast allows":         {999 * ms, onAir, false, 100, Waiting, time.Second},
+		"when it does":                        {time.Second, onAir, false, 1, Playing, cadence.Never},
+		"not on a promise":                    {time.Second, Supply{Zero: time.Second}, false, 10, Waiting, cadence.Never},
+		"repair alone does not hurry":         {0, withRepair, false, 10, Waiting, time.Second},
+		"in a hurry, before a prefill":        {0, withRepair, true, 2, Waiting, cadence.Never},
+		"in a hurry, after it":                {0, withRepair, true, 3, Playing, cadence.Never},
+		"the broadcast does not cut it short": {time.Second, withRepair, true, 2, Waiting, cadence.Never},
+		"unless repair has failed":            {time.Second, onAir, true, 2, Playing, cadence.Never},
+		"in a hurry, without repair":          {0, onAir, true, 99, Waiting, time.Second},
+		"in a hurry, with everything":         {0, onAir, true, 100, Playing, cadence.Never},
 	} {
 		b := parttest.Buffer(t, parttest.Room)
 		parttest.Load(t, b, 0, c.held)
@@ -56,6 +58,7 @@ func TestAViewingStallsAndPauses(t *testing.T) {
 		{now: 1000 * ms, load: 5, state: Playing, zero: 1000 * ms},
 		{now: 1500 * ms, play: 5, state: Playing, zero: 1000 * ms},
 		{now: 1510 * ms, state: Stalled, zero: 1010 * ms, stalls: []Stall{{Packet: 5, Start: 1500 * ms}}},
+		{now: 1600 * ms, state: Stalled, zero: 1100 * ms},
 		{now: 1800 * ms, load: 45, state: Playing, zero: 1300 * ms, stalls: []Stall{{Packet: 5, Start: 1500 * ms, Length: 300 * ms, Over: true}}},
 		{now: 3800 * ms, state: Playing, zero: 1300 * ms},
 		{now: 3801 * ms, state: Paused, zero: 3301 * ms},
