@@ -13,23 +13,29 @@ import (
 
 // firstBlock holds the first block with its parity, but for the lost data packets.
 func firstBlock(t *testing.T, lost ...int) *buffer.Buffer {
+	b := parttest.Buffer(t, parttest.Room)
+	loadBlock(t, b, 0, lost...)
+	return b
+}
+
+// loadBlock loads the block that begins at a data packet, with its parity, but for the lost data packets.
+func loadBlock(t *testing.T, b *buffer.Buffer, first int, lost ...int) {
 	var packets [][]byte
-	for packet := range 12 {
-		packets = append(packets, parttest.Payload(packet))
+	for i := range 12 {
+		packets = append(packets, parttest.Payload(first+i))
 	}
 	if err := new(erasure.Encoder).Encode(packets, 10); err != nil {
 		t.Fatal(err)
 	}
-	b := parttest.Buffer(t, parttest.Room)
-	for coded, payload := range packets {
-		if slices.Contains(lost, coded) {
+
+	for i, payload := range packets {
+		if slices.Contains(lost, first+i) {
 			continue
 		}
-		if _, err := b.LoadCoded(coded, payload); err != nil {
+		if _, err := b.LoadCoded(parttest.Coded(first)+i, payload); err != nil {
 			t.Fatal(err)
 		}
 	}
-	return b
 }
 
 type viewing struct {
@@ -129,7 +135,7 @@ func TestASlideNeedsNoOtherPacket(t *testing.T) {
 	b := firstBlock(t)
 	d := New(parttest.Title(), b.Demux(), &viewing{geometry: b.Geometry()})
 	d.Show(make([]byte, 6), Limits{Geometry: b.Geometry(), PlayEnd: 10})
-	if got := []bool{d.Slide(5), d.Slide(7), d.Slide(1000), d.AtEnd(), d.Slide(6), d.AtEnd()}; !slices.Equal(got, []bool{false, false, true, true, true, false}) {
+	if got := []bool{d.Slide(5), d.Slide(7), d.Slide(d.Size()), d.AtEnd(), d.Slide(6), d.AtEnd()}; !slices.Equal(got, []bool{false, false, true, true, true, false}) {
 		t.Error(got)
 	}
 }
@@ -144,5 +150,54 @@ func TestAPrefaceAndUnreadBytesComeFirstAndKeepToTheLimit(t *testing.T) {
 		if n, held := d.Show(got, Limits{PlayEnd: playEnd}); string(got[:n]) != want || !held {
 			t.Errorf("up to packet %d: %q", playEnd, got[:n])
 		}
+	}
+}
+
+func TestASeekIntoABlockWithLosses(t *testing.T) {
+	const target = 24*parttest.PacketSize + 1
+	for name, c := range map[string]struct {
+		lost, givenUp []int
+		want          []byte
+		gaps          []Gap
+	}{
+		"it is rebuilt from its own parity":    {lost: []int{21, 26}, want: parttest.Bytes(24, 30)[1:]},
+		"a loss before the target is no gap":   {lost: []int{21, 22, 23}, givenUp: []int{21, 22, 23}, want: parttest.Bytes(24, 30)[1:]},
+		"a loss of the target's packet is one": {lost: []int{22, 23, 24}, givenUp: []int{22, 23, 24}, want: parttest.Bytes(25, 30), gaps: []Gap{{24, 25}}},
+	} {
+		b := parttest.Buffer(t, parttest.Room)
+		b.Seek(20, 24)
+		loadBlock(t, b, 20, c.lost...)
+		for _, packet := range c.givenUp {
+			b.Demux().Skip(packet)
+		}
+
+		d := New(parttest.Title(), b.Demux(), &viewing{geometry: b.Geometry()})
+		d.MoveTo(target, 20)
+		got := make([]byte, 100)
+		n, _ := d.Show(got, Limits{Geometry: b.Geometry(), PlayEnd: 30, RebuildEnd: 30})
+
+		if !bytes.Equal(got[:n], c.want) {
+			t.Errorf("%s: it showed %v, want %v", name, got[:n], c.want)
+		}
+		if d.Offset() != 30*parttest.PacketSize {
+			t.Errorf("%s: it ended at offset %d", name, d.Offset())
+		}
+		if gaps := d.TakeGaps(); !slices.Equal(gaps, c.gaps) {
+			t.Errorf("%s: the gaps are %v, want %v", name, gaps, c.gaps)
+		}
+	}
+}
+
+func TestASeekWithinThePlayheadsPacketKeepsWhatARebuildNeeds(t *testing.T) {
+	b := firstBlock(t, 7)
+	d := New(parttest.Title(), b.Demux(), &viewing{geometry: b.Geometry()})
+	limits := Limits{Geometry: b.Geometry(), PlayEnd: 10, RebuildEnd: 10}
+	got := make([]byte, 100)
+	d.Show(got[:5*parttest.PacketSize], limits)
+
+	d.MoveTo(5*parttest.PacketSize+2, 5)
+	n, _ := d.Show(got, limits)
+	if want := parttest.Bytes(5, 10)[2:]; !bytes.Equal(got[:n], want) {
+		t.Errorf("it showed %v, want %v", got[:n], want)
 	}
 }
