@@ -51,3 +51,14 @@ func TestOnlyRefusalsThatLastAreLeftAloneForLong(t *testing.T) {
 		}
 	}
 }
+
+func TestARetryThatFailsOnTimeIsAnotherFailure(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	var b Backoff
+	for want := 1; want <= 3; want++ {
+		b.Fail(b.RetryAt, errors.New("refused"), random)
+		if b.Failures != want {
+			t.Fatalf("%d failures are counted, want %d", b.Failures, want)
+		}
+	}
+}

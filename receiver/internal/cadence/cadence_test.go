@@ -1,6 +1,7 @@
 package cadence
 
 import (
+	"cmp"
 	"testing"
 	"time"
 )
@@ -67,6 +68,27 @@ func TestALongSleepLeavesASecondOfRoomInTheQueues(t *testing.T) {
 		}
 		if sleep := now - p.Last(); sleep.Round(ms) != c.sleep {
 			t.Errorf("%s: %v", name, sleep)
+		}
+	}
+}
+
+func TestTheIntervalFollowsTheFillOfANewSocket(t *testing.T) {
+	const interval = 4800 * time.Microsecond
+	for name, c := range map[string]struct {
+		elapsed time.Duration
+		fill    float64
+		change  int
+	}{
+		"nearly full":                    {interval, 0.9, -1},
+		"neither full nor empty":         {interval, (lowFill + highFill) / 2, 0},
+		"nearly empty":                   {interval, 0.01, +1},
+		"empty because it came too soon": {interval / 10, 0.01, 0},
+	} {
+		p := NewPacer()
+		p.Joined(interval / firstBatch)
+		p.Drained(c.elapsed, c.fill)
+		if cmp.Compare(p.Interval(), interval) != c.change {
+			t.Errorf("%s: the interval went from %v to %v", name, interval, p.Interval())
 		}
 	}
 }

@@ -36,3 +36,23 @@ func TestWhatIsAskedFor(t *testing.T) {
 		}
 	}
 }
+
+func TestAShortLeaseIsNotRenewedAtEveryRound(t *testing.T) {
+	const ms = time.Millisecond
+	for name, c := range map[string]struct {
+		now, until time.Duration
+		renewed    bool
+	}{
+		"the need has moved on a little": {500 * ms, 2500 * ms, false},
+		"and half of it has run out":     {1200 * ms, 3200 * ms, true},
+		"it ends just as the need does":  {2050 * ms, 2000*ms + slack, false},
+	} {
+		leases := New(rand.New(rand.NewPCG(1, 2)))
+		if first, _ := leases.Need(0, 0, 2000*ms); first.For <= 2000*ms {
+			t.Fatalf("a lease of %v leaves no time for the request", first.For)
+		}
+		if _, renewed := leases.Need(c.now, 0, c.until); renewed != c.renewed {
+			t.Errorf("%s: renewed is %v", name, renewed)
+		}
+	}
+}

@@ -8,6 +8,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pagodacast/pagodacast/demux"
+	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver/internal/buffer"
+	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
 	"github.com/pagodacast/pagodacast/receiver/internal/parttest"
 )
 
@@ -25,6 +29,10 @@ func planner(t *testing.T, missing ...int) *Planner {
 			parttest.Load(t, b, packet, packet+1)
 		}
 	}
+	return plannerOf(b)
+}
+
+func plannerOf(b Buffer) *Planner {
 	p := New(b, rand.New(rand.NewPCG(1, 2)))
 	p.NewServer()
 	return p
@@ -85,5 +93,147 @@ func TestASampleIsTheFirstDataPacketOfItsZone(t *testing.T) {
 	}
 	if want := []Sample{{11, parttest.Payload(13)}, {99, parttest.Payload(117)}}; !reflect.DeepEqual(s.All(), want) {
 		t.Error(s.All())
+	}
+}
+
+func TestParityIsNoSample(t *testing.T) {
+	var s Samples
+	s.Offer(parttest.Buffer(t, 1).Geometry(), 10, parttest.Payload(10))
+	if len(s.All()) != 0 {
+		t.Errorf("the first parity packet was taken for data: %v", s.All())
+	}
+}
+
+func TestOnlyWhatParityCannotRebuildIsFetched(t *testing.T) {
+	for parity, want := range [][]Range{{{11, 14}}, {{11, 13}}, {{11, 12}}} {
+		b := parttest.Buffer(t, parttest.Room)
+		parttest.Load(t, b, 0, 11)
+		parttest.Load(t, b, 14, parttest.Packets)
+		for i := range parity {
+			if _, err := b.LoadCoded(parttest.Coded(19)+1+i, parttest.Payload(0)); err != nil {
+				t.Fatal(err)
+			}
+		}
+
+		got := requests(plannerOf(b), 0, Outlook{Position: time.Second, Ahead: true})
+		if !slices.Equal(got, want) {
+			t.Errorf("with %d parity packets it fetched %v, want %v", parity, got, want)
+		}
+	}
+}
+
+func TestRequestsAreBoundedByTheirSizeAndTheBuffer(t *testing.T) {
+	const packets = 3 * maxRange
+	for name, c := range map[string]struct {
+		room int64
+		want []Range
+	}{
+		"a large buffer": {10 * packets, []Range{{0, maxRange}, {maxRange, 2 * maxRange}, {2 * maxRange, packets}}},
+		"a small one":    {100, []Range{{0, 51}}},
+	} {
+		// All of this title is due within the lead.
+		title := wire.Announcement{Size: packets, PacketSize: 1, Blocks: wire.NoParity(packets), Deadlines: wire.ConstantRate(packets, time.Second)}
+		b, err := buffer.New(&title, demux.NewMemoryStore(1, c.room), c.room, false)
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { _ = b.Close() })
+
+		if got := requests(plannerOf(b), 0, Outlook{Ahead: true}); !slices.Equal(got, c.want) {
+			t.Errorf("%s: %v, want %v", name, got, c.want)
+		}
+	}
+}
+
+// dropping is a buffer whose count of dropped packets the test sets.
+type dropping struct {
+	Buffer
+	dropped int64
+}
+
+func (d *dropping) Dropped() int64 { return d.dropped }
+
+func TestWhatTheBufferDropsIsFetchedAgainButNeverTwiceAtOnce(t *testing.T) {
+	b := &dropping{Buffer: planner(t, 10).buffer}
+	p := plannerOf(b)
+	o := Outlook{Position: time.Second, Ahead: true}
+	missing := []Range{{10, 11}}
+
+	p.Update(0, o)
+	b.dropped++
+	if got := requests(p, 0, o); !slices.Equal(got, missing) {
+		t.Fatalf("with the request still queued: %v", got)
+	}
+	if got := requests(p, 0, o); got != nil {
+		t.Fatalf("with the request under way: %v", got)
+	}
+
+	p.Ended(0)
+	if got := requests(p, 0, o); !slices.Equal(got, missing) {
+		t.Fatalf("once the request had ended: %v", got)
+	}
+	p.Ended(0)
+	if got := requests(p, 0, o); got != nil {
+		t.Errorf("with nothing more dropped: %v", got)
+	}
+}
+
+func TestWhatDidNotFitIsFetchedAgainAfterAPause(t *testing.T) {
+	p := planner(t, 10)
+	o := Outlook{Position: time.Second, Ahead: true}
+	first := requests(p, time.Second, o)
+	p.Ended(0)
+	p.Succeeded(time.Second, false)
+
+	if got := requests(p, time.Second, o); got != nil {
+		t.Errorf("it asked for %v again at once", got)
+	}
+	if got := requests(p, p.Update(time.Second, o), o); !slices.Equal(got, first) {
+		t.Errorf("after the pause it asked for %v, want %v", got, first)
+	}
+}
+
+func TestRepairSleepsOnlyUntilItMayHaveToFetch(t *testing.T) {
+	p := planner(t, 50)
+	o := Outlook{Position: time.Second, Groups: doubtful(true)}
+	o.Position += p.Calm(0, o) - 1
+	if got := requests(p, 0, o); got != nil {
+		t.Fatalf("it would have slept past fetching %v", got)
+	}
+	o.Position++
+	if got := requests(p, 0, o); got == nil {
+		t.Fatal("it woke with nothing to fetch")
+	}
+
+	if calm := p.Calm(0, o); calm > 0 {
+		t.Errorf("while it fetches it would sleep for %v", calm)
+	}
+	o.Groups = doubtful(false)
+	if calm := p.Calm(0, o); calm <= cadence.Slow || calm >= baseLead {
+		t.Errorf("while it only watches the groups it would sleep for %v", calm)
+	}
+	if calm := planner(t).Calm(0, o); calm != cadence.Never {
+		t.Errorf("with nothing missing it would wake after %v", calm)
+	}
+}
+
+func TestTheWaitAfterASeekFollowsTheRecentRequests(t *testing.T) {
+	p := planner(t)
+	unknown := p.Wait()
+	if unknown <= 0 {
+		t.Errorf("before any request the wait is %v", unknown)
+	}
+
+	p.Ended(time.Second)
+	p.Ended(0)
+	if wait := p.Wait() - unknown; wait < 2*time.Second || wait > 3*time.Second {
+		t.Errorf("soon after a request of a second it allows %v for three", wait)
+	}
+
+	for range 100 {
+		p.Ended(0)
+	}
+	if wait := p.Wait() - unknown; wait > ms {
+		t.Errorf("long after that it still allows %v", wait)
 	}
 }
