@@ -20,9 +20,11 @@ func (h *Host) Lose(share float64) {
 	h.t.Helper()
 	const million = 1_000_000
 	match := multicastUDP
-	if threshold := int(math.Round(share * million)); threshold < million {
+	threshold := int(math.Round(share * million))
+	if threshold < million {
 		match += fmt.Sprintf(" numgen random mod %d < %d", million, threshold)
 	}
+
 	if h.bridge == nil {
 		// Otherwise a batch crosses loopback in one piece, and is lost in one piece.
 		h.runf("ip link set lo gso_max_segs 1")
@@ -57,14 +59,18 @@ func (h *Host) Restore() {
 // Limit narrows the link towards the host, with a queue of 50 ms. Zero lifts the limit.
 func (h *Host) Limit(bitsPerSecond int64) {
 	h.t.Helper()
-	shaper, device := h, h.Interface
+	// A queue holds only what is sent, so on a switch it stands at the switch's end of the link.
+	sender := h
 	if h.bridge != nil {
-		shaper, device = h.bridge, h.port
+		sender = h.Port()
 	}
+
 	if bitsPerSecond > 0 {
 		burstBytes := max(16<<10, bitsPerSecond/8/100)
-		shaper.runf("tc qdisc replace dev %s root tbf rate %dbit burst %d latency 50ms", device, bitsPerSecond, burstBytes)
-	} else if strings.Contains(shaper.runf("tc qdisc show dev %s", device), "tbf") {
-		shaper.runf("tc qdisc delete dev %s root", device)
+		sender.runf("tc qdisc replace dev %s root tbf rate %dbit burst %d latency 50ms", sender.Interface, bitsPerSecond, burstBytes)
+		return
+	}
+	if strings.Contains(sender.runf("tc qdisc show dev %s", sender.Interface), "tbf") {
+		sender.runf("tc qdisc delete dev %s root", sender.Interface)
 	}
 }

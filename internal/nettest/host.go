@@ -15,8 +15,12 @@ import (
 // a lock of the whole kernel, which would delay other tests' joins.
 var namespaces sync.Map
 
-// A Host is a network namespace whose processes last until its test ends. Its methods
-// fail that test on an error, so call them from the test's goroutine.
+// A Host is a network namespace whose processes last until its test ends. It is in charge of:
+//   - running functions and programs inside the namespace;
+//   - faults on its link: loss, outages, a narrow link and a link that goes away;
+//   - telling what the switch forwards to it.
+//
+// Its methods fail the test on an error, so call them from the test's goroutine.
 type Host struct {
 	// Name labels the host in failures.
 	Name string
@@ -26,7 +30,7 @@ type Host struct {
 	Address netip.Addr
 
 	t         testing.TB
-	lifetime  context.Context
+	lifetime  context.Context // ends with the test, and kills the host's processes
 	namespace *os.File
 	bridge    *Host  // where the switch runs; nil if the host is on none
 	port      string // the switch's end of the link
@@ -58,11 +62,18 @@ func newHost(t testing.TB, name string, open func() (*os.File, error)) *Host {
 	if err != nil {
 		t.Fatalf("make the namespace of %s: %v", name, err)
 	}
+	namespaces.Store(namespace, true)
+
 	lifetime, end := context.WithCancel(context.Background())
 	t.Cleanup(end)
-	namespaces.Store(namespace, true)
-	loopback := netip.AddrFrom4([4]byte{127, 0, 0, 1})
-	return &Host{Name: name, Interface: "lo", Address: loopback, t: t, lifetime: lifetime, namespace: namespace}
+	return &Host{
+		Name:      name,
+		Interface: "lo",
+		Address:   netip.AddrFrom4([4]byte{127, 0, 0, 1}),
+		t:         t,
+		lifetime:  lifetime,
+		namespace: namespace,
+	}
 }
 
 // Do runs work on the calling goroutine, inside the host. Sockets opened there
@@ -90,6 +101,7 @@ func (h *Host) Run(tool string, args ...string) string {
 	command := exec.Command(Tool(h.t, tool), args...)
 	var complaint strings.Builder
 	command.Stderr = &complaint
+
 	var output []byte
 	var err error
 	h.Do(func() { output, err = command.Output() })

@@ -23,28 +23,13 @@ func isolate() error {
 	if err != nil {
 		return err
 	}
-	if outside := os.Getenv(outsideVariable); outside != "" && outside != current {
+	outside := os.Getenv(outsideVariable)
+	if outside != "" && outside != current {
 		return raiseLoopback()
 	}
-	binary, err := os.Executable()
+
+	child, err := startIsolated(current)
 	if err != nil {
-		return err
-	}
-	child := exec.Command(binary, os.Args[1:]...)
-	child.Stdin, child.Stdout, child.Stderr = os.Stdin, os.Stdout, os.Stderr
-	child.Env = append(os.Environ(), outsideVariable+"="+current)
-	child.SysProcAttr = diesWithParent()
-	child.SysProcAttr.Cloneflags = unix.CLONE_NEWNET
-	if os.Geteuid() != 0 {
-		child.SysProcAttr.Cloneflags |= unix.CLONE_NEWUSER
-		child.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}
-		child.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
-	}
-	// Tests that keep time go ahead of the compilers beside them, where that is allowed.
-	// A priority belongs to a thread, and the child inherits this one's.
-	runtime.LockOSThread()
-	_ = unix.Setpriority(unix.PRIO_PROCESS, 0, -10)
-	if err := child.Start(); err != nil {
 		return err
 	}
 	if err := child.Wait(); err != nil {
@@ -53,6 +38,34 @@ func isolate() error {
 	}
 	os.Exit(0)
 	return nil
+}
+
+// startIsolated starts this test binary again in a new network namespace, and tells it the name of the one outside.
+// A user other than root also gets a user namespace, in which that user is root.
+func startIsolated(outside string) (*exec.Cmd, error) {
+	binary, err := os.Executable()
+	if err != nil {
+		return nil, err
+	}
+	child := exec.Command(binary, os.Args[1:]...)
+	child.Stdin = os.Stdin
+	child.Stdout = os.Stdout
+	child.Stderr = os.Stderr
+	child.Env = append(os.Environ(), outsideVariable+"="+outside)
+
+	child.SysProcAttr = diesWithParent()
+	child.SysProcAttr.Cloneflags = unix.CLONE_NEWNET
+	if os.Geteuid() != 0 {
+		child.SysProcAttr.Cloneflags |= unix.CLONE_NEWUSER
+		child.SysProcAttr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}
+		child.SysProcAttr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}
+	}
+
+	// Tests that run in real time go ahead of the compilers beside them, where that is allowed.
+	// A priority belongs to a thread, and the child inherits this one's.
+	runtime.LockOSThread()
+	_ = unix.Setpriority(unix.PRIO_PROCESS, 0, -10)
+	return child, child.Start()
 }
 
 func diesWithParent() *syscall.SysProcAttr {
@@ -66,6 +79,7 @@ func raiseLoopback() error {
 		return err
 	}
 	defer unix.Close(fd)
+
 	request, err := unix.NewIfreq("lo")
 	if err != nil {
 		return err
@@ -76,8 +90,10 @@ func raiseLoopback() error {
 
 // newNamespace makes a network namespace with loopback up. The file keeps it alive.
 func newNamespace() (namespace *os.File, err error) {
-	moveErr := visit(func() error { return unix.Unshare(unix.CLONE_NEWNET) }, func() {
-		if err = raiseLoopback(); err == nil {
+	unshare := func() error { return unix.Unshare(unix.CLONE_NEWNET) }
+	moveErr := onMovedThread(unshare, func() {
+		err = raiseLoopback()
+		if err == nil {
 			namespace, err = currentNamespace()
 		}
 	})
@@ -89,31 +105,35 @@ func newNamespace() (namespace *os.File, err error) {
 
 func currentNamespace() (*os.File, error) { return os.Open(threadNamespace) }
 
+// within runs work on the calling goroutine, inside the namespace.
 func within(namespace *os.File, work func()) error {
-	return visit(func() error { return enter(namespace) }, work)
+	return onMovedThread(func() error { return enter(namespace) }, work)
 }
 
 func enter(namespace *os.File) error {
 	return unix.Setns(int(namespace.Fd()), unix.CLONE_NEWNET)
 }
 
-// visit moves the calling goroutine's thread, runs work, and moves the thread back.
-func visit(move func() error, work func()) error {
+// onMovedThread moves the calling goroutine's thread to another namespace, runs work, and moves the thread back.
+func onMovedThread(move func() error, work func()) error {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	home, err := currentNamespace()
+
+	original, err := currentNamespace()
 	if err != nil {
 		return err
 	}
-	defer home.Close()
+	defer original.Close()
+
 	if err := move(); err != nil {
 		return err
 	}
 	defer func() {
-		if err := enter(home); err != nil {
+		if err := enter(original); err != nil {
 			panic("nettest: a thread is stranded in another namespace: " + err.Error())
 		}
 	}()
+
 	work()
 	return nil
 }

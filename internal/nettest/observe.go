@@ -19,9 +19,11 @@ func (h *Host) Memberships() []netip.Addr {
 			Group netip.Addr `json:"grp"`
 		} `json:"mdb"`
 	}
-	if err := json.Unmarshal([]byte(h.onSwitch().runf("bridge -json mdb show")), &bridges); err != nil {
+	listing := h.onSwitch().runf("bridge -json mdb show")
+	if err := json.Unmarshal([]byte(listing), &bridges); err != nil {
 		h.t.Fatalf("read the switch's memberships: %v", err)
 	}
+
 	var groups []netip.Addr
 	for _, bridge := range bridges {
 		for _, entry := range bridge.Entries {
@@ -46,7 +48,7 @@ func (h *Host) AwaitMemberships(groups ...netip.Addr) {
 // Expire makes the switch forget the host's memberships, unknown to the host.
 func (h *Host) Expire() {
 	h.t.Helper()
-	time.Sleep(igmpSettling) // a report still pending would bring them straight back
+	time.Sleep(igmpResponseWait) // a report still pending would bring them straight back
 	for _, group := range h.Memberships() {
 		output, err := h.bridge.Command(Tool(h.t, "bridge"), "mdb", "del", "dev", "br0", "port", h.port, "grp", group.String()).CombinedOutput()
 		if err != nil && slices.Contains(h.Memberships(), group) { // else the host has just left by itself
@@ -55,6 +57,7 @@ func (h *Host) Expire() {
 	}
 }
 
+// countArrivals starts the counter that Arrived reads. Its hook comes before that of any fault.
 func (h *Host) countArrivals() {
 	h.t.Helper()
 	h.Run("nft", `table ip arrivals_`+h.Interface+` {
@@ -66,8 +69,10 @@ func (h *Host) countArrivals() {
 // whether or not a socket took them or Lose dropped them.
 func (h *Host) Arrived() int64 {
 	h.t.Helper()
-	h.onSwitch()
-	_, counter, _ := strings.Cut(h.runf("nft list table ip arrivals_%s", h.Interface), "counter packets")
+	h.onSwitch() // only such a host has the counter
+
+	table := h.runf("nft list table ip arrivals_%s", h.Interface)
+	_, counter, _ := strings.Cut(table, "counter packets")
 	var count int64
 	if _, err := fmt.Sscan(counter, &count); err != nil {
 		h.t.Fatalf("read the arrivals of %s: %v", h.Name, err)

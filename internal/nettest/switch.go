@@ -10,16 +10,16 @@ import (
 
 const (
 	maxHosts = 253
-	// igmpSettling outlasts the 100 ms that the switch gives hosts to answer a
+	// igmpResponseWait outlasts the 100 ms that the switch gives hosts to answer a
 	// query. The kernel shows nothing of that timer, so there is nothing to poll.
-	igmpSettling = 150 * time.Millisecond
+	igmpResponseWait = 150 * time.Millisecond
 )
 
 // A Switch is an IGMP-snooping bridge with a querier: a host gets only the groups
 // that it joined. It has a namespace of its own, so switches never meet.
 type Switch struct {
 	bridge *Host
-	hosts  int
+	hosts  int       // the last byte of the latest host's address, and the number of its port
 	ready  time.Time // when the querier starts to forward
 }
 
@@ -29,9 +29,10 @@ func NewSwitch(t testing.TB) *Switch {
 	s := &Switch{bridge: newHost(t, "the switch", newNamespace)}
 	s.bridge.runf("ip link add br0 up type bridge mcast_snooping 1 mcast_igmp_version 3 mcast_query_response_interval 10")
 	s.bridge.runf("ip address add 192.0.2.254/24 dev br0")
+
 	// Turned on along with the rest, the querier would keep the default ten seconds of silence.
 	s.bridge.runf("ip link set br0 type bridge mcast_querier 1")
-	s.ready = time.Now().Add(igmpSettling)
+	s.ready = time.Now().Add(igmpResponseWait)
 	return s
 }
 
@@ -47,19 +48,25 @@ func (s *Switch) AddInterface(host *Host) *Host {
 	// Every switch has the same subnet, so a reverse path could lead to either.
 	host.Sysctl("net.ipv4.conf.all.rp_filter", "0")
 	host.Sysctl("net.ipv4.conf.default.rp_filter", "0")
+
 	second := *host
 	s.hosts = max(s.hosts, int(host.Address.As4()[3])) // so that its two addresses differ
 	return s.plugIn(&second, "eth1")
 }
 
+// plugIn gives a host the next port and address, and returns once the switch forwards to it.
 func (s *Switch) plugIn(h *Host, iface string) *Host {
 	h.t.Helper()
 	if s.hosts == maxHosts {
 		h.t.Fatalf("a switch takes at most %d hosts", maxHosts)
 	}
+
 	s.hosts++
-	h.Interface, h.Address = iface, netip.AddrFrom4([4]byte{192, 0, 2, byte(s.hosts)})
-	h.bridge, h.port = s.bridge, fmt.Sprint("port", s.hosts)
+	h.Interface = iface
+	h.Address = netip.AddrFrom4([4]byte{192, 0, 2, byte(s.hosts)})
+	h.bridge = s.bridge
+	h.port = fmt.Sprint("port", s.hosts)
+
 	// A join repeats its report within a second by default, which would undo Expire.
 	h.Sysctl("net.ipv4.conf.default.igmpv3_unsolicited_report_interval", "10")
 	h.countArrivals()
@@ -76,7 +83,7 @@ func (s *Switch) QueryEvery(interval time.Duration) {
 	s.bridge.runf("ip link set br0 type bridge mcast_querier 0")
 	s.bridge.runf("ip link set br0 type bridge mcast_query_interval %d mcast_startup_query_interval %[1]d", hundredths)
 	s.bridge.runf("ip link set br0 type bridge mcast_querier 1")
-	time.Sleep(igmpSettling)
+	time.Sleep(igmpResponseWait)
 }
 
 // MakeInterface gives the host its interface again after DeleteInterface, with the
@@ -88,6 +95,7 @@ func (h *Host) MakeInterface() {
 	bridge.runf("ip link add %s gso_max_segs 1 master br0 type veth peer name %s netns %s", h.port, h.Interface, h.path())
 	bridge.runf("bridge link set dev %s mcast_flood off fastleave on", h.port)
 	bridge.runf("ip link set %s up", h.port)
+
 	h.runf("ip address add %v/24 dev %s", h.Address, h.Interface)
 	h.LinkUp()
 }
@@ -124,12 +132,14 @@ func (h *Host) LinkUp() {
 	if h.bridge == nil {
 		return
 	}
+
 	Eventually(h.t, "the link of "+h.Name, func() bool {
-		return strings.Contains(h.runf("ip link show dev %s", h.Interface), "state UP") &&
-			strings.Contains(h.bridge.runf("ip -details link show dev %s", h.port), "state forwarding")
+		up := strings.Contains(h.runf("ip link show dev %s", h.Interface), "state UP")
+		return up && strings.Contains(h.bridge.runf("ip -details link show dev %s", h.port), "state forwarding")
 	})
 }
 
+// onSwitch returns the host where the switch runs, and fails the test if there is none.
 func (h *Host) onSwitch() *Host {
 	h.t.Helper()
 	if h.bridge == nil {
