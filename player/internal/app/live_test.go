@@ -6,16 +6,20 @@ import (
 	"hash/crc32"
 	"math"
 	"math/bits"
+	"net/netip"
 	"os/exec"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/internal/clip"
 	"github.com/pagodacast/pagodacast/internal/nettest"
+	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/player/internal/app"
+	"github.com/pagodacast/pagodacast/receiver"
 	"github.com/pagodacast/pagodacast/receiver/receivertest"
 )
 
@@ -37,9 +41,65 @@ func playLive(t testing.TB, stream []byte) live {
 	return live{player, t}
 }
 
+// playOnlyUpTo is playLive without repair, on a network that brings nothing past a playing time until release is
+// called. So a player that shows a picture has not waited for what comes later, however slow the machine is.
+func playOnlyUpTo(t *testing.T, stream []byte, end time.Duration) (player live, release func()) {
+	title, err := headend.NewTitle("film", stream, 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	config := receivertest.NewNetwork(broadcast(t, "", title), receivertest.Impairments{}).Config()
+	found, err := receiver.Find(t.Context(), "film", config)
+	if err != nil {
+		t.Fatal(err)
+	}
+
+	network := &cutNetwork{Network: config.Network, dataGroups: found.Groups()}
+	network.firstCut.Store(uint32(found.OffsetAt(end) / wire.DefaultPacketSize))
+	config.Network = network
+	config.Timeout = time.Hour // a stream that gave up would flush the decoder
+
+	player = live{app.New(t.Context(), app.Options{Receiver: config, Title: "film"}), t}
+	t.Cleanup(player.Close)
+	return player, func() { network.firstCut.Store(math.MaxUint32) }
+}
+
+// cutNetwork turns a title's packets, from one number on, into idle datagrams. A box starts only if every group flows.
+type cutNetwork struct {
+	receiver.Network
+	dataGroups []netip.AddrPort
+	firstCut   atomic.Uint32
+}
+
+func (n *cutNetwork) Join(group receiver.Group) (receiver.Socket, error) {
+	socket, err := n.Network.Join(group)
+	if err != nil || !slices.Contains(n.dataGroups, group.Addr) {
+		return socket, err
+	}
+	return cutSocket{socket, n}, nil
+}
+
+type cutSocket struct {
+	receiver.Socket
+	network *cutNetwork
+}
+
+func (s cutSocket) Drain(deliver func([]byte, netip.Addr)) (receiver.Backlog, error) {
+	return s.Socket.Drain(func(datagram []byte, from netip.Addr) {
+		header, _, _ := wire.Parse(datagram) // this network damages nothing
+		if header.Number >= s.network.firstCut.Load() {
+			header.Flags |= wire.FlagIdle
+			datagram = make([]byte, wire.HeaderSize)
+			header.Put(datagram)
+			wire.PutChecksum(datagram)
+		}
+		deliver(datagram, from)
+	})
+}
+
 func (l live) await(what string, done func(*app.Viewing) bool) *app.Viewing {
 	l.t.Helper()
-	for end := time.Now().Add(30 * time.Second); time.Now().Before(end); time.Sleep(time.Second / 60) {
+	for end := time.Now().Add(nettest.HangTimeout); time.Now().Before(end); time.Sleep(time.Second / 60) {
 		if v := l.Update().Viewing; v != nil && done(v) {
 			return v
 		}
@@ -59,10 +119,11 @@ func encode(t testing.TB, arguments string) []byte {
 const picture = "-f lavfi -i testsrc=s=160x90 "
 
 func TestAnEmptySoundTrackIsNotWaitedForAndALateOneIsHeard(t *testing.T) {
-	player := playLive(t, encode(t, picture+"-itsoffset 3 -f lavfi -i sine -g 25 -t 30"))
+	player, release := playOnlyUpTo(t, encode(t, picture+"-itsoffset 3 -f lavfi -i sine -g 25 -t 30"), 2500*time.Millisecond)
 	if v := player.await("a picture", func(v *app.Viewing) bool { return v.Frames > 0 }); len(v.Languages) > 0 {
 		t.Errorf("the first picture, at %v, waited for the sound", v.Stats.Position)
 	}
+	release()
 	player.await("the sound track", func(v *app.Viewing) bool { return len(v.Languages) == 1 })
 }
 
@@ -80,9 +141,8 @@ func TestATrackOfUnknownDataIsNotWaitedFor(t *testing.T) {
 			binary.BigEndian.PutUint32(section[len(section)-4:], sum)
 		}
 	}
-	if v := playLive(t, stream).await("a picture", func(v *app.Viewing) bool { return v.Frames > 0 }); v.Stats.Position > 8*time.Second {
-		t.Errorf("the first picture came at %v", v.Stats.Position)
-	}
+	player, _ := playOnlyUpTo(t, stream, 8*time.Second)
+	player.await("a picture", func(v *app.Viewing) bool { return v.Frames > 0 })
 }
 
 func TestVolumeMuteAndSoundTrack(t *testing.T) {
