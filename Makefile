@@ -131,7 +131,8 @@ define measure
 	CI=true TMPDIR=$$scratch go test ./cmd/pagodacast/internal/bench -run '^$$' -benchtime 1x -timeout 0 $(2)
 endef
 
-bench:
+bench: test-packages
+	@.ci/hlsjs
 	$(call measure,multicat,-bench Table -rows '$(ROWS)')
 
 soak:

@@ -62,8 +62,12 @@ func TestServeFollowsAFolder(t *testing.T) {
 	shelve(t, brief, folder)
 	headEnd.hangUp()
 	headEnd.awaitLog("On the air: " + hostile)
-	shown := s.statusText()
-	for _, want := range []string{"Healthy", "2 of 3 on the air", hostile, "<script>empty", "the file is empty", "Mb/s", ":7571", "Repair"} {
+	var shown string
+	headEnd.await("show itself healthy", func() bool { // it is not for a while after it has lagged
+		shown = s.statusText()
+		return strings.Contains(shown, "Healthy")
+	})
+	for _, want := range []string{"2 of 3 on the air", hostile, "<script>empty", "the file is empty", "Mb/s", ":7571", "Repair"} {
 		if !strings.Contains(shown, want) {
 			t.Errorf("the status page lacks %q:\n%s", want, shown)
 		}

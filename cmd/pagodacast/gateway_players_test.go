@@ -164,7 +164,7 @@ func serveHLSJS(t *testing.T, host *nettest.Host, address string) {
 // viewingScript plays, seeks forward and plays, and seeks back and plays. A rebuffering is a wait in the
 // middle of playing with nothing buffered ahead; a decoder that lacks the CPU waits with plenty.
 const viewingScript = `(async () => {
-	const video = document.querySelector('video'), result = {Rebuffered: [], Pictures: []};
+	const video = document.querySelector('video'), result = {Rebuffered: [], Pictures: [], Overshoot: []};
 	const until = done => new Promise((resolve, reject) => {
 		const look = () => video.error ? reject(video.error.message) : done() ? resolve() : setTimeout(look, 50);
 		look();
@@ -179,7 +179,8 @@ const viewingScript = `(async () => {
 		playing = true;
 		await until(() => video.currentTime >= to);
 		playing = false;
-		result.Pictures.push(video.currentTime < to + 2 ? video.getVideoPlaybackQuality().totalVideoFrames - pictures : 0);
+		result.Pictures.push(video.getVideoPlaybackQuality().totalVideoFrames - pictures);
+		result.Overshoot.push(video.currentTime - to);
 	}
 	return {...result, Duration: video.duration};
 })()`
@@ -190,9 +191,22 @@ func checkVideo(t *testing.T, browser tab, g gatewayClient) {
 		Duration   float64
 		Rebuffered []float64
 		Pictures   []int
+		Overshoot  []float64
 	}](t, browser, viewingScript)
-	status := g.status()
-	if (seconds(got.Duration)-tinyLength).Abs() > 500*time.Millisecond || len(got.Rebuffered) > 0 || slices.Min(got.Pictures) < tinyFPS || status.Totals.Viewings != 1 {
-		t.Errorf("the browser says %+v, and the gateway %+v", got, status)
+	if (seconds(got.Duration) - tinyLength).Abs() > 500*time.Millisecond {
+		t.Errorf("the browser gives a duration of %.2f s, want %v", got.Duration, tinyLength)
+	}
+	if slices.Min(got.Pictures) < tinyFPS {
+		t.Errorf("the browser decoded %v pictures, want at least %d in each part", got.Pictures, tinyFPS)
+	}
+	if status := g.status(); status.Totals.Viewings != 1 {
+		t.Errorf("one browser did not make one viewing: %+v", status)
+	}
+
+	if nettest.Timed() && len(got.Rebuffered) > 0 {
+		t.Errorf("the browser ran dry at %v s", got.Rebuffered)
+	}
+	if nettest.Timed() && slices.Max(got.Overshoot) >= 2 {
+		t.Errorf("the browser jumped %v s past the ends of the parts", got.Overshoot)
 	}
 }

@@ -84,7 +84,7 @@ func TestFFmpegPlaysTheGatewaysPlainStream(t *testing.T) {
 }
 
 func TestTheGatewayLimitsItsStreamsAndFreesAbandonedOnes(t *testing.T) {
-	s, f := newSite(t), newFilm(t, "film", time.Minute)
+	s, f := newSite(t), endlessFilm(t, "film")
 	s.broadcast(f, "--channels", "2")
 	box := s.AddHost("box")
 	g := startGateway(t, box, "--max-streams", "1")

@@ -17,10 +17,11 @@ import (
 )
 
 func TestAHangupOrAKillLeavesNoPartialFile(t *testing.T) {
-	s, f := newSite(t), newFilm(t, "film", 4*time.Second)
-	s.broadcast(f)
+	s, short, endless := newSite(t), newFilm(t, "short", 4*time.Second), endlessFilm(t, "endless")
+	s.broadcast(short)
+	s.broadcast(endless)
 	box := s.AddHost("box")
-	record := func(signal syscall.Signal, wrapper ...string) (*process, string) {
+	record := func(f film, signal syscall.Signal, wrapper ...string) (*process, string) {
 		folder := t.TempDir()
 		args := []string{"recv", f.name, "-o", filepath.Join(folder, "film.ts"), "--report", filepath.Join(folder, "report.json")}
 		command := commandOn(t, box, args...)
@@ -38,12 +39,12 @@ func TestAHangupOrAKillLeavesNoPartialFile(t *testing.T) {
 			t.Errorf("the folder holds %q, want %q", names, want)
 		}
 	}
-	immune, immuneFolder := record(syscall.SIGHUP, "nohup")
-	killed, folder := record(syscall.SIGKILL)
+	immune, immuneFolder := record(short, syscall.SIGHUP, "nohup")
+	killed, folder := record(endless, syscall.SIGKILL)
 	killed.wait()
 	leftOnly(folder)
 
-	hungUp, folder := record(syscall.SIGHUP, "env", "--default-signal=HUP")
+	hungUp, folder := record(endless, syscall.SIGHUP, "env", "--default-signal=HUP")
 	ended := hungUp.wait()
 	leftOnly(folder, "report.json")
 	ended.failed(exitFailure, "interrupted")
@@ -60,26 +61,36 @@ func TestAStoppedBoxLosesNothingForMostOfASecond(t *testing.T) {
 	s, f := newSite(t), newFilm(t, "film", 25*time.Second)
 	s.broadcast(f, "--bitrate", "5M", "--channels", "1", "--loss", "0")
 	box := s.AddHost("box")
+
+	// However late this test is in stopping the box or in letting it go on, no more than this can queue meanwhile.
+	const beforeStop, whileStopped = 100, 5_000_000 / 8 / wire.DefaultPacketSize * 8 / 10
+	lift := dropDataBeyond(box, beforeStop+whileStopped)
 	v := tuneIn(t, box, f)
-	v.await("receive", func() bool { return box.Arrived() > 100 })
+	v.await("receive", func() bool { return box.Arrived() > beforeStop })
 	_ = v.command.Process.Signal(syscall.SIGSTOP) // if it has ended, its report tells how
-	const datagrams = 5_000_000 / 8 / wire.DefaultPacketSize * 8 / 10
 	before := box.Arrived()
-	v.await("miss 0.8 s", func() bool { return box.Arrived() > before+datagrams })
-	_ = v.command.Process.Signal(syscall.SIGCONT)
-	if report := v.gotExactBytes(); report.KernelDrops > 0 {
-		t.Errorf("the report is %+v", report)
+	v.await("miss 0.8 s", func() bool { return box.Arrived() > before+whileStopped })
+
+	// The last column counts the datagrams for which a socket had no room.
+	for line := range strings.Lines(box.Run("tail", "-n", "+2", "/proc/net/udp")) {
+		columns := strings.Fields(line)
+		if drops := columns[len(columns)-1]; drops != "0" {
+			t.Errorf("the socket at %s dropped %s datagrams", columns[1], drops)
+		}
 	}
+
+	_ = v.command.Process.Signal(syscall.SIGCONT)
+	lift()
+	v.gotExactBytes()
 }
 
 func TestUDPOutputOutlastsSendErrors(t *testing.T) {
 	s, f := newSite(t), cutOfClip(t, "film", 3*time.Second)
 	s.broadcast(f, "--channels", "3")
 	box := s.AddHost("box")
-	box.Run("ip", "route", "add", "prohibit", "127.0.0.8/31", "table", "local")
+	box.Run("ip", "route", "add", "prohibit", "127.0.0.9/32", "table", "local")
+	box.Run("nft", "table ip wall { chain out { type filter hook output priority 0; ip daddr 127.0.0.8 numgen inc mod 1000000 < 5 drop; }; }")
 	v, hopeless := tuneIn(t, box, f, "-o", "udp://127.0.0.8:1234"), tuneIn(t, box, f, "-o", "udp://127.0.0.9:1234")
-	v.awaitLog("cannot send")
-	box.Run("ip", "route", "add", "local", "127.0.0.8/32", "dev", "lo", "table", "local")
 	if said := v.wait().succeeded().stderr; strings.Count(said, "cannot send") != 1 || !strings.Contains(said, "could not be sent") {
 		t.Errorf("want one warning and a count in:\n%s", said)
 	}

@@ -56,7 +56,10 @@ func TestOnlyTheKeyOpensASealedBroadcast(t *testing.T) {
 	headEnd := s.broadcast(f, "--key-file", key, "--channels", "3", "--http", ":8080", "--on-demand")
 	fromWindows := tempFile(t, "site.key", savedAs(t, "UTF-16 LE", fileText(t, key)))
 
-	waiter, fetcher := tuneIn(t, box, f, "--key-file", key), tuneIn(t, box, f, "--key-file", fromWindows, "--instant")
+	repairOnly := s.AddHost("box without data")
+	dropDataBeyond(repairOnly, 0)
+
+	waiter, fetcher := tuneIn(t, box, f, "--key-file", key), tuneIn(t, repairOnly, f, "--key-file", fromWindows, "--instant")
 	keyless, wrong := tuneIn(t, box, f), tuneIn(t, box, f, "--key-file", newKeyFile(t))
 	listing := start(t, box, "list", "--json", "--key-file", key)
 	waiter.gotExactBytes()

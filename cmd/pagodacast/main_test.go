@@ -25,7 +25,7 @@ const (
 	// noPrivileges is the option of setpriv that leaves root as weak as any user.
 	noPrivileges = "--bounding-set=-all"
 	// patience bounds every wait; a test that passes never uses it up.
-	patience = 90 * time.Second
+	patience = nettest.HangTimeout
 )
 
 func TestMain(m *testing.M) {

@@ -107,6 +107,7 @@ func TestAFolderOfOddNamesIsServed(t *testing.T) {
 	serve(t, s.headEnd, folder, "--channels", "2", "--http", ":8080")
 
 	box := s.AddHost("box")
+	dropDataBeyond(box, 0) // so only a repair URL that names the right file can bring a film
 	listing := start(t, box, "list").wait().succeeded().stdout
 	if got := strings.Count(listing, "\n") - 1; got != len(titles) {
 		t.Errorf("%d titles are listed, want %d:\n%s", got, len(titles), listing)

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pagodacast/pagodacast/internal/nettest"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -41,9 +42,11 @@ func awaitWriting(p *process, folder string) {
 
 func TestTheOutputFileIsWholeOrUntouched(t *testing.T) {
 	s, f := newSite(t), newFilm(t, "film", 6*time.Second)
-	headEnd, box := s.broadcast(f), s.AddHost("box")
+	s.broadcast(f)
+	endless := endlessFilm(t, "endless")
+	headEnd, box := s.broadcast(endless), s.AddHost("box")
 	const older = "an older recording"
-	record := func() (*process, string) {
+	record := func(f film) (*process, string) {
 		path := tempFile(t, "film.ts", []byte(older))
 		p := start(t, box, "recv", f.name, "-o", path, "--timeout", "3s", "--json")
 		awaitWriting(p, filepath.Dir(path))
@@ -56,12 +59,12 @@ func TestTheOutputFileIsWholeOrUntouched(t *testing.T) {
 		}
 	}
 
-	complete, completePath := record()
-	p, path := record()
+	complete, completePath := record(f)
+	p, path := record(endless)
 	p.interrupt().failed(exitFailure, "interrupted")
 	leftOnly(path, older)
 
-	p, path = record()
+	p, path = record(endless)
 	if p.kill(); fileText(t, path) != older {
 		t.Error("kill -9 left a partial file under the final name")
 	}
@@ -69,7 +72,7 @@ func TestTheOutputFileIsWholeOrUntouched(t *testing.T) {
 	complete.wait().succeeded()
 	leftOnly(completePath, f.content)
 
-	p, path = record()
+	p, path = record(endless)
 	headEnd.kill()
 	report := fromJSON[viewingReport](t, p.wait().failed(exitFailure, "no data", "head-end may have stopped").stdout)
 	if leftOnly(path, older); report.Error == "" || report.SHA256 != "" || report.Bytes == 0 {
@@ -143,8 +146,16 @@ func TestStartBeginsMidFilm(t *testing.T) {
 			t.Errorf("the report is %+v", report)
 		}
 	}
-	if fetched, waited := fetcher.report(), waiter.report(); fetched.Startup >= waited.Startup || waited.RepairedBytes != 0 {
-		t.Errorf("with repair %+v\nand without %+v", fetched, waited)
+
+	fetched, waited := fetcher.report(), waiter.report()
+	if fetched.RepairedBytes == 0 {
+		t.Error("the box with repair fetched nothing")
+	}
+	if waited.RepairedBytes != 0 {
+		t.Errorf("the box without repair fetched %d bytes", waited.RepairedBytes)
+	}
+	if nettest.Timed() && fetched.Startup >= waited.Startup {
+		t.Errorf("the start took %.3f s with repair, and %.3f s without", fetched.Startup, waited.Startup)
 	}
 }
 
@@ -152,8 +163,14 @@ func TestInstantStartSkipsTheWait(t *testing.T) {
 	s, f := newSite(t), newFilm(t, "film", 10*time.Second)
 	s.broadcast(f, "--channels", "2", "--http", ":8080")
 	report := tuneIn(t, s.AddHost("box"), f, "--instant").gotExactBytes()
-	if report.Startup > report.PromisedWait/3 || report.RepairedBytes == 0 || report.RepairedBytes > report.Bytes*3/4 {
-		t.Errorf("the report is %+v", report)
+	if report.RepairedBytes == 0 {
+		t.Errorf("nothing was fetched: %+v", report)
+	}
+	if nettest.Timed() && report.Startup > report.PromisedWait/3 {
+		t.Errorf("the start took %.3f s of a promised %.3f s", report.Startup, report.PromisedWait)
+	}
+	if nettest.Timed() && report.RepairedBytes > report.Bytes*3/4 {
+		t.Errorf("%d of %d bytes were fetched", report.RepairedBytes, report.Bytes)
 	}
 }
 
@@ -169,6 +186,9 @@ func TestUDPOutputIsPacedDatagramsOfSevenPackets(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer conn.Close()
+	if err := conn.SetReadBuffer(1 << 20); err != nil { // the whole film, should this test be slow to read
+		t.Fatal(err)
+	}
 	if err := conn.SetDeadline(time.Now().Add(patience)); err != nil {
 		t.Fatal(err)
 	}

@@ -29,12 +29,22 @@ func TestProbeOnRealSockets(t *testing.T) {
 	gated := probe("<script>", "--runs", "1", "--max-startup", "100ms")
 	absent := probe(name, "--runs", "2", "--timeout", "500ms")
 
-	// A busy machine only ever adds time, so the quickest run is the one to hold against the simulation.
 	got := fromJSON[report.Report](t, quick.wait().succeeded().stdout)
 	want := fromJSON[report.Report](t, execute(t, append([]string{"simulate", "--json", "--start-only"}, film...)...).succeeded().stdout)
-	if difference := got.Startup.Min - want.Startup.P50; got.Runs != 20 || got.PromisedWait != want.PromisedWait || difference < -0.05 || difference > 0.05 {
-		t.Errorf("%d runs probed %+v, simulated %+v", got.Runs, got.Startup, want.Startup)
+	if got.Runs != 20 {
+		t.Errorf("%d runs, want 20", got.Runs)
 	}
+	if got.PromisedWait != want.PromisedWait {
+		t.Errorf("probe was promised %v, and simulate %v", got.PromisedWait, want.PromisedWait)
+	}
+	// A busy machine only ever adds time, so the quickest run is the one to hold against the simulation.
+	if got.Startup.Min < want.Startup.P50-0.05 {
+		t.Errorf("probed %+v, sooner than the simulated %+v", got.Startup, want.Startup)
+	}
+	if nettest.Timed() && got.Startup.Min > want.Startup.P50+0.05 {
+		t.Errorf("probed %+v, later than the simulated %+v", got.Startup, want.Startup)
+	}
+
 	if r := fromJSON[report.Report](t, full.wait().succeeded().stdout); !r.Full || !r.Records[1].Verified || r.PeakBuffer == 0 {
 		t.Errorf("played to the end: %+v", r)
 	}

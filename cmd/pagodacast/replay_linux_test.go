@@ -6,6 +6,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -135,20 +136,61 @@ func TestCapturesOfARealBoxAgreeWithItsReport(t *testing.T) {
 		t.Run(m.name, func(t *testing.T) {
 			own, runs := m.capture(newSite(t))
 			for _, run := range runs {
-				startup := float64(*run.Startup)
-				if startup > own.Startup+0.030 || startup < own.PromisedWait-0.030 || run.Lost != own.Lost || (run.Stalls > 0) != (own.Stalls > 0) || (run.Stalls > 0) != (m.stall != "") {
-					t.Errorf("the box says %+v, and the replay a startup of %v and %+v", own, run.Startup, run)
-				}
-				if late := run.Capture.LateStart; m.lateStart != "" && (late == nil || late.Verdict != m.lateStart) {
-					t.Errorf("the late start: %+v", late)
-				}
-				for _, stall := range run.Capture.Stalls {
-					if stall.Verdict != m.stall || !strings.Contains(stall.Evidence, m.evidence) {
-						t.Errorf("%+v", stall)
-					}
+				m.checkFound(t, own, run)
+				if nettest.Timed() {
+					m.checkNothingElseFound(t, own, run)
 				}
 			}
 		})
+	}
+}
+
+// explains reports whether a finding about a stall has the verdict and evidence that the mishap should get.
+func (m mishap) explains(stall report.Finding) bool {
+	return stall.Verdict == m.stall && strings.Contains(stall.Evidence, m.evidence)
+}
+
+// checkFound holds the replay to the box's startup, and wants the mishap noticed by both and blamed rightly.
+func (m mishap) checkFound(t *testing.T, own viewingReport, run report.Run) {
+	t.Helper()
+	startup := float64(*run.Startup)
+	if startup > own.Startup+0.030 {
+		t.Errorf("the replay starts after %.3f s, later than the box's %.3f s", startup, own.Startup)
+	}
+	if startup < own.PromisedWait-0.030 {
+		t.Errorf("the replay starts after %.3f s, sooner than the promised %.3f s", startup, own.PromisedWait)
+	}
+
+	if late := run.Capture.LateStart; m.lateStart != "" && (late == nil || late.Verdict != m.lateStart) {
+		t.Errorf("the late start: %+v", late)
+	}
+	if m.stall == "" {
+		return
+	}
+	if own.Stalls == 0 {
+		t.Errorf("the box did not stall: %+v", own)
+	}
+	if run.Stalls == 0 {
+		t.Errorf("the replay did not stall: %+v", run)
+	}
+	if !slices.ContainsFunc(run.Capture.Stalls, m.explains) {
+		t.Errorf("no stall is blamed on the %s with %q: %+v", m.stall, m.evidence, run.Capture.Stalls)
+	}
+}
+
+// checkNothingElseFound is for an idle machine, where the mishap is the only fault.
+func (m mishap) checkNothingElseFound(t *testing.T, own viewingReport, run report.Run) {
+	t.Helper()
+	if run.Lost != own.Lost {
+		t.Errorf("the replay lost %d packets, and the box %d", run.Lost, own.Lost)
+	}
+	if m.stall == "" && own.Stalls+run.Stalls > 0 {
+		t.Errorf("the box stalled %d times, and the replay %d", own.Stalls, run.Stalls)
+	}
+	for _, stall := range run.Capture.Stalls {
+		if !m.explains(stall) {
+			t.Errorf("a stall has another cause: %+v", stall)
+		}
 	}
 }
 

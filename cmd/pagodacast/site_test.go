@@ -8,17 +8,17 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
+	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/internal/nettest"
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
 const (
 	filmBitRate = 800_000
-	// testMargin is longer than a busy machine keeps a process waiting.
+	// testMargin is longer than the tests that run side by side keep a process waiting.
 	testMargin = time.Second
 )
 
@@ -34,6 +34,15 @@ func newFilm(t testing.TB, name string, length time.Duration) film {
 	t.Helper()
 	content := noise(name+length.String(), int(length.Seconds()*filmBitRate/8))
 	return film{name, tempFile(t, name+".bin", content), string(content), []string{"--bitrate", fmt.Sprint(filmBitRate)}}
+}
+
+// endlessFilm plays for twenty minutes, so no viewing of it ends by itself, even in a test that hangs.
+// On two groups its wait is minutes too, and on six it is about three seconds.
+func endlessFilm(t testing.TB, name string) film {
+	t.Helper()
+	f := newFilm(t, name, time.Minute)
+	f.flags = []string{"--bitrate", fmt.Sprint(filmBitRate / 20)}
+	return f
 }
 
 // A site is a switch with a host for the head-end.
@@ -74,14 +83,13 @@ type viewer struct {
 	*process
 	film       film
 	reportPath string
-	again      func() viewer
 }
 
 func tuneIn(t testing.TB, host *nettest.Host, f film, flags ...string) viewer {
 	t.Helper()
 	report := filepath.Join(t.TempDir(), "report.json")
 	args := slices.Concat([]string{"recv", "--iface", host.Interface, "-o", "-", "--report", report}, flags, []string{"--", f.name})
-	return viewer{start(t, host, args...), f, report, func() viewer { return tuneIn(t, host, f, flags...) }}
+	return viewer{process: start(t, host, args...), film: f, reportPath: report}
 }
 
 func (v viewer) awaitPlayback() {
@@ -108,43 +116,35 @@ func (v viewer) gotExactBytes() viewingReport {
 	return report
 }
 
-// playedCleanly is gotExactBytes with no stall.
+// playedCleanly is gotExactBytes, and in a timed run also allows no stall. On a busy machine a head-end
+// or a box may be kept waiting for longer than any margin.
 func (v viewer) playedCleanly() viewingReport {
 	v.t.Helper()
 	report := v.gotExactBytes()
-	if report.Stalls != 0 || report.StallTime != 0 {
+	stalled := report.Stalls != 0 || report.StallTime != 0
+	if nettest.Timed() && stalled {
 		v.t.Errorf("the viewing stalled: %+v", report)
 	}
 	return report
 }
 
-// keptPromise is playedCleanly with a start within 50 ms of the promise. A busy machine
-// delays any process by that much now and then, so a late box may tune in again.
+// keptPromise is playedCleanly, and in a timed run also wants a start within 50 ms of the promise.
 func (v viewer) keptPromise() viewingReport {
 	v.t.Helper()
-	const allowance, tries = 0.050, 8
-	first := v.playedCleanly()
-	for try, report := 1, first; report.Startup > report.PromisedWait+allowance; try++ {
-		v.t.Logf("started after %.3f s, promised %.3f s", report.Startup, report.PromisedWait)
-		if try == tries {
-			v.t.Fatalf("%d viewings in a row started late", tries)
-		}
-		report = v.startAgain()
+	const allowance = 0.050
+	report := v.playedCleanly()
+	if nettest.Timed() && report.Startup > report.PromisedWait+allowance {
+		v.t.Errorf("started after %.3f s, promised %.3f s", report.Startup, report.PromisedWait)
 	}
-	return first
+	return report
 }
 
-// retrying keeps late boxes from adding to the load that made them late.
-var retrying sync.Mutex
-
-func (v viewer) startAgain() viewingReport {
-	v.t.Helper()
-	retrying.Lock()
-	defer retrying.Unlock()
-	again := v.again()
-	again.awaitPlayback()
-	again.interrupt()
-	return again.report()
+// dropDataBeyond lets only so many more datagrams of the data groups reach a box. The function lifts the limit.
+func dropDataBeyond(box *nettest.Host, datagrams int) (lift func()) {
+	box.Run("nft", fmt.Sprintf(`table ip allowance {
+		chain in { type filter hook prerouting priority 0; udp dport %d numgen inc mod 1000000000 >= %d drop; }
+	}`, headend.DefaultPort, datagrams))
+	return func() { box.Run("nft", "delete table ip allowance") }
 }
 
 func hashOf(content string) string { return fmt.Sprintf("%x", sha256.Sum256([]byte(content))) }

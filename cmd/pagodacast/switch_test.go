@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/nettest"
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver"
 )
@@ -26,8 +27,17 @@ func TestBoxesTuneInAtUnrelatedMoments(t *testing.T) {
 	}
 	for i, v := range viewers {
 		report := v.keptPromise()
-		if report.Rejected != 0 || report.Recovered != 0 || report.KernelDrops != 0 || report.MaxGroups != schedule.DefaultChannels {
-			t.Errorf("box %v did not see a clean network with six groups: %+v", flags[i], report)
+		if report.Rejected != 0 {
+			t.Errorf("box %v rejected %d datagrams", flags[i], report.Rejected)
+		}
+		if report.MaxGroups != schedule.DefaultChannels {
+			t.Errorf("box %v was in %d groups at once, want %d", flags[i], report.MaxGroups, schedule.DefaultChannels)
+		}
+		if nettest.Timed() && report.Recovered != 0 {
+			t.Errorf("box %v rebuilt %d packets on a clean network", flags[i], report.Recovered)
+		}
+		if nettest.Timed() && report.KernelDrops != 0 {
+			t.Errorf("the sockets of box %v dropped %d datagrams", flags[i], report.KernelDrops)
 		}
 		if report.Startup < report.PromisedWait-testMargin.Seconds() {
 			t.Errorf("box %v started before it could: %+v", flags[i], report)
@@ -39,7 +49,7 @@ func TestBoxesTuneInAtUnrelatedMoments(t *testing.T) {
 }
 
 func TestMembershipsEndWithTheStream(t *testing.T) {
-	s, f := newSite(t), newFilm(t, "film", time.Minute)
+	s, f := newSite(t), endlessFilm(t, "film")
 	box := s.AddHost("box")
 	s.broadcast(f, "--channels", "2")
 
@@ -76,7 +86,8 @@ func TestABoxLeavesEachGroupThatItHasFinished(t *testing.T) {
 	}
 	box.AwaitMemberships()
 	// Six groups for the whole film would be six times its packets.
-	if got, packets := box.Arrived(), int64(len(f.content)/wire.DefaultPacketSize); got > 4*packets {
+	got, packets := box.Arrived(), int64(len(f.content)/wire.DefaultPacketSize)
+	if nettest.Timed() && got > 4*packets {
 		t.Errorf("the switch sent the box %d datagrams for a film of %d", got, packets)
 	}
 }

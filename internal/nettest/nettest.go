@@ -12,8 +12,8 @@ import (
 	"time"
 )
 
-// patience is how long the harness waits for something that should take milliseconds.
-const patience = 10 * time.Second
+// HangTimeout ends a wait for something that will never happen. A test that passes does not come near it.
+const HangTimeout = 90 * time.Second
 
 // errNotIsolated says why this process has no network of its own; nil if it has one.
 var errNotIsolated = errors.New("TestMain does not call nettest.Main")
@@ -21,6 +21,19 @@ var errNotIsolated = errors.New("TestMain does not call nettest.Main")
 // Quick reports whether this is the run of `make quick`, which leaves out every test that asks for a network
 // or a tool. Such tests are the ones that need root, Debian packages or real time.
 func Quick() bool { return os.Getenv("PAGODACAST_QUICK") != "" }
+
+// Timed reports whether this is the run of `make bench`, which has the machine to itself. Only then may a test
+// check what a busy machine would spoil: an upper bound on real time, or that a viewing on real sockets never stalls.
+// List such a test in the benchmark's "promises" row.
+func Timed() bool { return os.Getenv("PAGODACAST_TIMED") != "" }
+
+// Within is how long to wait for something that is promised within a time: that time if Timed, and otherwise HangTimeout.
+func Within(promised time.Duration) time.Duration {
+	if Timed() {
+		return promised
+	}
+	return HangTimeout
+}
 
 // Main runs a package's tests and exits; call it from TestMain. On Linux it runs
 // them in a fresh network namespace that has only loopback.
@@ -50,7 +63,7 @@ func Tool(t testing.TB, name string) string {
 			return path
 		}
 	}
-	Unavailable(t, name+" is missing: `make test` installs what the tests need")
+	Unavailable(t, name+" is missing: `make test` and `make check` install what their tests need")
 	return ""
 }
 
@@ -70,12 +83,15 @@ func Unavailable(t testing.TB, reason string) {
 	t.Skip(reason)
 }
 
-// Eventually polls until done reports true, and fails the test after ten seconds.
+// Eventually polls until done reports true. It is for what should take moments, and fails the test if that hangs.
 func Eventually(t testing.TB, what string, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !done(); time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("waited %v for %s", patience, what)
+	timeout := Within(10 * time.Second)
+	began := time.Now()
+	for !done() {
+		if time.Since(began) > timeout {
+			t.Fatalf("waited %v for %s", timeout, what)
 		}
+		time.Sleep(2 * time.Millisecond)
 	}
 }

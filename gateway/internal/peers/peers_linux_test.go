@@ -3,6 +3,7 @@ package peers_test
 import (
 	"io"
 	"net"
+	"strings"
 	"testing"
 	"time"
 
@@ -16,10 +17,10 @@ func TestMain(m *testing.M) { nettest.Main(m) }
 const interval = time.Second
 
 // flood connects a client on another host to a server that writes until it fails.
-func flood(t *testing.T) (box *nettest.Host, client net.Conn, ended <-chan error) {
+func flood(t *testing.T) (server, box *nettest.Host, client net.Conn, ended <-chan error) {
 	t.Parallel()
 	network := nettest.NewSwitch(t)
-	server, box := network.AddHost("server"), network.AddHost("box")
+	server, box = network.AddHost("server"), network.AddHost("box")
 	var listener net.Listener
 	var err error
 	if server.Do(func() { listener, err = net.Listen("tcp", server.Address.String()+":80") }); err != nil {
@@ -43,7 +44,7 @@ func flood(t *testing.T) (box *nettest.Host, client net.Conn, ended <-chan error
 			}
 		}
 	}()
-	return box, client, failure
+	return server, box, client, failure
 }
 
 func read(t *testing.T, client net.Conn) {
@@ -60,7 +61,7 @@ func awaitEnd(t *testing.T, box *nettest.Host, ended <-chan error) {
 	select {
 	case err := <-ended:
 		t.Log(err)
-	case <-time.After(6 * interval):
+	case <-time.After(nettest.Within(6 * interval)):
 		t.Error("the connection outlives its client")
 	}
 }
@@ -75,20 +76,24 @@ func stays(t *testing.T, ended <-chan error, length time.Duration) {
 }
 
 func TestAClientThatVanishesWhileReadingIsCutOff(t *testing.T) {
-	box, client, ended := flood(t)
+	_, box, client, ended := flood(t)
 	go io.Copy(io.Discard, io.LimitReader(client, 200<<20)) //nolint:errcheck // it ends with the connection
 	awaitEnd(t, box, ended)
 }
 
 // Behind a full window TCP by itself asks after about seven seconds, and next after fourteen.
 func TestAClientThatVanishesWhilePausedIsCutOff(t *testing.T) {
-	box, _, ended := flood(t)
+	server, box, _, ended := flood(t)
 	stays(t, ended, 8*interval)
+	// The kernel sends keep-alive probes only while nothing waits to be sent.
+	if state := server.Run("ss", "--tcp", "--options"); !strings.Contains(state, "timer:(keepalive") {
+		t.Errorf("the server is not probing its client:\n%s", state)
+	}
 	awaitEnd(t, box, ended)
 }
 
 func TestAPausedClientGoesOn(t *testing.T) {
-	_, client, ended := flood(t)
+	_, _, client, ended := flood(t)
 	read(t, client)
 	stays(t, ended, 7*interval)
 	read(t, client)

@@ -21,8 +21,8 @@ import (
 	"github.com/pagodacast/pagodacast/player/internal/ui"
 )
 
-// patience allows for a busy machine that draws without a graphics card.
-const patience = 30 * time.Second
+// patience ends a wait that hangs.
+const patience = nettest.HangTimeout
 
 func TestMain(m *testing.M) { nettest.Main(m) }
 

@@ -28,7 +28,7 @@ func TestPlayer(t *testing.T) {
 
 	startDisplay(t)
 	t.Run("plays, charts, and takes its decoder with it", func(t *testing.T) {
-		p := startPlayer(t, binary, "--exit-after", "2m")
+		p := startPlayer(t, binary, "--exit-after", "10m")
 		decoder := p.decoder()
 		early := p.await("a picture", func(f cli.Figures) bool { return f.State == "playing" && f.Frames > 0 && f.Position > 1 })
 		late := p.await("later pictures", func(f cli.Figures) bool {
@@ -58,7 +58,7 @@ func TestPlayer(t *testing.T) {
 	})
 
 	t.Run("obeys the pointer and the keys", func(t *testing.T) {
-		p, controls := startPlayer(t, binary, "--exit-after", "2m", "--instant"), layout.Controls(false)
+		p, controls := startPlayer(t, binary, "--exit-after", "10m", "--instant"), layout.Controls(false)
 		p.await("a picture", func(f cli.Figures) bool { return f.Frames > 0 })
 		p.press("p")
 		p.await("a packet", func(f cli.Figures) bool { return f.Packet != nil })
@@ -79,7 +79,7 @@ func TestPlayer(t *testing.T) {
 
 	t.Run("misses no tap on a fast display, and repeats a held key", func(t *testing.T) {
 		t.Setenv("LP_NO_RAST", "1") // Mesa then draws nothing, so frames come faster than ticks
-		p := startPlayer(t, binary, "--exit-after", "2m", "--instant")
+		p := startPlayer(t, binary, "--exit-after", "10m", "--instant")
 		p.await("a picture", func(f cli.Figures) bool { return f.Frames > 0 })
 		for round := range 10 {
 			for _, tap := range []struct {
@@ -98,7 +98,7 @@ func TestPlayer(t *testing.T) {
 	})
 
 	t.Run("compares a cold start with a preloaded one", func(t *testing.T) {
-		p := startPlayer(t, binary, "--exit-after", "2m")
+		p := startPlayer(t, binary, "--exit-after", "10m")
 		p.press("Escape")
 		awaitPoster(p, 3)
 		p.press("--delay 0 Next Return")
@@ -109,8 +109,14 @@ func TestPlayer(t *testing.T) {
 		}
 		p.press("c")
 		warm := p.await("a preloaded start", func(f cli.Figures) bool { return f.Preloaded > 0 && f.Frames > 0 })
-		if cold.Startup < cold.PromisedWait || warm.PromisedWait > 0 || warm.Startup >= cold.PromisedWait {
-			t.Errorf("cold %+v, preloaded %+v", cold.Figures, warm.Figures)
+		if cold.Startup < cold.PromisedWait {
+			t.Errorf("the cold start was sooner than promised: %+v", cold.Figures)
+		}
+		if warm.PromisedWait > 0 {
+			t.Errorf("the preloaded start was promised a wait: %+v", warm.Figures)
+		}
+		if nettest.Timed() && warm.Startup >= cold.PromisedWait {
+			t.Errorf("the preloaded start took %.3f s, and a cold one is promised %.3f s", warm.Startup, cold.PromisedWait)
 		}
 		opening := layout.Map
 		opening.W /= 7

@@ -35,6 +35,7 @@ var rows = []row{
 	{"cold", measureCold},
 	{"startup", measureStartup},
 	{"preloaded", measurePreloaded},
+	{"promises", measurePromises},
 	{"size", measureSize},
 	{"long", measureLong},
 }
