@@ -32,21 +32,35 @@ func TestPlanAsJSON(t *testing.T) {
 	text := execute(t, "plan", "--duration", "2h", "--bitrate", "5M", "--loss", "0", "--scheme", "fast", "--json").succeeded().stdout
 	requireFields(t, text, planFields)
 	p := fromJSON[planReport](t, text)
+
 	// Fast broadcasting puts 2^K - 1 pages on K channels, and waits for one of them.
-	if p.Scheme != "fast" || p.Duration != 7200 || p.Groups != 6 || p.Pages != 63 || p.ParityShare != 0 ||
-		int(p.MaxWait) != 7200/63 || int(p.MeanWait) != 7200/63/2 || p.WaitBound >= p.MaxWait ||
-		p.PayloadRate < 29.9e6 || p.PayloadRate > 30.1e6 || p.WireRate <= p.PayloadRate {
-		t.Errorf("the plan is %+v", p)
+	expectEqual(t, "the scheme", p.Scheme, "fast")
+	expectEqual(t, "the duration", p.Duration, 7200)
+	expectEqual(t, "the groups", p.Groups, 6)
+	expectEqual(t, "the pages", p.Pages, 63)
+	expectEqual(t, "the share of parity", p.ParityShare, 0)
+	expectEqual(t, "the longest wait", int(p.MaxWait), 7200/63)
+	expectEqual(t, "the mean wait", int(p.MeanWait), 7200/63/2)
+	expectBetween(t, "the payload's rate", p.PayloadRate, 29.9e6, 30.1e6)
+	if p.WaitBound >= p.MaxWait {
+		t.Errorf("the lower bound, %v, is not below the wait, %v", p.WaitBound, p.MaxWait)
+	}
+	if p.WireRate <= p.PayloadRate {
+		t.Errorf("the rate on the wire, %v, is not above the payload's, %v", p.WireRate, p.PayloadRate)
 	}
 }
 
 func TestPlanShowsWhatAPreloadedBoxGets(t *testing.T) {
 	args := []string{"plan", "--duration", "100s", "--bitrate", "800k", "--loss", "0", "--channels", "4", "--preload", "10s"}
 	p := fromJSON[planReport](t, execute(t, append(args, "--json")...).succeeded().stdout)
-	// Past the opening it takes ln 10 channels, and a little more for the margin.
-	if p.PreloadBytes/1e4 != 100 || p.PreloadedWait != 0 || p.MaxWait < 2 || p.PreloadedRate < 2.3*800e3 || p.PreloadedRate > 2.4*800e3 {
-		t.Errorf("the plan is %+v", p)
+	expectEqual(t, "the opening, in 10 kB", p.PreloadBytes/1e4, 100)
+	expectEqual(t, "a preloaded box's wait", p.PreloadedWait, 0)
+	if p.MaxWait < 2 {
+		t.Errorf("a cold box waits %v s, want 2 or more", p.MaxWait)
 	}
+	// Past the opening it takes ln 10 channels, and a little more for the margin.
+	expectBetween(t, "a preloaded box's rate", p.PreloadedRate, 2.3*800e3, 2.4*800e3)
+
 	if text := execute(t, args...).succeeded().stdout; !strings.Contains(text, "MB of a box's flash") || !strings.Contains(text, "waits 0s and needs 1.8") {
 		t.Error(text)
 	}
@@ -55,9 +69,12 @@ func TestPlanShowsWhatAPreloadedBoxGets(t *testing.T) {
 func TestPlanOfSeveralFilesIsAnArray(t *testing.T) {
 	one, two := newFilm(t, "one", 2*time.Second), newFilm(t, "two", 3*time.Second)
 	plans := fromJSON[[]planReport](t, execute(t, append([]string{"plan", "--json", one.path, two.path}, one.flags...)...).succeeded().stdout)
-	if len(plans) != 2 || plans[0].Title != "one" || plans[1].Title != "two" || plans[1].Duration != 3 {
-		t.Errorf("the plans are %+v", plans)
+	if len(plans) != 2 {
+		t.Fatalf("want two plans, and got %+v", plans)
 	}
+	expectEqual(t, "the first title", plans[0].Title, "one")
+	expectEqual(t, "the second title", plans[1].Title, "two")
+	expectEqual(t, "the second's duration", plans[1].Duration, 3)
 }
 
 func TestRecvReportsWhatThePlanPromised(t *testing.T) {
@@ -66,8 +83,16 @@ func TestRecvReportsWhatThePlanPromised(t *testing.T) {
 	v := tuneIn(t, s.AddHost("box"), f)
 	report := v.gotExactBytes()
 	requireFields(t, fileText(t, v.reportPath), viewingFields)
-	if report.Title != f.name || report.PromisedWait != plan.MaxWait || report.Discover <= 0 || report.Packets == 0 || report.PeakBuffer == 0 {
-		t.Errorf("the plan is %+v\nand the report %+v", plan, report)
+	expectEqual(t, "the title", report.Title, f.name)
+	expectEqual(t, "the promised wait", report.PromisedWait, plan.MaxWait)
+	if report.Discover <= 0 {
+		t.Errorf("finding the title took %v s", report.Discover)
+	}
+	if report.Packets == 0 {
+		t.Error("no packet was counted")
+	}
+	if report.PeakBuffer == 0 {
+		t.Error("the buffer never held anything")
 	}
 }
 

@@ -65,9 +65,13 @@ func TestThirtyPercentLossWithoutRepair(t *testing.T) {
 	}
 
 	got, report := skipper.wait().succeeded().stdout, skipper.report()
-	if report.Gaps == 0 || report.Verified || report.SHA256 != hashOf(got) || int(report.SkippedBytes) != len(f.content)-len(got) {
-		t.Errorf("%d of %d bytes were written, but the report is %+v", len(got), len(f.content), report)
+	if report.Gaps == 0 {
+		t.Errorf("no gap was counted: %+v", report)
 	}
+	expectEqual(t, "verified", report.Verified, false)
+	expectEqual(t, "the hash of what was written", report.SHA256, hashOf(got))
+	expectEqual(t, "the bytes skipped", int(report.SkippedBytes), len(f.content)-len(got))
+
 	for rest := f.content; got != ""; {
 		packet := got[:min(len(got), wire.DefaultPacketSize)]
 		at := strings.Index(rest, packet)

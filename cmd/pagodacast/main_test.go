@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/json"
@@ -218,6 +219,21 @@ func (s *transcript) Len() int {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	return s.text.Len()
+}
+
+func expectEqual[T comparable](t testing.TB, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("%s: got %v, want %v", what, got, want)
+	}
+}
+
+// expectBetween allows both ends.
+func expectBetween[T cmp.Ordered](t testing.TB, what string, got, least, most T) {
+	t.Helper()
+	if got < least || got > most {
+		t.Errorf("%s: got %v, want %v to %v", what, got, least, most)
+	}
 }
 
 func fromJSON[T any](t testing.TB, text string) (value T) {

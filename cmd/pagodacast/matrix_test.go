@@ -149,11 +149,19 @@ func TestEveryFilePlaysOrIsExplained(t *testing.T) {
 					_, said, _ = strings.Cut(headEnd.stderr.String(), fmt.Sprintf("Skipped %q: ", sample.path(folder)))
 					said, _, _ = strings.Cut(said, "\n")
 				}
-				lacks := func(phrase string) bool { return !strings.Contains(said, phrase) }
-				if onAir != (sample.refusal == "") || lacks(sample.refusal) || len(plan.Notes) != len(sample.notes) ||
-					slices.ContainsFunc(sample.notes, lacks) || lacks("--transcode") != (sample.cured == "") {
+				if onAir != (sample.refusal == "") {
 					t.Fatalf("on the air: %v; the operator is told:\n%s", onAir, said)
 				}
+				expectEqual(t, "the number of notes", len(plan.Notes), len(sample.notes))
+				for _, phrase := range append([]string{sample.refusal}, sample.notes...) {
+					if !strings.Contains(said, phrase) {
+						t.Errorf("the operator is not told %q, but:\n%s", phrase, said)
+					}
+				}
+				if advised := strings.Contains(said, "--transcode"); advised != (sample.cured != "") {
+					t.Errorf("--transcode is advised: %v; the operator is told:\n%s", advised, said)
+				}
+
 				if onAir {
 					sample.checkReceived(t, box, folder, plan, sample.tracks)
 				}
@@ -211,8 +219,12 @@ func (s sample) checkReceived(t *testing.T, box *nettest.Host, folder string, pl
 	}
 	ascending := slices.IsSorted(got.times) && len(slices.Compact(slices.Clone(got.times))) == len(got.times)
 	exact := !strings.Contains(strings.Join(plan.Notes, ""), "to H.264")
-	if len(got.pictures) != len(source.pictures) || exact && !slices.Equal(got.pictures, source.pictures) || !ascending {
-		t.Errorf("%d pictures at %v differ from the source's %d, or are out of order", len(got.pictures), got.times, len(source.pictures))
+	expectEqual(t, "the number of pictures", len(got.pictures), len(source.pictures))
+	if exact && !slices.Equal(got.pictures, source.pictures) {
+		t.Error("the pictures differ from the source's")
+	}
+	if !ascending {
+		t.Errorf("the pictures are out of order: %v", got.times)
 	}
 	if math.Abs(got.shape-source.shape) > 0.01 {
 		t.Errorf("the shape is %.2f, want %.2f", got.shape, source.shape)

@@ -52,8 +52,10 @@ func decodedCleanly(t testing.TB, decoder *process, length time.Duration) {
 	t.Helper()
 	got := decoder.wait().succeeded()
 	pictures, want := strings.Count(got.stdout, "\n0,"), int(length.Seconds()*clipFramesPerSecond)
-	if got.stderr != "" || pictures < want-2 || pictures > want+2 || !strings.Contains(got.stdout, "\n1,") {
-		t.Errorf("ffmpeg decoded %d pictures, want about %d and sound; it said: %s", pictures, want, got.stderr)
+	expectEqual(t, "ffmpeg's complaints", got.stderr, "")
+	expectBetween(t, "the pictures decoded", pictures, want-2, want+2)
+	if !strings.Contains(got.stdout, "\n1,") {
+		t.Error("ffmpeg decoded no sound")
 	}
 }
 

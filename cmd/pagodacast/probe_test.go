@@ -87,7 +87,7 @@ func TestABaselineShowsChangesAndGatesThem(t *testing.T) {
 	}
 	simulate("--baseline", saved, "--max-regression", "1m", "--net-outage", "1s@1s").failed(exitFailure, "stalls a run")
 
-	// testdata holds what the first release printed for the same simulation.
+	// testdata holds what 0.1.0 printed for the same simulation.
 	simulate("--baseline", "testdata/released-report.json", "--max-regression", "100ms", "--net-delay", "200ms").failed(exitFailure, "baseline in startup")
 	simulate("--max-regression", "5%").failed(exitWrongCall, "needs --baseline")
 	simulate("--baseline", tempFile(t, "recv.json", []byte(`{"format":1,"title":"film"}`))).failed(exitFailure, "no runs", "--json")

@@ -73,9 +73,12 @@ func TestSimulateSharedLineup(t *testing.T) {
 	out := execute(t, "simulate", first, second, "--bitrate", "400k", "--cache-dir", "", "--share", "--scheme", "gfdpb", "--weight", "b=3",
 		"--clients", "8", "--on-demand", "--arrival-rate", "10/s", "--max-stalls", "0", "--json").succeeded()
 	reports := fromJSON[[]report.Report](t, out.stdout)
-	if len(reports) != 2 || reports[0].Title != "=1+1" || reports[0].Runs != 2 || reports[1].Runs != 6 {
-		t.Fatalf("%+v", reports)
+	if len(reports) != 2 {
+		t.Fatalf("want two reports, and got %+v", reports)
 	}
+	expectEqual(t, "the first title", reports[0].Title, "=1+1")
+	expectEqual(t, "the first title's runs", reports[0].Runs, 2)
+	expectEqual(t, "the second title's runs", reports[1].Runs, 6)
 	if d := reports[0].Demand; math.Abs(d.MeanRate/d.FullRate-1) > 0.01 {
 		t.Errorf("a crowd gets %v of %v b/s", d.MeanRate, d.FullRate)
 	}

@@ -107,8 +107,19 @@ func BenchmarkSoak(b *testing.B) {
 	zapped(&work)
 	l.table.print(os.Stdout)
 	fmt.Printf("\n%d of each fault. The long viewing played %.0f s. Short viewings: %+v\n", cycles, played, work)
-	if played < soakTime.Seconds()/2 || work.Played < work.TuneIns/2 || work.Seeks == 0 || work.Rejoins == 0 {
-		b.Error("the boxes did too little for flat figures to mean anything")
+
+	// Flat figures mean nothing unless the boxes did enough.
+	if played < soakTime.Seconds()/2 {
+		b.Error("the long viewing played for less than half of the run")
+	}
+	if work.Played < work.TuneIns/2 {
+		b.Error("fewer than half of the short viewings played")
+	}
+	if work.Seeks == 0 {
+		b.Error("no short viewing sought")
+	}
+	if work.Rejoins == 0 {
+		b.Error("no short viewing rejoined a group")
 	}
 }
 
