@@ -91,8 +91,15 @@ func TestRandomCapsPausesAndSeeksGiveExactBytesUnderTheCap(t *testing.T) {
 				offset = end
 			}
 			stats := r.finish(stream)
-			if most := store.most.Load() * packetSize; most > r.config.BufferSize || stats.PeakBuffer > most || repair && stats.Stalls != 0 {
-				t.Errorf("seed %d: held %d under a cap of %d: %+v", seed, most, r.config.BufferSize, stats)
+			most := store.most.Load() * packetSize
+			if most > r.config.BufferSize {
+				t.Errorf("seed %d: held %d under a cap of %d", seed, most, r.config.BufferSize)
+			}
+			if stats.PeakBuffer > most {
+				t.Errorf("seed %d: it reports a peak of %d, and the store held %d", seed, stats.PeakBuffer, most)
+			}
+			if repair && stats.Stalls != 0 {
+				t.Errorf("seed %d: it stalled in spite of repair: %+v", seed, stats)
 			}
 			evicted += stats.Evicted
 		})
@@ -144,12 +151,31 @@ func TestPauseLosesNothing(t *testing.T) {
 			r.expect(stream, 0, 1000*packetSize)
 			time.Sleep(5 * time.Minute)
 			paused, resumed := stream.Stats(), time.Now()
-			if paused.State != receiver.Paused || paused.Position != 10*time.Second || limit > 0 && paused.Buffer < limit*8/10 || len(r.Memberships()) > 1 {
-				t.Errorf("cap %d, in %v: %+v", limit, r.Memberships(), paused)
+			if paused.State != receiver.Paused {
+				t.Errorf("cap %d: it is %v", limit, paused.State)
+			}
+			if paused.Position != 10*time.Second {
+				t.Errorf("cap %d: it paused at %v", limit, paused.Position)
+			}
+			if limit > 0 && paused.Buffer < limit*8/10 {
+				t.Errorf("cap %d: the buffer filled only to %d", limit, paused.Buffer)
+			}
+			if len(r.Memberships()) > 1 {
+				t.Errorf("cap %d: it is still in %v", limit, r.Memberships())
 			}
 			stats := r.finish(stream)
-			if took := time.Since(resumed); stats.Stalls != 0 || !stats.Verified || (took-50*time.Second).Abs() > 50*time.Millisecond || limit == 0 && stats.RepairedBytes != 0 {
-				t.Errorf("cap %d, the rest took %v: %+v", limit, took, stats)
+			took := time.Since(resumed)
+			if stats.Stalls != 0 {
+				t.Errorf("cap %d: it stalled: %+v", limit, stats)
+			}
+			if !stats.Verified {
+				t.Errorf("cap %d: it is not verified: %+v", limit, stats)
+			}
+			if (took - 50*time.Second).Abs() > 50*time.Millisecond {
+				t.Errorf("cap %d: the rest took %v", limit, took)
+			}
+			if limit == 0 && stats.RepairedBytes != 0 {
+				t.Errorf("cap %d: it fetched %d bytes", limit, stats.RepairedBytes)
 			}
 		})
 	}
@@ -186,8 +212,15 @@ func TestWithoutRepairASeekTellsItsWaitAndThenNeverStalls(t *testing.T) {
 				began, offset := time.Now(), stream.Title().OffsetAt(position)
 				told := must(stream.SeekTime(position))
 				r.expect(stream, offset, offset+1)
-				if took := time.Since(began); took > told+hearing || told > position+r.plan.MaxWait || o.MaxBuffer > 0 && told > 12*time.Second {
+				took := time.Since(began)
+				if took > told+hearing {
 					t.Errorf("%+v to %v: told %v, took %v", o, position, told, took)
+				}
+				if told > position+r.plan.MaxWait {
+					t.Errorf("%+v to %v: told %v, which is more than playing from the start takes", o, position, told)
+				}
+				if o.MaxBuffer > 0 && told > 12*time.Second {
+					t.Errorf("%+v to %v: told %v, in spite of the plan's small buffer", o, position, told)
 				}
 				r.expect(stream, offset+1, offset+500*packetSize)
 			}

@@ -112,8 +112,21 @@ func TestTwoHundredTitlesCostABoxLittle(t *testing.T) {
 			next := watchCatalog(t, config)
 			menu := link.rate(10 * time.Second)
 			t.Logf("%s: Find takes at most %v, a viewing %.1f kb/s and a menu %.0f kb/s", name, slowest, viewing/1e3, menu/1e3)
-			if listed := len(next(0).Titles); slowest > 300*time.Millisecond || viewing == 0 || viewing > 200e3 || menu > 500e3 || listed != 200 {
-				t.Errorf("%s: a target is missed, or of 200 titles %d are listed", name, listed)
+			listed := len(next(0).Titles)
+			if slowest > 300*time.Millisecond {
+				t.Errorf("%s: the slowest look-up took %v", name, slowest)
+			}
+			if viewing == 0 {
+				t.Errorf("%s: no intake was measured for a viewing", name)
+			}
+			if viewing > 200e3 {
+				t.Errorf("%s: a viewing takes in %v", name, viewing)
+			}
+			if menu > 500e3 {
+				t.Errorf("%s: a menu takes in %v", name, menu)
+			}
+			if listed != 200 {
+				t.Errorf("%s: of 200 titles %d are listed", name, listed)
 			}
 		})
 	}

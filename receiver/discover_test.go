@@ -159,8 +159,17 @@ func TestASavedTitleOpensWhole(t *testing.T) {
 	if again := string(must(json.Marshal(title))); again != savedTitle {
 		t.Errorf("became %s", again)
 	}
-	if title.OffsetAt(150*time.Millisecond) != 8 || title.TimeAt(7) != 100*time.Millisecond || title.BufferAt(0) != 12 || title.MaxWait() != 620*time.Millisecond {
-		t.Errorf("offset %d, time %v", title.OffsetAt(150*time.Millisecond), title.TimeAt(7))
+	if title.OffsetAt(150*time.Millisecond) != 8 {
+		t.Errorf("the offset is %d", title.OffsetAt(150*time.Millisecond))
+	}
+	if title.TimeAt(7) != 100*time.Millisecond {
+		t.Errorf("the time is %v", title.TimeAt(7))
+	}
+	if title.BufferAt(0) != 12 {
+		t.Errorf("the buffer is %d", title.BufferAt(0))
+	}
+	if title.MaxWait() != 620*time.Millisecond {
+		t.Errorf("the wait is %v", title.MaxWait())
 	}
 	for old, spoiled := range map[string]string{`"format":1`: `"format":2`, "239.193.0.1": "192.0.2.7", `"size":10`: `"size":"ten"`} {
 		if err := json.Unmarshal([]byte(strings.Replace(savedTitle, old, spoiled, 1)), &title); !errors.Is(err, receiver.ErrInvalidTitle) {

@@ -33,8 +33,17 @@ func TestAGroupThatNeverFlowsIsNamedAndNothingIsPlayed(t *testing.T) {
 		r.SetImpairments(receivertest.Impairments{Dead: groups[5:]})
 		stream := r.tune()
 		n, err := stream.Read(make([]byte, 1))
-		if n != 0 || !errors.Is(err, receiver.ErrNoData) || !strings.Contains(err.Error(), "on group "+groups[5].String()+":") || stream.Stats().Elapsed > 11*time.Second {
-			t.Errorf("%d bytes, then %v", n, err)
+		if n != 0 {
+			t.Errorf("it played %d bytes", n)
+		}
+		if !errors.Is(err, receiver.ErrNoData) {
+			t.Errorf("it ended with %v", err)
+		}
+		if !strings.Contains(err.Error(), "on group "+groups[5].String()+":") {
+			t.Errorf("the error does not name the group: %v", err)
+		}
+		if stream.Stats().Elapsed > 11*time.Second {
+			t.Errorf("it took %v", stream.Stats().Elapsed)
 		}
 	})
 }
@@ -65,8 +74,18 @@ func TestABroadcastThatEndsPlaysOutTheBufferAndThenFails(t *testing.T) {
 			ended := time.Now()
 			_, err := io.Copy(io.Discard, stream)
 			// Six groups that back off to eight seconds rejoin some six times each in thirty.
-			if stats := stream.Stats(); !errors.Is(err, receiver.ErrNoData) || time.Since(ended).Round(2*time.Second) != 30*time.Second || stats.Rejoins > 36 || stats.Rejoins == 0 {
-				t.Errorf("%v after %v: %+v", err, time.Since(ended), stats)
+			stats := stream.Stats()
+			if !errors.Is(err, receiver.ErrNoData) {
+				t.Errorf("it ended with %v", err)
+			}
+			if time.Since(ended).Round(2*time.Second) != 30*time.Second {
+				t.Errorf("it ended after %v", time.Since(ended))
+			}
+			if stats.Rejoins > 36 {
+				t.Errorf("it rejoined %d times", stats.Rejoins)
+			}
+			if stats.Rejoins == 0 {
+				t.Error("it never rejoined")
 			}
 		})
 	}

@@ -68,8 +68,18 @@ func (c gdbCase) check(t *testing.T) {
 	for at := time.Duration(0); at < time.Duration(c.phases)*gdbUnit; at += gdbUnit / 2 {
 		events := make(chan receiver.Event, 64)
 		result := simulation.View(t.Context(), receivertest.Viewing{At: at, Config: receiver.Config{Events: events}})
-		if stats := result.Stats; result.Err != nil || !stats.Verified || stats.Stalls > 0 || stats.DroppedEvents > 0 {
-			t.Fatalf("tuning in at %v: %v, %+v", at, result.Err, stats)
+		stats := result.Stats
+		if result.Err != nil {
+			t.Fatalf("tuning in at %v: %v", at, result.Err)
+		}
+		if !stats.Verified {
+			t.Fatalf("tuning in at %v: it is not verified: %+v", at, stats)
+		}
+		if stats.Stalls > 0 {
+			t.Fatalf("tuning in at %v: it stalled: %+v", at, stats)
+		}
+		if stats.DroppedEvents > 0 {
+			t.Fatalf("tuning in at %v: %d events were dropped", at, stats.DroppedEvents)
 		}
 		close(events)
 		var all, saved []receiver.Event

@@ -174,8 +174,17 @@ func TestAGuideComesByHTTPOrWithinASecondByMulticast(t *testing.T) {
 				r.config.Transport = &webServer{handler: c.handler}
 			}
 			guide := must(receiver.FindGuide(t.Context(), title, receiver.GuideIndex|receiver.GuideDetails, r.config))
-			if time.Since(began) > c.within || len(guide.KeyFrames) < 10 || guide.Tracks[0].Kind != receiver.TrackVideo || len(r.Memberships()) != 0 {
-				t.Errorf("%s: after %v, %d key frames and %v", name, time.Since(began), len(guide.KeyFrames), guide.Tracks)
+			if time.Since(began) > c.within {
+				t.Errorf("%s: it took %v", name, time.Since(began))
+			}
+			if len(guide.KeyFrames) < 10 {
+				t.Errorf("%s: it has %d key frames", name, len(guide.KeyFrames))
+			}
+			if guide.Tracks[0].Kind != receiver.TrackVideo {
+				t.Errorf("%s: its tracks are %v", name, guide.Tracks)
+			}
+			if len(r.Memberships()) != 0 {
+				t.Errorf("%s: it is still in %v", name, r.Memberships())
 			}
 		})
 	}

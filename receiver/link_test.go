@@ -1,6 +1,7 @@
 package receiver_test
 
 import (
+	"fmt"
 	"net/netip"
 	"testing"
 	"time"
@@ -44,8 +45,16 @@ func TestNoLossOrSeekMakesABoxOverrunItsLink(t *testing.T) {
 				stats := view(receivertest.Viewing{At: time.Duration(seed) * time.Second, Link: link, Config: receiver.Config{Events: events, Start: start}})
 				// A group is asked for a join lead early, and the one before is given the margin and a tick for its last packet.
 				handover := r.JoinLead + 2*r.Margin + r.Groups[0].Tick
-				if overrun := longestOverrun(r, stats, events); overrun > handover || stats.MaxGroups == 0 || stats.Stalls > 0 && (repair || link.Loss == 0) {
-					t.Errorf("%s, repair %v, %v lost, from %v: overran for %v, %d stalls", scheme, repair, link.Loss, start, overrun, stats.Stalls)
+				viewing := fmt.Sprintf("%s, repair %v, %v lost, from %v", scheme, repair, link.Loss, start)
+				overrun := longestOverrun(r, stats, events)
+				if overrun > handover {
+					t.Errorf("%s: it overran for %v", viewing, overrun)
+				}
+				if stats.MaxGroups == 0 {
+					t.Errorf("%s: it joined no group", viewing)
+				}
+				if stats.Stalls > 0 && (repair || link.Loss == 0) {
+					t.Errorf("%s: %d stalls", viewing, stats.Stalls)
 				}
 			}
 		}

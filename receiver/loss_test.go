@@ -60,8 +60,17 @@ func TestHeavyLossGivesExactBytesAndATrueStallCount(t *testing.T) {
 			}
 		}
 		stats := r.finish(stream)
-		if stalls < 5 || stats.Stalls != stalls || stats.StallTime != stallTime || !stats.Verified {
-			t.Errorf("counted %d stalls of %v; reported %d of %v", stalls, stallTime, stats.Stalls, stats.StallTime)
+		if stalls < 5 {
+			t.Errorf("the reader met only %d stalls", stalls)
+		}
+		if stats.Stalls != stalls {
+			t.Errorf("counted %d stalls, reported %d", stalls, stats.Stalls)
+		}
+		if stats.StallTime != stallTime {
+			t.Errorf("counted %v of stalls, reported %v", stallTime, stats.StallTime)
+		}
+		if !stats.Verified {
+			t.Errorf("it is not verified: %+v", stats)
 		}
 		if len(events(receiver.EventStalled)) != stalls || len(events(receiver.EventResumed)) != stalls {
 			t.Errorf("%d stalled and %d resumed events", len(events(receiver.EventStalled)), len(events(receiver.EventResumed)))
@@ -109,8 +118,20 @@ func TestSkipStaysOnTimeAndReportsEachGap(t *testing.T) {
 		if !bytes.Equal(got, append(want, r.data[next:]...)) || stats.SkippedBytes != int64(len(r.data)-len(got)) {
 			t.Errorf("%d bytes with %d skipped are not the title less its gaps", len(got), stats.SkippedBytes)
 		}
-		if stats.Gaps == 0 || stats.Recovered == 0 || stats.Stalls != 0 || stats.Verified || stats.Elapsed > stats.Startup+time.Minute {
-			t.Errorf("%+v", stats)
+		if stats.Gaps == 0 {
+			t.Errorf("nothing was skipped: %+v", stats)
+		}
+		if stats.Recovered == 0 {
+			t.Errorf("nothing was rebuilt: %+v", stats)
+		}
+		if stats.Stalls != 0 {
+			t.Errorf("it stalled: %+v", stats)
+		}
+		if stats.Verified {
+			t.Error("a viewing with gaps is said to be verified")
+		}
+		if stats.Elapsed > stats.Startup+time.Minute {
+			t.Errorf("it took %v, after a start of %v", stats.Elapsed, stats.Startup)
 		}
 	})
 }

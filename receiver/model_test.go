@@ -138,8 +138,12 @@ func (v *viewer) press() {
 		}
 	case 7:
 		position := from + v.upTo(to-from)
-		if v.note("reach", from, to); from < to && (v.stream.WaitAt(position) > 0 && v.title.OffsetAt(position) != v.offset || v.stream.WaitAt(from) > 0 && v.title.OffsetAt(from) != v.offset) {
-			v.t.Fatalf("%v to %v is reachable, but %v takes %v", from, to, position, v.stream.WaitAt(position))
+		v.note("reach", from, to)
+		for _, reachable := range []time.Duration{position, from} {
+			waits := from < to && v.stream.WaitAt(reachable) > 0
+			if waits && v.title.OffsetAt(reachable) != v.offset {
+				v.t.Fatalf("%v to %v is reachable, but %v takes %v", from, to, reachable, v.stream.WaitAt(reachable))
+			}
 		}
 		v.seek(position)
 	case 8:
@@ -162,8 +166,11 @@ func TestAnyUseOfTheRemoteGivesTheFilesBytesWithinTheCapAndTheWaitTold(t *testin
 					v.press()
 				}
 				stats := v.finish(v.stream)
-				if stats.PeakBuffer > v.config.BufferSize || v.clean && v.roomy && stats.Stalls > 0 {
-					t.Errorf("%+v", stats)
+				if stats.PeakBuffer > v.config.BufferSize {
+					t.Errorf("it held more than the cap of %d: %+v", v.config.BufferSize, stats)
+				}
+				if v.clean && v.roomy && stats.Stalls > 0 {
+					t.Errorf("it stalled on a clean network with room: %+v", stats)
 				}
 			})
 		})

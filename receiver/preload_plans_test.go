@@ -72,9 +72,23 @@ func keepsPromise(t *testing.T, sim *receivertest.Simulation, plan *schedule.Pla
 	if result.Err != nil {
 		return result.Err
 	}
-	if !s.Verified || s.Stalls != 0 || s.Evicted != 0 || s.Startup > wait || overLimit > o.Margin+2*poll || (s.PreloadedBytes > 0) != v.Preloaded {
-		return fmt.Errorf("preloaded %v, at %v, outages %v: verified %v, %d stalls, %d evicted, started after %v of %v, over the link for %v, %d bytes preloaded",
-			v.Preloaded, v.At, v.Link.Outages, s.Verified, s.Stalls, s.Evicted, s.Startup, wait, overLimit, s.PreloadedBytes)
+	var fault string
+	switch {
+	case !s.Verified:
+		fault = "it is not verified"
+	case s.Stalls != 0:
+		fault = fmt.Sprintf("%d stalls", s.Stalls)
+	case s.Evicted != 0:
+		fault = fmt.Sprintf("%d packets were evicted", s.Evicted)
+	case s.Startup > wait:
+		fault = fmt.Sprintf("it started after %v of %v", s.Startup, wait)
+	case overLimit > o.Margin+2*poll:
+		fault = fmt.Sprintf("it was over the link for %v", overLimit)
+	case (s.PreloadedBytes > 0) != v.Preloaded:
+		fault = fmt.Sprintf("%d bytes came from an opening", s.PreloadedBytes)
+	}
+	if fault != "" {
+		return fmt.Errorf("preloaded %v, at %v, outages %v: %s", v.Preloaded, v.At, v.Link.Outages, fault)
 	}
 	return nil
 }

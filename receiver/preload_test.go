@@ -52,8 +52,23 @@ func TestAPreloadedBoxStartsAtOnceAndNeverStalls(t *testing.T) {
 			r.config.Pace = true
 			events, title := r.events(), r.find()
 			stats := r.watch()
-			if stats.Startup != 0 || stats.Stalls != 0 || !stats.Verified || stats.PreloadedBytes != title.OpeningSize() || title.PreloadedWait() != 0 || !receiver.Preloaded(title, r.config) {
-				t.Errorf("%+v", stats)
+			if stats.Startup != 0 {
+				t.Errorf("it started after %v", stats.Startup)
+			}
+			if stats.Stalls != 0 {
+				t.Errorf("it stalled: %+v", stats)
+			}
+			if !stats.Verified {
+				t.Errorf("it is not verified: %+v", stats)
+			}
+			if stats.PreloadedBytes != title.OpeningSize() {
+				t.Errorf("%d of the opening's %d bytes came from the disk", stats.PreloadedBytes, title.OpeningSize())
+			}
+			if title.PreloadedWait() != 0 {
+				t.Errorf("it is promised a wait of %v", title.PreloadedWait())
+			}
+			if !receiver.Preloaded(title, r.config) {
+				t.Error("the title is not said to be preloaded")
 			}
 			a, spared := r.broadcast.Announcements()[0], 0
 			for _, g := range a.Reception.Groups {
@@ -83,8 +98,18 @@ func TestAnOpeningServesSeeksAndTheSmallestCap(t *testing.T) {
 		must(stream.SeekTime(2 * time.Second))
 		r.expect(stream, 200*packetSize, 201*packetSize)
 		took, fetched := time.Since(began), stream.Stats().RepairedBytes
-		if stream.Map(cells); took > 0 || fetched > 0 || r.finish(stream).Stalls != 0 || int64(cells[0].Preloaded)*packetSize != stream.Title().OpeningSize() {
-			t.Errorf("took %v, fetched %d, %+v, %+v", took, fetched, cells, stream.Stats())
+		stream.Map(cells)
+		if took > 0 {
+			t.Errorf("the seek took %v", took)
+		}
+		if fetched > 0 {
+			t.Errorf("it fetched %d bytes", fetched)
+		}
+		if r.finish(stream).Stalls != 0 {
+			t.Errorf("it stalled: %+v", stream.Stats())
+		}
+		if int64(cells[0].Preloaded)*packetSize != stream.Title().OpeningSize() {
+			t.Errorf("the map shows %d packets as preloaded", cells[0].Preloaded)
 		}
 	})
 }
@@ -97,8 +122,18 @@ func TestAnOpeningSavesUnicastOnABroadcastNotPlannedForIt(t *testing.T) {
 		r.preloaded()
 		warm := r.watch()
 		r.config.Instant = false
-		if patient := r.watch(); warm.Startup != 0 || warm.Stalls+patient.Stalls != 0 || warm.RepairedBytes > cold.RepairedBytes*2/3 || patient.RepairedBytes != 0 {
-			t.Errorf("fetched %d bytes cold, and preloaded %+v, and with the wait %+v", cold.RepairedBytes, warm, patient)
+		patient := r.watch()
+		if warm.Startup != 0 {
+			t.Errorf("the instant start took %v", warm.Startup)
+		}
+		if warm.Stalls+patient.Stalls != 0 {
+			t.Errorf("%d stalls with an instant start, and %d with the wait", warm.Stalls, patient.Stalls)
+		}
+		if warm.RepairedBytes > cold.RepairedBytes*2/3 {
+			t.Errorf("it fetched %d bytes with the opening, and %d without", warm.RepairedBytes, cold.RepairedBytes)
+		}
+		if patient.RepairedBytes != 0 {
+			t.Errorf("it fetched %d bytes after the wait", patient.RepairedBytes)
 		}
 	})
 }
@@ -129,8 +164,15 @@ func TestADamagedOpeningGivesNoWrongByteAndIsTakenAgain(t *testing.T) {
 				must(0, c.spoil(r.preloaded()))
 				log, stream := r.warnings(), r.tune()
 				stats := r.finish(stream)
-				if _ = stream.Close(); !stats.Verified || log.Len() == 0 || !c.midway && (stats.Stalls != 0 || (stats.Startup-r.plan.MaxWait).Abs() > hearing) {
-					t.Errorf("%s: warned %q, %+v", name, log, stats)
+				_ = stream.Close()
+				if !stats.Verified {
+					t.Errorf("%s: it is not verified: %+v", name, stats)
+				}
+				if log.Len() == 0 {
+					t.Errorf("%s: there was no warning", name)
+				}
+				if !c.midway && (stats.Stalls != 0 || (stats.Startup-r.plan.MaxWait).Abs() > hearing) {
+					t.Errorf("%s: it did not play as a box without an opening does: %+v", name, stats)
 				}
 				must(0, c.spoil(r.preloaded()))
 				if must(0, receiver.Preload(t.Context(), r.config, receiver.PreloadOptions{})); r.watch().Startup != 0 {
@@ -183,8 +225,18 @@ func TestThePreloaderKeepsToItsBudgetAndOrder(t *testing.T) {
 			began := time.Now()
 			err := receiver.Preload(t.Context(), config, step.options)
 			fetches := int(time.Since(began) / (13 * time.Second)) // each takes the wait and the opening
-			if got := held(t, config); got != step.held || fetches != step.fetches || (err == nil) != (step.failed == "") || !strings.Contains(fmt.Sprint(err), step.failed) {
-				t.Errorf("%+v: holds %s after %d fetches, %v", step.options, got, fetches, err)
+			got := held(t, config)
+			if got != step.held {
+				t.Errorf("%+v: it holds %s, want %s", step.options, got, step.held)
+			}
+			if fetches != step.fetches {
+				t.Errorf("%+v: it fetched %d openings, want %d", step.options, fetches, step.fetches)
+			}
+			if (err == nil) != (step.failed == "") {
+				t.Errorf("%+v: it ended with %v", step.options, err)
+			}
+			if !strings.Contains(fmt.Sprint(err), step.failed) {
+				t.Errorf("%+v: the error, %v, does not say %q", step.options, err, step.failed)
 			}
 		}
 		must(os.Stat(filepath.Join(config.PreloadDir, "notes.txt")))

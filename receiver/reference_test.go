@@ -29,8 +29,20 @@ func TestFilmKeepsItsPromiseWithNoMargin(t *testing.T) {
 		stats := view(receivertest.Viewing{At: instant(i), TuneAfter: time.Second})
 		intake, predicted := float64(stats.Packets)/float64(title.Deadlines.Packets()), float64(plan.PeakBuffer)/float64(stats.PeakBuffer)
 		t.Logf("started after %v of %v; took in %.3f of the title; predicted %.4f of the peak buffer", stats.Startup, plan.MaxWait, intake, predicted)
-		if stats.Stalls != 0 || stats.Startup > plan.MaxWait+hearing || intake > 1.7 || predicted < 1 || predicted > 1.03 {
-			t.Errorf("%+v", stats)
+		if stats.Stalls != 0 {
+			t.Errorf("it stalled: %+v", stats)
+		}
+		if stats.Startup > plan.MaxWait+hearing {
+			t.Errorf("it started after %v, and %v was promised", stats.Startup, plan.MaxWait)
+		}
+		if intake > 1.7 {
+			t.Errorf("its intake is %v", intake)
+		}
+		if predicted < 1 {
+			t.Errorf("the buffer's peak is under-predicted: %v", predicted)
+		}
+		if predicted > 1.03 {
+			t.Errorf("the buffer's peak is over-predicted: %v", predicted)
 		}
 	}
 }

@@ -27,8 +27,18 @@ func TestAPauseOfAnyLengthEndsWithNoBurstAndNoStall(t *testing.T) {
 			r.expect(stream, 500*packetSize+7, 500*packetSize+8)
 			held := time.Since(began)
 			r.expect(stream, 500*packetSize+8, 601*packetSize)
-			if second := time.Since(began) - held; state != receiver.Paused || held != pause || (second-time.Second).Abs() > 10*time.Millisecond || r.finish(stream).Stalls != 0 {
-				t.Errorf("%v: %v, held for %v, and then a second played in %v", pause, state, held, second)
+			second := time.Since(began) - held
+			if state != receiver.Paused {
+				t.Errorf("a pause of %v: it was %v", pause, state)
+			}
+			if held != pause {
+				t.Errorf("a pause of %v: the reader was held for %v", pause, held)
+			}
+			if (second - time.Second).Abs() > 10*time.Millisecond {
+				t.Errorf("a pause of %v: the next second played in %v", pause, second)
+			}
+			if r.finish(stream).Stalls != 0 {
+				t.Errorf("a pause of %v: it stalled: %+v", pause, stream.Stats())
 			}
 		})
 	}
@@ -61,11 +71,30 @@ func TestGoingBackWithinTheWindowNeedsNoTimeAndNoNetwork(t *testing.T) {
 			began, position := time.Now(), before.Position-10*time.Second
 			must(stream.SeekTime(position))
 			r.expect(stream, stream.Title().OffsetAt(position), 2000*packetSize)
-			if after := stream.Stats(); time.Since(began) > 0 || after.RepairErrors > 0 || before.Handoffs == 0 || before.Recovered == 0 {
-				t.Errorf("%s: took %v, %+v", name, time.Since(began), after)
+			after := stream.Stats()
+			if time.Since(began) > 0 {
+				t.Errorf("%s: it took %v", name, time.Since(began))
 			}
-			if from > position || from < position-3*time.Second || before.Kept < 1000*packetSize || before.Kept > 1400*packetSize {
-				t.Errorf("%s: at %v it reached back to %v, with %d bytes", name, before.Position, from, before.Kept)
+			if after.RepairErrors > 0 {
+				t.Errorf("%s: it tried to fetch: %+v", name, after)
+			}
+			if before.Handoffs == 0 {
+				t.Errorf("%s: no packet was handed off: %+v", name, before)
+			}
+			if before.Recovered == 0 {
+				t.Errorf("%s: no packet was rebuilt: %+v", name, before)
+			}
+			if from > position {
+				t.Errorf("%s: it reached back only to %v, not %v", name, from, position)
+			}
+			if from < position-3*time.Second {
+				t.Errorf("%s: it reached back to %v, far beyond %v", name, from, position)
+			}
+			if before.Kept < 1000*packetSize {
+				t.Errorf("%s: it kept only %d bytes", name, before.Kept)
+			}
+			if before.Kept > 1400*packetSize {
+				t.Errorf("%s: it kept as much as %d bytes", name, before.Kept)
 			}
 		})
 	}
@@ -83,8 +112,18 @@ func TestRewindNeverCostsAStallOrAFetch(t *testing.T) {
 				}
 				stream := r.tune()
 				stats := r.finish(stream)
-				if from, to := stream.Reachable(); stats.Stalls+int(stats.Evicted+stats.RepairedBytes) != 0 || stats.PeakBuffer > r.config.BufferSize || from > 40*time.Second || to != time.Minute {
-					t.Errorf("in %q, repair %v: %v to %v is reachable, %+v", dir, repair, from, to, stats)
+				from, to := stream.Reachable()
+				if stats.Stalls+int(stats.Evicted+stats.RepairedBytes) != 0 {
+					t.Errorf("in %q, repair %v: it stalled, evicted or fetched: %+v", dir, repair, stats)
+				}
+				if stats.PeakBuffer > r.config.BufferSize {
+					t.Errorf("in %q, repair %v: it held %d bytes", dir, repair, stats.PeakBuffer)
+				}
+				if from > 40*time.Second {
+					t.Errorf("in %q, repair %v: it reaches back only to %v", dir, repair, from)
+				}
+				if to != time.Minute {
+					t.Errorf("in %q, repair %v: it reaches ahead to %v", dir, repair, to)
 				}
 			})
 		}
@@ -113,8 +152,18 @@ func TestAReadDeadline(t *testing.T) {
 		stream, began := r.tune(), time.Now()
 		time.AfterFunc(100*time.Millisecond, func() { must(0, stream.SetReadDeadline(began.Add(200*time.Millisecond))) })
 		for _, after := range []time.Duration{200 * time.Millisecond, 5200 * time.Millisecond} { // the second time there are bytes
-			if n, err := stream.Read(make([]byte, 1)); n != 0 || !errors.Is(err, os.ErrDeadlineExceeded) || !os.IsTimeout(err) || time.Since(began) != after {
-				t.Errorf("%d, %v after %v", n, err, time.Since(began))
+			n, err := stream.Read(make([]byte, 1))
+			if n != 0 {
+				t.Errorf("it read %d bytes", n)
+			}
+			if !errors.Is(err, os.ErrDeadlineExceeded) {
+				t.Errorf("the error is %v", err)
+			}
+			if !os.IsTimeout(err) {
+				t.Errorf("%v is not a time-out", err)
+			}
+			if time.Since(began) != after {
+				t.Errorf("it returned after %v, want %v", time.Since(began), after)
 			}
 			time.Sleep(5 * time.Second)
 		}
@@ -175,8 +224,18 @@ func TestEventsTellAViewingsStoryAndEndWithIt(t *testing.T) {
 			go listen()
 			time.Sleep(time.Second)
 			want := slices.Concat([]receiver.EventKind{started, paused, sought, unpaused}, c.story, []receiver.EventKind{closed})
-			if late := <-told; !slices.Equal(live, want) || !slices.Equal(late, want) || state != c.state || stream.Stats().Position != position {
-				t.Errorf("%s: %v, and afterwards %v; it is %v", name, live, late, state)
+			late := <-told
+			if !slices.Equal(live, want) {
+				t.Errorf("%s: the events were %v, want %v", name, live, want)
+			}
+			if !slices.Equal(late, want) {
+				t.Errorf("%s: a late loop got %v, want %v", name, late, want)
+			}
+			if state != c.state {
+				t.Errorf("%s: it is %v, want %v", name, state, c.state)
+			}
+			if stream.Stats().Position != position {
+				t.Errorf("%s: the position went from %v to %v", name, position, stream.Stats().Position)
 			}
 		})
 	}
@@ -205,8 +264,23 @@ func TestTitlesCompareAndPrint(t *testing.T) {
 		heard, other := setup{}.start(t).find(), setup{headEnd: withRepair()}.start(t).find()
 		var saved, none receiver.Title
 		must(0, saved.UnmarshalJSON(must(heard.MarshalJSON())))
-		if !heard.Equal(saved) || heard.Equal(other) || heard.Equal(none) || !none.Equal(none) || heard.IsZero() || !none.IsZero() {
-			t.Error("titles are misjudged")
+		if !heard.Equal(saved) {
+			t.Error("a title differs from its saved copy")
+		}
+		if heard.Equal(other) {
+			t.Error("a title equals another")
+		}
+		if heard.Equal(none) {
+			t.Error("a title equals the zero title")
+		}
+		if !none.Equal(none) {
+			t.Error("the zero title differs from itself")
+		}
+		if heard.IsZero() {
+			t.Error("a title is said to be zero")
+		}
+		if !none.IsZero() {
+			t.Error("the zero title is not said to be zero")
 		}
 		if heard.String() != `"film" (1m0s)` || none.String() != "no title" {
 			t.Error(heard, none)

@@ -77,8 +77,17 @@ func TestRepairRidesOutHeavyLossAndALongOutage(t *testing.T) {
 				events := r.events()
 				stats := r.watch()
 				requests := int64(len(events(receiver.EventRepaired)))
-				if stats.Stalls != 0 || stats.RepairedBytes > int64(len(r.data))*2/3 || stats.RepairedBytes < 3*packetSize*requests || requests == 0 {
-					t.Errorf("seed %d: %d requests, %+v", seed, requests, stats)
+				if stats.Stalls != 0 {
+					t.Errorf("seed %d: it stalled: %+v", seed, stats)
+				}
+				if stats.RepairedBytes > int64(len(r.data))*2/3 {
+					t.Errorf("seed %d: it fetched %d of %d bytes", seed, stats.RepairedBytes, len(r.data))
+				}
+				if stats.RepairedBytes < 3*packetSize*requests {
+					t.Errorf("seed %d: %d requests brought only %d bytes", seed, requests, stats.RepairedBytes)
+				}
+				if requests == 0 {
+					t.Errorf("seed %d: it made no request", seed)
 				}
 			})
 		}
@@ -127,8 +136,21 @@ func TestRepairServersThatMisbehaveNeverCauseWrongBytes(t *testing.T) {
 			stream := r.tune()
 			got, err := io.ReadAll(stream)
 			_ = stream.Close()
-			if stats := stream.Stats(); err != nil || !bytes.Equal(got, r.data) || (stats.Stalls == 0) != c.helps || (stats.RepairErrors == 0) != c.helps || len(server.times) > c.mostRequests {
-				t.Errorf("%s: %v, %d requests, %+v", name, err, len(server.times), stats)
+			stats := stream.Stats()
+			if err != nil {
+				t.Errorf("%s: %v", name, err)
+			}
+			if !bytes.Equal(got, r.data) {
+				t.Errorf("%s: the bytes are not the title's", name)
+			}
+			if (stats.Stalls == 0) != c.helps {
+				t.Errorf("%s: %d stalls", name, stats.Stalls)
+			}
+			if (stats.RepairErrors == 0) != c.helps {
+				t.Errorf("%s: %d requests failed", name, stats.RepairErrors)
+			}
+			if len(server.times) > c.mostRequests {
+				t.Errorf("%s: %d requests were made", name, len(server.times))
 			}
 		})
 	}

@@ -78,8 +78,21 @@ func TestTitlesSharingChannelsBothPlay(t *testing.T) {
 		sim := must(receivertest.NewSimulation(t.Context(), receivertest.SimulationOptions{}, plans...))
 		for i := range 20 {
 			result := sim.View(t.Context(), receivertest.Viewing{Plan: i % 2, At: time.Duration(i/2) * 1234 * time.Millisecond})
-			if s := result.Stats; result.Err != nil || !s.Verified || s.Stalls != 0 || s.Rejected != 0 || s.Startup > plans[i%2].MaxWait+hearing {
-				t.Errorf("%s, title %d: %v, %+v", scheme, i%2, result.Err, s)
+			s := result.Stats
+			if result.Err != nil {
+				t.Errorf("%s, title %d: %v", scheme, i%2, result.Err)
+			}
+			if !s.Verified {
+				t.Errorf("%s, title %d: it is not verified: %+v", scheme, i%2, s)
+			}
+			if s.Stalls != 0 {
+				t.Errorf("%s, title %d: it stalled: %+v", scheme, i%2, s)
+			}
+			if s.Rejected != 0 {
+				t.Errorf("%s, title %d: %d datagrams were rejected", scheme, i%2, s.Rejected)
+			}
+			if s.Startup > plans[i%2].MaxWait+hearing {
+				t.Errorf("%s, title %d: it started after %v, and %v was promised", scheme, i%2, s.Startup, plans[i%2].MaxWait)
 			}
 		}
 	}
@@ -105,8 +118,17 @@ func TestOnDemandGroupsAreAskedForAsLongAsTheyAreNeeded(t *testing.T) {
 		plan := must(schedule.New(steady(9000, 5*time.Minute), o))
 		sim := must(receivertest.NewSimulation(t.Context(), receivertest.SimulationOptions{OnDemand: true}, plan))
 		clean := sim.View(t.Context(), receivertest.Viewing{})
-		if clean.Err != nil || clean.Stats.Stalls != 0 || clean.Stats.Startup > plan.MaxWait+hearing || len(clean.Leases) > 3*plan.Groups+20 {
-			t.Errorf("%s: %v, %d leases, %+v", o.Scheme, clean.Err, len(clean.Leases), clean.Stats)
+		if clean.Err != nil {
+			t.Errorf("%s: %v", o.Scheme, clean.Err)
+		}
+		if clean.Stats.Stalls != 0 {
+			t.Errorf("%s: it stalled: %+v", o.Scheme, clean.Stats)
+		}
+		if clean.Stats.Startup > plan.MaxWait+hearing {
+			t.Errorf("%s: it started after %v, and %v was promised", o.Scheme, clean.Stats.Startup, plan.MaxWait)
+		}
+		if len(clean.Leases) > 3*plan.Groups+20 {
+			t.Errorf("%s: it took %d leases", o.Scheme, len(clean.Leases))
 		}
 		lossy := sim.View(t.Context(), receivertest.Viewing{Link: receivertest.Impairments{Loss: 0.2}})
 		if lossy.Err != nil || !lossy.Stats.Verified || len(lossy.Leases) <= len(clean.Leases) {

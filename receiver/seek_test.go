@@ -103,12 +103,32 @@ func TestReadingAfterASeekToTheEndFinishesTheViewing(t *testing.T) {
 				t.Fatal(err)
 			}
 		}
-		if stats := stream.Stats(); stats.State != receiver.Finished || stats.Verified || stats.Offset != int64(len(r.data)) || len(events(receiver.EventFinished)) != 1 {
-			t.Errorf("%d events, %+v", len(events(receiver.EventFinished)), stats)
+		stats := stream.Stats()
+		if stats.State != receiver.Finished {
+			t.Errorf("at the end it is %v", stats.State)
+		}
+		if stats.Verified {
+			t.Error("it is said to be verified, though it was not played through")
+		}
+		if stats.Offset != int64(len(r.data)) {
+			t.Errorf("at the end the offset is %d", stats.Offset)
+		}
+		if len(events(receiver.EventFinished)) != 1 {
+			t.Errorf("it has finished %d times", len(events(receiver.EventFinished)))
 		}
 		must(stream.Seek(1000, io.SeekStart))
-		if stats := stream.Stats(); stats.State != receiver.Playing || stats.Offset != 1000 || !r.finish(stream).Verified || len(events(receiver.EventFinished)) != 2 {
-			t.Errorf("after coming back: %+v", stats)
+		stats = stream.Stats()
+		if stats.State != receiver.Playing {
+			t.Errorf("after coming back: it is %v", stats.State)
+		}
+		if stats.Offset != 1000 {
+			t.Errorf("after coming back: the offset is %d", stats.Offset)
+		}
+		if !r.finish(stream).Verified {
+			t.Error("after coming back: playing on to the end does not verify it")
+		}
+		if len(events(receiver.EventFinished)) != 2 {
+			t.Errorf("after coming back: it has finished %d times", len(events(receiver.EventFinished)))
 		}
 	})
 }

@@ -39,8 +39,17 @@ func TestRandomBroadcastsPlayExactlyAndOnTime(t *testing.T) {
 			}.start(t)
 			time.Sleep(time.Duration(random.Int64N(int64(24 * time.Hour))))
 			stats := r.watch()
-			if stats.Stalls != 0 || !stats.Verified || stats.Startup > r.plan.MaxWait+jitter+hearing || stats.Recovered != 0 {
-				t.Errorf("seed %d, %+v, promise %v: %+v", seed, o, r.plan.MaxWait, stats)
+			if stats.Stalls != 0 {
+				t.Errorf("seed %d, %+v: it stalled: %+v", seed, o, stats)
+			}
+			if !stats.Verified {
+				t.Errorf("seed %d, %+v: it is not verified: %+v", seed, o, stats)
+			}
+			if stats.Startup > r.plan.MaxWait+jitter+hearing {
+				t.Errorf("seed %d, %+v: it started after %v, and %v was promised", seed, o, stats.Startup, r.plan.MaxWait)
+			}
+			if stats.Recovered != 0 {
+				t.Errorf("seed %d, %+v: %d packets were rebuilt", seed, o, stats.Recovered)
 			}
 			handoffs, duplicates = handoffs+stats.Handoffs, duplicates+stats.Duplicates
 		})
@@ -86,8 +95,17 @@ func TestFinishedGroupsAreLeftAndReported(t *testing.T) {
 		if started := events(receiver.EventStarted); len(started) != 1 || started[0].At != stats.Startup || len(events(receiver.EventFinished)) != 1 {
 			t.Errorf("started %v", started)
 		}
-		if stats.State != receiver.Finished || stats.Buffer != 0 || stats.MaxGroups != 6 || stats.Bytes != int64(len(r.data)) {
-			t.Errorf("%+v", stats)
+		if stats.State != receiver.Finished {
+			t.Errorf("it is %v", stats.State)
+		}
+		if stats.Buffer != 0 {
+			t.Errorf("it still holds %d bytes", stats.Buffer)
+		}
+		if stats.MaxGroups != 6 {
+			t.Errorf("it joined up to %d groups", stats.MaxGroups)
+		}
+		if stats.Bytes != int64(len(r.data)) {
+			t.Errorf("it counts %d of %d bytes", stats.Bytes, len(r.data))
 		}
 	})
 }
@@ -123,8 +141,17 @@ func TestCloseAndCancelAreImmediateAndLeaveNothing(t *testing.T) {
 			})
 			_, err := stream.Read(make([]byte, 1))
 			synctest.Wait()
-			if !errors.Is(err, want) || time.Since(began) != 100*time.Millisecond || len(r.Memberships()) != 0 || stream.Stats().Buffer != 0 {
-				t.Errorf("%v after %v, still in %v", err, time.Since(began), r.Memberships())
+			if !errors.Is(err, want) {
+				t.Errorf("it ended with %v, want %v", err, want)
+			}
+			if time.Since(began) != 100*time.Millisecond {
+				t.Errorf("it ended after %v", time.Since(began))
+			}
+			if len(r.Memberships()) != 0 {
+				t.Errorf("it is still in %v", r.Memberships())
+			}
+			if stream.Stats().Buffer != 0 {
+				t.Errorf("it still holds %d bytes", stream.Stats().Buffer)
 			}
 			if _, err := stream.Seek(5, io.SeekStart); !errors.Is(err, want) {
 				t.Error(err)
@@ -205,11 +232,32 @@ func TestTheMapShowsLatePartsArrivingEarly(t *testing.T) {
 		cells := make([]receiver.Cell, 4)
 		stream.Map(cells)
 		first, last, stats := cells[0], cells[3], stream.Stats()
-		if first.Played != 1500 || first.Held != 0 || int64(first.Rebuilt) != stats.Recovered || first.Rebuilt == 0 || first.Repaired == 0 {
-			t.Errorf("first quarter %+v", first)
+		if first.Played != 1500 {
+			t.Errorf("the first quarter: %d packets are played", first.Played)
 		}
-		if last.Packets != 1500 || last.Played != 0 || last.Held == 0 || last.Held >= cells[1].Held {
-			t.Errorf("last quarter %+v, second %+v", last, cells[1])
+		if first.Held != 0 {
+			t.Errorf("the first quarter: %d packets are held", first.Held)
+		}
+		if int64(first.Rebuilt) != stats.Recovered {
+			t.Errorf("the first quarter: %d packets are rebuilt, and the stats say %d", first.Rebuilt, stats.Recovered)
+		}
+		if first.Rebuilt == 0 {
+			t.Error("the first quarter: no packet is rebuilt")
+		}
+		if first.Repaired == 0 {
+			t.Error("the first quarter: no packet is repaired")
+		}
+		if last.Packets != 1500 {
+			t.Errorf("the last quarter: it has %d packets", last.Packets)
+		}
+		if last.Played != 0 {
+			t.Errorf("the last quarter: %d packets are played", last.Played)
+		}
+		if last.Held == 0 {
+			t.Error("the last quarter: no packet is held")
+		}
+		if last.Held >= cells[1].Held {
+			t.Errorf("the last quarter: %d packets are held, and only %d of the second", last.Held, cells[1].Held)
 		}
 	})
 }

@@ -61,8 +61,17 @@ func TestEachImpairmentDoesWhatItSays(t *testing.T) {
 	} {
 		got := listen(t, c.link)
 		near := func(got, want, share float64) bool { return math.Abs(got-want) <= share*want }
-		if !near(got.datagrams, c.want.datagrams, 0.015) || !near(got.gaps, c.want.gaps, 0.1) || !near(got.reordered, c.want.reordered, 0.1) || !near(got.damaged, c.want.damaged, 0.1) {
-			t.Errorf("%+v: heard %+v, want about %+v", c.link, got, c.want)
+		if !near(got.datagrams, c.want.datagrams, 0.015) {
+			t.Errorf("%+v: %v datagrams, want about %v", c.link, got.datagrams, c.want.datagrams)
+		}
+		if !near(got.gaps, c.want.gaps, 0.1) {
+			t.Errorf("%+v: %v gaps, want about %v", c.link, got.gaps, c.want.gaps)
+		}
+		if !near(got.reordered, c.want.reordered, 0.1) {
+			t.Errorf("%+v: %v reordered, want about %v", c.link, got.reordered, c.want.reordered)
+		}
+		if !near(got.damaged, c.want.damaged, 0.1) {
+			t.Errorf("%+v: %v damaged, want about %v", c.link, got.damaged, c.want.damaged)
 		}
 	}
 }
@@ -79,7 +88,17 @@ func TestAViewingIsRepeatableBySeed(t *testing.T) {
 	view := func(seed uint64) Result {
 		return simulation.View(t.Context(), Viewing{Link: Impairments{Seed: seed, Loss: 0.15, Jitter: time.Second / 50}})
 	}
-	if first := view(1); !reflect.DeepEqual(first, view(1)) || reflect.DeepEqual(first, view(2)) || first.Stats.Bytes != 5e6 || first.Stats.RepairedBytes == 0 {
-		t.Errorf("%+v", first)
+	first := view(1)
+	if !reflect.DeepEqual(first, view(1)) {
+		t.Error("the same seed gives another result")
+	}
+	if reflect.DeepEqual(first, view(2)) {
+		t.Error("another seed gives the same result")
+	}
+	if first.Stats.Bytes != 5e6 {
+		t.Errorf("it read %d bytes", first.Stats.Bytes)
+	}
+	if first.Stats.RepairedBytes == 0 {
+		t.Error("it fetched nothing")
 	}
 }
