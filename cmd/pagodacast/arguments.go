@@ -20,7 +20,7 @@ func atMostOne(noun string) cobra.PositionalArgs {
 	}
 }
 
-// atLeastOne refuses a call with no argument, and gives the advice.
+// atLeastOne refuses a call with no argument. The advice is the message, and says what to give.
 func atLeastOne(advice string) cobra.PositionalArgs {
 	return func(_ *cobra.Command, args []string) error {
 		if len(args) == 0 {

@@ -29,18 +29,22 @@ type attempt struct {
 	err     error
 }
 
-// planAll plans on every core.
+// planAll gives each attempt its plan or its error, using every core. It fails only if it is interrupted.
 func planAll(cmd *cobra.Command, title *headend.Title, attempts []attempt) error {
-	defer showStep(cmd, fmt.Sprintf("Making %d plans", len(attempts)))()
-	_, err := interruptible(cmd.Context(), func() (struct{}, error) {
+	done := showStep(cmd, fmt.Sprintf("Making %d plans", len(attempts)))
+	defer done()
+
+	ctx := cmd.Context()
+	_, err := interruptible(ctx, func() (struct{}, error) {
 		var group errgroup.Group
 		group.SetLimit(runtime.GOMAXPROCS(0))
 		for i := range attempts {
+			a := &attempts[i]
 			group.Go(func() error {
-				if a := &attempts[i]; cmd.Context().Err() == nil {
+				if ctx.Err() == nil {
 					a.plan, a.err = schedule.New(title.Timing, a.options)
 				}
-				return cmd.Context().Err()
+				return ctx.Err()
 			})
 		}
 		return struct{}{}, group.Wait()
@@ -48,32 +52,56 @@ func planAll(cmd *cobra.Command, title *headend.Title, attempts []attempt) error
 	return err
 }
 
-// forScheme addresses the options to a scheme. One that takes no --bandwidth gets a whole number of them as --channels.
+// planEveryScheme makes one attempt with each scheme.
+func planEveryScheme(cmd *cobra.Command, title *headend.Title, options schedule.Options) ([]attempt, error) {
+	var attempts []attempt
+	for _, scheme := range schedule.Schemes() {
+		attempts = append(attempts, attempt{options: forScheme(options, scheme.Name)})
+	}
+	if err := planAll(cmd, title, attempts); err != nil {
+		return nil, err
+	}
+	return attempts, nil
+}
+
+// successful lists the attempts that gave a plan.
+func successful(attempts []attempt) []attempt {
+	return slices.DeleteFunc(slices.Clone(attempts), func(a attempt) bool { return a.err != nil })
+}
+
+// forScheme adapts the options to a scheme. If the scheme refuses them, and --bandwidth is a whole number
+// of channels, it is given that number as --channels instead.
 func forScheme(o schedule.Options, name string) schedule.Options {
 	o.Scheme = name
-	if o.Check() != nil && o.Channels == 0 && o.Bandwidth == math.Trunc(o.Bandwidth) {
-		o.Channels, o.Bandwidth = int(o.Bandwidth), 0
+	wholeChannels := o.Channels == 0 && o.Bandwidth == math.Trunc(o.Bandwidth)
+	if o.Check() != nil && wholeChannels {
+		o.Channels = int(o.Bandwidth)
+		o.Bandwidth = 0
 	}
 	return o
 }
 
 // compare is plan --compare, which also draws plotPath unless that is empty.
 func (f *scheduleFlags) compare(cmd *cobra.Command, paths []string, plotPath string, asJSON bool) error {
-	o, err := f.options()
+	options, err := f.options()
 	if err != nil {
 		return err
 	}
+
+	// The plot's file is created first, so that a bad path is known before the planning.
 	var plotFile *atomicfile.File
 	plotFormat := strings.TrimPrefix(strings.ToLower(filepath.Ext(plotPath)), ".")
 	if plotPath != "" {
 		if plotFormat != "svg" && plotFormat != "png" {
 			return wrongCall("--plot takes a file whose name ends in .svg or .png")
 		}
-		if plotFile, err = atomicfile.Create(plotPath); err != nil {
+		plotFile, err = atomicfile.Create(plotPath)
+		if err != nil {
 			return err
 		}
 		defer plotFile.Discard()
 	}
+
 	titles, err := f.open(cmd, paths)
 	if err != nil {
 		return err
@@ -82,36 +110,42 @@ func (f *scheduleFlags) compare(cmd *cobra.Command, paths []string, plotPath str
 	if len(titles) > 1 {
 		return wrongCall("schemes are compared on one title; give one file")
 	}
+	title := titles[0]
 
-	var attempts []attempt
-	for _, scheme := range schedule.Schemes() {
-		attempts = append(attempts, attempt{options: forScheme(o, scheme.Name)})
-	}
-	if err := planAll(cmd, titles[0], attempts); err != nil {
+	attempts, err := planEveryScheme(cmd, title, options)
+	if err != nil {
 		return err
 	}
-	applied := slices.DeleteFunc(slices.Clone(attempts), func(a attempt) bool { return a.err != nil })
+	applied := successful(attempts)
 	if len(applied) == 0 {
 		return fmt.Errorf("no scheme applies: %w", attempts[0].err)
 	}
-	rank(applied, o.Wait > 0)
-	if err := newComparison(titles[0], applied, attempts).print(cmd.OutOrStdout(), asJSON); err != nil || plotFile == nil {
+	if options.Wait > 0 { // the wait was asked for, so the schemes differ in what it costs
+		sortByBandwidth(applied)
+	} else {
+		sortByWait(applied)
+	}
+	if err := newComparison(title, applied, attempts).print(cmd.OutOrStdout(), asJSON); err != nil {
 		return err
 	}
-	if err := plotSchemes(cmd, plotFile, plotFormat, titles[0], applied); err != nil {
+
+	if plotFile == nil {
+		return nil
+	}
+	if err := plotSchemes(cmd, plotFile, plotFormat, title, applied); err != nil {
 		return err
 	}
 	return plotFile.Commit()
 }
 
-// rank puts the shortest wait first or, where the wait was asked for, the least bandwidth.
-func rank(attempts []attempt, byBandwidth bool) {
-	slices.SortStableFunc(attempts, func(a, b attempt) int {
-		if byBandwidth {
-			return cmp.Compare(a.plan.PayloadRate, b.plan.PayloadRate)
-		}
-		return cmp.Compare(a.plan.MaxWait, b.plan.MaxWait)
-	})
+// sortByWait puts the plan with the shortest wait first.
+func sortByWait(attempts []attempt) {
+	slices.SortStableFunc(attempts, func(a, b attempt) int { return cmp.Compare(a.plan.MaxWait, b.plan.MaxWait) })
+}
+
+// sortByBandwidth puts the plan with the least bandwidth first.
+func sortByBandwidth(attempts []attempt) {
+	slices.SortStableFunc(attempts, func(a, b attempt) int { return cmp.Compare(a.plan.PayloadRate, b.plan.PayloadRate) })
 }
 
 // comparison is the JSON form of plan --compare.
@@ -134,13 +168,14 @@ func newComparison(title *headend.Title, applied, all []attempt) comparison {
 	}
 	for _, a := range all {
 		if a.err != nil {
-			c.Skipped = append(c.Skipped, skippedScheme{a.options.Scheme, briefReason(a)})
+			c.Skipped = append(c.Skipped, skippedScheme{Scheme: a.options.Scheme, Reason: briefReason(a)})
 		}
 	}
 	return c
 }
 
-// briefReason is the planner's complaint without the scheme's name and the cure, so that like ones can be listed together.
+// briefReason is the planner's error without its kind, the scheme's name and the advice that follows the semicolon.
+// Schemes that were left out for the same reason then have the same text, and can be listed together.
 func briefReason(a attempt) string {
 	reason := a.err.Error()
 	for _, kind := range []error{schedule.ErrOption, schedule.ErrImpossible} {
@@ -148,7 +183,8 @@ func briefReason(a attempt) string {
 			reason = strings.TrimPrefix(reason, kind.Error()+": ")
 		}
 	}
-	reason, _, _ = strings.Cut(strings.TrimPrefix(reason, "scheme "+a.options.Scheme+" "), "; ")
+	reason = strings.TrimPrefix(reason, "scheme "+a.options.Scheme+" ")
+	reason, _, _ = strings.Cut(reason, "; ")
 	return reason
 }
 
@@ -156,6 +192,7 @@ func (c comparison) print(w io.Writer, asJSON bool) error {
 	if asJSON {
 		return writeJSON(w, c)
 	}
+
 	table := newTable(w)
 	fmt.Fprintf(table, "%s\n\nSCHEME\tLONGEST WAIT\tMEAN WAIT\tBOUND\tBANDWIDTH\tGROUPS\tBOX RATE\tBUFFER\n", plain.Text(c.Title))
 	for _, p := range c.Plans {
@@ -163,18 +200,27 @@ func (c comparison) print(w io.Writer, asJSON bool) error {
 			humanize.Duration(seconds(p.MaxWait)), humanize.Duration(seconds(p.MeanWait)), humanize.Duration(seconds(p.WaitBound)),
 			units.Rate(p.PayloadRate), p.Groups, units.Rate(p.ClientRate), units.SizeAtLeast(p.PeakBuffer))
 	}
+	printSkipped(table, c.Skipped)
+	return table.Flush()
+}
+
+// printSkipped writes a line for each reason, in the order in which the reasons first occur.
+func printSkipped(w io.Writer, skipped []skippedScheme) {
+	if len(skipped) == 0 {
+		return
+	}
+
 	var reasons []string
 	schemes := map[string][]string{}
-	for _, s := range c.Skipped {
-		if schemes[s.Reason] = append(schemes[s.Reason], s.Scheme); len(schemes[s.Reason]) == 1 {
+	for _, s := range skipped {
+		if schemes[s.Reason] == nil {
 			reasons = append(reasons, s.Reason)
 		}
+		schemes[s.Reason] = append(schemes[s.Reason], s.Scheme)
 	}
-	if len(reasons) > 0 {
-		fmt.Fprintln(table, "\nLeft out:")
-	}
+
+	fmt.Fprintln(w, "\nLeft out:")
 	for _, reason := range reasons {
-		fmt.Fprintf(table, "  %s: %s\n", strings.Join(schemes[reason], ", "), plain.Text(reason))
+		fmt.Fprintf(w, "  %s: %s\n", strings.Join(schemes[reason], ", "), plain.Text(reason))
 	}
-	return table.Flush()
 }

@@ -3,7 +3,8 @@ package main
 import (
 	"errors"
 	"fmt"
-	"slices"
+	"io"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -13,42 +14,66 @@ import (
 	"github.com/pagodacast/pagodacast/internal/plain"
 )
 
+type doctorFlags struct {
+	network netflags.Network
+	listen  time.Duration
+	asJSON  bool
+}
+
 func doctorCommand() *cobra.Command {
-	var flags netflags.Network
-	var options doctor.Options
-	var asJSON bool
+	var f doctorFlags
 	cmd := &cobra.Command{
 		Use:     "doctor",
 		Short:   "Find out why no broadcast arrives; sends nothing but IGMP joins",
 		Example: "  pagodacast doctor --iface eth0\n  sudo pagodacast doctor --listen 135s   # long enough to rule out an IGMP querier",
 		Args:    noArguments,
-		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if options.Key, err = flags.Key(); err != nil {
-				return err
-			}
-			options.Interface, options.Announce, options.Source = flags.Interface, flags.Announce, flags.Source
-			done := showStep(cmd, "Listening")
-			findings := doctor.Check(cmd.Context(), options)
-			if done(); asJSON {
-				err = writeJSON(cmd.OutOrStdout(), findings)
-			} else {
-				table := newTable(cmd.OutOrStdout())
-				for _, f := range findings {
-					fmt.Fprintf(table, "%s\t%s\t%s\n", f.Status, f.Check, plain.Text(f.Detail))
-					if f.Cure != "" {
-						fmt.Fprintf(table, "\t\t→ %s\n", plain.Text(f.Cure))
-					}
-				}
-				err = table.Flush()
-			}
-			if err == nil && slices.ContainsFunc(findings, func(f doctor.Finding) bool { return f.Status == doctor.Fail }) {
-				err = errors.New("a check failed")
-			}
-			return err
-		},
+		RunE:    f.run,
 	}
-	flags.Add(cmd.Flags())
-	cmd.Flags().Var(flagvalue.PositiveTime(&options.Listen), "listen", "how long to listen (default 3s)")
-	addJSONFlag(cmd, &asJSON)
+
+	f.network.Add(cmd.Flags())
+	cmd.Flags().Var(flagvalue.PositiveTime(&f.listen), "listen", "how long to listen (default 3s)")
+	addJSONFlag(cmd, &f.asJSON)
 	return cmd
+}
+
+func (f *doctorFlags) run(cmd *cobra.Command, _ []string) error {
+	key, err := f.network.Key()
+	if err != nil {
+		return err
+	}
+
+	done := showStep(cmd, "Listening")
+	findings := doctor.Check(cmd.Context(), doctor.Options{
+		Interface: f.network.Interface,
+		Announce:  f.network.Announce,
+		Source:    f.network.Source,
+		Key:       key,
+		Listen:    f.listen,
+	})
+	done()
+
+	if err := printFindings(cmd.OutOrStdout(), findings, f.asJSON); err != nil {
+		return err
+	}
+	for _, finding := range findings {
+		if finding.Status == doctor.Fail {
+			return errors.New("a check failed")
+		}
+	}
+	return nil
+}
+
+func printFindings(w io.Writer, findings []doctor.Finding, asJSON bool) error {
+	if asJSON {
+		return writeJSON(w, findings)
+	}
+
+	table := newTable(w)
+	for _, finding := range findings {
+		fmt.Fprintf(table, "%s\t%s\t%s\n", finding.Status, finding.Check, plain.Text(finding.Detail))
+		if finding.Cure != "" {
+			fmt.Fprintf(table, "\t\t→ %s\n", plain.Text(finding.Cure))
+		}
+	}
+	return table.Flush()
 }

@@ -49,6 +49,7 @@ func infoCommand() *cobra.Command {
 		Args:    cobra.MatchAll(atLeastOne(nameATitle), atMostOne("title")),
 		RunE:    f.run,
 	}
+
 	f.add(cmd)
 	flags := cmd.Flags()
 	flags.StringVar(&f.poster, "poster", "", "save the title's poster, a JPEG, to `FILE`")
@@ -67,6 +68,7 @@ func (f *infoFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+
 	parts := receiver.GuideIndex | receiver.GuideDetails
 	if f.poster != "" {
 		parts |= receiver.GuidePoster
@@ -75,6 +77,7 @@ func (f *infoFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+
 	if f.asJSON {
 		err = writeJSON(cmd.OutOrStdout(), newTitleInfo(title, guide))
 	} else {
@@ -86,38 +89,54 @@ func (f *infoFlags) run(cmd *cobra.Command, args []string) error {
 	return savePoster(f.poster, title, guide.Poster)
 }
 
-func newTitleInfo(title receiver.Title, g receiver.Guide) titleInfo {
-	info := titleInfo{reportFormat, title.Name(), g.Title, g.Year, g.Plot, title.Duration().Seconds(), []trackInfo{}, len(g.KeyFrames)}
-	for _, t := range g.Tracks {
-		info.Tracks = append(info.Tracks, trackInfo{t.Kind.String(), t.PID, t.Codec, t.Language})
+func newTitleInfo(title receiver.Title, guide receiver.Guide) titleInfo {
+	tracks := []trackInfo{} // never null in JSON
+	for _, t := range guide.Tracks {
+		tracks = append(tracks, trackInfo{Kind: t.Kind.String(), PID: t.PID, Codec: t.Codec, Language: t.Language})
 	}
-	return info
+
+	return titleInfo{
+		Format:    reportFormat,
+		Name:      title.Name(),
+		Title:     guide.Title,
+		Year:      guide.Year,
+		Plot:      guide.Plot,
+		Duration:  title.Duration().Seconds(),
+		Tracks:    tracks,
+		KeyFrames: len(guide.KeyFrames),
+	}
 }
 
-func printGuide(w io.Writer, title receiver.Title, g receiver.Guide) error {
+func printGuide(w io.Writer, title receiver.Title, guide receiver.Guide) error {
 	table := newTable(w)
+	// row writes nothing for an empty text, and labels only the first of several lines.
 	row := func(label, text string) {
 		for line := range strings.Lines(text) {
 			fmt.Fprintf(table, "%s\t%s\n", label, plain.Text(strings.TrimSpace(line)))
 			label = ""
 		}
 	}
+
 	row("Name", title.Name())
-	row("Title", g.Title)
-	if g.Year != 0 {
-		row("Year", fmt.Sprint(g.Year))
+	row("Title", guide.Title)
+	if guide.Year != 0 {
+		row("Year", fmt.Sprint(guide.Year))
 	}
 	row("Length", humanize.Clock(title.Duration())+", "+units.Size(title.Size()))
 	row("Wait", humanize.Duration(title.MaxWait()))
-	for _, t := range g.Tracks {
-		row("Track", strings.Join(strings.Fields(fmt.Sprintf("%v %s %s (PID %d)", t.Kind, t.Codec, t.Language, t.PID)), " "))
+
+	for _, t := range guide.Tracks {
+		// A track may lack a language, which must not leave two spaces.
+		words := strings.Fields(fmt.Sprintf("%v %s %s (PID %d)", t.Kind, t.Codec, t.Language, t.PID))
+		row("Track", strings.Join(words, " "))
 	}
-	if g.KeyFrames == nil {
+	if guide.KeyFrames == nil {
 		row("Key frames", "none are listed: the title is not plain MPEG-TS, or its head-end sends no guide")
 	} else {
-		row("Key frames", fmt.Sprint(len(g.KeyFrames)))
+		row("Key frames", fmt.Sprint(len(guide.KeyFrames)))
 	}
-	row("Plot", g.Plot)
+
+	row("Plot", guide.Plot)
 	return table.Flush()
 }
 
@@ -125,6 +144,7 @@ func savePoster(path string, title receiver.Title, poster []byte) error {
 	if poster == nil {
 		return fmt.Errorf("%q has no poster; at the head-end, put NAME-poster.jpg beside the film", title.Name())
 	}
+
 	file, err := atomicfile.Create(path)
 	if err != nil {
 		return err

@@ -22,13 +22,15 @@ const (
 
 // addLinkFlags adds the faults of a simulated box's link.
 func addLinkFlags(cmd *cobra.Command, link *receivertest.Impairments) {
+	addOutages := func(text string) ([]receivertest.Outage, error) {
+		outages, err := parseOutages(text)
+		return append(link.Outages, outages...), err
+	}
+
 	flags := cmd.Flags()
 	flags.Var(flagvalue.Share(&link.Loss), "net-loss", "share of packets that the network loses, like 1%")
 	flags.Var(flagvalue.Number(&link.Burst), "net-burst", "mean length of a run of losses, in packets of one group (default 1)")
-	flags.Var(flagvalue.New(&link.Outages, "FOR@AFTER", func(text string) ([]receivertest.Outage, error) {
-		outages, err := parseOutages(text)
-		return append(link.Outages, outages...), err
-	}), "net-outage", "lose everything for a time, so long after tuning in, like 500ms@1m,2s@30m")
+	flags.Var(flagvalue.New(&link.Outages, "FOR@AFTER", addOutages), "net-outage", "lose everything for a time, so long after tuning in, like 500ms@1m,2s@30m")
 	flags.Var(flagvalue.New(&link.Delay, "TIME", parseLinkDelay), "net-delay", "time that every packet takes")
 	flags.Var(flagvalue.New(&link.Jitter, "TIME", parseLinkDelay), "net-jitter", "the most that a packet takes on top, at random")
 	flags.Var(flagvalue.New(&link.JoinDelay, "TIME", parseLinkDelay), "net-join-delay", "time that a join really takes (default: --join-delay)")
@@ -47,12 +49,14 @@ func parseLinkDelay(text string) (time.Duration, error) {
 
 func parseDrift(text string) (float64, error) {
 	ppm, err := flagvalue.ParseNumber(strings.TrimSuffix(text, "ppm"))
-	if inRange := math.Abs(ppm) <= maxDriftPPM; err == nil && !inRange {
+	inRange := math.Abs(ppm) <= maxDriftPPM
+	if err == nil && !inRange {
 		err = errors.New("it must lie between -100000 and 100000")
 	}
 	return ppm, err
 }
 
+// parseOutages reads a list like 500ms@1m,2s@30m.
 func parseOutages(text string) (outages []receivertest.Outage, err error) {
 	for one := range strings.SplitSeq(text, ",") {
 		lengthText, afterText, _ := strings.Cut(one, "@")
@@ -70,7 +74,7 @@ func checkLink(link receivertest.Impairments) error {
 	switch {
 	case link.Burst > 0 && link.Loss == 0:
 		return wrongCall("--net-burst shapes the losses of --net-loss; give that too")
-	case link.Burst > 0 && link.Burst < 1 || link.Burst > maxBurst:
+	case (link.Burst > 0 && link.Burst < 1) || link.Burst > maxBurst:
 		return wrongCall("--net-burst must lie between 1 and %.0f", maxBurst)
 	case link.LinkRate > 0 && link.LinkRate < 1000:
 		return wrongCall("--net-rate is in bits a second, 1k at least; write it like 12M")

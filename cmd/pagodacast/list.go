@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
 
@@ -12,47 +13,62 @@ import (
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
+type listFlags struct {
+	listenFlags
+	asJSON bool
+}
+
 func listCommand() *cobra.Command {
-	var flags listenFlags
-	var asJSON bool
+	var f listFlags
 	cmd := &cobra.Command{
 		Use:     "list",
 		Short:   "List the titles on the air",
 		Example: "  pagodacast list --iface eth0\n  pagodacast list --json > titles.json",
 		Args:    noArguments,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			config, err := flags.config(cmd)
-			if err != nil {
-				return err
-			}
-			titles, err := receiver.Discover(cmd.Context(), config)
-			if err != nil {
-				return err
-			}
-			if len(titles) == 0 {
-				fmt.Fprintf(cmd.ErrOrStderr(), "No titles were heard on %s. If a head-end is running, try `pagodacast doctor`.\n", config.Interface)
-				if !config.Key.IsZero() {
-					fmt.Fprintln(cmd.ErrOrStderr(), "With --key-file, unsealed titles are left out.")
-				}
-			}
-			if asJSON {
-				return writeJSON(cmd.OutOrStdout(), append([]receiver.Title{}, titles...))
-			}
-			table := newTable(cmd.OutOrStdout())
-			for i, t := range titles {
-				if i == 0 {
-					fmt.Fprintln(table, "TITLE\tLENGTH\tSIZE\tWAIT\tSCHEME\tGROUPS\tBUFFER\tREPAIR")
-				}
-				fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%d\t%s\t%s\n", plain.Text(t.Name()), humanize.Clock(t.Duration()), units.Size(t.Size()),
-					humanize.Duration(t.MaxWait()), plain.Text(t.Scheme()), len(t.Groups()), units.SizeAtLeast(t.PeakBuffer()), yesOrNo(t.RepairURL() != ""))
-			}
-			return table.Flush()
-		},
+		RunE:    f.run,
 	}
-	flags.add(cmd)
-	cmd.Flags().Var(flagvalue.PositiveTime(&flags.Base.Timeout), "timeout", "give up if no announcement is heard for this long (default 3s)")
-	addJSONFlag(cmd, &asJSON)
+
+	f.add(cmd)
+	cmd.Flags().Var(flagvalue.PositiveTime(&f.Base.Timeout), "timeout", "give up if no announcement is heard for this long (default 3s)")
+	addJSONFlag(cmd, &f.asJSON)
 	return cmd
+}
+
+func (f *listFlags) run(cmd *cobra.Command, _ []string) error {
+	config, err := f.config(cmd)
+	if err != nil {
+		return err
+	}
+	titles, err := receiver.Discover(cmd.Context(), config)
+	if err != nil {
+		return err
+	}
+
+	if len(titles) == 0 {
+		fmt.Fprintf(cmd.ErrOrStderr(), "No titles were heard on %s. If a head-end is running, try `pagodacast doctor`.\n", config.Interface)
+		if !config.Key.IsZero() {
+			fmt.Fprintln(cmd.ErrOrStderr(), "With --key-file, unsealed titles are left out.")
+		}
+		titles = []receiver.Title{} // never null in JSON
+	}
+
+	if f.asJSON {
+		return writeJSON(cmd.OutOrStdout(), titles)
+	}
+	return printTitles(cmd.OutOrStdout(), titles)
+}
+
+func printTitles(w io.Writer, titles []receiver.Title) error {
+	table := newTable(w)
+	if len(titles) > 0 {
+		fmt.Fprintln(table, "TITLE\tLENGTH\tSIZE\tWAIT\tSCHEME\tGROUPS\tBUFFER\tREPAIR")
+	}
+	for _, t := range titles {
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%d\t%s\t%s\n",
+			plain.Text(t.Name()), humanize.Clock(t.Duration()), units.Size(t.Size()), humanize.Duration(t.MaxWait()),
+			plain.Text(t.Scheme()), len(t.Groups()), units.SizeAtLeast(t.PeakBuffer()), yesOrNo(t.RepairURL() != ""))
+	}
+	return table.Flush()
 }
 
 func yesOrNo(yes bool) string {

@@ -12,10 +12,12 @@ import (
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/repairserver"
 )
 
+// listenHTTP listens at the address that a flag gave, and names the flag in its errors.
 func listenHTTP(flag, address string) (net.Listener, error) {
 	if _, _, err := net.SplitHostPort(address); err != nil {
 		return nil, wrongCall("%s %q is not an address; write it like :8080 or 127.0.0.1:8080", flag, address)
 	}
+
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("%w; give %s another address", err, flag)

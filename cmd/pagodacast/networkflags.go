@@ -40,7 +40,7 @@ func parseStallPolicy(text string) (receiver.StallPolicy, error) {
 	return 0, errors.New("it is wait or skip")
 }
 
-// config settles the interface, saying which if it had to choose.
+// config makes the receiver's configuration. Without --iface it chooses an interface, and says which.
 func (f *listenFlags) config(cmd *cobra.Command) (receiver.Config, error) {
 	c, err := f.Config(newLogger(cmd))
 	if err == nil && f.Interface == "" {
@@ -49,5 +49,5 @@ func (f *listenFlags) config(cmd *cobra.Command) (receiver.Config, error) {
 	return c, err
 }
 
-// titleName spells a typed name's accents as the head-end does.
+// titleName puts a typed name in the Unicode form that the head-end uses, so that accented letters match.
 func titleName(typed string) string { return norm.NFC.String(typed) }

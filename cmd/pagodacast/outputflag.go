@@ -10,9 +10,10 @@ import (
 	"github.com/pagodacast/pagodacast/internal/atomicfile"
 )
 
-// openOutput sends to a multicast target on the interface named, if any.
+// openOutput opens the target of -o. A multicast address is sent to on the interface named, if any.
 func openOutput(cmd *cobra.Command, target, iface string) (output.Output, error) {
-	switch address, isUDP := strings.CutPrefix(target, "udp://"); {
+	address, isUDP := strings.CutPrefix(target, "udp://")
+	switch {
 	case target == "":
 		return nil, wrongCall("give -o FILE, -o - for standard output, or -o udp://HOST:PORT")
 	case target == "-" && terminalWidth(cmd.OutOrStdout()) > 0:

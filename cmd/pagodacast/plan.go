@@ -12,10 +12,14 @@ import (
 	"github.com/pagodacast/pagodacast/internal/units"
 )
 
+type planFlags struct {
+	schedule                scheduleFlags
+	asJSON, asTree, compare bool
+	plotPath                string
+}
+
 func planCommand() *cobra.Command {
-	var flags scheduleFlags
-	var asJSON, asTree, compare bool
-	var plotPath string
+	var f planFlags
 	cmd := &cobra.Command{
 		Use:   "plan [FILE...]",
 		Short: "Show what a broadcast costs and promises; sends nothing",
@@ -24,32 +28,39 @@ func planCommand() *cobra.Command {
   pagodacast plan --duration 2h --bitrate 5M --preload 3m
   pagodacast plan --duration 2h --bitrate 5M --compare --plot schemes.svg
   pagodacast plan --duration 2h --bitrate 5M --scheme gfdpb --channels 3 --m 1 --loss 0 --tree`,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if compare || plotPath != "" {
-				return flags.compare(cmd, args, plotPath, asJSON)
-			}
-			titles, programs, err := flags.programs(cmd, args)
-			if err != nil {
-				return err
-			}
-			defer titles.close()
-			if asTree {
-				return printTrees(cmd.OutOrStdout(), programs)
-			}
-			return printPlans(cmd.OutOrStdout(), programs, asJSON)
-		},
+		RunE: f.run,
 	}
-	flags.addForFilesOrDuration(cmd)
-	cmd.Flags().BoolVar(&asTree, "tree", false, "print a slotted schedule in tree notation")
-	cmd.Flags().BoolVar(&compare, "compare", false, "plan with every scheme that applies, in one table")
-	cmd.Flags().StringVar(&plotPath, "plot", "", "compare, and draw each scheme's wait against bandwidth in `FILE`.svg or FILE.png")
-	addJSONFlag(cmd, &asJSON)
+
+	f.schedule.addForFilesOrDuration(cmd)
+	flags := cmd.Flags()
+	flags.BoolVar(&f.asTree, "tree", false, "print a slotted schedule in tree notation")
+	flags.BoolVar(&f.compare, "compare", false, "plan with every scheme that applies, in one table")
+	flags.StringVar(&f.plotPath, "plot", "", "compare, and draw each scheme's wait against bandwidth in `FILE`.svg or FILE.png")
+	addJSONFlag(cmd, &f.asJSON)
+
 	for _, other := range []string{"scheme", "tree", "share", "weight"} {
 		cmd.MarkFlagsMutuallyExclusive("compare", other)
 		cmd.MarkFlagsMutuallyExclusive("plot", other)
 	}
 	cmd.MarkFlagsMutuallyExclusive("tree", "json")
 	return cmd
+}
+
+func (f *planFlags) run(cmd *cobra.Command, paths []string) error {
+	if f.compare || f.plotPath != "" {
+		return f.schedule.compare(cmd, paths, f.plotPath, f.asJSON)
+	}
+
+	titles, programs, err := f.schedule.programs(cmd, paths)
+	if err != nil {
+		return err
+	}
+	defer titles.close()
+
+	if f.asTree {
+		return printTrees(cmd.OutOrStdout(), programs)
+	}
+	return printPlans(cmd.OutOrStdout(), programs, f.asJSON)
 }
 
 // planReport is the JSON form of a plan.
@@ -79,18 +90,33 @@ type planReport struct {
 }
 
 func newPlanReport(program headend.Program) planReport {
-	p := program.Plan
+	plan := program.Plan
 	return planReport{
-		Format: reportFormat, Title: program.Title.Name, Bytes: p.Title.Size, Scheme: p.Scheme,
-		Duration: p.Title.Deadlines.Duration().Seconds(), Groups: p.Groups, Shared: p.Shared, Pages: p.Schedule.Pages,
-		MaxWait: p.MaxWait.Seconds(), MeanWait: p.MeanWait.Seconds(), WaitBound: p.WaitBound.Seconds(),
-		PayloadRate: p.PayloadRate, WireRate: p.WireRate, ParityShare: p.ParityShare, Outage: p.Outage.Seconds(),
-		ClientRate: p.ClientPeakRate, PeakBuffer: p.PeakBuffer, Notes: append([]string{}, program.Title.Notes...),
-		PreloadBytes: p.PreloadBytes, PreloadedWait: p.PreloadedWait.Seconds(), PreloadedRate: p.PreloadedPeakRate,
+		Format:        reportFormat,
+		Title:         program.Title.Name,
+		Bytes:         plan.Title.Size,
+		Scheme:        plan.Scheme,
+		Duration:      plan.Title.Deadlines.Duration().Seconds(),
+		Groups:        plan.Groups,
+		Shared:        plan.Shared,
+		Pages:         plan.Schedule.Pages,
+		MaxWait:       plan.MaxWait.Seconds(),
+		MeanWait:      plan.MeanWait.Seconds(),
+		WaitBound:     plan.WaitBound.Seconds(),
+		PayloadRate:   plan.PayloadRate,
+		WireRate:      plan.WireRate,
+		ParityShare:   plan.ParityShare,
+		Outage:        plan.Outage.Seconds(),
+		ClientRate:    plan.ClientPeakRate,
+		PeakBuffer:    plan.PeakBuffer,
+		PreloadBytes:  plan.PreloadBytes,
+		PreloadedWait: plan.PreloadedWait.Seconds(),
+		PreloadedRate: plan.PreloadedPeakRate,
+		Notes:         append([]string{}, program.Title.Notes...), // never null in JSON
 	}
 }
 
-// printPlans writes, as JSON, one object for one title and an array for several.
+// printPlans writes the plans as text or as JSON. The JSON is an object for one title, and an array otherwise.
 func printPlans(w io.Writer, programs []headend.Program, asJSON bool) error {
 	if asJSON {
 		reports := []planReport{}
@@ -102,6 +128,7 @@ func printPlans(w io.Writer, programs []headend.Program, asJSON bool) error {
 		}
 		return writeJSON(w, reports)
 	}
+
 	table := newTable(w)
 	for i, program := range programs {
 		if i > 0 {
@@ -113,25 +140,32 @@ func printPlans(w io.Writer, programs []headend.Program, asJSON bool) error {
 }
 
 func describePlan(w io.Writer, program headend.Program) {
-	p := program.Plan
-	duration, group := p.Title.Deadlines.Duration(), "group"
-	if p.Shared {
-		group = "shared group"
+	plan := program.Plan
+	duration := plan.Title.Deadlines.Duration()
+	meanRate := float64(8*plan.Title.Size) / duration.Seconds()
+	fmt.Fprintf(w, "%s: %s, %s, %s\n",
+		plain.Text(program.Title.Name), humanize.Clock(duration), units.Size(plan.Title.Size), units.Rate(meanRate))
+
+	groupNoun := "group"
+	if plan.Shared {
+		groupNoun = "shared group"
 	}
-	fmt.Fprintf(w, "%s: %s, %s, %s\n", plain.Text(program.Title.Name), humanize.Clock(duration),
-		units.Size(p.Title.Size), units.Rate(float64(8*p.Title.Size)/duration.Seconds()))
-	fmt.Fprintf(w, "  Scheme\t%s, %s on %s\n", p.Scheme, units.Count(p.Schedule.Pages, "page"), units.Count(p.Groups, group))
-	fmt.Fprintf(w, "  Wait\t%s at most, %s on average (lower bound %s)\n", humanize.Duration(p.MaxWait), humanize.Duration(p.MeanWait), humanize.Duration(p.WaitBound))
-	fmt.Fprintf(w, "  Head-end sends\t%s of payload, %s with headers\n", units.Rate(p.PayloadRate), units.Rate(p.WireRate))
-	fmt.Fprintf(w, "  Parity\t%.1f%%", 100*p.ParityShare)
-	if p.Outage > 0 {
-		fmt.Fprintf(w, "; also covers an outage of %s at any moment", humanize.Duration(p.Outage))
+	fmt.Fprintf(w, "  Scheme\t%s, %s on %s\n", plan.Scheme, units.Count(plan.Schedule.Pages, "page"), units.Count(plan.Groups, groupNoun))
+	fmt.Fprintf(w, "  Wait\t%s at most, %s on average (lower bound %s)\n",
+		humanize.Duration(plan.MaxWait), humanize.Duration(plan.MeanWait), humanize.Duration(plan.WaitBound))
+	fmt.Fprintf(w, "  Head-end sends\t%s of payload, %s with headers\n", units.Rate(plan.PayloadRate), units.Rate(plan.WireRate))
+
+	fmt.Fprintf(w, "  Parity\t%.1f%%", 100*plan.ParityShare)
+	if plan.Outage > 0 {
+		fmt.Fprintf(w, "; also covers an outage of %s at any moment", humanize.Duration(plan.Outage))
 	}
-	fmt.Fprintf(w, "\n  A box needs\t%s and a buffer of %s\n", units.Rate(p.ClientPeakRate), units.SizeAtLeast(p.PeakBuffer))
-	if p.PreloadBytes > 0 {
-		opening := p.Title.Deadlines.Due(int((p.PreloadBytes-1)/int64(p.Title.PacketSize)) + 1)
-		fmt.Fprintf(w, "  Opening\t%s, which takes %s of a box's flash\n", humanize.Duration(opening), units.SizeAtLeast(p.PreloadBytes))
-		fmt.Fprintf(w, "  A preloaded box\twaits %v and needs %s\n", p.PreloadedWait, units.Rate(p.PreloadedPeakRate))
+	fmt.Fprintf(w, "\n  A box needs\t%s and a buffer of %s\n", units.Rate(plan.ClientPeakRate), units.SizeAtLeast(plan.PeakBuffer))
+
+	if plan.PreloadBytes > 0 {
+		packets := int((plan.PreloadBytes-1)/int64(plan.Title.PacketSize)) + 1
+		opening := plan.Title.Deadlines.Due(packets)
+		fmt.Fprintf(w, "  Opening\t%s, which takes %s of a box's flash\n", humanize.Duration(opening), units.SizeAtLeast(plan.PreloadBytes))
+		fmt.Fprintf(w, "  A preloaded box\twaits %v and needs %s\n", plan.PreloadedWait, units.Rate(plan.PreloadedPeakRate))
 	}
 }
 
@@ -139,9 +173,11 @@ func printTrees(w io.Writer, programs []headend.Program) error {
 	if len(programs) > 1 && !programs[0].Plan.Shared {
 		return wrongCall("--tree prints one schedule; give one file, or --share")
 	}
+
 	tree, err := programs[0].Plan.Tree()
-	if err == nil {
-		_, err = io.WriteString(w, tree)
+	if err != nil {
+		return err
 	}
+	_, err = io.WriteString(w, tree)
 	return err
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -14,32 +13,24 @@ import (
 	"github.com/pagodacast/pagodacast/headend/schedule"
 )
 
-// plotSpan is how many channels below the compared budget the plot reaches. Plans take longer with every channel above.
-const plotSpan = 4
+// plotWidth is the least number of channels between the two ends of the plot. The plot widens
+// towards fewer channels, because plans take longer with every channel above.
+const plotWidth = 4
 
 // plotSchemes plans each scheme that applied at whole numbers of channels up to the best one's, and draws them.
 func plotSchemes(cmd *cobra.Command, w io.Writer, format string, title *headend.Title, applied []attempt) error {
-	budget := max(int(math.Round(channelsOf(applied[0].plan))), 1)
-	most := max(budget, schedule.DefaultChannels)
-	var attempts []attempt
-	for _, a := range applied {
-		for channels := min(budget, most-plotSpan); channels <= most; channels++ {
-			if compared := math.Round(channelsOf(a.plan)) == float64(channels); !compared {
-				o := a.options
-				o.Channels, o.Bandwidth, o.BitRate, o.Wait = channels, 0, 0, 0
-				attempts = append(attempts, attempt{options: o})
-			}
-		}
-	}
+	attempts := attemptsAtOtherBudgets(applied)
 	if err := planAll(cmd, title, attempts); err != nil {
 		return err
 	}
-	attempts = slices.DeleteFunc(append(attempts, applied...), func(a attempt) bool { return a.err != nil })
-	rank(attempts, true)
+	points := successful(append(attempts, applied...))
+	sortByBandwidth(points)
+
 	var curves []report.SchemeCurve
 	for _, a := range applied {
-		curve := report.SchemeCurve{Name: fmt.Sprintf("%s: %s at %.3g", a.plan.Scheme, humanize.Duration(a.plan.MaxWait), math.Round(10*channelsOf(a.plan))/10)}
-		for _, point := range attempts {
+		channels := math.Round(10*channelsOf(a.plan)) / 10
+		curve := report.SchemeCurve{Name: fmt.Sprintf("%s: %s at %.3g", a.plan.Scheme, humanize.Duration(a.plan.MaxWait), channels)}
+		for _, point := range points {
 			if point.options.Scheme == a.options.Scheme {
 				curve.Points = append(curve.Points, schemePoint(point.plan))
 			}
@@ -49,8 +40,37 @@ func plotSchemes(cmd *cobra.Command, w io.Writer, format string, title *headend.
 	return report.PlotSchemes(w, format, title.Name, curves)
 }
 
+// attemptsAtOtherBudgets lists the points of the plot that the comparison has not planned already.
+func attemptsAtOtherBudgets(applied []attempt) []attempt {
+	best := max(int(math.Round(channelsOf(applied[0].plan))), 1)
+	most := max(best, schedule.DefaultChannels)
+	fewest := min(best, most-plotWidth)
+
+	var attempts []attempt
+	for _, a := range applied {
+		compared := math.Round(channelsOf(a.plan))
+		for channels := fewest; channels <= most; channels++ {
+			if float64(channels) == compared {
+				continue
+			}
+			options := a.options
+			options.Channels = channels
+			options.Bandwidth = 0
+			options.BitRate = 0
+			options.Wait = 0
+			attempts = append(attempts, attempt{options: options})
+		}
+	}
+	return attempts
+}
+
 func schemePoint(p *schedule.Plan) report.SchemePoint {
-	return report.SchemePoint{Channels: channelsOf(p), MaxWait: report.In(p.MaxWait), MeanWait: report.In(p.MeanWait), Bound: report.In(p.WaitBound)}
+	return report.SchemePoint{
+		Channels: channelsOf(p),
+		MaxWait:  report.In(p.MaxWait),
+		MeanWait: report.In(p.MeanWait),
+		Bound:    report.In(p.WaitBound),
+	}
 }
 
 // channelsOf is a plan's bandwidth over its title's mean rate with parity.

@@ -11,10 +11,14 @@ import (
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
+type preloadFlags struct {
+	listenFlags
+	options   receiver.PreloadOptions
+	andOthers bool
+}
+
 func preloadCommand() *cobra.Command {
-	var flags listenFlags
-	var options receiver.PreloadOptions
-	var others bool
+	var f preloadFlags
 	cmd := &cobra.Command{
 		Use:   "preload [TITLE...] --preload-dir DIR",
 		Short: "Keep the openings of titles in a folder, so that they start with no wait",
@@ -22,35 +26,43 @@ func preloadCommand() *cobra.Command {
 			"Titles are taken in the order named. With none named, all on the air are taken.",
 		Example: `  pagodacast preload --preload-dir /var/lib/openings
   pagodacast preload sintel spring --and-others --budget 2G --follow --preload-dir /var/lib/openings`,
-		RunE: func(cmd *cobra.Command, names []string) error {
-			if flags.Base.PreloadDir == "" {
-				return wrongCall("give --preload-dir, the folder to fill")
-			}
-			config, err := flags.config(cmd)
-			if err != nil {
-				return err
-			}
-			for _, name := range names {
-				options.Prefer = append(options.Prefer, titleName(name))
-			}
-			options.Only = len(names) > 0 && !others
-			switch err := receiver.Preload(cmd.Context(), config, options); {
-			case err == nil:
-				fmt.Fprintln(cmd.ErrOrStderr(), "The folder is up to date.")
-			case !options.Follow || !errors.Is(err, context.Canceled):
-				return err
-			}
-			return nil
-		},
+		RunE: f.run,
 	}
-	flags.add(cmd)
-	set := cmd.Flags()
-	set.StringVar(&flags.Base.PreloadDir, "preload-dir", "", "`DIR` to fill (required)")
-	set.Var(flagvalue.Size(&options.Budget), "budget", "the most that the openings may take, like 2G (default: half of the room on the disk)")
-	set.BoolVar(&options.Follow, "follow", false, "keep up with the catalogue until interrupted")
-	set.BoolVar(&others, "and-others", false, "after the titles named, take the rest while there is room")
-	set.Var(flagvalue.Size(&flags.Base.BufferSize), "buffer", "cap the memory for receiving an opening; less takes longer (default: half the available memory)")
-	set.Var(flagvalue.PositiveTime(&flags.Base.Timeout), "timeout", "give up on a title after this much silence (default 3s to find, 10s to start, 30s later)")
-	set.StringSliceVar(&flags.Base.RepairHosts, "repair-host", nil, "allow `HOST` to be asked for an on-demand title; may be repeated")
+
+	f.add(cmd)
+	flags := cmd.Flags()
+	flags.StringVar(&f.Base.PreloadDir, "preload-dir", "", "`DIR` to fill (required)")
+	flags.Var(flagvalue.Size(&f.options.Budget), "budget", "the most that the openings may take, like 2G (default: half of the room on the disk)")
+	flags.BoolVar(&f.options.Follow, "follow", false, "keep up with the catalogue until interrupted")
+	flags.BoolVar(&f.andOthers, "and-others", false, "after the titles named, take the rest while there is room")
+	flags.Var(flagvalue.Size(&f.Base.BufferSize), "buffer", "cap the memory for receiving an opening; less takes longer (default: half the available memory)")
+	flags.Var(flagvalue.PositiveTime(&f.Base.Timeout), "timeout", "give up on a title after this much silence (default 3s to find, 10s to start, 30s later)")
+	flags.StringSliceVar(&f.Base.RepairHosts, "repair-host", nil, "allow `HOST` to be asked for an on-demand title; may be repeated")
 	return cmd
+}
+
+func (f *preloadFlags) run(cmd *cobra.Command, names []string) error {
+	if f.Base.PreloadDir == "" {
+		return wrongCall("give --preload-dir, the folder to fill")
+	}
+	config, err := f.config(cmd)
+	if err != nil {
+		return err
+	}
+
+	options := f.options
+	for _, name := range names {
+		options.Prefer = append(options.Prefer, titleName(name))
+	}
+	options.Only = len(names) > 0 && !f.andOthers
+
+	err = receiver.Preload(cmd.Context(), config, options)
+	if options.Follow && errors.Is(err, context.Canceled) {
+		return nil // being interrupted is how --follow ends
+	}
+	if err != nil {
+		return err
+	}
+	fmt.Fprintln(cmd.ErrOrStderr(), "The folder is up to date.")
+	return nil
 }

@@ -35,10 +35,12 @@ func terminalWidth(w io.Writer) int {
 	if !ok || !term.IsTerminal(int(file.Fd())) {
 		return 0
 	}
-	if width, _, err := term.GetSize(int(file.Fd())); err == nil && width > 0 {
-		return width
+
+	width, _, err := term.GetSize(int(file.Fd()))
+	if err != nil || width <= 0 {
+		return 80
 	}
-	return 80
+	return width
 }
 
 const progressEvery = 200 * time.Millisecond
@@ -50,19 +52,23 @@ func showProgress(cmd *cobra.Command, status func() string) (done func()) {
 	if width == 0 {
 		return func() {}
 	}
-	stop := repeat(func() { fmt.Fprintf(w, "\x1b[K%.*s\r", width-1, status()) })
+
+	const eraseLine = "\x1b[K"
+	stop := repeat(func() { fmt.Fprintf(w, eraseLine+"%.*s\r", width-1, status()) })
 	return func() {
 		stop()
-		fmt.Fprint(w, "\x1b[K")
+		fmt.Fprint(w, eraseLine)
 	}
 }
 
-// repeat calls show at intervals until the returned function is called.
+// repeat calls show at intervals until the returned function is called. That waits for a call that is under way.
 func repeat(show func()) (done func()) {
-	stop, stopped := make(chan struct{}), make(chan struct{})
+	stop := make(chan struct{})
+	stopped := make(chan struct{})
 	go func() {
 		defer close(stopped)
-		for ticker := time.Tick(progressEvery); ; {
+		ticker := time.Tick(progressEvery)
+		for {
 			select {
 			case <-ticker:
 				show()
@@ -71,6 +77,7 @@ func repeat(show func()) (done func()) {
 			}
 		}
 	}()
+
 	return func() {
 		close(stop)
 		<-stopped

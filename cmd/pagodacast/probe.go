@@ -32,6 +32,7 @@ func probeCommand() *cobra.Command {
 		Args: cobra.MatchAll(atLeastOne(nameATitle), atMostOne("title")),
 		RunE: f.run,
 	}
+
 	flags := cmd.Flags()
 	flags.Var(flagvalue.New(&f.probe.Runs, "N", parseRuns), "runs", "tune-ins, spread evenly over the schedule's phase (default 20)")
 	flags.Var(flagvalue.New(&f.probe.Parallel, "N", parseRuns), "parallel", "the most runs at once (default 1)")
@@ -54,18 +55,23 @@ func listOf[T any](into *[]T, kind string, parse func(string) (T, error)) pflag.
 }
 
 func (f *probeFlags) check() error {
-	switch p, limits := &f.probe, f.reports.limits; {
-	case len(p.Seeks)+len(p.Zaps) > 0 && (p.Full || limits.Stalls != nil):
+	probe := &f.probe
+	limits := f.reports.limits
+	seeksOrZaps := len(probe.Seeks)+len(probe.Zaps) > 0
+	playsToTheEnd := probe.Full || limits.Stalls != nil
+
+	switch {
+	case seeksOrZaps && playsToTheEnd:
 		return wrongCall("--full and --max-stalls play straight to the end, so measure --seek and --zap in a probe of their own")
-	case limits.Seek != nil && len(p.Seeks) == 0:
+	case limits.Seek != nil && len(probe.Seeks) == 0:
 		return wrongCall("--max-seek needs --seek, like --seek 35m")
-	case limits.Zap != nil && len(p.Zaps) == 0:
+	case limits.Zap != nil && len(probe.Zaps) == 0:
 		return wrongCall("--max-zap needs --zap and the name of a title")
 	}
 	return nil
 }
 
-func (f *probeFlags) run(cmd *cobra.Command, args []string) (err error) {
+func (f *probeFlags) run(cmd *cobra.Command, args []string) error {
 	if err := f.check(); err != nil {
 		return err
 	}
@@ -73,39 +79,66 @@ func (f *probeFlags) run(cmd *cobra.Command, args []string) (err error) {
 	if err := f.reports.open(); err != nil {
 		return err
 	}
-	p := &f.probe
-	if p.Config, err = f.config(cmd); err != nil {
+	if err := f.completeProbe(cmd, args[0]); err != nil {
 		return err
 	}
-	p.Title, p.Parallel, p.Full = titleName(args[0]), min(p.Parallel, p.Runs), p.Full || f.reports.limits.Stalls != nil
-	for i, name := range p.Zaps {
-		p.Zaps[i] = titleName(name)
-	}
-	if (p.Full || len(p.Seeks) > 0) && p.Config.BufferSize <= 0 {
-		p.Config.BufferSize = max(allowance.Buffer(p.Config.BufferDir)/int64(p.Parallel), 1)
-	}
-	p.Found = func(title receiver.Title) { f.warnOfCost(cmd, title) }
 
+	probe := &f.probe
 	began := time.Now()
-	done := showRuns(cmd, p.Done.Load, p.Runs)
-	r := p.Run(cmd.Context())
+	done := showRuns(cmd, probe.Done.Load, probe.Runs)
+	result := probe.Run(cmd.Context())
 	done()
-	r.Setup = fmt.Sprintf("Measured on %s, %d at a time, from %s", p.Config.Interface, p.Parallel, began.UTC().Format("2006-01-02 15:04:05 MST"))
-	return f.reports.finish(cmd, r)
+
+	result.Setup = fmt.Sprintf("Measured on %s, %d at a time, from %s", probe.Config.Interface, probe.Parallel, began.UTC().Format(setupTimeLayout))
+	return f.reports.finish(cmd, result)
 }
 
-// warnOfCost says what the runs will take, while there is time to think again.
-func (f *probeFlags) warnOfCost(cmd *cobra.Command, title receiver.Title) {
-	p, each, buffers := &f.probe, title.MaxWait(), ""
-	if p.Full {
-		each += title.Duration()
-		buffers = " and buffers of up to " + units.SizeAtLeast(title.PeakBuffer()*int64(p.Parallel))
+// completeProbe fills in the fields of the probe that no flag sets directly.
+func (f *probeFlags) completeProbe(cmd *cobra.Command, title string) error {
+	config, err := f.config(cmd)
+	if err != nil {
+		return err
 	}
-	each += time.Duration(len(p.Seeks)+len(p.Zaps)) * title.MaxWait()
-	rounds := (p.Runs + p.Parallel - 1) / p.Parallel
-	fmt.Fprintf(cmd.ErrOrStderr(), "Probing takes about %s%s.\n", humanize.Clock(title.MaxWait()+time.Duration(rounds)*(each+time.Second/2)), buffers)
-	if p.Full && f.Base.BufferSize <= 0 && p.Config.BufferSize < title.PeakBuffer() {
+
+	probe := &f.probe
+	probe.Config = config
+	probe.Title = titleName(title)
+	for i, name := range probe.Zaps {
+		probe.Zaps[i] = titleName(name)
+	}
+	probe.Parallel = min(probe.Parallel, probe.Runs)
+	if f.reports.limits.Stalls != nil {
+		probe.Full = true
+	}
+	probe.Found = func(title receiver.Title) { f.warnOfCost(cmd, title) }
+
+	// Runs that may fill their buffers share what one viewing would get by default.
+	fillsBuffer := probe.Full || len(probe.Seeks) > 0
+	if fillsBuffer && config.BufferSize <= 0 {
+		probe.Config.BufferSize = max(allowance.Buffer(config.BufferDir)/int64(probe.Parallel), 1)
+	}
+	return nil
+}
+
+// warnOfCost says how much time and memory the runs will take, before they begin.
+func (f *probeFlags) warnOfCost(cmd *cobra.Command, title receiver.Title) {
+	const overheadPerRun = time.Second / 2
+	probe := &f.probe
+
+	waitsPerRun := 1 + len(probe.Seeks) + len(probe.Zaps)
+	perRun := time.Duration(waitsPerRun)*title.MaxWait() + overheadPerRun
+	buffers := ""
+	if probe.Full {
+		perRun += title.Duration()
+		buffers = " and buffers of up to " + units.SizeAtLeast(title.PeakBuffer()*int64(probe.Parallel))
+	}
+	rounds := (probe.Runs + probe.Parallel - 1) / probe.Parallel
+	total := title.MaxWait() + time.Duration(rounds)*perRun
+	fmt.Fprintf(cmd.ErrOrStderr(), "Probing takes about %s%s.\n", humanize.Clock(total), buffers)
+
+	defaultBuffer := f.Base.BufferSize <= 0
+	if probe.Full && defaultBuffer && probe.Config.BufferSize < title.PeakBuffer() {
 		fmt.Fprintf(cmd.ErrOrStderr(), "Each run has room for only %s, so it will fail or lean on repair; lower --parallel or give --buffer-dir a larger disk.\n",
-			units.Size(p.Config.BufferSize))
+			units.Size(probe.Config.BufferSize))
 	}
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -37,6 +38,7 @@ func recvCommand() *cobra.Command {
 		Args: atMostOne("title"),
 		RunE: f.run,
 	}
+
 	flags := cmd.Flags()
 	flags.StringVarP(&f.output, "output", "o", "", "`FILE` to write, - for standard output, or udp://HOST:PORT")
 	flags.StringVar(&f.report, "report", "", "write a JSON report to `FILE`")
@@ -50,30 +52,33 @@ func recvCommand() *cobra.Command {
 }
 
 func (f *recvFlags) run(cmd *cobra.Command, args []string) error {
-	var name string
-	switch {
-	case len(args) == 1:
-		name = titleName(args[0])
-	case f.titleFile == "":
+	if len(args) == 0 && f.titleFile == "" {
 		return wrongCall(nameATitle)
 	}
 	if f.asJSON && f.output == "-" {
 		return wrongCall("--json and -o - would share standard output; use --report")
 	}
+	var name string
+	if len(args) == 1 {
+		name = titleName(args[0])
+	}
+
 	out, err := openOutput(cmd, f.output, f.Interface)
 	if err != nil {
 		return err
 	}
 	defer out.Discard()
+	udp, isUDP := out.(*output.UDP)
+
 	config, err := f.config(cmd)
 	if err != nil {
 		return err
 	}
 	config.KeyFrames = config.Start > 0
-	udp, isUDP := out.(*output.UDP)
 	if isUDP {
-		config.Pace = true
+		config.Pace = true // nothing else holds the sender back to the decoder's speed
 	}
+
 	if f.metrics != "" {
 		stop, err := serveMetrics(cmd, f.metrics, &f.monitor)
 		if err != nil {
@@ -81,9 +86,12 @@ func (f *recvFlags) run(cmd *cobra.Command, args []string) error {
 		}
 		defer stop()
 	}
+
+	// The report's file is created first, so that a bad path is known before the viewing.
 	var reportFile *atomicfile.File
 	if f.report != "" {
-		if reportFile, err = atomicfile.Create(f.report); err != nil {
+		reportFile, err = atomicfile.Create(f.report)
+		if err != nil {
 			return err
 		}
 		defer reportFile.Discard()
@@ -96,11 +104,17 @@ func (f *recvFlags) run(cmd *cobra.Command, args []string) error {
 	if isUDP {
 		report.SendErrors = udp.Failures()
 	}
+	return f.finish(cmd, report, reportFile, err)
+}
+
+// finish writes the report of a viewing that ended with err, which may be nil. It returns err, joined with any of its own.
+func (f *recvFlags) finish(cmd *cobra.Command, report viewingReport, reportFile *atomicfile.File, err error) error {
 	if err != nil {
 		report.Error = err.Error()
 	} else {
 		fmt.Fprintln(cmd.ErrOrStderr(), report.summary())
 	}
+
 	if reportFile != nil {
 		err = errors.Join(err, writeJSON(reportFile, report), reportFile.Commit())
 	}
@@ -110,11 +124,13 @@ func (f *recvFlags) run(cmd *cobra.Command, args []string) error {
 	return err
 }
 
-// receive reports what it has, even when it fails.
+// receive finds a title and copies it to out. Even when it fails, the report says how far it came.
 func (f *recvFlags) receive(cmd *cobra.Command, name string, config receiver.Config, out io.Writer) (report viewingReport, err error) {
 	report = viewingReport{Format: reportFormat, Title: name}
+
 	var title receiver.Title
-	if began := time.Now(); f.titleFile == "" {
+	if f.titleFile == "" {
+		began := time.Now()
 		title, err = receiver.Find(cmd.Context(), name, config)
 		report.Discover = time.Since(began).Seconds()
 	} else {
@@ -123,6 +139,7 @@ func (f *recvFlags) receive(cmd *cobra.Command, name string, config receiver.Con
 	if err != nil {
 		return report, err
 	}
+
 	stream, err := receiver.Tune(cmd.Context(), title, config)
 	if err != nil {
 		return report, err
@@ -133,20 +150,30 @@ func (f *recvFlags) receive(cmd *cobra.Command, name string, config receiver.Con
 		fmt.Fprintf(cmd.ErrOrStderr(), "Playback from %s starts in %s.\n", humanize.Clock(config.Start), humanize.Duration(stream.Stats().StartsIn))
 	}
 
-	// The stream hashes a whole viewing itself; only a part needs a second pass.
+	// The stream hashes a whole viewing itself. One that may leave bytes out is hashed here.
 	partial := sha256.New()
 	if config.Start > 0 || config.OnStall == receiver.StallSkip {
 		out = io.MultiWriter(out, partial)
 	}
+
 	done := showProgress(cmd, func() string { return viewingStatus(title, stream.Stats()) })
-	_, err = interruptible(cmd.Context(), func() (int64, error) { // a write to a full pipe heeds no context
-		return io.CopyBuffer(struct{ io.Writer }{out}, stream, make([]byte, 256<<10))
-	})
+	err = copyStream(cmd.Context(), out, stream)
 	done()
+
 	stats := stream.Stats()
 	report.fill(title, stats)
 	if err == nil && !stats.Verified {
 		report.SHA256 = fmt.Sprintf("%x", partial.Sum(nil))
 	}
 	return report, err
+}
+
+// copyStream returns when ctx ends, even if a write to a full pipe is blocked.
+func copyStream(ctx context.Context, out io.Writer, stream *receiver.Stream) error {
+	// Hiding a file's ReadFrom makes io.CopyBuffer use the buffer that it is given.
+	writeOnly := struct{ io.Writer }{out}
+	_, err := interruptible(ctx, func() (int64, error) {
+		return io.CopyBuffer(writeOnly, stream, make([]byte, 256<<10))
+	})
+	return err
 }

@@ -17,7 +17,6 @@ import (
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/replay"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 	"github.com/pagodacast/pagodacast/internal/keyfile"
-	"github.com/pagodacast/pagodacast/internal/textfile"
 	"github.com/pagodacast/pagodacast/internal/units"
 	"github.com/pagodacast/pagodacast/receiver"
 )
@@ -39,7 +38,9 @@ func replayCommand() *cobra.Command {
 		Args: cobra.MatchAll(atLeastOne("name a pcap or pcapng file, captured at the box's switch port"), atMostOne("capture")),
 		RunE: f.run,
 	}
-	flags, r := cmd.Flags(), &f.replay
+
+	r := &f.replay
+	flags := cmd.Flags()
 	flags.SortFlags = false
 	f.reports.add(cmd)
 	flags.StringVar(&r.Title, "title", "", "replay only the viewings of the title `NAME`")
@@ -60,6 +61,8 @@ func (f *replayFlags) run(cmd *cobra.Command, args []string) error {
 	if err := f.check(path); err != nil {
 		return err
 	}
+	f.replay.Title = titleName(f.replay.Title)
+
 	defer f.reports.discard()
 	if err := errors.Join(f.reports.open(), f.readFiles()); err != nil {
 		return err
@@ -69,9 +72,11 @@ func (f *replayFlags) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	defer file.Close()
+
 	var out output.Output
 	if f.output != "" {
-		if out, err = openOutput(cmd, f.output, ""); err != nil {
+		out, err = openOutput(cmd, f.output, "")
+		if err != nil {
 			return err
 		}
 		defer out.Discard()
@@ -80,18 +85,23 @@ func (f *replayFlags) run(cmd *cobra.Command, args []string) error {
 
 	done := showProgress(cmd, file.progress)
 	result, err := f.replay.Run(cmd.Context(), file)
-	if done(); err != nil {
+	done()
+	if err != nil {
 		return fmt.Errorf("%q: %w", path, err)
 	}
+
+	facts := result.Facts
+	began := time.Unix(0, int64(facts.First)).UTC()
 	for _, r := range result.Reports {
-		r.Setup = fmt.Sprintf("Replayed from %s: %s in %s, from %s", filepath.Base(path), units.Count(result.Facts.Frames, "frame"),
-			humanize.Clock(result.Facts.Last-result.Facts.First), time.Unix(0, int64(result.Facts.First)).UTC().Format("2006-01-02 15:04:05 MST"))
+		r.Setup = fmt.Sprintf("Replayed from %s: %s in %s, from %s",
+			filepath.Base(path), units.Count(facts.Frames, "frame"), humanize.Clock(facts.Last-facts.First), began.Format(setupTimeLayout))
 	}
 	err = f.reports.finish(cmd, result.Reports...)
-	switch {
-	case out == nil:
+
+	if out == nil {
 		return err
-	case !result.Whole:
+	}
+	if !result.Whole {
 		return errors.Join(err, fmt.Errorf("%q was not written: the capture does not hold a whole viewing with its payload, as the report tells", f.output))
 	}
 	return errors.Join(err, out.Commit())
@@ -101,29 +111,33 @@ func (f *replayFlags) check(path string) error {
 	if f.output == "-" || strings.Contains(f.output, "://") {
 		return wrongCall("-o takes a file, since the report goes to standard output and a replay is faster than any player")
 	}
-	source, _ := os.Stat(path) // opening it tells why not
+
+	source, err := os.Stat(path)
+	if err != nil {
+		return nil // openCapture reports it
+	}
 	for _, target := range append(f.reports.paths(), f.output) {
-		if existing, err := os.Stat(target); err == nil && source != nil && os.SameFile(source, existing) {
+		existing, err := os.Stat(target)
+		if err == nil && os.SameFile(source, existing) {
 			return wrongCall("%q is the capture itself; write to another file", target)
 		}
 	}
 	return nil
 }
 
+// readFiles reads --key-file and --title-file.
 func (f *replayFlags) readFiles() error {
 	key, err := keyfile.Read(f.keyFile)
-	f.replay.Key, f.replay.Title = receiver.Key(key), titleName(f.replay.Title)
-	if err != nil || f.titleFile == "" {
-		return err
-	}
-	text, err := textfile.Read(f.titleFile, maxTitleFile)
 	if err != nil {
 		return err
 	}
-	if f.replay.Titles, err = parseTitles(text); err != nil {
-		return fmt.Errorf("%q: %w", f.titleFile, err)
+	f.replay.Key = receiver.Key(key)
+
+	if f.titleFile == "" {
+		return nil
 	}
-	return nil
+	f.replay.Titles, err = readTitles(f.titleFile)
+	return err
 }
 
 // captureFile counts what is read, for the progress line.
@@ -135,14 +149,18 @@ type captureFile struct {
 
 func openCapture(path string) (*captureFile, error) {
 	info, err := os.Stat(path)
-	if path == "-" || err == nil && !info.Mode().IsRegular() {
+	if path == "-" || (err == nil && !info.Mode().IsRegular()) {
 		return nil, wrongCall("%q is not a plain file; a capture is read twice, so save it first", path)
 	}
 	if err != nil {
 		return nil, err
 	}
+
 	file, err := os.Open(path)
-	return &captureFile{ReadSeekCloser: file, size: info.Size()}, err
+	if err != nil {
+		return nil, err
+	}
+	return &captureFile{ReadSeekCloser: file, size: info.Size()}, nil
 }
 
 func (f *captureFile) Read(p []byte) (int, error) {
@@ -151,6 +169,7 @@ func (f *captureFile) Read(p []byte) (int, error) {
 	return n, err
 }
 
+// progress is the status line. A replay reads the file twice, so the second reading is from 100% to 200% of its size.
 func (f *captureFile) progress() string {
 	percent := 100 * f.read.Load() / max(f.size, 1)
 	if percent < 100 {

@@ -20,8 +20,11 @@ import (
 // maxRuns bounds the memory of a report.
 const maxRuns = 100_000
 
-// maxBaseline is above the JSON of that many runs.
+// maxBaseline is the largest file that --baseline reads. The JSON of maxRuns runs is smaller.
 const maxBaseline = 256 << 20
+
+// setupTimeLayout is how a report says when it was measured.
+const setupTimeLayout = "2006-01-02 15:04:05 MST"
 
 // reportFlags say how probe, simulate and replay judge their runs and where the results go.
 type reportFlags struct {
@@ -34,6 +37,7 @@ type reportFlags struct {
 	tolerance    *report.Tolerance
 }
 
+// reportOutput is the flag of one form of report, and the file that it names.
 type reportOutput struct {
 	path  string
 	write func(io.Writer, []*report.Report) error
@@ -48,6 +52,7 @@ func (f *reportFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.baselinePath, "baseline", "", "show what has changed since the JSON report in `FILE`")
 	flags.Var(flagvalue.New(&f.tolerance, "TIME|N%", parseTolerance), "max-regression", "fail if a wait has grown by more since the baseline, like 50ms or 10%")
 	addJSONFlag(cmd, &f.asJSON)
+
 	addFile := func(name, usage string, write func(io.Writer, []*report.Report) error) {
 		file := &reportOutput{write: write}
 		flags.StringVar(&file.path, name, "", usage)
@@ -79,6 +84,7 @@ func parseTolerance(text string) (*report.Tolerance, error) {
 		}
 		return &report.Tolerance{Share: percent / 100}, err
 	}
+
 	limit, err := flagvalue.ParseTime(text)
 	return &report.Tolerance{Time: report.In(limit)}, err
 }
@@ -91,11 +97,12 @@ func parseRuns(text string) (int, error) {
 	return n, err
 }
 
-// open starts the files, so that a bad path is known before the measuring. The caller defers discard.
+// open reads the baseline and creates the files, so that a bad path is known before the measuring. The caller defers discard.
 func (f *reportFlags) open() error {
 	if err := f.readBaseline(); err != nil {
 		return err
 	}
+
 	taken := map[string]bool{}
 	for _, out := range f.files {
 		if out.path == "" {
@@ -105,6 +112,7 @@ func (f *reportFlags) open() error {
 			return wrongCall("two reports would go to %q; give each a file of its own", out.path)
 		}
 		taken[filepath.Clean(out.path)] = true
+
 		file, err := atomicfile.Create(out.path)
 		if err != nil {
 			return err
@@ -115,22 +123,25 @@ func (f *reportFlags) open() error {
 }
 
 func (f *reportFlags) readBaseline() error {
-	if f.baselinePath == "" && f.tolerance != nil {
-		return wrongCall("--max-regression needs --baseline, a report saved from --json")
-	} else if f.baselinePath == "" {
+	if f.baselinePath == "" {
+		if f.tolerance != nil {
+			return wrongCall("--max-regression needs --baseline, a report saved from --json")
+		}
 		return nil
 	}
+
 	text, err := textfile.Read(f.baselinePath, maxBaseline)
 	if err != nil {
 		return err
 	}
-	if f.baseline, err = report.ParseEarlier(text); err != nil {
+	f.baseline, err = report.ParseEarlier(text)
+	if err != nil {
 		return fmt.Errorf("%q: %w; give what probe, simulate or replay printed with --json", f.baselinePath, err)
 	}
 	return nil
 }
 
-// paths are those of the report files, or empty.
+// paths lists the report files. The path of one that was not asked for is empty.
 func (f *reportFlags) paths() (paths []string) {
 	for _, out := range f.files {
 		paths = append(paths, out.path)
@@ -146,41 +157,50 @@ func (f *reportFlags) discard() {
 	}
 }
 
-// finish judges the reports and writes every form that it can. One that did not pass is an error.
+// finish judges the reports and writes every form that it can. A report that did not pass is an error.
 func (f *reportFlags) finish(cmd *cobra.Command, reports ...*report.Report) error {
 	var errs []error
 	for _, r := range reports {
-		if r.Conclude(f.limits); f.baseline != nil {
+		r.Conclude(f.limits)
+		if f.baseline != nil {
 			r.Compare(f.baseline, len(reports) == 1, f.tolerance)
 		}
 		if !r.Passed {
 			errs = append(errs, fmt.Errorf("%q: %s%s", r.Title, r.Verdict(), firstProblem(r)))
 		}
 	}
-	switch {
-	case !f.asJSON:
-		errs = append(errs, report.Text(cmd.OutOrStdout(), reports))
-	case len(reports) == 1:
-		errs = append(errs, writeJSON(cmd.OutOrStdout(), reports[0]))
-	default:
-		errs = append(errs, writeJSON(cmd.OutOrStdout(), reports))
-	}
+
+	errs = append(errs, f.print(cmd.OutOrStdout(), reports))
 	for _, out := range f.files {
-		if out.file == nil {
-			continue
+		if out.file != nil {
+			errs = append(errs, out.save(reports))
 		}
-		err := out.write(out.file, reports)
-		if err == nil {
-			err = out.file.Commit()
-		}
-		errs = append(errs, err)
 	}
 	return errors.Join(errs...)
 }
 
+// print writes the reports as text or as JSON. The JSON is an object for one report, and an array otherwise.
+func (f *reportFlags) print(w io.Writer, reports []*report.Report) error {
+	switch {
+	case !f.asJSON:
+		return report.Text(w, reports)
+	case len(reports) == 1:
+		return writeJSON(w, reports[0])
+	}
+	return writeJSON(w, reports)
+}
+
+func (o *reportOutput) save(reports []*report.Report) error {
+	if err := o.write(o.file, reports); err != nil {
+		return err
+	}
+	return o.file.Commit()
+}
+
 func firstProblem(r *report.Report) string {
 	for _, run := range r.Records {
-		if problem := run.Problem(); problem != "" {
+		problem := run.Problem()
+		if problem != "" {
 			return fmt.Sprintf(" (run %d: %s)", run.Number, problem)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/measure"
+	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
 )
 
@@ -39,6 +40,7 @@ func simulateCommand() *cobra.Command {
   pagodacast simulate --duration 10m --bitrate 2M --on-demand --arrival-rate 30/h --clients 50`,
 		RunE: f.run,
 	}
+
 	flags := cmd.Flags()
 	flags.Var(flagvalue.New(&f.fleet.Clients, "N", parseRuns), "clients", "boxes, divided among the titles by weight (default 10 a title)")
 	flags.Uint64Var(&f.fleet.Seed, "seed", 1, "the same `SEED` gives the same report")
@@ -62,6 +64,7 @@ func parseArrivalRate(text string) (time.Duration, error) {
 	if err != nil || per == 0 {
 		return 0, errors.New("write it like 30/h, 2/m or 0.5/s")
 	}
+
 	gap := float64(per) / arrivals
 	if gap < float64(time.Microsecond) || gap > float64(maxArrivalGap) {
 		return 0, errors.New("it must lie between 0.001/h and 1000000/s")
@@ -70,7 +73,8 @@ func parseArrivalRate(text string) (time.Duration, error) {
 }
 
 func (f *simulateFlags) check() error {
-	switch fleet := &f.fleet; {
+	fleet := &f.fleet
+	switch {
 	case f.onDemand != (fleet.ArrivalGap > 0):
 		return wrongCall("--on-demand and --arrival-rate go together, like --on-demand --arrival-rate 30/h")
 	case f.startOnly && (f.onDemand || f.reports.limits.Stalls != nil):
@@ -84,22 +88,43 @@ func (f *simulateFlags) check() error {
 }
 
 func (f *simulateFlags) run(cmd *cobra.Command, paths []string) error {
-	defer f.reports.discard()
 	if err := f.check(); err != nil {
 		return err
 	}
+	defer f.reports.discard()
 	if err := f.reports.open(); err != nil {
 		return err
 	}
+
 	titles, programs, err := f.schedule.programs(cmd, paths)
 	if err != nil {
 		return err
 	}
 	defer titles.close()
+	if err := f.completeFleet(cmd, programs); err != nil {
+		return err
+	}
 
+	done := showRuns(cmd, f.fleet.Done.Load, f.fleet.Clients)
+	reports, err := f.fleet.Run(cmd.Context())
+	done()
+	if err != nil {
+		return err
+	}
+
+	for _, r := range reports {
+		r.Setup = f.setup(cmd)
+	}
+	return f.reports.finish(cmd, reports...)
+}
+
+// completeFleet fills in the fields of the fleet that depend on the titles or on the flags of the plan.
+func (f *simulateFlags) completeFleet(cmd *cobra.Command, programs []headend.Program) error {
 	fleet := &f.fleet
-	fleet.Programs, fleet.Full = programs, !f.startOnly
+	fleet.Programs = programs
+	fleet.Full = !f.startOnly
 	fleet.Preloaded = f.schedule.base.Preload > 0 && !f.cold
+
 	if fleet.Clients == 0 {
 		fleet.Clients = defaultClients * len(programs)
 	}
@@ -109,22 +134,15 @@ func (f *simulateFlags) run(cmd *cobra.Command, paths []string) error {
 	if fleet.ArrivalGap > maxArrivalWindow/time.Duration(fleet.Clients) {
 		return wrongCall("those boxes would take over a century to arrive; raise --arrival-rate or lower --clients")
 	}
+
+	// By default the network is as slow as the plan allows for.
 	if !cmd.Flags().Changed("net-join-delay") {
 		fleet.Link.JoinDelay = f.schedule.base.JoinDelay
 	}
 	if !cmd.Flags().Changed("net-leave-delay") {
 		fleet.Link.LeaveDelay = f.schedule.base.LeaveDelay
 	}
-
-	done := showRuns(cmd, fleet.Done.Load, fleet.Clients)
-	reports, err := fleet.Run(cmd.Context())
-	if done(); err != nil {
-		return err
-	}
-	for _, r := range reports {
-		r.Setup = f.setup(cmd)
-	}
-	return f.reports.finish(cmd, reports...)
+	return nil
 }
 
 // setup lists the flags that shaped the figures, so that a reader can repeat them.
@@ -133,10 +151,13 @@ func (f *simulateFlags) setup(cmd *cobra.Command) string {
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
 		switch flag.Name {
 		case "seed", "json", "csv", "junit", "html", "cache-dir":
-		default:
-			if setup += " --" + flag.Name; flag.Value.String() != "true" {
-				setup += " " + strings.Trim(flag.Value.String(), "[]")
-			}
+			return // the seed is listed already, and the others change no figure
+		}
+
+		setup += " --" + flag.Name
+		value := flag.Value.String()
+		if value != "true" {
+			setup += " " + strings.Trim(value, "[]") // a repeated flag prints as a list in brackets
 		}
 	})
 	return setup

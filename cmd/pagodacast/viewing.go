@@ -40,30 +40,51 @@ type viewingReport struct {
 	Error          string  `json:"error,omitempty"`
 }
 
-func (r *viewingReport) fill(title receiver.Title, s receiver.Stats) {
+// fill replaces everything in the report but Discover, which is measured before there is a stream.
+func (r *viewingReport) fill(title receiver.Title, stats receiver.Stats) {
 	*r = viewingReport{
-		Format: reportFormat, Title: title.Name(), Bytes: s.Bytes, Verified: s.Verified,
-		Discover: r.Discover, PromisedWait: title.MaxWait().Seconds(), Startup: s.Startup.Seconds(),
-		Stalls: s.Stalls, StallTime: s.StallTime.Seconds(), Gaps: s.Gaps, SkippedBytes: s.SkippedBytes, PeakBuffer: s.PeakBuffer,
-		Packets: s.Packets, Duplicates: s.Duplicates, Handoffs: s.Handoffs, Recovered: s.Recovered, RepairedBytes: s.RepairedBytes, PreloadedBytes: s.PreloadedBytes,
-		Rejected: s.Rejected, KernelDrops: s.KernelDrops, MaxGroups: s.MaxGroups,
+		Format:         reportFormat,
+		Title:          title.Name(),
+		Bytes:          stats.Bytes,
+		Verified:       stats.Verified,
+		Discover:       r.Discover,
+		PromisedWait:   title.MaxWait().Seconds(),
+		Startup:        stats.Startup.Seconds(),
+		Stalls:         stats.Stalls,
+		StallTime:      stats.StallTime.Seconds(),
+		Gaps:           stats.Gaps,
+		SkippedBytes:   stats.SkippedBytes,
+		PeakBuffer:     stats.PeakBuffer,
+		Packets:        stats.Packets,
+		Duplicates:     stats.Duplicates,
+		Handoffs:       stats.Handoffs,
+		Recovered:      stats.Recovered,
+		RepairedBytes:  stats.RepairedBytes,
+		PreloadedBytes: stats.PreloadedBytes,
+		Rejected:       stats.Rejected,
+		KernelDrops:    stats.KernelDrops,
+		MaxGroups:      stats.MaxGroups,
 	}
-	if s.PreloadedBytes > 0 {
+
+	if stats.PreloadedBytes > 0 {
 		r.PromisedWait = title.PreloadedWait().Seconds()
 	}
-	for _, group := range s.Groups {
+	for _, group := range stats.Groups {
 		r.Lost += group.Lost
 	}
-	if s.Verified {
+	if stats.Verified {
 		r.SHA256 = title.SHA256()
 	}
 }
 
 func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }
 
+// summary is the sentence that ends a successful viewing.
 func (r *viewingReport) summary() string {
 	line := fmt.Sprintf("Received %s: %s, first byte after %s (promised %s), %s",
-		plain.Text(r.Title), units.Size(r.Bytes), humanize.Duration(seconds(r.Startup)), humanize.Duration(seconds(r.PromisedWait)), units.Count(r.Stalls, "stall"))
+		plain.Text(r.Title), units.Size(r.Bytes),
+		humanize.Duration(seconds(r.Startup)), humanize.Duration(seconds(r.PromisedWait)), units.Count(r.Stalls, "stall"))
+
 	if r.Gaps > 0 {
 		line += fmt.Sprintf(", %s skipped in %s", units.Size(r.SkippedBytes), units.Count(r.Gaps, "gap"))
 	}
@@ -90,6 +111,8 @@ func viewingStatus(title receiver.Title, s receiver.Stats) string {
 	if s.State == receiver.Waiting {
 		return fmt.Sprintf("waiting: %.1f s to go, buffer %s", s.StartsIn.Seconds(), units.Size(s.Buffer))
 	}
+
+	percent := 100 * s.Offset / title.Size()
 	return fmt.Sprintf("%v: %s of %s, %d%% written, buffer %s, %s",
-		s.State, humanize.Clock(s.Position), humanize.Clock(title.Duration()), 100*s.Offset/title.Size(), units.Size(s.Buffer), units.Count(s.Stalls, "stall"))
+		s.State, humanize.Clock(s.Position), humanize.Clock(title.Duration()), percent, units.Size(s.Buffer), units.Count(s.Stalls, "stall"))
 }

@@ -33,14 +33,14 @@ type Progress interface {
 	Transcoded() (done, length time.Duration)
 }
 
-// Transcoding is "" unless a track is being re-encoded.
+// Transcoding is the progress line of a file. It is empty unless a track is being re-encoded.
 func Transcoding(name string, progress Progress) string {
-	switch done, length := progress.Transcoded(); {
-	case done == 0:
+	done, length := progress.Transcoded()
+	if done == 0 {
 		return ""
-	case length == 0:
-		return fmt.Sprintf("Transcoding %s… %s done", name, Clock(done))
-	default:
-		return fmt.Sprintf("Transcoding %s… %d%% of %s", name, min(100*done/length, 100), Clock(length))
 	}
+	if length == 0 {
+		return fmt.Sprintf("Transcoding %s… %s done", name, Clock(done))
+	}
+	return fmt.Sprintf("Transcoding %s… %d%% of %s", name, min(100*done/length, 100), Clock(length))
 }

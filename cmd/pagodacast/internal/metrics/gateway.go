@@ -9,9 +9,8 @@ import (
 
 // PutGateway reports the viewings and the totals of a gateway.
 func (m Sink) PutGateway(s gateway.Status) {
-	put := func(name, help string, value int64) { m.Put("gateway_"+name, help, float64(value), nil) }
 	var buffer int64
-	inState := map[string]float64{}
+	inState := map[string]float64{} // a state that no viewing is in is reported too, as zero
 	for state := receiver.Waiting; state <= receiver.Closed; state++ {
 		inState[state.String()] = 0
 	}
@@ -22,6 +21,8 @@ func (m Sink) PutGateway(s gateway.Status) {
 	for state, count := range inState {
 		m.Put("gateway_streams", "Viewings that hold a place, by state.", count, prometheus.Labels{"state": state})
 	}
+
+	put := func(name, help string, value int64) { m.Put("gateway_"+name, help, float64(value), nil) }
 	put("max_streams", "The most viewings at once.", int64(s.MaxStreams))
 	put("buffer_bytes", "Bytes that the viewings hold.", buffer)
 	put("viewings_total", "Viewings begun.", s.Totals.Viewings)

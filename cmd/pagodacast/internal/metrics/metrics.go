@@ -14,10 +14,15 @@ import (
 	"github.com/pagodacast/pagodacast/internal/plain"
 )
 
-// Routes answers /metrics, from one snapshot for each scrape, and /healthz.
+// Routes answers /metrics and /healthz. It calls collect once for each scrape, so all the values are of one moment.
 func Routes(collect func(Sink), health func() error) *http.ServeMux {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collector(collect), collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(
+		collector(collect),
+		collectors.NewGoCollector(),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+	)
+
 	routes := http.NewServeMux()
 	routes.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4}))
 	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
@@ -30,7 +35,7 @@ func Routes(collect func(Sink), health func() error) *http.ServeMux {
 	return routes
 }
 
-// collector describes nothing beforehand, since what there is to report changes.
+// collector is what Prometheus calls an unchecked collector: it describes nothing beforehand, since titles come and go.
 type collector func(Sink)
 
 func (collector) Describe(chan<- *prometheus.Desc)        {}
@@ -45,6 +50,7 @@ func (m Sink) Put(name, help string, value float64, labels prometheus.Labels) {
 	if strings.HasSuffix(name, "_total") {
 		kind = prometheus.CounterValue
 	}
+
 	description := prometheus.NewDesc("pagodacast_"+name, help, nil, labels)
 	metric, err := prometheus.NewConstMetric(description, kind, value)
 	if err != nil {

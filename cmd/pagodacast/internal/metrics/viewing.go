@@ -14,11 +14,13 @@ import (
 const writeTimeout = 10 * time.Second
 
 func (m Sink) putViewing(title receiver.Title, s receiver.Stats) {
-	put := func(name, help string, value float64) { m.Put("receiver_"+name, help, value, TitleLabel(title.Name())) }
-	joined, lost := 0.0, 0.0
+	var joined, lost float64
 	for _, group := range s.Groups {
-		joined, lost = joined+OneIf(group.Joined), lost+float64(group.Lost)
+		joined += OneIf(group.Joined)
+		lost += float64(group.Lost)
 	}
+
+	put := func(name, help string, value float64) { m.Put("receiver_"+name, help, value, TitleLabel(title.Name())) }
 	put("playing", "Whether playback is running on time.", OneIf(s.State == receiver.Playing))
 	put("promised_wait_seconds", "The longest wait that the title promises.", title.MaxWait().Seconds())
 	if s.Bytes > 0 {
@@ -42,7 +44,8 @@ func (m Sink) putViewing(title receiver.Title, s receiver.Stats) {
 	put("repair_errors_total", "Repair requests that failed.", float64(s.RepairErrors))
 }
 
-// Viewing exposes a stream, once there is one.
+// Viewing serves the metrics and the health of one stream. Until it is given one, it has no metrics and is not healthy.
+// Its zero value is ready for use, and its methods may be called at the same time.
 type Viewing struct {
 	stream atomic.Pointer[receiver.Stream]
 }
@@ -51,7 +54,8 @@ type Viewing struct {
 func (v *Viewing) Follow(stream *receiver.Stream) { v.stream.Store(stream) }
 
 func (v *Viewing) collect(m Sink) {
-	if stream := v.stream.Load(); stream != nil {
+	stream := v.stream.Load()
+	if stream != nil {
 		m.putViewing(stream.Title(), stream.Stats())
 	}
 }
@@ -61,7 +65,9 @@ func (v *Viewing) health() error {
 	if stream == nil {
 		return errors.New("looking for the title")
 	}
-	if state := stream.Stats().State; state == receiver.Stalled || state == receiver.Failed {
+
+	state := stream.Stats().State
+	if state == receiver.Stalled || state == receiver.Failed {
 		return errors.New(state.String())
 	}
 	return nil

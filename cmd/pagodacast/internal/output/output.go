@@ -8,7 +8,8 @@ import (
 	"syscall"
 )
 
-// Output is where a title is written. Commit ends it well; Discard cleans up either way.
+// Output is where a title is written. Call Commit once the whole title has been written.
+// Call Discard in any case, to free what the output holds.
 type Output interface {
 	io.Writer
 	Commit() error

@@ -19,17 +19,18 @@ import (
 // that a decoder which starts late or restarts does not end the viewing. Nor does a
 // datagram that cannot be sent: it is lost, as it could be on the way.
 type UDP struct {
-	aligner *mpegts.Aligner
+	aligner *mpegts.Aligner // cuts the title into datagrams, and passes them to send
 	conn    *net.UDPConn
 	to      *net.UDPAddr
 	// unsent counts the bytes taken since the last datagram.
 	unsent  int
 	sentAny bool
 
-	logger   *slog.Logger
-	failures atomic.Int64 // a report may be written while a write goes on
-	failure  error        // the last
-	warnedAt time.Time
+	logger *slog.Logger
+	// failures is atomic because a report may be written while a write goes on.
+	failures    atomic.Int64
+	lastFailure error
+	warnedAt    time.Time
 }
 
 // sendWarningGap is the least time between two warnings of datagrams that could not be sent.
@@ -49,15 +50,18 @@ func OpenUDP(address, iface string, logger *slog.Logger) (*UDP, error) {
 	if err != nil || to.Port == 0 || to.IP == nil {
 		return nil, ErrAddress
 	}
+
 	network := "udp6"
 	if to.IP.To4() != nil {
 		network = "udp4"
 	}
-	u := &UDP{to: to, logger: logger}
-	u.aligner = mpegts.NewAligner(writerFunc(u.send))
-	if u.conn, err = net.ListenUDP(network, nil); err != nil {
+	conn, err := net.ListenUDP(network, nil)
+	if err != nil {
 		return nil, err
 	}
+
+	u := &UDP{conn: conn, to: to, logger: logger}
+	u.aligner = mpegts.NewAligner(writerFunc(u.send))
 	if iface != "" && to.IP.IsMulticast() {
 		if err := u.sendOn(iface); err != nil {
 			u.Discard()
@@ -67,6 +71,7 @@ func OpenUDP(address, iface string, logger *slog.Logger) (*UDP, error) {
 	return u, nil
 }
 
+// sendOn has multicast leave by the interface of that name.
 func (u *UDP) sendOn(name string) error {
 	iface, err := mcast.Lookup(name)
 	if err != nil {
@@ -82,6 +87,7 @@ type writerFunc func([]byte) (int, error)
 
 func (f writerFunc) Write(p []byte) (int, error) { return f(p) }
 
+// send never fails. It counts a datagram that cannot be sent, and warns now and then.
 func (u *UDP) send(datagram []byte) (int, error) {
 	u.unsent = 0
 	_, err := u.conn.WriteToUDP(datagram, u.to)
@@ -89,8 +95,10 @@ func (u *UDP) send(datagram []byte) (int, error) {
 		u.sentAny = true
 		return len(datagram), nil
 	}
-	u.failure = err
-	if lost := u.failures.Add(1); time.Since(u.warnedAt) >= sendWarningGap {
+
+	u.lastFailure = err
+	lost := u.failures.Add(1)
+	if time.Since(u.warnedAt) >= sendWarningGap {
 		u.warnedAt = time.Now()
 		u.logger.Warn("cannot send to the output, and carrying on; check the link, the route and the firewall", "lost", lost, "error", err)
 	}
@@ -98,7 +106,8 @@ func (u *UDP) send(datagram []byte) (int, error) {
 }
 
 func (u *UDP) Write(p []byte) (int, error) {
-	if u.unsent += len(p); u.unsent > maxJunk {
+	u.unsent += len(p)
+	if u.unsent > maxJunk {
 		return 0, errNotTS
 	}
 	return u.aligner.Write(p)
@@ -106,11 +115,15 @@ func (u *UDP) Write(p []byte) (int, error) {
 
 // Commit sends what is left. It fails if no datagram at all was sent.
 func (u *UDP) Commit() error {
-	switch err := u.aligner.Flush(); {
-	case err != nil, u.sentAny:
+	if err := u.aligner.Flush(); err != nil {
 		return err
-	case u.failure != nil:
-		return fmt.Errorf("no datagram could be sent (%w); check the link, the route and the firewall", u.failure)
+	}
+
+	if u.sentAny {
+		return nil
+	}
+	if u.lastFailure != nil {
+		return fmt.Errorf("no datagram could be sent (%w); check the link, the route and the firewall", u.lastFailure)
 	}
 	return errNotTS
 }

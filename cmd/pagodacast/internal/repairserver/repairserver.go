@@ -16,7 +16,7 @@ import (
 const (
 	// writeTimeout is far longer than a box waits for a repair.
 	writeTimeout = 30 * time.Second
-	// followEvery is how often a server looks whether the sending address has changed.
+	// followEvery is how often a server checks whether the sending address has changed.
 	followEvery = 100 * time.Millisecond
 )
 
@@ -26,7 +26,8 @@ type Server struct {
 	// host and port are those of the announced URL.
 	host netip.Addr
 	port uint16
-	// follows says that it listens on the sending address alone, and so must move with it as the URL does.
+	// follows says that the server listens on the sending address alone. When that address changes,
+	// the announced URL changes with it, so the server must move too.
 	follows bool
 }
 
@@ -47,45 +48,60 @@ func (s *Server) Host() netip.Addr { return s.host }
 // URL is what the head-end announces at its start.
 func (s *Server) URL() string { return "http://" + netip.AddrPortFrom(s.host, s.port).String() }
 
-// Serve answers until ctx ends.
+// Serve answers until ctx ends. The function sender gives the head-end's present sending address.
 func (s *Server) Serve(ctx context.Context, routes http.Handler, sender func() netip.Addr, logger *slog.Logger) error {
 	if !s.follows {
 		return httpserve.Serve(ctx, s.Listener, routes, writeTimeout)
 	}
-	for listener, host := s.Listener, s.host; ; {
-		here, leave := context.WithCancel(ctx)
-		go func(host netip.Addr) {
-			defer leave()
-			pollUntil(here, func() bool { return sender() != host })
-		}(host)
-		err := httpserve.Serve(here, listener, routes, writeTimeout)
-		if leave(); err != nil {
+
+	listener, host := s.Listener, s.host
+	for listener != nil {
+		if err := serveWhileAt(ctx, listener, routes, host, sender); err != nil {
 			return err
 		}
-		warned := false
-		if !pollUntil(ctx, func() bool {
-			host = sender()
-			if listener, err = net.Listen("tcp", netip.AddrPortFrom(host, s.port).String()); err != nil && !warned {
-				warned = true
-				logger.Warn("cannot serve HTTP at the new address; trying on", "error", err)
-			}
-			return err == nil
-		}) {
-			return nil
-		}
+		listener, host = s.listenAtSender(ctx, sender, logger)
 	}
+	return nil
 }
 
-// pollUntil reports whether done came true before ctx ended.
-func pollUntil(ctx context.Context, done func() bool) bool {
+// serveWhileAt answers until ctx ends, or the sending address is no longer host.
+func serveWhileAt(ctx context.Context, listener net.Listener, routes http.Handler, host netip.Addr, sender func() netip.Addr) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+
+	go func() {
+		defer cancel()
+		for ctx.Err() == nil && sender() == host {
+			pause(ctx)
+		}
+	}()
+	return httpserve.Serve(ctx, listener, routes, writeTimeout)
+}
+
+// listenAtSender keeps trying to listen at the sending address, and warns of its first failure.
+// The listener is nil if ctx ends first.
+func (s *Server) listenAtSender(ctx context.Context, sender func() netip.Addr, logger *slog.Logger) (net.Listener, netip.Addr) {
+	warned := false
 	for ctx.Err() == nil {
-		if done() {
-			return true
+		host := sender()
+		listener, err := net.Listen("tcp", netip.AddrPortFrom(host, s.port).String())
+		if err == nil {
+			return listener, host
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(followEvery):
+
+		if !warned {
+			warned = true
+			logger.Warn("cannot serve HTTP at the new address; trying on", "error", err)
 		}
+		pause(ctx)
 	}
-	return false
+	return nil, netip.Addr{}
+}
+
+// pause waits for followEvery, or until ctx ends.
+func pause(ctx context.Context) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(followEvery):
+	}
 }

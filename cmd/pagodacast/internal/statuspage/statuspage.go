@@ -8,6 +8,7 @@ import (
 	"html/template"
 	"net/http"
 	"net/netip"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -34,7 +35,7 @@ type Library interface {
 	Broadcast() *headend.Broadcast
 }
 
-// Page shows an operator the titles and the load.
+// Page is an [http.Handler] that shows an operator the titles and the load.
 type Page struct {
 	library Library
 	load    atomic.Pointer[load]
@@ -43,46 +44,64 @@ type Page struct {
 // load is in bits or requests a second.
 type load struct{ Sent, Repair, RepairRequests float64 }
 
+// statusView is what the template is given.
 type statusView struct {
-	Fault string
+	Fault string // why the head-end is not healthy, if it is not
 	headend.Stats
-	Load         load
-	OnAir        int
+	Load  load
+	OnAir int
+	// Films are the files that have a title's name, whatever their state. Other are the rest.
 	Films, Other []statusRow
 }
 
+// The classes of the style sheet that colour a row's state.
+const (
+	classGood = "good"
+	classBad  = "bad"
+)
+
+// statusRow is one file.
 type statusRow struct {
 	Name, Path, State, Class         string
 	Groups, Length, Wait, Cost, Plan string
 	Problems, Notes                  []string
 }
 
-// New measures the load until ctx ends.
+// New makes the page of a library. It measures the load until ctx ends.
 func New(ctx context.Context, library Library) *Page {
 	p := &Page{library: library}
 	p.load.Store(&load{})
-	go func() {
-		last, then := library.Broadcast().Stats(), time.Now()
-		for {
-			select {
-			case <-ctx.Done():
-				return
-			case <-time.After(loadWindow):
-			}
-			s, seconds := library.Broadcast().Stats(), time.Since(then).Seconds()
-			p.load.Store(&load{
-				8 * float64(s.Bytes-last.Bytes) / seconds, 8 * float64(s.RepairBytes-last.RepairBytes) / seconds,
-				float64(s.RepairRequests-last.RepairRequests) / seconds,
-			})
-			last, then = s, time.Now()
-		}
-	}()
+	go p.measureLoad(ctx)
 	return p
+}
+
+func (p *Page) measureLoad(ctx context.Context) {
+	before := p.library.Broadcast().Stats()
+	windowStart := time.Now()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(loadWindow):
+		}
+
+		after := p.library.Broadcast().Stats()
+		seconds := time.Since(windowStart).Seconds()
+		p.load.Store(&load{
+			Sent:           8 * float64(after.Bytes-before.Bytes) / seconds,
+			Repair:         8 * float64(after.RepairBytes-before.RepairBytes) / seconds,
+			RepairRequests: float64(after.RepairRequests-before.RepairRequests) / seconds,
+		})
+
+		before = after
+		windowStart = time.Now()
+	}
 }
 
 func (p *Page) ServeHTTP(w http.ResponseWriter, _ *http.Request) {
 	view := newStatusView(p.library.Files(), p.library.Broadcast().Stats(), p.library.Health())
 	view.Load = *p.load.Load()
+
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	w.Header().Set("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'")
 	w.Header().Set("Cache-Control", "no-store")
@@ -94,28 +113,20 @@ func newStatusView(files []headend.FileStatus, stats headend.Stats, fault error)
 	if fault != nil {
 		view.Fault = fault.Error()
 	}
-	titles, conflicts := map[string]headend.TitleStats{}, map[string][]string{}
+
+	titles := map[string]headend.TitleStats{}
 	for _, title := range stats.Titles {
 		titles[title.Name] = title
 	}
-	for _, c := range stats.Conflicts {
-		conflicts[c.Title] = append(conflicts[c.Title], c.String())
+	conflicts := map[string][]string{}
+	for _, conflict := range stats.Conflicts {
+		conflicts[conflict.Title] = append(conflicts[conflict.Title], conflict.String())
 	}
+
 	for _, file := range files {
-		row := statusRow{Name: file.Name, Path: file.Path, State: string(file.State)}
-		switch file.State {
-		case headend.FileOnAir:
-			row.Problems = conflicts[file.Name]
-			if row.describe(file, titles[file.Name]); row.Class == "good" {
-				view.OnAir++
-			}
-		case headend.FileSkipped:
-			row.Class, row.Problems = "bad", []string{file.Reason}
-		case headend.FileReading:
-			file.Reason = humanize.Transcoding(file.Name, file.Progress)
-			fallthrough
-		default:
-			row.Notes = []string{file.Reason}
+		row := newStatusRow(file, titles[file.Name], conflicts[file.Name])
+		if row.Class == classGood {
+			view.OnAir++
 		}
 		if file.Name == "" {
 			view.Other = append(view.Other, row)
@@ -126,32 +137,64 @@ func newStatusView(files []headend.FileStatus, stats headend.Stats, fault error)
 	return view
 }
 
-func (row *statusRow) describe(file headend.FileStatus, title headend.TitleStats) {
+// newStatusRow describes a file. The title and its conflicts count only if the file is on the air.
+func newStatusRow(file headend.FileStatus, title headend.TitleStats, conflicts []string) statusRow {
+	row := statusRow{Name: file.Name, Path: file.Path, State: string(file.State)}
+	switch file.State {
+	case headend.FileOnAir:
+		row.Problems = conflicts
+		row.describeOnAir(file, title)
+	case headend.FileSkipped:
+		row.Class = classBad
+		row.Problems = []string{file.Reason}
+	case headend.FileReading:
+		row.Notes = []string{humanize.Transcoding(file.Name, file.Progress)}
+	default:
+		row.Notes = []string{file.Reason}
+	}
+	return row
+}
+
+func (row *statusRow) describeOnAir(file headend.FileStatus, title headend.TitleStats) {
 	plan := file.Program.Plan
-	row.Class, row.Notes, row.Groups = "good", file.Program.Title.Notes, describeGroups(file.Groups)
-	row.Length, row.Wait = humanize.Clock(plan.Title.Deadlines.Duration()), humanize.Duration(plan.MaxWait)
-	row.Cost, row.Plan = units.Rate(plan.WireRate), fmt.Sprintf("%s, %s", plan.Scheme, units.Count(plan.Groups, "group"))
+	row.Notes = file.Program.Title.Notes
+	row.Groups = describeGroups(file.Groups)
+	row.Length = humanize.Clock(plan.Title.Deadlines.Duration())
+	row.Wait = humanize.Duration(plan.MaxWait)
+	row.Cost = units.Rate(plan.WireRate)
+	row.Plan = fmt.Sprintf("%s, %s", plan.Scheme, units.Count(plan.Groups, "group"))
 	if plan.Shared {
 		row.Plan += ", shared"
 	}
+
 	if title.Stopped != nil {
-		row.State, row.Class, row.Problems = "stopped", "bad", append(row.Problems, title.Stopped.Error())
-	} else if title.Sending < len(title.Groups) {
+		row.State = "stopped"
+		row.Class = classBad
+		row.Problems = append(row.Problems, title.Stopped.Error())
+		return
+	}
+
+	row.Class = classGood
+	if title.Sending < len(title.Groups) {
 		row.Plan += fmt.Sprintf("; %d being sent", title.Sending)
 	}
 }
 
 // describeGroups writes runs of consecutive groups as ranges.
-func describeGroups(groups []netip.AddrPort) (text string) {
-	separator := ""
-	for first, i := 0, 1; i <= len(groups); i++ {
-		if i < len(groups) && groups[i].Addr() == groups[i-1].Addr().Next() {
-			continue
+func describeGroups(groups []netip.AddrPort) string {
+	var runs []string
+	for len(groups) > 0 {
+		length := 1
+		for length < len(groups) && groups[length].Addr() == groups[length-1].Addr().Next() {
+			length++
 		}
-		if text += separator; first < i-1 {
-			text += groups[first].Addr().String() + " to "
+
+		run := groups[length-1].String()
+		if length > 1 {
+			run = groups[0].Addr().String() + " to " + run
 		}
-		text, first, separator = text+groups[i-1].String(), i, ", "
+		runs = append(runs, run)
+		groups = groups[length:]
 	}
-	return text
+	return strings.Join(runs, ", ")
 }

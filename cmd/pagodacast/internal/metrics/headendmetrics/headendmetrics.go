@@ -30,6 +30,7 @@ func putBroadcast(m metrics.Sink, s headend.Stats) {
 	m.Put("headend_repair_bytes_total", "Bytes served for repair.", float64(s.RepairBytes), nil)
 	m.Put("headend_demand_requests_total", "On-demand requests accepted.", float64(s.DemandRequests), nil)
 	m.Put("headend_conflicts", "Clashes with other senders over a name or over groups.", float64(len(s.Conflicts)), nil)
+
 	for _, title := range s.Titles {
 		label := metrics.TitleLabel(title.Name)
 		m.Put("headend_title_up", "Whether the title is on the air.", metrics.OneIf(title.Stopped == nil), label)
@@ -40,10 +41,12 @@ func putBroadcast(m metrics.Sink, s headend.Stats) {
 
 func putLibrary(m metrics.Sink, library Library) {
 	m.Put("headend_healthy", "Whether /healthz answers ok.", metrics.OneIf(library.Health() == nil), nil)
+
 	skipped := 0.0
 	for _, file := range library.Files() {
 		skipped += metrics.OneIf(file.State == headend.FileSkipped)
 	}
 	m.Put("headend_skipped_files", "Files that are bad, half copied or no films.", skipped, nil)
+
 	putBroadcast(m, library.Broadcast().Stats())
 }

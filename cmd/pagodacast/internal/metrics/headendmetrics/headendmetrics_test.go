@@ -22,7 +22,15 @@ func TestMetricsKeepTitlesAsText(t *testing.T) {
 	if body := get("/metrics").Body.String(); !strings.Contains(body, `title_up{title="a\"} 1\\nup{\\x1b`+"\uFFFD"+`"} 0`) {
 		t.Error(body)
 	}
-	if r := get("/healthz"); r.Code != http.StatusServiceUnavailable || r.Body.String() != "\\x1b<script>\n" || !strings.HasPrefix(r.Header().Get("Content-Type"), "text/plain") {
-		t.Errorf("%d %q", r.Code, r.Body)
+
+	health := get("/healthz")
+	if health.Code != http.StatusServiceUnavailable {
+		t.Errorf("/healthz has the status %d", health.Code)
+	}
+	if health.Body.String() != "\\x1b<script>\n" {
+		t.Errorf("/healthz says %q", health.Body)
+	}
+	if kind := health.Header().Get("Content-Type"); !strings.HasPrefix(kind, "text/plain") {
+		t.Errorf("/healthz has the type %q", kind)
 	}
 }
