@@ -3,6 +3,7 @@ package capture
 import (
 	"bytes"
 	"encoding/binary"
+	"fmt"
 	"io"
 	"net/netip"
 	"runtime"
@@ -40,23 +41,52 @@ func readAll(file io.Reader) (packets []Packet, facts Facts, err error) {
 
 func TestEveryFormatGivesTheSamePackets(t *testing.T) {
 	for _, format := range formats {
-		got, facts, err := readAll(bytes.NewReader(format.File(t, sample)))
-		if err != nil || facts.Broken != nil || len(got) != 3 || facts.Last-facts.First != time.Second {
-			t.Fatalf("%+v: %d packets, %+v, %v", format, len(got), facts, err)
-		}
-		kept := 300
-		if format.Snap > 0 {
-			kept = format.Snap - 42
-		}
-		if p := got[0]; p.Kind != Report || p.From.Addr() != box || !slices.Equal(p.Records, []Record{{Change: Either, Group: group.Addr()}}) {
-			t.Errorf("%+v: %+v", format, p)
-		}
-		if p := got[1]; p.Kind != Datagram || p.To != group || p.ID != 9 || p.Length != 300 || p.At-got[0].At != 1500 || !bytes.Equal(p.Payload, bytes.Repeat([]byte{7}, kept)) {
-			t.Errorf("%+v: %+v", format, p)
-		}
-		if p := got[2]; p.Kind != Segment || p.Length != 1000 || p.From.Port() != 80 {
-			t.Errorf("%+v: %+v", format, p)
-		}
+		t.Run(fmt.Sprintf("%+v", format), func(t *testing.T) {
+			got, facts, err := readAll(bytes.NewReader(format.File(t, sample)))
+			if err != nil {
+				t.Fatal(err)
+			}
+			if facts.Broken != nil {
+				t.Fatalf("reading ended early: %v", facts.Broken)
+			}
+			if len(got) != 3 {
+				t.Fatalf("%d packets, want 3", len(got))
+			}
+			check(t, "the capture's length", facts.Last-facts.First, time.Second)
+
+			report := got[0]
+			check(t, "the report's kind", report.Kind, Report)
+			check(t, "the report's sender", report.From.Addr(), box)
+			if !slices.Equal(report.Records, []Record{{Change: Either, Group: group.Addr()}}) {
+				t.Errorf("the report's records are %+v", report.Records)
+			}
+
+			datagram := got[1]
+			kept := 300
+			if format.Snap > 0 {
+				kept = format.Snap - 42
+			}
+			check(t, "the datagram's kind", datagram.Kind, Datagram)
+			check(t, "the datagram's group", datagram.To, group)
+			check(t, "the datagram's ID", datagram.ID, 9)
+			check(t, "the datagram's length", datagram.Length, 300)
+			check(t, "the datagram's time", datagram.At-report.At, 1500)
+			if !bytes.Equal(datagram.Payload, bytes.Repeat([]byte{7}, kept)) {
+				t.Errorf("the payload is %v, want %d sevens", datagram.Payload, kept)
+			}
+
+			segment := got[2]
+			check(t, "the segment's kind", segment.Kind, Segment)
+			check(t, "the segment's length", segment.Length, 1000)
+			check(t, "the segment's port", segment.From.Port(), 80)
+		})
+	}
+}
+
+func check[T comparable](t *testing.T, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("%s is %v, want %v", what, got, want)
 	}
 }
 
@@ -136,8 +166,14 @@ func FuzzReader(f *testing.F) {
 	f.Fuzz(func(t *testing.T, file []byte) {
 		packets, facts, _ := readAll(bytes.NewReader(file))
 		for i, p := range packets {
-			if len(p.Payload) > p.Length || p.At < facts.First || p.At > facts.Last || i > 0 && p.At < packets[i-1].At {
-				t.Fatalf("packet %d is %+v in %+v", i, p, facts)
+			if len(p.Payload) > p.Length {
+				t.Fatalf("packet %d has %d bytes of payload, and a length of %d", i, len(p.Payload), p.Length)
+			}
+			if p.At < facts.First || p.At > facts.Last {
+				t.Fatalf("packet %d is at %v, in a capture from %v to %v", i, p.At, facts.First, facts.Last)
+			}
+			if i > 0 && p.At < packets[i-1].At {
+				t.Fatalf("packet %d is at %v, after one at %v", i, p.At, packets[i-1].At)
 			}
 		}
 	})

@@ -16,29 +16,34 @@ import (
 )
 
 const (
-	// maxStep is the most that is read for one frame, with all that comes before it. Capture tools stop at 256 kB a frame.
-	maxStep = 4 << 20
+	// maxPerFrame is the most that is read for one frame, with all that comes before it. Capture tools stop at 256 kB a frame.
+	maxPerFrame = 4 << 20
 	// maxTables bounds the bytes that describe interfaces and host names, which pcapgo keeps.
 	maxTables = 16 << 20
 	// lastSecond, in 2106, keeps sums of times far from overflow.
 	lastSecond = 1 << 32
 
-	gzipMagic, pcapngMagic = "\x1f\x8b", "\n\r\r\n"
+	bufferSize  = 256 << 10
+	gzipMagic   = "\x1f\x8b"
+	pcapngMagic = "\n\r\r\n"
 )
 
 var errOversize = errors.New("a record is larger than any that a capture tool writes")
 
 // Reader gives a capture's packets in order.
 type Reader struct {
-	meter  meter
+	input  limitedReader
 	frames gopacket.ZeroCopyPacketDataSource
 	link   layers.LinkType // of a pcap file; in pcapng each frame has its own
-	ng     *pcapgo.NgReader
+
+	// ng is frames again if the file is pcapng, and otherwise nil.
+	ng *pcapgo.NgReader
 	// tables counts the interfaces and names that ng holds, and tableBytes what was read for them.
 	tables, tableBytes int
-	dropped            map[int]uint64 // by interface
-	packet             Packet
-	facts              Facts
+	dropped            map[int]uint64 // the latest count of each interface
+
+	packet Packet
+	facts  Facts
 }
 
 // Facts describe the file as far as it has been read.
@@ -57,31 +62,47 @@ type Facts struct {
 
 // NewReader reads the file's header.
 func NewReader(file io.Reader) (*Reader, error) {
-	source := bufio.NewReaderSize(file, 256<<10)
-	if begins(source, gzipMagic) {
-		plain, err := gzip.NewReader(source)
-		if err != nil {
-			return nil, notACapture(err)
-		}
-		if source = bufio.NewReaderSize(plain, 256<<10); begins(source, gzipMagic) {
-			return nil, errors.New("it is compressed twice; unpack it with gunzip")
-		}
+	source, err := decompress(file)
+	if err != nil {
+		return nil, err
 	}
-	r := &Reader{meter: meter{source: source}, dropped: map[int]uint64{}}
-	if !begins(source, pcapngMagic) {
-		pcap, err := pcapgo.NewReader(&r.meter)
+	r := &Reader{input: limitedReader{source: source}, dropped: map[int]uint64{}}
+
+	if begins(source, pcapngMagic) {
+		ng, err := pcapgo.NewNgReader(&r.input, pcapgo.NgReaderOptions{WantMixedLinkType: true, StatisticsCallback: r.noteDrops})
 		if err != nil {
 			return nil, notACapture(err)
 		}
-		r.frames, r.link = pcap, pcap.LinkType()
+		r.frames = ng
+		r.ng = ng
 		return r, nil
 	}
-	ng, err := pcapgo.NewNgReader(&r.meter, pcapgo.NgReaderOptions{WantMixedLinkType: true, StatisticsCallback: r.noteDrops})
+
+	pcap, err := pcapgo.NewReader(&r.input)
 	if err != nil {
 		return nil, notACapture(err)
 	}
-	r.frames, r.ng = ng, ng
+	r.frames = pcap
+	r.link = pcap.LinkType()
 	return r, nil
+}
+
+// decompress buffers a file, and unpacks it if it is gzipped.
+func decompress(file io.Reader) (*bufio.Reader, error) {
+	source := bufio.NewReaderSize(file, bufferSize)
+	if !begins(source, gzipMagic) {
+		return source, nil
+	}
+
+	unpacker, err := gzip.NewReader(source)
+	if err != nil {
+		return nil, notACapture(err)
+	}
+	unpacked := bufio.NewReaderSize(unpacker, bufferSize)
+	if begins(unpacked, gzipMagic) {
+		return nil, errors.New("it is compressed twice; unpack it with gunzip")
+	}
+	return unpacked, nil
 }
 
 func begins(source *bufio.Reader, magic string) bool {
@@ -93,6 +114,7 @@ func notACapture(err error) error {
 	return fmt.Errorf("it is not a pcap or pcapng capture (%w); make one with tcpdump -w or dumpcap", err)
 }
 
+// noteDrops takes an interface's statistics. Each count includes those before it.
 func (r *Reader) noteDrops(iface int, stats pcapgo.NgInterfaceStatistics) {
 	if stats.PacketsDropped != pcapgo.NgNoValue64 {
 		r.facts.Dropped += stats.PacketsDropped - r.dropped[iface]
@@ -105,71 +127,113 @@ func (r *Reader) Facts() Facts { return r.facts }
 
 // Next returns the next packet, which is valid until the next call, or nil at the end. Times never go back.
 func (r *Reader) Next() *Packet {
-	for f := &r.facts; f.Broken == nil; {
+	for r.facts.Broken == nil {
 		frame, info, err := r.nextFrame()
-		if errors.Is(err, io.EOF) && info.CaptureLength == 0 {
-			break
-		} else if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-			err = errors.New("the file is cut short")
+		if err != nil {
+			r.facts.Broken = whyBroken(err, info)
+			return nil
 		}
-		if f.Broken = err; err != nil {
-			break
-		}
-		f.Last = max(f.Last, time.Duration(info.Timestamp.UnixNano()))
-		if f.Frames++; f.Frames == 1 {
-			f.First = f.Last
-		}
+		r.facts.countFrame(info.Timestamp)
+
 		link := r.link
 		if r.ng != nil {
 			link, _ = info.AncillaryData[0].(layers.LinkType)
 		}
 		ip, known := unwrap(link, frame)
 		if !known {
-			if f.Foreign++; f.Foreign == 1 {
-				f.ForeignLink = fmt.Sprintf("%d, %v", link, link)
-			}
+			r.facts.countForeign(link)
 		}
+
 		if r.packet.decode(ip) {
-			r.packet.At = f.Last
+			r.packet.At = r.facts.Last
 			return &r.packet
 		}
 	}
 	return nil
 }
 
+// whyBroken explains the error that ended the reading. It is nil if the file ended between two frames.
+func whyBroken(err error, info gopacket.CaptureInfo) error {
+	if errors.Is(err, io.EOF) && info.CaptureLength == 0 {
+		return nil
+	}
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return errors.New("the file is cut short")
+	}
+	return err
+}
+
+func (f *Facts) countFrame(at time.Time) {
+	f.Frames++
+	f.Last = max(f.Last, time.Duration(at.UnixNano()))
+	if f.Frames == 1 {
+		f.First = f.Last
+	}
+}
+
+func (f *Facts) countForeign(link layers.LinkType) {
+	f.Foreign++
+	if f.Foreign == 1 {
+		f.ForeignLink = fmt.Sprintf("%d, %v", link, link)
+	}
+}
+
 func (r *Reader) nextFrame() (frame []byte, info gopacket.CaptureInfo, err error) {
+	// pcapgo indexes with lengths from the file, which turn negative on 32 bits.
 	defer func() {
-		if cause := recover(); cause != nil { // pcapgo indexes with lengths from the file, which turn negative on 32 bits
+		if cause := recover(); cause != nil {
 			err = fmt.Errorf("a record is malformed (%v)", cause)
 		}
 	}()
-	r.meter.read = 0
-	if frame, info, err = r.frames.ZeroCopyReadPacketData(); err != nil {
+
+	r.input.read = 0
+	frame, info, err = r.frames.ZeroCopyReadPacketData()
+	if err != nil {
 		return nil, info, err
 	}
-	if r.ng != nil && r.ng.NInterfaces()+r.ng.NNames() != r.tables {
-		const readAhead = 4096 // pcapgo's
-		if r.tables, r.tableBytes = r.ng.NInterfaces()+r.ng.NNames(), r.tableBytes+r.meter.read+readAhead; r.tableBytes > maxTables {
-			return nil, info, errors.New("it describes too many interfaces or host names")
-		}
+
+	if err := r.checkTables(); err != nil {
+		return nil, info, err
 	}
-	if second := info.Timestamp.Unix(); second < 0 || second > lastSecond {
+	second := info.Timestamp.Unix()
+	if second < 0 || second > lastSecond {
 		return nil, info, errors.New("a frame has no usable time")
 	}
 	return frame, info, nil
 }
 
-// meter fails once maxStep bytes have been read, so that no length in the file can make pcapgo hold more.
-type meter struct {
-	source io.Reader
-	read   int
+// checkTables bounds the interfaces and names that pcapgo keeps. It cannot see their size,
+// so whenever their number changes it counts all that was read for the last frame.
+func (r *Reader) checkTables() error {
+	if r.ng == nil {
+		return nil
+	}
+	tables := r.ng.NInterfaces() + r.ng.NNames()
+	if tables == r.tables {
+		return nil
+	}
+
+	const readAhead = 4096 // the size of pcapgo's own buffer
+	r.tables = tables
+	r.tableBytes += r.input.read + readAhead
+	if r.tableBytes > maxTables {
+		return errors.New("it describes too many interfaces or host names")
+	}
+	return nil
 }
 
-func (m *meter) Read(p []byte) (int, error) {
-	if m.read >= maxStep {
+// limitedReader fails once maxPerFrame bytes have been read, so that no length in the file can make pcapgo hold more.
+type limitedReader struct {
+	source io.Reader
+	read   int // since the last frame
+}
+
+func (l *limitedReader) Read(p []byte) (int, error) {
+	if l.read >= maxPerFrame {
 		return 0, errOversize
 	}
-	n, err := m.source.Read(p[:min(len(p), maxStep-m.read)])
-	m.read += n
+
+	n, err := l.source.Read(p[:min(len(p), maxPerFrame-l.read)])
+	l.read += n
 	return n, err
 }

@@ -16,7 +16,7 @@ const (
 	Datagram Kind = iota // multicast UDP: Payload and Length
 	Segment              // TCP: Length
 	Report               // IGMP from a host: Records, and Length above zero if some were cut off
-	Query                // IGMP from a querier: Patience
+	Query                // IGMP from a querier: MaxResponseTime
 )
 
 // Packet is an IPv4 packet that matters to a viewing.
@@ -31,8 +31,8 @@ type Packet struct {
 	Length  int
 	Payload []byte
 	Records []Record
-	// Patience is how long hosts may take to answer.
-	Patience time.Duration
+	// MaxResponseTime is how long hosts may take to answer.
+	MaxResponseTime time.Duration
 }
 
 // Change is what a [Record] says.
@@ -46,7 +46,7 @@ const (
 	Either        // IGMPv1 and v2 have one message for Join and Member
 )
 
-// Record is a host's word on one group.
+// Record is what a host reports about one group.
 type Record struct {
 	Change Change
 	Group  netip.Addr
@@ -60,8 +60,9 @@ func be16(b []byte) int { return int(binary.BigEndian.Uint16(b)) }
 
 func addr(b []byte) netip.Addr { return netip.AddrFrom4([4]byte(b)) }
 
-// unwrap gives a frame's IPv4 packet, if it has one.
+// unwrap gives a frame's IPv4 packet, or nil if it has none. Known says whether the link type is understood.
 func unwrap(link layers.LinkType, frame []byte) (ip []byte, known bool) {
+	// The link's header has that size, and its EtherType at that offset.
 	var typeAt, size int
 	switch link {
 	case layers.LinkTypeEthernet:
@@ -75,13 +76,16 @@ func unwrap(link layers.LinkType, frame []byte) (ip []byte, known bool) {
 	default:
 		return nil, false
 	}
+
 	for len(frame) >= size {
 		const oldQinQ = 0x9100
 		switch layers.EthernetType(be16(frame[typeAt:])) {
 		case layers.EthernetTypeIPv4:
 			return frame[size:], true
 		case layers.EthernetTypeDot1Q, layers.EthernetTypeQinQ, oldQinQ:
-			typeAt, size = size+2, size+4
+			// A VLAN tag follows, which ends with another EtherType.
+			typeAt = size + 2
+			size += 4
 		default:
 			return nil, true
 		}
@@ -89,74 +93,137 @@ func unwrap(link layers.LinkType, frame []byte) (ip []byte, known bool) {
 	return nil, true
 }
 
-// decode reports whether ip is a packet of one of the kinds.
+// Sizes and offsets in the headers of IPv4, UDP and TCP.
+const (
+	minIPHeader       = 20
+	totalLengthOffset = 2
+	idOffset          = 4
+	fragmentOffset    = 6
+	fragmentBits      = 0x3fff // the flag "more fragments" and the fragment's offset
+	protocolOffset    = 9
+	sourceOffset      = 12
+	destinationOffset = 16
+
+	udpHeader             = 8
+	tcpHeaderLengthOffset = 12
+)
+
+// decode sets the packet from ip, and reports whether it is of one of the kinds. Fragments are not.
 func (p *Packet) decode(ip []byte) bool {
-	const ipHeader, udpHeader, tcpOffsetAt, fragmentBits = 20, 8, 12, 0x3fff
-	if len(ip) < ipHeader || ip[0]>>4 != 4 || be16(ip[6:])&fragmentBits != 0 {
+	if len(ip) < minIPHeader || ip[0]>>4 != 4 {
 		return false
 	}
-	header, total := int(ip[0]&15)*4, be16(ip[2:])
-	if header < ipHeader || header+udpHeader > min(total, len(ip)) {
+	if be16(ip[fragmentOffset:])&fragmentBits != 0 {
 		return false
 	}
-	from, to, body := addr(ip[12:]), addr(ip[16:]), ip[header:min(total, len(ip))]
-	*p = Packet{From: netip.AddrPortFrom(from, uint16(be16(body))), To: netip.AddrPortFrom(to, uint16(be16(body[2:]))), Records: p.Records[:0]}
-	p.ID = uint16(be16(ip[4:]))
-	switch layers.IPProtocol(ip[9]) {
+
+	// No message that matters is shorter than a UDP header.
+	header := int(ip[0]&15) * 4
+	total := be16(ip[totalLengthOffset:])
+	captured := min(total, len(ip))
+	if header < minIPHeader || header+udpHeader > captured {
+		return false
+	}
+	body := ip[header:captured]
+	bodyLength := total - header // on the wire
+
+	from, to := addr(ip[sourceOffset:]), addr(ip[destinationOffset:])
+	*p = Packet{
+		From:    netip.AddrPortFrom(from, uint16(be16(body))),
+		To:      netip.AddrPortFrom(to, uint16(be16(body[2:]))),
+		ID:      uint16(be16(ip[idOffset:])),
+		Records: p.Records[:0],
+	}
+
+	switch layers.IPProtocol(ip[protocolOffset]) {
 	case layers.IPProtocolUDP:
-		p.Kind, p.Length, p.Payload = Datagram, total-header-udpHeader, body[udpHeader:]
+		p.Kind = Datagram
+		p.Length = bodyLength - udpHeader
+		p.Payload = body[udpHeader:]
 		return to.IsMulticast()
+
 	case layers.IPProtocolTCP:
-		if len(body) > tcpOffsetAt {
-			p.Kind, p.Length = Segment, total-header-int(body[tcpOffsetAt]>>4)*4
+		if len(body) <= tcpHeaderLengthOffset {
+			return false
 		}
+		tcpHeader := int(body[tcpHeaderLengthOffset]>>4) * 4
+		p.Kind = Segment
+		p.Length = bodyLength - tcpHeader
 		return p.Length > 0
+
 	case layers.IPProtocolIGMP:
-		p.From, p.To, p.Length = netip.AddrPortFrom(from, 0), netip.AddrPortFrom(to, 0), total-header-len(body)
+		p.From = netip.AddrPortFrom(from, 0)
+		p.To = netip.AddrPortFrom(to, 0)
+		p.Length = bodyLength - len(body)
 		return p.decodeIGMP(body)
 	}
 	return false
 }
 
+// decodeIGMP takes a message of at least eight bytes, and reports whether it is a query or a report.
 func (p *Packet) decodeIGMP(message []byte) bool {
 	p.Kind = Report
 	switch layers.IGMPType(message[0]) {
 	case layers.IGMPMembershipQuery:
-		tenths := int(message[1])
-		if v3 := len(message) >= 12; v3 && tenths >= 128 {
-			tenths = (tenths&15 | 16) << (tenths>>4&7 + 3)
-		} else if tenths == 0 { // IGMPv1
-			tenths = 100
-		}
-		p.Kind, p.Patience = Query, time.Duration(tenths)*time.Second/10
+		p.Kind = Query
+		p.MaxResponseTime = maxResponseTime(message)
 	case layers.IGMPMembershipReportV1, layers.IGMPMembershipReportV2:
 		p.Records = append(p.Records, Record{Change: Either, Group: addr(message[4:])})
 	case layers.IGMPLeaveGroup:
 		p.Records = append(p.Records, Record{Change: Leave, Group: addr(message[4:])})
 	case layers.IGMPMembershipReportV3:
-		for count, rest := be16(message[6:]), message[8:]; count > 0 && len(rest) >= 8; count-- {
-			sources := be16(rest[2:])
-			p.addRecord(layers.IGMPv3GroupRecordType(rest[0]), addr(rest[4:]), rest[8:min(8+4*sources, len(rest))], sources)
-			rest = rest[min(8+4*sources+4*int(rest[1]), len(rest)):]
-		}
+		p.decodeRecords(message[8:], be16(message[6:]))
 	default:
 		return false
 	}
 	return true
 }
 
+func maxResponseTime(query []byte) time.Duration {
+	tenths := int(query[1])
+	isV3 := len(query) >= 12
+
+	switch {
+	case tenths == 0: // IGMPv1, whose time is fixed
+		tenths = 100
+	case isV3 && tenths >= 128: // a floating-point number
+		mantissa := (tenths & 15) | 16
+		exponent := (tenths >> 4) & 7
+		tenths = mantissa << (exponent + 3)
+	}
+	return time.Duration(tenths) * time.Second / 10
+}
+
+// decodeRecords reads the group records of an IGMPv3 report, as far as the snap length has left them.
+func (p *Packet) decodeRecords(rest []byte, count int) {
+	const recordHeader = 8
+	for ; count > 0 && len(rest) >= recordHeader; count-- {
+		kind := layers.IGMPv3GroupRecordType(rest[0])
+		auxiliaryBytes := 4 * int(rest[1])
+		sourceCount := be16(rest[2:])
+		sourcesEnd := recordHeader + 4*sourceCount
+
+		p.addRecord(kind, addr(rest[4:]), rest[recordHeader:min(sourcesEnd, len(rest))], sourceCount)
+		rest = rest[min(sourcesEnd+auxiliaryBytes, len(rest)):]
+	}
+}
+
+// addRecord adds what an IGMPv3 record means, if it means anything. It names count sources, of which some may be cut off.
 func (p *Packet) addRecord(kind layers.IGMPv3GroupRecordType, group netip.Addr, sources []byte, count int) {
 	record := Record{Group: group}
-	if count == 1 && len(sources) == 4 && kind != layers.IGMPIsEx && kind != layers.IGMPToEx {
+	excludes := kind == layers.IGMPIsEx || kind == layers.IGMPToEx
+	if !excludes && count == 1 && len(sources) == 4 {
 		record.Source = addr(sources)
 	}
+
+	hasSources := count > 0
 	switch {
-	case kind == layers.IGMPToEx, count > 0 && (kind == layers.IGMPAllow || kind == layers.IGMPToIn):
+	case kind == layers.IGMPToEx, hasSources && (kind == layers.IGMPAllow || kind == layers.IGMPToIn):
 		record.Change = Join
-	case kind == layers.IGMPIsEx, count > 0 && kind == layers.IGMPIsIn:
+	case kind == layers.IGMPIsEx, hasSources && kind == layers.IGMPIsIn:
 		record.Change = Member
-	case kind == layers.IGMPToIn, kind == layers.IGMPIsIn, count > 0 && kind == layers.IGMPBlock:
-		record.Change = Leave
+	case kind == layers.IGMPToIn, kind == layers.IGMPIsIn, hasSources && kind == layers.IGMPBlock:
+		record.Change = Leave // to include no source is to leave
 	default:
 		return
 	}

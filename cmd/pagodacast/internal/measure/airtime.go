@@ -19,6 +19,7 @@ import (
 type airtime struct {
 	window time.Duration
 
+	// mu guards the maps against calls of add. They are read only once those are over.
 	mu     sync.Mutex
 	leased map[netip.AddrPort][]interval
 	rates  map[netip.AddrPort]float64
@@ -30,12 +31,15 @@ func newAirtime(window time.Duration) *airtime {
 	return &airtime{window: window, leased: map[netip.AddrPort][]interval{}, rates: map[netip.AddrPort]float64{}}
 }
 
+// add takes in one viewing's leases. It may be called from any goroutine.
 func (a *airtime) add(result receivertest.Result) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
+
 	for _, group := range result.Stats.Groups {
 		a.rates[group.Addr] = group.BitRate
 	}
+
 	for _, lease := range result.Leases {
 		from := lease.From.Sub(receivertest.Epoch()) % a.window
 		until := from + lease.Until.Sub(lease.From)
@@ -48,27 +52,36 @@ func (a *airtime) add(result receivertest.Result) {
 
 // meanRate is the payload sent over the window, in bits a second.
 func (a *airtime) meanRate() (rate float64) {
+	// The groups are summed in order, so that the rounding is the same in every run.
 	for _, group := range slices.SortedFunc(maps.Keys(a.leased), netip.AddrPort.Compare) {
-		intervals := a.leased[group]
-		slices.SortFunc(intervals, func(a, b interval) int { return cmp.Compare(a.from, b.from) })
-		var sending, end time.Duration
-		for _, i := range intervals {
-			sending += max(i.until-max(i.from, end), 0)
-			end = max(end, i.until)
-		}
+		sending := lengthOfUnion(a.leased[group])
 		rate += a.rates[group] * float64(sending) / float64(a.window)
 	}
 	return rate
 }
 
+// lengthOfUnion is the time that any of the intervals covers. It sorts them.
+func lengthOfUnion(intervals []interval) time.Duration {
+	slices.SortFunc(intervals, func(a, b interval) int { return cmp.Compare(a.from, b.from) })
+
+	var length, end time.Duration
+	for _, i := range intervals {
+		length += max(i.until-max(i.from, end), 0)
+		end = max(end, i.until)
+	}
+	return length
+}
+
 // fullRate is the payload of the broadcast when every group is sent, in bits a second.
 func fullRate(plans []*schedule.Plan) (rate float64) {
-	if first := plans[0]; first.Shared {
+	first := plans[0]
+	if first.Shared { // then every plan has the same channels
 		for _, channel := range first.Schedule.Channels {
 			rate += float64(8*first.Title.PacketSize) / channel.Tick.Seconds()
 		}
 		return rate
 	}
+
 	for _, plan := range plans {
 		rate += plan.PayloadRate
 	}

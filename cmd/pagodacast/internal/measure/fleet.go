@@ -45,30 +45,36 @@ type box struct {
 	frame *keyframes.Frame
 	// groups are those of the plan that the box follows.
 	groups []wire.Group
-	run    *report.Run
+	// run is nil if the viewing was not made.
+	run *report.Run
 }
 
-// Run gives a report for each program, yet to be concluded. If ctx ends they hold what there is.
+// Run gives a report for each program, on which the caller calls Conclude. If ctx ends they hold what there is.
 func (f *Fleet) Run(ctx context.Context) ([]*report.Report, error) {
 	var plans []*schedule.Plan
 	for _, program := range f.Programs {
 		plans = append(plans, program.Plan)
 	}
-	simulation, err := receivertest.NewSimulation(ctx, receivertest.SimulationOptions{Repair: f.Repair, OnDemand: f.ArrivalGap > 0}, plans...)
+	options := receivertest.SimulationOptions{Repair: f.Repair, OnDemand: f.onDemand()}
+	simulation, err := receivertest.NewSimulation(ctx, options, plans...)
 	if err != nil {
 		return nil, err
 	}
+
 	frames := make([]FirstFrame, len(plans))
 	for i, program := range f.Programs {
 		if err := frames[i].read(program.Title); err != nil {
 			return nil, err
 		}
 	}
-	boxes, air := f.boxes(plans), newAirtime(f.ArrivalGap*time.Duration(f.Clients))
+
+	boxes := f.boxes(plans)
+	air := newAirtime(f.arrivalWindow())
 	inParallel(ctx, len(boxes), runtime.GOMAXPROCS(0), func(i int) {
 		b := &boxes[i]
 		b.frame = frames[b.viewing.Plan].Frame
-		air.add(b.view(ctx, simulation, plans[b.viewing.Plan]))
+		result := b.view(ctx, simulation, plans[b.viewing.Plan])
+		air.add(result)
 		f.Done.Add(1)
 	})
 
@@ -77,60 +83,106 @@ func (f *Fleet) Run(ctx context.Context) ([]*report.Report, error) {
 		runs[b.viewing.Plan] = append(runs[b.viewing.Plan], b.run)
 	}
 	var reports []*report.Report
-	for i, plan := range plans {
-		r := &report.Report{
-			Tool: "simulate", Title: f.Programs[i].Title.Name, Scheme: plan.Scheme, Full: f.Full,
-			PromisedWait: report.In(plan.MaxWait), Cycle: report.In(cycleOf(plan.MaxWait, plan.MeanWait)),
-			PredictedBuffer: plan.PeakBuffer, Forecast: forecast(plan),
-			Requested: len(runs[i]), Records: made(runs[i]), Interrupted: ctx.Err() != nil,
-		}
-		if f.Preloaded {
-			r.PromisedWait, r.Forecast = report.In(plan.PreloadedWait), nil // the announced curve is a cold box's
-			r.Notes = append(r.Notes, "These boxes held the opening; add --cold for those that do not. The predicted buffer covers both.")
-		}
-		if f.ArrivalGap > 0 && !r.Interrupted {
-			r.Demand = &report.Demand{
-				ArrivalsPerHour: float64(time.Hour) / float64(f.ArrivalGap), Window: report.In(air.window),
-				MeanRate: air.meanRate(), FullRate: fullRate(plans),
-			}
-			if air.window < plan.Schedule.Boundary {
-				r.Notes = append(r.Notes, "The arrivals cover only part of the schedule's cycle, which biases the figures; raise --clients.")
-			}
+	for i, program := range f.Programs {
+		r := f.newReport(program, runs[i])
+		r.Interrupted = ctx.Err() != nil
+		if f.onDemand() && !r.Interrupted {
+			f.addDemand(r, program.Plan, air.meanRate(), fullRate(plans))
 		}
 		reports = append(reports, r)
 	}
 	return reports, nil
 }
 
-// boxes draws all that is random before any viewing runs, so their order does not matter.
-func (f *Fleet) boxes(plans []*schedule.Plan) (boxes []box) {
+func (f *Fleet) onDemand() bool { return f.ArrivalGap > 0 }
+
+// arrivalWindow is the time over which the boxes of an on-demand head-end arrive.
+func (f *Fleet) arrivalWindow() time.Duration { return f.ArrivalGap * time.Duration(f.Clients) }
+
+func (f *Fleet) newReport(program headend.Program, runs []*report.Run) *report.Report {
+	plan := program.Plan
+	r := &report.Report{
+		Tool:            "simulate",
+		Title:           program.Title.Name,
+		Scheme:          plan.Scheme,
+		Full:            f.Full,
+		PromisedWait:    report.In(plan.MaxWait),
+		Cycle:           report.In(cycleOf(plan.MaxWait, plan.MeanWait)),
+		PredictedBuffer: plan.PeakBuffer,
+		Forecast:        forecast(plan),
+		Requested:       len(runs),
+		Records:         made(runs),
+	}
+
+	if f.Preloaded {
+		r.PromisedWait = report.In(plan.PreloadedWait)
+		r.Forecast = nil // the announced curve is a cold box's
+		r.Notes = append(r.Notes, "These boxes held the opening; add --cold for those that do not. The predicted buffer covers both.")
+	}
+	return r
+}
+
+func (f *Fleet) addDemand(r *report.Report, plan *schedule.Plan, meanRate, fullRate float64) {
+	r.Demand = &report.Demand{
+		ArrivalsPerHour: float64(time.Hour) / float64(f.ArrivalGap),
+		Window:          report.In(f.arrivalWindow()),
+		MeanRate:        meanRate,
+		FullRate:        fullRate,
+	}
+	if f.arrivalWindow() < plan.Schedule.Boundary {
+		r.Notes = append(r.Notes, "The arrivals cover only part of the schedule's cycle, which biases the figures; raise --clients.")
+	}
+}
+
+// boxes draws all that is random before any viewing runs, so the order in which they run does not matter.
+func (f *Fleet) boxes(plans []*schedule.Plan) []box {
 	random := rand.New(rand.NewPCG(f.Seed, 0))
 	lead := discoveryLead + f.Link.JoinDelay + f.Link.Delay + f.Link.Jitter
+
+	var boxes []box
 	for p, clients := range divide(f.Clients, plans) {
-		cycle := cycleOf(plans[p].MaxWait, plans[p].MeanWait)
 		reception := receptionOf(plans[p])
 		if f.Preloaded {
 			reception = reception.ForPreloaded()
 		}
+
 		for i := range clients {
-			// Whole cycles keep the phase, and vary where the longer loops stand.
-			at := evenPhase(i, clients, cycle) + cycle*time.Duration(random.Int64N(int64(plans[p].Title.Deadlines.Duration()/cycle)+1))
-			if f.ArrivalGap > 0 {
-				// The arrivals of a Poisson process within a window are uniform over it.
-				at = time.Duration(random.Int64N(int64(f.ArrivalGap) * int64(f.Clients)))
+			tuneAt := f.drawTuneIn(random, plans[p], i, clients)
+			viewing := receivertest.Viewing{
+				Plan:      p,
+				At:        tuneAt - lead,
+				TuneAfter: lead,
+				Link:      f.Link,
+				Config:    f.Config,
+				StartOnly: !f.Full,
+				Preloaded: f.Preloaded,
 			}
-			v := receivertest.Viewing{Plan: p, At: at - lead, TuneAfter: lead, Link: f.Link, Config: f.Config, StartOnly: !f.Full, Preloaded: f.Preloaded}
-			v.Link.Seed = random.Uint64()
-			boxes = append(boxes, box{viewing: v, groups: reception.Groups, traced: f.Full && traced(i, clients)})
+			viewing.Link.Seed = random.Uint64()
+			boxes = append(boxes, box{viewing: viewing, groups: reception.Groups, traced: f.Full && traced(i, clients)})
 		}
 	}
 	return boxes
+}
+
+// drawTuneIn picks when the i-th of a plan's n boxes tunes in, after the simulation's epoch.
+func (f *Fleet) drawTuneIn(random *rand.Rand, plan *schedule.Plan, i, n int) time.Duration {
+	// Whole cycles keep the phase, and vary where the longer loops stand.
+	// They are drawn on demand too, or a seed would no longer give the report that it gave.
+	cycle := cycleOf(plan.MaxWait, plan.MeanWait)
+	cycles := random.Int64N(int64(plan.Title.Deadlines.Duration()/cycle) + 1)
+
+	if f.onDemand() {
+		// The arrivals of a Poisson process within a window are uniform over it.
+		return time.Duration(random.Int64N(int64(f.arrivalWindow())))
+	}
+	return evenPhase(i, n, cycle) + cycle*time.Duration(cycles)
 }
 
 // divide gives each plan one client, and each further one to the plan with the fewest for its weight.
 func divide(clients int, plans []*schedule.Plan) []int {
 	counts := make([]int, len(plans))
 	load := func(p int) float64 { return float64(counts[p]) / cmp.Or(plans[p].Title.Weight, 1) }
+
 	for range clients {
 		least := 0
 		for p := range plans {
@@ -143,22 +195,27 @@ func divide(clients int, plans []*schedule.Plan) []int {
 	return counts
 }
 
+// view makes the box's viewing, and sets its run.
 func (b *box) view(ctx context.Context, simulation *receivertest.Simulation, plan *schedule.Plan) receivertest.Result {
 	var run report.Run
 	v := b.viewing
 	if b.traced {
-		v.Observe, v.Every = func(stats receiver.Stats) { trace(&run, stats) }, plan.Title.Deadlines.Duration()/tracePoints
+		v.Observe = func(stats receiver.Stats) { trace(&run, stats) }
+		v.Every = plan.Title.Deadlines.Duration() / tracePoints
 	}
 	result := simulation.View(ctx, v)
 	if b.traced {
 		trace(&run, result.Stats)
 	}
+
+	tunedAt := v.At + max(v.TuneAfter, result.Discover)
 	run.Discover = report.In(result.Discover)
-	run.Phase = report.In((v.At + max(v.TuneAfter, result.Discover)) % cycleOf(plan.MaxWait, plan.MeanWait))
+	run.Phase = report.In(tunedAt % cycleOf(plan.MaxWait, plan.MeanWait))
 	run.Joins = joinTime(result.Stats, func(i int) bool { return b.groups[i].AtOnce() })
 	if b.frame != nil && result.Stats.Bytes > 0 {
 		b.awaitPicture(ctx, simulation, &run)
 	}
+
 	b.run = Record(ctx, run, result.Stats, result.Err)
 	return result
 }
@@ -168,16 +225,21 @@ func (b *box) view(ctx context.Context, simulation *receivertest.Simulation, pla
 func (b *box) awaitPicture(ctx context.Context, simulation *receivertest.Simulation, run *report.Run) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
+
 	v := b.viewing
-	v.StartOnly, v.Observe = false, func(stats receiver.Stats) {
+	v.StartOnly = false
+	v.Observe = func(stats receiver.Stats) {
 		if run.Picture == nil && stats.Offset >= b.frame.End {
 			timePicture(run, stats.Startup+stats.StallTime, stats.Elapsed, b.frame.Due)
 			stop()
 		}
 	}
-	v.Observe(simulation.View(ctx, v).Stats)
+
+	result := simulation.View(ctx, v)
+	v.Observe(result.Stats) // the title may have ended since the last observation
 }
 
+// receptionOf is a plan's reception plan, with no addresses for its groups.
 func receptionOf(plan *schedule.Plan) wire.Reception {
 	return plan.Reception(make([]netip.AddrPort, len(plan.Schedule.Channels)))
 }

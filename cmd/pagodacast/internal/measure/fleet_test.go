@@ -37,9 +37,15 @@ func TestFleetAgreesWithProbe(t *testing.T) {
 		link := receivertest.Impairments{JoinDelay: 200 * time.Millisecond}
 		want := probed(t, &Probe{Title: "film", Runs: runs, Parallel: 1}, o, over(link), 0).Startup
 		got := simulated(t, &Fleet{Clients: runs, Link: link}, o).Startup
-		if !near(got.Min, want.Min, 0.04) || !near(got.P50, want.P50, 0.04) || !near(got.Mean, want.Mean, 0.04) || !near(got.Max, want.Max, 0.04) {
-			t.Errorf("%s: simulated %+v, probed %+v", o.Scheme, got, want)
+		compare := func(figure string, got, want report.Seconds) {
+			if !near(got, want, 0.04) {
+				t.Errorf("%s: the %s startup is %v simulated, and %v probed", o.Scheme, figure, got, want)
+			}
 		}
+		compare("least", got.Min, want.Min)
+		compare("median", got.P50, want.P50)
+		compare("mean", got.Mean, want.Mean)
+		compare("longest", got.Max, want.Max)
 	}
 }
 
@@ -71,8 +77,18 @@ func TestOnDemandBandwidthRisesFromNothingToTheFullBroadcast(t *testing.T) {
 			}
 			shares = append(shares, r.Demand.MeanRate/r.Demand.FullRate)
 		}
-		if !slices.IsSorted(shares) || shares[0] <= 0 || shares[0] > 0.01 || shares[1] < 0.2 || shares[1] > 0.7 || math.Abs(shares[3]-1) > 0.01 {
-			t.Errorf("%s: shares of the full broadcast are %.3f", o.Scheme, shares)
+
+		if !slices.IsSorted(shares) {
+			t.Errorf("%s: the shares of the full broadcast do not rise with the arrivals: %.3f", o.Scheme, shares)
+		}
+		if shares[0] <= 0 || shares[0] > 0.01 {
+			t.Errorf("%s: a box an hour takes %.3f of the full broadcast, want a little above nothing", o.Scheme, shares[0])
+		}
+		if shares[1] < 0.2 || shares[1] > 0.7 {
+			t.Errorf("%s: a box every 6 s takes %.3f of the full broadcast, want 0.2 to 0.7", o.Scheme, shares[1])
+		}
+		if math.Abs(shares[3]-1) > 0.01 {
+			t.Errorf("%s: a box every 50 ms takes %.3f of the full broadcast, want all of it", o.Scheme, shares[3])
 		}
 	}
 }

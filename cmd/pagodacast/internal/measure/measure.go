@@ -26,7 +26,8 @@ type Progress = atomic.Int64
 // cycleOf is the time over which tune-ins must be spread: the boundary that a box waits for, if there
 // is one. Otherwise it is the wait, in which the packets that are needed first come round once.
 func cycleOf(maxWait, meanWait time.Duration) time.Duration {
-	if boundary := 2 * (maxWait - meanWait); boundary > 0 {
+	boundary := 2 * (maxWait - meanWait) // on average a box waits for half of it
+	if boundary > 0 {
 		return boundary
 	}
 	return max(maxWait, time.Millisecond)
@@ -39,8 +40,11 @@ func evenPhase(i, n int, cycle time.Duration) time.Duration {
 
 // Describe gives a report what the title's plan promises and predicts.
 func Describe(r *report.Report, title receiver.Title) {
-	r.Scheme, r.PromisedWait, r.Cycle = title.Scheme(), report.In(title.MaxWait()), report.In(cycleOf(title.MaxWait(), title.MeanWait()))
+	r.Scheme = title.Scheme()
+	r.PromisedWait = report.In(title.MaxWait())
+	r.Cycle = report.In(cycleOf(title.MaxWait(), title.MeanWait()))
 	r.PredictedBuffer = title.PeakBuffer()
+
 	for i := range time.Duration(tracePoints + 1) {
 		position := title.Duration() / tracePoints * i
 		r.Forecast = append(r.Forecast, report.Level{Position: report.In(position), Bytes: title.BufferAt(position)})
@@ -53,7 +57,11 @@ func inParallel(ctx context.Context, n, workers int, work func(i int)) {
 	var group sync.WaitGroup
 	for range min(workers, n) {
 		group.Go(func() {
-			for i := next.Add(1) - 1; i < int64(n) && ctx.Err() == nil; i = next.Add(1) - 1 {
+			for ctx.Err() == nil {
+				i := next.Add(1) - 1
+				if i >= int64(n) {
+					return
+				}
 				work(int(i))
 			}
 		})
@@ -67,18 +75,27 @@ func Record(ctx context.Context, run report.Run, stats receiver.Stats, err error
 	if stats.Bytes > 0 {
 		run.Startup = new(report.In(stats.Startup))
 	}
-	switch {
-	case err == nil:
-	case ctx.Err() == nil:
-		run.Error = err.Error()
-	case run.Startup == nil:
-		return nil
-	default:
-		run.CutShort = true
+	if err != nil {
+		switch {
+		case ctx.Err() == nil:
+			run.Error = err.Error()
+		case run.Startup == nil:
+			return nil
+		default:
+			run.CutShort = true
+		}
 	}
-	run.Stalls, run.StallTime, run.Gaps = stats.Stalls, report.In(stats.StallTime), stats.Gaps
-	run.PeakBuffer, run.Recovered, run.RepairedBytes = stats.PeakBuffer, stats.Recovered, stats.RepairedBytes
-	run.KernelDrops, run.Verified, run.Groups = stats.KernelDrops, stats.Verified, []report.Group{}
+
+	run.Stalls = stats.Stalls
+	run.StallTime = report.In(stats.StallTime)
+	run.Gaps = stats.Gaps
+	run.PeakBuffer = stats.PeakBuffer
+	run.Recovered = stats.Recovered
+	run.RepairedBytes = stats.RepairedBytes
+	run.KernelDrops = stats.KernelDrops
+	run.Verified = stats.Verified
+
+	run.Groups = []report.Group{} // never null in JSON
 	for _, group := range stats.Groups {
 		run.Lost += group.Lost
 		if group.FirstPacket > 0 {
@@ -107,8 +124,11 @@ func trace(run *report.Run, stats receiver.Stats) {
 	}
 }
 
-// traced picks tracedRuns of n runs, evenly.
-func traced(i, n int) bool { return i%((n+tracedRuns-1)/tracedRuns) == 0 }
+// traced reports whether the i-th of n runs keeps a trace. At most tracedRuns do, evenly spread.
+func traced(i, n int) bool {
+	stride := (n + tracedRuns - 1) / tracedRuns
+	return i%stride == 0
+}
 
 // made leaves out the runs that were never made.
 func made(runs []*report.Run) (records []report.Run) {

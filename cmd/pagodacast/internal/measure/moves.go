@@ -10,75 +10,110 @@ import (
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
-// picturePatience is how long after the first byte a key frame is waited for.
-const picturePatience = 10 * time.Second
+// pictureTimeout is how long after the first byte a key frame is waited for.
+const pictureTimeout = 10 * time.Second
 
-// showFirst reads a paced stream up to its next picture, and times that from tuning in. The
+// readToPicture reads a paced stream up to its next picture, and times that from tuning in. The
 // stats are those at the first byte, and the error is why there was none.
-func showFirst(stream *receiver.Stream, run *report.Run) (receiver.Stats, error) {
+func readToPicture(stream *receiver.Stream, run *report.Run) (receiver.Stats, error) {
 	buffer := make([]byte, 64<<10)
 	n, err := stream.Read(buffer)
-	began := stream.Stats()
+	atFirstByte := stream.Stats()
 	if err != nil {
-		return began, err
+		return atFirstByte, err
 	}
-	_ = stream.SetReadDeadline(time.Now().Add(picturePatience)) // if the stream has ended, Read says so
+
+	_ = stream.SetReadDeadline(time.Now().Add(pictureTimeout)) // if the stream has ended, Read says so
 	defer func() { _ = stream.SetReadDeadline(time.Time{}) }()
 	var first FirstFrame
 	for err == nil {
-		if _, _ = first.Write(buffer[:n]); first.Over() {
+		first.scan(buffer[:n])
+		if first.Over() {
 			break
 		}
 		n, err = stream.Read(buffer)
 	}
-	if now := stream.Stats(); first.Frame != nil {
-		timePicture(run, began.Elapsed+now.StallTime-began.StallTime, now.Elapsed, first.Frame.Due)
+
+	if first.Frame != nil {
+		// The decoder's clock starts at the first byte, and stands still during a stall.
+		now := stream.Stats()
+		clockBegan := atFirstByte.Elapsed + now.StallTime - atFirstByte.StallTime
+		timePicture(run, clockBegan, now.Elapsed, first.Frame.Due)
 	}
-	return began, nil
+	return atFirstByte, nil
 }
 
-// timeMove waits for what a command brings. It was given so long after the stream was tuned in, or before.
-func timeMove(stream *receiver.Stream, given time.Duration, move report.Move) (report.Move, error) {
+// timeMove waits for the first byte and the picture that a viewer's command brings, and puts their times in move.
+// GivenAt counts from when the stream was tuned in, so for a zap it is negative.
+func timeMove(stream *receiver.Stream, givenAt time.Duration, move *report.Move) error {
 	var shown report.Run
-	stats, err := showFirst(stream, &shown)
-	if move.FirstByte = report.In(stats.Elapsed - given); shown.Picture != nil {
-		move.Picture = new(*shown.Picture - report.In(given))
+	stats, err := readToPicture(stream, &shown)
+	if err != nil {
+		return err
 	}
-	return move, err
+
+	move.FirstByte = report.In(stats.Elapsed - givenAt)
+	if shown.Picture != nil {
+		move.Picture = new(*shown.Picture - report.In(givenAt))
+	}
+	return nil
 }
 
-// move makes the seeks and then the zaps, each once the last has shown its picture.
-func (p *Probe) move(ctx context.Context, stream *receiver.Stream, run *report.Run) error {
+// seekAndZap makes the seeks and then the zaps, each once the last has shown its picture.
+func (p *Probe) seekAndZap(ctx context.Context, stream *receiver.Stream, run *report.Run) error {
+	// Each zap replaces the stream, and the last one must be closed too.
+	defer func() { _ = stream.Close() }()
+
 	for _, position := range p.Seeks {
-		given := stream.Stats().Elapsed
-		wait, err := stream.SeekTime(position)
-		seek := report.Move{Position: report.In(position), Promised: report.In(wait)}
-		if err == nil {
-			seek, err = timeMove(stream, given, seek)
-		}
+		move, err := seek(stream, position)
 		if err != nil {
 			return fmt.Errorf("the seek to %v: %w", position, err)
 		}
-		run.Seeks = append(run.Seeks, seek)
+		run.Seeks = append(run.Seeks, move)
 	}
-	defer func() { _ = stream.Close() }()
+
 	for _, name := range p.Zaps {
-		given := time.Now()
-		closing := stream.Close()
-		title, err := receiver.Find(ctx, name, p.Config)
-		before, next := time.Since(given), stream
-		if err = errors.Join(closing, err); err == nil {
-			next, err = receiver.Tune(ctx, title, p.boxConfig())
-		}
-		zap := report.Move{Title: name, Promised: report.In(title.MaxWait())}
-		if err == nil {
-			stream = next
-			zap, err = timeMove(stream, -before, zap)
-		}
+		next, move, err := p.zap(ctx, stream, name)
 		if err != nil {
 			return fmt.Errorf("the zap to %q: %w", name, err)
 		}
-		run.Zaps = append(run.Zaps, zap)
+		stream = next
+		run.Zaps = append(run.Zaps, move)
 	}
 	return nil
+}
+
+func seek(stream *receiver.Stream, position time.Duration) (report.Move, error) {
+	givenAt := stream.Stats().Elapsed
+	wait, err := stream.SeekTime(position)
+	if err != nil {
+		return report.Move{}, err
+	}
+
+	move := report.Move{Position: report.In(position), Promised: report.In(wait)}
+	err = timeMove(stream, givenAt, &move)
+	return move, err
+}
+
+// zap closes a stream and tunes in to another title. Unless it fails, the caller closes the new stream.
+func (p *Probe) zap(ctx context.Context, old *receiver.Stream, name string) (*receiver.Stream, report.Move, error) {
+	given := time.Now()
+	closeErr := old.Close()
+	title, findErr := receiver.Find(ctx, name, p.Config)
+	beforeTuning := time.Since(given)
+	if err := errors.Join(closeErr, findErr); err != nil {
+		return nil, report.Move{}, err
+	}
+
+	stream, err := receiver.Tune(ctx, title, p.boxConfig())
+	if err != nil {
+		return nil, report.Move{}, err
+	}
+
+	move := report.Move{Title: name, Promised: report.In(title.MaxWait())}
+	if err := timeMove(stream, -beforeTuning, &move); err != nil {
+		_ = stream.Close()
+		return nil, report.Move{}, err
+	}
+	return stream, move, nil
 }

@@ -17,16 +17,18 @@ const (
 	frameWithin  = 32 << 20
 )
 
-// FirstFrame finds the first key frame in the bytes that it is given.
+// FirstFrame finds the first key frame in the bytes that it is given. Its zero value is ready for use.
 type FirstFrame struct {
 	scanner *keyframes.Scanner
-	written int64
+	scanned int64
+	// notTS says that the first bytes showed the title not to be MPEG-TS.
+	notTS bool
 	// Frame is nil until one is whole.
 	Frame *keyframes.Frame
 }
 
-// Write implements [io.Writer], and never fails.
-func (f *FirstFrame) Write(p []byte) (int, error) {
+// scan takes the title's next bytes.
+func (f *FirstFrame) scan(p []byte) {
 	if f.scanner == nil {
 		f.scanner = keyframes.NewScanner(func(frame keyframes.Frame) {
 			if f.Frame == nil {
@@ -34,14 +36,14 @@ func (f *FirstFrame) Write(p []byte) (int, error) {
 			}
 		})
 	}
-	if f.written == 0 && len(p) >= wire.DefaultPacketSize && !hasSync(p[:wire.DefaultPacketSize]) {
-		f.written = frameWithin
+
+	if f.scanned == 0 && len(p) >= wire.DefaultPacketSize && !hasSync(p[:wire.DefaultPacketSize]) {
+		f.notTS = true
 	}
 	if !f.Over() {
 		_, _ = f.scanner.Write(p)
-		f.written += int64(len(p))
+		f.scanned += int64(len(p))
 	}
-	return len(p), nil
 }
 
 // hasSync reports whether some bytes could be MPEG-TS, so that a probe of anything else ends at once.
@@ -59,16 +61,23 @@ func hasSync(p []byte) bool {
 
 // Over reports whether the frame has been found, or never will be.
 func (f *FirstFrame) Over() bool {
-	return f.Frame != nil || f.written >= frameWithin || f.written >= tablesWithin && f.scanner.Tables() == nil
+	if f.Frame != nil || f.notTS {
+		return true
+	}
+	noTables := f.scanned >= tablesWithin && f.scanner.Tables() == nil
+	return noTables || f.scanned >= frameWithin
 }
 
 // read looks for the frame in a title.
 func (f *FirstFrame) read(title io.ReaderAt) error {
-	for piece := make([]byte, 64<<10); !f.Over(); {
-		n, err := title.ReadAt(piece, f.written)
-		if _, _ = f.Write(piece[:n]); errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
+	buffer := make([]byte, 64<<10)
+	for !f.Over() {
+		n, err := title.ReadAt(buffer, f.scanned)
+		f.scan(buffer[:n])
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -80,13 +89,17 @@ func (f *FirstFrame) Watch(read []byte, stream *receiver.Stream, run *report.Run
 	if f.Over() {
 		return
 	}
-	if _, _ = f.Write(read); f.Frame != nil {
+
+	f.scan(read)
+	if f.Frame != nil {
 		stats := stream.Stats()
 		timePicture(run, stats.Startup+stats.StallTime, stats.Elapsed, f.Frame.Due)
 	}
 }
 
-// timePicture records a frame that was whole at one time, and is due so long after the decoder's clock began.
-func timePicture(run *report.Run, clockBegan, whole, due time.Duration) {
-	run.KeyFrame, run.Picture = new(report.In(whole)), new(report.In(max(whole, clockBegan+due)))
+// timePicture records a run's first key frame. ClockBegan and wholeAt count from tuning in, and due counts from
+// clockBegan, when the decoder's clock began. The picture is shown once it is both whole and due.
+func timePicture(run *report.Run, clockBegan, wholeAt, due time.Duration) {
+	run.KeyFrame = new(report.In(wholeAt))
+	run.Picture = new(report.In(max(wholeAt, clockBegan+due)))
 }

@@ -78,7 +78,8 @@ func TestEveryToolTimesTheSameFirstPicture(t *testing.T) {
 
 func TestATitleWithNoPictureEndsAtItsFirstByteAndMissesTheGate(t *testing.T) {
 	var first FirstFrame
-	if _, _ = first.Write(make([]byte, wire.DefaultPacketSize)); !first.Over() {
+	first.scan(make([]byte, wire.DefaultPacketSize))
+	if !first.Over() {
 		t.Error("zeros could still be MPEG-TS")
 	}
 	r := probed(t, &Probe{Title: "film", Runs: 1, Parallel: 1}, fixedDelay, perfect, 0)
@@ -90,12 +91,28 @@ func TestATitleWithNoPictureEndsAtItsFirstByteAndMissesTheGate(t *testing.T) {
 func TestSeeksAndZapsAreTimedAndGated(t *testing.T) {
 	r := probedClip(t, &Probe{Seeks: []time.Duration{15 * time.Second, 0}, Zaps: []string{"news", "film"}}, report.Limits{Zap: new(report.Seconds(1))})
 	run := r.Records[0]
-	if run.Error != "" || len(run.Seeks) != 2 || len(run.Zaps) != 2 || len(run.Missed) != 2 || r.SeekPicture == nil || r.ZapPicture == nil {
-		t.Fatalf("%+v", run)
+	if run.Error != "" {
+		t.Fatalf("the run failed: %s", run.Error)
 	}
+	if len(run.Seeks) != 2 || len(run.Zaps) != 2 {
+		t.Fatalf("%d seeks and %d zaps were timed, want two of each", len(run.Seeks), len(run.Zaps))
+	}
+	if len(run.Missed) != 2 {
+		t.Errorf("the run missed %q, want the limit of both zaps", run.Missed)
+	}
+	if r.SeekPicture == nil {
+		t.Fatal("no seek showed a picture")
+	}
+	if r.ZapPicture == nil {
+		t.Fatal("no zap showed a picture")
+	}
+
 	for _, seek := range run.Seeks {
-		if seek.FirstByte < 0.2 || seek.FirstByte > seek.Promised+0.5 || *seek.Picture <= seek.FirstByte || *seek.Picture > seek.FirstByte+1 {
-			t.Errorf("%+v, picture %v", seek, seek.Picture)
+		if seek.FirstByte < 0.2 || seek.FirstByte > seek.Promised+0.5 {
+			t.Errorf("the seek to %v took %v, and was promised %v", seek.Position, seek.FirstByte, seek.Promised)
+		}
+		if *seek.Picture <= seek.FirstByte || *seek.Picture > seek.FirstByte+1 {
+			t.Errorf("the seek to %v had its first byte after %v and its picture after %v", seek.Position, seek.FirstByte, seek.Picture)
 		}
 	}
 	for _, zap := range run.Zaps { // a zap is a discovery and a startup

@@ -33,51 +33,77 @@ type Probe struct {
 	Found func(receiver.Title)
 	Done  Progress
 
+	// began is the instant from which the runs' times and phases count.
 	began time.Time
 	cycle time.Duration
 }
 
-// Run makes the runs, or as many as it can before ctx ends. The report is yet to be concluded.
+// Run makes the runs, or as many as it can before ctx ends. The caller calls Conclude on the report.
 func (p *Probe) Run(ctx context.Context) *report.Report {
-	r := &report.Report{Tool: "probe", Title: p.Title, Full: p.Full, Requested: p.Runs}
 	runs := make([]*report.Run, p.Runs)
 	asked := time.Now()
-	title, err := receiver.Find(ctx, p.Title, p.Config)
-	if err == nil && len(p.Seeks) > 0 && slices.Max(p.Seeks) >= title.Duration() {
-		err = fmt.Errorf("cannot seek to %v, since the title plays for %v", slices.Max(p.Seeks), title.Duration().Round(time.Millisecond))
-	}
+	title, err := p.findTitle(ctx)
 	if err != nil {
 		for i := range runs {
 			runs[i] = Record(ctx, report.Run{}, receiver.Stats{}, err)
 		}
-		r.Records, r.Interrupted = made(runs), ctx.Err() != nil
-		return r
+		return p.newReport(ctx, runs)
 	}
+	// Each box looks for the title so long before it is to tune in.
 	lead := time.Since(asked) + discoveryLead
 	if p.Found != nil {
 		p.Found(title)
 	}
 
-	p.began, p.cycle = time.Now(), cycleOf(title.MaxWait(), title.MeanWait())
-	slots, stopWatching := newSlots(p.Runs, p.cycle), watchTimers()
+	p.began = time.Now()
+	p.cycle = cycleOf(title.MaxWait(), title.MeanWait())
+	phases := newPhases(p.Runs, p.cycle)
+	stopWatching := watchTimers()
 	inParallel(ctx, p.Runs, p.Parallel, func(int) {
-		slot, at := slots.take(time.Since(p.began) + lead)
-		runs[slot] = p.view(ctx, at-lead, at, traced(slot, p.Runs))
+		number, tuneAt := phases.take(time.Since(p.began) + lead)
+		runs[number] = p.view(ctx, tuneAt-lead, tuneAt, traced(number, p.Runs))
 		p.Done.Add(1)
 	})
 
-	r.Records, r.Interrupted = made(runs), ctx.Err() != nil
+	r := p.newReport(ctx, runs)
 	Describe(r, title)
 	if receiver.Preloaded(title, p.Config) {
 		r.PromisedWait = report.In(title.PreloadedWait())
 	} else if p.Config.PreloadDir != "" {
 		r.Notes = append(r.Notes, "The folder does not hold this title's opening, so these boxes were cold; fill it with `pagodacast preload`.")
 	}
-	if late := stopWatching(); late > lateWakeUp {
+
+	late := stopWatching()
+	if late > lateWakeUp {
 		r.Notes = append(r.Notes, fmt.Sprintf("This machine was busy: its timers ran up to %v late, and a startup may be too long by as much; "+
 			"lower --parallel or stop other work.", report.In(late)))
 	}
 	return r
+}
+
+// findTitle finds the title, and checks that the seeks lie within it.
+func (p *Probe) findTitle(ctx context.Context) (receiver.Title, error) {
+	title, err := receiver.Find(ctx, p.Title, p.Config)
+	if err != nil || len(p.Seeks) == 0 {
+		return title, err
+	}
+
+	furthest := slices.Max(p.Seeks)
+	if furthest >= title.Duration() {
+		return title, fmt.Errorf("cannot seek to %v, since the title plays for %v", furthest, title.Duration().Round(time.Millisecond))
+	}
+	return title, nil
+}
+
+func (p *Probe) newReport(ctx context.Context, runs []*report.Run) *report.Report {
+	return &report.Report{
+		Tool:        "probe",
+		Title:       p.Title,
+		Full:        p.Full,
+		Requested:   p.Runs,
+		Records:     made(runs),
+		Interrupted: ctx.Err() != nil,
+	}
 }
 
 // view is one box, which looks for the title at one time and tunes in at another, or once it has found it.
@@ -89,6 +115,7 @@ func (p *Probe) view(ctx context.Context, findAt, tuneAt time.Duration, traced b
 	if err != nil {
 		return Record(ctx, run, receiver.Stats{}, err)
 	}
+
 	p.sleepUntil(ctx, tuneAt)
 	run.Phase = report.In(time.Since(p.began) % p.cycle)
 	stream, err := receiver.Tune(ctx, title, p.boxConfig())
@@ -96,15 +123,20 @@ func (p *Probe) view(ctx context.Context, findAt, tuneAt time.Duration, traced b
 		return Record(ctx, run, receiver.Stats{}, err)
 	}
 	defer stream.Close()
-	atOnce := stream.Stats().Groups
+	atTuneIn := stream.Stats().Groups
+
 	var stats receiver.Stats
 	if p.Full {
 		err = play(stream, &run, traced)
 		stats = stream.Stats()
-	} else if stats, err = showFirst(stream, &run); err == nil {
-		err = p.move(ctx, stream, &run)
+	} else {
+		stats, err = readToPicture(stream, &run)
+		if err == nil {
+			err = p.seekAndZap(ctx, stream, &run)
+		}
 	}
-	run.Joins = joinTime(stats, func(i int) bool { return i < len(atOnce) && atOnce[i].Joined })
+
+	run.Joins = joinTime(stats, func(i int) bool { return i < len(atTuneIn) && atTuneIn[i].Joined })
 	return Record(ctx, run, stats, err)
 }
 
@@ -119,7 +151,8 @@ func (p *Probe) sleepUntil(ctx context.Context, at time.Duration) {
 func watchTimers() (stop func() time.Duration) {
 	result := make(chan time.Duration)
 	go func() {
-		for worst := time.Duration(0); ; {
+		var worst time.Duration
+		for {
 			asleep := time.Now()
 			select {
 			case <-time.After(watchEvery):
@@ -135,26 +168,35 @@ func watchTimers() (stop func() time.Duration) {
 // boxConfig gives a viewing that ends at its first picture no memory for the rest, unless a buffer was asked for.
 func (p *Probe) boxConfig() receiver.Config {
 	c := p.Config
-	c.Pace, c.KeyFrames = true, c.KeyFrames || len(p.Seeks) > 0
-	if !p.Full && len(p.Seeks) == 0 && c.BufferSize == 0 && c.BufferDir == "" && c.Store == nil {
+	c.Pace = true
+	if len(p.Seeks) > 0 {
+		c.KeyFrames = true
+	}
+
+	endsAtPicture := !p.Full && len(p.Seeks) == 0
+	bufferGiven := c.BufferSize != 0 || c.BufferDir != "" || c.Store != nil
+	if endsAtPicture && !bufferGiven {
 		keepOnlyTheStart(&c)
 	}
 	return c
 }
 
+// play reads a paced stream to its end.
 func play(stream *receiver.Stream, run *report.Run, traced bool) error {
-	every := stream.Title().Duration() / tracePoints
-	var last time.Time
+	traceEvery := stream.Title().Duration() / tracePoints
+	var tracedAt time.Time
 	var first FirstFrame
-	for buffer := make([]byte, 64<<10); ; {
+	buffer := make([]byte, 64<<10)
+	for {
 		n, err := stream.Read(buffer)
 		first.Watch(buffer[:n], stream, run)
 		ended := errors.Is(err, io.EOF)
 		if err != nil && !ended {
 			return err
 		}
-		if traced && (ended || time.Since(last) >= every) {
-			last = time.Now()
+
+		if traced && (ended || time.Since(tracedAt) >= traceEvery) {
+			tracedAt = time.Now()
 			trace(run, stream.Stats())
 		}
 		if ended {

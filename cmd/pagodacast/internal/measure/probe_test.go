@@ -92,20 +92,39 @@ func TestARunThatNeverStartsIsARow(t *testing.T) {
 	}
 	for title, cause := range map[string]string{"film": "no data", "other": "title not found"} {
 		r := probed(t, &Probe{Title: title, Runs: 3, Parallel: 2}, fixedDelay, deadGroup, 0)
-		if r.Passed || r.Runs != 3 || r.Failures != 3 || r.Startup != nil || !strings.Contains(r.Records[2].Error, cause) {
-			t.Errorf("%s: %+v", title, r)
+		if r.Passed {
+			t.Errorf("%s: the report passed", title)
+		}
+		if r.Runs != 3 || r.Failures != 3 {
+			t.Fatalf("%s: %d of %d runs failed, want 3 of 3", title, r.Failures, r.Runs)
+		}
+		if r.Startup != nil {
+			t.Errorf("%s: there is a startup: %+v", title, r.Startup)
+		}
+		if got := r.Records[2].Error; !strings.Contains(got, cause) {
+			t.Errorf("%s: the last run failed with %q, want %q", title, got, cause)
 		}
 	}
 }
 
 func TestFullProbePlaysOnTimeAndSeesStalls(t *testing.T) {
 	r := probed(t, &Probe{Title: "film", Runs: 2, Parallel: 2, Full: true}, fixedDelay, perfect, 0)
-	if run := r.Records[0]; !r.Passed || !run.Verified || r.Stalls != 0 || len(run.Buffer) < tracePoints/2 {
-		t.Errorf("a clean network: %+v", run)
+	if !r.Passed {
+		t.Errorf("on a clean network the report failed: %s", r.Verdict())
+	}
+	if !r.Records[0].Verified {
+		t.Error("on a clean network the title was not verified")
+	}
+	if r.Stalls != 0 {
+		t.Errorf("on a clean network there were %d stalls", r.Stalls)
+	}
+	if points := len(r.Records[0].Buffer); points < tracePoints/2 {
+		t.Errorf("the buffer's trace has only %d points", points)
 	}
 	if ratio := float64(r.PeakBuffer) / float64(r.PredictedBuffer); ratio < 0.9 || ratio > 1.02 {
 		t.Errorf("the buffer peaked at %d, predicted %d", r.PeakBuffer, r.PredictedBuffer)
 	}
+
 	outage := receivertest.Impairments{Outages: []receivertest.Outage{{After: 4 * time.Second, For: time.Second}}}
 	r = probed(t, &Probe{Title: "film", Runs: 2, Parallel: 2, Full: true}, fixedDelay, over(outage), 0)
 	if r.Records[0].Stalls == 0 || r.StallTime == 0 || r.Records[0].Lost == 0 {
@@ -115,12 +134,39 @@ func TestFullProbePlaysOnTimeAndSeesStalls(t *testing.T) {
 
 func TestInterruptedProbeKeepsWhatItHas(t *testing.T) {
 	r := probed(t, &Probe{Title: "film", Runs: 50, Parallel: 1}, fixedDelay, perfect, 10*time.Second)
-	if !r.Interrupted || r.Passed || r.Runs < 2 || r.Runs > 10 || r.Failures != 0 || r.Startup.Min < r.PromisedWait-0.03 {
-		t.Errorf("%+v", r.Summary)
+	if !r.Interrupted {
+		t.Error("the report does not say that it was interrupted")
 	}
-	r = probed(t, &Probe{Title: "film", Runs: 1, Parallel: 1, Full: true}, fixedDelay, perfect, 6*time.Second)
-	if r.Passed || r.Runs != 1 || r.Failures != 0 || r.Startup == nil || !r.Records[0].CutShort {
-		t.Errorf("interrupted while playing: %+v", r)
+	if r.Passed {
+		t.Error("the report passed")
+	}
+	if r.Runs < 2 || r.Runs > 10 {
+		t.Fatalf("%d runs were kept, want 2 to 10", r.Runs)
+	}
+	if r.Failures != 0 {
+		t.Errorf("%d runs count as failures", r.Failures)
+	}
+	if r.Startup.Min < r.PromisedWait-0.03 {
+		t.Errorf("a run started after %v, well before the promised %v", r.Startup.Min, r.PromisedWait)
+	}
+}
+
+func TestProbeInterruptedWhilePlayingKeepsTheStartup(t *testing.T) {
+	r := probed(t, &Probe{Title: "film", Runs: 1, Parallel: 1, Full: true}, fixedDelay, perfect, 6*time.Second)
+	if r.Passed {
+		t.Error("the report passed")
+	}
+	if r.Runs != 1 {
+		t.Fatalf("%d runs were kept, want 1", r.Runs)
+	}
+	if r.Failures != 0 {
+		t.Errorf("the run counts as a failure: %s", r.Records[0].Error)
+	}
+	if r.Startup == nil {
+		t.Error("the startup was not kept")
+	}
+	if !r.Records[0].CutShort {
+		t.Error("the run is not marked as cut short")
 	}
 }
 

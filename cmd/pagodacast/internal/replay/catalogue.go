@@ -11,132 +11,188 @@ import (
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
-// maxEditions, of at most 86 kB, and maxCarried, their groups in all, bound the memory of a catalogue.
+// These bound the memory of a catalogue.
 const (
-	maxEditions = 2048
-	maxCarried  = 1 << 16
+	maxRevisions  = 2048    // each takes at most 86 kB
+	maxDataGroups = 1 << 16 // of all the revisions together
 )
 
-// edition is one announcement of a title.
-type edition struct {
+// revision is one version of a title's announcement. Its JSON is that of a [receiver.Title].
+type revision struct {
 	wire.Announcement
 	Sender netip.Addr `json:"sender,omitzero"`
 	Format int        `json:"format"`
-	// first and last are when it was heard. They are zero for one that the user gave.
-	first, last time.Duration
+	// firstHeard and lastHeard are zero for a title that the user gave.
+	firstHeard, lastHeard time.Duration
 }
 
-// title is the edition for a receiver without a key, since the replay opens the datagrams itself.
-func (e *edition) title() (title receiver.Title, err error) {
-	text, err := json.Marshal(e)
-	if err == nil {
-		err = title.UnmarshalJSON(text)
+func revisionOf(title receiver.Title) (*revision, error) {
+	text, err := title.MarshalJSON()
+	if err != nil {
+		return nil, err
 	}
+	var r revision
+	if err := json.Unmarshal(text, &r); err != nil {
+		return nil, err
+	}
+	return &r, nil
+}
+
+// receiverTitle is the revision as a receiver takes it. It needs no key, since the replay opens the datagrams itself.
+func (r *revision) receiverTitle() (receiver.Title, error) {
+	var title receiver.Title
+	text, err := json.Marshal(r)
+	if err != nil {
+		return title, err
+	}
+	err = title.UnmarshalJSON(text)
 	return title, err
 }
 
-// group is the first in the plan with that address, which the edition must have.
-func (e *edition) group(addr netip.Addr) wire.Group {
-	groups := e.Reception.Groups
-	return groups[slices.IndexFunc(groups, func(g wire.Group) bool { return g.Addr.Addr() == addr })]
+// group is the first in the plan with that address, which the revision must have.
+func (r *revision) group(addr netip.Addr) wire.Group {
+	groups := r.Reception.Groups
+	i := slices.IndexFunc(groups, func(g wire.Group) bool { return g.Addr.Addr() == addr })
+	return groups[i]
 }
 
-// unheardFor is how far a time lies from those at which the edition was heard.
-func (e *edition) unheardFor(at time.Duration) time.Duration { return max(e.first-at, at-e.last, 0) }
+// sameFile reports whether two revisions are of one title with the same bytes. Their plans may differ.
+func (r *revision) sameFile(other *revision) bool {
+	return r.SHA256 == other.SHA256 && r.Name == other.Name
+}
+
+// unheardFor is how far an instant lies outside the time in which the revision was heard.
+func (r *revision) unheardFor(at time.Duration) time.Duration {
+	return max(r.firstHeard-at, at-r.lastHeard, 0)
+}
 
 // catalogue is the titles that a capture announces.
 type catalogue struct {
 	opener    wire.Opener
 	assembler wire.Assembler
-	revisions map[uint64]*edition
-	// carriers are the editions that use each data group.
-	carriers map[netip.Addr][]*edition
-	carried  int
-	// common holds the groups that announce any title: true for an announce group, false for a directory.
-	common map[netip.Addr]bool
-	// Why there may be more titles than are known.
+	revisions map[uint64]*revision
+	// byDataGroup lists the revisions that use each data group. dataGroups counts those uses.
+	byDataGroup map[netip.Addr][]*revision
+	dataGroups  int
+	// siteGroups are the groups that tell of every title: true for an announce group, false for a directory.
+	siteGroups map[netip.Addr]bool
+
+	// These say why there may be more titles than are known: an announcement could not be opened,
+	// a snap length cut one, or there was no room for one.
 	sealed, cut, full bool
 }
 
 func newCatalogue(key receiver.Key, given []receiver.Title) (*catalogue, error) {
 	announce := wire.DefaultAnnounceGroup()
 	c := &catalogue{
-		opener: wire.Opener{Key: wire.Key(key)}, revisions: map[uint64]*edition{}, carriers: map[netip.Addr][]*edition{},
-		common: map[netip.Addr]bool{announce.Addr(): true, wire.DirectoryGroup(announce).Addr(): false},
+		opener:      wire.Opener{Key: wire.Key(key)},
+		revisions:   map[uint64]*revision{},
+		byDataGroup: map[netip.Addr][]*revision{},
+		siteGroups:  map[netip.Addr]bool{announce.Addr(): true, wire.DirectoryGroup(announce).Addr(): false},
 	}
+
 	for _, title := range given {
-		var e edition
-		text, err := title.MarshalJSON()
-		if err == nil {
-			err = json.Unmarshal(text, &e)
-		}
+		r, err := revisionOf(title)
 		if err != nil {
 			return nil, err
 		}
-		c.add(wire.Revision(e.Marshal()), &e)
+		c.add(wire.Revision(r.Marshal()), r)
 	}
 	return c, nil
 }
 
-func (c *catalogue) add(revision uint64, e *edition) {
-	if len(c.revisions) == maxEditions || c.carried > maxCarried {
+func (c *catalogue) add(id uint64, r *revision) {
+	if len(c.revisions) == maxRevisions || c.dataGroups > maxDataGroups {
 		c.full = true
 		return
 	}
-	c.revisions[revision], c.carried = e, c.carried+len(e.Reception.Groups)
-	for _, g := range e.Reception.Groups {
-		if known := c.carriers[g.Addr.Addr()]; !slices.Contains(known, e) {
-			c.carriers[g.Addr.Addr()] = append(known, e)
+
+	c.revisions[id] = r
+	c.dataGroups += len(r.Reception.Groups)
+	for _, g := range r.Reception.Groups {
+		addr := g.Addr.Addr()
+		if !slices.Contains(c.byDataGroup[addr], r) {
+			c.byDataGroup[addr] = append(c.byDataGroup[addr], r)
 		}
 	}
 }
 
-// hear takes a datagram with the announcement flag.
-func (c *catalogue) hear(p *capture.Packet, h wire.Header) {
-	known := c.revisions[h.Position]
-	switch {
-	case h.Flags&wire.FlagDirectory != 0:
-		c.noteCommon(p.To.Addr(), false)
-	case h.Flags&wire.FlagGuide != 0, known == nil && isPulse(h):
-	case known != nil:
-		if known.last = p.At; !isPulse(h) && p.To != known.Home {
-			c.noteCommon(p.To.Addr(), true)
+// handleAnnouncement takes a datagram with the announcement flag: a directory, a guide, a pulse or a fragment.
+func (c *catalogue) handleAnnouncement(p *capture.Packet, h wire.Header) {
+	if h.Flags&wire.FlagDirectory != 0 {
+		c.addSiteGroup(p.To.Addr(), false)
+		return
+	}
+	if h.Flags&wire.FlagGuide != 0 {
+		return
+	}
+
+	// In a pulse and in a fragment, the position is the revision's ID.
+	if known, ok := c.revisions[h.Position]; ok {
+		known.lastHeard = p.At
+		if !isPulse(h) && p.To != known.Home {
+			c.addSiteGroup(p.To.Addr(), true)
 		}
-	case len(p.Payload) < p.Length:
+		return
+	}
+	if !isPulse(h) {
+		c.assemble(p, h)
+	}
+}
+
+// assemble takes a fragment of a revision that is not known yet.
+func (c *catalogue) assemble(p *capture.Packet, h wire.Header) {
+	if len(p.Payload) < p.Length {
 		c.cut = true
-	default:
-		_, body, err := open(&c.opener, p.Payload, h)
-		if c.sealed = c.sealed || err != nil && h.Flags&wire.FlagSealed != 0; err != nil {
-			return
+		return
+	}
+	body, err := openBody(&c.opener, p.Payload, h)
+	if err != nil {
+		if h.Flags&wire.FlagSealed != 0 {
+			c.sealed = true
 		}
-		if a, _ := c.assembler.Add(h, body); a != nil { // a box would skip a bad one too
-			c.add(h.Position, &edition{Announcement: *a, Sender: p.From.Addr(), Format: wire.Version, first: p.At, last: p.At})
-		}
+		return
+	}
+
+	announcement, _ := c.assembler.Add(h, body) // a box would skip a bad one too
+	if announcement == nil {
+		return
+	}
+	c.add(h.Position, &revision{
+		Announcement: *announcement,
+		Sender:       p.From.Addr(),
+		Format:       wire.Version,
+		firstHeard:   p.At,
+		lastHeard:    p.At,
+	})
+}
+
+func (c *catalogue) addSiteGroup(group netip.Addr, isAnnounceGroup bool) {
+	if len(c.siteGroups) < maxRevisions {
+		c.siteGroups[group] = isAnnounceGroup
 	}
 }
 
-func (c *catalogue) noteCommon(group netip.Addr, announces bool) {
-	if len(c.common) < maxEditions {
-		c.common[group] = announces
-	}
-}
-
-// isPulse tells a pulse from a fragment, which counts at least itself, without its body.
+// isPulse tells a pulse from a fragment by the header alone. A fragment's number holds the count of fragments, so it is never zero.
 func isPulse(h wire.Header) bool { return h.Number == 0 }
 
-// open takes an unsealed datagram even with a key, since a capture may hold boxes of both kinds.
-func open(opener *wire.Opener, datagram []byte, h wire.Header) (wire.Header, []byte, error) {
+// openBody checks a datagram and gives its body. It takes an unsealed one even with a key, since a capture may hold boxes of both kinds.
+func openBody(opener *wire.Opener, datagram []byte, h wire.Header) ([]byte, error) {
 	if h.Flags&wire.FlagSealed == 0 {
-		return wire.Parse(datagram)
+		_, body, err := wire.Parse(datagram)
+		return body, err
 	}
-	return opener.Open(datagram)
+	_, body, err := opener.Open(datagram)
+	return body, err
 }
 
 // headerOf reads what a snap length has left of a datagram's header, and checks nothing more.
-func headerOf(p *capture.Packet) (h wire.Header, ok bool) {
+func headerOf(p *capture.Packet) (wire.Header, bool) {
 	if len(p.Payload) < wire.ChecksumOffset || p.Length < wire.HeaderSize {
-		return h, false
+		return wire.Header{}, false
 	}
+
+	// The checksum covers the body, which may be missing. So the header is parsed as a datagram without one.
 	var bare [wire.HeaderSize]byte
 	copy(bare[:], p.Payload)
 	wire.PutChecksum(bare[:])

@@ -1,7 +1,6 @@
 package replay
 
 import (
-	"cmp"
 	"net/netip"
 	"time"
 
@@ -9,125 +8,191 @@ import (
 )
 
 const (
+	// never is an instant after the end of every capture. Times can still be added to it without overflow.
 	never = time.Duration(1 << 62)
-	// A leave is the first half of a rejoin if the group was silent for silentFor, and is joined within rejoinWithin.
+
+	// A receiver leaves a silent group and joins it again, in case the switch has forgotten it. A leave and a join
+	// count as such a rejoin if the group had been silent for silentFor, and they lie within rejoinWithin.
 	silentFor    = time.Second
 	rejoinWithin = 500 * time.Millisecond
-	// maxStays and maxGroups bound the memory that IGMP and unknown multicast take.
-	maxStays  = 1 << 18
-	maxGroups = 1 << 16
+
+	// maxMemberships and maxGroups bound the memory that IGMP and unknown multicast take.
+	maxMemberships = 1 << 18
+	maxGroups      = 1 << 16
 )
 
-// stay is one box's membership of one group, across its rejoins.
-type stay struct {
+// membership is the time that one box spends in one group. A rejoin does not end it.
+type membership struct {
 	box, group netip.Addr
 	// source, if valid, is the only sender that the box wants.
 	source netip.Addr
-	// from and to are the times of the reports. To is never if the capture ends first.
-	from, to time.Duration
-	// inherited says that the box joined before the capture began.
-	inherited bool
-	rejoins   int
-	// leftSilence says that the group was silent when the box left.
-	leftSilence bool
-	// kept says that the group had other members when the box left. Otherwise next is when it has one again.
-	kept bool
-	next time.Duration
+	// joinedAt and leftAt are the times of the reports. If the capture ends first, leftAt is never.
+	joinedAt, leftAt time.Duration
+	// beforeCapture says that the box joined before the capture began, so joinedAt is only its first report.
+	beforeCapture bool
+	rejoins       int
+
+	// leftInSilence says that the group was silent when the box left.
+	leftInSilence bool
+	// othersStayed says that the group had other members when the box left.
+	// If it had none, nextMemberAt is when it has one again.
+	othersStayed bool
+	nextMemberAt time.Duration
 }
 
-func (s *stay) covers(at time.Duration) bool { return s.from <= at && at < s.to }
+func (m *membership) covers(at time.Duration) bool { return m.joinedAt <= at && at < m.leftAt }
 
-// audience is what is known of a group.
-type audience struct {
+// groupState is what is known of a group at the point that the capture has been read to.
+type groupState struct {
+	// firstHeard and lastHeard are the times of its datagrams, or zero if there has been none.
 	firstHeard, lastHeard time.Duration
 	members               int
-	lastToLeave           *stay
+	lastToLeave           *membership
 }
 
-// roll follows IGMP.
-type roll struct {
-	stays  []*stay // in the order of joining
-	latest map[[2]netip.Addr]*stay
-	groups map[netip.Addr]*audience
-	// answersEnd is when the queries so far have been answered.
+func (g *groupState) join(at time.Duration) {
+	g.members++
+	if g.members == 1 && g.lastToLeave != nil {
+		g.lastToLeave.nextMemberAt = at
+	}
+}
+
+func (g *groupState) leave(m *membership, at time.Duration) {
+	g.members--
+	g.lastToLeave = m
+
+	m.leftAt = at
+	m.nextMemberAt = never
+	m.othersStayed = g.members > 0
+	m.leftInSilence = at-max(g.lastHeard, m.joinedAt) >= silentFor
+}
+
+type boxAndGroup struct{ box, group netip.Addr }
+
+// snooper works out from IGMP which box was in which group when, as a snooping switch does.
+type snooper struct {
+	memberships []*membership // in the order of joining
+	latest      map[boxAndGroup]*membership
+	groups      map[netip.Addr]*groupState
+	// answersEnd is the time by which hosts must have answered all the queries so far.
 	answersEnd time.Duration
-	// cut says that a snap length hid some records, and full that there were too many.
+	// cut says that a snap length hid some records, and full that there were more than maxMemberships.
 	cut, full bool
 }
 
-func newRoll() *roll {
-	return &roll{latest: map[[2]netip.Addr]*stay{}, groups: map[netip.Addr]*audience{}}
+func newSnooper() *snooper {
+	return &snooper{latest: map[boxAndGroup]*membership{}, groups: map[netip.Addr]*groupState{}}
 }
 
-func (r *roll) audience(group netip.Addr) *audience {
-	a := r.groups[group]
-	if a == nil {
-		if a = new(audience); len(r.groups) < maxGroups {
-			r.groups[group] = a
+// group gives the state of a group. Beyond maxGroups it gives an empty one, which is not kept.
+func (s *snooper) group(addr netip.Addr) *groupState {
+	g := s.groups[addr]
+	if g == nil {
+		g = new(groupState)
+		if len(s.groups) < maxGroups {
+			s.groups[addr] = g
 		}
 	}
-	return a
+	return g
 }
 
-// hear is told of a datagram.
-func (r *roll) hear(p *capture.Packet) {
-	a := r.audience(p.To.Addr())
-	a.firstHeard, a.lastHeard = cmp.Or(a.firstHeard, p.At), p.At
+func (s *snooper) handleDatagram(p *capture.Packet) {
+	g := s.group(p.To.Addr())
+	if g.firstHeard == 0 {
+		g.firstHeard = p.At
+	}
+	g.lastHeard = p.At
 }
 
-func (r *roll) query(p *capture.Packet) {
-	r.answersEnd = max(r.answersEnd, p.At+p.Patience)
+func (s *snooper) handleQuery(p *capture.Packet) {
+	s.answersEnd = max(s.answersEnd, p.At+p.MaxResponseTime)
 }
 
-func (r *roll) report(p *capture.Packet) {
-	r.cut = r.cut || p.Length > 0
+func (s *snooper) handleReport(p *capture.Packet) {
+	if p.Length > 0 {
+		s.cut = true
+	}
+
 	for _, record := range p.Records {
 		if !record.Group.IsMulticast() || record.Group.IsLinkLocalMulticast() {
 			continue
 		}
-		key := [2]netip.Addr{p.From.Addr(), record.Group}
-		s, a := r.latest[key], r.audience(record.Group)
-		switch member := s != nil && s.to == never; {
-		case record.Change == capture.Leave && s == nil:
-			if s = r.add(key, p.At, record.Source, true); s != nil {
-				a.leave(s, p.At)
-			}
-		case record.Change == capture.Leave:
-			if member && (!record.Source.IsValid() || record.Source == s.source) {
-				a.leave(s, p.At)
-			}
-		case member: // hosts repeat their reports
-			if s.source != record.Source {
-				s.source = netip.Addr{}
-			}
-		case s != nil && s.leftSilence && p.At-s.to < rejoinWithin:
-			s.to, s.rejoins = never, s.rejoins+1
-			a.enter(p.At)
-		default:
-			// In IGMPv2 an answer differs from a join only in following a query, for a group that flows with no member known.
-			answers := p.At <= r.answersEnd && a.members == 0 && a.lastToLeave == nil && a.firstHeard != 0 && a.firstHeard < p.At
-			r.add(key, p.At, record.Source, s == nil && (record.Change == capture.Member || record.Change == capture.Either && answers))
+		key := boxAndGroup{box: p.From.Addr(), group: record.Group}
+		if record.Change == capture.Leave {
+			s.handleLeave(key, record, p.At)
+		} else {
+			s.handleJoin(key, record, p.At)
 		}
 	}
 }
 
-func (r *roll) add(key [2]netip.Addr, at time.Duration, source netip.Addr, inherited bool) *stay {
-	if r.full = len(r.stays) == maxStays; r.full {
+func (s *snooper) handleLeave(key boxAndGroup, record capture.Record, at time.Duration) {
+	g := s.group(key.group)
+	m := s.latest[key]
+
+	if m == nil { // a leave with no join ends a membership that began before the capture
+		m = s.add(key, at, record.Source, true)
+		if m != nil {
+			g.leave(m, at)
+		}
+		return
+	}
+
+	leavesItsSource := !record.Source.IsValid() || record.Source == m.source
+	if m.leftAt == never && leavesItsSource {
+		g.leave(m, at)
+	}
+}
+
+// handleJoin takes a record that says that the box is a member, whether it is a join or the answer to a query.
+func (s *snooper) handleJoin(key boxAndGroup, record capture.Record, at time.Duration) {
+	g := s.group(key.group)
+	m := s.latest[key]
+
+	switch {
+	case m == nil:
+		isAnswer := record.Change == capture.Member || (record.Change == capture.Either && s.looksLikeAnswer(g, at))
+		s.add(key, at, record.Source, isAnswer)
+	case m.leftAt == never: // hosts repeat their reports
+		if m.source != record.Source {
+			m.source = netip.Addr{}
+		}
+	case m.leftInSilence && at-m.leftAt < rejoinWithin:
+		m.leftAt = never
+		m.rejoins++
+		g.join(at)
+	default:
+		s.add(key, at, record.Source, false)
+	}
+}
+
+// looksLikeAnswer tells an IGMPv2 answer from a join, though the message is the same. An answer follows
+// a query, and is for a group that already flows though no member of it is known.
+func (s *snooper) looksLikeAnswer(g *groupState, at time.Duration) bool {
+	followsQuery := at <= s.answersEnd
+	noMemberKnown := g.members == 0 && g.lastToLeave == nil
+	flows := g.firstHeard != 0 && g.firstHeard < at
+	return followsQuery && noMemberKnown && flows
+}
+
+// add begins a membership. It returns nil if there is no room for one.
+func (s *snooper) add(key boxAndGroup, at time.Duration, source netip.Addr, beforeCapture bool) *membership {
+	if len(s.memberships) == maxMemberships {
+		s.full = true
 		return nil
 	}
-	s := &stay{box: key[0], group: key[1], source: source, from: at, to: never, next: never, inherited: inherited}
-	r.stays, r.latest[key] = append(r.stays, s), s
-	r.audience(s.group).enter(at)
-	return s
-}
 
-func (a *audience) enter(at time.Duration) {
-	if a.members++; a.members == 1 && a.lastToLeave != nil {
-		a.lastToLeave.next = at
+	m := &membership{
+		box:           key.box,
+		group:         key.group,
+		source:        source,
+		joinedAt:      at,
+		leftAt:        never,
+		nextMemberAt:  never,
+		beforeCapture: beforeCapture,
 	}
-}
-
-func (a *audience) leave(s *stay, at time.Duration) {
-	a.members, a.lastToLeave = a.members-1, s
-	s.to, s.next, s.kept, s.leftSilence = at, never, a.members > 0, at-max(a.lastHeard, s.from) >= silentFor
+	s.memberships = append(s.memberships, m)
+	s.latest[key] = m
+	s.group(key.group).join(at)
+	return m
 }

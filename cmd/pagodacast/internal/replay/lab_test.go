@@ -131,10 +131,24 @@ func agree(t testing.TB, run report.Run, box receiver.Stats) {
 	for _, g := range box.Groups {
 		lost += g.Lost
 	}
-	if run.Error != "" || run.Startup == nil || !near(*run.Startup, box.Startup, 5*ms) || run.Lost != lost ||
-		run.Stalls != box.Stalls || run.Gaps != box.Gaps || !near(run.StallTime, box.StallTime, 30*ms) {
-		t.Errorf("the box started after %v, lost %d and had %d stalls of %v and %d gaps; the replay says %v, %d, %d of %v and %d:\n%s",
-			box.Startup, lost, box.Stalls, box.StallTime, box.Gaps, run.Startup, run.Lost, run.Stalls, run.StallTime, run.Gaps, tell(run))
+
+	if run.Error != "" {
+		t.Errorf("the replay failed:\n%s", tell(run))
+	}
+	if run.Startup == nil || !near(*run.Startup, box.Startup, 5*ms) {
+		t.Errorf("the box started after %v, and the replay says %v:\n%s", box.Startup, run.Startup, tell(run))
+	}
+	if run.Lost != lost {
+		t.Errorf("the box lost %d packets, and the replay says %d:\n%s", lost, run.Lost, tell(run))
+	}
+	if run.Stalls != box.Stalls {
+		t.Errorf("the box had %d stalls, and the replay says %d:\n%s", box.Stalls, run.Stalls, tell(run))
+	}
+	if !near(run.StallTime, box.StallTime, 30*ms) {
+		t.Errorf("the box stalled for %v, and the replay says %v:\n%s", box.StallTime, run.StallTime, tell(run))
+	}
+	if run.Gaps != box.Gaps {
+		t.Errorf("the box had %d gaps, and the replay says %d:\n%s", box.Gaps, run.Gaps, tell(run))
 	}
 }
 

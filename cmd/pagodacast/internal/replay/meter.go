@@ -8,245 +8,294 @@ import (
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/capture"
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
+	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
 const (
 	// clockJump is a change in the head-end's clock that is too large to be transit time.
 	clockJump = time.Second
-	// driftShare is the part of the time by which two clocks may drift apart: 500 parts per million.
+	// Two clocks may drift apart by one part in driftShare, which is 500 parts per million.
 	driftShare = 2000
 	// longSilence is a little less than the pause after which a head-end skips what it owes. It makes up for a shorter one.
 	longSilence = 1900 * time.Millisecond
-	// maxEpisodes bounds what a meter remembers.
-	maxEpisodes = 64
+	// reorderWindow is how many positions late a datagram may come and not count as lost: the bits of meter.missing.
+	reorderWindow = 64
 )
 
-// fault is a way in which a group failed.
-type fault int
-
-const (
-	lost     fault = iota // positions are missing
-	sentLost              // and the sender's IP identification ran on through a long silence
-	vanished              // a long silence, with nothing to show whether they were sent
-	unsent                // a long silence in which the identification did not run on
-	paused                // a silence, after which the positions go on where they stopped
-	queued                // datagrams fell behind little by little
-	stepped               // the positions jumped against the capture's clock
-	replaced              // another socket took up the group after a gap
-)
-
-// episode is a fault from one capture time to another.
-type episode struct {
-	fault    fault
-	from, to time.Duration
-	// datagrams were missing or late, the worst by delay.
-	datagrams int64
-	delay     time.Duration
-	// ids is how far the IP identification moved, and expectedIDs how far it moves while that many datagrams are sent.
-	ids, expectedIDs int
-}
-
-// meter measures a stay in a data group.
+// meter measures how a data group flowed during one membership. A datagram's position counts the group's ticks,
+// so it is both a sequence number and the head-end's clock. From the positions the meter finds:
+//   - the losses and their bursts;
+//   - the delay and the jitter;
+//   - the episodes in which the group failed, each with its kind of fault.
 type meter struct {
-	leg
+	dataMembership
 	// tolerance is the delay that does no harm.
 	tolerance time.Duration
 	// plannedAt is when the replayed receiver asked for the group, or never.
 	plannedAt time.Duration
-
-	firstAt, lastAt time.Duration
-	// trailingAt is the last datagram after the leave.
-	trailingAt time.Duration
-	sender     netip.AddrPort
-	newest     int64
-	// missing has bit i set if position newest-i has not come. Older gaps are final.
-	missing uint64
-	// offset is the capture's clock less the head-end's, for the quickest datagram. Delay is how much slower the latest was.
-	offset, delay time.Duration
-	maxDelay      time.Duration
-	jitter        float64 // summed, in seconds
-	packets       int64
-	losses        bursts
-	id            uint16
-	// idSteps is how far the identification has moved between idPairs of neighbouring datagrams.
-	idSteps, idSquares, idPairs float64
-	episodes                    []episode
 	// returned says that the box joined the group again later, as after making way on a narrow link.
 	returned bool
-	// holed says that the box left with a packet that the capture lacks.
-	holed bool
+	// holeInCapture says that the box left with a packet that the capture lacks.
+	holeInCapture bool
+
+	packets int64
+	// firstAt and lastAt are the times of the first and the newest datagram, and trailingAt that of the last after the leave.
+	firstAt, lastAt, trailingAt time.Duration
+	// newest is the highest position so far. Sender and id are from the IP and UDP headers of its datagram.
+	newest int64
+	sender netip.AddrPort
+	id     uint16
+
+	// missing has bit i set if position newest-i has not come. Older gaps are final, and are counted in losses.
+	missing uint64
+	losses  bursts
+
+	// offset is the capture's clock less the head-end's, for the quickest datagram. Delay is how much slower the newest was.
+	offset, delay time.Duration
+	maxDelay      time.Duration
+	jitterSum     float64 // in seconds
+
+	// The IP identification's steps from one position to the next: their count, their sum and the sum of their squares.
+	idSteps, idSum, idSquares float64
+	episodes                  []episode
 }
 
-// bursts counts runs of losses.
-type bursts struct{ lost, count, longest, run int64 }
+// bursts counts losses, and the runs that they come in.
+type bursts struct {
+	lost, count, longest int64
+	current              int64 // the length of the run in progress
+}
 
 func (b *bursts) add(lost int64) {
-	if b.run == 0 {
+	if b.current == 0 {
 		b.count++
 	}
-	b.lost, b.run = b.lost+lost, b.run+lost
-	b.longest = max(b.longest, b.run)
+	b.lost += lost
+	b.current += lost
+	b.longest = max(b.longest, b.current)
 }
 
-// retire moves the window of positions on by n, of which all but the last are missing.
-func (m *meter) retire(n int64) {
-	for i := range min(n, 64) {
-		if m.missing<<i>>63 != 0 {
-			m.losses.add(1)
-		} else {
-			m.losses.run = 0
-		}
+// concerns reports whether a datagram is one of those that the box joined the group for.
+func (m *meter) concerns(p *capture.Packet, h wire.Header) bool {
+	if p.To != m.plan.Addr {
+		return false
 	}
-	if n > 64 {
-		m.losses.add(n - 64)
-	}
-	m.missing = m.missing<<n | (1<<n-1)&^1
+
+	fromSource := !m.source.IsValid() || m.source == p.From.Addr()
+	ofTitle := h.Content == m.content || h.Flags&wire.FlagShared != 0
+	// A greater position would overflow when it is turned into a time.
+	return fromSource && ofTitle && h.Position < uint64(never/m.plan.Tick)
 }
 
-func (m *meter) see(p *capture.Packet, position int64) {
+// trails reports whether a datagram at that time comes only because the leave has yet to take effect.
+func (m *meter) trails(at time.Duration) bool {
+	return at >= m.leftAt && at < min(m.nextMemberAt, m.leftAt+leaveWithin)
+}
+
+// observe takes a datagram that came during the membership.
+func (m *meter) observe(p *capture.Packet, position int64) {
 	tick := m.plan.Tick
-	offset, ahead := p.At-time.Duration(position)*tick, position-m.newest
+	offset := p.At - time.Duration(position)*tick
+	ahead := position - m.newest
+
 	switch {
 	case m.packets == 0:
-		m.firstAt, m.offset = p.At, offset
-	case ahead <= 0 && ahead > -64 || ahead <= 0 && time.Duration(-ahead)*tick <= clockJump:
-		if bit := uint64(1) << -ahead; m.missing&bit != 0 { // out of order, and no copy
-			m.missing, m.packets, m.maxDelay = m.missing&^bit, m.packets+1, max(m.maxDelay, offset-m.offset)
-		}
+		m.firstAt = p.At
+		m.offset = offset
+	case ahead <= 0 && (-ahead < reorderWindow || time.Duration(-ahead)*tick <= clockJump):
+		m.observeOld(-ahead, offset)
 		return
 	case ahead < 0 || m.offset-offset > clockJump:
-		m.note(episode{fault: stepped, from: m.lastAt, to: p.At, datagrams: 1, delay: (offset - m.offset).Abs()})
-		m.retire(1)
-		m.offset, m.delay = offset, 0
+		m.addEpisode(episode{fault: clockSet, from: m.lastAt, to: p.At, datagrams: 1, delay: (offset - m.offset).Abs()})
+		m.slideWindow(1)
+		m.offset = offset
+		m.delay = 0
 	default:
-		m.advance(p, ahead, offset)
+		m.observeNew(p, ahead, offset)
 	}
+
 	m.packets++
-	m.newest, m.lastAt, m.sender, m.id = position, p.At, p.From, p.ID
+	m.newest = position
+	m.lastAt = p.At
+	m.sender = p.From
+	m.id = p.ID
 }
 
-// advance takes a datagram that is so many positions ahead of the last.
-func (m *meter) advance(p *capture.Packet, ahead int64, offset time.Duration) {
+// observeOld takes a datagram that is so many positions behind the newest.
+// It counts if it came out of order, but not if it is a copy or too late for the window.
+func (m *meter) observeOld(behind int64, offset time.Duration) {
+	bit := uint64(1) << behind
+	if m.missing&bit == 0 {
+		return
+	}
+
+	m.missing &^= bit
+	m.packets++
+	m.maxDelay = max(m.maxDelay, offset-m.offset)
+}
+
+// observeNew takes a datagram that is so many positions ahead of the newest.
+func (m *meter) observeNew(p *capture.Packet, ahead int64, offset time.Duration) {
+	m.slideWindow(ahead)
+	if ahead > 1 {
+		m.addEpisode(m.classifyGap(p, ahead-1))
+	} else {
+		step := float64(int16(p.ID - m.id))
+		m.idSteps++
+		m.idSum += step
+		m.idSquares += step * step
+	}
+
+	// The quickest datagram's offset may creep up, or the clocks' drift would count as delay.
 	silence := p.At - m.lastAt
 	m.offset = min(m.offset+silence/driftShare, offset)
 	delay := offset - m.offset
-	if m.retire(ahead); ahead > 1 {
-		m.note(m.gap(p, ahead-1))
-	} else {
-		step := float64(int16(p.ID - m.id))
-		m.idSteps, m.idSquares, m.idPairs = m.idSteps+step, m.idSquares+step*step, m.idPairs+1
-	}
 	if delay > m.tolerance {
-		m.noteLate(p.At, delay)
+		m.addLate(p.At, delay)
 	}
-	m.jitter += (delay - m.delay).Abs().Seconds()
-	m.delay, m.maxDelay = delay, max(m.maxDelay, delay)
+
+	m.jitterSum += (delay - m.delay).Abs().Seconds()
+	m.delay = delay
+	m.maxDelay = max(m.maxDelay, delay)
 }
 
-// gap tells what became of missing datagrams. A head-end that has paused goes on from another port, but not one of the first
-// release. Any sender counts the IP identification up, though not always by one, so the test is whether that kept its usual pace.
-func (m *meter) gap(p *capture.Packet, missing int64) episode {
-	const leastPairs, leastIDs = 8, 32
-	e := episode{fault: lost, from: m.lastAt, to: p.At, datagrams: missing}
-	steps, mean := float64(missing+1), m.idSteps/max(m.idPairs, 1)
-	expected := mean * steps
-	switch {
-	case p.From != m.sender:
-		e.fault = replaced
-	case p.At-m.lastAt < longSilence+m.plan.Tick || time.Duration(missing)*m.plan.Tick < longSilence:
-	case m.idPairs < leastPairs || expected < leastIDs || expected > math.MaxInt16:
-		e.fault = vanished
-	default:
-		deviation := math.Sqrt(max(m.idSquares/m.idPairs-mean*mean, 0) * steps * (1 + steps/m.idPairs))
-		if e.fault, e.ids, e.expectedIDs = sentLost, int(p.ID-m.id), int(expected); math.Abs(float64(e.ids)-expected) > max(4*deviation, expected/5) {
-			e.fault = unsent
+// slideWindow moves the window of positions on by n, of which all but the last are missing.
+// The missing ones that leave the window count as lost.
+func (m *meter) slideWindow(n int64) {
+	const oldest = uint64(1) << (reorderWindow - 1)
+	for i := range min(n, reorderWindow) {
+		if m.missing&(oldest>>i) != 0 {
+			m.losses.add(1)
+		} else {
+			m.losses.current = 0
 		}
+	}
+	if n > reorderWindow {
+		m.losses.add(n - reorderWindow)
+	}
+
+	entered := uint64(1)<<n - 1
+	m.missing = (m.missing << n) | (entered &^ 1)
+}
+
+// classifyGap tells what became of the datagrams that are missing before p.
+func (m *meter) classifyGap(p *capture.Packet, missing int64) episode {
+	e := episode{fault: lost, from: m.lastAt, to: p.At, datagrams: missing}
+
+	// A head-end that has paused goes on from another port, though one of 0.1.0 does not.
+	if p.From != m.sender {
+		e.fault = senderChanged
+		return e
+	}
+	long := p.At-m.lastAt >= longSilence+m.plan.Tick && time.Duration(missing)*m.plan.Tick >= longSilence
+	if !long {
+		return e
+	}
+
+	// Any sender counts the IP identification up, though not always by one. So the test is whether
+	// it kept its usual pace. That takes enough steps to know the pace, and a gap in which it cannot have wrapped.
+	const leastSteps, leastIDs = 8, 32
+	steps := float64(missing + 1)
+	mean := m.idSum / max(m.idSteps, 1)
+	expected := mean * steps
+	if m.idSteps < leastSteps || expected < leastIDs || expected > math.MaxInt16 {
+		e.fault = lostOrUnsent
+		return e
+	}
+
+	// The deviation is that of a sum of so many steps, widened for the error in the mean.
+	variance := max(m.idSquares/m.idSteps-mean*mean, 0)
+	deviation := math.Sqrt(variance * steps * (1 + steps/m.idSteps))
+	e.ids = int(p.ID - m.id)
+	e.expectedIDs = int(expected)
+	if math.Abs(float64(e.ids)-expected) > max(4*deviation, expected/5) {
+		e.fault = unsent
+	} else {
+		e.fault = sentButLost
 	}
 	return e
 }
 
-// noteLate counts a late datagram with those before it, unless the delay has just leapt.
-func (m *meter) noteLate(at, delay time.Duration) {
+// addLate counts a late datagram with those before it, unless the delay has just leapt.
+func (m *meter) addLate(at, delay time.Duration) {
 	if delay-m.delay > m.tolerance {
-		m.note(episode{fault: paused, from: m.lastAt, to: at, datagrams: 1, delay: delay})
+		m.addEpisode(episode{fault: paused, from: m.lastAt, to: at, datagrams: 1, delay: delay})
 		return
 	}
+
+	late := episode{fault: queued, from: at, to: at, datagrams: 1, delay: delay}
 	for i, e := range slices.Backward(m.episodes) {
 		if e.to == m.lastAt && (e.fault == paused || e.fault == queued) {
-			m.episodes[i].to, m.episodes[i].datagrams, m.episodes[i].delay = at, e.datagrams+1, max(e.delay, delay)
+			m.episodes[i].extend(late)
 			return
 		}
 	}
-	m.note(episode{fault: queued, from: at, to: at, datagrams: 1, delay: delay})
+	m.addEpisode(late)
 }
 
-// note makes room by joining the two episodes of one fault that lie closest.
-func (m *meter) note(e episode) {
-	if m.episodes = append(m.episodes, e); len(m.episodes) <= maxEpisodes {
-		return
-	}
-	var previous [replaced + 1]*episode
-	var into *episode
-	drop, closest := 0, never
-	for i := range m.episodes {
-		e := &m.episodes[i]
-		if before := previous[e.fault]; before != nil && e.to-before.from < closest {
-			into, drop, closest = before, i, e.to-before.from
-		}
-		previous[e.fault] = e
-	}
-	into.absorb(m.episodes[drop])
-	m.episodes = slices.Delete(m.episodes, drop, drop+1)
-}
-
-func (e *episode) absorb(later episode) {
-	e.to, e.datagrams, e.delay = later.to, e.datagrams+later.datagrams, max(e.delay, later.delay)
-}
+func (m *meter) addEpisode(e episode) { m.episodes = appendEpisode(m.episodes, e) }
 
 // lateBy is how long after the plan's time the box joined, if it clearly did.
 func (m *meter) lateBy() time.Duration {
-	if late := m.from - m.plannedAt; late > noticeable {
-		return late
+	late := m.joinedAt - m.plannedAt
+	if late <= noticeable {
+		return 0
 	}
-	return 0
+	return late
 }
 
-// stayedARound reports whether the box has left after every packet of the group had its turn.
-// The span is only a bound on that, so a group with a gap is allowed to have taken less.
-func (m *meter) stayedARound() bool {
+// leftAfterARound reports whether the box has left after every packet of the group had its turn.
+func (m *meter) leftAfterARound() bool {
+	if m.packets == 0 || m.leftAt == never {
+		return false
+	}
+
+	// The span is only a bound on a round, so a group with a gap is allowed to have taken less.
 	round := m.plan.Span
 	if m.losses.lost > 0 || m.missing != 0 {
 		round -= round / 4
 	}
-	return m.packets > 0 && m.to != never && m.to-m.firstAt >= round-m.plan.Tick-noticeable
+	return m.leftAt-m.firstAt >= round-m.plan.Tick-noticeable
 }
 
-// quit reports whether this was the last stay in the group, and less than a round.
-func (m *meter) quit() bool { return !m.returned && !m.stayedARound() }
+// leftEarly reports whether this was the box's last membership of the group, and it did not end after a whole round.
+func (m *meter) leftEarly() bool { return !m.returned && !m.leftAfterARound() }
 
-// sum sums the stay up, in times that count from tunedAt.
-func (m meter) sum(tunedAt time.Duration) report.Group {
-	m.retire(64)
+// summary gives the membership's figures, in times that count from tunedAt. It works on a copy of the meter,
+// since it has to count what is still missing as lost.
+func (m meter) summary(tunedAt time.Duration) report.Group {
+	m.slideWindow(reorderWindow)
 	flow := &report.Flow{
-		Joined: report.In(m.from - tunedAt), LateBy: report.In(m.lateBy()), Rejoins: m.rejoins,
-		Packets: m.packets, Lost: m.losses.lost, Bursts: m.losses.count, LongestBurst: m.losses.longest,
-		Jitter: report.Seconds(m.jitter / float64(max(m.packets-1, 1))), MaxDelay: report.In(m.maxDelay),
+		Joined:       report.In(m.joinedAt - tunedAt),
+		LateBy:       report.In(m.lateBy()),
+		Rejoins:      m.rejoins,
+		Packets:      m.packets,
+		Lost:         m.losses.lost,
+		Bursts:       m.losses.count,
+		LongestBurst: m.losses.longest,
+		Jitter:       report.Seconds(m.jitterSum / float64(max(m.packets-1, 1))),
+		MaxDelay:     report.In(m.maxDelay),
 	}
+
 	for _, e := range m.episodes {
-		if span := (report.Span{From: report.In(e.from - tunedAt), To: report.In(e.to - tunedAt)}); e.delay > 0 {
-			flow.Delays = append(flow.Delays, span)
+		interval := report.Interval{From: report.In(e.from - tunedAt), To: report.In(e.to - tunedAt)}
+		if e.delay > 0 {
+			flow.Delays = append(flow.Delays, interval)
 		} else {
-			flow.Gaps = append(flow.Gaps, span)
+			flow.Gaps = append(flow.Gaps, interval)
 		}
 	}
-	if m.to != never {
-		if flow.Left = new(report.In(m.to - tunedAt)); !m.kept {
-			flow.Leave = new(report.In(max(m.trailingAt-m.to, 0)))
+
+	if m.leftAt != never {
+		flow.Left = new(report.In(m.leftAt - tunedAt))
+		if !m.othersStayed {
+			flow.Leave = new(report.In(max(m.trailingAt-m.leftAt, 0)))
 		}
 	}
+
 	g := report.Group{Addr: m.plan.Addr.String(), Flow: flow}
-	if m.packets > 0 && !m.inherited {
-		g.FirstPacket = new(report.In(m.firstAt - m.from))
+	if m.packets > 0 && !m.beforeCapture {
+		g.FirstPacket = new(report.In(m.firstAt - m.joinedAt))
 	}
 	return g
 }

@@ -10,41 +10,38 @@ import (
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
-// maxQueued bounds the datagrams that wait for all the receivers together.
-const maxQueued = 64 << 20
+const (
+	// maxQueued bounds the bytes that wait in the sockets of all the receivers together.
+	maxQueued = 64 << 20
+	// maxIdleQueue is the most memory that a socket keeps for reuse once it has been drained.
+	maxIdleQueue = 128 << 10
+)
 
-// world is the network and the clock of one replayed receiver. The receiver runs as a
+// network is the [receiver.Network] and the clock of one replayed receiver. The receiver runs as a
 // coroutine: it stops in Sleep until the capture has been read up to the time at which it wakes.
-type world struct {
+type network struct {
 	now time.Duration
-	// sleep moves the time on.
+	// sleep moves the time on, and gives way to the reader of the capture.
 	sleep func(time.Duration)
-	// lanes hold the data groups' datagrams from the captured box's join on, which may be before the receiver's.
-	lanes map[netip.Addr]*socket
-	// aerials are the other sockets. Each gets all announcements, since the captured box may listen on other groups.
-	aerials   []*socket
+	// dataSockets hold the data groups' datagrams from the box's join on, which may be before the receiver's.
+	dataSockets map[netip.Addr]*socket
+	// announceSockets are the other sockets that are open. Each gets all announcements,
+	// since the box may listen on other groups than the receiver does.
+	announceSockets []*socket
+	// preloaded says that the receiver is to hold an opening.
 	preloaded bool
-	// queued is shared by all worlds.
-	queued *int
+	// queuedBytes is shared by all the networks of a pass.
+	queuedBytes *int
 }
 
-type socket struct {
-	world *world
-	open  bool
-	// askedAt is when the receiver first joined, or never.
-	askedAt time.Duration
-	// queue holds each datagram after its sender's address and its length.
-	queue []byte
-}
-
-func (w *world) Now() time.Time { return time.Unix(0, int64(w.now)) }
+func (n *network) Now() time.Time { return time.Unix(0, int64(n.now)) }
 
 // Sleep cuts short the wait of a receiver that has nothing to wait for.
-func (w *world) Sleep(d time.Duration) { w.sleep(min(d, time.Minute)) }
+func (n *network) Sleep(d time.Duration) { n.sleep(min(d, time.Minute)) }
 
 // HeldContent gives a preloaded box zeros for its opening, which no capture holds.
-func (w *world) HeldContent() io.ReaderAt {
-	if !w.preloaded {
+func (n *network) HeldContent() io.ReaderAt {
+	if !n.preloaded {
 		return nil
 	}
 	return zeros{}
@@ -57,51 +54,72 @@ func (zeros) ReadAt(p []byte, _ int64) (int, error) {
 	return len(p), nil
 }
 
-func (w *world) lane(group netip.Addr) *socket {
-	if w.lanes[group] == nil {
-		w.lanes[group] = &socket{world: w, askedAt: never}
+// dataSocket gives the socket of a data group, and makes it if need be.
+// Join takes any group that has none by then for a group of announcements.
+func (n *network) dataSocket(group netip.Addr) *socket {
+	if n.dataSockets[group] == nil {
+		n.dataSockets[group] = &socket{network: n, firstJoinedAt: never}
 	}
-	return w.lanes[group]
+	return n.dataSockets[group]
 }
 
-func (w *world) Join(g receiver.Group) (receiver.Socket, error) {
-	s := w.lanes[g.Addr.Addr()]
+func (n *network) Join(g receiver.Group) (receiver.Socket, error) {
+	s := n.dataSockets[g.Addr.Addr()]
 	if s == nil {
-		s = &socket{world: w}
-		w.aerials = append(w.aerials, s)
+		s = &socket{network: n}
+		n.announceSockets = append(n.announceSockets, s)
 	}
-	s.open, s.askedAt = true, min(s.askedAt, w.now)
+
+	s.open = true
+	s.firstJoinedAt = min(s.firstJoinedAt, n.now)
 	return s, nil
 }
 
-// shed empties the queues that no receiver is draining.
-func (w *world) shed() {
-	for _, s := range w.lanes {
+// dropUnread empties the queues of the data groups that the receiver is not in.
+func (n *network) dropUnread() {
+	for _, s := range n.dataSockets {
 		if !s.open {
 			s.release()
 		}
 	}
 }
 
-// push reports whether there was room.
+// socket is a [receiver.Socket] that is filled from the capture.
+type socket struct {
+	network *network
+	open    bool
+	// firstJoinedAt is when the receiver first joined a data group, or never.
+	firstJoinedAt time.Duration
+	// queue holds each datagram after a prefix: four bytes of its sender's address, and two of its length.
+	queue []byte
+}
+
+// push queues a datagram, and reports whether there was room.
 func (s *socket) push(from netip.Addr, datagram []byte) bool {
-	if *s.world.queued > maxQueued {
+	if *s.network.queuedBytes > maxQueued {
 		return false
 	}
-	sender, before := from.As4(), cap(s.queue)
-	s.queue = append(binary.BigEndian.AppendUint16(append(s.queue, sender[:]...), uint16(len(datagram))), datagram...)
-	*s.world.queued += cap(s.queue) - before
+
+	before := cap(s.queue)
+	sender := from.As4()
+	s.queue = append(s.queue, sender[:]...)
+	s.queue = binary.BigEndian.AppendUint16(s.queue, uint16(len(datagram)))
+	s.queue = append(s.queue, datagram...)
+	*s.network.queuedBytes += cap(s.queue) - before
 	return true
 }
 
 func (s *socket) Drain(deliver func([]byte, netip.Addr)) (receiver.Backlog, error) {
-	const prefix, worthKeeping = 4 + 2, 128 << 10
+	const prefixSize = 4 + 2
 	for rest := s.queue; len(rest) > 0; {
-		end := prefix + int(binary.BigEndian.Uint16(rest[4:]))
-		deliver(rest[prefix:end], netip.AddrFrom4([4]byte(rest)))
+		sender := netip.AddrFrom4([4]byte(rest))
+		end := prefixSize + int(binary.BigEndian.Uint16(rest[4:]))
+		deliver(rest[prefixSize:end], sender)
 		rest = rest[end:]
 	}
-	if s.queue = s.queue[:0]; cap(s.queue) > worthKeeping {
+
+	s.queue = s.queue[:0]
+	if cap(s.queue) > maxIdleQueue {
 		s.release()
 	}
 	return receiver.Backlog{}, nil
@@ -110,13 +128,17 @@ func (s *socket) Drain(deliver func([]byte, netip.Addr)) (receiver.Backlog, erro
 // pending reports whether the receiver is yet to take something.
 func (s *socket) pending() bool { return s.open && len(s.queue) > 0 }
 
+// release gives up the queue's memory, and any datagrams in it.
 func (s *socket) release() {
-	*s.world.queued -= cap(s.queue)
+	*s.network.queuedBytes -= cap(s.queue)
 	s.queue = nil
 }
 
 func (s *socket) Close() error {
 	s.release()
-	s.open, s.world.aerials = false, slices.DeleteFunc(s.world.aerials, func(other *socket) bool { return other == s })
+	s.open = false
+
+	n := s.network
+	n.announceSockets = slices.DeleteFunc(n.announceSockets, func(other *socket) bool { return other == s })
 	return nil
 }

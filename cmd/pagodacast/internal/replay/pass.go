@@ -14,53 +14,86 @@ import (
 )
 
 const (
-	// maxLive viewings, whose titles have maxLivePackets in all, are replayed at once. A receiver takes under five bytes a packet.
+	// At most maxLive viewings, whose titles have maxLivePackets in all, are replayed at once.
+	// A receiver takes under five bytes a packet.
 	maxLive        = 256
 	maxLivePackets = 1 << 27
-	// leaveWithin is how long a group is watched after a leave.
+	// leaveWithin is how long a group is watched after a leave, to see when it stops flowing.
 	leaveWithin = 10 * time.Second
 	// tracedRuns is how many runs keep a trace of their buffer.
 	tracedRuns = 40
 )
 
-// pass is the second over a capture, which hands each datagram to the viewings that were there for it.
-type pass struct {
+// secondPass replays the viewings that the survey found. It is in charge of:
+//   - starting each viewing's replayer when the capture reaches it, and concluding it afterwards;
+//   - keeping the receivers' clocks level with the capture;
+//   - opening each datagram once, and handing it to the viewings that were in its group.
+//
+// The receivers are coroutines of the goroutine that reads the capture, so nothing needs a lock.
+type secondPass struct {
 	Replay
 	survey *survey
 	abort  context.CancelCauseFunc
 	opener wire.Opener
 
-	// waiting are in the order in which their boxes began to look.
-	waiting     []*visit
-	live        []*viewing
+	// waiting are the viewings not yet started, in the order in which their boxes began to look.
+	waiting     []*viewing
+	live        []*replayer
 	livePackets int
-	// taps are the live viewings' meters, by group.
-	taps map[netip.Addr][]tap
+	// members are the live replayers' memberships, by data group.
+	members map[netip.Addr][]member
 	// dueAt is the soonest that a viewing begins, wakes or ends.
-	dueAt   time.Duration
-	queued  int
-	scratch []byte
-	blank   []byte
+	dueAt time.Duration
+	// queuedBytes is the memory that the queues of all the sockets take.
+	queuedBytes int
+	// The datagrams that the pass makes are built in these.
+	openedBuffer, blankBuffer []byte
 
-	runs map[*visit]report.Run
-	// written is the viewing whose bytes go to Output, and whole says that they were the title's.
-	written *visit
-	whole   bool
-	// lost says that some run lacks packets.
-	lost bool
-	// unopened counts sealed datagrams that were replayed without a key, and overflowed those that found no room.
-	unopened, overflowed int64
+	runs map[*viewing]report.Run
+	// toWrite is the viewing whose bytes go to Output, and wroteWhole says that they were the title's.
+	toWrite    *viewing
+	wroteWhole bool
+	// sawLoss says that some run lacks packets.
+	sawLoss bool
+	// unopened counts the sealed datagrams that were replayed without a key.
+	unopened int64
+	// overflowed counts the datagrams that found no room in a queue.
+	overflowed int64
 }
 
-type tap struct {
-	*viewing
-	meter *meter
+// member is a replayer, with the meter of one of its memberships.
+type member struct {
+	replayer *replayer
+	meter    *meter
 }
 
-func (p *pass) read(ctx context.Context, packets *capture.Reader) {
-	slices.SortStableFunc(p.waiting, func(a, b *visit) int { return cmp.Compare(a.lookedAt, b.lookedAt) })
-	// The file may have grown since the survey.
-	for packet := packets.Next(); packet != nil && packet.At <= p.survey.facts.Last && ctx.Err() == nil; packet = packets.Next() {
+func newSecondPass(r Replay, s *survey, viewings []*viewing, abort context.CancelCauseFunc) *secondPass {
+	waiting := slices.Clone(viewings)
+	slices.SortStableFunc(waiting, func(a, b *viewing) int { return cmp.Compare(a.lookedAt, b.lookedAt) })
+
+	return &secondPass{
+		Replay:  r,
+		survey:  s,
+		abort:   abort,
+		opener:  wire.Opener{Key: wire.Key(r.Key)},
+		waiting: waiting,
+		members: map[netip.Addr][]member{},
+		runs:    map[*viewing]report.Run{},
+		toWrite: bestToWrite(viewings),
+	}
+}
+
+// read replays the capture. When it returns, every viewing that was started has a run.
+func (p *secondPass) read(ctx context.Context, packets *capture.Reader) {
+	for {
+		packet := packets.Next()
+		if packet == nil || ctx.Err() != nil {
+			break
+		}
+		if packet.At > p.survey.facts.Last { // the file has grown since the survey
+			break
+		}
+
 		if packet.At > p.dueAt {
 			p.advance(ctx, packet.At)
 		}
@@ -68,180 +101,215 @@ func (p *pass) read(ctx context.Context, packets *capture.Reader) {
 		case capture.Datagram:
 			p.deliver(packet)
 		case capture.Segment:
-			p.countRepair(packet)
+			for _, r := range p.live {
+				r.countRepair(packet)
+			}
 		}
 	}
+
 	if ctx.Err() != nil {
 		p.waiting = nil
 	}
 	p.advance(ctx, never+leaveWithin+1)
 }
 
+// startAt is when the viewing's replayer is started: just before anything that concerns it.
+func (v *viewing) startAt() time.Duration { return v.lookedAt - noticeable }
+
 // advance brings every viewing up to a time.
-func (p *pass) advance(ctx context.Context, to time.Duration) {
-	for len(p.waiting) > 0 && p.waiting[0].lookedAt-noticeable < to {
-		p.runLive(p.waiting[0].lookedAt - noticeable)
-		p.begin(ctx, p.waiting[0])
+func (p *secondPass) advance(ctx context.Context, to time.Duration) {
+	for len(p.waiting) > 0 && p.waiting[0].startAt() < to {
+		next := p.waiting[0]
 		p.waiting = p.waiting[1:]
+		p.runLive(next.startAt())
+		p.start(ctx, next)
 	}
-	if p.runLive(to); len(p.waiting) > 0 {
-		p.dueAt = min(p.dueAt, p.waiting[0].lookedAt-noticeable)
+
+	p.runLive(to)
+	if len(p.waiting) > 0 {
+		p.dueAt = min(p.dueAt, p.waiting[0].startAt())
 	}
 }
 
-func (p *pass) runLive(to time.Duration) {
+// runLive lets the receivers run up to a time, and finishes the viewings that are over by then.
+func (p *secondPass) runLive(to time.Duration) {
 	p.dueAt = never
-	p.live = slices.DeleteFunc(p.live, func(v *viewing) bool {
-		if v.runUntil(to); v.resume != nil {
-			p.dueAt = min(p.dueAt, v.now)
-			return false
+	stillLive := p.live[:0]
+	for _, r := range p.live {
+		r.runUntil(to)
+
+		watchedUntil := r.endedAt + leaveWithin
+		switch {
+		case r.running():
+			p.dueAt = min(p.dueAt, r.network.now)
+		case to <= watchedUntil:
+			p.dueAt = min(p.dueAt, watchedUntil)
+		default:
+			p.finish(r)
+			continue
 		}
-		if over := v.leftAt + leaveWithin; to <= over {
-			p.dueAt = min(p.dueAt, over)
-			return false
-		}
-		p.finish(v)
-		return true
-	})
+		stillLive = append(stillLive, r)
+	}
+
+	clear(p.live[len(stillLive):]) // so that the finished ones can be collected
+	p.live = stillLive
 }
 
-func (p *pass) begin(ctx context.Context, visit *visit) {
-	v := p.newViewing(visit)
-	if p.livePackets += v.geometry.Coded(); len(p.live) == maxLive || p.livePackets > maxLivePackets {
-		p.abort(fmt.Errorf("%s into the capture there are more viewings at once than fit in memory; choose some with --box or --title", v.run.Capture.TunedIn))
-		p.livePackets -= v.geometry.Coded()
+func (p *secondPass) start(ctx context.Context, v *viewing) {
+	r := newReplayer(p, v)
+	packets := r.geometry.Coded()
+	if len(p.live) == maxLive || p.livePackets+packets > maxLivePackets {
+		p.abort(fmt.Errorf("%s into the capture there are more viewings at once than fit in memory; choose some with --box or --title", r.run.Capture.TunedIn))
 		return
 	}
-	if v.traced = len(p.runs)+len(p.live) < tracedRuns; visit == p.written {
-		v.output = p.Output
+
+	r.traced = len(p.runs)+len(p.live) < tracedRuns
+	if v == p.toWrite {
+		r.output = p.Output
 	}
-	v.start(ctx)
-	p.live = append(p.live, v)
-	for _, m := range v.meters {
-		p.taps[m.group] = append(p.taps[m.group], tap{v, m})
+	r.start(ctx)
+
+	p.live = append(p.live, r)
+	p.livePackets += packets
+	for _, m := range r.meters {
+		p.members[m.group] = append(p.members[m.group], member{replayer: r, meter: m})
 	}
 }
 
-func (p *pass) finish(v *viewing) {
-	run := v.conclude()
-	p.runs[v.visit], p.livePackets = run, p.livePackets-v.geometry.Coded()
-	p.lost = p.lost || run.Lost > 0
-	p.whole = p.whole || v.visit == p.written && run.Capture.Finished && !v.blank
-	for group := range v.lanes {
-		p.taps[group] = slices.DeleteFunc(p.taps[group], func(t tap) bool { return t.viewing == v })
+func (p *secondPass) finish(r *replayer) {
+	run := r.conclude()
+	p.runs[r.viewing] = run
+	if run.Lost > 0 {
+		p.sawLoss = true
 	}
-	v.shed()
+	if r.viewing == p.toWrite && run.Capture.Finished && !r.gotZeros {
+		p.wroteWhole = true
+	}
+
+	p.livePackets -= r.geometry.Coded()
+	for group := range r.network.dataSockets {
+		p.members[group] = slices.DeleteFunc(p.members[group], func(m member) bool { return m.replayer == r })
+	}
+	r.network.dropUnread()
 }
 
-func (p *pass) deliver(packet *capture.Packet) {
+// deliver hands a captured datagram to the viewings that it concerns.
+func (p *secondPass) deliver(packet *capture.Packet) {
 	h, ok := headerOf(packet)
-	taps, announces := p.taps[packet.To.Addr()], h.Flags&wire.FlagAnnouncement != 0
-	if !ok || !announces && len(taps) == 0 {
+	if !ok {
 		return
 	}
+	members := p.members[packet.To.Addr()]
+	isAnnouncement := h.Flags&wire.FlagAnnouncement != 0
+	if !isAnnouncement && len(members) == 0 {
+		return
+	}
+
 	datagram, blank := p.inClear(packet, h)
-	switch {
-	case datagram == nil:
-	case announces:
-		p.announce(packet, h, datagram, blank)
-	default:
-		for _, t := range taps {
-			p.carry(t, packet, h, datagram, blank)
-		}
+	if datagram == nil {
+		return
+	}
+	if isAnnouncement {
+		p.deliverAnnouncement(packet, h, datagram, blank)
+		return
+	}
+	for _, m := range members {
+		p.deliverData(m, packet, h, datagram, blank)
 	}
 }
 
-// inClear is a datagram as a receiver without a key takes it, or nil if it is damaged.
+// inClear is a datagram as a receiver without a key takes it, or nil if it is damaged. It is valid until the next call.
 // Blank says that zeros stand for a body that was cut off, or is sealed with no key to open it.
-func (p *pass) inClear(packet *capture.Packet, h wire.Header) (datagram []byte, blank bool) {
-	sealed, size := h.Flags&wire.FlagSealed != 0, packet.Length-wire.HeaderSize
+func (p *secondPass) inClear(packet *capture.Packet, h wire.Header) (datagram []byte, blank bool) {
+	sealed := h.Flags&wire.FlagSealed != 0
+	size := packet.Length - wire.HeaderSize
 	if sealed {
 		size -= wire.SealOverhead
 	}
-	plain := h
-	plain.Flags &^= wire.FlagSealed
 	if size < 0 || size > wire.MaxPacketSize {
 		return nil, false
 	}
+	unsealed := h
+	unsealed.Flags &^= wire.FlagSealed
+
 	if len(packet.Payload) < packet.Length {
-		return p.blankDatagram(plain, size), size > 0
+		return p.blankDatagram(unsealed, size), size > 0
 	}
 	if sealed && p.Key.IsZero() {
 		if _, _, err := wire.Parse(packet.Payload); err != nil {
 			return nil, false
 		}
 		p.unopened++
-		return p.blankDatagram(plain, size), size > 0
+		return p.blankDatagram(unsealed, size), size > 0
 	}
-	_, body, err := open(&p.opener, packet.Payload, h)
-	switch {
-	case err != nil:
+
+	body, err := openBody(&p.opener, packet.Payload, h)
+	if err != nil {
 		return nil, false
-	case !sealed:
+	}
+	if !sealed {
 		return packet.Payload, false
 	}
-	p.scratch = (*wire.Seal)(nil).Datagram(p.scratch, plain, body)
-	return p.scratch, false
+	var noSeal *wire.Seal
+	p.openedBuffer = noSeal.Datagram(p.openedBuffer, unsealed, body)
+	return p.openedBuffer, false
 }
 
-// blankDatagram is valid until the next call.
-func (p *pass) blankDatagram(h wire.Header, size int) []byte {
-	p.blank = append(p.blank[:0], make([]byte, wire.HeaderSize+size)...)
-	h.Put(p.blank)
-	wire.PutChecksum(p.blank)
-	return p.blank
+// blankDatagram makes a datagram whose body is zeros. It is valid until the next call.
+func (p *secondPass) blankDatagram(h wire.Header, size int) []byte {
+	p.blankBuffer = append(p.blankBuffer[:0], make([]byte, wire.HeaderSize+size)...)
+	h.Put(p.blankBuffer)
+	wire.PutChecksum(p.blankBuffer)
+	return p.blankBuffer
 }
 
-func (p *pass) announce(packet *capture.Packet, h wire.Header, datagram []byte, blank bool) {
-	for _, v := range p.live {
+func (p *secondPass) deliverAnnouncement(packet *capture.Packet, h wire.Header, datagram []byte, blank bool) {
+	for _, r := range p.live {
 		if h.Flags&(wire.FlagDirectory|wire.FlagGuide) == 0 {
-			v.hearFragment(packet.At, h)
+			r.timeDiscovery(packet.At, h)
 		}
-		for i := 0; i < len(v.aerials) && !blank; i++ {
-			p.push(v.aerials[i], packet.From.Addr(), datagram)
+		if blank {
+			continue
+		}
+		for _, s := range r.network.announceSockets {
+			p.push(s, packet.From.Addr(), datagram)
 		}
 	}
 }
 
-func (p *pass) carry(t tap, packet *capture.Packet, h wire.Header, datagram []byte, blank bool) {
-	m, at := t.meter, packet.At
-	if packet.To != m.plan.Addr || m.source.IsValid() && m.source != packet.From.Addr() ||
-		h.Content != m.content && h.Flags&wire.FlagShared == 0 || h.Position >= uint64(never/m.plan.Tick) {
+func (p *secondPass) deliverData(to member, packet *capture.Packet, h wire.Header, datagram []byte, blank bool) {
+	r, m := to.replayer, to.meter
+	if !m.concerns(packet, h) {
 		return
 	}
-	if m.covers(at) && at < t.leftAt {
-		m.see(packet, int64(h.Position))
-	} else if at >= m.to && at < min(m.next, m.to+leaveWithin) {
+
+	at := packet.At
+	if m.covers(at) && at < r.endedAt {
+		m.observe(packet, int64(h.Position))
+	} else if m.trails(at) {
 		m.trailingAt = at
 	}
+
 	// A socket opens and closes a little before its report is sent, and the receiver's may be a little behind.
-	if t.resume != nil && m.from-noticeable <= at && at < m.to+together {
-		t.blank = t.blank || blank
-		p.push(t.lane(m.group), packet.From.Addr(), datagram)
+	mayBeOpen := m.joinedAt-noticeable <= at && at < m.leftAt+sameStep
+	if r.running() && mayBeOpen {
+		if blank {
+			r.gotZeros = true
+		}
+		p.push(r.network.dataSocket(m.group), packet.From.Addr(), datagram)
 	}
 }
 
-func (p *pass) push(s *socket, from netip.Addr, datagram []byte) {
+// push queues a datagram. If the queues are full, it first drops what waits for receivers that have not joined.
+func (p *secondPass) push(s *socket, from netip.Addr, datagram []byte) {
 	if s.push(from, datagram) {
 		return
 	}
-	for _, v := range p.live {
-		v.shed()
+
+	for _, r := range p.live {
+		r.network.dropUnread()
 	}
 	if !s.push(from, datagram) {
 		p.overflowed++
-	}
-}
-
-func (p *pass) countRepair(packet *capture.Packet) {
-	for _, v := range p.live {
-		host := v.server.Addr()
-		if packet.To.Addr() == v.box && packet.From.Port() == v.server.Port() && (!host.IsValid() || host == packet.From.Addr()) &&
-			packet.At >= v.tunedAt-noticeable && packet.At < v.leftAt {
-			// The answers to leases come from the same server, and are smaller than any packet of a title.
-			if v.title.DemandURL == "" || packet.Length > wire.MinMTU/2 {
-				v.run.Capture.HTTPBytes += int64(packet.Length)
-			}
-		}
 	}
 }

@@ -1,5 +1,14 @@
-// Package replay measures the viewings in a packet capture. A first pass finds them from the boxes'
-// IGMP reports. A second runs the real receiver for each, on the captured datagrams at their captured times.
+// Package replay measures the viewings in a packet capture. It reads the capture twice.
+//
+// The first pass (survey.go) collects the announced titles (catalogue.go) and the boxes' memberships of
+// groups (igmp.go), and divides those among viewings (viewing.go).
+//
+// The second pass (pass.go) runs the real receiver for each viewing (replayer.go), on the captured datagrams
+// at their captured times (network.go). It measures how each group flowed (meter.go) and follows the receiver's
+// stalls (stalls.go). At the end it says whose fault each wait was (conclude.go, verdict.go).
+//
+// Throughout, a [time.Duration] that is an instant counts from the Unix epoch, on the capture's clock.
+// "The box" is the captured one, and "the receiver" is the one that replays it.
 package replay
 
 import (
@@ -42,7 +51,7 @@ type Replay struct {
 
 // Result is what a capture showed.
 type Result struct {
-	// Reports, one for each title, are yet to be concluded.
+	// Reports has one report for each title. The caller calls Conclude on each.
 	Reports []*report.Report
 	// Whole says that Output got a viewing to its end, with nothing made up.
 	Whole bool
@@ -51,123 +60,121 @@ type Result struct {
 
 // Run reads the file twice. If ctx ends during the second pass, the reports hold what there is.
 func (r Replay) Run(ctx context.Context, file io.ReadSeeker) (Result, error) {
-	s := &survey{roll: newRoll()}
-	packets, err := capture.NewReader(file)
-	if err == nil {
-		s.catalogue, err = newCatalogue(r.Key, r.Titles)
-	}
+	s, err := r.firstPass(ctx, file)
 	if err != nil {
 		return Result{}, err
 	}
-	if s.read(ctx, packets); ctx.Err() != nil {
-		return Result{}, ctx.Err()
+	viewings, err := r.choose(s)
+	if err != nil {
+		return Result{}, err
 	}
-	visits, err := r.choose(s)
-	if err == nil {
-		_, err = file.Seek(0, io.SeekStart)
+
+	if _, err := file.Seek(0, io.SeekStart); err != nil {
+		return Result{}, err
 	}
-	if err == nil {
-		packets, err = capture.NewReader(file)
-	}
+	packets, err := capture.NewReader(file)
 	if err != nil {
 		return Result{}, err
 	}
 
 	running, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
-	p := &pass{
-		Replay: r, survey: s, abort: abort, opener: wire.Opener{Key: wire.Key(r.Key)},
-		waiting: slices.Clone(visits), taps: map[netip.Addr][]tap{}, runs: map[*visit]report.Run{}, written: longest(visits),
-	}
-	if p.read(running, packets); running.Err() != nil && ctx.Err() == nil {
+	pass := newSecondPass(r, s, viewings, abort)
+	pass.read(running, packets)
+	if running.Err() != nil && ctx.Err() == nil {
 		return Result{}, context.Cause(running)
 	}
-	reports, err := p.reports(visits, ctx.Err() != nil)
-	return Result{reports, p.whole, s.facts}, err
+
+	reports, err := pass.reports(viewings, ctx.Err() != nil)
+	return Result{Reports: reports, Whole: pass.wroteWhole, Facts: s.facts}, err
 }
 
-func (r Replay) choose(s *survey) ([]*visit, error) {
-	if s.roll.full {
-		return nil, fmt.Errorf("it has more than %d joins; cut it into parts with editcap", maxStays)
+func (r Replay) firstPass(ctx context.Context, file io.Reader) (*survey, error) {
+	packets, err := capture.NewReader(file)
+	if err != nil {
+		return nil, err
 	}
-	all := s.visits()
-	if len(all) == 0 || s.datagrams == 0 && s.headless > 0 {
+	titles, err := newCatalogue(r.Key, r.Titles)
+	if err != nil {
+		return nil, err
+	}
+
+	s := &survey{catalogue: titles, igmp: newSnooper()}
+	s.read(ctx, packets)
+	return s, ctx.Err()
+}
+
+// choose picks the viewings to replay. It fails if there is none.
+func (r Replay) choose(s *survey) ([]*viewing, error) {
+	if s.igmp.full {
+		return nil, fmt.Errorf("it has more than %d joins; cut it into parts with editcap", maxMemberships)
+	}
+	all := s.viewings()
+	if len(all) == 0 || s.allHeadersCut() {
 		return nil, s.whyNothing()
 	}
-	chosen := slices.DeleteFunc(slices.Clone(all), func(v *visit) bool {
-		return r.Title != "" && v.title.Name != r.Title || r.Box.IsValid() && v.box != r.Box
-	})
-	if len(chosen) == 0 {
-		return nil, fmt.Errorf("none of its %s fits --title and --box; the first is of %q by %v", units.Count(len(all), "viewing"), all[0].title.Name, all[0].box)
+
+	var chosen []*viewing
+	for _, v := range all {
+		titleFits := r.Title == "" || v.title.Name == r.Title
+		boxFits := !r.Box.IsValid() || v.box == r.Box
+		if titleFits && boxFits {
+			chosen = append(chosen, v)
+		}
 	}
-	if r.Output != nil && slices.ContainsFunc(chosen, func(v *visit) bool { return v.title.Name != chosen[0].title.Name }) {
+	if len(chosen) == 0 {
+		return nil, fmt.Errorf("none of its %s fits --title and --box; the first is of %q by %v",
+			units.Count(len(all), "viewing"), all[0].title.Name, all[0].box)
+	}
+
+	severalTitles := slices.ContainsFunc(chosen, func(v *viewing) bool { return v.title.Name != chosen[0].title.Name })
+	if r.Output != nil && severalTitles {
 		return nil, errors.New("it has viewings of several titles; say with --title which one -o is to write")
 	}
 	return chosen, nil
 }
 
-// longest prefers a viewing from the start, and then the one that stayed longest.
-func longest(visits []*visit) *visit {
-	merit := func(v *visit) time.Duration {
-		if v.inherited() {
+// bestToWrite picks the viewing whose bytes go to Output. It prefers one from the title's start,
+// and then the one that stayed longest.
+func bestToWrite(viewings []*viewing) *viewing {
+	score := func(v *viewing) time.Duration {
+		if v.beganBeforeCapture() {
 			return 0
 		}
-		stayed := min(v.leftAt-v.tunedAt, wire.MaxDuration)
+		stayed := min(v.endedAt-v.tunedAt, wire.MaxDuration)
 		if v.cold() {
-			stayed += wire.MaxDuration
+			return stayed + wire.MaxDuration
 		}
 		return stayed
 	}
-	return slices.MaxFunc(visits, func(a, b *visit) int { return cmp.Compare(merit(a), merit(b)) })
+	return slices.MaxFunc(viewings, func(a, b *viewing) int { return cmp.Compare(score(a), score(b)) })
 }
 
-// whyNothing names the likeliest reason that no viewing was found.
-func (s *survey) whyNothing() error {
-	var why string
-	switch f := s.facts; {
-	case f.Frames == 0:
-		why = "it has no frames"
-	case f.Foreign == f.Frames:
-		why = fmt.Sprintf("its link type (%s) is not Ethernet, Linux cooked or raw IP", f.ForeignLink)
-	case s.datagrams == 0 && s.headless > 0:
-		why = "its snap length cuts the datagrams' headers; capture at least 128 bytes, or everything with -s 0"
-	case s.datagrams == 0:
-		why = "it has no datagram of a broadcast; mirror what the switch sends to the box"
-	case len(s.roll.stays) == 0:
-		why = "it has no IGMP report; mirror both directions of the box's port, and let igmp through the capture filter"
-	case s.sealed && s.opener.Key.IsZero():
-		why = "the broadcast is sealed; give --key-file"
-	case s.sealed:
-		why = "the broadcast is sealed with another key than that of --key-file"
-	case s.cut:
-		why = "its snap length cuts the announcements; give --title-file, saved from `pagodacast list --json`"
-	default:
-		why = "no box joins a group of a title that it announces; if the box knew the title already, give --title-file, saved from `pagodacast list --json`"
-	}
-	if s.facts.Broken != nil {
-		why += fmt.Sprintf(" (reading ended after %s: %v)", units.Count(s.facts.Frames, "frame"), s.facts.Broken)
-	}
-	return errors.New("no viewing was found: " + why)
-}
-
-func (p *pass) reports(visits []*visit, interrupted bool) (reports []*report.Report, err error) {
+// reports gathers the runs by title. A viewing that an interruption left without a run counts only as requested.
+func (p *secondPass) reports(viewings []*viewing, interrupted bool) ([]*report.Report, error) {
+	var reports []*report.Report
 	byName := map[string]*report.Report{}
-	for _, v := range visits {
+	notes := p.notes()
+	for _, v := range viewings {
 		r := byName[v.title.Name]
 		if r == nil {
-			title, err := v.title.title()
+			title, err := v.title.receiverTitle()
 			if err != nil {
 				return nil, err
 			}
-			r = &report.Report{Tool: "replay", Title: title.Name(), Full: true, Interrupted: interrupted, Notes: p.notes()}
-			if measure.Describe(r, title); p.Preloaded && title.OpeningSize() > 0 {
+			r = &report.Report{Tool: "replay", Title: title.Name(), Full: true, Interrupted: interrupted, Notes: slices.Clone(notes)}
+			measure.Describe(r, title)
+			if p.Preloaded && title.OpeningSize() > 0 {
 				r.PromisedWait = report.In(title.PreloadedWait())
 			}
-			byName[r.Title], reports = r, append(reports, r)
+			byName[r.Title] = r
+			reports = append(reports, r)
 		}
+
 		r.Requested++
 		if run, ok := p.runs[v]; ok {
-			run.Phase = report.In(v.tunedAt % max(time.Duration(float64(r.Cycle)*float64(time.Second)), 1))
+			cycle := time.Duration(float64(r.Cycle) * float64(time.Second))
+			run.Phase = report.In(v.tunedAt % max(cycle, 1))
 			r.Records = append(r.Records, run)
 		}
 	}
@@ -175,24 +182,45 @@ func (p *pass) reports(visits []*visit, interrupted bool) (reports []*report.Rep
 }
 
 // notes say what may have spoiled the figures of every run.
-func (p *pass) notes() (notes []string) {
+func (p *secondPass) notes() []string {
+	var notes []string
+	note := func(format string, args ...any) { notes = append(notes, fmt.Sprintf(format, args...)) }
+
 	s := p.survey
-	note := func(applies bool, format string, args ...any) {
-		if applies {
-			notes = append(notes, fmt.Sprintf(format, args...))
-		}
+	if s.facts.Broken != nil {
+		note("Reading ended after %s: %v.", units.Count(s.facts.Frames, "frame"), s.facts.Broken)
 	}
-	note(s.facts.Broken != nil, "Reading ended after %s: %v.", units.Count(s.facts.Frames, "frame"), s.facts.Broken)
-	note(s.facts.Dropped > 0, "The capture tool says that it dropped %d frames, which count here as loss; give it a larger buffer with -B.", s.facts.Dropped)
-	note(s.facts.Foreign > 0, "%s of link type %s could not be read.", units.Count(s.facts.Foreign, "frame"), s.facts.ForeignLink)
-	note(s.snapped > 0, "The snap length cuts %s. Times, losses and stalls are measured from their headers; damage, the first picture and the SHA-256 cannot be.",
-		units.Count(s.snapped, "datagram"))
-	note(s.roll.cut, "The snap length cuts IGMP reports, so joins may be missing and the box wrongly blamed; capture at least 256 bytes.")
-	note(p.unopened > 0, "The broadcast is sealed. Without --key-file the first picture and the SHA-256 cannot be measured.")
-	note(s.full, "The capture announces more titles than are kept, so viewings may be missing; name the titles with --title-file.")
-	note(p.overflowed > 0, "%s came too close together to be replayed; the capture's times are not to be trusted.", units.Count(p.overflowed, "datagram"))
-	note(s.sharing, "Several boxes are in one group at once in this capture. A group that already flows for one hides another's join time, "+
-		"and a copy for one hides another's loss; for those, mirror one box's port alone.")
-	note(p.lost, "A capture cannot tell the network's loss from a mirror port's own drops.")
+	if s.facts.Dropped > 0 {
+		note("The capture tool says that it dropped %d frames, which count here as loss; give it a larger buffer with -B.", s.facts.Dropped)
+	}
+	if s.facts.Foreign > 0 {
+		note("%s of link type %s could not be read.", units.Count(s.facts.Foreign, "frame"), s.facts.ForeignLink)
+	}
+
+	if s.snapped > 0 {
+		note("The snap length cuts %s. Times, losses and stalls are measured from their headers; damage, the first picture and the SHA-256 cannot be.",
+			units.Count(s.snapped, "datagram"))
+	}
+	if s.igmp.cut {
+		note("The snap length cuts IGMP reports, so joins may be missing and the box wrongly blamed; capture at least 256 bytes.")
+	}
+	if p.unopened > 0 {
+		note("The broadcast is sealed. Without --key-file the first picture and the SHA-256 cannot be measured.")
+	}
+
+	if s.catalogue.full {
+		note("The capture announces more titles than are kept, so viewings may be missing; name the titles with --title-file.")
+	}
+	if p.overflowed > 0 {
+		note("%s came too close together to be replayed; the capture's times are not to be trusted.", units.Count(p.overflowed, "datagram"))
+	}
+
+	if s.boxesShareAGroup() {
+		note("Several boxes are in one group at once in this capture. A group that already flows for one hides another's join time, " +
+			"and a copy for one hides another's loss; for those, mirror one box's port alone.")
+	}
+	if p.sawLoss {
+		note("A capture cannot tell the network's loss from a mirror port's own drops.")
+	}
 	return notes
 }

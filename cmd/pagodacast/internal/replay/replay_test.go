@@ -25,7 +25,7 @@ import (
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
-// released makes a box behave as one of the first release does, which knows only the announce group.
+// released makes a box behave as one of 0.1.0 does, which knows only the announce group.
 type released struct{ *capturetest.Port }
 
 func (r released) Join(g receiver.Group) (receiver.Socket, error) {
@@ -200,9 +200,20 @@ func TestTheClipIsWrittenThroughTheDiskAndHasAFirstPicture(t *testing.T) {
 	if agree(t, run, box); !bytes.Equal(written.Bytes(), clip.Bytes()) || len(must(os.ReadDir(folder))) > 0 {
 		t.Errorf("wrote %d bytes:\n%s", written.Len(), tell(run))
 	}
-	if run.Picture == nil || *run.KeyFrame <= *run.Startup || *run.Picture < *run.KeyFrame || *run.Picture > *run.Startup+1 {
-		t.Errorf("started after %v, key frame %v, picture %v", run.Startup, run.KeyFrame, run.Picture)
+
+	if run.Picture == nil {
+		t.Fatalf("there is no first picture:\n%s", tell(run))
 	}
+	if *run.KeyFrame <= *run.Startup {
+		t.Errorf("the key frame was whole after %v, and the first byte came only after %v", run.KeyFrame, run.Startup)
+	}
+	if *run.Picture < *run.KeyFrame {
+		t.Errorf("the picture was shown after %v, and its frame was whole only after %v", run.Picture, run.KeyFrame)
+	}
+	if *run.Picture > *run.Startup+1 {
+		t.Errorf("the picture was shown after %v, over a second after the first byte at %v", run.Picture, run.Startup)
+	}
+
 	if _, err := l.try(Replay{BufferDir: filepath.Join(folder, "absent")}, capturetest.Format{}); err == nil || !strings.Contains(err.Error(), "--buffer-dir") {
 		t.Errorf("a buffer of %d bytes with no folder: %v", run.PeakBuffer, err)
 	}

@@ -9,9 +9,9 @@ import (
 	"math"
 	"net/netip"
 	"net/url"
-	"slices"
 	"time"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/capture"
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/measure"
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/demux"
@@ -22,171 +22,282 @@ import (
 // tracePoints is how many levels of its buffer a viewing keeps.
 const tracePoints = 200
 
-// viewing replays one visit.
-type viewing struct {
-	*visit
-	world
-	pass     *pass
+// replayer replays one viewing. It is in charge of:
+//   - running a receiver as a coroutine, and reading its stream (this file);
+//   - counting its stalls, less those that come only of the capture's end or its holes (stalls.go);
+//   - making the viewing's run, with a verdict on each wait (conclude.go).
+//
+// If the capture does not tell enough to run a receiver, only the groups are measured.
+type replayer struct {
+	*viewing
+	pass     *secondPass
 	geometry *wire.Geometry
-	meters   []*meter
+	network  network
+	meters   []*meter // one for each membership of a data group
 	run      report.Run
-	output   io.Writer
-	traced   bool
+	output   io.Writer // if set, it takes the stream's bytes
+	traced   bool      // whether the run gets a trace of its buffer
 
 	// resume lets the receiver run until it next sleeps. It is nil while there is none.
 	resume func() (struct{}, bool)
 	stop   context.CancelFunc
 	events chan receiver.Event
-	story
+	// stream is nil unless the receiver has tuned in. Stats and failure are set when it ends.
+	stream  *receiver.Stream
+	stats   receiver.Stats
+	failure error
+	// halted says that the receiver has been told to stop, so its later events do not count.
+	halted bool
+	// gotZeros says that the receiver was given zeros for some payloads.
+	gotZeros bool
 
-	// fragments has a bit for each one of the announcement that has come since the box began to look.
+	stalls stallLog
+	// holes counts the times that the capture lacked a packet for which the box did not wait.
+	holes int
+	// fetches counts the times that it lacked one which the repair server is taken to have sent.
+	fetches int64
+
+	// fragments has a bit for each fragment of the announcement that has come since the box began to look.
 	fragments uint64
-	// server is where the box would fetch repairs. Its address is not valid if the URL gives a name.
-	server netip.AddrPort
-	// blank says that the receiver is given zeros for some payloads.
-	blank bool
+	// repairServer is where the box would fetch repairs. Its address is not valid if the URL gives a name.
+	repairServer netip.AddrPort
 }
 
-func (p *pass) newViewing(visit *visit) *viewing {
-	v := &viewing{visit: visit, pass: p, geometry: wire.NewGeometry(visit.title.Blocks), server: repairServer(visit.title)}
-	v.world = world{now: v.tunedAt, lanes: map[netip.Addr]*socket{}, queued: &p.queued}
-	v.run.Capture = &report.Capture{Box: v.box.String(), TunedIn: report.In(v.tunedAt - p.survey.facts.First), Stalls: []report.Finding{}}
+func newReplayer(pass *secondPass, v *viewing) *replayer {
+	r := &replayer{
+		viewing:      v,
+		pass:         pass,
+		geometry:     wire.NewGeometry(v.title.Blocks),
+		network:      network{now: v.tunedAt, dataSockets: map[netip.Addr]*socket{}, queuedBytes: &pass.queuedBytes},
+		repairServer: serverOf(v.title.RepairURL),
+	}
+	r.run.Capture = &report.Capture{
+		Box:     v.box.String(),
+		TunedIn: report.In(v.tunedAt - pass.survey.facts.First),
+		Stalls:  []report.Finding{}, // never null in JSON
+	}
+
+	// The box may also have joined the groups of another revision, if the head-end changed its plan.
 	for _, g := range v.title.Reception.Groups {
-		v.lane(g.Addr.Addr())
+		r.network.dataSocket(g.Addr.Addr())
 	}
+	for _, joined := range v.data {
+		r.network.dataSocket(joined.group)
+	}
+
 	latest := map[netip.Addr]*meter{}
-	for _, l := range v.legs {
-		if v.lane(l.group); latest[l.group] != nil {
-			latest[l.group].returned = true
+	for _, joined := range v.data {
+		if earlier, ok := latest[joined.group]; ok {
+			earlier.returned = true
 		}
-		v.meters = append(v.meters, &meter{leg: l, tolerance: max(v.title.Reception.Margin/2, noticeable), plannedAt: never})
-		latest[l.group] = v.meters[len(v.meters)-1]
+		m := &meter{dataMembership: joined, tolerance: max(v.title.Reception.Margin/2, noticeable), plannedAt: never}
+		latest[joined.group] = m
+		r.meters = append(r.meters, m)
 	}
-	return v
+	return r
 }
 
-func repairServer(e *edition) netip.AddrPort {
-	u, err := url.Parse(e.RepairURL)
+// serverOf gives the port of a URL, and its host if that is an address.
+func serverOf(rawURL string) netip.AddrPort {
+	u, err := url.Parse(rawURL)
 	if err != nil || u.Host == "" {
 		return netip.AddrPort{}
 	}
+
 	host, _ := netip.ParseAddr(u.Hostname())
 	port := map[string]uint16{"http": 80, "https": 443}[u.Scheme]
 	_, _ = fmt.Sscan(u.Port(), &port) // without one, the scheme's stands
 	return netip.AddrPortFrom(host, port)
 }
 
-func (v *viewing) note(format string, args ...any) {
-	v.run.Capture.Notes = append(v.run.Capture.Notes, fmt.Sprintf(format, args...))
+// note adds a remark to the viewing's run.
+func (r *replayer) note(format string, args ...any) {
+	r.run.Capture.Notes = append(r.run.Capture.Notes, fmt.Sprintf(format, args...))
 }
 
 // start sets the receiver up, if the capture and the user tell enough to run one.
-func (v *viewing) start(ctx context.Context) {
-	told := &v.pass.Replay
+func (r *replayer) start(ctx context.Context) {
 	config := receiver.Config{
-		Network: &v.world, Pace: true, NoRepair: true, BufferSize: math.MaxInt64, OnStall: told.OnStall,
-		Store: func(size int, _ int64) (demux.Store, error) {
-			return &spool{folder: told.BufferDir, size: size, blank: v.pass.survey.snapped > v.pass.survey.datagrams/2}, nil
+		Network:    &r.network,
+		Pace:       true,
+		NoRepair:   true,
+		BufferSize: math.MaxInt64,
+		OnStall:    r.pass.OnStall,
+		Store: func(packetSize int, _ int64) (demux.Store, error) {
+			return &spool{folder: r.pass.BufferDir, packetSize: packetSize, blank: r.pass.survey.mostBodiesCut()}, nil
 		},
 	}
-	switch {
-	case v.inherited():
-		v.note("The box was already viewing when the capture began, so only its groups are measured, from its first report on.")
-		return
-	case told.Preloaded && v.title.Opening.Packets > 0 && (!v.cold() || v.title.Reception.Preloaded.Packets == 0):
-		v.preloaded, v.blank = true, true
-		v.note("The opening is taken to be preloaded, as --preloaded says. The capture does not hold it, so there is no first picture.")
-	case told.Start > 0 && told.Start < v.title.Deadlines.Duration():
-		config.Start, config.KeyFrames = told.Start, true
-		v.note("The viewing is taken to begin at %v, as --start says.", report.In(told.Start))
-	case !v.cold():
-		v.note("The box never joined the group with the title's first bytes: it began mid-title, or held a preloaded opening. " +
-			"The capture cannot tell which, so only its groups are measured; say which with --start or --preloaded.")
+	if !r.chooseStart(&config) {
 		return
 	}
-	if v.again {
-		v.note("The box went straight back to this title's first group. If that was a seek and not a tune-in, the figures are not the viewer's.")
+	if r.restarted {
+		r.note("The box went straight back to this title's first group. If that was a seek and not a tune-in, the figures are not the viewer's.")
 	}
-	v.events = make(chan receiver.Event, 4*wire.MaxGroups)
-	config.Events = v.events
-	ctx, v.stop = context.WithCancel(ctx)
-	v.resume, _ = iter.Pull(func(yield func(struct{}) bool) {
-		v.sleep = func(d time.Duration) {
-			if v.follow(); ctx.Err() == nil {
-				v.now += d
+
+	r.events = make(chan receiver.Event, 4*wire.MaxGroups)
+	config.Events = r.events
+	ctx, r.stop = context.WithCancel(ctx)
+	r.resume, _ = iter.Pull(func(yield func(struct{}) bool) {
+		r.network.sleep = func(d time.Duration) {
+			r.follow()
+			if ctx.Err() == nil {
+				r.network.now += d
 				yield(struct{}{})
 			}
 		}
-		v.play(ctx, config)
+		r.play(ctx, config)
 	})
 }
 
+// chooseStart has the receiver begin as the box did: cold, with an opening, or mid-title.
+// It reports false if there is no telling how the box began.
+func (r *replayer) chooseStart(config *receiver.Config) bool {
+	if r.beganBeforeCapture() {
+		r.note("The box was already viewing when the capture began, so only its groups are measured, from its first report on.")
+		return false
+	}
+
+	// Joining the group with the first bytes shows that a box lacked the opening, unless the plan is the same for all boxes.
+	mayHoldOpening := r.title.Opening.Packets > 0 && (!r.cold() || r.title.Reception.Preloaded.Packets == 0)
+	start := r.pass.Start
+	switch {
+	case r.pass.Preloaded && mayHoldOpening:
+		r.network.preloaded = true
+		r.gotZeros = true
+		r.note("The opening is taken to be preloaded, as --preloaded says. The capture does not hold it, so there is no first picture.")
+	case start > 0 && start < r.title.Deadlines.Duration():
+		config.Start = start
+		config.KeyFrames = true
+		r.note("The viewing is taken to begin at %v, as --start says.", report.In(start))
+	case !r.cold():
+		r.note("The box never joined the group with the title's first bytes: it began mid-title, or held a preloaded opening. " +
+			"The capture cannot tell which, so only its groups are measured; say which with --start or --preloaded.")
+		return false
+	}
+	return true
+}
+
+// running reports whether there is a receiver that has not ended.
+func (r *replayer) running() bool { return r.resume != nil }
+
 // runUntil lets the receiver do all that it does before a time.
-func (v *viewing) runUntil(at time.Duration) {
-	for v.resume != nil && v.now < at {
-		if _, more := v.resume(); !more {
-			v.stop()
-			v.resume = nil
+func (r *replayer) runUntil(at time.Duration) {
+	for r.running() && r.network.now < at {
+		_, asleep := r.resume()
+		if !asleep {
+			r.stop()
+			r.resume = nil
 		}
 	}
 }
 
-func (v *viewing) play(ctx context.Context, config receiver.Config) {
-	title, err := v.title.title()
-	if err == nil {
-		v.stream, err = receiver.Tune(ctx, title, config)
-	}
+// play is the body of the coroutine. It tunes in, reads the stream, and records how that ended.
+func (r *replayer) play(ctx context.Context, config receiver.Config) {
+	title, err := r.title.receiverTitle()
 	if err != nil {
-		v.failure = err
+		r.failure = err
 		return
 	}
-	defer v.stream.Close()
-	var first measure.FirstFrame
-	var tracedAt time.Duration
-	for buffer := make([]byte, 64<<10); err == nil; {
-		var n int
-		if n, err = v.stream.Read(buffer); !v.blank {
-			first.Watch(buffer[:n], v.stream, &v.run)
-		}
-		if v.output != nil && n > 0 {
-			if _, failed := v.output.Write(buffer[:n]); failed != nil {
-				v.pass.abort(failed)
-			}
-		}
-		if v.traced && n > 0 && v.now-tracedAt >= title.Duration()/tracePoints {
-			stats := v.stream.Stats()
-			tracedAt, v.run.Buffer = v.now, append(v.run.Buffer, report.Level{Position: report.In(stats.Position), Bytes: stats.Buffer})
-		}
+	r.stream, err = receiver.Tune(ctx, title, config)
+	if err != nil {
+		r.failure = err
+		return
 	}
-	v.follow()
-	v.stats = v.stream.Stats()
+	defer r.stream.Close()
+
+	err = r.readStream(title.Duration() / tracePoints)
+	r.follow()
+	r.stats = r.stream.Stats()
+
 	switch {
-	case errors.Is(err, io.EOF), errors.Is(err, receiver.ErrChecksum) && v.blank:
-		v.run.Capture.Finished = true
+	case errors.Is(err, io.EOF), errors.Is(err, receiver.ErrChecksum) && r.gotZeros:
+		r.run.Capture.Finished = true
 	case errors.Is(err, receiver.ErrStore):
-		v.pass.abort(err)
+		r.pass.abort(err)
 	case errors.Is(err, receiver.ErrNoData):
-		v.failure = errors.New("the groups stayed silent until the receiver gave up")
+		r.failure = errors.New("the groups stayed silent until the receiver gave up")
 	case ctx.Err() == nil:
-		v.failure = err
+		r.failure = err
 	}
 }
 
-// carriers are the box's stays in the groups that carry a data packet's block.
-func (v *viewing) carriers(packet int) []*meter {
-	block := v.geometry.OfData(min(packet, v.geometry.Data()-1))
-	return slices.DeleteFunc(slices.Clone(v.meters), func(m *meter) bool { return !carries(m.plan, block) })
+// readStream reads until the first error, which it returns.
+func (r *replayer) readStream(traceEvery time.Duration) error {
+	var first measure.FirstFrame
+	var tracedAt time.Duration
+	buffer := make([]byte, 64<<10)
+	for {
+		n, err := r.stream.Read(buffer)
+		if !r.gotZeros {
+			first.Watch(buffer[:n], r.stream, &r.run)
+		}
+
+		if r.output != nil && n > 0 {
+			if _, err := r.output.Write(buffer[:n]); err != nil {
+				r.pass.abort(err)
+			}
+		}
+		if r.traced && n > 0 && r.network.now-tracedAt >= traceEvery {
+			stats := r.stream.Stats()
+			r.run.Buffer = append(r.run.Buffer, report.Level{Position: report.In(stats.Position), Bytes: stats.Buffer})
+			tracedAt = r.network.now
+		}
+
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// blockOf is the block of a data packet, or the last block for a packet beyond the title's end.
+func (r *replayer) blockOf(packet int) wire.Block {
+	return r.geometry.OfData(min(packet, r.geometry.Data()-1))
+}
+
+// metersFor lists the meters of the groups that carry a data packet's block.
+func (r *replayer) metersFor(packet int) []*meter {
+	block := r.blockOf(packet)
+	var meters []*meter
+	for _, m := range r.meters {
+		if carries(m.plan, block) {
+			meters = append(meters, m)
+		}
+	}
+	return meters
 }
 
 func carries(g wire.Group, b wire.Block) bool { return g.First < b.CodedEnd() && b.Coded < g.End }
 
-// hearFragment times discovery by the headers of the title's announcement.
-func (v *viewing) hearFragment(at time.Duration, h wire.Header) {
-	count := h.Number & 0xffff
-	if v.run.Discover > 0 || at < v.lookedAt || at > v.tunedAt || h.Content != v.title.Content || count == 0 || count > wire.MaxFragments {
+// timeDiscovery finds, from the headers alone, when the box had heard every fragment of the title's announcement.
+func (r *replayer) timeDiscovery(at time.Duration, h wire.Header) {
+	looking := r.run.Discover <= 0 && r.lookedAt <= at && at <= r.tunedAt
+	if !looking || h.Content != r.title.Content {
 		return
 	}
-	if v.fragments |= 1 << (h.Number >> 16); v.fragments == 1<<count-1 {
-		v.run.Discover = report.In(at - v.lookedAt)
+	index, count := h.Number>>16, h.Number&0xffff
+	if count == 0 || count > wire.MaxFragments {
+		return
+	}
+
+	r.fragments |= 1 << index
+	if r.fragments == 1<<count-1 {
+		r.run.Discover = report.In(at - r.lookedAt)
+	}
+}
+
+// countRepair counts a TCP segment if the title's repair server sent it to the box during the viewing.
+func (r *replayer) countRepair(segment *capture.Packet) {
+	host := r.repairServer.Addr()
+	fromHost := !host.IsValid() || host == segment.From.Addr()
+	fromServer := fromHost && segment.From.Port() == r.repairServer.Port()
+	during := segment.At >= r.tunedAt-noticeable && segment.At < r.endedAt
+	if !fromServer || !during || segment.To.Addr() != r.box {
+		return
+	}
+
+	// The answers to leases come from the same server, and are smaller than any packet of a title.
+	mayAnswerLease := r.title.DemandURL != "" && segment.Length <= wire.MinMTU/2
+	if !mayAnswerLease {
+		r.run.Capture.HTTPBytes += int64(segment.Length)
 	}
 }

@@ -11,79 +11,99 @@ import (
 // spoolMemory is how much of a viewing's buffer stays off the disk.
 const spoolMemory = 1 << 20
 
-// spool is a receiver's store that overflows into a temporary file. It waits for the
+// spool is a [demux.Store] that overflows into a temporary file. It waits for the
 // disk, where a box's store refuses packets, because a replay's clock can wait too.
 type spool struct {
-	folder string
-	size   int
-	// blank says that the payloads are not worth keeping.
-	blank  bool
+	folder     string
+	packetSize int
+	// blank says that the payloads are not worth keeping. Get then gives zeros.
+	blank bool
+
 	memory []byte
-	file   *os.File
-	slots  demux.Address
+	file   *os.File // made when it is first needed
+	// next is the lowest address that has never been used, and free lists those that can be used again.
+	next   demux.Address
 	free   []demux.Address
 	padded []byte
 }
 
-// place is where a slot lies in memory or, if that is not the case, in the file.
-func (s *spool) place(slot demux.Address) (offset int64, inMemory bool) {
-	offset = int64(slot) * int64(s.size)
+// locate gives an address's offset, and says whether that is in memory or in the file.
+func (s *spool) locate(address demux.Address) (offset int64, inMemory bool) {
+	offset = int64(address) * int64(s.packetSize)
 	return offset, offset < spoolMemory
 }
 
-func (s *spool) Put(_ int, payload []byte) (slot demux.Address, err error) {
+func (s *spool) allocate() demux.Address {
+	if len(s.free) == 0 {
+		address := s.next
+		s.next++
+		return address
+	}
+
+	last := len(s.free) - 1
+	address := s.free[last]
+	s.free = s.free[:last]
+	return address
+}
+
+func (s *spool) Put(_ int, payload []byte) (demux.Address, error) {
 	if s.blank {
 		return 0, nil
 	}
-	if last := len(s.free) - 1; last >= 0 {
-		slot, s.free = s.free[last], s.free[:last]
-	} else {
-		slot, s.slots = s.slots, s.slots+1
+	s.padded = append(s.padded[:0], payload...)
+	s.padded = append(s.padded, make([]byte, s.packetSize-len(payload))...)
+
+	address := s.allocate()
+	offset, inMemory := s.locate(address)
+	if !inMemory {
+		if err := s.writeFile(s.padded, offset); err != nil {
+			return address, fmt.Errorf("%w: %w; give --buffer-dir a folder with room for the title's buffer", demux.ErrStore, err)
+		}
+		return address, nil
 	}
-	s.padded = append(append(s.padded[:0], payload...), make([]byte, s.size-len(payload))...)
-	switch offset, inMemory := s.place(slot); {
-	case !inMemory:
-		err = s.write(offset)
-	case offset == int64(len(s.memory)):
+
+	if offset == int64(len(s.memory)) {
 		s.memory = append(s.memory, s.padded...)
-	default:
+	} else {
 		copy(s.memory[offset:], s.padded)
 	}
-	return slot, err
+	return address, nil
 }
 
-func (s *spool) write(offset int64) (err error) {
+func (s *spool) writeFile(data []byte, offset int64) error {
 	if s.file == nil {
-		if s.file, err = os.CreateTemp(s.folder, "pagodacast-replay-"); err == nil {
-			_ = os.Remove(s.file.Name()) // Windows refuses while it is open, and Close tries again
+		file, err := os.CreateTemp(s.folder, "pagodacast-replay-")
+		if err != nil {
+			return err
 		}
+		_ = os.Remove(file.Name()) // Windows refuses while it is open, and Close tries again
+		s.file = file
 	}
-	if err == nil {
-		_, err = s.file.WriteAt(s.padded, offset)
-	}
-	if err != nil {
-		return fmt.Errorf("%w: %w; give --buffer-dir a folder with room for the title's buffer", demux.ErrStore, err)
-	}
-	return nil
+
+	_, err := s.file.WriteAt(data, offset)
+	return err
 }
 
-func (s *spool) Get(slot demux.Address, into []byte) error {
-	switch offset, inMemory := s.place(slot); {
-	case s.blank:
+func (s *spool) Get(address demux.Address, into []byte) error {
+	if s.blank {
 		clear(into)
-	case inMemory:
-		copy(into, s.memory[offset:][:s.size])
-	default:
-		if _, err := s.file.ReadAt(into[:min(len(into), s.size)], offset); err != nil {
-			return fmt.Errorf("%w: %w", demux.ErrStore, err)
-		}
+		return nil
+	}
+
+	offset, inMemory := s.locate(address)
+	if inMemory {
+		copy(into, s.memory[offset:][:s.packetSize])
+		return nil
+	}
+	if _, err := s.file.ReadAt(into[:min(len(into), s.packetSize)], offset); err != nil {
+		return fmt.Errorf("%w: %w", demux.ErrStore, err)
 	}
 	return nil
 }
 
-func (s *spool) Free(slot demux.Address) {
+func (s *spool) Free(address demux.Address) {
 	if !s.blank {
-		s.free = append(s.free, slot)
+		s.free = append(s.free, address)
 	}
 }
 
@@ -91,9 +111,11 @@ func (s *spool) Close() error {
 	if s.file == nil {
 		return nil
 	}
-	err := s.file.Close()
-	if gone := os.Remove(s.file.Name()); !errors.Is(gone, os.ErrNotExist) {
-		err = errors.Join(err, gone)
+
+	closeErr := s.file.Close()
+	removeErr := os.Remove(s.file.Name())
+	if errors.Is(removeErr, os.ErrNotExist) {
+		return closeErr
 	}
-	return err
+	return errors.Join(closeErr, removeErr)
 }

@@ -1,230 +1,108 @@
 package replay
 
 import (
-	"cmp"
 	"context"
-	"net/netip"
-	"slices"
-	"time"
+	"errors"
+	"fmt"
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/capture"
+	"github.com/pagodacast/pagodacast/internal/units"
 	"github.com/pagodacast/pagodacast/internal/wire"
-)
-
-const (
-	// together is how far apart the reports of one step of a box may lie.
-	together = 100 * time.Millisecond
-	// sameReport is how far apart lie the IGMPv2 reports for groups that were joined at once.
-	sameReport = 2 * time.Millisecond
-	// lookWithin is how long before tuning in a box may have begun to look for the title.
-	lookWithin = 5 * time.Second
-	// nearStays bounds how many of a box's stays are searched on either side of a join.
-	nearStays = 1024
 )
 
 // survey is the first pass over a capture: which titles were announced, and who joined what.
 type survey struct {
-	*catalogue
-	roll  *roll
-	facts capture.Facts
-	// datagrams counts ours, of which snapped lack some of their body. Headless ones lack some of the header too.
-	datagrams, snapped, headless int64
-	// sharing says that a box left a data group in which another stayed.
-	sharing bool
+	catalogue *catalogue
+	igmp      *snooper
+	facts     capture.Facts
+
+	// datagrams counts those of a broadcast, and snapped those among them whose body a snap length has cut.
+	datagrams, snapped int64
+	// headerless counts the datagrams that were cut within the header. They are not among the others.
+	headerless int64
 }
 
 func (s *survey) read(ctx context.Context, packets *capture.Reader) {
-	for p := packets.Next(); p != nil && ctx.Err() == nil; p = packets.Next() {
+	for {
+		p := packets.Next()
+		if p == nil || ctx.Err() != nil {
+			break
+		}
+
 		switch p.Kind {
 		case capture.Query:
-			s.roll.query(p)
+			s.igmp.handleQuery(p)
 		case capture.Report:
-			s.roll.report(p)
+			s.igmp.handleReport(p)
 		case capture.Datagram:
-			s.take(p)
+			s.handleDatagram(p)
 		}
 	}
 	s.facts = packets.Facts()
 }
 
-func (s *survey) take(p *capture.Packet) {
+func (s *survey) handleDatagram(p *capture.Packet) {
 	h, ok := headerOf(p)
 	if !ok {
 		if len(p.Payload) < min(p.Length, wire.ChecksumOffset) {
-			s.headless++
+			s.headerless++
 		}
 		return
 	}
-	if s.datagrams++; len(p.Payload) < p.Length {
+
+	s.datagrams++
+	if len(p.Payload) < p.Length {
 		s.snapped++
 	}
-	if s.roll.hear(p); h.Flags&wire.FlagAnnouncement != 0 {
-		s.hear(p, h)
+
+	s.igmp.handleDatagram(p)
+	if h.Flags&wire.FlagAnnouncement != 0 {
+		s.catalogue.handleAnnouncement(p, h)
 	}
 }
 
-// visit is a viewing as IGMP shows it.
-type visit struct {
-	box   netip.Addr
-	title *edition
-	// legs are its stays in data groups, in the order of joining.
-	legs []leg
-	// watch is its stay in the group that shows the title to be on the air, if it has one.
-	watch *stay
-	// lookedAt is when the box began to look for the title, or else tunedAt. It was gone at leftAt, which may be never.
-	lookedAt, tunedAt, leftAt time.Duration
-	// dataUntil is when it left the last data group.
-	dataUntil time.Duration
-	// again says that it began where the box had just been viewing the same title.
-	again bool
-}
+// allHeadersCut reports whether the snap length is too short for any datagram to be read.
+func (s *survey) allHeadersCut() bool { return s.datagrams == 0 && s.headerless > 0 }
 
-// leg is a stay with its part of the plan.
-type leg struct {
-	*stay
-	plan    wire.Group
-	content uint32
-}
+// mostBodiesCut reports whether the capture holds too little payload for it to be worth keeping.
+func (s *survey) mostBodiesCut() bool { return s.snapped > s.datagrams/2 }
 
-func (v *visit) inherited() bool {
-	return slices.ContainsFunc(v.legs, func(l leg) bool { return l.inherited })
-}
-
-// cold reports whether the box needed the broadcast for the title's first bytes.
-func (v *visit) cold() bool {
-	return slices.ContainsFunc(v.legs, func(l leg) bool { return l.plan.First == 0 })
-}
-
-// visits finds every viewing, in the order in which they begin.
-func (s *survey) visits() (all []*visit) {
-	byBox := map[netip.Addr][]*stay{}
-	for _, stay := range s.roll.stays {
-		byBox[stay.box] = append(byBox[stay.box], stay)
-		s.sharing = s.sharing || stay.kept && len(s.carriers[stay.group]) > 0
-	}
-	for _, stays := range byBox {
-		all = append(all, s.visitsOf(stays)...)
-	}
-	slices.SortFunc(all, func(a, b *visit) int {
-		return cmp.Or(cmp.Compare(a.tunedAt, b.tunedAt), a.box.Compare(b.box), cmp.Compare(a.title.Name, b.title.Name))
-	})
-	return all
-}
-
-// visitsOf divides one box's stays among viewings.
-func (s *survey) visitsOf(stays []*stay) (all []*visit) {
-	var open []*visit
-	for i, joined := range stays {
-		editions := s.carriers[joined.group]
-		if len(editions) == 0 {
-			continue
-		}
-		open = slices.DeleteFunc(open, func(v *visit) bool { return joined.from >= v.leftAt && !v.mayGoOn(joined) })
-		near := stays[max(i-nearStays, 0):min(i+nearStays, len(stays))]
-		v, e := goesOn(open, joined, editions)
-		if v == nil {
-			e = s.likeliest(editions, joined, near)
-			v = s.begin(e, joined, near)
-			open = slices.DeleteFunc(open, func(old *visit) bool { return old.yieldTo(v) })
-			open, all = append(open[max(len(open)-maxLive, 0):], v), append(all, v)
-		}
-		v.legs, v.dataUntil = append(v.legs, leg{joined, e.group(joined.group), e.Content}), max(v.dataUntil, joined.to)
-		v.leftAt = max(v.leftAt, v.dataUntil)
-	}
-	return all
-}
-
-// mayGoOn allows for a box that is in no group at all between two of the plan's, because it watches no announcement.
-func (v *visit) mayGoOn(joined *stay) bool {
-	return joined.inherited || v.watch == nil && joined.from-v.tunedAt < v.title.Deadlines.Duration()+v.title.Reception.MaxWait()
-}
-
-// goesOn finds the viewing to which a join belongs. To join the group with the first bytes after the others is to begin again.
-func goesOn(open []*visit, joined *stay, editions []*edition) (*visit, *edition) {
-	for _, v := range slices.Backward(open) {
-		e := v.title
-		if !slices.Contains(editions, e) { // the head-end may have come back with another plan for the same file
-			i := slices.IndexFunc(editions, func(e *edition) bool { return e.SHA256 == v.title.SHA256 && e.Name == v.title.Name })
-			if i < 0 {
-				continue
-			}
-			if joined.from <= v.dataUntil+together {
-				return v, editions[i]
-			}
-			e = editions[i]
-		}
-		recent := v.legs[max(len(v.legs)-nearStays, 0):]
-		been := slices.ContainsFunc(recent, func(l leg) bool { return l.group == joined.group })
-		first := e.group(joined.group).First == 0
-		if joined.inherited || !been && (!first || joined.from < v.dataUntil && !v.inherited()) || been && !first && joined.from < v.dataUntil {
-			return v, e
+// boxesShareAGroup reports whether a box left a data group in which another stayed.
+func (s *survey) boxesShareAGroup() bool {
+	for _, m := range s.igmp.memberships {
+		if m.othersStayed && len(s.catalogue.byDataGroup[m.group]) > 0 {
+			return true
 		}
 	}
-	return nil, nil
+	return false
 }
 
-// yieldTo ends the viewing if a new one of the same box takes its place, and reports whether it does.
-func (v *visit) yieldTo(next *visit) bool {
-	same := v.title.SHA256 == next.title.SHA256 && v.title.Name == next.title.Name
-	if !same && v.dataUntil > next.tunedAt {
-		return false
+// whyNothing names the likeliest reason that no viewing was found.
+func (s *survey) whyNothing() error {
+	var why string
+	switch {
+	case s.facts.Frames == 0:
+		why = "it has no frames"
+	case s.facts.Foreign == s.facts.Frames:
+		why = fmt.Sprintf("its link type (%s) is not Ethernet, Linux cooked or raw IP", s.facts.ForeignLink)
+	case s.allHeadersCut():
+		why = "its snap length cuts the datagrams' headers; capture at least 128 bytes, or everything with -s 0"
+	case s.datagrams == 0:
+		why = "it has no datagram of a broadcast; mirror what the switch sends to the box"
+	case len(s.igmp.memberships) == 0:
+		why = "it has no IGMP report; mirror both directions of the box's port, and let igmp through the capture filter"
+	case s.catalogue.sealed && s.catalogue.opener.Key.IsZero():
+		why = "the broadcast is sealed; give --key-file"
+	case s.catalogue.sealed:
+		why = "the broadcast is sealed with another key than that of --key-file"
+	case s.catalogue.cut:
+		why = "its snap length cuts the announcements; give --title-file, saved from `pagodacast list --json`"
+	default:
+		why = "no box joins a group of a title that it announces; if the box knew the title already, give --title-file, saved from `pagodacast list --json`"
 	}
-	if next.again = same && v.leftAt > next.tunedAt; next.again { // a group that the box stays in serves both
-		for _, l := range v.legs {
-			if l.to > next.tunedAt+together {
-				kept := *l.stay
-				kept.from, kept.inherited = next.tunedAt, false
-				next.legs, next.dataUntil = append(next.legs, leg{&kept, l.plan, l.content}), max(next.dataUntil, l.to)
-			}
-		}
-	}
-	if v.leftAt = min(v.leftAt, next.tunedAt); next.lookedAt < v.tunedAt {
-		next.lookedAt = next.tunedAt
-	}
-	return true
-}
 
-// likeliest picks among the editions that share a group: by the title's own groups that the
-// box is in, then by which was on the air, and then by how many of its data groups the box joins.
-func (s *survey) likeliest(editions []*edition, joined *stay, near []*stay) *edition {
-	if len(editions) == 1 {
-		return editions[0]
+	if s.facts.Broken != nil {
+		why += fmt.Sprintf(" (reading ended after %s: %v)", units.Count(s.facts.Frames, "frame"), s.facts.Broken)
 	}
-	own, data := map[netip.Addr]int{}, map[*edition]int{}
-	for _, other := range near {
-		if other.from <= joined.from+together && other.to > joined.from-lookWithin {
-			if own[other.group] = max(own[other.group], 1); other.to > joined.from+together {
-				own[other.group] = 2
-			}
-		}
-		if other.from >= joined.from-together && other.from < joined.to {
-			for _, e := range s.carriers[other.group] {
-				data[e]++
-			}
-		}
-	}
-	return slices.MaxFunc(editions, func(a, b *edition) int {
-		return cmp.Or(own[a.Pulse.Addr()]-own[b.Pulse.Addr()], own[a.Home.Addr()]-own[b.Home.Addr()],
-			cmp.Compare(b.unheardFor(joined.from)/time.Second, a.unheardFor(joined.from)/time.Second), data[a]-data[b])
-	})
-}
-
-func (s *survey) begin(e *edition, joined *stay, near []*stay) *visit {
-	v := &visit{box: joined.box, title: e, lookedAt: joined.from, tunedAt: joined.from}
-	looks := map[netip.Addr]time.Duration{}
-	for _, other := range near {
-		announces, common := s.common[other.group]
-		recent := !other.inherited && other.from > v.tunedAt-lookWithin
-		if recent && other.from < v.tunedAt-sameReport && (common || other.group == e.Home.Addr()) {
-			looks[other.group] = other.from
-		}
-		// A menu may hold the announce group for ever, so it counts only if it was joined for this viewing.
-		if other.covers(v.tunedAt+together) && (other.group == e.Pulse.Addr() || announces && recent && v.watch == nil) {
-			v.watch, v.leftAt = other, other.to
-		}
-	}
-	for _, at := range looks {
-		v.lookedAt = min(v.lookedAt, at)
-	}
-	return v
+	return errors.New("no viewing was found: " + why)
 }

@@ -11,152 +11,203 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
-// noticeable is more than a host takes to report a join, and than two receivers differ by.
+// noticeable is the least difference in time that counts as a fault. It is more than a host takes
+// to report a join, and more than two receivers differ by.
 const noticeable = 50 * time.Millisecond
 
-// suspect is an explanation of a wait. Its weight is the time of the broadcast that it kept from the box.
-type suspect struct {
-	verdict  report.Culprit
+// cause is a possible explanation of a wait.
+type cause struct {
+	verdict report.Culprit
+	// weight is how much of the broadcast's time it kept from the box. The heaviest cause gives the verdict.
 	weight   time.Duration
 	evidence string
 }
 
-// inquiry is a wait, from a deadline to its end, that is to be explained.
-type inquiry struct {
-	title *edition
-	// all are the viewing's meters.
-	all               []*meter
-	tunedAt           time.Duration
-	deadline, endedAt time.Duration
+func newCause(verdict report.Culprit, weight time.Duration, format string, args ...any) cause {
+	return cause{verdict: verdict, weight: weight, evidence: fmt.Sprintf(format, args...)}
 }
 
-// judge weighs what happened on the groups that should have ended the wait.
-func (q inquiry) judge(carriers []*meter) (report.Culprit, string) {
-	var suspects []suspect
-	for _, m := range carriers {
+// wait is a stall or a late start that is to be explained.
+type wait struct {
+	title *revision
+	// meters are all those of the viewing.
+	meters  []*meter
+	tunedAt time.Duration
+	// from is the deadline that was missed, and to is when the wait ended.
+	from, to time.Duration
+}
+
+// judge weighs what happened on the groups that should have ended the wait, and gives a verdict with its evidence.
+func (w wait) judge(needed []*meter) (report.Culprit, string) {
+	var causes []cause
+	for _, m := range needed {
 		// The round that should have brought the packet ends a margin before its deadline.
-		since := q.deadline - m.plan.Span - q.title.Reception.Margin - noticeable
-		suspects = append(append(suspects, q.joining(m, since)...), q.flowing(m, since)...)
+		roundStart := w.from - m.plan.Span - w.title.Reception.Margin - noticeable
+		causes = append(causes, w.joinCauses(m, roundStart)...)
+		causes = append(causes, w.flowCauses(m, roundStart)...)
 	}
-	if len(suspects) == 0 {
+	if len(causes) == 0 {
 		return report.Unknown, "The groups were joined on time and show no gap or delay."
 	}
-	worst := slices.MaxFunc(suspects, func(a, b suspect) int { return cmp.Compare(a.weight, b.weight) })
+
+	worst := slices.MaxFunc(causes, func(a, b cause) int { return cmp.Compare(a.weight, b.weight) })
 	return worst.verdict, worst.evidence
 }
 
-func (q inquiry) since(at time.Duration) report.Seconds { return report.In(at - q.tunedAt) }
+func (w wait) sinceTuning(at time.Duration) report.Seconds { return report.In(at - w.tunedAt) }
 
-// joining suspects a group that began to flow too late for a whole round.
-func (q inquiry) joining(m *meter, since time.Duration) (suspects []suspect) {
-	group, flowsAt := m.plan.Addr, m.firstAt
+// joinCauses says why a group began to flow only after the round's start, if it did.
+func (w wait) joinCauses(m *meter, roundStart time.Duration) []cause {
+	flowsAt := m.firstAt
 	if m.packets == 0 {
-		flowsAt = min(q.endedAt, m.to)
+		flowsAt = min(w.to, m.leftAt)
 	}
-	if flowsAt < since {
+	if flowsAt < roundStart {
 		return nil
 	}
-	if m.returned && m.to < q.endedAt && !m.stayedARound() { // any fault on the group itself says more
-		return []suspect{{report.Unknown, 0, fmt.Sprintf(
-			"The box left %v at %v and joined it again later. On a narrow link it does so to make room when loss keeps it in another group.", group, q.since(m.to))}}
+
+	if m.returned && m.leftAt < w.to && !m.leftAfterARound() {
+		// This has no weight, because any fault on the group itself says more.
+		return []cause{newCause(report.Unknown, 0,
+			"The box left %v at %v and joined it again later. On a narrow link it does so to make room when loss keeps it in another group.",
+			m.plan.Addr, w.sinceTuning(m.leftAt))}
 	}
-	if late := m.lateBy(); late > 0 {
-		suspects = append(suspects, suspect{report.Box, late, fmt.Sprintf(
-			"The box joined %v at %v, which is %v later than the plan asks.", group, q.since(m.from), report.In(late))})
+
+	var causes []cause
+	late := m.lateBy()
+	if late > 0 {
+		causes = append(causes, newCause(report.Box, late,
+			"The box joined %v at %v, which is %v later than the plan asks.", m.plan.Addr, w.sinceTuning(m.joinedAt), report.In(late)))
 	}
-	allowed := q.title.Reception.JoinLead
-	if m.plan.AtOnce() {
-		allowed = 0
+	if slow, ok := w.slowJoin(m, flowsAt-m.joinedAt); ok {
+		causes = append(causes, slow)
 	}
-	slow := flowsAt - m.from - allowed - m.plan.Tick
-	switch took := report.In(flowsAt - m.from); {
-	case slow <= 0:
-	case q.title.DemandURL != "":
-		suspects = append(suspects, suspect{report.Unknown, slow, fmt.Sprintf(
-			"%v was silent for %v after the box joined. It is sent on demand, so the lease or the join may have been slow.", group, took)})
-	case m.packets == 0:
-		suspects = append(suspects, suspect{report.Network, slow, fmt.Sprintf(
-			"The box joined %v at %v, and nothing came in %v. A head-end that does not send the group would look the same.", group, q.since(m.from), took)})
-	default:
-		suspects = append(suspects, suspect{report.Network, slow, fmt.Sprintf(
-			"The box joined %v at %v, and its first datagram took %v. The plan allows %v for a join.",
-			group, q.since(m.from), took, report.In(q.title.Reception.JoinLead))})
-	}
-	return suspects
+	return causes
 }
 
-// flowing suspects each fault that a group has had since a time.
-func (q inquiry) flowing(m *meter, since time.Duration) (suspects []suspect) {
-	var sums [replaced + 1]episode
+// slowJoin gives a cause if a join took longer than the plan allows.
+func (w wait) slowJoin(m *meter, took time.Duration) (cause, bool) {
+	allowed := m.plan.Tick
+	if !m.plan.AtOnce() {
+		allowed += w.title.Reception.JoinLead
+	}
+	excess := took - allowed
+	if excess <= 0 {
+		return cause{}, false
+	}
+
+	if w.title.DemandURL != "" {
+		return newCause(report.Unknown, excess,
+			"%v was silent for %v after the box joined. It is sent on demand, so the lease or the join may have been slow.",
+			m.plan.Addr, report.In(took)), true
+	}
+	if m.packets == 0 {
+		return newCause(report.Network, excess,
+			"The box joined %v at %v, and nothing came in %v. A head-end that does not send the group would look the same.",
+			m.plan.Addr, w.sinceTuning(m.joinedAt), report.In(took)), true
+	}
+	return newCause(report.Network, excess,
+		"The box joined %v at %v, and its first datagram took %v. The plan allows %v for a join.",
+		m.plan.Addr, w.sinceTuning(m.joinedAt), report.In(took), report.In(w.title.Reception.JoinLead)), true
+}
+
+// flowCauses gives a cause for each kind of fault that a group has had since the round's start.
+func (w wait) flowCauses(m *meter, roundStart time.Duration) []cause {
+	var byFault [faultKinds]episode
 	for _, e := range m.episodes {
-		if sum := &sums[e.fault]; e.to < since || e.from > q.endedAt {
+		if e.to < roundStart || e.from > w.to {
 			continue
-		} else if sum.datagrams == 0 {
-			*sum = e
+		}
+		if byFault[e.fault].datagrams == 0 {
+			byFault[e.fault] = e
 		} else {
-			sum.absorb(e)
+			byFault[e.fault].extend(e)
 		}
 	}
-	for _, e := range sums {
+
+	var causes []cause
+	for _, e := range byFault {
 		if e.datagrams == 0 {
 			continue
 		}
-		s := q.explain(m.plan, e)
-		if e.fault == sentLost || e.fault == vanished {
-			s = q.crossCheck(s, e)
+		c := w.explain(m.plan, e)
+		if e.fault == sentButLost || e.fault == lostOrUnsent {
+			c = w.crossCheck(c, e)
 		}
-		if m.holed && (e.fault == lost || e.fault == sentLost) {
-			s.verdict, s.evidence = report.Unknown, s.evidence+" But the box left without waiting for all of them, so perhaps only the capture lacks them."
+		if m.holeInCapture && (e.fault == lost || e.fault == sentButLost) {
+			c.verdict = report.Unknown
+			c.evidence += " But the box left without waiting for all of them, so perhaps only the capture lacks them."
 		}
-		suspects = append(suspects, s)
+		causes = append(causes, c)
 	}
-	if silence := min(q.endedAt, m.to) - m.lastAt; m.packets > 0 && silence > noticeable+2*m.plan.Tick {
-		suspects = append(suspects, suspect{report.Unknown, silence, fmt.Sprintf(
+
+	// A silence that has not ended is in no episode.
+	silence := min(w.to, m.leftAt) - m.lastAt
+	if m.packets > 0 && silence > noticeable+2*m.plan.Tick {
+		causes = append(causes, newCause(report.Unknown, silence,
 			"%v fell silent at %v and had not come back %v later, so nothing shows whether the head-end was sending.",
-			m.plan.Addr, q.since(m.lastAt), report.In(silence))})
+			m.plan.Addr, w.sinceTuning(m.lastAt), report.In(silence)))
 	}
-	return suspects
+	return causes
 }
 
-// crossCheck prefers a group that shows the sender to have stopped in the same silence, since an identification may fit by chance.
-func (q inquiry) crossCheck(s suspect, silence episode) suspect {
-	for _, m := range q.all {
+// crossCheck replaces the cause of a silence if any group shows that the sender had stopped during it.
+// One group's IP identification may have kept its pace by chance.
+func (w wait) crossCheck(c cause, silence episode) cause {
+	for _, m := range w.meters {
 		for _, e := range m.episodes {
-			if e.fault == unsent && e.from < silence.to && silence.from < e.to {
-				return q.explain(m.plan, e)
+			overlaps := e.from < silence.to && silence.from < e.to
+			if e.fault == unsent && overlaps {
+				return w.explain(m.plan, e)
 			}
 		}
 	}
-	return s
+	return c
 }
 
-func (q inquiry) explain(g wire.Group, e episode) suspect {
-	span := fmt.Sprintf("%v from %v to %v", g.Addr, q.since(e.from), q.since(e.to))
-	gap := fmt.Sprintf("%s missing on %s", units.Count(e.datagrams, "position"), span)
-	missed, delay := time.Duration(e.datagrams)*g.Tick, report.In(e.delay)
+// explain says whose fault an episode on a group is.
+func (w wait) explain(g wire.Group, e episode) cause {
+	where := fmt.Sprintf("%v from %v to %v", g.Addr, w.sinceTuning(e.from), w.sinceTuning(e.to))
+	gap := fmt.Sprintf("%s missing on %s", units.Count(e.datagrams, "position"), where)
+	missed := time.Duration(e.datagrams) * g.Tick
+	delay := report.In(e.delay)
+
 	switch e.fault {
-	case sentLost:
-		return suspect{report.Network, missed, fmt.Sprintf(
-			"%s. The sender kept its port, and its IP identification moved on by %d, where sending them takes about %d, so it seems that they were sent.", gap, e.ids, e.expectedIDs)}
-	case vanished:
-		if q.title.Home.IsValid() { // so it is not of the first release
-			return suspect{report.Network, missed, gap + ". The sender kept its port, which it changes after a pause. A film's disk that hung would look the same."}
+	case sentButLost:
+		return newCause(report.Network, missed,
+			"%s. The sender kept its port, and its IP identification moved on by %d, where sending them takes about %d, so it seems that they were sent.",
+			gap, e.ids, e.expectedIDs)
+
+	case lostOrUnsent:
+		if w.title.Home.IsValid() { // so the head-end is later than 0.1.0
+			return newCause(report.Network, missed,
+				"%s. The sender kept its port, which it changes after a pause. A film's disk that hung would look the same.", gap)
 		}
-		return suspect{report.Unknown, missed / 2, gap + ". An outage and a head-end that stopped for over two seconds look alike here."}
+		return newCause(report.Unknown, missed/2, "%s. An outage and a head-end that stopped for over two seconds look alike here.", gap)
+
 	case unsent:
-		return suspect{report.HeadEnd, missed, fmt.Sprintf(
-			"%s. The sender's IP identification moved on by %d, where sending them takes about %d, so they were never sent.", gap, e.ids, e.expectedIDs)}
-	case replaced:
-		return suspect{report.HeadEnd, missed, gap + ". The group then came from another address or port, so the head-end had paused, or was restarted or replaced."}
+		return newCause(report.HeadEnd, missed,
+			"%s. The sender's IP identification moved on by %d, where sending them takes about %d, so they were never sent.",
+			gap, e.ids, e.expectedIDs)
+
+	case senderChanged:
+		return newCause(report.HeadEnd, missed,
+			"%s. The group then came from another address or port, so the head-end had paused, or was restarted or replaced.", gap)
+
 	case paused:
-		return suspect{report.HeadEnd, e.delay, fmt.Sprintf(
+		return newCause(report.HeadEnd, e.delay,
 			"After a silence, %s came late on %s, by up to %v against the head-end's own clock. The positions went on where they had stopped, so the sender had paused.",
-			units.Count(e.datagrams, "datagram"), span, delay)}
+			units.Count(e.datagrams, "datagram"), where, delay)
+
 	case queued:
-		return suspect{report.Network, e.delay, fmt.Sprintf(
-			"Datagrams on %s fell behind the head-end's clock little by little, by up to %v, as they do in the queue of a full link.", span, delay)}
-	case stepped:
-		return suspect{report.HeadEnd, e.delay, fmt.Sprintf("The positions on %s jumped by %v against the capture's clock, so the head-end's clock was set.", span, delay)}
+		return newCause(report.Network, e.delay,
+			"Datagrams on %s fell behind the head-end's clock little by little, by up to %v, as they do in the queue of a full link.", where, delay)
+
+	case clockSet:
+		return newCause(report.HeadEnd, e.delay,
+			"The positions on %s jumped by %v against the capture's clock, so the head-end's clock was set.", where, delay)
+
+	default:
+		return newCause(report.Network, missed, "%s, while the head-end's clock kept pace with the capture's.", gap)
 	}
-	return suspect{report.Network, missed, gap + ", while the head-end's clock kept pace with the capture's."}
 }

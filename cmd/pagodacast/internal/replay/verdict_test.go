@@ -51,7 +51,7 @@ func TestEachFaultGetsItsVerdict(t *testing.T) {
 		}, report.Network, "little by little"},
 		"a slow later join": {narrow, func(p *port, _ wire.Reception) { p.JoinDelay = 700 * ms }, report.Network, "first datagram took"},
 		"a box that joins late": {narrow, func(p *port, plan wire.Reception) {
-			p.Dawdle = func(g netip.AddrPort) time.Duration {
+			p.ReportDelay = func(g netip.AddrPort) time.Duration {
 				return map[netip.AddrPort]time.Duration{lastGroup(plan).Addr: 3 * time.Second}[g]
 			}
 		}, report.Box, "later than the plan"},
@@ -82,13 +82,33 @@ func TestACleanViewingOfEverySchemeHasNoFinding(t *testing.T) {
 		box := l.view(p, "film", receiver.Config{}, 0)
 		p.Sleep(time.Second)
 		run := l.runs(Replay{}, 1)[0]
-		if agree(t, run, box); !run.Verified || len(run.Capture.Notes) > 0 || run.Capture.LateStart != nil || run.Discover <= 0 || run.Discover > 0.25 {
-			t.Errorf("%s: %s", scheme, tell(run))
+		agree(t, run, box)
+		if !run.Verified {
+			t.Errorf("%s: the title was not verified", scheme)
 		}
+		if len(run.Capture.Notes) > 0 {
+			t.Errorf("%s: there are notes: %q", scheme, run.Capture.Notes)
+		}
+		if run.Capture.LateStart != nil {
+			t.Errorf("%s: the start was late: %+v", scheme, run.Capture.LateStart)
+		}
+		if run.Discover <= 0 || run.Discover > 0.25 {
+			t.Errorf("%s: discovery took %v", scheme, run.Discover)
+		}
+
 		for _, g := range run.Groups {
 			tick := l.plan().Groups[slices.IndexFunc(l.plan().Groups, func(p wire.Group) bool { return p.Addr.String() == g.Addr })].Tick
-			if g.LateBy != 0 || !near(*g.FirstPacket, 10*ms+tick/2, tick/2+ms) || !near(*g.Leave, 400*ms-tick/2, tick/2+ms) || g.Jitter != 0 {
-				t.Errorf("%s, with a tick of %v: %s", scheme, tick, tell(run))
+			if g.LateBy != 0 {
+				t.Errorf("%s: %s was joined %v late", scheme, g.Addr, g.LateBy)
+			}
+			if !near(*g.FirstPacket, 10*ms+tick/2, tick/2+ms) {
+				t.Errorf("%s: the join of %s took %v, with a tick of %v", scheme, g.Addr, g.FirstPacket, tick)
+			}
+			if !near(*g.Leave, 400*ms-tick/2, tick/2+ms) {
+				t.Errorf("%s: the leave of %s took %v, with a tick of %v", scheme, g.Addr, g.Leave, tick)
+			}
+			if g.Jitter != 0 {
+				t.Errorf("%s: %s has a jitter of %s", scheme, g.Addr, g.Jitter.Millis())
 			}
 		}
 	}
@@ -119,9 +139,24 @@ func TestLossBurstsAndJitterAreCounted(t *testing.T) {
 	l.frames = append(l.frames, l.frames...) // a mirror of two ports shows everything twice
 	run := l.runs(Replay{}, 1)[0]
 	agree(t, run, box)
+
+	flow := run.Groups[len(run.Groups)-1].Flow
+	if flow.Lost != 6 {
+		t.Errorf("%d packets were lost, want 6", flow.Lost)
+	}
+	if flow.Bursts != 3 {
+		t.Errorf("there were %d bursts, want 3", flow.Bursts)
+	}
+	if flow.LongestBurst != 3 {
+		t.Errorf("the longest burst was of %d packets, want 3", flow.LongestBurst)
+	}
+
 	// Two even draws from 6 ms differ by a third of that on average.
-	if f := run.Groups[len(run.Groups)-1]; f.Lost != 6 || f.Bursts != 3 || f.LongestBurst != 3 || !near(f.Jitter, 2*ms, ms/2) || !near(f.MaxDelay, 6*ms, ms) {
-		t.Errorf("%+v", f.Flow)
+	if !near(flow.Jitter, 2*ms, ms/2) {
+		t.Errorf("the jitter is %s, want 2 ms", flow.Jitter.Millis())
+	}
+	if !near(flow.MaxDelay, 6*ms, ms) {
+		t.Errorf("the longest delay is %s, want 6 ms", flow.MaxDelay.Millis())
 	}
 }
 
@@ -143,9 +178,23 @@ func TestAMirrorsOwnDropsAreNotBlamedOnTheNetwork(t *testing.T) {
 	l.view(p, "film", receiver.Config{}, 0)
 	result := must(l.try(Replay{Output: new(strings.Builder)}, capturetest.Format{}))
 	run := result.Reports[0].Records[0]
-	blamed := slices.ContainsFunc(run.Capture.Stalls, func(f report.Finding) bool { return f.Verdict != report.Unknown })
-	if result.Whole || !run.Capture.Finished || run.Error != "" || run.Lost == 0 || run.Verified || blamed {
-		t.Error(tell(run))
+
+	if !run.Capture.Finished || run.Error != "" {
+		t.Errorf("the replay did not reach the title's end:\n%s", tell(run))
+	}
+	if run.Lost == 0 {
+		t.Error("no packet counts as missing")
+	}
+	if result.Whole {
+		t.Error("the output counts as whole, though zeros stand in it")
+	}
+	if run.Verified {
+		t.Error("the title counts as verified, though zeros stand in it")
+	}
+	for _, stall := range run.Capture.Stalls {
+		if stall.Verdict != report.Unknown {
+			t.Errorf("a stall has a culprit: %+v", stall)
+		}
 	}
 	wantNote(t, run.Capture.Notes, "mirror port")
 }
@@ -180,8 +229,18 @@ func TestABroadcastThatNeverReturnsIsNotBlamedOnAnyone(t *testing.T) {
 	p.Fate = during(2*time.Second, time.Hour, capturetest.Fate{Lost: true})
 	l.view(p, "film", receiver.Config{}, 15*time.Second)
 	run := l.runs(Replay{}, 1)[0]
-	if run.Stalls != 1 || run.Capture.Stalls[0].Verdict != report.Unknown || run.Groups[len(run.Groups)-1].Rejoins == 0 || run.StallTime < 10 {
-		t.Error(tell(run))
+
+	if run.Stalls != 1 {
+		t.Fatalf("%d stalls, want 1:\n%s", run.Stalls, tell(run))
+	}
+	if stall := run.Capture.Stalls[0]; stall.Verdict != report.Unknown {
+		t.Errorf("the stall has a culprit: %+v", stall)
+	}
+	if run.StallTime < 10 {
+		t.Errorf("the stall lasted only %v", run.StallTime)
+	}
+	if run.Groups[len(run.Groups)-1].Rejoins == 0 {
+		t.Error("no rejoin of the silent group was counted")
 	}
 }
 
@@ -189,7 +248,7 @@ func TestAGroupThatTheBoxNeverJoinsIsItsFault(t *testing.T) {
 	for _, o := range []schedule.Options{usual, narrow} {
 		l := newLab(t, o, headend.Config{})
 		p := l.port(2)
-		p.Dawdle = func(g netip.AddrPort) time.Duration {
+		p.ReportDelay = func(g netip.AddrPort) time.Duration {
 			return map[netip.AddrPort]time.Duration{lastGroup(l.plan()).Addr: time.Hour}[g]
 		}
 		l.view(p, "film", receiver.Config{Timeout: time.Minute}, 14*time.Second)

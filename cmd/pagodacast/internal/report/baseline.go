@@ -30,11 +30,15 @@ func ParseEarlier(text string) (reports []Earlier, err error) {
 	if err := json.Unmarshal([]byte(text), &reports); err != nil {
 		return nil, fmt.Errorf("it is not a JSON report (%w)", err)
 	}
-	if len(reports) == 0 || slices.ContainsFunc(reports, func(e Earlier) bool { return e.Tool == "" || e.Runs <= 0 }) {
+
+	isEmpty := func(e Earlier) bool { return e.Tool == "" || e.Runs <= 0 }
+	if len(reports) == 0 || slices.ContainsFunc(reports, isEmpty) {
 		return nil, errors.New("it reports no runs")
 	}
-	if i := slices.IndexFunc(reports, func(e Earlier) bool { return e.Format != Format }); i >= 0 {
-		return nil, fmt.Errorf("its format is %d, and this version reads %d", reports[i].Format, Format)
+	for _, e := range reports {
+		if e.Format != Format {
+			return nil, fmt.Errorf("its format is %d, and this version reads %d", e.Format, Format)
+		}
 	}
 	return reports, nil
 }
@@ -85,10 +89,13 @@ func (c Change) Show(value float64) string {
 
 // Difference is the change, with its sign and its share.
 func (c Change) Difference() string {
-	sign, size := "+", c.After-c.Before
+	size := c.After - c.Before
+	sign := "+"
 	if size < 0 {
-		sign, size = "-", -size
+		size = -size
+		sign = "-"
 	}
+
 	switch {
 	case c.Show(size) == c.Show(0):
 		return "none"
@@ -98,61 +105,95 @@ func (c Change) Difference() string {
 	return fmt.Sprintf("%s%s (%s%.1f%%)", sign, c.Show(size), sign, 100*size/c.Before)
 }
 
-// Compare sets the concluded report against the earlier one of its title. Where both
-// stand alone, the titles may differ. With a tolerance, a regression fails the report.
+// Compare sets the concluded report against the earlier one of its title. Alone says that this is the only new
+// report; if there is only one earlier report too, their titles may differ. With a tolerance, a regression fails the report.
 func (r *Report) Compare(earlier []Earlier, alone bool, tolerance *Tolerance) {
-	r.Baseline = &Baseline{Setup: "The baseline has no report of this title.", Changes: []Change{}}
-	if i := slices.IndexFunc(earlier, func(e Earlier) bool { return e.Title == r.Title || alone && len(earlier) == 1 }); i >= 0 {
+	i := slices.IndexFunc(earlier, func(e Earlier) bool { return e.Title == r.Title })
+	if alone && len(earlier) == 1 {
+		i = 0
+	}
+
+	if i < 0 {
+		r.Baseline = &Baseline{Setup: "The baseline has no report of this title.", Changes: []Change{}}
+	} else {
 		old := &earlier[i]
-		if r.Baseline.Setup, r.Baseline.Changes = old.Setup, r.changesSince(old, tolerance); old.Title != r.Title || old.Tool != r.Tool {
+		r.Baseline = &Baseline{Setup: old.Setup, Changes: r.changesSince(old, tolerance)}
+		if old.Title != r.Title || old.Tool != r.Tool {
 			r.Notes = append(r.Notes, fmt.Sprintf("The baseline is a %s of %q.", old.Tool, old.Title))
 		}
 	}
+
 	if tolerance != nil {
 		r.Baseline.Allowed = tolerance.String()
-		r.Passed = r.Passed && r.regression() == ""
+		if r.regression() != "" {
+			r.Passed = false
+		}
 	}
 }
 
+// changesSince lists the figures that both reports have. Without a tolerance, none counts as a regression.
 func (r *Report) changesSince(old *Earlier, tolerance *Tolerance) []Change {
-	changes, before := []Change{}, old.allTimings()
+	changes := []Change{} // never null in JSON
+	oldTimings := old.allTimings()
 	for i, now := range r.allTimings() {
+		was := oldTimings[i]
+		if was.Distribution == nil || now.Distribution == nil {
+			continue
+		}
+
 		// These two depend on where the broadcast happens to stand, so they vary too much for a gate.
-		gated := tolerance != nil && now.Distribution != r.Discover && now.Distribution != r.FirstPacket
-		add := func(percentile string, was, is Seconds) {
-			const rounding = 1e-6
-			worse := gated && is-was > tolerance.Time+was*Seconds(tolerance.Share)+rounding
-			changes = append(changes, Change{now.Label + " " + percentile, "s", float64(was), float64(is), worse})
+		gate := tolerance
+		if now.Distribution == r.Discover || now.Distribution == r.FirstPacket {
+			gate = nil
 		}
-		if was := before[i]; was.Distribution != nil && now.Distribution != nil {
-			add("p50", was.P50, now.P50)
-			add("p95", was.P95, now.P95)
-		}
-	}
-	if old.Full && r.Full && r.Runs > 0 {
-		was, is := float64(old.Stalls+old.Gaps)/float64(old.Runs), float64(r.Stalls+r.Gaps)/float64(r.Runs)
 		changes = append(changes,
-			Change{"Stalls a run", "", was, is, tolerance != nil && is > was*(1+tolerance.Share)},
-			Change{"Peak buffer", "bytes", float64(old.PeakBuffer), float64(r.PeakBuffer), false})
+			timeChange(now.Label+" p50", was.P50, now.P50, gate),
+			timeChange(now.Label+" p95", was.P95, now.P95, gate))
+	}
+
+	if old.Full && r.Full && r.Runs > 0 {
+		before := float64(old.Stalls+old.Gaps) / float64(old.Runs)
+		after := float64(r.Stalls+r.Gaps) / float64(r.Runs)
+		regressed := tolerance != nil && after > before*(1+tolerance.Share)
+		changes = append(changes,
+			Change{Figure: "Stalls a run", Before: before, After: after, Regressed: regressed},
+			Change{Figure: "Peak buffer", Unit: "bytes", Before: float64(old.PeakBuffer), After: float64(r.PeakBuffer)})
 	}
 	return changes
 }
 
+func timeChange(figure string, before, after Seconds, tolerance *Tolerance) Change {
+	change := Change{Figure: figure, Unit: "s", Before: float64(before), After: float64(after)}
+	if tolerance != nil {
+		const rounding = 1e-6
+		change.Regressed = after-before > tolerance.Time+before*Seconds(tolerance.Share)+rounding
+	}
+	return change
+}
+
+// gatedByBaseline reports whether a regression fails the report.
+func (r *Report) gatedByBaseline() bool { return r.Baseline != nil && r.Baseline.Allowed != "" }
+
 // regression is why the report fails against its baseline, or empty.
 func (r *Report) regression() string {
-	b := r.Baseline
-	if b == nil || b.Allowed == "" {
+	if !r.gatedByBaseline() {
 		return ""
 	}
-	if len(b.Changes) == 0 {
+	if len(r.Baseline.Changes) == 0 {
 		return "the baseline has no figure to compare"
 	}
+
+	// A timing is named once, even if both of its percentiles are worse.
 	var worse []string
-	for _, c := range b.Changes {
-		if figure := strings.TrimSuffix(strings.ToLower(c.Figure), " p50"); c.Regressed {
-			worse = append(worse, strings.TrimSuffix(figure, " p95"))
+	for _, c := range r.Baseline.Changes {
+		if c.Regressed {
+			figure := strings.ToLower(c.Figure)
+			figure = strings.TrimSuffix(figure, " p50")
+			figure = strings.TrimSuffix(figure, " p95")
+			worse = append(worse, figure)
 		}
 	}
+
 	if len(worse) == 0 {
 		return ""
 	}
@@ -164,11 +205,12 @@ func (r *Report) writeBaseline(w io.Writer) {
 	if r.Baseline == nil {
 		return
 	}
+
 	fmt.Fprintf(w, "\n  Baseline: %s\n", plain.Text(r.Baseline.Setup))
-	for i, c := range r.Baseline.Changes {
-		if i == 0 {
-			fmt.Fprintf(w, row, "", "before", "now", "change")
-		}
+	if len(r.Baseline.Changes) > 0 {
+		fmt.Fprintf(w, row, "", "before", "now", "change")
+	}
+	for _, c := range r.Baseline.Changes {
 		difference := c.Difference()
 		if c.Regressed {
 			difference += " ← regression"

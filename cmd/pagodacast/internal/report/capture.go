@@ -71,30 +71,35 @@ type Flow struct {
 	Jitter   Seconds `json:"jitter_s"`
 	MaxDelay Seconds `json:"max_delay_s"`
 	// Gaps and Delays are the times at which datagrams were missing, and late.
-	Gaps, Delays []Span `json:"-"`
+	Gaps, Delays []Interval `json:"-"`
 }
 
-// Span is a stretch of time.
-type Span struct{ From, To Seconds }
+// Interval is a stretch of time.
+type Interval struct{ From, To Seconds }
 
-// culprits sums up the verdicts of every run, or is empty.
-func (r *Report) culprits() string {
+// describeCulprits sums up the verdicts of every run, or is empty.
+func (r *Report) describeCulprits() string {
+	lateStarts := map[Culprit]int{}
+	stalls := map[Culprit]int{}
+	for _, run := range r.Records {
+		if run.Capture == nil {
+			continue
+		}
+		if run.Capture.LateStart != nil {
+			lateStarts[run.Capture.LateStart.Verdict]++
+		}
+		for _, stall := range run.Capture.Stalls {
+			stalls[stall.Verdict]++
+		}
+	}
+
 	var parts []string
 	for _, culprit := range []Culprit{Network, HeadEnd, Box, Unknown} {
-		late, stalls := 0, 0
-		for _, run := range r.Records {
-			if c := run.Capture; c != nil {
-				if c.LateStart != nil && c.LateStart.Verdict == culprit {
-					late++
-				}
-				stalls += len(slices.DeleteFunc(slices.Clone(c.Stalls), func(f Finding) bool { return f.Verdict != culprit }))
-			}
+		if lateStarts[culprit] > 0 {
+			parts = append(parts, fmt.Sprintf("%s for %s", culprit, units.Count(lateStarts[culprit], "late start")))
 		}
-		if late > 0 {
-			parts = append(parts, fmt.Sprintf("%s for %s", culprit, units.Count(late, "late start")))
-		}
-		if stalls > 0 {
-			parts = append(parts, fmt.Sprintf("%s for %s", culprit, units.Count(stalls, "stall")))
+		if stalls[culprit] > 0 {
+			parts = append(parts, fmt.Sprintf("%s for %s", culprit, units.Count(stalls[culprit], "stall")))
 		}
 	}
 	return strings.Join(parts, "; ")
@@ -103,12 +108,16 @@ func (r *Report) culprits() string {
 // Millis writes a time that is usually short.
 func (s Seconds) Millis() string { return fmt.Sprintf("%.1f ms", 1000*float64(s)) }
 
+// captured reports whether the runs come from a capture. Either all do, or none.
 func (r *Report) captured() bool { return len(r.Records) > 0 && r.Records[0].Capture != nil }
 
+// unmeasured reports whether a capture shows neither the run's startup nor its failure.
 func (run Run) unmeasured() bool { return run.Capture != nil && run.Startup == nil && run.Error == "" }
 
+// played reports whether the replay of a captured run played anything.
 func (run Run) played() bool { return run.Capture != nil && run.Capture.Played > 0 }
 
+// endedEarly reports whether the replay of a captured run stopped before the title's end.
 func (run Run) endedEarly() bool { return run.Capture != nil && !run.Capture.Finished }
 
 func (run Run) box() string {
@@ -135,29 +144,44 @@ type namedFinding struct {
 	Finding
 }
 
-func (run Run) findings() (all []namedFinding) {
+func (run Run) findings() []namedFinding {
 	if run.Capture == nil {
 		return nil
 	}
-	if late := run.Capture.LateStart; late != nil {
-		all = append(all, namedFinding{fmt.Sprintf("Started %v late", late.Length), *late})
+
+	var all []namedFinding
+	late := run.Capture.LateStart
+	if late != nil {
+		all = append(all, namedFinding{What: fmt.Sprintf("Started %v late", late.Length), Finding: *late})
 	}
-	// One fault makes a run of stalls, which are told as one.
+
+	// One fault makes a series of stalls with the same evidence, which are told as one.
 	for rest := run.Capture.Stalls; len(rest) > 0; {
-		sum, n, noun := rest[0], 1, "stall"
-		for ; n < len(rest) && rest[n].Evidence == sum.Evidence; n++ {
-			sum.Length += rest[n].Length
+		n := 1
+		for n < len(rest) && rest[n].Evidence == rest[0].Evidence {
+			n++
 		}
-		if rest = rest[n:]; sum.Skipped {
-			noun = "gap"
-		}
-		what := fmt.Sprintf("A %s of %v, %v into the title", noun, sum.Length, sum.Position)
-		if n > 1 {
-			what = fmt.Sprintf("%s of %v in all, from %v into the title", units.Count(n, noun), sum.Length, sum.Position)
-		}
-		all = append(all, namedFinding{what, sum})
+		all = append(all, mergeStalls(rest[:n]))
+		rest = rest[n:]
 	}
 	return all
+}
+
+func mergeStalls(stalls []Finding) namedFinding {
+	merged := stalls[0]
+	for _, stall := range stalls[1:] {
+		merged.Length += stall.Length
+	}
+
+	noun := "stall"
+	if merged.Skipped {
+		noun = "gap"
+	}
+	what := fmt.Sprintf("A %s of %v, %v into the title", noun, merged.Length, merged.Position)
+	if len(stalls) > 1 {
+		what = fmt.Sprintf("%s of %v in all, from %v into the title", units.Count(len(stalls), noun), merged.Length, merged.Position)
+	}
+	return namedFinding{What: what, Finding: merged}
 }
 
 // detailed picks at most so many captured runs to be told in full, those with findings first.
@@ -165,8 +189,16 @@ func (r *Report) detailed(most int) []Run {
 	if !r.captured() {
 		return nil
 	}
-	runs := slices.Clone(r.Records)
-	slices.SortStableFunc(runs, func(a, b Run) int { return min(len(b.findings()), 1) - min(len(a.findings()), 1) })
+
+	var runs, clean []Run
+	for _, run := range r.Records {
+		if len(run.findings()) > 0 {
+			runs = append(runs, run)
+		} else {
+			clean = append(clean, run)
+		}
+	}
+	runs = append(runs, clean...)
 	return runs[:min(len(runs), most)]
 }
 
@@ -174,36 +206,44 @@ func (r *Report) writeCaptures(w io.Writer) {
 	for _, run := range r.detailed(problemsShown) {
 		run.writeCapture(w)
 	}
-	if untold := len(r.Records) - problemsShown; untold > 0 && r.captured() {
-		fmt.Fprintf(w, "\n  --json tells of %s.\n", units.Count(untold, "more run"))
+	if r.captured() && len(r.Records) > problemsShown {
+		fmt.Fprintf(w, "\n  --json tells of %s.\n", units.Count(len(r.Records)-problemsShown, "more run"))
 	}
 }
 
 func (run Run) writeCapture(w io.Writer) {
-	const row, groupsShown = "    %-21s %9v %12v %9v %9v %9v %8v %6v %7v %9v\n", 24
+	fmt.Fprintf(w, "\n  Run %d: box %s tuned in %v into the capture\n", run.Number, run.Capture.Box, run.Capture.TunedIn)
+	run.writeGroups(w)
+
+	findings := run.findings()
+	for _, f := range findings[:min(len(findings), problemsShown)] {
+		fmt.Fprintf(w, "    %s. Verdict: %s.\n      %s\n", f.What, f.Verdict, f.Evidence)
+	}
+	if len(findings) > problemsShown {
+		fmt.Fprintf(w, "    and %s\n", units.Count(len(findings)-problemsShown, "more finding"))
+	}
+
+	for _, note := range run.Capture.Notes {
+		fmt.Fprintf(w, "    %s\n", plain.Text(note))
+	}
+}
+
+func (run Run) writeGroups(w io.Writer) {
+	const row = "    %-21s %9v %12v %9v %9v %9v %8v %6v %7v %9v\n"
+	const groupsShown = 24
 	orDash := func(s *Seconds, format func(Seconds) string) string {
 		if s == nil || *s == 0 {
 			return "-"
 		}
 		return format(*s)
 	}
-	fmt.Fprintf(w, "\n  Run %d: box %s tuned in %v into the capture\n", run.Number, run.Capture.Box, run.Capture.TunedIn)
+
 	fmt.Fprintf(w, row, "group", "joined", "first packet", "late by", "left", "leave", "packets", "lost", "bursts", "jitter")
 	for _, g := range run.Groups[:min(len(run.Groups), groupsShown)] {
 		fmt.Fprintf(w, row, g.Addr, g.Joined, orDash(g.FirstPacket, Seconds.Millis), orDash(&g.LateBy, Seconds.String),
 			orDash(g.Left, Seconds.String), orDash(g.Leave, Seconds.Millis), g.Packets, g.Lost, g.Bursts, g.Jitter.Millis())
 	}
-	if untold := len(run.Groups) - groupsShown; untold > 0 {
-		fmt.Fprintf(w, "    and %s\n", units.Count(untold, "more group"))
-	}
-	findings := run.findings()
-	for _, f := range findings[:min(len(findings), problemsShown)] {
-		fmt.Fprintf(w, "    %s. Verdict: %s.\n      %s\n", f.What, f.Verdict, f.Evidence)
-	}
-	if untold := len(findings) - problemsShown; untold > 0 {
-		fmt.Fprintf(w, "    and %s\n", units.Count(untold, "more finding"))
-	}
-	for _, note := range run.Capture.Notes {
-		fmt.Fprintf(w, "    %s\n", plain.Text(note))
+	if len(run.Groups) > groupsShown {
+		fmt.Fprintf(w, "    and %s\n", units.Count(len(run.Groups)-groupsShown, "more group"))
 	}
 }

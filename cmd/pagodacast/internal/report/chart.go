@@ -14,11 +14,11 @@ import (
 )
 
 var (
-	blue  = color.RGBA{0x1f, 0x6f, 0xc5, 0xff}
-	red   = color.RGBA{0xc6, 0x28, 0x28, 0xff}
-	ink   = color.RGBA{0x1f, 0x29, 0x33, 0xff}
-	grey  = color.RGBA{0xcb, 0xd2, 0xd9, 0xff}
-	faint = color.RGBA{0xec, 0xef, 0xf2, 0xff}
+	blue  = color.RGBA{R: 0x1f, G: 0x6f, B: 0xc5, A: 0xff}
+	red   = color.RGBA{R: 0xc6, G: 0x28, B: 0x28, A: 0xff}
+	ink   = color.RGBA{R: 0x1f, G: 0x29, B: 0x33, A: 0xff}
+	grey  = color.RGBA{R: 0xcb, G: 0xd2, B: 0xd9, A: 0xff}
+	faint = color.RGBA{R: 0xec, G: 0xef, B: 0xf2, A: 0xff}
 )
 
 func sans(size vg.Length) font.Font {
@@ -33,21 +33,37 @@ func withFallbackFonts(svg string) string {
 // newChart is empty axes in the style of every chart.
 func newChart(xLabel, yLabel string) *plot.Plot {
 	p := plot.New()
-	p.X.Label.Text, p.Y.Label.Text = xLabel, yLabel
-	p.Title.TextStyle.Font, p.Legend.TextStyle.Font = sans(11), sans(10)
-	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
-		axis.Label.TextStyle.Font, axis.Tick.Label.Font, axis.Label.Padding = sans(10), sans(9), 4
-		axis.Color, axis.Tick.Color, axis.Padding = grey, grey, 0
-		axis.Tick.Marker = roundTicks(0.001)
-	}
-	p.Legend.Top, p.Legend.Left, p.Legend.XOffs, p.Legend.Padding = true, true, 8, 3
+	p.Title.TextStyle.Font = sans(11)
+	styleAxis(&p.X, xLabel)
+	styleAxis(&p.Y, yLabel)
+
+	p.Legend.TextStyle.Font = sans(10)
+	p.Legend.Top = true
+	p.Legend.Left = true
+	p.Legend.XOffs = 8
+	p.Legend.Padding = 3
+
 	grid := plotter.NewGrid()
-	grid.Vertical.Color, grid.Horizontal.Color = faint, faint
+	grid.Vertical.Color = faint
+	grid.Horizontal.Color = faint
 	p.Add(grid)
 	return p
 }
 
-// roundTicks marks an axis at multiples of 1, 2 or 5 times a power of ten, at least its value apart.
+func styleAxis(axis *plot.Axis, label string) {
+	axis.Color = grey
+	axis.Padding = 0
+
+	axis.Label.Text = label
+	axis.Label.TextStyle.Font = sans(10)
+	axis.Label.Padding = 4
+
+	axis.Tick.Color = grey
+	axis.Tick.Label.Font = sans(9)
+	axis.Tick.Marker = roundTicks(0.001)
+}
+
+// roundTicks marks an axis in steps of 1, 2 or 5 times a power of ten. Its value is the finest step that it may use.
 type roundTicks float64
 
 func (finest roundTicks) Ticks(low, high float64) (ticks []plot.Tick) {
@@ -56,6 +72,7 @@ func (finest roundTicks) Ticks(low, high float64) (ticks []plot.Tick) {
 	for i := 0; (high-low)/step > most; i++ {
 		step *= []float64{2, 2.5, 2}[i%3]
 	}
+
 	decimals := max(int(math.Ceil(-math.Log10(step)-1e-9)), 0)
 	for i := math.Ceil(low / step); i*step <= high; i++ {
 		ticks = append(ticks, plot.Tick{Value: i * step, Label: strconv.FormatFloat(i*step, 'f', decimals, 64)})
@@ -77,6 +94,7 @@ func dots(c color.Color, radius vg.Length, points plotter.XYs) *plotter.Scatter 
 	return &plotter.Scatter{XYs: points, GlyphStyle: draw.GlyphStyle{Color: c, Radius: radius, Shape: draw.CircleGlyph{}}}
 }
 
+// addNamed draws a line, and lists it in the legend.
 func addNamed(p *plot.Plot, name string, line *plotter.Line) {
 	p.Add(line)
 	p.Legend.Add(name, line)

@@ -9,23 +9,51 @@ import (
 	"github.com/pagodacast/pagodacast/internal/plain"
 )
 
+// csvColumns are in the order of the file.
+var csvColumns = []struct {
+	name string
+	cell func(*Report, Run) string
+}{
+	{"title", func(r *Report, _ Run) string { return textCell(r.Title) }},
+	{"run", func(_ *Report, run Run) string { return fmt.Sprint(run.Number) }},
+	{"phase_s", func(_ *Report, run Run) string { return decimal(&run.Phase) }},
+	{"discover_s", func(_ *Report, run Run) string { return decimal(&run.Discover) }},
+	{"first_packet_s", func(_ *Report, run Run) string { return decimal(run.SlowestGroup()) }},
+	{"startup_s", func(_ *Report, run Run) string { return decimal(run.Startup) }},
+	{"promised_wait_s", func(r *Report, _ Run) string { return decimal(&r.PromisedWait) }},
+	{"stalls", func(_ *Report, run Run) string { return fmt.Sprint(run.Stalls) }},
+	{"stall_s", func(_ *Report, run Run) string { return decimal(&run.StallTime) }},
+	{"gaps", func(_ *Report, run Run) string { return fmt.Sprint(run.Gaps) }},
+	{"peak_buffer_bytes", func(_ *Report, run Run) string { return fmt.Sprint(run.PeakBuffer) }},
+	{"lost", func(_ *Report, run Run) string { return fmt.Sprint(run.Lost) }},
+	{"recovered", func(_ *Report, run Run) string { return fmt.Sprint(run.Recovered) }},
+	{"repaired_bytes", func(_ *Report, run Run) string { return fmt.Sprint(run.RepairedBytes) }},
+	{"kernel_drops", func(_ *Report, run Run) string { return fmt.Sprint(run.KernelDrops) }},
+	{"verified", func(_ *Report, run Run) string { return fmt.Sprint(run.Verified) }},
+	{"problem", func(_ *Report, run Run) string { return textCell(run.Problem()) }},
+	{"key_frame_s", func(_ *Report, run Run) string { return decimal(run.KeyFrame) }},
+	{"picture_s", func(_ *Report, run Run) string { return decimal(run.Picture) }},
+	{"box", func(_ *Report, run Run) string { return run.box() }},
+	{"verdicts", func(_ *Report, run Run) string { return run.verdicts() }},
+	{"seek_s", func(_ *Report, run Run) string { return decimal(slowest(run.Seeks)) }},
+	{"zap_s", func(_ *Report, run Run) string { return decimal(slowest(run.Zaps)) }},
+}
+
 // CSV writes a row for each run. What was not measured is left empty.
 func CSV(w io.Writer, reports []*Report) error {
-	rows := [][]string{{
-		"title", "run", "phase_s", "discover_s", "first_packet_s", "startup_s", "promised_wait_s", "stalls", "stall_s", "gaps",
-		"peak_buffer_bytes", "lost", "recovered", "repaired_bytes", "kernel_drops", "verified", "problem",
-		"key_frame_s", "picture_s", "box", "verdicts", "seek_s", "zap_s",
-	}}
+	var header []string
+	for _, column := range csvColumns {
+		header = append(header, column.name)
+	}
+
+	rows := [][]string{header}
 	for _, r := range reports {
 		for _, run := range r.Records {
-			rows = append(rows, []string{
-				textCell(r.Title), fmt.Sprint(run.Number), decimal(&run.Phase), decimal(&run.Discover),
-				decimal(run.SlowestGroup()), decimal(run.Startup), decimal(&r.PromisedWait),
-				fmt.Sprint(run.Stalls), decimal(&run.StallTime), fmt.Sprint(run.Gaps),
-				fmt.Sprint(run.PeakBuffer), fmt.Sprint(run.Lost), fmt.Sprint(run.Recovered), fmt.Sprint(run.RepairedBytes),
-				fmt.Sprint(run.KernelDrops), fmt.Sprint(run.Verified), textCell(run.Problem()),
-				decimal(run.KeyFrame), decimal(run.Picture), run.box(), run.verdicts(), decimal(slowest(run.Seeks)), decimal(slowest(run.Zaps)),
-			})
+			row := make([]string, len(csvColumns))
+			for i, column := range csvColumns {
+				row[i] = column.cell(r, run)
+			}
+			rows = append(rows, row)
 		}
 	}
 	return csv.NewWriter(w).WriteAll(rows)

@@ -15,19 +15,29 @@ type Distribution struct {
 	Max  Seconds `json:"max"`
 }
 
+// distribution is nil if there are no values.
 func distribution(values []Seconds) *Distribution {
 	if len(values) == 0 {
 		return nil
 	}
+
 	sorted := slices.Sorted(slices.Values(values))
-	percentile := func(p int) Seconds { return sorted[(int64(p)*int64(len(sorted))+99)/100-1] }
+	percentile := func(p int64) Seconds {
+		rank := (p*int64(len(sorted)) + 99) / 100 // rounded up, and counted from one
+		return sorted[rank-1]
+	}
 	var sum Seconds
 	for _, v := range sorted {
 		sum += v
 	}
+
 	return &Distribution{
-		Min: sorted[0], Mean: sum / Seconds(len(sorted)),
-		P50: percentile(50), P95: percentile(95), P99: percentile(99), Max: percentile(100),
+		Min:  sorted[0],
+		Mean: sum / Seconds(len(sorted)),
+		P50:  percentile(50),
+		P95:  percentile(95),
+		P99:  percentile(99),
+		Max:  percentile(100),
 	}
 }
 
@@ -42,11 +52,19 @@ func histogram(values []Seconds, most int) []bin {
 	if len(values) == 0 {
 		return nil
 	}
+
+	// Whole microseconds keep the edges of the bins exact.
 	micros := func(s Seconds) int64 { return int64(math.Round(float64(s) * 1e6)) }
-	low, high, width := micros(slices.Min(values)), micros(slices.Max(values)), int64(1000)
+	low, high := micros(slices.Min(values)), micros(slices.Max(values))
+	width := int64(1000)
 	for step := 0; high/width-low/width >= int64(most); step++ {
-		width = width * []int64{4, 5, 4}[step%3] / 2
+		if step%3 == 1 {
+			width = width * 5 / 2 // from 2 to 5
+		} else {
+			width *= 2 // from 1 to 2, or from 5 to 10
+		}
 	}
+
 	first := low / width
 	bins := make([]bin, high/width-first+1)
 	for i := range bins {

@@ -10,48 +10,81 @@ import (
 // fact is a labelled line that the terminal and the page both show.
 type fact struct{ Label, Text string }
 
-func (r *Report) facts() (facts []fact) {
-	add := func(label, format string, args ...any) {
-		facts = append(facts, fact{label, fmt.Sprintf(format, args...)})
+func (r *Report) facts() []fact {
+	all := []fact{
+		{"Promise", r.describePromise()},
+		{"Stalls", r.describeStalls()},
+		{"Peak buffer", r.describePeakBuffer()},
+		{"Verdict", r.describeCulprits()},
+		{"Loss", r.describeLoss()},
+		{"On demand", r.describeDemand()},
 	}
-	if r.Startup != nil {
-		difference, side := r.Startup.Max-r.PromisedWait, "over"
-		if difference <= 0 {
-			difference, side = r.PromisedWait-r.Startup.Max, "under"
-		}
-		add("Promise", "%v once the groups flow; the slowest start was %v %s it", r.PromisedWait, difference, side)
+	// A fact that does not apply to the report has no text.
+	return slices.DeleteFunc(all, func(f fact) bool { return f.Text == "" })
+}
+
+func (r *Report) describePromise() string {
+	if r.Startup == nil {
+		return ""
 	}
-	if r.Full && r.Startup != nil {
-		stalls := fmt.Sprint(r.Stalls)
-		if r.Stalls > 0 {
-			stalls += fmt.Sprintf(", lasting %v in all", r.StallTime)
-		}
-		if r.Gaps > 0 {
-			stalls += "; " + units.Count(r.Gaps, "gap") + " skipped"
-		}
-		add("Stalls", "%s", stalls)
+
+	const format = "%v once the groups flow; the slowest start was %v %s it"
+	slowest := r.Startup.Max
+	if slowest > r.PromisedWait {
+		return fmt.Sprintf(format, r.PromisedWait, slowest-r.PromisedWait, "over")
 	}
-	if r.Full && r.Startup != nil && slices.ContainsFunc(r.Records, func(run Run) bool { return !run.endedEarly() }) {
-		add("Peak buffer", "%s, against %s predicted (%+.1f%%)", units.Size(r.PeakBuffer), units.Size(r.PredictedBuffer),
-			100*float64(r.PeakBuffer-r.PredictedBuffer)/float64(max(r.PredictedBuffer, 1)))
+	return fmt.Sprintf(format, r.PromisedWait, r.PromisedWait-slowest, "under")
+}
+
+func (r *Report) describeStalls() string {
+	if !r.Full || r.Startup == nil {
+		return ""
 	}
-	if culprits := r.culprits(); culprits != "" {
-		add("Verdict", "%s", culprits)
+
+	text := fmt.Sprint(r.Stalls)
+	if r.Stalls > 0 {
+		text += fmt.Sprintf(", lasting %v in all", r.StallTime)
 	}
+	if r.Gaps > 0 {
+		text += "; " + units.Count(r.Gaps, "gap") + " skipped"
+	}
+	return text
+}
+
+func (r *Report) describePeakBuffer() string {
+	someRunIsWhole := slices.ContainsFunc(r.Records, func(run Run) bool { return !run.endedEarly() })
+	if !r.Full || r.Startup == nil || !someRunIsWhole {
+		return ""
+	}
+
+	excess := 100 * float64(r.PeakBuffer-r.PredictedBuffer) / float64(max(r.PredictedBuffer, 1))
+	return fmt.Sprintf("%s, against %s predicted (%+.1f%%)", units.Size(r.PeakBuffer), units.Size(r.PredictedBuffer), excess)
+}
+
+func (r *Report) describeLoss() string {
 	var lost, recovered, repaired int64
 	for _, run := range r.Records {
-		lost, recovered, repaired = lost+run.Lost, recovered+run.Recovered, repaired+run.RepairedBytes
+		lost += run.Lost
+		recovered += run.Recovered
+		repaired += run.RepairedBytes
 	}
-	if r.captured() && lost > 0 {
-		add("Loss", "%s missing from the capture, %d rebuilt from parity", units.Count(lost, "packet"), recovered)
-	} else if !r.captured() && lost+recovered+repaired > 0 {
-		add("Loss", "%s lost, %d rebuilt from parity, %s fetched by HTTP", units.Count(lost, "packet"), recovered, units.Size(repaired))
+
+	switch {
+	case r.captured() && lost > 0:
+		return fmt.Sprintf("%s missing from the capture, %d rebuilt from parity", units.Count(lost, "packet"), recovered)
+	case !r.captured() && lost+recovered+repaired > 0:
+		return fmt.Sprintf("%s lost, %d rebuilt from parity, %s fetched by HTTP", units.Count(lost, "packet"), recovered, units.Size(repaired))
 	}
-	if d := r.Demand; d != nil {
-		add("On demand", "the head-end sends %s on average, %.1f%% of the full broadcast's %s, at %.4g arrivals an hour",
-			units.Rate(d.MeanRate), 100*d.MeanRate/d.FullRate, units.Rate(d.FullRate), d.ArrivalsPerHour)
+	return ""
+}
+
+func (r *Report) describeDemand() string {
+	d := r.Demand
+	if d == nil {
+		return ""
 	}
-	return facts
+	return fmt.Sprintf("the head-end sends %s on average, %.1f%% of the full broadcast's %s, at %.4g arrivals an hour",
+		units.Rate(d.MeanRate), 100*d.MeanRate/d.FullRate, units.Rate(d.FullRate), d.ArrivalsPerHour)
 }
 
 // timing is a row of the table of percentiles.
@@ -63,12 +96,19 @@ type timing struct {
 // allTimings lists the same rows for every summary, measured or not.
 func (s *Summary) allTimings() []timing {
 	return []timing{
-		{"Discovery", s.Discover}, {"Join to first packet", s.FirstPacket}, {"Startup", s.Startup},
-		{"Key frame whole", s.KeyFrame}, {"First picture", s.Picture},
-		{"Seek", s.Seek}, {"Seek to picture", s.SeekPicture}, {"Zap", s.Zap}, {"Zap to picture", s.ZapPicture},
+		{"Discovery", s.Discover},
+		{"Join to first packet", s.FirstPacket},
+		{"Startup", s.Startup},
+		{"Key frame whole", s.KeyFrame},
+		{"First picture", s.Picture},
+		{"Seek", s.Seek},
+		{"Seek to picture", s.SeekPicture},
+		{"Zap", s.Zap},
+		{"Zap to picture", s.ZapPicture},
 	}
 }
 
+// timings lists the rows that were measured.
 func (r *Report) timings() []timing {
 	return slices.DeleteFunc(r.allTimings(), func(row timing) bool { return row.Distribution == nil })
 }

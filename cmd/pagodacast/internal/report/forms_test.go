@@ -110,12 +110,34 @@ func TestARunThatNeverStartsIsAFailureInEveryForm(t *testing.T) {
 	r := sample("no data")
 	rows := csvRows(t, r)
 	startup := slices.Index(rows[0], "startup_s")
-	if last := rows[len(rows)-1]; len(rows) != 4 || rows[1][startup] != "1.000000" || last[startup] != "" || last[slices.Index(rows[0], "problem")] != "no data" {
-		t.Errorf("CSV: %q", rows)
+	problem := slices.Index(rows[0], "problem")
+	if len(rows) != 4 {
+		t.Fatalf("the CSV has %d rows, want a header and three runs: %q", len(rows), rows)
 	}
-	if s := junitOf(t, r); s.Tests != 3 || s.Failures != 2 || s.Cases[0].Failure != nil || s.Cases[2].Failure.Message != "no data" {
-		t.Errorf("JUnit: %+v", s)
+	if got := rows[1][startup]; got != "1.000000" {
+		t.Errorf("the CSV gives the good run a startup of %q", got)
 	}
+	if got := rows[3][startup]; got != "" {
+		t.Errorf("the CSV gives the failed run a startup of %q", got)
+	}
+	if got := rows[3][problem]; got != "no data" {
+		t.Errorf("the CSV gives the failed run the problem %q", got)
+	}
+
+	suite := junitOf(t, r)
+	if suite.Tests != 3 {
+		t.Fatalf("JUnit has %d tests, want 3", suite.Tests)
+	}
+	if suite.Failures != 2 {
+		t.Errorf("JUnit has %d failures, want 2", suite.Failures)
+	}
+	if failure := suite.Cases[0].Failure; failure != nil {
+		t.Errorf("in JUnit the good run fails with %+v", failure)
+	}
+	if failure := suite.Cases[2].Failure; failure == nil || failure.Message != "no data" {
+		t.Errorf("in JUnit the failed run has the failure %+v", failure)
+	}
+
 	if counts, text := elements(t, r); counts["svg"] != 3 || !strings.Contains(text, "never") || !strings.Contains(text, "FAIL") {
 		t.Errorf("the page has %v and says:\n%s", counts, text)
 	}

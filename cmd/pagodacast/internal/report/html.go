@@ -14,14 +14,25 @@ var page string
 
 // HTML writes one page that needs no other file and runs no script.
 func HTML(w io.Writer, reports []*Report) error {
-	t, err := template.New("page").Funcs(template.FuncMap{
-		"plain": plain.Text, "size": units.Size,
-		"facts": (*Report).facts, "timings": (*Report).timings,
-		"captured": (*Report).captured, "findings": Run.findings, "waterfalls": (*Report).waterfalls, "lanes": Run.lanes,
-		"detailed": (*Report).detailed, "slowest": slowest,
-		"timeline":     func(run Run) Seconds { whole, _ := run.timeline(); return whole },
-		"startupChart": (*Report).startupChart, "phaseChart": (*Report).phaseChart, "bufferChart": (*Report).bufferChart,
-	}).Parse(page)
+	// A template cannot call unexported methods, so it is given them as functions.
+	functions := template.FuncMap{
+		"plain":          plain.Text,
+		"size":           units.Size,
+		"slowest":        slowest,
+		"facts":          (*Report).facts,
+		"timings":        (*Report).timings,
+		"captured":       (*Report).captured,
+		"detailed":       (*Report).detailed,
+		"waterfalls":     (*Report).waterfalls,
+		"startupChart":   (*Report).startupChart,
+		"phaseChart":     (*Report).phaseChart,
+		"bufferChart":    (*Report).bufferChart,
+		"findings":       Run.findings,
+		"timelineRows":   Run.timelineRows,
+		"timelineLength": Run.timelineLength,
+	}
+
+	t, err := template.New("page").Funcs(functions).Parse(page)
 	if err != nil {
 		return err
 	}

@@ -38,35 +38,44 @@ type junitFailure struct {
 func JUnit(w io.Writer, reports []*Report) error {
 	var all junitSuites
 	for _, r := range reports {
-		var output strings.Builder
-		r.writeText(&output)
-		suite := junitSuite{Name: plain.Text(r.Title), Output: output.String()}
-		add := func(name string, time *Seconds, problem string) {
-			c := junitCase{Name: name, Class: r.Tool + "." + suite.Name, Time: decimal(time)}
-			if problem != "" {
-				c.Failure = &junitFailure{plain.Text(problem)}
-				suite.Failures++
-			}
-			suite.Cases = append(suite.Cases, c)
-			suite.Tests++
-		}
-		for _, run := range r.Records {
-			add(fmt.Sprint("run ", run.Number), run.Startup, run.Problem())
-		}
-		if r.gatesNothing() {
-			add("some run could be judged", nil, r.Verdict())
-		}
-		if r.Baseline != nil && r.Baseline.Allowed != "" {
-			add("no regression", nil, r.regression())
-		}
-		if r.Interrupted {
-			add("every run was made", nil, r.Verdict())
-		}
-		all.Suites = append(all.Suites, suite)
+		all.Suites = append(all.Suites, r.junitSuite())
 	}
+
 	text, err := xml.MarshalIndent(all, "", "  ")
-	if err == nil {
-		_, err = fmt.Fprintf(w, "%s%s\n", xml.Header, text)
+	if err != nil {
+		return err
 	}
+	_, err = fmt.Fprintf(w, "%s%s\n", xml.Header, text)
 	return err
+}
+
+func (r *Report) junitSuite() junitSuite {
+	var output strings.Builder
+	r.writeText(&output)
+	suite := junitSuite{Name: plain.Text(r.Title), Output: output.String()}
+
+	add := func(name string, time *Seconds, problem string) {
+		c := junitCase{Name: name, Class: r.Tool + "." + suite.Name, Time: decimal(time)}
+		if problem != "" {
+			c.Failure = &junitFailure{Message: plain.Text(problem)}
+			suite.Failures++
+		}
+		suite.Cases = append(suite.Cases, c)
+		suite.Tests++
+	}
+	for _, run := range r.Records {
+		add(fmt.Sprint("run ", run.Number), run.Startup, run.Problem())
+	}
+
+	// A report can also fail as a whole, and then some case has to fail with it.
+	if r.gatesNothing() {
+		add("some run could be judged", nil, r.Verdict())
+	}
+	if r.gatedByBaseline() {
+		add("no regression", nil, r.regression())
+	}
+	if r.Interrupted {
+		add("every run was made", nil, r.Verdict())
+	}
+	return suite
 }

@@ -33,6 +33,7 @@ type Run struct {
 	// shown, which is never sooner. They are nil if none came.
 	KeyFrame *Seconds `json:"key_frame_s"`
 	Picture  *Seconds `json:"picture_s"`
+
 	// Stalls and Gaps are the late bytes that were waited for, and those that were skipped.
 	Stalls        int     `json:"stalls"`
 	StallTime     Seconds `json:"stall_s"`
@@ -45,12 +46,14 @@ type Run struct {
 	// Verified says that the whole title was played and had its SHA-256.
 	Verified bool    `json:"verified"`
 	Groups   []Group `json:"groups"`
+
 	// CutShort says that the viewing started, and was interrupted before its end.
 	CutShort bool `json:"cut_short,omitempty"`
 	// Error is why the viewing failed.
 	Error string `json:"error,omitempty"`
-	// Missed lists the limits that the viewing passed. Conclude sets it.
+	// Missed lists the limits that the viewing exceeded. Conclude sets it.
 	Missed []string `json:"missed,omitempty"`
+
 	// Seeks and Zaps are what the viewer did after the first picture.
 	Seeks []Move `json:"seeks,omitempty"`
 	Zaps  []Move `json:"zaps,omitempty"`
@@ -79,7 +82,7 @@ type Move struct {
 	Picture   *Seconds `json:"picture_s"`
 }
 
-// Level is the bytes that a box holds at a playing time.
+// Level is how many bytes a box holds at a playing time.
 type Level struct {
 	Position Seconds
 	Bytes    int64

@@ -40,16 +40,19 @@ const (
 // PlotSchemes draws wait against bandwidth as "svg" or "png". Many schemes lie
 // nearly on one line, so each has a panel of its own, with the others behind it.
 func PlotSchemes(w io.Writer, format, title string, curves []SchemeCurve) error {
-	columns := min(len(curves), mostColumns)
-	if columns == 0 {
+	if len(curves) == 0 {
 		return errors.New("there is no scheme to plot")
 	}
+
+	columns := min(len(curves), mostColumns)
 	rows := (len(curves) + columns - 1) / columns
 	width := vg.Length(max(columns*panelWidth, leastPlotWidth))
-	canvas, err := draw.NewFormattedCanvas(width, vg.Length(rows*panelHeight+bannerHeight), format)
+	height := vg.Length(rows*panelHeight + bannerHeight)
+	canvas, err := draw.NewFormattedCanvas(width, height, format)
 	if err != nil {
 		return err
 	}
+
 	whole := draw.New(canvas)
 	drawBanner(whole, title)
 	area := draw.Crop(whole, 8, -10, 6, -bannerHeight)
@@ -57,6 +60,7 @@ func PlotSchemes(w io.Writer, format, title string, curves []SchemeCurve) error 
 	for i, curve := range curves {
 		schemePanel(curve, curves).Draw(tiles.At(area, i%columns, i/columns))
 	}
+
 	var image strings.Builder
 	if _, err := canvas.WriteTo(&image); err != nil {
 		return err
@@ -65,52 +69,79 @@ func PlotSchemes(w io.Writer, format, title string, curves []SchemeCurve) error 
 	return err
 }
 
+// drawBanner fills the background, and draws the heading and the legend that all the panels share.
 func drawBanner(c draw.Canvas, title string) {
 	background := plot.New()
 	background.HideAxes()
 	background.Draw(c)
+
 	style := background.Title.TextStyle
-	style.XAlign, style.Font = draw.XLeft, sans(14)
+	style.XAlign = draw.XLeft
+	style.Font = sans(14)
 	c.FillText(style, vg.Point{X: 10, Y: c.Max.Y - 6}, "Wait against bandwidth, in channels: "+plain.Text(title))
-	style.Font = sans(10)
-	x, y := vg.Length(10), c.Max.Y-40
-	style.YAlign = draw.YCenter
-	for _, key := range []struct {
+
+	legend := []struct {
 		name string
 		line *plotter.Line
 	}{
-		{"longest wait", solid(blue, 1.6, nil)}, {"mean wait, where shorter", dashed(blue, nil)},
-		{"lower bound for a fixed delay", solid(red, 0.8, nil)}, {"other schemes", solid(grey, 0.8, nil)},
-	} {
-		c.StrokeLine2(key.line.LineStyle, x, y, x+20, y)
-		c.FillText(style, vg.Point{X: x + 25, Y: y}, key.name)
-		x += style.Width(key.name)*1.15 + 40 // room for a wider font
+		{"longest wait", solid(blue, 1.6, nil)},
+		{"mean wait, where shorter", dashed(blue, nil)},
+		{"lower bound for a fixed delay", solid(red, 0.8, nil)},
+		{"other schemes", solid(grey, 0.8, nil)},
+	}
+	style.Font = sans(10)
+	style.YAlign = draw.YCenter
+	x, y := vg.Length(10), c.Max.Y-40
+	for _, entry := range legend {
+		c.StrokeLine2(entry.line.LineStyle, x, y, x+20, y)
+		c.FillText(style, vg.Point{X: x + 25, Y: y}, entry.name)
+		x += style.Width(entry.name)*1.15 + 40 // room for a wider font
 	}
 }
 
 func schemePanel(own SchemeCurve, all []SchemeCurve) *plot.Plot {
 	longest := func(p SchemePoint) Seconds { return p.MaxWait }
+	mean := func(p SchemePoint) Seconds { return p.MeanWait }
+	bound := func(p SchemePoint) Seconds { return p.Bound }
+
 	p := newChart("", "")
-	p.Title.Text, p.Title.TextStyle.Font = own.Name, sans(10)
-	p.X.Tick.Marker, p.Y.Tick.Marker, p.Y.Scale = roundTicks(1), plot.TickerFunc(waitTicks), plot.LogScale{}
-	var every []SchemePoint
+	p.Title.Text = own.Name
+	p.Title.TextStyle.Font = sans(10)
+	p.X.Tick.Marker = roundTicks(1)
+	p.Y.Tick.Marker = plot.TickerFunc(waitTicks)
+	p.Y.Scale = plot.LogScale{}
+
+	// The grey curves are in every panel, so their extent gives all the panels the same axes.
 	for _, other := range all {
 		p.Add(solid(grey, 0.4, waits(other.Points, longest)))
-		every = append(every, other.Points...)
 	}
-	slices.SortFunc(every, func(a, b SchemePoint) int { return cmp.Compare(a.Channels, b.Channels) })
-	every = slices.CompactFunc(every, func(a, b SchemePoint) bool { return math.Abs(a.Channels-b.Channels) < 0.01 })
-	xMin, xMax, yMin, yMax := p.X.Min, p.X.Max, p.Y.Min, p.Y.Max // the same in every panel
+	xMin, xMax := p.X.Min, p.X.Max
+	yMin, yMax := p.Y.Min, p.Y.Max
+
 	if slices.ContainsFunc(own.Points, func(p SchemePoint) bool { return p.MeanWait < p.MaxWait }) {
-		p.Add(dashed(blue, waits(own.Points, func(p SchemePoint) Seconds { return p.MeanWait })))
+		p.Add(dashed(blue, waits(own.Points, mean)))
 	}
-	p.Add(solid(blue, 1.6, waits(own.Points, longest)), dots(blue, 1.8, waits(own.Points, longest)))
-	p.Add(solid(red, 0.8, waits(every, func(p SchemePoint) Seconds { return p.Bound })))
-	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = xMin-0.2, xMax+0.2, yMin/2, yMax*1.5
+	p.Add(solid(blue, 1.6, waits(own.Points, longest)))
+	p.Add(dots(blue, 1.8, waits(own.Points, longest)))
+	p.Add(solid(red, 0.8, waits(onePointPerBandwidth(all), bound)))
+
+	p.X.Min, p.X.Max = xMin-0.2, xMax+0.2
+	p.Y.Min, p.Y.Max = yMin/2, yMax*1.5
 	return p
 }
 
-// waits are never below a millisecond, since the scale is logarithmic.
+// onePointPerBandwidth lists a point for each bandwidth that any curve has, in rising order.
+func onePointPerBandwidth(curves []SchemeCurve) []SchemePoint {
+	var points []SchemePoint
+	for _, curve := range curves {
+		points = append(points, curve.Points...)
+	}
+
+	slices.SortFunc(points, func(a, b SchemePoint) int { return cmp.Compare(a.Channels, b.Channels) })
+	return slices.CompactFunc(points, func(a, b SchemePoint) bool { return math.Abs(a.Channels-b.Channels) < 0.01 })
+}
+
+// waits gives one of each point's waits against its bandwidth. None is below a millisecond, since the scale is logarithmic.
 func waits(points []SchemePoint, wait func(SchemePoint) Seconds) (xys plotter.XYs) {
 	for _, p := range points {
 		xys = append(xys, plotter.XY{X: p.Channels, Y: max(float64(wait(p)), 0.001)})
@@ -119,9 +150,16 @@ func waits(points []SchemePoint, wait func(SchemePoint) Seconds) (xys plotter.XY
 }
 
 func waitTicks(low, high float64) []plot.Tick {
-	return slices.DeleteFunc([]plot.Tick{
-		{Value: 0.001, Label: "1 ms"}, {Value: 0.01, Label: "10 ms"}, {Value: 0.1, Label: "0.1 s"}, {Value: 1, Label: "1 s"},
-		{Value: 10, Label: "10 s"}, {Value: 60, Label: "1 min"}, {Value: 600, Label: "10 min"}, {Value: 3600, Label: "1 h"},
+	ticks := []plot.Tick{
+		{Value: 0.001, Label: "1 ms"},
+		{Value: 0.01, Label: "10 ms"},
+		{Value: 0.1, Label: "0.1 s"},
+		{Value: 1, Label: "1 s"},
+		{Value: 10, Label: "10 s"},
+		{Value: 60, Label: "1 min"},
+		{Value: 600, Label: "10 min"},
+		{Value: 3600, Label: "1 h"},
 		{Value: 36000, Label: "10 h"},
-	}, func(t plot.Tick) bool { return t.Value < low || t.Value > high })
+	}
+	return slices.DeleteFunc(ticks, func(t plot.Tick) bool { return t.Value < low || t.Value > high })
 }

@@ -13,7 +13,7 @@ import (
 const (
 	textBins = 12
 	barWidth = 36
-	// problemsShown leaves the rest to the other forms.
+	// problemsShown is the most problems, captured runs or findings that the text lists. The other forms have the rest.
 	problemsShown = 5
 )
 
@@ -32,13 +32,9 @@ func Text(w io.Writer, reports []*Report) error {
 
 func (r *Report) writeText(w io.Writer) {
 	fmt.Fprintf(w, "%s\n%s\n", plain.Text(r.heading()), plain.Text(r.Setup))
-	if rows := r.timings(); len(rows) > 0 {
-		fmt.Fprintf(w, "\n  %-20s %8s %8s %8s %8s %8s %8s\n", "seconds", "min", "mean", "p50", "p95", "p99", "max")
-		for _, t := range rows {
-			fmt.Fprintf(w, "  %-20s %8.3f %8.3f %8.3f %8.3f %8.3f %8.3f\n", t.Label, t.Min, t.Mean, t.P50, t.P95, t.P99, t.Max)
-		}
-	}
+	r.writeTimings(w)
 	r.writeHistogram(w)
+
 	fmt.Fprintln(w)
 	for _, f := range r.facts() {
 		fmt.Fprintf(w, "  %-12s %s\n", f.Label, f.Text)
@@ -47,9 +43,22 @@ func (r *Report) writeText(w io.Writer) {
 	for _, note := range r.Notes {
 		fmt.Fprintf(w, "  %-12s %s\n", "Note", plain.Text(note))
 	}
+
 	r.writeCaptures(w)
 	r.writeBaseline(w)
 	fmt.Fprintf(w, "\n%s: %s.\n", r.Outcome(), r.Verdict())
+}
+
+func (r *Report) writeTimings(w io.Writer) {
+	rows := r.timings()
+	if len(rows) == 0 {
+		return
+	}
+
+	fmt.Fprintf(w, "\n  %-20s %8s %8s %8s %8s %8s %8s\n", "seconds", "min", "mean", "p50", "p95", "p99", "max")
+	for _, t := range rows {
+		fmt.Fprintf(w, "  %-20s %8.3f %8.3f %8.3f %8.3f %8.3f %8.3f\n", t.Label, t.Min, t.Mean, t.P50, t.P95, t.P99, t.Max)
+	}
 }
 
 // Outcome is PASS or FAIL.
@@ -68,15 +77,18 @@ func (r *Report) heading() string {
 }
 
 func (r *Report) writeHistogram(w io.Writer) {
-	bins, tallest := histogram(r.startups(), textBins), 0
+	bins := histogram(r.startups(), textBins)
+	if len(bins) == 0 {
+		return
+	}
+	tallest := 0
 	for _, b := range bins {
 		tallest = max(tallest, b.Count)
 	}
-	if len(bins) > 0 {
-		fmt.Fprintf(w, "\n  %-19s %6s\n", "startup, seconds", "runs")
-	}
+
+	fmt.Fprintf(w, "\n  %-19s %6s\n", "startup, seconds", "runs")
 	for _, b := range bins {
-		bar := strings.Repeat("█", (b.Count*barWidth+tallest-1)/tallest)
+		bar := strings.Repeat("█", (b.Count*barWidth+tallest-1)/tallest) // rounded up, so that a single run shows
 		line := fmt.Sprintf("  %-19s %6d %s", fmt.Sprintf("%.3f to %.3f", b.From, b.To), b.Count, bar)
 		if b.From <= r.PromisedWait && r.PromisedWait < b.To {
 			line += " ← promise"
@@ -87,28 +99,34 @@ func (r *Report) writeHistogram(w io.Writer) {
 
 // writeProblems tells each problem once, with the first run that had it.
 func (r *Report) writeProblems(w io.Writer) {
-	var firsts []Run
-	runs := map[string]int{}
+	var firstRuns []Run
+	runsWith := map[string]int{}
 	for _, run := range r.Records {
-		if problem := run.Problem(); problem != "" {
-			if runs[problem]++; runs[problem] == 1 {
-				firsts = append(firsts, run)
-			}
-		}
-	}
-	untold := 0
-	for i, run := range firsts {
 		problem := run.Problem()
-		if i >= problemsShown {
-			untold += runs[problem]
+		if problem == "" {
 			continue
 		}
-		if others := runs[problem] - 1; others > 0 {
-			problem += fmt.Sprintf(" (and %s like it)", units.Count(others, "run"))
+		if runsWith[problem] == 0 {
+			firstRuns = append(firstRuns, run)
+		}
+		runsWith[problem]++
+	}
+
+	omitted := 0
+	for i, run := range firstRuns {
+		problem := run.Problem()
+		runs := runsWith[problem]
+		if i >= problemsShown {
+			omitted += runs
+			continue
+		}
+		if runs > 1 {
+			problem += fmt.Sprintf(" (and %s like it)", units.Count(runs-1, "run"))
 		}
 		fmt.Fprintf(w, "  %-12s %s\n", fmt.Sprint("Run ", run.Number), plain.Text(problem))
 	}
-	if untold > 0 {
-		fmt.Fprintf(w, "  %-12s and %d more; --csv lists every run\n", "", untold)
+
+	if omitted > 0 {
+		fmt.Fprintf(w, "  %-12s and %d more; --csv lists every run\n", "", omitted)
 	}
 }

@@ -6,7 +6,7 @@ import (
 	"slices"
 )
 
-// bar is a stretch of a track on the page, in per cent. Its kind is a class of the style sheet.
+// bar is a stretch of time as the page draws it, in per cent of its row. Its kind is a class of the style sheet.
 type bar struct {
 	Kind        string
 	Left, Width float64
@@ -14,7 +14,7 @@ type bar struct {
 
 func newBar(kind string, from, to, whole Seconds) bar {
 	percent := func(at Seconds) float64 { return 100 * float64(min(at, whole)/max(whole, 1e-6)) }
-	return bar{kind, percent(from), percent(max(to, from)) - percent(from)}
+	return bar{Kind: kind, Left: percent(from), Width: percent(max(to, from)) - percent(from)}
 }
 
 // waterfall is one run's way to its first picture.
@@ -31,7 +31,12 @@ type step struct {
 }
 
 // untilShown runs from looking for the title to the first picture, or else the first byte. The run must have started.
-func (run Run) untilShown() Seconds { return run.Discover + *cmp.Or(run.Picture, run.Startup) }
+func (run Run) untilShown() Seconds {
+	if run.Picture != nil {
+		return run.Discover + *run.Picture
+	}
+	return run.Discover + *run.Startup
+}
 
 // waterfalls are those of the median run and the slowest, on one scale.
 func (r *Report) waterfalls() []waterfall {
@@ -39,19 +44,24 @@ func (r *Report) waterfalls() []waterfall {
 	if len(runs) == 0 {
 		return nil
 	}
+
 	slices.SortStableFunc(runs, func(a, b Run) int { return cmp.Compare(a.untilShown(), b.untilShown()) })
-	median, last := runs[(len(runs)-1)/2], runs[len(runs)-1]
+	median := runs[(len(runs)-1)/2]
+	slowest := runs[len(runs)-1]
+	scale := slowest.untilShown()
 	if len(runs) == 1 {
-		return []waterfall{last.waterfall("Run %d", last.untilShown())}
+		return []waterfall{slowest.waterfall("Run %d", scale)}
 	}
-	return []waterfall{median.waterfall("The median: run %d", last.untilShown()), last.waterfall("The slowest: run %d", last.untilShown())}
+	return []waterfall{median.waterfall("The median: run %d", scale), slowest.waterfall("The slowest: run %d", scale)}
 }
 
-func (run Run) waterfall(name string, scale Seconds) waterfall {
-	w := waterfall{Name: fmt.Sprintf(name, run.Number)}
+func (run Run) waterfall(nameFormat string, scale Seconds) waterfall {
+	w := waterfall{Name: fmt.Sprintf(nameFormat, run.Number)}
 	add := func(label, kind string, length Seconds) {
-		w.Steps, w.Total = append(w.Steps, step{label, length, newBar(kind, w.Total, w.Total+length, scale)}), w.Total+length
+		w.Steps = append(w.Steps, step{Label: label, Length: length, Bar: newBar(kind, w.Total, w.Total+length, scale)})
+		w.Total += length
 	}
+
 	joins := min(run.Joins, *run.Startup) // a box with repair or an opening does not wait for them
 	add("Discovery", "discovery", run.Discover)
 	add("Joins", "joins", joins)
@@ -62,46 +72,72 @@ func (run Run) waterfall(name string, scale Seconds) waterfall {
 	return w
 }
 
-// lane is a row of a captured run's timeline: a group or, without a flow, playback.
-type lane struct {
+// timelineRow is a row of a captured run's timeline: a group or, if it has no Flow, playback.
+type timelineRow struct {
 	Group
 	Bars []bar
 }
 
-// timeline is how long a captured run went on, and when playback ended.
-func (run Run) timeline() (whole, playsTo Seconds) {
-	if run.Startup != nil {
-		playsTo = *run.Startup + run.Capture.Played + run.StallTime
+// playbackEnd is how long after tuning in a captured run stopped playing. It is zero if the run never started.
+func (run Run) playbackEnd() Seconds {
+	if run.Startup == nil {
+		return 0
 	}
-	for _, g := range run.Groups {
-		whole = max(whole, playsTo, *cmp.Or(g.Left, &g.Joined))
-	}
-	return whole, playsTo
+	return *run.Startup + run.Capture.Played + run.StallTime
 }
 
-func (run Run) lanes() (lanes []lane) {
-	whole, playsTo := run.timeline()
+// timelineLength is how long a captured run went on: to its last join or leave, or the end of playback.
+func (run Run) timelineLength() Seconds {
+	var length Seconds
 	for _, g := range run.Groups {
-		left := *cmp.Or(g.Left, &whole)
-		flows := left
-		if g.Packets > 0 {
-			flows = g.Joined + *cmp.Or(g.FirstPacket, new(Seconds))
+		lastEvent := g.Joined
+		if g.Left != nil {
+			lastEvent = *g.Left
 		}
-		bars := []bar{newBar("member", flows, left, whole), newBar("joins", g.Joined, flows, whole)}
-		for _, delay := range g.Delays {
-			bars = append(bars, newBar("late", delay.From, delay.To, whole))
-		}
-		for _, gap := range g.Gaps {
-			bars = append(bars, newBar("stall", gap.From, gap.To, whole))
-		}
-		lanes = append(lanes, lane{g, bars})
+		length = max(length, lastEvent, run.playbackEnd())
 	}
-	if run.Startup == nil {
-		return lanes
+	return length
+}
+
+func (run Run) timelineRows() []timelineRow {
+	length := run.timelineLength()
+	var rows []timelineRow
+	if run.Startup != nil {
+		rows = append(rows, run.playbackRow(length))
 	}
-	playback := lane{Group{Addr: "Playback"}, []bar{newBar("picture", *run.Startup, playsTo, whole)}}
+	for _, g := range run.Groups {
+		rows = append(rows, groupRow(g, length))
+	}
+	return rows
+}
+
+func (run Run) playbackRow(length Seconds) timelineRow {
+	bars := []bar{newBar("picture", *run.Startup, run.playbackEnd(), length)}
 	for _, stall := range run.Capture.Stalls {
-		playback.Bars = append(playback.Bars, newBar("stall", stall.At, stall.At+stall.Length, whole))
+		bars = append(bars, newBar("stall", stall.At, stall.At+stall.Length, length))
 	}
-	return append([]lane{playback}, lanes...)
+	return timelineRow{Group: Group{Addr: "Playback"}, Bars: bars}
+}
+
+func groupRow(g Group, length Seconds) timelineRow {
+	leftAt := length
+	if g.Left != nil {
+		leftAt = *g.Left
+	}
+
+	flowsAt := g.Joined
+	if g.Packets == 0 {
+		flowsAt = leftAt
+	} else if g.FirstPacket != nil {
+		flowsAt += *g.FirstPacket
+	}
+
+	bars := []bar{newBar("member", flowsAt, leftAt, length), newBar("joins", g.Joined, flowsAt, length)}
+	for _, delay := range g.Delays {
+		bars = append(bars, newBar("late", delay.From, delay.To, length))
+	}
+	for _, gap := range g.Gaps {
+		bars = append(bars, newBar("stall", gap.From, gap.To, length))
+	}
+	return timelineRow{Group: g, Bars: bars}
 }

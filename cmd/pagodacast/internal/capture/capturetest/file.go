@@ -19,15 +19,18 @@ type Format struct {
 	// Cooked is the version of Linux's cooked header, if that stands in for Ethernet's.
 	Cooked int
 	VLANs  int
-	Snap   int
+	// Snap is the snap length. Zero keeps every frame whole.
+	Snap int
 }
 
+// link gives the link type, and the header that goes before each IP packet.
 func (f Format) link() (layers.LinkType, []byte) {
 	var types []byte
 	for range f.VLANs {
 		types = append(types, words(0x8100, 7)...)
 	}
 	types = append(types, words(0x0800)...)
+
 	switch f.Cooked {
 	case 1:
 		return layers.LinkTypeLinuxSLL, append(make([]byte, 14), types...)
@@ -44,39 +47,50 @@ func (f Format) Writer(t testing.TB, w io.Writer) (record func(Frame), end func(
 			t.Fatal(err)
 		}
 	}
+
 	var closers []func() error
 	if f.Gzip {
 		packed := gzip.NewWriter(w)
-		w, closers = packed, append(closers, packed.Close)
+		w = packed
+		closers = append(closers, packed.Close)
 	}
+
 	link, header := f.link()
-	snap, pcap := cmp.Or(f.Snap, 1<<18), pcapgo.NewWriterNanos(w)
-	write := pcap.WritePacket
+	snap := cmp.Or(f.Snap, 1<<18)
+	var write func(gopacket.CaptureInfo, []byte) error
 	if f.NG {
 		ng, err := pcapgo.NewNgWriter(w, link)
 		check(err)
-		write, closers = ng.WritePacket, append(closers, ng.Flush)
+		write = ng.WritePacket
+		closers = append(closers, ng.Flush)
 	} else {
+		pcap := pcapgo.NewWriterNanos(w)
 		check(pcap.WriteFileHeader(uint32(snap), link))
+		write = pcap.WritePacket
 	}
+
 	var data []byte
 	record = func(frame Frame) {
-		data = append(append(data[:0], header...), frame.IP...)
+		data = append(data[:0], header...)
+		data = append(data, frame.IP...)
 		kept := data[:min(len(data), snap)]
 		check(write(gopacket.CaptureInfo{Timestamp: Epoch().Add(frame.At), CaptureLength: len(kept), Length: len(data)}, kept))
 	}
-	return record, func() {
+	end = func() {
 		for _, closer := range slices.Backward(closers) {
 			check(closer())
 		}
 	}
+	return record, end
 }
 
 // File holds the frames in order of time.
 func (f Format) File(t testing.TB, frames []Frame) []byte {
+	sorted := slices.SortedStableFunc(slices.Values(frames), func(a, b Frame) int { return cmp.Compare(a.At, b.At) })
+
 	var file bytes.Buffer
 	record, end := f.Writer(t, &file)
-	for _, frame := range slices.SortedStableFunc(slices.Values(frames), func(a, b Frame) int { return cmp.Compare(a.At, b.At) }) {
+	for _, frame := range sorted {
 		record(frame)
 	}
 	end()

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/gopacket/gopacket/layers"
+
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/receiver"
 )
@@ -36,31 +38,42 @@ type Port struct {
 	Box       netip.Addr
 	// Record is given the frames in order.
 	Record func(Frame)
-	// At is the time.
+	// At is the port's clock, which counts from [Epoch].
 	At     time.Duration
 	IGMPv2 bool
 	// JoinDelay and LeaveDelay are the switch's.
 	JoinDelay, LeaveDelay time.Duration
-	// Dawdle, if set, is how long the box takes to report a join.
-	Dawdle func(netip.AddrPort) time.Duration
+	// ReportDelay, if set, is how long the box takes to report a join.
+	ReportDelay func(netip.AddrPort) time.Duration
 	// Fate, if set, decides about each datagram by when it is due to be sent. Delays keep a group's order.
 	Fate func(group netip.AddrPort, due time.Duration) Fate
 
 	flows []*flow
-	ids   map[netip.AddrPort]uint16
+	ids   map[netip.AddrPort]uint16 // each group's last IP identification
 }
 
+// flow is one join of a group. It is the box's socket, and the switch's forwarding of the group to the port.
 type flow struct {
-	port   *Port
-	group  receiver.Group
-	cursor *headend.Cursor
-	// at is when the join is reported, and after that when the next datagram, with its fate, arrives.
-	at       time.Duration
-	fate     Fate
+	port  *Port
+	group receiver.Group
+	// reported says that the join has been sent. Cursor is set then, unless the head-end does not send the group.
 	reported bool
-	closed   bool
-	until    time.Duration
-	queue    [][]byte
+	cursor   *headend.Cursor
+	// at is when the join is reported, and after that when the next datagram arrives. Fate is that datagram's.
+	at   time.Duration
+	fate Fate
+
+	queue [][]byte
+	// closed says that the box has left. The switch then forwards the group up to the time until.
+	closed bool
+	until  time.Duration
+}
+
+// over reports whether nothing more will happen on the flow.
+func (f *flow) over() bool {
+	stopped := f.closed && f.at >= f.until
+	silent := f.reported && f.cursor == nil
+	return stopped || silent
 }
 
 // Now is the box's clock.
@@ -68,8 +81,9 @@ func (p *Port) Now() time.Time { return Epoch().Add(p.At) }
 
 // Sleep moves the time on, and carries the datagrams meanwhile.
 func (p *Port) Sleep(d time.Duration) {
-	for end := p.At + d; ; {
-		p.flows = slices.DeleteFunc(p.flows, func(f *flow) bool { return f.closed && f.at >= f.until || f.reported && f.cursor == nil })
+	end := p.At + d
+	for {
+		p.flows = slices.DeleteFunc(p.flows, (*flow).over)
 		var next *flow
 		for _, f := range p.flows {
 			if f.at <= end && (next == nil || f.at < next.at) {
@@ -77,50 +91,72 @@ func (p *Port) Sleep(d time.Duration) {
 			}
 		}
 		if next == nil {
-			p.At = end
-			return
+			break
 		}
+
 		p.At = max(p.At, next.at)
 		next.step()
 	}
+	p.At = end
 }
 
 // Join implements [receiver.Network].
 func (p *Port) Join(g receiver.Group) (receiver.Socket, error) {
 	f := &flow{port: p, group: g, at: p.At}
-	if p.Dawdle != nil {
-		f.at += p.Dawdle(g.Addr)
+	if p.ReportDelay != nil {
+		f.at += p.ReportDelay(g.Addr)
 	}
-	p.flows = append(slices.DeleteFunc(p.flows, func(old *flow) bool { return old.closed && old.group.Addr == g.Addr }), f)
+
+	// The new flow takes the place of one that the switch is still forwarding after a leave.
+	p.flows = slices.DeleteFunc(p.flows, func(old *flow) bool { return old.closed && old.group.Addr == g.Addr })
+	p.flows = append(p.flows, f)
 	p.Sleep(0)
 	return f, nil
 }
 
+// step reports the join or carries a datagram, whichever is due, and works out when the next datagram arrives.
 func (f *flow) step() {
-	p, group := f.port, f.group.Addr
-	if !f.reported {
-		f.reported, f.cursor = true, p.Broadcast.Cursor(group, p.Now().Add(p.JoinDelay))
-		if p.Record(Frame{p.At, p.report(f.group, true)}); f.cursor == nil {
-			return
-		}
-	} else if datagram := f.cursor.Next(); !f.fate.Unsent {
-		if p.ids == nil {
-			p.ids = map[netip.AddrPort]uint16{}
-		}
-		p.ids[group]++
-		ip := UDP(group, p.ids[group], datagram)
-		if !f.fate.Lost && !f.closed {
-			f.queue = append(f.queue, ip[len(ip)-len(datagram):])
-		}
-		if !f.fate.Lost && !f.fate.Unmirrored {
-			p.Record(Frame{p.At, ip})
-		}
+	p := f.port
+	if f.reported {
+		f.carry(f.cursor.Next())
+	} else {
+		f.reported = true
+		f.cursor = p.Broadcast.Cursor(f.group.Addr, p.Now().Add(p.JoinDelay))
+		p.Record(Frame{p.At, p.report(f.group, true)})
 	}
+	if f.cursor == nil {
+		return
+	}
+
 	due := f.cursor.Time().Sub(Epoch())
 	if p.Fate != nil {
-		f.fate = p.Fate(group, due)
+		f.fate = p.Fate(f.group.Addr, due)
 	}
 	f.at = due + f.fate.Delay
+}
+
+// carry gives a datagram to the box and to the capture, as far as its fate allows.
+func (f *flow) carry(datagram []byte) {
+	if f.fate.Unsent {
+		return
+	}
+
+	p := f.port
+	if p.ids == nil {
+		p.ids = map[netip.AddrPort]uint16{}
+	}
+	p.ids[f.group.Addr]++
+	if f.fate.Lost {
+		return
+	}
+
+	ip := UDP(f.group.Addr, p.ids[f.group.Addr], datagram)
+	if !f.closed {
+		f.queue = append(f.queue, ip[len(ip)-len(datagram):])
+	}
+	if !f.fate.Unmirrored {
+		p.Record(Frame{p.At, ip})
+	}
 }
 
 func (f *flow) Drain(deliver func([]byte, netip.Addr)) (receiver.Backlog, error) {
@@ -133,13 +169,15 @@ func (f *flow) Drain(deliver func([]byte, netip.Addr)) (receiver.Backlog, error)
 
 func (f *flow) Close() error {
 	p := f.port
-	if f.closed = true; f.reported {
+	f.closed = true
+	if f.reported {
 		f.until = p.At + p.LeaveDelay
 		p.Record(Frame{p.At, p.report(f.group, false)})
 	}
 	return nil
 }
 
+// report is the box's IGMP packet for a join or a leave.
 func (p *Port) report(g receiver.Group, join bool) []byte {
 	pick := func(ifJoin, ifLeave byte) byte {
 		if join {
@@ -147,33 +185,44 @@ func (p *Port) report(g receiver.Group, join bool) []byte {
 		}
 		return ifLeave
 	}
-	group := g.Addr.Addr()
-	switch {
-	case p.IGMPv2:
-		return IGMP(p.Box, append([]byte{pick(0x16, 0x17), 0, 0, 0}, group.AsSlice()...))
-	case g.Source.IsValid():
-		return IGMP(p.Box, slices.Concat([]byte{0x22, 0, 0, 0, 0, 0, 0, 1, pick(5, 6), 0, 0, 1}, group.AsSlice(), g.Source.AsSlice()))
+	group := g.Addr.Addr().AsSlice()
+
+	if p.IGMPv2 {
+		const membershipReport, leaveGroup = 0x16, 0x17
+		return IGMP(p.Box, slices.Concat([]byte{pick(membershipReport, leaveGroup), 0, 0, 0}, group))
 	}
-	return IGMP(p.Box, append([]byte{0x22, 0, 0, 0, 0, 0, 0, 1, pick(4, 3), 0, 0, 0}, group.AsSlice()...))
+
+	const toInclude, toExclude, allowSources, blockSources = 3, 4, 5, 6
+	header := []byte{0x22, 0, 0, 0, 0, 0, 0, 1} // an IGMPv3 report of one record
+	if g.Source.IsValid() {
+		return IGMP(p.Box, slices.Concat(header, []byte{pick(allowSources, blockSources), 0, 0, 1}, group, g.Source.AsSlice()))
+	}
+	return IGMP(p.Box, slices.Concat(header, []byte{pick(toExclude, toInclude), 0, 0, 0}, group))
 }
 
 // IGMP is a packet with that message.
 func IGMP(from netip.Addr, message []byte) []byte {
-	return packet(2, 0, from, netip.AddrFrom4([4]byte{224, 0, 0, 22}), message, nil)
+	return packet(layers.IPProtocolIGMP, 0, from, netip.AddrFrom4([4]byte{224, 0, 0, 22}), message, nil)
 }
 
 // UDP is a packet from the head-end.
 func UDP(to netip.AddrPort, id uint16, payload []byte) []byte {
-	return packet(17, id, HeadEnd(), to.Addr(), append(words(40000, to.Port(), uint16(8+len(payload))), 0, 0), payload)
+	header := words(40000, to.Port(), uint16(8+len(payload)), 0)
+	return packet(layers.IPProtocolUDP, id, HeadEnd(), to.Addr(), header, payload)
 }
 
 // TCP is a segment of that many bytes from a port of the head-end.
 func TCP(port uint16, to netip.Addr, size int) []byte {
-	return packet(6, 0, HeadEnd(), to, words(port, 50000, 0, 0, 0, 0, 5<<12, 0, 0, 0), make([]byte, size))
+	const fiveWords = 5 << 12 // the length of the header
+	header := words(port, 50000, 0, 0, 0, 0, fiveWords, 0, 0, 0)
+	return packet(layers.IPProtocolTCP, 0, HeadEnd(), to, header, make([]byte, size))
 }
 
-func packet(protocol byte, id uint16, from, to netip.Addr, header, payload []byte) []byte {
-	return slices.Concat(words(0x4500, uint16(20+len(header)+len(payload)), id, 0, 1<<8|uint16(protocol), 0), from.AsSlice(), to.AsSlice(), header, payload)
+// packet puts an IPv4 header, with a TTL of 1 and no checksum, before a protocol's header and payload.
+func packet(protocol layers.IPProtocol, id uint16, from, to netip.Addr, header, payload []byte) []byte {
+	length := uint16(20 + len(header) + len(payload))
+	fields := words(0x4500, length, id, 0, 1<<8|uint16(protocol), 0)
+	return slices.Concat(fields, from.AsSlice(), to.AsSlice(), header, payload)
 }
 
 func words(values ...uint16) (b []byte) {

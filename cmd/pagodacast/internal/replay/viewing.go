@@ -1,0 +1,268 @@
+package replay
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
+)
+
+const (
+	// sameStep is how far apart the reports may lie that a box sends for one step, such as tuning in or leaving.
+	sameStep = 100 * time.Millisecond
+	// sameReport is how far apart lie the IGMPv2 reports for groups that were joined at once.
+	sameReport = 2 * time.Millisecond
+	// lookWithin is how long before tuning in a box may have begun to look for the title.
+	lookWithin = 5 * time.Second
+	// searchRadius bounds how many of a box's memberships are searched on either side of a join.
+	searchRadius = 1024
+)
+
+// viewing is one box watching one title, as IGMP shows it.
+type viewing struct {
+	box   netip.Addr
+	title *revision
+	// data are its memberships of data groups, in the order of joining.
+	data []dataMembership
+	// pulse is its membership of the group that shows the title to be on the air, if it has one.
+	// That is the pulse group or, for a box of 0.1.0, the announce group.
+	pulse *membership
+
+	// lookedAt is when the box began to look for the title. If the capture does not show that, it is tunedAt.
+	lookedAt, tunedAt time.Duration
+	// dataEndedAt is when the box left the last data group, and endedAt when it left the title. Either may be never.
+	dataEndedAt, endedAt time.Duration
+	// restarted says that the viewing began while the box was still viewing the same title.
+	restarted bool
+}
+
+// dataMembership is a membership of a data group, with the group's part of the plan.
+type dataMembership struct {
+	*membership
+	plan    wire.Group
+	content uint32
+}
+
+// beganBeforeCapture reports whether the capture lacks the viewing's start.
+func (v *viewing) beganBeforeCapture() bool {
+	return slices.ContainsFunc(v.data, func(m dataMembership) bool { return m.beforeCapture })
+}
+
+// cold reports whether the box needed the broadcast for the title's first bytes.
+func (v *viewing) cold() bool {
+	return slices.ContainsFunc(v.data, func(m dataMembership) bool { return m.plan.First == 0 })
+}
+
+func includesGroup(memberships []dataMembership, group netip.Addr) bool {
+	return slices.ContainsFunc(memberships, func(m dataMembership) bool { return m.group == group })
+}
+
+func (v *viewing) add(m dataMembership) {
+	v.data = append(v.data, m)
+	v.dataEndedAt = max(v.dataEndedAt, m.leftAt)
+}
+
+// viewings finds every viewing, in the order in which they begin.
+func (s *survey) viewings() []*viewing {
+	byBox := map[netip.Addr][]*membership{}
+	for _, m := range s.igmp.memberships {
+		byBox[m.box] = append(byBox[m.box], m)
+	}
+
+	var all []*viewing
+	for _, memberships := range byBox {
+		all = append(all, s.viewingsOfBox(memberships)...)
+	}
+	slices.SortFunc(all, func(a, b *viewing) int {
+		return cmp.Or(cmp.Compare(a.tunedAt, b.tunedAt), a.box.Compare(b.box), cmp.Compare(a.title.Name, b.title.Name))
+	})
+	return all
+}
+
+// viewingsOfBox divides one box's memberships among viewings. Each join of a data group either
+// continues a viewing that is still open, or begins a new one.
+func (s *survey) viewingsOfBox(memberships []*membership) []*viewing {
+	var all, open []*viewing
+	for i, joined := range memberships {
+		candidates := s.catalogue.byDataGroup[joined.group]
+		if len(candidates) == 0 {
+			continue
+		}
+		open = slices.DeleteFunc(open, func(v *viewing) bool { return v.overBefore(joined) })
+
+		v, title := continuedBy(joined, open, candidates)
+		if v == nil {
+			near := memberships[max(i-searchRadius, 0):min(i+searchRadius, len(memberships))]
+			title = s.likeliestTitle(candidates, joined, near)
+			v = s.newViewing(title, joined, near)
+			open = append(makeWayFor(v, open), v)
+			all = append(all, v)
+		}
+
+		v.add(dataMembership{membership: joined, plan: title.group(joined.group), content: title.Content})
+		v.endedAt = max(v.endedAt, v.dataEndedAt)
+	}
+	return all
+}
+
+// overBefore reports whether the viewing had ended by the time of a join, which then cannot belong to it.
+func (v *viewing) overBefore(joined *membership) bool {
+	if joined.joinedAt < v.endedAt || joined.beforeCapture {
+		return false
+	}
+	if v.pulse != nil {
+		return true
+	}
+
+	// A box that watches no announcement may be in no group at all between two of the plan's.
+	longest := v.title.Deadlines.Duration() + v.title.Reception.MaxWait()
+	return joined.joinedAt-v.tunedAt >= longest
+}
+
+// continuedBy finds the open viewing to which a join belongs, if any, and the revision among the
+// candidates whose group it is.
+func continuedBy(joined *membership, open []*viewing, candidates []*revision) (*viewing, *revision) {
+	for _, v := range slices.Backward(open) {
+		title := v.title
+		if !slices.Contains(candidates, title) {
+			// The head-end may have come back with another plan for the same file.
+			i := slices.IndexFunc(candidates, v.title.sameFile)
+			if i < 0 {
+				continue
+			}
+			title = candidates[i]
+			if joined.joinedAt <= v.dataEndedAt+sameStep {
+				return v, title
+			}
+		}
+
+		if v.accepts(joined, title.group(joined.group)) {
+			return v, title
+		}
+	}
+	return nil, nil
+}
+
+// accepts reports whether a join of one of the title's groups goes on with the viewing, or shows that the box began again.
+func (v *viewing) accepts(joined *membership, plan wire.Group) bool {
+	if joined.beforeCapture {
+		return true
+	}
+
+	recent := v.data[max(len(v.data)-searchRadius, 0):]
+	joinedBefore := includesGroup(recent, joined.group)
+	stillReceiving := joined.joinedAt < v.dataEndedAt
+	if plan.First == 0 {
+		// To join the group with the first bytes a second time, or after the others, is to begin again.
+		return !joinedBefore && stillReceiving && !v.beganBeforeCapture()
+	}
+	return !joinedBefore || stillReceiving
+}
+
+// makeWayFor ends the open viewings that a new one takes the place of, and returns the rest: at most the latest maxLive.
+func makeWayFor(next *viewing, open []*viewing) []*viewing {
+	var rest []*viewing
+	for _, old := range open {
+		// A box may receive two titles at once, but not one title twice.
+		if !old.title.sameFile(next.title) && old.dataEndedAt > next.tunedAt {
+			rest = append(rest, old)
+		} else {
+			old.endFor(next)
+		}
+	}
+	return rest[max(len(rest)-maxLive, 0):]
+}
+
+// endFor ends the viewing where the box's next one begins.
+func (v *viewing) endFor(next *viewing) {
+	next.restarted = v.title.sameFile(next.title) && v.endedAt > next.tunedAt
+	if next.restarted {
+		next.takeOverGroups(v)
+	}
+
+	v.endedAt = min(v.endedAt, next.tunedAt)
+	if next.lookedAt < v.tunedAt { // that search was for the earlier viewing
+		next.lookedAt = next.tunedAt
+	}
+}
+
+// takeOverGroups counts the groups that the box stays in from an earlier viewing as joined at the start of this one.
+func (v *viewing) takeOverGroups(earlier *viewing) {
+	for _, m := range earlier.data {
+		if m.leftAt <= v.tunedAt+sameStep {
+			continue
+		}
+		kept := *m.membership
+		kept.joinedAt = v.tunedAt
+		kept.beforeCapture = false
+		v.add(dataMembership{membership: &kept, plan: m.plan, content: m.content})
+	}
+}
+
+// likeliestTitle picks among the revisions that share a data group. It goes first by whether the box is in a title's
+// pulse group or its home group, then by which was on the air, and then by how many of its data groups the box joins.
+func (s *survey) likeliestTitle(candidates []*revision, joined *membership, near []*membership) *revision {
+	if len(candidates) == 1 {
+		return candidates[0]
+	}
+
+	const recentlyLeft, stillIn = 1, 2
+	presence := map[netip.Addr]int{}
+	dataJoins := map[*revision]int{}
+	at := joined.joinedAt
+	for _, other := range near {
+		if other.joinedAt <= at+sameStep {
+			if other.leftAt > at+sameStep {
+				presence[other.group] = stillIn
+			} else if other.leftAt > at-lookWithin {
+				presence[other.group] = max(presence[other.group], recentlyLeft)
+			}
+		}
+		if other.joinedAt >= at-sameStep && other.joinedAt < joined.leftAt {
+			for _, title := range s.catalogue.byDataGroup[other.group] {
+				dataJoins[title]++
+			}
+		}
+	}
+
+	return slices.MaxFunc(candidates, func(a, b *revision) int {
+		return cmp.Or(
+			cmp.Compare(presence[a.Pulse.Addr()], presence[b.Pulse.Addr()]),
+			cmp.Compare(presence[a.Home.Addr()], presence[b.Home.Addr()]),
+			cmp.Compare(b.unheardFor(at)/time.Second, a.unheardFor(at)/time.Second),
+			cmp.Compare(dataJoins[a], dataJoins[b]),
+		)
+	})
+}
+
+// newViewing begins a viewing at its first join of a data group. The box's other memberships around
+// that time show when it began to look for the title, and when it left it.
+func (s *survey) newViewing(title *revision, joined *membership, near []*membership) *viewing {
+	v := &viewing{box: joined.box, title: title, lookedAt: joined.joinedAt, tunedAt: joined.joinedAt}
+
+	lastLook := map[netip.Addr]time.Duration{} // by group
+	for _, other := range near {
+		isAnnounceGroup, isSiteGroup := s.catalogue.siteGroups[other.group]
+		recent := !other.beforeCapture && other.joinedAt > v.tunedAt-lookWithin
+
+		beforeTuning := other.joinedAt < v.tunedAt-sameReport
+		tellsOfTitle := isSiteGroup || other.group == title.Home.Addr()
+		if recent && beforeTuning && tellsOfTitle {
+			lastLook[other.group] = other.joinedAt
+		}
+
+		// A menu may hold the announce group for ever, so that counts only if it was joined for this viewing.
+		showsOnAir := other.group == title.Pulse.Addr() || (isAnnounceGroup && recent && v.pulse == nil)
+		if showsOnAir && other.covers(v.tunedAt+sameStep) {
+			v.pulse = other
+			v.endedAt = other.leftAt
+		}
+	}
+
+	for _, at := range lastLook {
+		v.lookedAt = min(v.lookedAt, at)
+	}
+	return v
+}
