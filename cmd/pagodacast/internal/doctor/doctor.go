@@ -1,5 +1,7 @@
-// Package doctor finds out why a box hears no broadcast. It only listens: all that
-// it sends are the IGMP reports of joining and leaving the announce and directory groups, and one title's home and data groups.
+// Package doctor finds out why a box hears no broadcast. It only listens: all that it sends are the
+// IGMP reports of joining and leaving the announce and directory groups, and one title's home and data groups.
+//
+// It first gathers evidence for a while (evidence.go), and then judges that with one function for each check (judge.go).
 package doctor
 
 import (
@@ -60,6 +62,7 @@ func Check(ctx context.Context, options Options) []Finding {
 	return judge(gather(ctx, options))
 }
 
+// judge makes every check. If err says why no evidence could be gathered, the first check fails with it.
 func judge(e *evidence, err error) []Finding {
 	checks := []struct {
 		name  string
@@ -75,6 +78,7 @@ func judge(e *evidence, err error) []Finding {
 		{"data", judgeData},
 		{"mtu", judgeMTU},
 	}
+
 	var findings []Finding
 	for i, check := range checks {
 		var finding Finding
@@ -96,6 +100,7 @@ func found(status Status, format string, values ...any) Finding {
 	return Finding{Status: status, Detail: fmt.Sprintf(format, values...)}
 }
 
+// cure adds what to do about the finding.
 func (f Finding) cure(format string, values ...any) Finding {
 	f.Cure = fmt.Sprintf(format, values...)
 	return f

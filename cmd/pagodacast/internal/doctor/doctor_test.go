@@ -113,6 +113,6 @@ func TestVerdictsThatNeedOtherMachines(t *testing.T) {
 	unprivileged := &evidence{Options: options, chosen: &link{}, tapErr: errors.New("no privilege"), reversePathMode: 1, reversePathDrops: 4}
 	expect(t, judge(unprivileged, nil), "firewall unknown: cannot see", "rp_filter warn", "querier unknown: cannot watch")
 
-	patient := &evidence{Options: options, chosen: &link{}, listened: queryPatience, granted: 2000, maxBuffer: 1500}
+	patient := &evidence{Options: options, chosen: &link{}, listened: queryTimeout, granted: 2000, maxBuffer: 1500}
 	expect(t, judge(patient, nil), "querier warn", "buffer warn: only a privileged process gets the 2000 bytes wanted; net.core.rmem_max is 1500 | sysctl -w net.core.rmem_max=2000")
 }

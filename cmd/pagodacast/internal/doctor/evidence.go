@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/mcast"
@@ -14,16 +15,28 @@ const pollInterval = 20 * time.Millisecond
 
 // evidence is what one spell of listening showed.
 type evidence struct {
-	Options // with Interface resolved
-	broadcast
-	home     home
-	mtu      int // of the interface; 0 if unknown
+	Options  // with Interface resolved
 	listened time.Duration
-	loopback bool
-	links    []*link // every interface that could be joined
+
+	// links has every interface that could be joined, and chosen is the one that a box would use.
+	links    []*link
 	chosen   *link
-	granted  int   // the receive buffer
+	loopback bool  // whether that is the loopback interface
+	mtu      int   // its MTU, or 0 if that is unknown
+	granted  int   // the receive buffer that a socket got on it
 	tapErr   error // why the wire could not be watched
+
+	// These tell what the datagrams on the chosen interface hold.
+	opener    wire.Opener
+	assembler wire.Assembler
+	revisions map[uint64]*fragments
+	// unopened counts the datagrams that the key, or the lack of one, does not fit.
+	unopened int
+	// largestMTU is the MTU that the longest datagram to arrive needed.
+	largestMTU int
+	home       homeTrial
+	// data is nil until an announcement has come whole.
+	data *dataTrial
 
 	// These come from Linux, and are negative where they cannot be read.
 	reversePathMode  int64
@@ -47,95 +60,121 @@ type link struct {
 	vlan int
 }
 
+// reached reports whether the broadcast comes as far as the interface.
 func (l *link) reached() bool { return l.heard > 0 || l.onWire > 0 }
+
+// blocked reports whether it comes that far, and then reaches no socket.
 func (l *link) blocked() bool { return l.heard == 0 && l.onWire > 0 }
 
 func gather(ctx context.Context, options Options) (*evidence, error) {
-	var err error
-	if options.Interface, err = mcast.Choose(options.Interface); err != nil {
+	chosen, err := mcast.Choose(options.Interface)
+	if err != nil {
 		return nil, err
 	}
-	e := &evidence{Options: options}
-	e.opener.Key, e.revisions = wire.Key(options.Key), map[uint64]*fragments{}
-	defer func() {
-		e.leave()
-		e.home.leave()
-		for _, l := range e.links {
-			l.socket.Close()
-			l.directory.Close()
-		}
-	}()
+	options.Interface = chosen
+	e := &evidence{Options: options, opener: wire.Opener{Key: wire.Key(options.Key)}, revisions: map[uint64]*fragments{}}
+
+	defer e.leaveAll()
 	if err := e.joinEverywhere(); err != nil {
 		return nil, err
 	}
+
 	dropsBefore := reversePathDrops()
 	e.listen(ctx)
 	e.reversePathDrops = reversePathDrops() - max(0, dropsBefore)
+
+	e.readSettings()
+	return e, nil
+}
+
+// readSettings notes how this machine and the chosen interface are set up.
+func (e *evidence) readSettings() {
+	// Linux applies the higher of the two values.
 	e.reversePathMode = max(sysctl("net/ipv4/conf/all/rp_filter"), sysctl("net/ipv4/conf/"+e.Interface+"/rp_filter"))
 	e.maxBuffer = sysctl("net/core/rmem_max")
 	e.granted = e.chosen.socket.Buffer()
+
 	if iface, err := net.InterfaceByName(e.Interface); err == nil {
 		e.mtu = iface.MTU
 	}
 	loopback, _ := mcast.Loopback()
 	e.loopback = e.Interface == loopback
-	return e, nil
 }
 
-// joinEverywhere fails only if the chosen interface cannot be joined.
+// joinEverywhere joins on every usable interface, in case the broadcast arrives on another than the chosen one.
+// It passes over any of those others that cannot be joined.
 func (e *evidence) joinEverywhere() error {
-	join := func(name string) error {
-		socket, err := mcast.Join(mcast.Options{Interface: name, Group: e.Announce, Source: e.Source, Buffer: e.Buffer})
-		if err != nil {
-			return err
-		}
-		directory, err := mcast.Join(mcast.Options{Interface: name, Group: wire.DirectoryGroup(e.Announce), Source: e.Source})
-		if err != nil {
-			socket.Close()
-			return err
-		}
-		e.links = append(e.links, &link{name: name, socket: socket, directory: directory})
-		return nil
-	}
-	if err := join(e.Interface); err != nil {
+	if err := e.join(e.Interface); err != nil {
 		return err
 	}
 	e.chosen = e.links[0]
+
 	names, err := mcast.Usable()
 	for _, name := range names {
 		if name != e.Interface {
-			_ = join(name)
+			_ = e.join(name)
 		}
 	}
 	return err
 }
 
-func (e *evidence) listen(ctx context.Context) {
-	var wire *tap
-	if wire, e.tapErr = openTap(e.Announce); e.tapErr == nil {
-		defer wire.close()
+// join joins the announce group and the directory on one interface, and adds its link.
+func (e *evidence) join(name string) error {
+	socket, err := mcast.Join(mcast.Options{Interface: name, Group: e.Announce, Source: e.Source, Buffer: e.Buffer})
+	if err != nil {
+		return err
 	}
+	directory, err := mcast.Join(mcast.Options{Interface: name, Group: wire.DirectoryGroup(e.Announce), Source: e.Source})
+	if err != nil {
+		socket.Close()
+		return err
+	}
+
+	e.links = append(e.links, &link{name: name, socket: socket, directory: directory})
+	return nil
+}
+
+func (e *evidence) leaveAll() {
+	e.leaveData()
+	e.home.leave()
+	for _, l := range e.links {
+		l.socket.Close()
+		l.directory.Close()
+	}
+}
+
+func (e *evidence) listen(ctx context.Context) {
+	tap, err := openTap(e.Announce)
+	e.tapErr = err
+	if err == nil {
+		defer tap.close()
+	}
+
 	ctx, cancel := context.WithTimeout(ctx, e.Listen)
 	defer cancel()
 	start := time.Now()
 	for ctx.Err() == nil {
 		// The wire is read first, so that what it showed has had time to reach a socket.
 		if e.tapErr == nil {
-			wire.drain(e.noteSighting)
+			tap.drain(e.noteTapped)
 		}
 		time.Sleep(pollInterval)
 		for _, l := range e.links {
 			e.drain(l, l.socket, e.takeAnnouncement)
-			e.drain(l, l.directory, e.takePage)
+			e.drain(l, l.directory, e.takeDirectoryPage)
 		}
-		if time.Since(start) > announcePatience && (len(e.revisions) == 0 || e.home.socket != nil) {
+
+		// A home group is tried if the announce group brings nothing, and is then kept.
+		needsHome := len(e.revisions) == 0 || e.home.socket != nil
+		if needsHome && time.Since(start) > announceTimeout {
 			e.tryHome()
 		}
-		e.tryData(e.Options)
+		e.tryData()
 	}
 	e.listened = time.Since(start).Round(100 * time.Millisecond)
 }
 
+// drain counts what has reached one of a link's sockets. Only the chosen link's datagrams go on to take.
 func (e *evidence) drain(l *link, socket *mcast.Socket, take func(datagram []byte)) {
 	_, _ = socket.Drain(func(datagram []byte, from netip.Addr) { // a broken socket shows as silence
 		l.heard++
@@ -146,28 +185,38 @@ func (e *evidence) drain(l *link, socket *mcast.Socket, take func(datagram []byt
 	})
 }
 
-// A sighting is an IGMP query, or a datagram for the group, seen on the wire.
-type sighting struct {
+// A tappedPacket is an IGMP query, or a datagram for the group, seen on the wire.
+type tappedPacket struct {
 	iface string
 	query bool
 	from  netip.Addr
 	ttl   int
-	// vlan, unless 0, is the frame's tag. The frame is then not for this interface.
+	// vlan is the frame's tag, or 0. A frame with a tag is not for this interface.
 	vlan int
 }
 
-func (e *evidence) noteSighting(s sighting) {
-	for _, l := range e.links {
-		switch {
-		case l.name != s.iface:
-		case s.query && s.vlan == 0:
-			l.querier = s.from
-		case s.query, e.Source.IsValid() && s.from != e.Source.Unmap():
-		case s.vlan != 0:
-			l.vlan = s.vlan
-		default:
-			l.onWire++
-			l.sender, l.ttl = s.from, s.ttl
-		}
+func (e *evidence) noteTapped(p tappedPacket) {
+	i := slices.IndexFunc(e.links, func(l *link) bool { return l.name == p.iface })
+	if i < 0 {
+		return
 	}
+	l := e.links[i]
+
+	if p.query {
+		if p.vlan == 0 {
+			l.querier = p.from
+		}
+		return
+	}
+
+	if e.Source.IsValid() && p.from != e.Source.Unmap() {
+		return
+	}
+	if p.vlan != 0 {
+		l.vlan = p.vlan
+		return
+	}
+	l.onWire++
+	l.sender = p.from
+	l.ttl = p.ttl
 }

@@ -9,10 +9,10 @@ import (
 )
 
 const (
-	// announcePatience is two rounds of a head-end's announcements.
-	announcePatience = 500 * time.Millisecond
-	// queryPatience is IGMP's default query interval of 125 s, with some slack.
-	queryPatience = 135 * time.Second
+	// announceTimeout is two rounds of a head-end's announcements.
+	announceTimeout = 500 * time.Millisecond
+	// queryTimeout is IGMP's default query interval of 125 s, with some slack.
+	queryTimeout = 135 * time.Second
 )
 
 func judgeInterface(e *evidence) Finding {
@@ -23,6 +23,7 @@ func judgeInterface(e *evidence) Finding {
 		}
 	}
 	tagged := slices.IndexFunc(e.links, func(l *link) bool { return l.vlan != 0 })
+
 	switch {
 	case e.chosen.reached():
 		return found(OK, "datagrams for %v arrive on %s from %v", e.Announce, e.Interface, e.chosen.sender)
@@ -34,9 +35,10 @@ func judgeInterface(e *evidence) Finding {
 		return found(Fail, "datagrams for %v arrive on %s tagged for VLAN %d, which this machine is not in", e.Announce, l.name, l.vlan).
 			cure("have the switch's port send that VLAN untagged, or run: ip link add link %s name vlan%d up type vlan id %[2]d, "+
 				"give vlan%[2]d an address and use --iface vlan%[2]d", l.name, l.vlan)
-	case e.listened < announcePatience:
+	case e.listened < announceTimeout:
 		return found(Unknown, "nothing arrived in %v, which is too short to tell", e.listened).cure("listen for longer")
 	}
+
 	group := e.Announce.String()
 	if e.Source.IsValid() {
 		group += " from " + e.Source.String()
@@ -45,8 +47,8 @@ func judgeInterface(e *evidence) Finding {
 		cure("check that a head-end is running, announces on this group and sends to this network")
 }
 
-// reversePathAtWork reports that rp_filter is on and dropped enough to explain the silence.
-func (e *evidence) reversePathAtWork() bool {
+// reversePathExplains reports that rp_filter is on and dropped enough to explain the silence.
+func (e *evidence) reversePathExplains() bool {
 	return e.reversePathMode > 0 && e.reversePathDrops >= int64(max(1, e.chosen.onWire))
 }
 
@@ -62,7 +64,7 @@ func judgeFirewall(e *evidence) Finding {
 	case !e.chosen.blocked():
 		return found(Unknown, "nothing arrives on %s to be blocked, but the firewall may stop the IGMP join going out", e.Interface).
 			cure(allow, e.Interface)
-	case e.reversePathAtWork():
+	case e.reversePathExplains():
 		return found(Unknown, "rp_filter drops the datagrams first")
 	}
 	return found(Fail, "%d datagrams arrived on %s but none reached a socket", e.chosen.onWire, e.Interface).cure(allow, e.Interface)
@@ -77,10 +79,10 @@ func judgeReversePath(e *evidence) Finding {
 		return found(OK, "off on %s", e.Interface)
 	case e.chosen.heard > 0:
 		return found(OK, "on, and it passes datagrams from %v", e.chosen.sender)
-	case e.reversePathAtWork() && e.chosen.blocked():
+	case e.reversePathExplains() && e.chosen.blocked():
 		return found(Fail, "it drops the datagrams from %v, because no route to that address uses %s", e.chosen.sender, e.Interface).
 			cure(relax, e.Interface)
-	case e.reversePathAtWork() && e.tapErr != nil:
+	case e.reversePathExplains() && e.tapErr != nil:
 		return found(Warn, "on, and it dropped %d packets that may be the head-end's", e.reversePathDrops).cure(relax, e.Interface)
 	}
 	return found(Unknown, "on, but no datagram got far enough to try it").cure(relax, e.Interface)
@@ -95,11 +97,11 @@ func judgeQuerier(e *evidence) Finding {
 		return found(OK, "%v sends IGMP queries on %s", e.chosen.querier, e.Interface)
 	case e.tapErr != nil:
 		return found(Unknown, "cannot watch for IGMP queries: %v", e.tapErr).cure(enable)
-	case e.listened >= queryPatience:
+	case e.listened >= queryTimeout:
 		return found(Warn, "no IGMP query on %s in %v", e.Interface, e.listened).cure(enable)
 	}
 	return found(Unknown, "no IGMP query on %s in %v, but they usually come only every 125 s", e.Interface, e.listened).
-		cure("listen for %v to be sure", queryPatience)
+		cure("listen for %v to be sure", queryTimeout)
 }
 
 func judgeTTL(e *evidence) Finding {

@@ -26,6 +26,7 @@ func reversePathDrops() int64 {
 	if err != nil {
 		return unreadable
 	}
+
 	column := -1
 	for line := range strings.Lines(string(text)) {
 		fields := strings.Fields(line)
@@ -37,6 +38,7 @@ func reversePathDrops() int64 {
 	return unreadable
 }
 
+// number reads an integer, or gives unreadable.
 func number(text string) int64 {
 	value, err := strconv.ParseInt(strings.TrimSpace(text), 10, 64)
 	if err != nil {

@@ -11,5 +11,5 @@ import (
 type tap struct{}
 
 func openTap(netip.AddrPort) (*tap, error) { return nil, errors.New("that needs Linux") }
-func (*tap) drain(func(sighting))          {}
+func (*tap) drain(func(tappedPacket))      {}
 func (*tap) close()                        {}
