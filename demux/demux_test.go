@@ -279,3 +279,81 @@ func TestTheAddressArrayHoldsAnyAddress(t *testing.T) {
 		}
 	}
 }
+
+func TestATitleHasFromOneByteTo2To27Packets(t *testing.T) {
+	for size, want := range map[int64]bool{0: false, 1: true, 2 << 27: true, 2<<27 + 1: false} {
+		d, err := New(Config{Size: size, PacketSize: 2})
+		if (err == nil) != want {
+			t.Errorf("%d bytes in packets of 2: %v", size, err)
+		}
+		if err == nil {
+			_ = d.Close()
+		}
+	}
+}
+
+func TestTheLastPacketMayBePaddedAndIsPlayedWithout(t *testing.T) {
+	data := noise(2 * testPacket)
+	for _, size := range []int{testPacket + 1, 2*testPacket - 1, 2 * testPacket} {
+		d := open(t, Config{Size: int64(size), PacketSize: testPacket})
+		load(t, d, data, 0, Stored)
+		load(t, d, data, 1, Stored)
+		play(t, d, data[:testPacket], nil)
+		play(t, d, data[testPacket:size], nil)
+		play(t, d, nil, io.EOF)
+	}
+}
+
+func TestExtraPacketsMayOutnumberTheTitles(t *testing.T) {
+	const extra = 100_000
+	data := noise(testPacket)
+	d := open(t, Config{Size: testPacket, PacketSize: testPacket})
+	d.SetExtra(extra)
+
+	_, err := d.Load(extra, data)
+	expect(t, "the error for the last extra packet", err, nil)
+	expect(t, "LastSet", d.LastSet(2*extra), extra)
+	_, err = d.Load(extra+1, data)
+	expect(t, "the error for the one after it", err, ErrPacket)
+}
+
+// New promises a bit for each packet, and about three bytes for each near one that is held.
+func TestTheAddressArrayTakesAboutThreeBytesAPacket(t *testing.T) {
+	const packets = 3_400_000
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	var a addressArray
+	a.grow(packets)
+	for packet := 0; packet < packets; packet += 100 {
+		a.set(packet, Address(packet))
+	}
+	runtime.ReadMemStats(&after)
+
+	if taken := after.TotalAlloc - before.TotalAlloc; taken > 3*packets {
+		t.Errorf("it took %d bytes for %d packets", taken, packets)
+	}
+}
+
+func TestTheFirstAddressTooWideForItsPageSpoilsNoNeighbour(t *testing.T) {
+	var a addressArray
+	a.grow(1000)
+	tooWide := Address(1)<<a.width - 1
+	a.set(0, tooWide)
+
+	got, _ := a.get(0)
+	expect(t, "its address", got, tooWide)
+	_, held := a.get(1)
+	expect(t, "whether its neighbour is held", held, false)
+}
+
+func TestAnEmptiedPageIsReusedWithoutShowingInItsOldPlace(t *testing.T) {
+	var a addressArray
+	a.grow(10_000)
+	a.set(0, 7)
+	a.take(0)
+	a.set(a.perPage, 8)
+
+	_, held := a.get(0)
+	expect(t, "whether the packet that was taken is held", held, false)
+	expect(t, "the count of spare pages", len(a.spare), 0)
+}
