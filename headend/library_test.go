@@ -43,7 +43,14 @@ func opaque(cacheDir string) headend.LibraryOptions {
 
 func runLibrary(t *testing.T, c headend.Config, o headend.LibraryOptions, paths ...string) *testLibrary {
 	s := &testLibrary{Recorder: &ht.Recorder{}, t: t}
-	o.Changed = func(f headend.FileStatus) { s.told = append(s.told, fmt.Sprint(filepath.Base(f.Path), " ", f.State)) }
+	alsoTell := o.Changed
+	o.Changed = func(f headend.FileStatus) {
+		s.told = append(s.told, fmt.Sprint(filepath.Base(f.Path), " ", f.State))
+		if alsoTell != nil {
+			alsoTell(f)
+		}
+	}
+
 	s.Library = ht.Must(headend.NewLibrary(c, o, paths...))
 	s.IgnoreEvents()
 	s.stop = ht.InBackground(t, s.Run, func(ctx context.Context) error { return s.Broadcast().Send(ctx, s.Recorder) })
@@ -189,6 +196,27 @@ func TestAPausedCopyIsNotSentAsAShortFilm(t *testing.T) {
 		s.shows("open:94000 ragged:65536")
 		ht.Write(t, dir, "ragged.ts", whole)
 		s.shows("open:94000 ragged:112800")
+	})
+}
+
+func TestAFileThatChangesJustBeforeItIsReadMustSettleAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dir, o := t.TempDir(), opaque("")
+		var rewritten time.Time
+		o.Changed = func(f headend.FileStatus) {
+			if f.State == headend.FileReading && rewritten.IsZero() {
+				ht.Write(t, dir, "a", ht.Noise(20_000))
+				rewritten = time.Now()
+			}
+			if still := time.Since(rewritten); f.State == headend.FileOnAir && still < watch.SettleTime {
+				t.Errorf("it went on the air %v after it was written", still)
+			}
+		}
+
+		ht.Write(t, dir, "a", ht.Noise(10_000))
+		s := runLibrary(t, headend.Config{}, o, dir)
+		defer s.stop()
+		s.shows("a:20000")
 	})
 }
 

@@ -24,6 +24,8 @@ type slowDisk struct {
 	io.ReaderAt
 	delay time.Duration
 	until atomic.Int64
+	// once is added to the time of the next read alone.
+	once  atomic.Int64
 	reads atomic.Int64
 	bytes atomic.Int64
 }
@@ -32,6 +34,7 @@ func (d *slowDisk) ReadAt(p []byte, offset int64) (int, error) {
 	d.reads.Add(1)
 	d.bytes.Add(int64(len(p)))
 	time.Sleep(max(d.delay, time.Until(time.Unix(0, d.until.Load()))))
+	time.Sleep(time.Duration(d.once.Swap(0)))
 	return d.ReaderAt.ReadAt(p, offset)
 }
 
@@ -40,6 +43,61 @@ func (d *slowDisk) hang(length time.Duration) { d.until.Store(time.Now().Add(len
 func onSlowDisk(name string, size int, length, delay time.Duration) (*headend.Title, *slowDisk) {
 	disk := &slowDisk{ReaderAt: bytes.NewReader(append([]byte(name), ht.Noise(size)...)), delay: delay}
 	return ht.Must(headend.NewTimedTitle(name, disk, schedule.ConstantRate(int64(size), length))), disk
+}
+
+// sharing plans titles onto the same three groups.
+func sharing(titles ...*headend.Title) (programs []headend.Program) {
+	var timings []schedule.Title
+	for _, title := range titles {
+		timings = append(timings, title.Timing)
+	}
+
+	for i, plan := range ht.Must(schedule.Share(timings, schedule.Options{Scheme: "rr", Channels: 3})) {
+		programs = append(programs, headend.Program{Title: titles[i], Plan: plan})
+	}
+	return programs
+}
+
+// checkBytes wants each packet of a title without parity to hold what its disk does, and returns how many there were.
+func checkBytes(t *testing.T, sent []ht.Datagram, title wire.Announcement, disk *slowDisk) (packets int) {
+	t.Helper()
+	for _, d := range sent {
+		if d.Content != title.Content || d.Flags&^wire.FlagShared != 0 {
+			continue
+		}
+
+		want := make([]byte, title.PacketSize)
+		_, _ = io.NewSectionReader(disk.ReaderAt, 0, title.Size).ReadAt(want, int64(d.Number)*int64(title.PacketSize)) // the last is short
+		if !bytes.Equal(d.Body, want) {
+			t.Errorf("packet %d of %s was sent with other bytes", d.Number, title.Name)
+			break
+		}
+		packets++
+	}
+	return packets
+}
+
+// A shared group does not wait for a late read. Its packet must not be sent unread, and when
+// the read ends at last, it must not write over packets that have been read since.
+func TestALateReadOnASharedGroupSpoilsNoPacket(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a, disk := onSlowDisk("a", 200_000, 4*time.Second, 0)
+		other, otherDisk := onSlowDisk("b", 190_000, 4*time.Second, 0)
+		b, r, stop := ht.Sending(t, headend.Config{}, sharing(a, other)...)
+		defer stop()
+
+		for late := 400 * time.Millisecond; late < time.Second; late += 35 * time.Millisecond {
+			disk.once.Store(int64(late))
+			time.Sleep(late + 500*time.Millisecond)
+		}
+
+		for i, disk := range []*slowDisk{disk, otherDisk} {
+			title := b.Announcements()[i]
+			if checkBytes(t, r.Sent(), title, disk) == 0 {
+				t.Errorf("nothing of %s was sent", title.Name)
+			}
+		}
+	})
 }
 
 func TestASlowDiskIsSentAtFullRateWithTheCursorsBytes(t *testing.T) {
@@ -102,8 +160,7 @@ func TestAHungFileStopsOnlyItsTitleAndOnlyMeanwhile(t *testing.T) {
 			other, _ := onSlowDisk("b", 90_000, 4*time.Second, 0)
 			programs := []headend.Program{ht.Planned(a, schedule.Options{}), ht.Planned(other, schedule.Options{})}
 			if share {
-				plans := ht.Must(schedule.Share([]schedule.Title{a.Timing, other.Timing}, schedule.Options{Scheme: "rr", Channels: 3}))
-				programs = []headend.Program{{Title: a, Plan: plans[0]}, {Title: other, Plan: plans[1]}}
+				programs = sharing(a, other)
 			}
 			b, r, stop := ht.Sending(t, headend.Config{URL: "http://192.0.2.1"}, programs...)
 			defer stop()

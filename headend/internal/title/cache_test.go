@@ -2,6 +2,7 @@ package title
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
 	"os"
 	"path/filepath"
@@ -10,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
 func TestTheCacheServesARestartButNeverAChangedFile(t *testing.T) {
@@ -50,6 +52,37 @@ func TestTheCacheServesARestartButNeverAChangedFile(t *testing.T) {
 	must(0, errors.Join(file.Close(), os.Chtimes(path, date, date)))
 	if changed, newParity, cached := start(); changed == sum || bytes.Equal(parity, newParity) || len(cached) != 3 {
 		t.Errorf("the change went unnoticed, or %d files are cached", len(cached))
+	}
+}
+
+func TestOnlyATimingThatFitsComesFromTheCache(t *testing.T) {
+	path, o := writeLarge(t, "film", nil), Options{BitRate: 5e6, CacheDir: t.TempDir()}
+	openedAs(t, path, o)
+	cached := cachedFiles(o, kindTiming)[0]
+	good := must(os.ReadFile(cached))
+
+	jumps := []string{"its clock jumps once"}
+	for name, c := range map[string]struct {
+		edit func(*cachedTiming)
+		used bool
+	}{
+		"as it was saved":         {func(*cachedTiming) {}, true},
+		"of another size":         {func(c *cachedTiming) { c.Timing.Size-- }, false},
+		"without deadlines":       {func(c *cachedTiming) { c.Timing.Deadlines = nil }, false},
+		"with a jump":             {func(c *cachedTiming) { c.Notes = jumps }, true},
+		"from 0.1.0":              {func(c *cachedTiming) { c.KnowsHolds = false }, true},
+		"from 0.1.0, with a jump": {func(c *cachedTiming) { *c = cachedTiming{Timing: c.Timing, Notes: jumps} }, false},
+	} {
+		var timing cachedTiming
+		must(0, json.Unmarshal(good, &timing))
+		c.edit(&timing)
+		timing.SHA256 = wire.Digest{1} // shows where the title's came from
+		must(0, os.WriteFile(cached, must(json.Marshal(timing)), 0o600))
+
+		title, _ := openedAs(t, path, o)
+		if used := title.SHA256 == timing.SHA256; used != c.used {
+			t.Errorf("a timing %s: used is %v", name, used)
+		}
 	}
 }
 
