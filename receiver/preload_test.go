@@ -329,3 +329,26 @@ func TestAFolderThatCannotBeFilledIsAnErrorAndHarmsNoViewing(t *testing.T) {
 		}
 	})
 }
+
+func TestAnInterruptedOpeningIsNotContinuedWithAnotherFile(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := &rig{t: t, Network: receivertest.NewNetwork(films(t, map[string]byte{"film": 1}), receivertest.Impairments{})}
+		r.config = r.Config()
+		r.config.PreloadDir = t.TempDir()
+		follow(t, r.config)
+		time.Sleep(10 * time.Second)
+		if !slices.ContainsFunc(r.Memberships(), func(g netip.AddrPort) bool { return g.Port() == headend.DefaultPort }) {
+			t.Fatal("no opening is being received")
+		}
+
+		stream := r.tune()
+		time.Sleep(time.Second)
+		r.SetBroadcast(films(t, map[string]byte{"film": 2}))
+		_ = stream.Close()
+
+		time.Sleep(25 * time.Second) // enough for one attempt, and not for a retry
+		if !receiver.Preloaded(r.find(), r.config) {
+			t.Error("the new file's opening is not held")
+		}
+	})
+}

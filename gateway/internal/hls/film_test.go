@@ -103,3 +103,14 @@ func TestOnlyRepeatsOfTheTablesAreBlanked(t *testing.T) {
 		t.Errorf("the body is\n%x, want\n%x", body, want)
 	}
 }
+
+// Responses for several segments are written at once, and their key frames share one copy of the tables.
+func TestOneSegmentsTablesDoNotChangeAnothers(t *testing.T) {
+	film, _ := hls.Cut(steady(2*time.Second), framesAt(0, 1000))
+	first := film.Tables(0)
+	want := bytes.Clone(first)
+	film.Tables(1)
+	if !bytes.Equal(first, want) {
+		t.Errorf("the first segment's tables became\n%x", first)
+	}
+}

@@ -93,3 +93,28 @@ func TestWhatAMonitorBelieves(t *testing.T) {
 		}
 	}
 }
+
+func TestAListenerGivesOutEachOfSeveralTitlesOnce(t *testing.T) {
+	l := catalog.NewListener(wire.Key{})
+	var got string
+	for _, name := range []string{"a", "b", "a", "c", "b"} {
+		if title, _ := l.Take(announcement(named(name)), sender); title != nil {
+			got += title.Name
+		}
+	}
+	if got != "abc" {
+		t.Errorf("it gave out %q", got)
+	}
+}
+
+func TestAListenerPutsAnAnnouncementTogetherFromItsFragments(t *testing.T) {
+	title := large("film")
+	fragments := title.Fragments()
+	l := catalog.NewListener(wire.Key{})
+	for i, fragment := range fragments {
+		entry, _ := l.Take(unsealed(fragment), sender)
+		if whole := i == len(fragments)-1; (entry != nil) != whole {
+			t.Fatalf("after fragment %d of %d, it gave a title: %v", i+1, len(fragments), entry != nil)
+		}
+	}
+}

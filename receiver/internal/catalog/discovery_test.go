@@ -136,3 +136,17 @@ func TestAFloodLeavesADiscoveryBounded(t *testing.T) {
 		t.Errorf("it holds %d titles", got)
 	}
 }
+
+func TestAFloodOfLargeAnnouncementsLeavesADiscoveryAFewMegabytes(t *testing.T) {
+	d := newDiscovery()
+	title := large("")
+	for i := range catalog.MaxTitles {
+		title.Name = fmt.Sprint(i)
+		for _, fragment := range title.Fragments() {
+			d.Take(0, unsealed(fragment), sender)
+		}
+	}
+	if held := len(d.Titles()) * len(title.Marshal()); held == 0 || held > 5<<20 {
+		t.Errorf("it holds %d bytes", held)
+	}
+}

@@ -75,3 +75,17 @@ func wantGroups(t *testing.T, when string, got []netip.AddrPort, want ...netip.A
 		t.Errorf("%s it is on %v, want %v", when, got, want)
 	}
 }
+
+// large is a title whose announcement takes several kilobytes, because its deadlines have many points.
+func large(name string) catalog.Entry {
+	const packets = 100_000
+	title := named(name)
+	title.Size = packets * parttest.PacketSize
+	title.Blocks[0].Blocks = packets / 10
+	title.Reception.Groups[2].End = packets / 10 * 12
+	title.Deadlines = nil
+	for packet := 0; packet <= packets; packet += 100 {
+		title.Deadlines = append(title.Deadlines, wire.Point{Packet: packet, Due: time.Duration(packet) * time.Second})
+	}
+	return title
+}

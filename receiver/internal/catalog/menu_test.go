@@ -3,6 +3,7 @@ package catalog_test
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -121,4 +122,19 @@ func TestAFloodLeavesAMenuBoundedAndItsTitlesListed(t *testing.T) {
 	if got := m.Listings(); len(got) != 1 || got[0].Name != "film" {
 		t.Errorf("after the flood it lists %d titles, want only the film", len(got))
 	}
+}
+
+func TestTheTitlesOfALongDirectorySurviveSeveralLostRounds(t *testing.T) {
+	m := newMenu()
+	listings := manyListings(1000)
+	for i := range listings {
+		listings[i].Name += strings.Repeat("-", 60)
+	}
+	round := sendDirectory(m, 0, listings...)
+	if round < time.Second {
+		t.Fatalf("the directory is not long: its round is %v", round)
+	}
+
+	m.TakeChanges(0)
+	wantChanges(t, m, 4*round)
 }

@@ -78,3 +78,24 @@ func TestASuccessorIsGivenOutOnceAndThenFollowed(t *testing.T) {
 		t.Error("the successor's pulse is not taken for the title's")
 	}
 }
+
+func TestOnlyASealedPulseKeepsASealedTitleOnTheAir(t *testing.T) {
+	key, _ := wire.ParseKey(wire.NewKeyText())
+	title := withPulse()
+	title.Revision = wire.Revision(title.Marshal())
+	seal := wire.DatagramSeal(key, title.Content)
+	for name, c := range map[string]struct {
+		datagram  []byte
+		withdrawn bool
+	}{
+		"a sealed pulse":    {datagram: seal.Datagram(nil, wire.Pulse(title.Content, title.Revision), nil)},
+		"an unsealed pulse": {datagram: pulse(title), withdrawn: true},
+		"a data datagram":   {datagram: seal.Datagram(nil, wire.Header{Content: title.Content, Position: title.Revision}, nil), withdrawn: true},
+	} {
+		m := catalog.NewMonitor(title, announceGroup, key)
+		m.Take(time.Minute, c.datagram, sender)
+		if got := m.Withdrawn(time.Minute, 3*time.Second); got != c.withdrawn {
+			t.Errorf("after %s, withdrawn is %v", name, got)
+		}
+	}
+}

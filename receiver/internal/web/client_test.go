@@ -56,6 +56,7 @@ func servedTitle() catalog.Entry {
 // fetch asks for the data packets first to end-1, and joins them.
 func fetch(t *testing.T, c *Client, title catalog.Entry, first, end int) ([]byte, error) {
 	t.Helper()
+	defer c.Close()
 	source, err := c.Source(title)
 	if err != nil {
 		t.Fatal(err)
