@@ -56,14 +56,16 @@ func (v version) newKey(t *testing.T, host *nettest.Host, s sealing) (flags []st
 
 // A title is the part of list --json that the checks look into. What a release does not announce is left zero.
 type title struct {
-	Name      string `json:"name"`
-	SHA256    string `json:"sha256"`
-	RepairURL string `json:"repair_url"`
-	DemandURL string `json:"demand_url"`
-	GuideURL  string `json:"guide_url"`
-	Home      string `json:"home_group"`
-	Pulse     string `json:"pulse_group"`
-	Reception struct {
+	Name       string `json:"name"`
+	SHA256     string `json:"sha256"`
+	Size       int    `json:"size"`
+	PacketSize int    `json:"packet_size"`
+	RepairURL  string `json:"repair_url"`
+	DemandURL  string `json:"demand_url"`
+	GuideURL   string `json:"guide_url"`
+	Home       string `json:"home_group"`
+	Pulse      string `json:"pulse_group"`
+	Reception  struct {
 		Groups []struct {
 			Addr string `json:"addr"`
 		} `json:"groups"`
@@ -138,8 +140,15 @@ func (v viewing) counted(counter string) {
 // only by parity or repair. Under random loss, a box that is held up might get everything from later rounds.
 func withholdSome(host *nettest.Host) { withhold(host, "& 15 == 5") }
 
-// withholdFirst keeps a title's first packets from the host. The title must have no parity, which is numbered too.
-func withholdFirst(host *nettest.Host, packets int) { withhold(host, fmt.Sprint("< ", packets)) }
+// withholdOpening keeps a title's opening from the host. The title must have no parity, which is numbered too.
+func withholdOpening(t *testing.T, host *nettest.Host, film title) {
+	t.Helper()
+	bytes := film.Opening.Packets * film.PacketSize
+	if bytes == 0 || bytes >= film.Size {
+		t.Fatalf("the opening has %d of the film's %d bytes, so a box would not need both it and the broadcast", bytes, film.Size)
+	}
+	withhold(host, fmt.Sprint("< ", film.Opening.Packets))
+}
 
 // withhold drops the packets on the host's loopback whose numbers meet a condition of nftables.
 func withhold(host *nettest.Host, condition string) {

@@ -25,6 +25,11 @@ func shortFilm(t *testing.T) (path, content string) { return noiseFilm(t, 200_00
 
 const shortFilmFlags = "--bitrate 800k --channels 3 --margin 1s "
 
+// filmWithOpening plays for four seconds under preloadFlags. The planner lengthens its opening to three, for the margin.
+func filmWithOpening(t *testing.T) (path, content string) { return noiseFilm(t, 400_000) }
+
+const preloadFlags = shortFilmFlags + "--preload 1s --loss 0"
+
 // clipFilm has ffmpeg write the built-in clip, over and over, to a file with this extension.
 // The options must say with -t where to stop.
 func clipFilm(t *testing.T, host *nettest.Host, extension, options string) (path string) {

@@ -48,7 +48,8 @@ func observeLive(t *testing.T, v version, s surface) {
 	film, _ := shortFilm(t)
 	csv := filepath.Join(t.TempDir(), "runs.csv")
 	headEnd := v.serve(t, host, shortFilmFlags+onDemand+" --json", film)
-	viewing := v.tuneIn(t, host, "--json -o", filepath.Join(t.TempDir(), "copy"))
+	// With repair, a box that is held up may finish before any packet comes, and report null for the first.
+	viewing := v.tuneIn(t, host, "--no-repair --json -o", filepath.Join(t.TempDir(), "copy"))
 	probe := v.listen(t, host, "probe film --runs 1 --no-repair --json --csv", csv)
 	doctor := v.run(t, host, "doctor --iface lo --listen 1s --json")
 
@@ -70,7 +71,7 @@ func observeGuide(t *testing.T, v version, s surface) {
 	addSidecars(t, film)
 	headEnd := v.serve(t, host, "--channels 3 --margin 1s --preload 2s --http :8080", film)
 	info := v.listen(t, host, "info film --json")
-	probe := v.listen(t, host, "probe film --runs 1 --instant --seek 3s --zap film --json")
+	probe := v.listen(t, host, "probe film --runs 1 --no-repair --seek 3s --zap film --json")
 
 	_, listed := v.list(host, headEnd)
 	s.addJSON(t, "list", listed)

@@ -71,7 +71,7 @@ func checkSavedOpening(t *testing.T) {
 			forReleasesSince(t, "0.2.0", func(t *testing.T, release version) {
 				host := nettest.NewHost(t)
 				key := release.newKey(t, host, s)
-				film, content := shortFilm(t)
+				film, content := filmWithOpening(t)
 				openings := t.TempDir()
 				boxFlags := append([]string{"--preload-dir", openings}, key...)
 
@@ -81,7 +81,7 @@ func checkSavedOpening(t *testing.T) {
 				headEnd.interrupt()
 				saved := noteFile(t, filepath.Join(openings, "*.opening"))
 
-				withholdFirst(host, announced.Opening.Packets)
+				withholdOpening(t, host, announced)
 				today.serve(t, host, preloadFlags, append(key, film)...)
 				today.listen(t, host, "preload film", boxFlags...).output()
 				today.tuneIn(t, host, "", boxFlags...).gets(content)

@@ -107,17 +107,14 @@ func checkGuideOnWire(t *testing.T, headEnd, box version) {
 	}
 }
 
-// preloadFlags give the short film an opening of half its length.
-const preloadFlags = shortFilmFlags + "--preload 1s --loss 0"
-
 // checkOpeningOnWire has the box preload an opening, and then play with none of it on the air.
 func checkOpeningOnWire(t *testing.T, headEnd, box version) {
 	host := nettest.NewHost(t)
-	film, content := shortFilm(t)
+	film, content := filmWithOpening(t)
 	announced, _ := box.list(host, headEnd.serve(t, host, preloadFlags, film))
 	openings := t.TempDir()
 	box.listen(t, host, "preload film --preload-dir", openings).output()
 
-	withholdFirst(host, announced.Opening.Packets)
+	withholdOpening(t, host, announced)
 	box.tuneIn(t, host, "--preload-dir", openings).gets(content)
 }
