@@ -10,10 +10,10 @@ import (
 // checkAPI compares all the public packages of each release with today's.
 func checkAPI(t *testing.T) {
 	apicheck := filepath.Join(t.TempDir(), "apicheck")
-	must(t, tool("apicheck", "go", "build", "-buildvcs=false", "-o", apicheck, "."))
+	must(t, compile("apicheck", "go", "build", "-buildvcs=false", "-o", apicheck, "."))
 
 	forReleasesSince(t, "", func(t *testing.T, release version) {
-		must(t, tool(".", apicheck, release.source, today.source))
+		must(t, compile(".", apicheck, release.source, today.source))
 	})
 	runParallel(t, "a moved type is still compared", func(t *testing.T) { checkMovedType(t, apicheck) })
 }

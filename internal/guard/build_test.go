@@ -28,8 +28,9 @@ type version struct {
 func (v version) command() string { return filepath.Join(v.programs, "pagodacast") }
 func (v version) player() string  { return filepath.Join(v.programs, "player") }
 
-func (v version) build() error {
-	return tool(v.source, "go", "build", "-buildvcs=false", "-o", v.programs+"/", "./cmd/pagodacast", "./player")
+// buildArgs are the arguments with which go, run in the version's source folder, builds its programs.
+func (v version) buildArgs() []string {
+	return []string{"build", "-buildvcs=false", "-o", v.programs + "/", "./cmd/pagodacast", "./player"}
 }
 
 // prepareReleases builds every release, and downloads the modules that the checks will compile.
@@ -88,7 +89,7 @@ func unpackAndBuild(commit, home string) error {
 		return err
 	}
 	unpacked := version{source: draft, programs: filepath.Join(draft, "bin")}
-	if err := unpacked.build(); err != nil {
+	if err := tool(draft, "go", unpacked.buildArgs()...); err != nil {
 		return err
 	}
 
@@ -103,6 +104,12 @@ func unpackAndBuild(commit, home string) error {
 func tool(folder, program string, args ...string) error {
 	_, err := toolOutput(folder, program, args...)
 	return err
+}
+
+// compile is tool for a program that compiles during a test. It gives up the priority that nettest.Main
+// has raised, so as not to hold up other packages' tests.
+func compile(folder, program string, args ...string) error {
+	return tool(folder, "nice", append([]string{"-n", "10", program}, args...)...)
 }
 
 func toolOutput(folder, program string, args ...string) (string, error) {

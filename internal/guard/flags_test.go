@@ -40,16 +40,18 @@ func checkFlags(t *testing.T) {
 
 // checkPlayer covers its flags, and the figures that it prints with a screenshot.
 func checkPlayer(t *testing.T) {
-	keeps(t, "", func(t *testing.T, v version, s surface) {
-		host := nettest.NewHost(t)
-		// It listens only on an abstract socket, which belongs to the host.
-		server := start(t, host, nettest.Tool(t, "Xvfb"), "-displayfd 1 -nolisten unix -nolisten tcp -noreset -screen 0 840x540x24")
-		server.awaitOutput(len("0\n"))
-		display := "DISPLAY=:" + read(t, server.stdout)
-		player := func(args ...string) *process {
-			return start(t, host, "env", display, append([]string{v.player()}, args...)...)
-		}
+	host := nettest.NewHost(t)
+	// It listens only on an abstract socket, which belongs to the host.
+	server := start(t, host, nettest.Tool(t, "Xvfb"), "-displayfd 1 -nolisten unix -nolisten tcp -noreset -screen 0 840x540x24")
+	server.awaitOutput(len("0\n"))
+	// Mesa writes its cache of shaders at the lowest priority, and a program cannot end before that is done.
+	// On a busy machine it takes minutes.
+	environment := "MESA_SHADER_CACHE_DISABLE=true DISPLAY=:" + read(t, server.stdout)
 
+	keeps(t, "", func(t *testing.T, v version, s surface) {
+		player := func(args ...string) *process {
+			return start(t, host, "env", environment, append([]string{v.player()}, args...)...)
+		}
 		s.addFlags("player", helpOf(player("--help")))
 		screenshot := filepath.Join(t.TempDir(), "shot.png")
 		s.addJSON(t, "player", player("--iface=lo", "--size=840x540", "--exit-after=100ms", "--screenshot", screenshot).output())

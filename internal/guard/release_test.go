@@ -42,7 +42,7 @@ func TestTheReleasesPromisesHold(t *testing.T) {
 	tellTestCacheOfSources(t)
 
 	today = version{name: "today", rank: len(Releases), source: checkout, programs: t.TempDir()}
-	must(t, today.build())
+	must(t, compile(today.source, "go", today.buildArgs()...))
 
 	// This one compiles, so it ends before the films start.
 	t.Run("API", checkAPI)
