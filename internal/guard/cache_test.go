@@ -12,9 +12,9 @@ import (
 type cacheCase struct {
 	film  func(*testing.T, *nettest.Host) (path string)
 	flags string
-	// since is the first release that can serve the film so, or "" if all can.
+	// since is the earliest release that can serve the film so, or "" if all can.
 	since string
-	// kinds are the files that are kept, each with the first release that keeps it, or "" if all do.
+	// kinds are the files that are kept, each with the earliest release that keeps it, or "" if all do.
 	// Plans are left out: a head-end uses only those that its own build made.
 	kinds map[string]string
 	// sent is the kind of file that is sent in the film's place, if one is.

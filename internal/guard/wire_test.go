@@ -15,7 +15,7 @@ type wireCase struct {
 	lossy bool
 	// counter shows that the viewing went the way that the case is named for.
 	counter string
-	// headEndSince is the first release whose head-end has these flags. Older boxes must play from it all the same.
+	// headEndSince is the earliest release whose head-end has these flags. Older boxes must play from it all the same.
 	headEndSince string
 }
 
