@@ -69,7 +69,7 @@ func fromModel(s model.Schedule) Schedule {
 
 // toModel is the inverse of fromModel. The result shares no memory with s.
 func (s Schedule) toModel() model.Schedule {
-	internal := model.Schedule{
+	converted := model.Schedule{
 		Channels:    make([]model.Channel, len(s.Channels)),
 		Loops:       make([]model.Loop, len(s.Loops)),
 		Boundary:    s.Boundary,
@@ -78,10 +78,10 @@ func (s Schedule) toModel() model.Schedule {
 		WaitSlots:   s.waitSlots,
 	}
 	for i, c := range s.Channels {
-		internal.Channels[i] = model.Channel{Tick: c.Tick, Join: c.Join, LastCycle: c.LastCycle, PreloadedJoin: c.preloadedJoin}
+		converted.Channels[i] = model.Channel{Tick: c.Tick, Join: c.Join, LastCycle: c.LastCycle, PreloadedJoin: c.preloadedJoin}
 	}
 	for i, l := range s.Loops {
-		internal.Loops[i] = model.Loop(l)
+		converted.Loops[i] = model.Loop(l)
 	}
-	return internal
+	return converted
 }

@@ -87,7 +87,7 @@ func randomNarrowRequest(random *rand.Rand, sc model.Scheme) (Title, Options) {
 	if random.IntN(2) == 0 {
 		title = lurchingClip()
 	}
-	chosen := func(option model.Option) bool { return sc.Uses&option == option && random.IntN(2) == 0 }
+	chosen := func(option model.Option) bool { return sc.Uses.Has(option) && random.IntN(2) == 0 }
 	upTo := func(most time.Duration) time.Duration { return time.Duration(random.Int64N(int64(most))) }
 	o := Options{Scheme: sc.Name, Loss: 0.01 * float64(random.IntN(2)), Margin: upTo(200 * time.Millisecond)}
 	switch {
@@ -104,7 +104,7 @@ func randomNarrowRequest(random *rand.Rand, sc model.Scheme) (Title, Options) {
 	if chosen(model.OptM) {
 		o.M = 1 + random.IntN(6)
 	}
-	if sc.Uses&model.OptClientChannels != 0 {
+	if sc.Uses.Has(model.OptClientChannels) {
 		o.ClientChannels = 2 + float64(random.IntN(5))/2
 	}
 	if sc.MeetsBuffer && chosen(model.OptMaxBuffer) {

@@ -28,7 +28,7 @@ const (
 // Start rules.
 const (
 	StartDelay = model.StartDelay // "delay": a fixed delay from tuning in
-	StartSlot  = model.StartSlot  // "slot": the next slot boundary, then a preload
+	StartSlot  = model.StartSlot  // "slot": the next slot boundary, then the rest of the wait
 )
 
 // Options ask for a schedule. What is left zero is chosen to suit the title;
@@ -78,67 +78,83 @@ type Options struct {
 // MaxTreeBytes is the longest [Options.Tree].
 const MaxTreeBytes = slotted.MaxTreeBytes // 16 MiB
 
-// checkOptions refuses values out of range and options that the scheme cannot use.
-// It names them as the command line does.
-func checkOptions(sc model.Scheme, o model.Options) error {
-	day := 24 * time.Hour
-	for _, f := range []struct {
-		name         string
-		option       model.Option
-		value, limit float64
-		limitText    string
-	}{
-		{"channels", model.OptChannels, float64(o.Channels), model.MaxChannels, ""},
-		{"bandwidth", model.OptBandwidth, o.Bandwidth, model.MaxChannels, ""},
-		{"bandwidth", model.OptBandwidth, o.BitRate, 1e12, "1T"},
-		{"wait", model.OptWait, float64(o.Wait), float64(day), "24h"},
-		{"m", model.OptM, float64(o.M), model.MaxPages, ""},
-		{"beta", model.OptBeta, float64(o.Beta), model.MaxPages, ""},
-		{"pages", model.OptPages, float64(o.Pages), model.MaxPages, ""},
-		{"client-channels", model.OptClientChannels, o.ClientChannels, model.MaxChannels, ""},
-		{"start-rule", model.OptStartRule, float64(len(o.StartRule)), math.Inf(1), ""},
-		{"schedule", model.OptTree, float64(len(o.Tree)), math.Inf(1), ""},
-		{"max-buffer", model.OptMaxBuffer, float64(o.MaxBuffer), math.MaxInt64, "any size"},
-		{"outage", model.OptOutage, float64(o.Outage), float64(time.Minute), "1m"},
-		{"preload", model.OptPreload, float64(o.Preload), math.MaxInt64, "any length"},
-		{"margin", 0, float64(o.Margin), float64(time.Hour), "1h"},
-		{"loss", 0, o.Loss, model.MaxLoss, "50%"},
-		{"join-delay", 0, float64(o.JoinDelay), float64(time.Minute), "1m"},
-		{"leave-delay", 0, float64(o.LeaveDelay), float64(time.Minute), "1m"},
-	} {
-		if inRange := f.value >= 0 && f.value <= f.limit; !inRange {
-			if f.limitText == "" {
-				f.limitText = fmt.Sprintf("%.0f", f.limit)
-			}
-			return model.WrongOption("--%s must lie between 0 and %s", f.name, f.limitText)
-		}
-		if f.value != 0 && sc.Uses&f.option != f.option {
-			return model.WrongOption("scheme %s does not use --%s; leave it out or choose another scheme", sc.Name, f.name)
-		}
-	}
-	return checkTogether(sc, o)
+// Check finds options that are wrong whatever the title. Errors wrap [ErrOption].
+func (o Options) Check() error {
+	_, err := schemeFor(model.Options(o))
+	return err
 }
 
-func checkTogether(sc model.Scheme, o model.Options) error {
+// optionRange is the value of one option, which must lie between zero and a limit.
+type optionRange struct {
+	flag         string       // the option's name on the command line
+	option       model.Option // zero if every scheme uses it
+	value, limit float64
+	limitText    string // how messages give the limit, unless as a plain number
+}
+
+// optionRanges lists the options in the order in which they are checked. The value of a text is its length.
+func optionRanges(options model.Options) []optionRange {
+	return []optionRange{
+		{flag: "channels", option: model.OptChannels, value: float64(options.Channels), limit: model.MaxChannels},
+		{flag: "bandwidth", option: model.OptBandwidth, value: options.Bandwidth, limit: model.MaxChannels},
+		{flag: "bandwidth", option: model.OptBandwidth, value: options.BitRate, limit: 1e12, limitText: "1T"},
+		{flag: "wait", option: model.OptWait, value: float64(options.Wait), limit: float64(24 * time.Hour), limitText: "24h"},
+		{flag: "m", option: model.OptM, value: float64(options.M), limit: model.MaxPages},
+		{flag: "beta", option: model.OptBeta, value: float64(options.Beta), limit: model.MaxPages},
+		{flag: "pages", option: model.OptPages, value: float64(options.Pages), limit: model.MaxPages},
+		{flag: "client-channels", option: model.OptClientChannels, value: options.ClientChannels, limit: model.MaxChannels},
+		{flag: "start-rule", option: model.OptStartRule, value: float64(len(options.StartRule)), limit: math.Inf(1)},
+		{flag: "schedule", option: model.OptTree, value: float64(len(options.Tree)), limit: math.Inf(1)},
+		{flag: "max-buffer", option: model.OptMaxBuffer, value: float64(options.MaxBuffer), limit: math.MaxInt64, limitText: "any size"},
+		{flag: "outage", option: model.OptOutage, value: float64(options.Outage), limit: float64(time.Minute), limitText: "1m"},
+		{flag: "preload", option: model.OptPreload, value: float64(options.Preload), limit: math.MaxInt64, limitText: "any length"},
+		{flag: "margin", value: float64(options.Margin), limit: float64(time.Hour), limitText: "1h"},
+		{flag: "loss", value: options.Loss, limit: maxLoss, limitText: "50%"},
+		{flag: "join-delay", value: float64(options.JoinDelay), limit: float64(time.Minute), limitText: "1m"},
+		{flag: "leave-delay", value: float64(options.LeaveDelay), limit: float64(time.Minute), limitText: "1m"},
+	}
+}
+
+// checkEach refuses values out of range and options that the scheme cannot use.
+// It names them as the command line does.
+func checkEach(scheme model.Scheme, options model.Options) error {
+	for _, r := range optionRanges(options) {
+		inRange := r.value >= 0 && r.value <= r.limit // false for NaN too
+		if !inRange {
+			limit := r.limitText
+			if limit == "" {
+				limit = fmt.Sprintf("%.0f", r.limit)
+			}
+			return model.WrongOption("--%s must lie between 0 and %s", r.flag, limit)
+		}
+		if r.value != 0 && !scheme.Uses.Has(r.option) {
+			return model.WrongOption("scheme %s does not use --%s; leave it out or choose another scheme", scheme.Name, r.flag)
+		}
+	}
+	return nil
+}
+
+// checkTogether refuses an unknown start rule, and options that contradict each other.
+func checkTogether(scheme model.Scheme, options model.Options) error {
 	switch {
-	case o.StartRule != "" && o.StartRule != StartDelay && o.StartRule != StartSlot:
+	case options.StartRule != "" && options.StartRule != StartDelay && options.StartRule != StartSlot:
 		return model.WrongOption("--start-rule is %q or %q", StartDelay, StartSlot)
-	case o.Bandwidth > 0 && o.BitRate > 0:
+	case options.Bandwidth > 0 && options.BitRate > 0:
 		return model.WrongOption("give the bandwidth in channels or in bits a second, not both")
-	case o.Wait > 0 && (o.Bandwidth > 0 || o.BitRate > 0):
+	case options.Wait > 0 && (options.Bandwidth > 0 || options.BitRate > 0):
 		return model.WrongOption("--wait finds the bandwidth; leave out --bandwidth")
-	case o.Wait > 0 && o.Channels > 0 && !sc.MeetsWait:
-		return model.WrongOption("--wait finds the channels of scheme %s; leave out --channels", sc.Name)
-	case o.Outage > 0 && o.Loss == 0:
+	case options.Wait > 0 && options.Channels > 0 && !scheme.MeetsWait:
+		return model.WrongOption("--wait finds the channels of scheme %s; leave out --channels", scheme.Name)
+	case options.Outage > 0 && options.Loss == 0:
 		return model.WrongOption("--outage needs parity; give --loss above 0")
 	}
 	return nil
 }
 
 // budget is the bandwidth in channels, however it was given. A tree has as many channels as it lists.
-func budget(o model.Options) float64 {
-	if o.Tree != "" {
-		o.Channels = slotted.TreeChannels(o.Tree)
+func budget(options model.Options) float64 {
+	if options.Tree != "" {
+		options.Channels = slotted.TreeChannels(options.Tree)
 	}
-	return o.Budget()
+	return options.Budget()
 }

@@ -46,36 +46,46 @@ type Plan struct {
 	PreloadedPeakRate float64
 
 	stream    *model.Stream
-	reception wire.Reception
-	sharers   []*Plan // this one included, if Shared
+	reception wire.Reception // with a group for every channel, and no addresses
+	sharers   []*Plan        // if Shared, all the plans on these channels, this one included
 }
 
-// newPlan has the verifier judge a schedule. It leaves the forecast to predict.
-func newPlan(sc model.Scheme, st *model.Stream, s model.Schedule, o model.Options) (*Plan, error) {
-	delay, _, err := model.LeastDelay(st, s)
+// newPlan has the verifier judge a schedule, and derives its costs and promises.
+// It leaves out what a box will hold and take in, which is slow to find: predict adds that.
+func newPlan(scheme model.Scheme, stream *model.Stream, s model.Schedule, options model.Options) (*Plan, error) {
+	delay, _, err := model.LeastDelay(stream, s)
 	if err != nil {
 		return nil, err
 	}
-	r := newReception(st, s, delay, o)
-	p := &Plan{
-		Scheme: sc.Name, Title: Title(st.Title), Schedule: fromModel(s),
-		MaxWait: r.MaxWait(), MeanWait: r.MeanWait(),
-		Outage:      model.OutageSurvived(st, s),
-		ParityShare: float64(st.Geometry.Parity()) / float64(st.Geometry.Data()),
-		stream:      st, reception: r,
+	reception := newReception(stream, s, delay, options)
+
+	plan := &Plan{
+		Scheme:      scheme.Name,
+		Title:       Title(stream.Title),
+		Schedule:    fromModel(s),
+		MaxWait:     reception.MaxWait(),
+		MeanWait:    reception.MeanWait(),
+		Outage:      model.OutageSurvived(stream, s),
+		ParityShare: float64(stream.Geometry.Parity()) / float64(stream.Geometry.Data()),
+		stream:      stream,
+		reception:   reception,
 	}
-	for _, g := range r.Groups {
-		if g.End > 0 {
-			p.Groups++
-			p.PayloadRate += st.BitRate(g.Tick)
+
+	for _, g := range reception.Groups {
+		if !isEmpty(g) {
+			plan.Groups++
+			plan.PayloadRate += stream.BitRate(g.Tick)
 		}
 	}
-	p.WireRate = p.PayloadRate * float64(st.PacketSize+wire.HeaderSize+wire.IPAndUDPHeaders) / float64(st.PacketSize)
-	p.WaitBound = model.WaitBound(st.Deadlines.Duration(), p.PayloadRate/st.BitRate(st.Tick))
-	if err := p.planPreloaded(s); err != nil {
+	datagramSize := stream.PacketSize + wire.HeaderSize + wire.IPAndUDPHeaders
+	plan.WireRate = plan.PayloadRate * float64(datagramSize) / float64(stream.PacketSize)
+	channels := plan.PayloadRate / stream.BitRate(stream.Tick)
+	plan.WaitBound = model.WaitBound(stream.Deadlines.Duration(), channels)
+
+	if err := plan.planPreloaded(s); err != nil {
 		return nil, err
 	}
-	return p, nil
+	return plan, nil
 }
 
 // Blocks is the geometry of the coded stream. Like Reception, it serves package headend.
@@ -88,7 +98,7 @@ func (p *Plan) Reception(channels []netip.AddrPort) wire.Reception {
 	for i := range r.Groups {
 		r.Groups[i].Addr = channels[i]
 	}
-	r.Groups = slices.DeleteFunc(r.Groups, func(g wire.Group) bool { return g.End == 0 })
+	r.Groups = slices.DeleteFunc(r.Groups, isEmpty)
 	return r
 }
 
@@ -99,6 +109,7 @@ func (p *Plan) Tree() (string, error) {
 	if p.Schedule.pagePackets == 0 {
 		return "", model.WrongOption("scheme %s has no tree, as it does not send equal pages in slots; choose one that does, such as gfdpb", p.Scheme)
 	}
+
 	var leaves []slotted.TreeLeaf
 	if !p.Shared {
 		leaves = slotted.TreeLeaves(p.Schedule.toModel(), 0)

@@ -52,8 +52,17 @@ func brokenPromise(p *Plan, o Options, random *rand.Rand) error {
 	if n := r.Preloaded.Packets; n < curve.Packets() && (curve.Due(n) < o.Preload || p.stream.Geometry.OfData(n).FirstData != n) {
 		err = errors.Join(err, fmt.Errorf("the opening ends at packet %d, which is due at %v", n, curve.Due(n)))
 	}
-	if r.PreloadedWait() != 0 || o.Wait > 0 && r.MaxWait() > o.Wait || p.Outage < o.Outage || o.MaxBuffer > 0 && p.PeakBuffer > o.MaxBuffer {
-		err = errors.Join(err, fmt.Errorf("waits of %v and %v, an outage of %v and a buffer of %d", r.MaxWait(), r.PreloadedWait(), p.Outage, p.PeakBuffer))
+	if r.PreloadedWait() != 0 {
+		err = errors.Join(err, fmt.Errorf("a preloaded box waits %v", r.PreloadedWait()))
+	}
+	if o.Wait > 0 && r.MaxWait() > o.Wait {
+		err = errors.Join(err, fmt.Errorf("a cold box waits %v", r.MaxWait()))
+	}
+	if p.Outage < o.Outage {
+		err = errors.Join(err, fmt.Errorf("the parity covers an outage of only %v", p.Outage))
+	}
+	if o.MaxBuffer > 0 && p.PeakBuffer > o.MaxBuffer {
+		err = errors.Join(err, fmt.Errorf("a box holds %d bytes", p.PeakBuffer))
 	}
 	for _, flowing := range hardTuneIns(p, random) {
 		views := map[string]literalViewing{"cold": viewLiterally(p, flowing)}
@@ -147,7 +156,7 @@ func TestVerifierRejectsAScheduleThatBreaksEitherPromise(t *testing.T) {
 		p := *plan
 		p.Schedule.Loops, p.reception.Groups = slices.Clone(p.Schedule.Loops), slices.Clone(p.reception.Groups)
 		c.spoil(&p)
-		if late, ok := errors.AsType[*LateError](p.Verify()); !ok || c.packet >= 0 && late.Packet != c.packet {
+		if late, ok := errors.AsType[*LateError](p.Verify()); !ok || (c.packet >= 0 && late.Packet != c.packet) {
 			t.Errorf("%s: %v", name, p.Verify())
 		}
 		if cold := verify(p.stream, p.Schedule.toModel(), p.reception.Delay-p.reception.Margin); (cold != nil) != (c.packet == 0) {
@@ -168,8 +177,17 @@ func TestATitleNoLongerThanThePreloadIsAllOpening(t *testing.T) {
 	plain := verifiedPlan(t, title, o)
 	for _, o.Preload = range []time.Duration{time.Minute, math.MaxInt64} {
 		p := verifiedPlan(t, title, o)
-		if p.PreloadBytes != title.Size || p.PreloadedWait != 0 || p.PreloadedPeakRate != 0 || !reflect.DeepEqual(p.Schedule, plain.Schedule) {
-			t.Errorf("%v: %d bytes, a wait of %v and %v b/s, or another schedule", o.Preload, p.PreloadBytes, p.PreloadedWait, p.PreloadedPeakRate)
+		if p.PreloadBytes != title.Size {
+			t.Errorf("%v: the opening has %d bytes, want %d", o.Preload, p.PreloadBytes, title.Size)
+		}
+		if p.PreloadedWait != 0 {
+			t.Errorf("%v: a preloaded box waits %v", o.Preload, p.PreloadedWait)
+		}
+		if p.PreloadedPeakRate != 0 {
+			t.Errorf("%v: a preloaded box takes %v b/s", o.Preload, p.PreloadedPeakRate)
+		}
+		if !reflect.DeepEqual(p.Schedule, plain.Schedule) {
+			t.Errorf("%v: the schedule is not the one without an opening", o.Preload)
 		}
 	}
 	if plain.PreloadBytes != 0 || plain.PreloadedWait != plain.MaxWait || plain.reception.Preloaded != (wire.Preloaded{}) {
@@ -197,10 +215,10 @@ func TestAnUnpopularTitleStillGetsWhatItsPreloadedBoxesNeed(t *testing.T) {
 	}
 }
 
-func TestASlowOpeningLeavesANarrowBoxNothingToSettle(t *testing.T) {
+func TestASlowOpeningLeavesANarrowBoxNoWarmUp(t *testing.T) {
 	p := verifiedPlan(t, evenClip(3000, time.Minute), Options{Preload: 2 * time.Second, Wait: time.Hour, ClientChannels: 3})
 	if p.reception.Settle != 0 || p.reception.Preloaded.Settle != 0 {
-		t.Errorf("settles for %v, and preloaded for %v", p.reception.Settle, p.reception.Preloaded.Settle)
+		t.Errorf("the warm-up is %v, and %v for a preloaded box", p.reception.Settle, p.reception.Preloaded.Settle)
 	}
 }
 

@@ -114,12 +114,12 @@ func TestTheWrittenStartRuleIsNeverLate(t *testing.T) {
 	random := rand.New(rand.NewPCG(2, 2))
 	for _, sc := range allSchemes() {
 		requests := []Options{{Channels: 4}, {Channels: 4, Loss: 0.01, Margin: DefaultMargin}}
-		if sc.Uses&model.OptTree != 0 {
+		if sc.Uses.Has(model.OptTree) {
 			requests = []Options{{Tree: "(1); (2, 3)", StartRule: StartSlot}}
-		} else if sc.Uses&model.OptStartRule != 0 {
+		} else if sc.Uses.Has(model.OptStartRule) {
 			requests = append(requests, Options{Channels: 4, M: 3, StartRule: StartSlot})
 		}
-		if sc.Uses&model.OptClientChannels != 0 {
+		if sc.Uses.Has(model.OptClientChannels) {
 			requests = append(requests, Options{Channels: 4, ClientChannels: 2, Margin: DefaultMargin})
 		}
 		for _, o := range requests {
@@ -165,7 +165,7 @@ func TestAClientLimitHoldsForTheWrittenRules(t *testing.T) {
 	long(t)
 	const requests, rounding = 16, 1 + 1e-9
 	for _, sc := range allSchemes() {
-		if sc.Uses&model.OptClientChannels == 0 {
+		if !sc.Uses.Has(model.OptClientChannels) {
 			continue
 		}
 		t.Run(sc.Name, func(t *testing.T) {
@@ -211,7 +211,7 @@ func TestAClientLimitHoldsForTheWrittenRules(t *testing.T) {
 func TestAClientLimitTakesMoreChannelsThanAShortTitleCanUse(t *testing.T) {
 	long(t)
 	for _, sc := range allSchemes() {
-		if sc.Uses&model.OptClientChannels != 0 && !sc.MeetsWait {
+		if sc.Uses.Has(model.OptClientChannels) && !sc.MeetsWait {
 			planWithoutForecast(t, evenTitle(150, 2*time.Second), Options{Scheme: sc.Name, Channels: 30, ClientChannels: 2, Loss: 0.01})
 		}
 	}

@@ -98,7 +98,7 @@ func TestSlottedSchemesMeetAWaitOnTheFewestChannels(t *testing.T) {
 	long(t)
 	title, wait := withScenes(evenClip(1000, 10*time.Minute), 2), 20*time.Second
 	for _, sc := range slotted.Schemes() {
-		if sc.Uses&model.OptWait == 0 {
+		if !sc.Uses.Has(model.OptWait) {
 			continue
 		}
 		p := verifiedPlan(t, title, Options{Scheme: sc.Name, Wait: wait})
@@ -113,7 +113,7 @@ func TestSlottedSchemesFitABuffer(t *testing.T) {
 	long(t)
 	title := withScenes(evenClip(1000, 10*time.Minute), 3)
 	for _, sc := range slotted.Schemes() {
-		if sc.Uses&model.OptMaxBuffer == 0 {
+		if !sc.Uses.Has(model.OptMaxBuffer) {
 			continue
 		}
 		p := verifiedPlan(t, title, Options{Scheme: sc.Name, Channels: 4, MaxBuffer: title.Size / 6})
@@ -155,7 +155,7 @@ func TestReceiveRKeepsToTheClientLimit(t *testing.T) {
 	long(t)
 	title := withScenes(evenClip(2000, 10*time.Minute), 4)
 	for _, sc := range slotted.Schemes() {
-		for receive := 1; receive <= 3 && sc.Uses&model.OptClientChannels != 0; receive++ {
+		for receive := 1; receive <= 3 && sc.Uses.Has(model.OptClientChannels); receive++ {
 			p := verifiedPlan(t, title, Options{
 				Scheme: sc.Name, Channels: 5, ClientChannels: float64(receive), Loss: 0.01,
 				JoinDelay: 200 * time.Millisecond, LeaveDelay: 2 * time.Second,

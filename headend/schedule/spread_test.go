@@ -6,8 +6,6 @@ import (
 	"strings"
 	"testing"
 	"time"
-
-	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
 )
 
 func TestSpreadIsWithinTwoPercentOfTheBound(t *testing.T) {
@@ -50,7 +48,7 @@ func TestBinomialTail(t *testing.T) {
 func TestParitySuitsAnyLengthAndLoss(t *testing.T) {
 	long(t)
 	for _, packets := range []int{1, 3, 250, 40_000} {
-		for _, loss := range []float64{1e-6, 0.01, 0.2, model.MaxLoss} {
+		for _, loss := range []float64{1e-6, 0.01, 0.2, maxLoss} {
 			p := verifiedPlan(t, withScenes(evenClip(packets, time.Duration(packets)*20*time.Millisecond), 1), Options{Loss: loss})
 			if risk := viewingRisk(p.Blocks(), loss); risk >= stallChance || p.stream.Geometry.Data() != packets {
 				t.Errorf("%d packets at %v: risk %g in %v", packets, loss, risk, p.Blocks())

@@ -26,6 +26,7 @@ func (p *Plan) Verify() error {
 	if err := p.checkSharers(); err != nil {
 		return err
 	}
+
 	s := p.Schedule.toModel()
 	if err := verify(p.stream, s, p.reception.Delay-p.reception.Margin); err != nil {
 		return err
@@ -34,10 +35,13 @@ func (p *Plan) Verify() error {
 }
 
 // verify checks that a box that starts playing delay after its origin never stalls.
-func verify(st *model.Stream, s model.Schedule, delay time.Duration) error {
-	needed, packet, err := model.LeastDelay(st, s)
-	if err == nil && needed > delay {
+func verify(stream *model.Stream, s model.Schedule, delay time.Duration) error {
+	needed, packet, err := model.LeastDelay(stream, s)
+	if err != nil {
+		return err
+	}
+	if needed > delay {
 		return &LateError{Packet: packet, By: needed - delay}
 	}
-	return err
+	return nil
 }

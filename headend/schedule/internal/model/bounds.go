@@ -1,36 +1,43 @@
 package model
 
 import (
-	"cmp"
 	"math"
 	"time"
 )
 
-// LeastChannels is a bandwidth below which no schedule has that delay: every
-// packet must be sent once in its window.
-func LeastChannels(st *Stream, delay time.Duration) float64 {
-	return LeastChannelsFor(st, 0, cmp.Or(st.Opening, st.Packets), delay) + st.LeastChannelsForRest()
+// WaitBound is the least wait of any fixed-delay scheme on that many channels at a
+// constant bit rate: D/(e^K − 1) for a duration D and K channels.
+func WaitBound(duration time.Duration, channels float64) time.Duration {
+	wait := float64(duration) / math.Expm1(channels)
+	return time.Duration(min(wait, float64(MaxPeriod)))
 }
 
-// LeastChannelsFor is leastChannels for a range of packets whose windows never fall.
-func LeastChannelsFor(st *Stream, first, limit int, delay time.Duration) (channels float64) {
-	for first < limit {
-		end := min(first+first/64+1, limit)
-		channels += float64(end-first) * float64(st.Tick) / float64(st.Window(delay, end-1))
-		first = end
+// LeastChannels is a bandwidth below which no schedule has that delay. Every
+// packet must be sent once in its window, which takes tick/window of a channel.
+func (s *Stream) LeastChannels(delay time.Duration) float64 {
+	if s.Opening == 0 {
+		return s.LeastChannelsFor(0, s.Packets, delay)
 	}
-	return channels
+	return s.LeastChannelsFor(0, s.Opening, delay) + s.LeastChannelsForRest()
 }
 
-// LeastChannelsForRest is leastChannels for what follows the opening. It is the same at any wait.
+// LeastChannelsForRest is [Stream.LeastChannels] for what follows the opening. It is the same at any delay.
 func (s *Stream) LeastChannelsForRest() float64 {
 	if !s.HasRest() {
 		return 0
 	}
-	return LeastChannelsFor(s, s.Opening, s.Packets, -s.Preload.Lead)
+	return s.LeastChannelsFor(s.Opening, s.Packets, -s.Preload.Lead)
 }
 
-// WaitBound is the least wait of any fixed-delay scheme on that many channels at constant bit rate.
-func WaitBound(duration time.Duration, channels float64) time.Duration {
-	return time.Duration(min(float64(duration)/math.Expm1(channels), float64(MaxPeriod)))
+// LeastChannelsFor is [Stream.LeastChannels] for the packets from first up to limit, whose windows must never fall.
+func (s *Stream) LeastChannelsFor(first, limit int, delay time.Duration) float64 {
+	// The sum goes in ever longer steps, to be quick. Each counts its last and
+	// longest window for all its packets, so that the result stays a lower bound.
+	var channels float64
+	for first < limit {
+		end := min(first+first/64+1, limit)
+		channels += float64(end-first) * float64(s.Tick) / float64(s.Window(delay, end-1))
+		first = end
+	}
+	return channels
 }

@@ -9,39 +9,53 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
-// LeastDelay is the shortest time from a box's origin to its first byte at which
-// no packet is ever late, and the packet that decides it.
-func LeastDelay(st *Stream, s Schedule) (delay time.Duration, binding int, err error) {
-	if err := checkForm(st, s); err != nil {
+// LeastDelay is the shortest time from a box's origin to its first byte at which no
+// packet is ever late, whenever the box tunes in. It also returns the packet that decides it.
+// It refuses a schedule that is malformed, that leaves a packet out, or whose loops collide.
+func LeastDelay(stream *Stream, s Schedule) (delay time.Duration, tightest int, err error) {
+	if err := checkChannels(s); err != nil {
+		return 0, 0, err
+	}
+	if err := checkLoops(stream, s); err != nil {
 		return 0, 0, err
 	}
 	if err := CheckCollisions(s.Loops); err != nil {
 		return 0, 0, err
 	}
-	delay, binding, err = DelayFrom(st, s, 0)
-	return max(delay, 0), binding, err
+
+	delay, tightest, err = DelayFrom(stream, s, 0)
+	return max(delay, 0), tightest, err
 }
 
-// DelayFrom is leastDelay for a well-formed schedule and a box that needs only the packets from first on. It may be negative.
-func DelayFrom(st *Stream, s Schedule, first int) (delay time.Duration, binding int, err error) {
-	waiting := slices.SortedFunc(slices.Values(s.Loops), ByFirst)
+// DelayFrom is [LeastDelay] for a box that needs only the packets from first on,
+// so the delay may be negative. The schedule must be well formed.
+func DelayFrom(stream *Stream, s Schedule, first int) (delay time.Duration, tightest int, err error) {
+	// Each turn takes a range of packets that the same loops, its carriers, send.
+	ahead := slices.SortedFunc(slices.Values(s.Loops), ByFirst)
 	var carriers []Loop
-	for delay = math.MinInt64; first < st.Packets; {
-		for len(waiting) > 0 && waiting[0].First <= first {
-			carriers, waiting = append(carriers, waiting[0]), waiting[1:]
+	delay = math.MinInt64
+	for first < stream.Packets {
+		for len(ahead) > 0 && ahead[0].First <= first {
+			carriers = append(carriers, ahead[0])
+			ahead = ahead[1:]
 		}
 		carriers = slices.DeleteFunc(carriers, func(l Loop) bool { return l.End() <= first })
 		if len(carriers) == 0 {
 			return 0, 0, Impossible("packet %d is never sent", first)
 		}
-		end := slices.MinFunc(carriers, func(a, b Loop) int { return cmp.Compare(a.End(), b.End()) }).End()
-		if len(waiting) > 0 {
-			end = min(end, waiting[0].First)
+
+		// The range ends where a carrier ends or another loop begins.
+		end := slices.MinFunc(carriers, byEnd).End()
+		if len(ahead) > 0 {
+			end = min(end, ahead[0].First)
 		}
+
 		arrival := newArrivalBound(s, carriers, first)
 		for packet := first; packet < end; packet++ {
-			if needed := arrival.latest(packet) - st.Due(packet); needed > delay {
-				delay, binding = needed, packet
+			needed := arrival.latest(packet) - stream.Due(packet)
+			if needed > delay {
+				delay = needed
+				tightest = packet
 			}
 			if arrival.sameForAll {
 				break // deadlines never fall, so the first packet is the tightest
@@ -49,12 +63,13 @@ func DelayFrom(st *Stream, s Schedule, first int) (delay time.Duration, binding 
 		}
 		first = end
 	}
-	return delay, binding, nil
+	return delay, tightest, nil
 }
 
-func ByFirst(a, b Loop) int { return cmp.Compare(a.First, b.First) }
+func byEnd(a, b Loop) int { return cmp.Compare(a.End(), b.End()) }
 
-func checkForm(st *Stream, s Schedule) error {
+// checkChannels refuses ticks and joins that are out of range.
+func checkChannels(s Schedule) error {
 	for i, c := range s.Channels {
 		if c.Tick < wire.MinTick || c.Tick > wire.MaxTick {
 			return Impossible("channel %d would send a packet every %v, outside %v to %v; change the bandwidth or the number of channels",
@@ -64,19 +79,38 @@ func checkForm(st *Stream, s Schedule) error {
 			return Impossible("channel %d is joined at %v", i+1, c.Join)
 		}
 	}
-	loops := make([]int, len(s.Channels))
+	return nil
+}
+
+// checkLoops refuses loops that are malformed. The channels must have been checked.
+func checkLoops(stream *Stream, s Schedule) error {
+	loopsOn := make([]int, len(s.Channels))
 	for _, l := range s.Loops {
-		switch {
-		case l.Channel < 0 || l.Channel >= len(s.Channels), l.First < 0, l.Count < 1, l.End() > st.Packets:
+		onAChannel := l.Channel >= 0 && l.Channel < len(s.Channels)
+		inTitle := l.First >= 0 && l.Count >= 1 && l.End() <= stream.Packets
+		if !onAChannel || !inTitle {
 			return Impossible("loop %+v lies outside the title or its channels", l)
-		case l.Spacing < 1, l.Start < 0, l.Start >= l.Period, int64(l.Count-1) > (l.Period-1)/l.Spacing:
+		}
+		if !l.fitsPeriod() {
 			return Impossible("loop %+v does not fit its period", l)
-		case l.Period > int64(MaxPeriod/s.Channels[l.Channel].Tick):
+		}
+
+		channel := s.Channels[l.Channel]
+		if l.Period > int64(MaxPeriod/channel.Tick) {
 			return Impossible("packet %d would come round less than once in %v; give more bandwidth", l.First, MaxPeriod)
 		}
-		if loops[l.Channel]++; loops[l.Channel] > 1 && s.Channels[l.Channel].LastCycle {
+		loopsOn[l.Channel]++
+		if channel.LastCycle && loopsOn[l.Channel] > 1 {
 			return Impossible("channel %d is joined at its last cycle but has several loops", l.Channel+1)
 		}
 	}
 	return nil
+}
+
+// fitsPeriod reports whether the loop starts within its period, and ends one round before it starts the next.
+func (l Loop) fitsPeriod() bool {
+	if l.Spacing < 1 || l.Start < 0 || l.Start >= l.Period {
+		return false
+	}
+	return int64(l.Count-1) <= (l.Period-1)/l.Spacing // a product could overflow
 }

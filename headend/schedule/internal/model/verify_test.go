@@ -107,8 +107,14 @@ func TestVerifierAgreesWithTryingEveryInstant(t *testing.T) {
 		want := delayByTrial(st, s, cycle)
 		// Two loops out of step are credited only as the better one, which is safe.
 		exact := !twice || (&arrivalBound{schedule: s, carriers: s.Loops[1:]}).inStep()
-		if err != nil || got < want || exact && got > want+1 {
-			t.Fatalf("verifier %v, %v; trial %v; %+v", got, err, want, s)
+		if err != nil {
+			t.Fatalf("%+v: %v", s, err)
+		}
+		if got < want {
+			t.Fatalf("the verifier finds %v, but a trial needs %v: %+v", got, want, s)
+		}
+		if exact && got > want+1 {
+			t.Fatalf("the verifier finds %v, but no trial needs more than %v: %+v", got, want, s)
 		}
 	}
 }

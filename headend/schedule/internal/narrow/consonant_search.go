@@ -10,103 +10,128 @@ import (
 // largestChosenM is where a larger m stops paying for its groups.
 const largestChosenM = 16
 
-// build settles what the options leave open. Any two of the pages, m and the
-// wait or bandwidth decide the third.
+// build chooses what the options leave open. Any two of the pages, m and the wait or
+// bandwidth decide the third. If it must choose m, it aims for at most that many groups.
 func (c consonant) build(groupsWanted int) (model.Schedule, error) {
-	o := c.options
-	budgeted := o.Channels > 0 || o.Bandwidth > 0
+	options := c.options
+	if err := checkConsonantOptions(options); err != nil {
+		return model.Schedule{}, err
+	}
+
 	switch {
-	case o.Wait > 0 && budgeted:
-		return model.Schedule{}, model.WrongOption("--wait finds the channels of scheme %s; leave out --channels", o.Scheme)
-	case o.Channels > 0 && o.Bandwidth > 0:
-		return model.Schedule{}, model.WrongOption("--channels is the bandwidth of scheme %s; give it or --bandwidth, not both", o.Scheme)
-	case o.Pages > 0 && o.M > 0 && (o.Wait > 0 || budgeted):
-		return model.Schedule{}, model.WrongOption("--pages and --m decide the wait and the bandwidth of scheme %s; leave one of them out", o.Scheme)
-	case o.Pages > 0 && o.M > 0:
-		return c.layOrExplain(o.Pages, c.delayOf(o.M, o.Pages))
-	case o.Pages > 0 && o.Wait > 0:
-		return c.layOrExplain(o.Pages, o.Wait)
-	case o.Pages > 0:
-		return c.leastWait(o.Pages)
-	case o.M > 0:
-		return c.withM(o.M)
+	case options.Pages > 0 && options.M > 0:
+		return c.placeOrExplain(options.Pages, c.delayOf(options.M, options.Pages))
+	case options.Pages > 0 && options.Wait > 0:
+		return c.placeOrExplain(options.Pages, options.Wait)
+	case options.Pages > 0:
+		return c.withLeastDelay(options.Pages)
+	case options.M > 0:
+		return c.withM(options.M)
 	}
 	return c.withBestM(groupsWanted)
 }
 
-// delayOf is the playing time of m pages.
-func (c consonant) delayOf(m, pages int) time.Duration {
-	return time.Duration(min(float64(c.stream.Deadlines.Duration())*float64(m)/float64(pages), float64(model.MaxPeriod/2)))
+// checkConsonantOptions refuses options that decide the same thing twice.
+func checkConsonantOptions(options model.Options) error {
+	budgeted := options.Channels > 0 || options.Bandwidth > 0
+	pagesAndM := options.Pages > 0 && options.M > 0
+	switch {
+	case options.Wait > 0 && budgeted:
+		return model.WrongOption("--wait finds the channels of scheme %s; leave out --channels", options.Scheme)
+	case options.Channels > 0 && options.Bandwidth > 0:
+		return model.WrongOption("--channels is the bandwidth of scheme %s; give it or --bandwidth, not both", options.Scheme)
+	case pagesAndM && (options.Wait > 0 || budgeted):
+		return model.WrongOption("--pages and --m decide the wait and the bandwidth of scheme %s; leave one of them out", options.Scheme)
+	}
+	return nil
 }
 
-func (c consonant) layOrExplain(pages int, delay time.Duration) (model.Schedule, error) {
-	s, ok := c.lay(pages, delay)
-	switch {
-	case ok:
+// delayOf is the playing time of m pages, when the title has that many.
+func (c consonant) delayOf(m, pages int) time.Duration {
+	delay := float64(c.stream.Deadlines.Duration()) * float64(m) / float64(pages)
+	return time.Duration(min(delay, float64(model.MaxPeriod/2)))
+}
+
+// placeOrExplain is place, with an error that says what to change.
+func (c consonant) placeOrExplain(pages int, delay time.Duration) (model.Schedule, error) {
+	s, ok := c.place(pages, delay)
+	if ok {
 		return s, nil
-	case math.IsInf(c.link, 1):
-		return s, model.TooShort(phbScheme(), delay+c.options.FullMargin())
 	}
-	return s, model.Impossible("a link of %.3g channels falls behind the title after a wait of %v; raise --client-channels, --m or --wait",
+	if math.IsInf(c.link, 1) {
+		return model.Schedule{}, model.WaitTooShort(c.options.Scheme, delay+c.options.FullMargin())
+	}
+	return model.Schedule{}, model.Impossible(
+		"a link of %.3g channels falls behind the title after a wait of %v; raise --client-channels, --m or --wait",
 		c.link, delay.Round(time.Millisecond))
 }
 
-func (c consonant) layInBudget(pages int, delay time.Duration) (model.Schedule, bool) {
-	s, ok := c.lay(pages, delay)
+// placeInBudget is place, but also reports false for a schedule that exceeds the bandwidth.
+func (c consonant) placeInBudget(pages int, delay time.Duration) (model.Schedule, bool) {
+	s, ok := c.place(pages, delay)
 	return s, ok && c.stream.BandwidthOf(s) <= c.options.Budget()
 }
 
-func (c consonant) leastWait(pages int) (model.Schedule, error) {
+// withLeastDelay searches for the shortest delay at which that many pages fit the budget.
+func (c consonant) withLeastDelay(pages int) (model.Schedule, error) {
 	s, _, ok := model.LeastFitting(1, float64(model.MaxPeriod/2), func(delay float64) (model.Schedule, bool) {
-		return c.layInBudget(pages, time.Duration(delay))
+		return c.placeInBudget(pages, time.Duration(delay))
 	})
 	if !ok {
-		return s, overBudget(c.options)
+		return model.Schedule{}, overBudget(c.options)
 	}
 	return s, nil
 }
 
 // withM takes the fewest pages that meet the wait, or the most that fit the budget.
 func (c consonant) withM(m int) (model.Schedule, error) {
-	if wait := c.options.Wait; wait > 0 {
-		pages := math.Ceil(float64(m) * float64(c.stream.Deadlines.Duration()) / float64(wait))
+	if c.options.Wait > 0 {
+		pages := math.Ceil(float64(m) * float64(c.stream.Deadlines.Duration()) / float64(c.options.Wait))
 		if pages > model.MaxPages {
 			return model.Schedule{}, model.Impossible("that wait needs more than %d pages; raise --wait or lower --m", model.MaxPages)
 		}
-		return c.layOrExplain(int(pages), c.delayOf(m, int(pages)))
+		return c.placeOrExplain(int(pages), c.delayOf(m, int(pages)))
 	}
+
 	pages := model.MostFitting(model.MaxPages, func(pages int) bool {
-		_, fits := c.layInBudget(pages, c.delayOf(m, pages))
+		_, fits := c.placeInBudget(pages, c.delayOf(m, pages))
 		return fits
 	})
 	if pages == 0 {
-		return model.Schedule{}, model.Impossible("scheme %s cannot carry the title with m = %d; raise --m, the bandwidth or any client limit", c.options.Scheme, m)
+		return model.Schedule{}, model.Impossible("scheme %s cannot carry the title with m = %d; raise --m, the bandwidth or any client limit",
+			c.options.Scheme, m)
 	}
-	return c.layOrExplain(pages, c.delayOf(m, pages))
+	return c.placeOrExplain(pages, c.delayOf(m, pages))
 }
 
 // withBestM raises m while the groups stay few enough, and keeps the least wait,
-// or the least bandwidth if the wait is given.
-func (c consonant) withBestM(groupsWanted int) (best model.Schedule, err error) {
+// or the least bandwidth if the wait is given. If no m works, the error is the largest's.
+func (c consonant) withBestM(groupsWanted int) (model.Schedule, error) {
+	var best model.Schedule
+	var lastErr error
 	leastCost := math.Inf(1)
 	for m := 1; m <= largestChosenM; m++ {
-		var s model.Schedule
-		if s, err = c.withM(m); err != nil {
+		s, err := c.withM(m)
+		if err != nil {
+			lastErr = err
 			continue
 		}
 		if best.Pages > 0 && len(s.Channels) > groupsWanted {
 			break
 		}
+
 		cost := float64(c.delayOf(m, s.Pages))
 		if c.options.Wait > 0 {
 			cost = c.stream.BandwidthOf(s)
 		}
 		if cost < leastCost {
-			best, leastCost = s, cost
+			best = s
+			leastCost = cost
 		}
 	}
+
 	if best.Pages == 0 {
-		return best, err
+		return model.Schedule{}, lastErr
 	}
 	return best, nil
 }

@@ -9,11 +9,14 @@ import (
 // units, it is the length of the next, which is at most limit.
 type partition func(before []int, limit int) int
 
-// series lists the segments for that many channels. It stops early once they have enough units.
-func (next partition) series(channels, limit, enough int) []int {
+// series lists the segments' lengths for that many channels. It stops early once they have enough units.
+func (next partition) series(channels, limit, enoughUnits int) []int {
 	var lengths []int
-	for units := 0; len(lengths) < channels && units < enough; units += lengths[len(lengths)-1] {
-		lengths = append(lengths, next(lengths, limit))
+	units := 0
+	for len(lengths) < channels && units < enoughUnits {
+		length := next(lengths, limit)
+		lengths = append(lengths, length)
+		units += length
 	}
 	return lengths
 }
@@ -21,7 +24,8 @@ func (next partition) series(channels, limit, enough int) []int {
 // gdbkPartition doubles, which is the fastest that any series can grow.
 func gdbkPartition(before []int, limit int) int { return min(totalUnits(before)+1, limit) }
 
-// gdbPartition is GDB(i).
+// gdbPartition is GDB(i). It doubles at first. After that, each segment
+// stays clear of the one i−1 before it, so that a box saves at most i−1 at once.
 func gdbPartition(i int) partition {
 	return func(before []int, limit int) int {
 		if len(before) < i {
@@ -32,7 +36,7 @@ func gdbPartition(i int) partition {
 	}
 }
 
-// gdb3Partition grows in equal pairs, which a box takes one after the other.
+// gdb3Partition grows in equal pairs, which a box takes one after the other: 1, 2, 4, 4, 10, 10, 24, 24, 50, 50, …
 func gdb3Partition(before []int, limit int) int {
 	n := len(before)
 	switch {
@@ -46,7 +50,7 @@ func gdb3Partition(before []int, limit int) int {
 	return longestClearOf(before[n-3], 2*before[n-1], min(5*before[n-4], limit))
 }
 
-// skyscraperPartition is Hua and Sheu's.
+// skyscraperPartition is Hua and Sheu's series: 1, 2, 2, 5, 5, 12, 12, 25, 25, …
 func skyscraperPartition(before []int, limit int) int {
 	n := len(before)
 	switch {
@@ -60,8 +64,9 @@ func skyscraperPartition(before []int, limit int) int {
 	return min(2*before[n-1]+2, limit)
 }
 
-// longestClearOf is the longest segment up to limit whose reception never overlaps
-// that of an earlier one, with between units between the two (their lemma 3.1).
+// longestClearOf is the longest segment, up to limit, whose reception never overlaps that of
+// an earlier one (lemma 3.1 of Gao, Kurose and Towsley). It is given the length of the earlier
+// segment, and the total length of those between the two.
 func longestClearOf(earlier, between, limit int) int {
 	length := min(limit, between+earlier)
 	for length > between+model.GCD(length, earlier) {
@@ -70,7 +75,8 @@ func longestClearOf(earlier, between, limit int) int {
 	return length
 }
 
-func totalUnits(lengths []int) (units int) {
+func totalUnits(lengths []int) int {
+	units := 0
 	for _, length := range lengths {
 		units += length
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
 )
 
-// gebb is Hu's Greedy Equal Bandwidth Broadcasting, as Lin's section 2.2 gives it.
+// gebbScheme is Hu's Greedy Equal Bandwidth Broadcasting, as Lin's section 2.2 gives it.
 func gebbScheme() model.Scheme {
 	return model.Scheme{
 		Name:      "gebb",
@@ -19,35 +19,42 @@ func gebbScheme() model.Scheme {
 	}
 }
 
-func buildGEBB(st *model.Stream, o model.Options) (model.Schedule, error) {
-	groups := cmp.Or(o.Pages, o.Channels, int(math.Ceil(o.Budget())))
-	if o.Wait > 0 {
-		s, _, ok := model.LeastFitting(model.LeastChannels(st, o.Wait), model.MaxChannels, func(bandwidth float64) (model.Schedule, bool) {
-			return layGEBB(st, groups, bandwidth, o.Wait)
+// buildGEBB finds the least bandwidth if a wait is given, and otherwise the least wait.
+func buildGEBB(stream *model.Stream, options model.Options) (model.Schedule, error) {
+	groups := cmp.Or(options.Pages, options.Channels, int(math.Ceil(options.Budget())))
+	if options.Wait > 0 {
+		s, _, ok := model.LeastFitting(stream.LeastChannels(options.Wait), model.MaxChannels, func(bandwidth float64) (model.Schedule, bool) {
+			return placeGEBB(stream, groups, bandwidth, options.Wait)
 		})
 		if !ok {
-			return s, model.Impossible("no bandwidth gives that wait on %d groups; raise --wait or --pages", groups)
+			return model.Schedule{}, model.Impossible("no bandwidth gives that wait on %d groups; raise --wait or --pages", groups)
 		}
 		return s, nil
 	}
+
 	s, _, ok := model.LeastFitting(1, float64(model.MaxPeriod/2), func(delay float64) (model.Schedule, bool) {
-		return layGEBB(st, groups, o.Budget(), time.Duration(delay))
+		return placeGEBB(stream, groups, options.Budget(), time.Duration(delay))
 	})
 	if !ok {
-		return s, overBudget(o)
+		return model.Schedule{}, overBudget(options)
 	}
 	return s, nil
 }
 
-// layGEBB gives each group all that it can send before the first of it is due, and reports whether the title fits.
-func layGEBB(st *model.Stream, groups int, bandwidth float64, delay time.Duration) (model.Schedule, bool) {
+// placeGEBB gives each group all that it can send before the first of it is due, and reports whether the title fits.
+func placeGEBB(stream *model.Stream, groups int, bandwidth float64, delay time.Duration) (model.Schedule, bool) {
+	tick := stream.TickAt(bandwidth / float64(groups))
+	if tick <= 0 || tick > delay {
+		return model.Schedule{}, false
+	}
+
 	var s model.Schedule
-	tick := st.TickAt(bandwidth / float64(groups))
 	first := 0
-	for ; s.Pages < groups && first < st.Packets && 0 < tick && tick <= delay; s.Pages++ {
-		count := min(int64(st.Window(delay, first)/tick), int64(st.Packets-first))
-		s.AddRun(model.Channel{Tick: tick}, first, int(count), count)
+	for s.Pages < groups && first < stream.Packets {
+		count := min(int64(stream.Window(delay, first)/tick), int64(stream.Packets-first))
+		s.AddChannel(model.Channel{Tick: tick}, first, int(count), count)
+		s.Pages++
 		first += int(count)
 	}
-	return s, first == st.Packets
+	return s, first == stream.Packets
 }

@@ -13,11 +13,11 @@ const (
 	defaultSubslots = 4
 	// mostSubslots bounds the loops; the bandwidth is then within 0.001 channels of its limit.
 	mostSubslots = 1000
-	// subslotSteps is how finely a subslot is rounded.
+	// subslotSteps is how finely a subslot is rounded: it grows by less than one part in this many.
 	subslotSteps = 256
 )
 
-// qhb is Quasi-Harmonic Broadcasting (Pâris, Carter and Long), as Lin's section 2.4 gives it.
+// qhbScheme is Quasi-Harmonic Broadcasting (Pâris, Carter and Long), as Lin's section 2.4 gives it.
 func qhbScheme() model.Scheme {
 	return model.Scheme{
 		Name:    "qhb",
@@ -27,36 +27,58 @@ func qhbScheme() model.Scheme {
 	}
 }
 
-func buildQHB(st *model.Stream, o model.Options) (model.Schedule, error) {
-	m, pages := cmp.Or(o.M, defaultSubslots), o.Pages
-	switch {
-	case m > mostSubslots:
+// buildQHB takes Options.M for the number of subslots. Unless the pages are given, it uses the most that fit the budget.
+func buildQHB(stream *model.Stream, options model.Options) (model.Schedule, error) {
+	m := cmp.Or(options.M, defaultSubslots)
+	if m > mostSubslots {
 		return model.Schedule{}, model.WrongOption("--m is at most %d for scheme qhb", mostSubslots)
-	case o.Bandwidth > 0 && o.Channels > 0, pages > 0 && (o.Bandwidth > 0 || o.Channels > 0):
+	}
+	twoBudgets := options.Bandwidth > 0 && options.Channels > 0
+	pagesAndBudget := options.Pages > 0 && (options.Bandwidth > 0 || options.Channels > 0)
+	if twoBudgets || pagesAndBudget {
 		return model.Schedule{}, model.WrongOption("scheme qhb takes only one of --pages, --channels, --bandwidth and --wait")
-	case pages == 0:
-		pages = model.MostFitting(min(st.Packets, model.MaxPages), func(pages int) bool {
-			channels, ok := newQuasiHarmonic(st, pages, m).channels()
-			var bandwidth float64
-			for _, c := range channels {
-				bandwidth += st.RateOf(c.tick)
-			}
-			return ok && bandwidth <= o.Budget()
-		})
 	}
-	if pages == 0 && o.Budget() < 1 {
-		return model.Schedule{}, overBudget(o)
+
+	pages := options.Pages
+	if pages == 0 {
+		pages = mostQHBPages(stream, m, options.Budget())
 	}
-	if pages == 0 { // a single page needs no fragments, which round its rate up
-		return diskConserving{stream: st, lengths: []int{1}, unit: int64(st.Packets)}.schedule(), nil
+	if pages > 0 {
+		return placeQHB(stream, pages, m)
 	}
-	channels, ok := newQuasiHarmonic(st, pages, m).channels()
+	if options.Budget() < 1 {
+		return model.Schedule{}, overBudget(options)
+	}
+
+	// Not even one page fits, because fragments round its rate up. But a single page needs no fragments.
+	onePage := diskConserving{stream: stream, lengths: []int{1}, unit: int64(stream.Packets)}
+	return onePage.schedule(), nil
+}
+
+// mostQHBPages is the most pages that fit a bandwidth, or zero if one does not.
+func mostQHBPages(stream *model.Stream, m int, budget float64) int {
+	return model.MostFitting(min(stream.Packets, model.MaxPages), func(pages int) bool {
+		channels, ok := newQuasiHarmonic(stream, pages, m).channels()
+		var bandwidth float64
+		for _, c := range channels {
+			bandwidth += stream.RateOf(c.tick)
+		}
+		return ok && bandwidth <= budget
+	})
+}
+
+// placeQHB builds the schedule for that many pages and subslots.
+func placeQHB(stream *model.Stream, pages, m int) (model.Schedule, error) {
+	q := newQuasiHarmonic(stream, pages, m)
+	channels, ok := q.channels()
 	if !ok {
 		return model.Schedule{}, model.Impossible("%d pages are too short to send; lower --pages or --m", pages)
 	}
-	s := model.Schedule{Pages: pages, Boundary: newQuasiHarmonic(st, pages, m).slot()}
+
+	s := model.Schedule{Pages: pages, Boundary: q.slot()}
 	for i, c := range channels {
-		s.Channels, s.Loops = append(s.Channels, model.Channel{Tick: c.tick}), c.appendLoops(s.Loops, i, m, st.Packets)
+		s.Channels = append(s.Channels, model.Channel{Tick: c.tick})
+		s.Loops = c.appendLoops(s.Loops, i, m, stream.Packets)
 	}
 	return s, nil
 }
@@ -70,45 +92,71 @@ type quasiHarmonic struct {
 }
 
 // newQuasiHarmonic rounds the subslot up to a time with many divisors, since every channel's tick must be one.
-func newQuasiHarmonic(st *model.Stream, pages, m int) quasiHarmonic {
-	subslot := model.CeilDiv(st.Deadlines.Duration(), time.Duration(pages)*time.Duration(m))
-	round := time.Duration(1)
-	for factor := time.Duration(2); round*factor/model.GCD(round, factor) <= subslot/subslotSteps; factor++ {
-		round *= factor / model.GCD(round, factor)
+func newQuasiHarmonic(stream *model.Stream, pages, m int) quasiHarmonic {
+	subslot := model.CeilDiv(stream.Deadlines.Duration(), time.Duration(pages)*time.Duration(m))
+
+	// The step is the least common multiple of 1, 2, 3 and so on, for as long as that is fine enough.
+	step := time.Duration(1)
+	for factor := time.Duration(2); ; factor++ {
+		next := step * factor / model.GCD(step, factor)
+		if next > subslot/subslotSteps {
+			break
+		}
+		step = next
 	}
-	return quasiHarmonic{st, m, model.CeilDiv(subslot, round) * round}
+	return quasiHarmonic{stream: stream, m: m, subslot: model.CeilDiv(subslot, step) * step}
 }
 
 func (q quasiHarmonic) slot() time.Duration { return q.subslot * time.Duration(q.m) }
 
-// channels sizes each page's fragments so that none is late. What a page takes
-// too much by rounding, the next takes less.
-func (q quasiHarmonic) channels() (list []qhbChannel, ok bool) {
+// channels sizes each page's fragments so that none is late. What a page takes too much by
+// rounding, the next takes less. It reports false if some page has no tick that is allowed.
+func (q quasiHarmonic) channels() ([]qhbChannel, bool) {
+	var channels []qhbChannel
 	for first := 0; first < q.stream.Packets; {
 		c := qhbChannel{first: first, page: int(q.stream.Due(first)/q.slot()) + 1}
-		c.fragment = sort.Search(q.stream.Packets, func(fragment int) bool { return q.inTime(c, fragment) })
-		for c.fragment = max(c.fragment, int(model.CeilDiv(q.subslot, wire.MaxTick))); q.subslot%time.Duration(c.fragment) != 0; c.fragment++ {
-			if c.fragment > wire.MaxPackets {
-				return nil, false
-			}
-		}
-		if c.tick = q.subslot / time.Duration(c.fragment); c.tick < wire.MinTick {
+		fragment, ok := q.leastFragment(c)
+		if !ok {
 			return nil, false
 		}
-		list = append(list, c)
-		first = int(min(int64(first)+c.fragments(q.m)*int64(c.fragment), int64(q.stream.Packets)))
+		c.fragment = fragment
+		c.tick = q.subslot / time.Duration(fragment)
+		if c.tick < wire.MinTick {
+			return nil, false
+		}
+
+		channels = append(channels, c)
+		pagePackets := c.fragments(q.m) * int64(fragment)
+		first = int(min(int64(first)+pagePackets, int64(q.stream.Packets)))
 	}
-	return list, true
+	return channels, true
+}
+
+// leastFragment is the fewest packets in a fragment of a channel's page that are in time, and
+// that divide the subslot into equal ticks of at most wire.MaxTick. It reports false if there is no such size.
+func (q quasiHarmonic) leastFragment(c qhbChannel) (int, bool) {
+	fragment := sort.Search(q.stream.Packets, func(fragment int) bool { return q.inTime(c, fragment) })
+	fragment = max(fragment, int(model.CeilDiv(q.subslot, wire.MaxTick)))
+	for q.subslot%time.Duration(fragment) != 0 {
+		if fragment > wire.MaxPackets {
+			return 0, false
+		}
+		fragment++
+	}
+	return fragment, true
 }
 
 // inTime reports whether fragments of that size keep the box supplied to the end of every subslot in which the page plays.
 func (q quasiHarmonic) inTime(c qhbChannel, fragment int) bool {
+	pageStart := time.Duration(c.page-1) * q.slot()
 	for k := 1; k <= q.m; k++ {
-		missing := int64(c.first) + min(int64(c.page)*int64(k), c.fragments(q.m))*int64(fragment)
-		if missing >= int64(q.stream.Packets) {
+		// For the first k subslots of page i, a box can count on its first i×k fragments.
+		fragments := min(int64(c.page)*int64(k), c.fragments(q.m))
+		firstMissing := int64(c.first) + fragments*int64(fragment)
+		if firstMissing >= int64(q.stream.Packets) {
 			break
 		}
-		if q.stream.Due(int(missing)) < time.Duration(c.page-1)*q.slot()+time.Duration(k)*q.subslot {
+		if q.stream.Due(int(firstMissing)) < pageStart+time.Duration(k)*q.subslot {
 			return false
 		}
 	}

@@ -4,7 +4,7 @@ import (
 	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
 )
 
-// Schemes are those with pages or channels of unequal size, most of them for narrow links.
+// Schemes lists the schemes with pages or channels of unequal size.
 func Schemes() []model.Scheme {
 	return []model.Scheme{
 		cbScheme(), gcbScheme(),
@@ -14,13 +14,14 @@ func Schemes() []model.Scheme {
 }
 
 // checkTwoChannels refuses a client limit that a scheme for two channels cannot keep.
-func checkTwoChannels(o model.Options) error {
-	if o.ClientChannels > 0 && o.ClientChannels < 2 {
-		return model.WrongOption("scheme %s needs --client-channels of 2 or more; for a narrower link choose spread or gcb", o.Scheme)
+func checkTwoChannels(options model.Options) error {
+	if options.ClientChannels > 0 && options.ClientChannels < 2 {
+		return model.WrongOption("scheme %s needs --client-channels of 2 or more; for a narrower link choose spread or gcb", options.Scheme)
 	}
 	return nil
 }
 
-func overBudget(o model.Options) error {
-	return model.Impossible("scheme %s cannot carry the title in a bandwidth of %.3g channels; give more", o.Scheme, o.Budget())
+// overBudget is the error of a scheme that fits the bandwidth at no wait.
+func overBudget(options model.Options) error {
+	return model.Impossible("scheme %s cannot carry the title in a bandwidth of %.3g channels; give more", options.Scheme, options.Budget())
 }

@@ -5,11 +5,15 @@ import (
 )
 
 // buildFast is fast broadcasting (Juhn and Tseng): channel i loops the next 2^i
-// pages, and a box starts at a slot boundary.
-func buildFast(st *model.Stream, o model.Options) (model.Schedule, error) {
-	pages := min(1<<min(o.ChannelCount(), 30)-1, st.Packets, usualPages-1)
-	grid := slotGrid{st.Tick, model.CeilDiv(st.Packets, pages)}
-	s := grid.schedule(st, packRR(harmonicDemand(o.ChannelCount(), 1, pages)).pages, 1)
+// pages, and a box starts at a slot boundary. That is rr with a wait of one slot.
+func buildFast(stream *model.Stream, options model.Options) (model.Schedule, error) {
+	channels := options.ChannelCount()
+	room := 1<<min(channels, 30) - 1 // in pages; a longer shift would overflow on 32 bits
+	pages := min(room, stream.Packets, usualPages-1)
+	packing := packRR(harmonicDemand(channels, 1, pages))
+
+	grid := gridFor(stream, pages)
+	s := grid.schedule(stream, packing.pages, 1)
 	s.Boundary = grid.slot()
 	return s, nil
 }

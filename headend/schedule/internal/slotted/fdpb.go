@@ -8,7 +8,8 @@ import (
 // as many subchannels as the square root of its first window.
 func packFDPB(d pageDemand) pagePacking {
 	return fillInOrder(d, func(c orderedChannel, whole slotSequence, first int) int {
-		return c.subchannels(whole, int(math.Round(math.Sqrt(float64(c.window(first))))), first)
+		count := int(math.Round(math.Sqrt(float64(c.window(first)))))
+		return c.subchannels(whole, count, first)
 	})
 }
 
@@ -20,22 +21,24 @@ func packFDPBOpt(d pageDemand) pagePacking {
 	})
 }
 
-// subchannelRange is where Kameda and Sun find the best number of subchannels for a first window.
-// Their range ends 5 above the root, which misses the best for a window of 1545.
+// subchannelRange is where to look for the best number of subchannels for a first window. It is
+// wider than Kameda and Sun's, which ends 5 above the root and so misses the best for a window of 1545.
 func subchannelRange(window int) (low, high int) {
-	return int(math.Sqrt(float64(window))) - 5, int(math.Sqrt(2.5*float64(window))) + 8
+	low = int(math.Sqrt(float64(window))) - 5
+	high = int(math.Sqrt(2.5*float64(window))) + 8
+	return low, high
 }
 
-// packFDPBRec is their recursive subchanneling: a channel is split into up to
-// five groups, and each group into its own best number of subchannels.
+// packFDPBRec is Kameda and Sun's recursive subchanneling: a channel is split into
+// up to five branches, and each branch into its own best number of subchannels.
 func packFDPBRec(d pageDemand) pagePacking {
-	const mostGroups = 5
+	const mostBranches = 5
 	return fillInOrder(d, func(c orderedChannel, whole slotSequence, first int) int {
-		return c.bestOf(1, min(mostGroups, c.window(first)), func(c orderedChannel, groups int) int {
+		return c.bestOf(1, min(mostBranches, c.window(first)), func(c orderedChannel, branches int) int {
 			next := first
-			for group := range groups {
-				_, high := subchannelRange(c.window(next) / groups)
-				next = c.bestSubchannels(whole.child(group, groups), 1, high, next)
+			for branch := range branches {
+				_, high := subchannelRange(c.window(next) / branches)
+				next = c.bestSubchannels(whole.child(branch, branches), 1, high, next)
 			}
 			return next
 		})

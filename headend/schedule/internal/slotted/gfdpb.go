@@ -4,40 +4,48 @@ import (
 	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
 )
 
-// Bounds on the pages placed over all the trials of one packing. Unless it is
-// hurried, all 36 are run for up to 230,000 pages, and evenly fewer above that.
+// Bounds on the pages placed over all the trials of one packing. Under the
+// first, all 36 trials are run for up to 230,000 pages, and evenly fewer above that.
 const (
-	gfdpbWork        = 1 << 23
-	gfdpbHurriedWork = 1 << 18
+	gfdpbWork          = 1 << 23
+	gfdpbFewTrialsWork = 1 << 18
 )
 
 // packGFDPB is generalized fixed-delay pagoda broadcasting (Lin §3.2): the
 // multilevel greedy algorithm, made to avoid splits by primes above a limit.
 // It tries two rules with every limit up to 61, and keeps the best.
-func packGFDPB(d pageDemand) (best pagePacking) {
+func packGFDPB(d pageDemand) pagePacking {
 	const largestLimit = 61
 	primes := sieveLargestPrimes(max(d.lastWindow(), largestLimit))
-	var trials []func(*freeLeaves) slotSequence
+	var trials []leafChooser
 	for limit := 2; limit <= largestLimit; limit++ {
-		if primes.of(limit) == limit {
+		if primes.isPrime(limit) {
 			rule := primeLimit{primes, limit}
 			trials = append(trials, rule.avoidPrimes, rule.avoidFactors)
 		}
 	}
+
 	work := gfdpbWork
-	if d.hurried {
-		work = gfdpbHurriedWork
+	if d.fewTrials {
+		work = gfdpbFewTrialsWork
 	}
-	stride := model.CeilDiv(len(trials), max(work/max(len(d.windows), d.lastWindow()), 1))
+	workPerTrial := max(len(d.windows), d.lastWindow())
+	affordable := max(work/workPerTrial, 1)
+	stride := model.CeilDiv(len(trials), affordable)
+
+	var best pagePacking
 	for i := stride / 2; i < len(trials) && len(best.pages) < len(d.windows); i += stride {
-		if packing := splitLeaves(d, trials[i], primes.factors); len(packing.pages) > len(best.pages) {
+		packing := splitLeaves(d, trials[i], primes.factors)
+		if len(packing.pages) > len(best.pages) {
 			best = packing
 		}
 	}
 	return best
 }
 
-// primeLimit holds Lin's two rules. Each returns the leaf that his scan ends on.
+// primeLimit holds Lin's two rules for choosing a leaf. He states each as a scan over all the
+// free leaves, which starts with the first as its choice and moves the choice as it goes.
+// Each method returns the leaf that his scan ends on, without visiting them all.
 type primeLimit struct {
 	primes largestPrimes
 	limit  int
@@ -46,46 +54,59 @@ type primeLimit struct {
 // avoidPrimes is figure 3.9. The scan moves to a lesser remainder unless the
 // split is by a prime above the limit, and to an equal one with a longer period.
 func (r primeLimit) avoidPrimes(free *freeLeaves) slotSequence {
-	held := free.firstLeaf()
-	heldRemainder := free.window % held.period
-	for remainder, classes := range free.levels() {
-		reached := remainder == heldRemainder
-		for _, c := range classes {
-			ways := free.window / c.period
-			allowed := ways <= r.limit || r.primes.of(ways) != ways
-			if allowed && (!reached || scanOrder(c.leaves[0], held) < 0) {
-				held, reached = c.leaves[0], true
+	choice := free.firstLeaf()
+	firstRemainder := free.window % choice.period
+
+	// The scan ends in the least remainder that it can reach: the first leaf's, or one with an allowed split.
+	for remainder, classes := range free.remainders() {
+		reached := remainder == firstRemainder
+		for _, class := range classes {
+			ways := free.window / class.period
+			if ways > r.limit && r.primes.isPrime(ways) {
+				continue
+			}
+			if !reached || scanOrder(class.leaves[0], choice) < 0 {
+				choice = class.leaves[0]
+				reached = true
 			}
 		}
 		if reached {
-			return longestAfter(held, held, classes, anyPeriod)
+			return longestAfter(choice, choice, classes, anyPeriod)
 		}
 	}
-	return held
+	return choice
 }
 
-// avoidFactors is figure 3.10. The scan moves to a better leaf only if no factor
-// of the split is above the limit, and from one that has such a factor to any worse.
+// avoidFactors is figure 3.10. Call a leaf smooth if no factor of its split is above the limit.
+// The scan moves to a better leaf only if that is smooth, and from one that is not smooth to any worse.
 func (r primeLimit) avoidFactors(free *freeLeaves) slotSequence {
 	smooth := func(period int) bool { return r.primes.of(free.window/period) <= r.limit }
-	held := free.firstLeaf()
-	for leaf := held; !smooth(held.period); {
+
+	// Follow the scan leaf by leaf until its choice is smooth.
+	choice := free.firstLeaf()
+	leaf := choice
+	for !smooth(choice.period) {
 		var found bool
-		if leaf, found = free.leafFrom(leaf.channel, leaf.start+1); !found {
-			return held
+		leaf, found = free.leafFrom(leaf.channel, leaf.start+1)
+		if !found {
+			return choice
 		}
-		worse := free.window%leaf.period - free.window%held.period
-		if worse > 0 || smooth(leaf.period) && (worse < 0 || leaf.period > held.period) {
-			held = leaf
+		extraWaste := free.window%leaf.period - free.window%choice.period
+		worse := extraWaste > 0
+		better := extraWaste < 0 || (extraWaste == 0 && leaf.period > choice.period)
+		if worse || (better && smooth(leaf.period)) {
+			choice = leaf
 		}
 	}
-	for remainder, classes := range free.levels() {
-		if remainder == free.window%held.period {
-			return longestAfter(held, held, classes, smooth)
+
+	// From there it only improves, so it ends on the best smooth leaf that is still ahead.
+	for remainder, classes := range free.remainders() {
+		if remainder == free.window%choice.period {
+			return longestAfter(choice, choice, classes, smooth)
 		}
-		if best := longestAfter(slotSequence{}, held, classes, smooth); best.period > 0 {
+		if best := longestAfter(slotSequence{}, choice, classes, smooth); best.period > 0 {
 			return best
 		}
 	}
-	return held
+	return choice
 }

@@ -4,7 +4,8 @@ package slotted
 // delay as in Lin §2.6: each page takes the free leaf that wastes least, split
 // at once into as many as its window allows.
 func packRFS(d pageDemand) pagePacking {
-	return splitLeaves(d, bestFit, func(buffer []int, n int) []int { return append(buffer[:0], n) })
+	oneFactor := func(buffer []int, n int) []int { return append(buffer[:0], n) }
+	return splitLeaves(d, bestFit, oneFactor)
 }
 
 // packGreedy is the multilevel greedy algorithm of Bar-Noy and Ladner (Lin §3.1).
@@ -13,13 +14,19 @@ func packGreedy(d pageDemand) pagePacking {
 	return splitLeaves(d, bestFit, sieveLargestPrimes(d.lastWindow()).factors)
 }
 
-func (d pageDemand) lastWindow() int { return d.windows[len(d.windows)-1] }
+// leafChooser picks the free leaf of which the next page gets a part.
+type leafChooser func(*freeLeaves) slotSequence
+
+// factorizer lists the steps in which a leaf is split n ways. It reuses the buffer.
+type factorizer func(buffer []int, n int) []int
 
 // splitLeaves gives each page in turn a part of the leaf chosen for it, until none is free.
-func splitLeaves(d pageDemand, choose func(*freeLeaves) slotSequence, factorsOf func(buffer []int, n int) []int) pagePacking {
-	// An untouched channel always fits best, so channels far beyond need would all be opened, to idle.
+func splitLeaves(d pageDemand, choose leafChooser, factorsOf factorizer) pagePacking {
+	// An untouched channel always fits best. So without a limit, channels far
+	// beyond need would all be opened, and stay mostly idle.
 	channels := min(d.channels, int(2*channelsToCarry(d.windows))+2)
 	free := newFreeLeaves(channels, d.lastWindow())
+
 	pages := make([]slotSequence, 0, len(d.windows))
 	var factors []int
 	for _, window := range d.windows {
@@ -34,23 +41,26 @@ func splitLeaves(d pageDemand, choose func(*freeLeaves) slotSequence, factorsOf 
 	return pagePacking{pages: pages}
 }
 
-// bestFit is the first leaf of the longest period among those of least remainder.
-func bestFit(free *freeLeaves) (best slotSequence) {
-	for _, classes := range free.levels() {
-		return longestAfter(best, slotSequence{}, classes, anyPeriod)
+// bestFit chooses, among the leaves of least remainder, the first of the longest period.
+func bestFit(free *freeLeaves) slotSequence {
+	var none slotSequence
+	for _, classes := range free.remainders() {
+		return longestAfter(none, slotSequence{}, classes, anyPeriod)
 	}
-	return best
+	return none
 }
 
 func anyPeriod(int) bool { return true }
 
-// longestAfter improves on a leaf with the first, from a position on, of the longest allowed period.
+// longestAfter looks in the classes for leaves that the scan meets at or after a position, and
+// whose period is allowed and longer than best's. It returns the first of the longest, or else best.
 func longestAfter(best, position slotSequence, classes []*periodClass, allowed func(period int) bool) slotSequence {
-	for _, c := range classes {
-		if c.period > best.period && allowed(c.period) {
-			if i := c.index(position); i < len(c.leaves) {
-				best = c.leaves[i]
-			}
+	for _, class := range classes {
+		if class.period <= best.period || !allowed(class.period) {
+			continue
+		}
+		if i := class.index(position); i < len(class.leaves) {
+			best = class.leaves[i]
 		}
 	}
 	return best

@@ -11,8 +11,8 @@ type spareBandwidth struct {
 	channels float64
 }
 
-// insertSets adds sets in the spare bandwidth of the first ones, until none is left (figure 4.9, steps 4 and 5).
-func (p *pageSets) insertSets(rough []slotSequence) {
+// spares lists the sets that the rough schedule sends more often than they need, the largest excess first.
+func (p *pageSets) spares(rough []slotSequence) []spareBandwidth {
 	var spares []spareBandwidth
 	for set, leaf := range rough {
 		if leaf.period < p.period(set) {
@@ -20,50 +20,69 @@ func (p *pageSets) insertSets(rough []slotSequence) {
 		}
 	}
 	slices.SortStableFunc(spares, func(a, b spareBandwidth) int { return cmp.Compare(b.channels, a.channels) })
+	return spares
+}
+
+// bestSpare is the index of the smallest spare that makes up the missing bandwidth, or of the largest if none does.
+func bestSpare(spares []spareBandwidth, missing float64) int {
+	tooSmall, _ := slices.BinarySearchFunc(spares, missing, func(s spareBandwidth, missing float64) int {
+		return cmp.Compare(missing, s.channels)
+	})
+	return max(tooSmall-1, 0)
+}
+
+// insertSets adds sets in the spare bandwidth of the first ones, until none is left (Lin's figure 4.9, steps 4 and 5).
+func (p *pageSets) insertSets(rough []slotSequence) {
+	const rounding = 1e-15
+	spares := p.spares(rough)
 	_, pagesBefore := p.needs()
+
 	for len(spares) > 0 {
+		newSet := len(p.subchannels)
+		missing := 1/float64(p.period(newSet)) - rounding
 		var added []subchannel
-		const rounding = 1e-15
-		for missing := 1/float64(p.period(len(p.subchannels))) - rounding; missing > 0 && len(spares) > 0; {
-			// Take the largest, or the smallest that completes the set.
-			tooSmall, _ := slices.BinarySearchFunc(spares, missing, func(s spareBandwidth, missing float64) int {
-				return cmp.Compare(missing, s.channels)
-			})
-			i := max(tooSmall-1, 0)
-			giver := spares[i]
-			copy(spares[1:], spares[:i])
-			spares, missing = spares[1:], missing-giver.channels
-			promoted := pagesBefore[giver.set] - int64(giver.set)*int64(p.beta)
-			added = append(added, p.giveSpare(giver.set, rough[giver.set], int(promoted))...)
+		for missing > 0 && len(spares) > 0 {
+			i := bestSpare(spares, missing)
+			giver := spares[i].set
+			missing -= spares[i].channels
+			spares = deleteNearFront(spares, i)
+
+			promoted := pagesBefore[giver] - int64(giver)*int64(p.beta)
+			added = append(added, p.giveSpare(giver, rough[giver], int(promoted))...)
 		}
+
 		slices.SortFunc(added, bySlot)
 		p.subchannels = append(p.subchannels, added)
 	}
 }
 
-// giveSpare is the insertion algorithm (figure 4.5). A set gives up a subchannel
-// whenever the pages that a box already holds last until its next one.
-func (p *pageSets) giveSpare(set int, leaf slotSequence, promoted int) (given []subchannel) {
-	var kept []subchannel
-	held := promoted - leaf.start
+// giveSpare is the insertion algorithm (figure 4.5). It takes a subchannel from a set whenever
+// the pages that a box already holds last until the set's next one, and returns those it took.
+func (p *pageSets) giveSpare(set int, leaf slotSequence, promoted int) []subchannel {
+	var given, kept []subchannel
+	held := promoted - leaf.start // the pages that a box has and has not played, at each subchannel's slot
 	for _, sub := range p.subchannels[set] {
 		if held >= leaf.period {
 			given = append(given, sub)
 		} else {
-			kept, held = append(kept, sub), held+p.period(set)
+			kept = append(kept, sub)
+			held += p.period(set)
 		}
 		held -= leaf.period
 	}
+
 	p.subchannels[set] = kept
 	return given
 }
 
 // lendSubchannels lets each set keep as many of its earliest subchannels as it needs,
-// and lends the others to the sets that lack some (steps 7 to 11). Those hold only
-// promoted pages, which are on time in any slot.
+// and lends the others to the sets that lack some (figure 4.9, steps 7 to 11). Lent
+// subchannels hold only promoted pages, which are on time in any slot.
 func (p *pageSets) lendSubchannels(channels int) {
 	quotas := p.quotas(channels * p.beta)
 	p.subchannels = p.subchannels[:len(quotas)]
+
+	// Subchannels are numbered by slot, and within a slot by channel.
 	kept := make([]bool, channels*p.beta)
 	for set, own := range p.subchannels {
 		p.subchannels[set] = own[:min(len(own), quotas[set])]
@@ -71,31 +90,36 @@ func (p *pageSets) lendSubchannels(channels int) {
 			kept[sub.slot*channels+sub.channel] = true
 		}
 	}
+
 	next := 0
 	for set, own := range p.subchannels {
-		for ; len(own) < quotas[set]; next++ {
+		for len(own) < quotas[set] {
 			if !kept[next] {
-				own = append(own, subchannel{next / channels, next % channels})
+				own = append(own, subchannel{slot: next / channels, channel: next % channels})
 			}
+			next++
 		}
 		slices.SortFunc(own, bySlot)
 		p.subchannels[set] = own
 	}
 }
 
-// quotas divides the subchannels among the number of sets that holds most pages. The last takes what is left.
+// quotas divides that many subchannels among the number of sets that holds
+// most pages. Each set gets what it needs, and the last takes what is left.
 func (p *pageSets) quotas(total int) []int {
 	needs, pagesBefore := p.needs()
-	var last, lastQuota int
-	var most int64
-	for set, left := 0, total; set < len(needs) && left >= 0; set, left = set+1, left-needs[set] {
-		if pages := pagesBefore[set] + int64(left)*int64(p.period(set)); pages > most {
-			last, lastQuota, most = set, left, pages
-		}
-	}
-	return append(needs[:last], lastQuota)
-}
 
-func bySlot(a, b subchannel) int {
-	return cmp.Or(cmp.Compare(a.slot, b.slot), cmp.Compare(a.channel, b.channel))
+	var lastSet, lastQuota int
+	var mostPages int64
+	left := total
+	for set := 0; set < len(needs) && left >= 0; set++ {
+		pagesIfLast := pagesBefore[set] + int64(left)*int64(p.period(set))
+		if pagesIfLast > mostPages {
+			mostPages = pagesIfLast
+			lastSet = set
+			lastQuota = left
+		}
+		left -= needs[set]
+	}
+	return append(needs[:lastSet], lastQuota)
 }

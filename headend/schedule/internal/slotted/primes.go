@@ -7,6 +7,7 @@ import (
 // largestPrimes holds the largest prime factor of each number; that of 1 is 1.
 type largestPrimes []int32
 
+// sieveLargestPrimes has each prime mark all its multiples, so that the largest marks last.
 func sieveLargestPrimes(upTo int) largestPrimes {
 	largest := make(largestPrimes, upTo+1)
 	largest[1] = 1
@@ -21,13 +22,19 @@ func sieveLargestPrimes(upTo int) largestPrimes {
 	return largest
 }
 
+// of is the largest prime factor of n.
 func (l largestPrimes) of(n int) int { return int(l[n]) }
 
-// factors lists the prime factors of n in rising order, in the buffer.
+// isPrime reports whether n, which must be above 1, is a prime.
+func (l largestPrimes) isPrime(n int) bool { return l.of(n) == n }
+
+// factors lists the prime factors of n in rising order. It reuses the buffer.
 func (l largestPrimes) factors(buffer []int, n int) []int {
-	for buffer = buffer[:0]; n > 1; n /= l.of(n) {
-		buffer = append(buffer, l.of(n))
+	factors := buffer[:0]
+	for n > 1 {
+		factors = append(factors, l.of(n))
+		n /= l.of(n)
 	}
-	slices.Reverse(buffer)
-	return buffer
+	slices.Reverse(factors)
+	return factors
 }

@@ -14,6 +14,7 @@ func packRR(d pageDemand) pagePacking { return fillInOrder(d, orderedChannel.rou
 func packRR2(d pageDemand) pagePacking {
 	return fillInOrder(d, func(c orderedChannel, whole slotSequence, first int) int {
 		window := c.window(first)
-		return c.bestSubchannels(whole, 1, min(window/2, 3*int(math.Sqrt(float64(window)))+32), first)
+		wellPastRoot := 3*int(math.Sqrt(float64(window))) + 32
+		return c.bestSubchannels(whole, 1, min(window/2, wellPastRoot), first)
 	})
 }

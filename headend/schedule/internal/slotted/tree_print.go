@@ -8,37 +8,27 @@ import (
 	"github.com/pagodacast/pagodacast/headend/schedule/internal/model"
 )
 
-// treeLabel names a page by its window at a constant bit rate, and its title from 1. A lone title may be 0.
-type treeLabel struct{ window, title int }
-
-// TreeLeaf is a page in one slot sequence.
-type TreeLeaf struct {
-	treeLabel
-	slotSequence
-}
-
-func (l treeLabel) String() string {
-	if l.title == 0 {
-		return strconv.Itoa(l.window)
-	}
-	return strconv.Itoa(l.window) + "_" + strconv.Itoa(l.title)
-}
-
-// TreeLeaves numbers the pages from the wait in slots. Where uneven deadlines allowed
-// longer periods, it starts higher, so that no page's period exceeds its number.
+// TreeLeaves gives the leaves of a schedule of equal pages in slots, for [FormatTrees].
+// Their labels name that title, which counts from 1, or none if it is 0.
+//
+// The pages are numbered from the wait in slots. Where uneven deadlines allowed longer
+// periods, the numbers start higher, so that no page's period exceeds its number.
 func TreeLeaves(s model.Schedule, title int) []TreeLeaf {
 	leaves := make(titleTree, len(s.Loops))
-	ticks := int64(s.PagePackets)
-	page, first := 0, 0
+	slotTicks := int64(s.PagePackets)
+	page := 0
+	pageStart := 0 // its first packet
 	for i, l := range slices.SortedFunc(slices.Values(s.Loops), model.ByFirst) {
-		if l.First > first {
-			page, first = page+1, l.First
+		if l.First > pageStart {
+			page++
+			pageStart = l.First
 		}
 		leaves[i] = TreeLeaf{
-			treeLabel{page, title},
-			slotSequence{l.Channel, int(l.Start / ticks), int(l.Period / ticks)},
+			treeLabel{window: page, title: title},
+			slotSequence{channel: l.Channel, start: int(l.Start / slotTicks), period: int(l.Period / slotTicks)},
 		}
 	}
+
 	least, _ := leaves.leastWait()
 	for i := range leaves {
 		leaves[i].window += max(least, s.WaitSlots)
@@ -46,12 +36,13 @@ func TreeLeaves(s model.Schedule, title int) []TreeLeaf {
 	return leaves
 }
 
-// FormatTrees turns slot sequences into trees (Lin §3.7).
+// FormatTrees turns slot sequences into trees (Lin §3.7), one channel a line.
 func FormatTrees(leaves []TreeLeaf, channels int) (string, error) {
 	byChannel := make([][]TreeLeaf, channels)
 	for _, leaf := range leaves {
 		byChannel[leaf.channel] = append(byChannel[leaf.channel], leaf)
 	}
+
 	var w treeWriter
 	for channel, leaves := range byChannel {
 		w.text.WriteString("C" + strconv.Itoa(channel+1) + ": ")
@@ -60,6 +51,7 @@ func FormatTrees(leaves []TreeLeaf, channels int) (string, error) {
 		}
 		w.text.WriteByte('\n')
 	}
+
 	if w.text.Len() > MaxTreeBytes {
 		return "", treeTooLarge()
 	}
@@ -70,6 +62,7 @@ func treeTooLarge() error {
 	return model.WrongOption("a tree is at most %d leaves and %d bytes; cut the title into fewer pages", maxTreeLeaves, MaxTreeBytes)
 }
 
+// treeWriter writes trees, and refuses more leaves than the parser would read.
 type treeWriter struct {
 	text   strings.Builder
 	leaves int
@@ -83,6 +76,7 @@ func (w *treeWriter) node(leaves []TreeLeaf) error {
 	if len(leaves) == 1 && leaves[0].period == 1 {
 		return w.leaf(leaves[0].String())
 	}
+
 	degree := treeDegree(leaves)
 	if degree == 1 {
 		return model.Impossible("the slots of channel %d do not take turns, so they have no tree", leaves[0].channel+1)
@@ -90,13 +84,16 @@ func (w *treeWriter) node(leaves []TreeLeaf) error {
 	children := map[int][]TreeLeaf{}
 	for _, leaf := range leaves {
 		turn := leaf.start % degree
-		leaf.start, leaf.period = leaf.start/degree, leaf.period/degree
+		leaf.start /= degree
+		leaf.period /= degree
 		children[turn] = append(children[turn], leaf)
 	}
-	separator := "("
+
+	w.text.WriteByte('(')
 	for turn := range degree {
-		w.text.WriteString(separator)
-		separator = ", "
+		if turn > 0 {
+			w.text.WriteString(", ")
+		}
 		if err := w.node(children[turn]); err != nil {
 			return err
 		}
@@ -106,19 +103,26 @@ func (w *treeWriter) node(leaves []TreeLeaf) error {
 }
 
 func (w *treeWriter) leaf(label string) error {
-	if w.leaves++; w.leaves > maxTreeLeaves {
+	w.leaves++
+	if w.leaves > maxTreeLeaves {
 		return treeTooLarge()
 	}
 	w.text.WriteString(label)
 	return nil
 }
 
-// treeDegree is the greatest common divisor of the periods, or its least factor where most children would be idle.
-func treeDegree(leaves []TreeLeaf) (degree int) {
+// treeDegree is how many children the node over those leaves gets: the greatest common
+// divisor of their periods, or its least factor where most children would be idle.
+func treeDegree(leaves []TreeLeaf) int {
+	degree := 0
 	for _, leaf := range leaves {
 		degree = model.GCD(degree, leaf.period)
 	}
-	for factor := 2; degree > 2*len(leaves) && factor*factor <= degree; factor++ {
+	if degree <= 2*len(leaves) {
+		return degree
+	}
+
+	for factor := 2; factor*factor <= degree; factor++ {
 		if degree%factor == 0 {
 			return factor
 		}

@@ -9,66 +9,88 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
-// groupLayout says into how many groups spread cuts a bandwidth, and how many of them a box takes at once.
+// groupsPerLimitedChannel makes groups slower under a client limit, so that the link is freed in finer steps.
+const groupsPerLimitedChannel = 4
+
+// groupLayout says into how many groups a bandwidth is cut, and how many of them a box takes at once.
 type groupLayout struct {
 	groups, atOnce int
-	// share is the rate at which atOnce groups fill a limited link exactly. It is zero if the link takes them all.
-	share float64
+	// limitedRate is the rate, in channels, at which atOnce groups fill a limited
+	// link exactly. It is zero if the link takes all the groups.
+	limitedRate float64
 }
 
-func newGroupLayout(o model.Options, bandwidth float64) groupLayout {
-	limited := o.ClientChannels > 0 && o.ClientChannels < bandwidth
-	groups := o.Channels
+func newGroupLayout(options model.Options, bandwidth float64) groupLayout {
+	limited := options.ClientChannels > 0 && options.ClientChannels < bandwidth
+	groups := options.Channels
 	if groups == 0 {
 		groups = int(math.Ceil(bandwidth))
 		if limited {
 			groups = min(groups*groupsPerLimitedChannel, model.MaxChannels)
 		}
 	}
+
 	if !limited {
 		return groupLayout{groups: groups, atOnce: groups}
 	}
-	atOnce := max(int(float64(groups)*o.ClientChannels/bandwidth), 1)
-	return groupLayout{groups: groups, atOnce: atOnce, share: o.ClientChannels / float64(atOnce)}
+	atOnce := max(int(float64(groups)*options.ClientChannels/bandwidth), 1)
+	return groupLayout{groups: groups, atOnce: atOnce, limitedRate: options.ClientChannels / float64(atOnce)}
 }
 
-// withOpening makes room for an opening that needs about that part of the bandwidth, and says how many groups it may take.
-func (l groupLayout) withOpening(part float64) (_ groupLayout, groups int) {
-	if l.share > 0 { // the opening's last group takes only a part of a share
+// withOpening makes room for an opening that needs about that fraction of
+// the bandwidth, and says how many groups the opening may take.
+func (l groupLayout) withOpening(fraction float64) (layout groupLayout, openingGroups int) {
+	if l.limitedRate > 0 {
+		// The opening's last group runs below the limited rate, so one more group is needed.
 		l.groups = min(l.groups+1, model.MaxChannels)
 		return l, l.groups - 1
 	}
+
+	// The opening and the rest each get at least one group.
 	l.groups = max(l.groups, 2)
 	l.atOnce = l.groups
-	return l, min(max(int(math.Round(min(part, 1)*float64(l.groups))), 1), l.groups-1)
+	inProportion := int(math.Round(min(fraction, 1) * float64(l.groups)))
+	return l, min(max(inProportion, 1), l.groups-1)
 }
 
-// rates divides a bandwidth among at most that many groups. On a limited link the last takes what whole shares leave.
-func (l groupLayout) rates(bandwidth float64, groups int) (rates []float64) {
-	if l.share == 0 {
+// rates divides a bandwidth among at most that many groups. On a limited link
+// all but the last run at the limited rate, and the last takes what they leave.
+func (l groupLayout) rates(bandwidth float64, groups int) []float64 {
+	if l.limitedRate == 0 {
 		return slices.Repeat([]float64{bandwidth / float64(groups)}, groups)
 	}
-	for left := bandwidth; len(rates) < groups && left > l.share/100; left -= l.share {
-		rates = append(rates, min(l.share, left))
+
+	var rates []float64
+	negligible := l.limitedRate / 100
+	for left := bandwidth; len(rates) < groups && left > negligible; left -= l.limitedRate {
+		rates = append(rates, min(l.limitedRate, left))
 	}
 	return rates
 }
 
-// boxLink follows one kind of box through its groups. Its times count from the box's origin.
+// boxLink follows the link of one kind of box through its groups. Its times count from the box's origin.
 type boxLink struct {
-	delay time.Duration   // to the first byte
-	free  []time.Duration // when each share of the link can take another group
-	// hearing is the longest tick of the groups that it joins at once.
-	hearing time.Duration
+	delay time.Duration // to the first byte
+	// freeAt has an entry for each group that the link takes at once: when that part of it can take another.
+	freeAt []time.Duration
+	// timeToHear is the longest tick of the groups that the box joins at
+	// once. It knows its origin only when it has heard them all.
+	timeToHear time.Duration
 }
 
 // nextJoin is when the box has room for another group.
-func (b *boxLink) nextJoin() time.Duration { return slices.Min(b.free) }
+func (b *boxLink) nextJoin() time.Duration { return slices.Min(b.freeAt) }
 
-// occupy gives the share that is free first to a group, until that time.
-func (b *boxLink) occupy(until time.Duration) { b.free[slices.Index(b.free, b.nextJoin())] = until }
+// occupy gives the part of the link that is free first to a group, until that time.
+func (b *boxLink) occupy(until time.Duration) {
+	first := slices.Index(b.freeAt, b.nextJoin())
+	b.freeAt[first] = until
+}
 
-// groupFiller gives groups consecutive packets. Under a client limit, a group is joined when an earlier one has been left.
+// groupFiller builds a schedule one group at a time. It is in charge of:
+//   - giving each group the next packets, as many as a [laneFiller] can place on it;
+//   - choosing when each group is joined, which under a client limit is when an earlier one has been left;
+//   - doing so both for a cold box, which holds nothing, and for one that holds the opening.
 type groupFiller struct {
 	stream          *model.Stream
 	options         model.Options
@@ -77,46 +99,54 @@ type groupFiller struct {
 	next            int // the first packet that is not placed
 }
 
-func newGroupFiller(st *model.Stream, o model.Options, delay time.Duration, layout groupLayout) *groupFiller {
+func newGroupFiller(stream *model.Stream, options model.Options, delay time.Duration, layout groupLayout) *groupFiller {
 	return &groupFiller{
-		stream: st, options: o,
-		cold:      boxLink{delay: delay, free: make([]time.Duration, layout.atOnce)},
-		preloaded: boxLink{delay: -st.Preload.Lead, free: make([]time.Duration, layout.atOnce)},
+		stream:    stream,
+		options:   options,
+		cold:      boxLink{delay: delay, freeAt: make([]time.Duration, layout.atOnce)},
+		preloaded: boxLink{delay: -stream.Preload.Lead, freeAt: make([]time.Duration, layout.atOnce)},
 	}
 }
 
 // fill adds groups of those rates until the packets before end are placed, and reports whether they are.
 func (f *groupFiller) fill(rates []float64, end int) bool {
-	// With one group at a time, no other can bring the rest of a block.
-	wholeBlocks := len(f.cold.free) == 1 && len(rates) > 1
+	// If a box takes one group at a time, no other can bring the rest of a block.
+	wholeBlocks := len(f.cold.freeAt) == 1 && len(rates) > 1
 	for _, rate := range rates {
-		if f.next == end || !f.heard(rate) || !f.add(rate, end, wholeBlocks) {
+		if f.next == end || !f.heardInTime(rate) {
+			break
+		}
+		added := f.add(rate, end, wholeBlocks)
+		if !added {
 			break
 		}
 	}
 	return f.next == end
 }
 
-// heard reports whether the next group may be that slow. An opening, or what follows it,
-// can be so short that it would fit a group whose first datagram comes after the wait.
-func (f *groupFiller) heard(rate float64) bool {
+// heardInTime reports whether the next group may be that slow. An opening, or what follows
+// it, can be so short that it would fit a group whose first datagram comes after the wait.
+func (f *groupFiller) heardInTime(rate float64) bool {
 	if f.stream.Opening == 0 {
 		return true
 	}
-	return rate*float64(min(f.cold.delay+f.cold.nextJoin(), wire.MaxTick)) > float64(f.stream.Tick)
+	longestTick := min(f.cold.delay+f.cold.nextJoin(), wire.MaxTick)
+	return rate*float64(longestTick) > float64(f.stream.Tick)
 }
 
-// add fills one more group, and reports whether it carries anything.
+// add fills one more group with packets before end, and reports whether it carries any.
 func (f *groupFiller) add(rate float64, end int, wholeBlocks bool) bool {
-	st, s := f.stream, &f.schedule
-	channel := model.Channel{Tick: st.TickAt(rate)}
+	// Past the opening, the windows must suit whichever kind of box has less time.
+	channel := model.Channel{Tick: f.stream.TickAt(rate)}
 	channel.Join = f.join(&f.cold, channel.Tick)
-	lanes := laneFiller{st, len(s.Channels), channel.Tick, f.cold.delay - channel.Join, end}
-	pastOpening := st.HasRest() && f.next >= st.Opening
+	delay := f.cold.delay - channel.Join
+	pastOpening := f.stream.HasRest() && f.next >= f.stream.Opening
 	if pastOpening {
 		channel.PreloadedJoin = f.join(&f.preloaded, channel.Tick)
-		lanes.delay = min(lanes.delay, f.preloaded.delay-channel.PreloadedJoin)
+		delay = min(delay, f.preloaded.delay-channel.PreloadedJoin)
 	}
+
+	lanes := laneFiller{stream: f.stream, channel: len(f.schedule.Channels), tick: channel.Tick, delay: delay, end: end}
 	loops := lanes.fill(f.next)
 	if wholeBlocks && len(loops) > 0 {
 		loops = lanes.inWholeBlocks(loops)
@@ -124,37 +154,51 @@ func (f *groupFiller) add(rate float64, end int, wholeBlocks bool) bool {
 	if len(loops) == 0 {
 		return false
 	}
-	f.cold.occupy(f.leftAt(f.cold, channel.Join, channel, loops))
+
+	f.cold.occupy(f.freedAt(f.cold, channel.Join, channel, loops))
 	if pastOpening {
-		f.preloaded.occupy(f.leftAt(f.preloaded, channel.PreloadedJoin, channel, loops))
+		f.preloaded.occupy(f.freedAt(f.preloaded, channel.PreloadedJoin, channel, loops))
 	}
-	s.Channels, s.Loops = append(s.Channels, channel), append(s.Loops, loops...)
-	s.Pages, f.next = len(s.Loops), loops[len(loops)-1].End()
+
+	f.schedule.Channels = append(f.schedule.Channels, channel)
+	f.schedule.Loops = append(f.schedule.Loops, loops...)
+	f.schedule.Pages = len(f.schedule.Loops)
+	f.next = loops[len(loops)-1].End()
 	return true
 }
 
-// join is when a box joins the next group. A preloaded box cannot wait to settle, and an opening's slow group would
-// keep any other long at it. So with an opening, a later join leaves the box time to find its origin and then to ask.
+// join is when a box joins the next group, which has that tick. It keeps the box's timeToHear up to date.
 func (f *groupFiller) join(box *boxLink, tick time.Duration) time.Duration {
 	join := box.nextJoin()
 	if join == 0 {
-		box.hearing = max(box.hearing, tick)
-	} else if f.stream.Opening > 0 {
-		join = max(join, box.hearing+f.options.JoinLead())
+		box.timeToHear = max(box.timeToHear, tick)
+		return 0
 	}
-	return join
+	if f.stream.Opening == 0 {
+		return join
+	}
+
+	// A join that comes before the box could ask for it makes the reception plan add a warm-up.
+	// A preloaded box cannot wait for one, and an opening's slow group would make a cold box's
+	// long. So with an opening, a join leaves the box time to find its origin and then to ask.
+	return max(join, box.timeToHear+f.options.JoinLead())
 }
 
-// leftAt is when a group that a box joins at that time has made way for the next.
-func (f *groupFiller) leftAt(box boxLink, join time.Duration, c model.Channel, loops []model.Loop) time.Duration {
+// freedAt is when a group that a box joins at that time has made way for the next.
+func (f *groupFiller) freedAt(box boxLink, join time.Duration, channel model.Channel, loops []model.Loop) time.Duration {
 	var span int64
 	for _, l := range loops {
 		span = max(span, l.Period)
 	}
-	st, done, end := f.stream, join+c.Ticks(span), loops[len(loops)-1].End()
-	if st.SplitsBlock(loops[0].First) || st.SplitsBlock(end) || st.WindowCap > 0 {
-		// Another group brings the rest of a block, or the horizon puts it off, until it is due.
-		done = max(done, box.delay+st.Due(end-1))
+	done := join + channel.Ticks(span)
+
+	// The box may have to stay until the group's last packet is due, if another
+	// group brings the rest of a block, or if the horizon puts off keeping packets.
+	first := loops[0].First
+	end := loops[len(loops)-1].End()
+	splitsBlock := f.stream.SplitsBlock(first) || f.stream.SplitsBlock(end)
+	if splitsBlock || f.stream.WindowCap > 0 {
+		done = max(done, box.delay+f.stream.Due(end-1))
 	}
 	return done + f.options.Handover()
 }
