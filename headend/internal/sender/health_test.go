@@ -1,8 +1,13 @@
 package sender_test
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"io"
+	"net/netip"
+	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -13,6 +18,7 @@ import (
 	"github.com/pagodacast/pagodacast/headend/internal/sender"
 	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/mcast/send"
+	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
 func TestDropsAndLagSpoilHealthUntilTheyHaveStayedAway(t *testing.T) {
@@ -47,12 +53,123 @@ func TestDropsAndLagSpoilHealthUntilTheyHaveStayedAway(t *testing.T) {
 
 func TestSendOutlastsAFailingTransport(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b, r, _ := onAir(t, headend.Config{}, ht.Film("a", schedule.Options{}))
-		for _, err := range []error{io.ErrClosedPipe, nil} {
+		var log testLog
+		b, r, _ := onAir(t, headend.Config{Logger: log.logger()}, ht.Brief("a"))
+		var want headend.Stats
+		for _, err := range []error{nil, io.ErrClosedPipe, nil} {
 			r.FailWith(err)
-			if r.During(time.Second); (b.Health() == nil) != (err == nil) {
-				t.Errorf("with %v health is %v", err, b.Health())
+			r.Forget()
+			time.Sleep(time.Second)
+			synctest.Wait()
+
+			if got := b.Health(); !errors.Is(got, err) {
+				t.Errorf("with %v health is %v", err, got)
 			}
+			title := b.Stats().Titles[0]
+			sending := len(title.Groups)
+			if err == nil {
+				want.Datagrams += int64(len(r.Sent()))
+				want.Bytes += bytesOf(r.Sent())
+			} else {
+				want.Dropped += int64(len(r.Sent()))
+				want.SendErrors += int64(roundsOf(r.Sent()))
+				sending = 0
+			}
+			if title.Sending != sending {
+				t.Errorf("with %v, %d groups count as sent, want %d", err, title.Sending, sending)
+			}
+		}
+
+		got := b.Stats()
+		got.Titles = nil
+		if !reflect.DeepEqual(got, want) {
+			t.Errorf("the counts are %+v, want %+v", got, want)
+		}
+		log.check(t, "cannot send", 1)
+		log.check(t, "sending again", 1)
+	})
+}
+
+func bytesOf(sent []ht.Datagram) (bytes int64) {
+	for _, d := range sent {
+		bytes += int64(wire.HeaderSize + len(d.Body))
+	}
+	return bytes
+}
+
+// roundsOf counts the instants at which something was sent.
+func roundsOf(sent []ht.Datagram) int {
+	return len(slices.CompactFunc(slices.Clone(sent), func(a, b ht.Datagram) bool { return a.At.Equal(b.At) }))
+}
+
+// shaper drops one datagram in so many, and records the others.
+type shaper struct {
+	ht.Recorder
+	oneIn, offered int
+	dropped        send.Dropped // since the last Flush
+}
+
+func (s *shaper) Queue(to netip.AddrPort, datagram []byte) {
+	s.offered++
+	if s.offered%s.oneIn != 0 {
+		s.Recorder.Queue(to, datagram)
+		return
+	}
+	s.dropped.Datagrams++
+	s.dropped.Bytes += int64(len(datagram))
+}
+
+func (s *shaper) Flush() error {
+	dropped := s.dropped
+	s.dropped = send.Dropped{}
+	if dropped.Datagrams > 0 {
+		return dropped
+	}
+	return nil
+}
+
+func TestDropsAreCountedAndAreAFaultAboveOneInAThousand(t *testing.T) {
+	for oneIn, want := range map[int]string{20: "dropped 5.0%", 500: "dropped 0.2%", 2500: ""} {
+		synctest.Test(t, func(t *testing.T) {
+			var log testLog
+			b := ht.Must(headend.New(t.Context(), headend.Config{Logger: log.logger()}, ht.Film("a", schedule.Options{})))
+			link := &shaper{oneIn: oneIn}
+			stop := ht.InBackground(t, func(ctx context.Context) error { return b.Send(ctx, link) })
+			time.Sleep(2500 * time.Millisecond)
+			stop()
+
+			if err := b.Health(); (err == nil) != (want == "") || !strings.Contains(fmt.Sprint(err), want) {
+				t.Errorf("one in %d: health is %v", oneIn, err)
+			}
+			log.check(t, "boxes are missing part", min(len(want), 1))
+
+			got, sent := b.Stats(), link.Sent()
+			got.Titles = nil
+			counts := headend.Stats{Datagrams: int64(len(sent)), Bytes: bytesOf(sent), Dropped: int64(link.offered / oneIn)}
+			if !reflect.DeepEqual(got, counts) {
+				t.Errorf("one in %d: the counts are %+v, want %+v", oneIn, got, counts)
+			}
+		})
+	}
+}
+
+func TestASenderThatIsNotRunningOrIsStuckIsUnhealthy(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newSender(t, sender.Config{})
+		if s.Health() == nil {
+			t.Error("it is healthy before it sends")
+		}
+
+		defer s.start()()
+		s.during(time.Second)
+		if err := s.Health(); err != nil {
+			t.Errorf("while it sends, health is %v", err)
+		}
+
+		s.recorder.DelayNextFlush(5 * time.Second)
+		s.during(4 * time.Second)
+		if s.Health() == nil {
+			t.Error("it is healthy while the transport does not return")
 		}
 	})
 }

@@ -23,8 +23,14 @@ func TestTheMultiplexerPlaysTheLoopsFromAnyTick(t *testing.T) {
 
 		for channel := range len(channels) {
 			m := newMultiplexer(channels[channel])
-			m.seek(random.Int64N(1 << 50))
-			for range 3000 {
+			for i := range 4000 {
+				switch i {
+				case 0:
+					m.seek(0) // which is before most loops' starts
+				case 1000:
+					m.seek(random.Int64N(1 << 50))
+				}
+
 				tick := m.tick
 				p, coded := m.next()
 				if p == nil {
@@ -43,7 +49,7 @@ const idle = -1
 // packetAt asks each loop whether a tick is its own.
 func packetAt(loops []programLoop, tick int64) int {
 	for _, loop := range loops {
-		into := (tick - loop.Start) % loop.Period
+		into := (tick + loop.Period - loop.Start%loop.Period) % loop.Period
 		if into%loop.Spacing == 0 && into/loop.Spacing < int64(loop.Count) {
 			return loop.Packet(int(into / loop.Spacing))
 		}

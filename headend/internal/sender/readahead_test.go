@@ -28,13 +28,26 @@ type slowDisk struct {
 	once  atomic.Int64
 	reads atomic.Int64
 	bytes atomic.Int64
+	// reading counts the reads in progress, and overlaps those that began beside another.
+	reading, overlaps atomic.Int64
+	broken            atomic.Bool
 }
+
+var errDisk = errors.New("the disk is broken")
 
 func (d *slowDisk) ReadAt(p []byte, offset int64) (int, error) {
 	d.reads.Add(1)
 	d.bytes.Add(int64(len(p)))
+	if d.reading.Add(1) > 1 {
+		d.overlaps.Add(1)
+	}
+	defer d.reading.Add(-1)
+
 	time.Sleep(max(d.delay, time.Until(time.Unix(0, d.until.Load()))))
 	time.Sleep(time.Duration(d.once.Swap(0)))
+	if d.broken.Load() {
+		return 0, errDisk
+	}
 	return d.ReaderAt.ReadAt(p, offset)
 }
 
@@ -140,15 +153,118 @@ func TestAFastGroupIsReadOnlySoFarAhead(t *testing.T) {
 	})
 }
 
+// checkSentWhole wants every packet of the first title's groups, from a time until now. The broadcast must have ended.
+func checkSentWhole(t *testing.T, b *headend.Broadcast, r *ht.Recorder, began time.Time, late time.Duration) {
+	t.Helper()
+	end, traffic := time.Now(), r.Traffic()
+	for _, group := range b.Stats().Titles[0].Groups {
+		checkFollows(t, traffic[group], b.Cursor(group, began), end, late)
+	}
+}
+
+func TestASharedGroupWaitsForReadsThatAreOnlyALittleLate(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a, _ := onSlowDisk("a", 100_000, 4*time.Second, 10*time.Millisecond)
+		other, _ := onSlowDisk("b", 90_000, 4*time.Second, 0)
+		b, r, stop := ht.Sending(t, headend.Config{}, sharing(a, other)...)
+		began := time.Now()
+		time.Sleep(time.Second)
+		stop()
+
+		checkSentWhole(t, b, r, began, 50*time.Millisecond)
+	})
+}
+
+func TestABrokenDiskStopsOnlyItsTitleAndLeavesNoGapsInSharedGroups(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a, disk := onSlowDisk("a", 100_000, 4*time.Second, 0)
+		other, _ := onSlowDisk("b", 90_000, 4*time.Second, 0)
+		b, r, stop := ht.Sending(t, headend.Config{}, sharing(a, other)...)
+		defer stop()
+		time.Sleep(time.Second)
+		disk.broken.Store(true)
+		time.Sleep(time.Second)
+		reads := disk.reads.Load()
+		time.Sleep(time.Second)
+
+		if err := b.Health(); !errors.Is(err, errDisk) {
+			t.Errorf("health is %v", err)
+		}
+		if more := disk.reads.Load() - reads; more > 0 {
+			t.Errorf("the stopped title was read %d more times", more)
+		}
+		checkBytes(t, r.Sent(), b.Announcements()[0], disk)
+		r.Traffic().CheckUnbroken(t, b.Announcements()[1], 3*time.Second, ht.OnTime)
+	})
+}
+
+func TestAQuickDiskIsAskedForOneRunOfPacketsAtATime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		title, disk := onSlowDisk("a", 2_500_000, 4*time.Second, 20*time.Microsecond)
+		_, _, stop := ht.Sending(t, headend.Config{}, ht.Planned(title, schedule.Options{Scheme: "gfdpb", Channels: 1, M: 20}))
+		defer stop()
+		time.Sleep(time.Second) // the first batches are read together
+		disk.reads.Store(0)
+		disk.bytes.Store(0)
+		disk.overlaps.Store(0)
+		time.Sleep(time.Second)
+
+		if overlaps := disk.overlaps.Load(); overlaps > 0 {
+			t.Errorf("%d reads began beside another", overlaps)
+		}
+		if packets := disk.bytes.Load() / wire.DefaultPacketSize; packets < 5*disk.reads.Load() {
+			t.Errorf("%d packets, most of them neighbours, took %d reads", packets, disk.reads.Load())
+		}
+	})
+}
+
+func TestSendEndsAfterTheReadsInProgressUnlessTheyHang(t *testing.T) {
+	for name, c := range map[string]struct {
+		hang, stopAfter, wait time.Duration
+		stillReading          bool
+	}{
+		"no read":     {stopAfter: time.Second},
+		"a slow read": {hang: time.Second, stopAfter: 600 * time.Millisecond, wait: 400 * time.Millisecond},
+		"a hung read": {hang: time.Minute, stopAfter: 2 * sender.HungAfter, stillReading: true},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			title, disk := onSlowDisk("a", 100_000, 4*time.Second, 0)
+			b, _, stop := ht.Sending(t, headend.Config{}, ht.Planned(title, schedule.Options{Channels: 2}))
+			time.Sleep(time.Second)
+			disk.hang(c.hang)
+			time.Sleep(c.stopAfter)
+			synctest.Wait()
+
+			disk.broken.Store(true) // as it is for a read that outlasts its title
+			asked := time.Now()
+			stop()
+			if waited := time.Since(asked); (waited - c.wait).Abs() > ht.OnTime {
+				t.Errorf("%s: it ended after %v, want %v", name, waited, c.wait)
+			}
+			if reading := disk.reading.Load(); (reading > 0) != c.stillReading {
+				t.Errorf("%s: it ended with %d reads in progress", name, reading)
+			}
+
+			time.Sleep(c.hang)
+			if fault := b.Stats().Titles[0].Stopped; fault != nil {
+				t.Errorf("%s: a read that nobody waited for stopped the title: %v", name, fault)
+			}
+		})
+	}
+}
+
 func TestALateReadLosesNoPacket(t *testing.T) {
 	for hiccup, late := range map[time.Duration]time.Duration{250 * time.Millisecond: 4 * time.Millisecond, time.Second: 750 * time.Millisecond} {
 		synctest.Test(t, func(t *testing.T) {
 			title, disk := onSlowDisk("a", 500_000, 4*time.Second, 0)
+			began := time.Now()
 			b, r, stop := ht.Sending(t, headend.Config{}, ht.Planned(title, schedule.Options{}))
-			defer stop()
 			time.Sleep(time.Second)
 			disk.hang(hiccup)
-			r.During(3*time.Second).CheckUnbroken(t, b.Announcements()[0], 3*time.Second, late)
+			time.Sleep(3 * time.Second)
+			stop()
+
+			checkSentWhole(t, b, r, began, late)
 		})
 	}
 }
@@ -162,7 +278,8 @@ func TestAHungFileStopsOnlyItsTitleAndOnlyMeanwhile(t *testing.T) {
 			if share {
 				programs = sharing(a, other)
 			}
-			b, r, stop := ht.Sending(t, headend.Config{URL: "http://192.0.2.1"}, programs...)
+			var log testLog
+			b, r, stop := ht.Sending(t, headend.Config{URL: "http://192.0.2.1", Logger: log.logger()}, programs...)
 			defer stop()
 			time.Sleep(time.Second)
 			disk.hang(20 * time.Second)
@@ -189,6 +306,7 @@ func TestAHungFileStopsOnlyItsTitleAndOnlyMeanwhile(t *testing.T) {
 			if !slices.ContainsFunc(groups[hung.Reception.Groups[0].Addr], back) || b.Health() != nil {
 				t.Errorf("shared %v: the title has not returned, and health is %v", share, b.Health())
 			}
+			log.check(t, "does not answer", 1)
 		})
 	}
 }

@@ -50,6 +50,10 @@ func TestSendIsOnTimeEvenAndInPhaseWithUnixTime(t *testing.T) {
 			t.Errorf("%d announcements of two titles in three seconds", announced)
 		}
 
+		if rounds := roundsOf(r.Sent()); rounds > int(3*time.Second/sender.RoundTime)+1 {
+			t.Errorf("the datagrams of three seconds took %d rounds", rounds)
+		}
+
 		titles := b.Announcements()
 		for _, group := range slices.Concat(titles[0].Reception.Groups, titles[1].Reception.Groups) {
 			packets := groups[group.Addr]
@@ -112,6 +116,73 @@ func TestAHeadEndThatRunsSeldomKeepsUp(t *testing.T) {
 		stop()
 		sending.Wait()
 	})
+}
+
+func TestAHeadEndThatIsHeldUpAgainAndAgainSendsOnlyBoundedBursts(t *testing.T) {
+	for pause, longest := range map[time.Duration]time.Duration{400 * time.Millisecond: 100 * time.Millisecond, 3 * time.Second: 5 * time.Millisecond} {
+		synctest.Test(t, func(t *testing.T) {
+			b, r, _ := onAir(t, headend.Config{}, ht.Film("a", schedule.Options{Channels: 2}))
+			for range 4 {
+				r.DelayNextFlush(pause)
+				time.Sleep(pause - time.Millisecond)
+			}
+			time.Sleep(2 * pause)
+
+			group := b.Announcements()[0].Reception.Groups[0]
+			if burst := time.Duration(mostWithin(r.Traffic()[group.Addr], 1)) * group.Tick; burst > longest {
+				t.Errorf("with pauses of %v, %v of a group was sent at once", pause, burst)
+			}
+		})
+	}
+}
+
+func TestWhatAPauseSkipsIsCounted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newSender(t, sender.Config{})
+		p := s.put(brief("a", ""))
+		began := time.Now()
+		defer s.start()()
+		s.during(time.Second)
+		s.recorder.DelayNextFlush(5 * time.Second)
+		s.during(6 * time.Second)
+
+		all := append(groupsOf(p), wire.DefaultAnnounceGroup(), directoryGroup())
+		missing := -len(s.recorder.Sent())
+		for _, group := range all {
+			for c := s.Cursor(group, began); !c.Time().After(time.Now()); c.Next() {
+				missing++
+			}
+		}
+
+		// Each group's count may be one short, and one more may be about to leave.
+		if uncounted := missing - int(s.Counts().Skipped); uncounted < 0 || uncounted > 2*len(all) {
+			t.Errorf("%d datagrams are missing, and %d count as skipped", missing, s.Counts().Skipped)
+		}
+	})
+}
+
+// renewingTransport counts how often it is asked to take another source port.
+type renewingTransport struct {
+	ht.Recorder
+	renewed int
+}
+
+func (r *renewingTransport) Renew() { r.renewed++ }
+
+func TestOnlyALongPauseChangesTheSourcePort(t *testing.T) {
+	for pause, want := range map[time.Duration]int{0: 0, 900 * time.Millisecond: 0, 1100 * time.Millisecond: 1} {
+		synctest.Test(t, func(t *testing.T) {
+			s, transport := newSender(t, sender.Config{}), &renewingTransport{}
+			transport.DelayNextFlush(pause)
+			stop := ht.InBackground(t, func(ctx context.Context) error { return s.Send(ctx, transport) })
+			time.Sleep(3 * time.Second)
+			stop()
+
+			if transport.renewed != want {
+				t.Errorf("after a pause of %v the port changed %d times", pause, transport.renewed)
+			}
+		})
+	}
 }
 
 func TestAFileThatChangesStopsOnlyItsTitle(t *testing.T) {
