@@ -24,7 +24,8 @@ func listed(groups ht.Traffic) (names []string) {
 
 func TestTitlesComeAndGoWithoutDisturbingOthers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b, r := ht.Must(headend.NewEmpty(headend.Config{Group: netip.MustParseAddr("239.1.1.1"), URL: "http://192.0.2.1"})), &ht.Recorder{}
+		b := ht.Must(headend.NewEmpty(headend.Config{Group: netip.MustParseAddr("239.1.1.1"), URL: "http://192.0.2.1"}))
+		r := &ht.Recorder{}
 		go func() { ht.Must(0, b.Send(t.Context(), r)) }()
 		if groups := r.During(time.Second); len(groups) != 1 || listed(groups) != nil || b.Health() != nil {
 			t.Fatalf("an empty broadcast sends %d groups, and its health is %v", len(groups), b.Health())
@@ -38,7 +39,8 @@ func TestTitlesComeAndGoWithoutDisturbingOthers(t *testing.T) {
 				ht.Must(0, b.Put(t.Context(), p))
 				return b.Announcements()[1]
 			}
-			first, second = put(ht.Brief("a")), put(ht.Film("a", schedule.Options{}))
+			first = put(ht.Brief("a"))
+			second = put(ht.Film("a", schedule.Options{}))
 			b.Remove("a")
 			third = put(ht.Brief("b"))
 		}()
@@ -58,8 +60,13 @@ func TestTitlesComeAndGoWithoutDisturbingOthers(t *testing.T) {
 				t.Errorf("%s answers %d", url, got)
 			}
 		}
-		if !b.Remove("b") || !b.Remove("steady") || b.Remove("steady") {
-			t.Error("Remove misreports")
+		for _, name := range []string{"b", "steady"} {
+			if !b.Remove(name) {
+				t.Errorf("Remove did not find %s", name)
+			}
+		}
+		if b.Remove("steady") {
+			t.Error("Remove found a title that has gone")
 		}
 		if groups := r.During(time.Second); len(groups) != 1 || b.Health() != nil {
 			t.Errorf("%d groups are left, and health is %v", len(groups), b.Health())

@@ -33,7 +33,8 @@ func TestABoxFindsATitleAndGetsATwoHourIndexWithinASecondByMulticast(t *testing.
 		if err != nil {
 			t.Fatal(err)
 		}
-		config, slowest := receivertest.NewNetwork(broadcast, receivertest.Impairments{JoinDelay: 10 * time.Millisecond}).Config(), time.Duration(0)
+		config := receivertest.NewNetwork(broadcast, receivertest.Impairments{JoinDelay: 10 * time.Millisecond}).Config()
+		slowest := time.Duration(0)
 		for phase := range time.Duration(20) {
 			time.Sleep(phase * 37 * time.Millisecond)
 			began := time.Now()
@@ -43,8 +44,9 @@ func TestABoxFindsATitleAndGetsATwoHourIndexWithinASecondByMulticast(t *testing.
 			}
 			slowest = max(slowest, time.Since(began))
 		}
-		if t.Logf("%d key frames in %d bytes took at most %v", len(index), len(index.Marshal()), slowest); slowest > time.Second {
-			t.Fail()
+		t.Logf("%d key frames in %d bytes took at most %v", len(index), len(index.Marshal()), slowest)
+		if slowest > time.Second {
+			t.Errorf("the index took %v", slowest)
 		}
 	})
 }

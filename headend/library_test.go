@@ -65,9 +65,11 @@ func (s *testLibrary) shows(want string) map[string]wire.Announcement {
 	var got []string
 	all := map[string]wire.Announcement{}
 	for _, a := range s.Broadcast().Announcements() {
-		got, all[a.Name] = append(got, fmt.Sprint(a.Name, ":", a.Size)), a
+		got = append(got, fmt.Sprint(a.Name, ":", a.Size))
+		all[a.Name] = a
 	}
-	if slices.Sort(got); strings.Join(got, " ") != want {
+	slices.Sort(got)
+	if strings.Join(got, " ") != want {
 		s.t.Fatalf("on the air: %q, want %q; files: %+v", got, want, s.Files())
 	}
 	return all
@@ -161,11 +163,13 @@ func TestAFolderThatIsAwayKeepsItsGroupsAndCache(t *testing.T) {
 		defer s.stop()
 		before := s.shows("a:10000")
 		ht.Must(0, os.Rename(dir, dir+".away"))
-		if s.shows(""); s.Health() == nil {
+		s.shows("")
+		if s.Health() == nil {
 			t.Error("a missing folder is healthy")
 		}
 		ht.Must(0, os.Mkdir(dir, 0o700)) // the mount point
-		if s.shows(""); len(ht.Must(filepath.Glob(filepath.Join(cache, "*", "plan-*")))) != 1 {
+		s.shows("")
+		if len(ht.Must(filepath.Glob(filepath.Join(cache, "*", "plan-*")))) != 1 {
 			t.Error("the cache has gone")
 		}
 		ht.Must(0, errors.Join(os.Remove(dir), os.Rename(dir+".away", dir)))
@@ -287,7 +291,8 @@ func TestARestartMovesNoGroupsAndPlansNothing(t *testing.T) {
 func TestANamedFileMustBeGoodAndEndsTheLibraryWhenItChanges(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		dir := t.TempDir()
-		good, empty := ht.Write(t, dir, "good", ht.Noise(10_000)), ht.Write(t, dir, "empty", nil)
+		good := ht.Write(t, dir, "good", ht.Noise(10_000))
+		empty := ht.Write(t, dir, "empty", nil)
 		if err := ht.Must(headend.NewLibrary(headend.Config{}, opaque(""), good, empty)).Run(t.Context()); err == nil || !strings.Contains(err.Error(), "is empty") {
 			t.Error(err)
 		}

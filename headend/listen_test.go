@@ -78,7 +78,8 @@ func (o overheard) Drain(deliver func([]byte, netip.Addr)) (mcast.Backlog, error
 }
 
 func TestOtherSendersAreHeardAndForgotten(t *testing.T) {
-	group, key := netip.MustParseAddr("239.1.1.1"), ht.Must(headend.ParseKey("pagodacast-key-1:"+strings.Repeat("ab", 32)))
+	group := netip.MustParseAddr("239.1.1.1")
+	key := ht.Must(headend.ParseKey("pagodacast-key-1:" + strings.Repeat("ab", 32)))
 	ours, namesake, other := ht.Brief("a"), ht.Film("a", schedule.Options{}), ht.Brief("b")
 	for name, c := range map[string]struct {
 		config   headend.Config
@@ -99,7 +100,8 @@ func TestOtherSendersAreHeardAndForgotten(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			var log bytes.Buffer
 			b := ht.Must(headend.New(t.Context(), headend.Config{Group: group, Logger: slog.New(slog.NewTextHandler(&log, nil))}, ours))
-			neighbour, silent := ht.Must(headend.New(t.Context(), c.config, c.program)), new(atomic.Bool)
+			neighbour := ht.Must(headend.New(t.Context(), c.config, c.program))
+			silent := new(atomic.Bool)
 			defer ht.InBackground(t, func(ctx context.Context) error {
 				b.ListenWith(ctx, func(g netip.AddrPort) (groups.Membership, error) {
 					theirs := sentBy(neighbour, g)

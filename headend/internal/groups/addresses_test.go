@@ -35,7 +35,8 @@ func TestGroupsThatSwitchesFloodGetAWarning(t *testing.T) {
 
 func TestDefaultGroupsFollowTheNameNotTheLineup(t *testing.T) {
 	a, b := ht.Film("a", schedule.Options{}), ht.Film("b", schedule.Options{})
-	alone, together := ht.Must(headend.New(t.Context(), headend.Config{}, b)).Stats().Titles, ht.Must(headend.New(t.Context(), headend.Config{}, a, b)).Stats().Titles
+	alone := ht.Must(headend.New(t.Context(), headend.Config{}, b)).Stats().Titles
+	together := ht.Must(headend.New(t.Context(), headend.Config{}, a, b)).Stats().Titles
 	if !slices.Equal(alone[0].Groups, together[1].Groups) || slices.Contains(together[0].Groups, together[1].Groups[0]) {
 		t.Errorf("%v alone, %v together", alone, together)
 	}

@@ -19,7 +19,8 @@ func releasedGroups(c Config, claims []Claim) map[string][]netip.AddrPort {
 	for _, claim := range claims {
 		for next := c.firstGroup(claim.Name); len(groups[claim.Name]) < claim.Channels; next = next.Next() {
 			if !taken[next] {
-				taken[next], groups[claim.Name] = true, append(groups[claim.Name], netip.AddrPortFrom(next, c.Port))
+				taken[next] = true
+				groups[claim.Name] = append(groups[claim.Name], netip.AddrPortFrom(next, c.Port))
 			}
 		}
 	}
@@ -32,7 +33,8 @@ func collidingNames(count int) []string {
 	for i := 0; ; i++ {
 		name := fmt.Sprint("film", i)
 		block := netip.PrefixFrom(Config{}.firstGroup(name), 29).Masked()
-		if near[block] = append(near[block], name); len(near[block]) == count {
+		near[block] = append(near[block], name)
+		if len(near[block]) == count {
 			return near[block]
 		}
 	}
@@ -46,10 +48,13 @@ func TestGroupsAreThoseOfRelease010WhicheverTitleIsReadyFirst(t *testing.T) {
 			var first map[string]Assignment
 			for seed := range uint64(20) {
 				synctest.Test(t, func(t *testing.T) {
-					a, random, got := NewAllocator(config), rand.New(rand.NewPCG(seed, 0)), map[string]Assignment{}
+					a := NewAllocator(config)
+					random := rand.New(rand.NewPCG(seed, 0))
+					got := map[string]Assignment{}
 					var expected, good []Claim
 					for i, name := range names {
-						if expected = append(expected, Claim{Name: name, Channels: bound}); i != 1 {
+						expected = append(expected, Claim{Name: name, Channels: bound})
+						if i != 1 {
 							good = append(good, Claim{Name: name, Channels: 3 + i})
 						}
 					}

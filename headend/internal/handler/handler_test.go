@@ -3,7 +3,6 @@ package handler_test
 import (
 	"bytes"
 	"net/http"
-	"slices"
 	"testing"
 
 	"github.com/pagodacast/pagodacast/headend"
@@ -27,13 +26,16 @@ func TestTheHandlerServesOnlyTitles(t *testing.T) {
 }
 
 func TestAKeyedTitleNeedsProofAndIsSealed(t *testing.T) {
-	key, other, program := ht.Must(headend.ParseKey(wire.NewKeyText())), ht.Must(headend.ParseKey(wire.NewKeyText())), ht.Film("a", schedule.Options{})
+	key := ht.Must(headend.ParseKey(wire.NewKeyText()))
+	other := ht.Must(headend.ParseKey(wire.NewKeyText()))
+	program := ht.Film("a", schedule.Options{})
 	b := ht.Must(headend.New(t.Context(), headend.Config{URL: "http://192.0.2.1", OnDemand: true, Key: key}, program))
 	a := b.Announcements()[0]
 	sum := a.SHA256
 	const ranges, lease = "bytes=1344-134399", "0 1000\n" // packets 1 to 99
 	for _, proof := range []string{"", wire.Proof(wire.Key(other), sum, ranges), wire.Proof(wire.Key(key), sum, "bytes=0-1")} {
-		repair, demand := ht.Request(b, "GET", a.RepairURL, "", "Range", ranges, "Authorization", proof), ht.Request(b, "POST", a.DemandURL, lease, "Authorization", proof)
+		repair := ht.Request(b, "GET", a.RepairURL, "", "Range", ranges, "Authorization", proof)
+		demand := ht.Request(b, "POST", a.DemandURL, lease, "Authorization", proof)
 		if repair.Code != http.StatusUnauthorized || demand.Code != http.StatusUnauthorized {
 			t.Errorf("proof %q: %d and %d", proof, repair.Code, demand.Code)
 		}
@@ -41,12 +43,12 @@ func TestAKeyedTitleNeedsProofAndIsSealed(t *testing.T) {
 	if w := ht.Request(b, "POST", a.DemandURL, lease, "Authorization", wire.Proof(wire.Key(key), sum, lease)); w.Code != http.StatusNoContent {
 		t.Error(w.Code)
 	}
-	var got []byte
+
 	body := ht.Request(b, "GET", a.RepairURL, "", "Range", ranges, "Authorization", wire.Proof(wire.Key(key), sum, ranges)).Body.Bytes()
-	for i, chunk := range slices.Collect(slices.Chunk(body, 1344)) {
-		got = append(got, ht.Must(wire.RepairSeal(wire.Key(key), sum).Open(chunk, wire.RepairContext(i+1)))...)
+	if len(body) != 99*1344 {
+		t.Errorf("the reply has %d bytes", len(body))
 	}
-	if !bytes.Equal(got, ht.Noise(131600)[1316:]) {
+	if got := openPackets(key, a, 1, body); !bytes.Equal(got, ht.Noise(131600)[1316:]) {
 		t.Errorf("opened %d other bytes", len(got))
 	}
 }

@@ -2,6 +2,7 @@ package handler_test
 
 import (
 	"runtime"
+	"runtime/debug"
 	"sync"
 	"testing"
 
@@ -13,6 +14,8 @@ import (
 // The test's goroutine stands for the send loop, which gives up its thread at a slow system call.
 func TestACrowdOfRequestsDoesNotGoAheadOfTheSender(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	defer debug.SetGCPercent(debug.SetGCPercent(-1)) // a collection would park this goroutine for a time that the machine decides
+
 	const crowd = 2000
 	b := ht.Must(headend.New(t.Context(), headend.Config{URL: "http://192.0.2.1"}, ht.Film("a", schedule.Options{})))
 	url, start := b.Announcements()[0].RepairURL, make(chan struct{})

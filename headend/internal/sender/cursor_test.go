@@ -45,7 +45,8 @@ func TestEveryDatagramFitsTheMTUInWholeTSPackets(t *testing.T) {
 func TestAStoppedTitleLeavesNoGapsInSharedChannels(t *testing.T) {
 	titles := []*title.Title{ht.Must(title.FromBytes("a", ht.Noise(100_000), 1e5)), ht.Must(title.FromBytes("b", ht.Noise(90_000), 1e5))}
 	plans := ht.Must(schedule.Share([]schedule.Title{titles[0].Timing, titles[1].Timing}, schedule.Options{Scheme: "rr", Channels: 3}))
-	stopped, live := ht.Must(sender.Prepare(t.Context(), titles[0], plans[0])), ht.Must(sender.Prepare(t.Context(), titles[1], plans[1]))
+	stopped := ht.Must(sender.Prepare(t.Context(), titles[0], plans[0]))
+	live := ht.Must(sender.Prepare(t.Context(), titles[1], plans[1]))
 
 	announce := wire.DefaultAnnounceGroup()
 	s := sender.New(sender.Config{Announce: announce, Logger: slog.New(slog.DiscardHandler)})

@@ -113,7 +113,8 @@ func TestAStoppedProgramLeavesTheAirAndIsAFaultUnlessSupervised(t *testing.T) {
 	for _, supervised := range []bool{false, true} {
 		synctest.Test(t, func(t *testing.T) {
 			s := newSender(t, sender.Config{})
-			stopped, other := s.put(brief("a", "")), s.put(brief("b", ""))
+			stopped := s.put(brief("a", ""))
+			other := s.put(brief("b", ""))
 			stopped.Supervised = supervised
 			defer s.start()()
 			s.during(100 * time.Millisecond)

@@ -122,7 +122,8 @@ func TestASlowDiskIsSentAtFullRateWithTheCursorsBytes(t *testing.T) {
 			groups := r.During(500 * time.Millisecond)
 			stop()
 			groups.CheckUnbroken(t, b.Announcements()[0], 500*time.Millisecond, ht.OnTime)
-			if disk.delay = 0; t.Failed() {
+			disk.delay = 0
+			if t.Failed() {
 				return
 			}
 			for _, group := range b.Announcements()[0].Reception.Groups {
@@ -140,7 +141,8 @@ func TestASlowDiskIsSentAtFullRateWithTheCursorsBytes(t *testing.T) {
 func TestAFastGroupIsReadOnlySoFarAhead(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		title, disk := onSlowDisk("a", 3_000_000, 100*time.Millisecond, 0) // 240 Mb/s
-		b, r := ht.Must(headend.New(t.Context(), headend.Config{}, ht.Planned(title, schedule.Options{Channels: 2}))), &ht.Recorder{}
+		b := ht.Must(headend.New(t.Context(), headend.Config{}, ht.Planned(title, schedule.Options{Channels: 2})))
+		r := &ht.Recorder{}
 		disk.bytes.Store(0) // what hashing read
 		stop := ht.InBackground(t, func(ctx context.Context) error { return b.Send(ctx, r) })
 		time.Sleep(20 * time.Millisecond)
@@ -285,7 +287,8 @@ func TestAHungFileStopsOnlyItsTitleAndOnlyMeanwhile(t *testing.T) {
 			disk.hang(20 * time.Second)
 			before := disk.reads.Load()
 			r.During(19*time.Second).CheckUnbroken(t, b.Announcements()[1], 19*time.Second, ht.OnTime)
-			titles, repair := b.Stats().Titles, ht.Request(b, "GET", b.Announcements()[0].RepairURL, "")
+			titles := b.Stats().Titles
+			repair := ht.Request(b, "GET", b.Announcements()[0].RepairURL, "")
 			if err := b.Health(); !errors.Is(err, sender.ErrHung) {
 				t.Errorf("shared %v: health is %v", share, err)
 			}
@@ -300,7 +303,8 @@ func TestAHungFileStopsOnlyItsTitleAndOnlyMeanwhile(t *testing.T) {
 			}
 
 			time.Sleep(2 * time.Second)
-			groups, hung := r.During(2*time.Second), b.Announcements()[0]
+			groups := r.During(2 * time.Second)
+			hung := b.Announcements()[0]
 			groups.CheckUnbroken(t, hung, 2*time.Second, ht.OnTime)
 			back := func(s ht.Datagram) bool { return s.Content == hung.Content && s.Flags&wire.FlagIdle == 0 }
 			if !slices.ContainsFunc(groups[hung.Reception.Groups[0].Addr], back) || b.Health() != nil {
@@ -318,11 +322,13 @@ func TestAnIdleTitleReadsNothing(t *testing.T) {
 		defer stop()
 		for range 2 {
 			before := disk.reads.Load()
-			if time.Sleep(5 * time.Second); disk.reads.Load() != before {
+			time.Sleep(5 * time.Second)
+			if disk.reads.Load() != before {
 				t.Fatalf("%d reads with no viewer", disk.reads.Load()-before)
 			}
 			ht.Request(b, "POST", b.Announcements()[0].DemandURL, "0 1000\n")
-			asked, packets := time.Now(), r.During(2 * time.Second)[b.Announcements()[0].Reception.Groups[0].Addr]
+			asked := time.Now()
+			packets := r.During(2 * time.Second)[b.Announcements()[0].Reception.Groups[0].Addr]
 			if waited := packets[0].At.Sub(asked); waited > 10*time.Millisecond {
 				t.Errorf("the first packet took %v", waited)
 			}

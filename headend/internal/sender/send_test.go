@@ -25,7 +25,9 @@ import (
 const announcing = 4
 
 func onAir(t *testing.T, c headend.Config, programs ...headend.Program) (*headend.Broadcast, *ht.Recorder, <-chan error) {
-	b, r, ended := ht.Must(headend.New(t.Context(), c, programs...)), &ht.Recorder{}, make(chan error, 1)
+	b := ht.Must(headend.New(t.Context(), c, programs...))
+	r := &ht.Recorder{}
+	ended := make(chan error, 1)
 	go func() { ended <- b.Send(t.Context(), r) }()
 	return b, r, ended
 }
@@ -59,16 +61,25 @@ func TestSendIsOnTimeEvenAndInPhaseWithUnixTime(t *testing.T) {
 			packets := groups[group.Addr]
 			for i, s := range packets {
 				late := s.Lateness(group)
-				if late < 0 || late > ht.OnTime || s.Position != packets[0].Position+uint64(i) {
-					t.Fatalf("%v: position %d is %v late, or out of turn", group.Addr, s.Position, late)
+				if late < 0 || late > ht.OnTime {
+					t.Fatalf("%v: position %d is %v late", group.Addr, s.Position, late)
+				}
+				if s.Position != packets[0].Position+uint64(i) {
+					t.Fatalf("%v: position %d is out of turn", group.Addr, s.Position)
 				}
 				if want := data[min(int(s.Number)*1316, len(data)):]; s.Flags&wire.FlagIdle == 0 && !bytes.HasPrefix(s.Body, want[:min(len(want), 1316)]) {
 					t.Fatalf("packet %d has other bytes", s.Number)
 				}
 			}
 			perSecond := float64(time.Second) / float64(group.Tick)
-			if float64(len(packets)) < 0.99*3*perSecond || float64(mostWithin(packets, time.Second)) > 1.02*perSecond || mostWithin(packets, 1) > 2 {
-				t.Errorf("%v: %d packets, %d in a second, %d at once", group.Addr, len(packets), mostWithin(packets, time.Second), mostWithin(packets, 1))
+			if float64(len(packets)) < 0.99*3*perSecond {
+				t.Errorf("%v: %d packets in three seconds", group.Addr, len(packets))
+			}
+			if most := mostWithin(packets, time.Second); float64(most) > 1.02*perSecond {
+				t.Errorf("%v: %d packets in one second", group.Addr, most)
+			}
+			if most := mostWithin(packets, 1); most > 2 {
+				t.Errorf("%v: %d packets at once", group.Addr, most)
 			}
 		}
 	})
@@ -102,7 +113,8 @@ func (slowTransport) Flush() error {
 
 func TestAHeadEndThatRunsSeldomKeepsUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b, r := ht.Must(headend.New(t.Context(), headend.Config{}, ht.Film("a", schedule.Options{}))), &ht.Recorder{}
+		b := ht.Must(headend.New(t.Context(), headend.Config{}, ht.Film("a", schedule.Options{})))
+		r := &ht.Recorder{}
 		ctx, stop := context.WithCancel(t.Context())
 		var sending sync.WaitGroup
 		sending.Go(func() { _ = b.Send(ctx, slowTransport{r}) })
@@ -172,7 +184,8 @@ func (r *renewingTransport) Renew() { r.renewed++ }
 func TestOnlyALongPauseChangesTheSourcePort(t *testing.T) {
 	for pause, want := range map[time.Duration]int{0: 0, 900 * time.Millisecond: 0, 1100 * time.Millisecond: 1} {
 		synctest.Test(t, func(t *testing.T) {
-			s, transport := newSender(t, sender.Config{}), &renewingTransport{}
+			s := newSender(t, sender.Config{})
+			transport := &renewingTransport{}
 			transport.DelayNextFlush(pause)
 			stop := ht.InBackground(t, func(ctx context.Context) error { return s.Send(ctx, transport) })
 			time.Sleep(3 * time.Second)
@@ -199,7 +212,8 @@ func TestAFileThatChangesStopsOnlyItsTitle(t *testing.T) {
 				ht.Must(0, errors.Join(os.WriteFile(path, ht.Noise(500_000), 0o600), os.Chtimes(path, time.Now(), time.Now())))
 				title := ht.Must(headend.OpenFile(t.Context(), path, headend.FileOptions{BitRate: 1e6}))
 				defer title.Close()
-				paths, programs = append(paths, path), append(programs, ht.Planned(title, schedule.Options{}))
+				paths = append(paths, path)
+				programs = append(programs, ht.Planned(title, schedule.Options{}))
 			}
 			b, r, ended := onAir(t, headend.Config{}, programs...)
 			r.During(sender.PathCheckEvery + 100*time.Millisecond) // so that only the check after each read is in time
@@ -210,7 +224,8 @@ func TestAFileThatChangesStopsOnlyItsTitle(t *testing.T) {
 					t.Fatalf("%s: the new bytes were sent", name)
 				}
 			}
-			groups, titles := r.During(time.Second), b.Stats().Titles
+			groups := r.During(time.Second)
+			titles := b.Stats().Titles
 			if !errors.Is(titles[0].Stopped, headend.ErrChanged) || len(groups) != announcing+len(titles[1].Groups) || b.Health() == nil {
 				t.Errorf("%s: %v, and %d groups on the air", name, titles[0].Stopped, len(groups))
 			}
@@ -233,7 +248,8 @@ func TestOnDemandSendsOnlyWhatIsLeased(t *testing.T) {
 				t.Fatal(w.Code, w.Body)
 			}
 		}
-		groups, group := r.During(3*time.Second), b.Announcements()[0].Reception.Groups[2]
+		groups := r.During(3 * time.Second)
+		group := b.Announcements()[0].Reception.Groups[2]
 		if lasted := time.Duration(len(groups[group.Addr])) * group.Tick; len(groups) != announcing+1 || (lasted-time.Second).Abs() > 10*time.Millisecond {
 			t.Errorf("%d groups, and %v of the one asked for", len(groups), lasted)
 		}

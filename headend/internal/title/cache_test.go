@@ -42,12 +42,14 @@ func TestTheCacheServesARestartButNeverAChangedFile(t *testing.T) {
 	}
 
 	narrow := must(openPath(t.Context(), path, Options{BitRate: options.BitRate, CacheDir: options.CacheDir, MTU: 1280}))
-	if must(0, narrow.Close()); narrow.Timing.PacketSize != 1128 {
+	must(0, narrow.Close())
+	if narrow.Timing.PacketSize != 1128 {
 		t.Errorf("the timing for another MTU was reused: packets of %d bytes", narrow.Timing.PacketSize)
 	}
 
 	// The same size and date, as a copy that preserves dates leaves it.
-	date, file := must(os.Stat(path)).ModTime(), must(os.OpenFile(path, os.O_WRONLY, 0))
+	date := must(os.Stat(path)).ModTime()
+	file := must(os.OpenFile(path, os.O_WRONLY, 0))
 	must(file.WriteString("other"))
 	must(0, errors.Join(file.Close(), os.Chtimes(path, date, date)))
 	if changed, newParity, cached := start(); changed == sum || bytes.Equal(parity, newParity) || len(cached) != 3 {
@@ -56,7 +58,8 @@ func TestTheCacheServesARestartButNeverAChangedFile(t *testing.T) {
 }
 
 func TestOnlyATimingThatFitsComesFromTheCache(t *testing.T) {
-	path, o := writeLarge(t, "film", nil), Options{BitRate: 5e6, CacheDir: t.TempDir()}
+	path := writeLarge(t, "film", nil)
+	o := Options{BitRate: 5e6, CacheDir: t.TempDir()}
 	openedAs(t, path, o)
 	cached := cachedFiles(o, kindTiming)[0]
 	good := must(os.ReadFile(cached))
@@ -94,7 +97,8 @@ func TestOnlyTheRightPlanComesFromTheCache(t *testing.T) {
 		return title
 	}
 	write(t, dir, "a", noise(500_000))
-	title, other := open(1e6), o
+	title := open(1e6)
+	other := o
 	other.Margin++
 	if made := must(title.NewPlan(o)); !reflect.DeepEqual(title.CachedPlan(o), made) {
 		t.Error("the cached plan differs")
@@ -102,18 +106,21 @@ func TestOnlyTheRightPlanComesFromTheCache(t *testing.T) {
 	if title.CachedPlan(other) != nil || open(2e6).CachedPlan(o) != nil {
 		t.Error("a plan for other options or another timing was used")
 	}
-	plan, path := must(title.NewPlan(o)), title.cache.path(kindPlan, planIdentity(o))
+	plan := must(title.NewPlan(o))
+	path := title.cache.path(kindPlan, planIdentity(o))
 	damaged := must(plan.Save())
 	damaged[len(damaged)-2] ^= 1
 	plan.Schedule.Loops[0].Period *= 2
 	for name, data := range map[string][]byte{"damaged": damaged, "late": must(plan.Save()), "empty": nil} {
-		if must(0, os.WriteFile(path, data, 0o600)); title.CachedPlan(o) != nil {
+		must(0, os.WriteFile(path, data, 0o600))
+		if title.CachedPlan(o) != nil {
 			t.Errorf("a plan that is %s was used", name)
 		}
 	}
 	must(title.NewPlan(o))
 	defer func(own func() string) { buildID = own }(buildID)
-	if buildID = func() string { return "later" }; title.CachedPlan(o) != nil {
+	buildID = func() string { return "later" }
+	if title.CachedPlan(o) != nil {
 		t.Error("another build's plan was used")
 	}
 }

@@ -70,7 +70,8 @@ func TestAFileThatChangesWhileItIsHashedIsRefused(t *testing.T) {
 }
 
 func TestAFileThatChangesWhileItIsIndexedIsRefused(t *testing.T) {
-	path, o := writeLarge(t, "film.ts", clip.Bytes()), Options{CacheDir: t.TempDir()}
+	path := writeLarge(t, "film.ts", clip.Bytes())
+	o := Options{CacheDir: t.TempDir()}
 	openedAs(t, path, o)
 	must(0, os.Remove(cachedFiles(o, kindIndex)[0])) // which leaves the cache as 0.1.0 did
 
@@ -101,7 +102,8 @@ func TestNoParityOrOpeningIsMadeOfAFileThatChanges(t *testing.T) {
 		},
 	} {
 		t.Run(string(k), func(t *testing.T) {
-			path, o := writeLarge(t, "film", nil), Options{BitRate: 5e6, CacheDir: t.TempDir()}
+			path := writeLarge(t, "film", nil)
+			o := Options{BitRate: 5e6, CacheDir: t.TempDir()}
 			title := must(openPath(t.Context(), path, o))
 			defer title.Close()
 			plan := must(schedule.New(title.Timing, schedule.Options{Loss: 0.001}))

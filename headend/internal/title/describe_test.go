@@ -69,7 +69,8 @@ func TestSidecarsDescribeATitleAndMayChangeWithoutIt(t *testing.T) {
 
 func TestThePosterIsCachedUntilItsFileChanges(t *testing.T) {
 	dir, options := t.TempDir(), Options{BitRate: 1e6, CacheDir: t.TempDir()}
-	path, picture := write(t, dir, "film", []byte("film")), write(t, dir, "film.png", blankPicture(20, 30))
+	path := write(t, dir, "film", []byte("film"))
+	picture := write(t, dir, "film.png", blankPicture(20, 30))
 	start := func() string {
 		title := must(openPath(t.Context(), path, options))
 		defer title.Close()
@@ -110,7 +111,8 @@ func TestDescribe(t *testing.T) {
 }
 
 func TestTheClipHasTheSameGuideBuiltInAndFromItsSidecars(t *testing.T) {
-	builtIn, file := must(FromBytes(clip.Name, clip.Bytes(), 0)), must(openPath(t.Context(), "../../../internal/clip/pagoda.ts", Options{}))
+	builtIn := must(FromBytes(clip.Name, clip.Bytes(), 0))
+	file := must(openPath(t.Context(), "../../../internal/clip/pagoda.ts", Options{}))
 	defer file.Close()
 	d := clip.Describe()
 	must(0, builtIn.Describe(sidecar.Text{Title: d.Title, Year: d.Year, Plot: d.Plot}, d.Poster))
