@@ -1,6 +1,6 @@
 # make quick    the tests that need no root, Debian packages or real time
-# make test     the tests, with the race detector
-# make check    everything that CI checks: make test, the linter, cross builds, the Debian package, 32 bits and the guard
+# make test     the tests, also those on real sockets; RACE=true adds the race detector
+# make check    everything that CI checks: make test RACE=true, the linter, cross builds, the Debian package, 32 bits and the guard
 # make guard    compare the working tree with the releases
 # make player   open the demo player
 # make build    bin/pagodacast
@@ -19,6 +19,8 @@ ARCHES := amd64 arm64 arm mipsle
 DIST := dist
 FUZZTIME ?= 30s
 SOAKTIME ?= 10m
+# The detector needs everything compiled a second time, which on a new machine takes longer than the tests do.
+RACE := false
 
 # Set-top boxes with ARM are ARMv7, and those with MIPS often have no floating-point unit.
 GOARM ?= 7
@@ -49,9 +51,9 @@ quick:
 
 # The first line compiles while the packages install. It hides its errors, which the tests will meet again.
 test:
-	@go list -race -export -deps -test ./cmd/pagodacast >/dev/null 2>&1 & \
+	@go list -race=$(RACE) -export -deps -test ./cmd/pagodacast >/dev/null 2>&1 & \
 	.ci/packages $(TEST_PACKAGES) && .ci/hlsjs && wait
-	@go run .ci/tests.go -skip '$(SKIPPED_TESTS)' $(filter-out $(SKIPPED_PACKAGES),$(TESTED))
+	@go run .ci/tests.go -race=$(RACE) -skip '$(SKIPPED_TESTS)' $(filter-out $(SKIPPED_PACKAGES),$(TESTED))
 
 # What make test skips runs in the same pass as the rest, so that one test's waiting overlaps another's work.
 check:
@@ -59,7 +61,7 @@ check:
 	@.ci/nfpm
 	@$(MAKE) --no-print-directory lint cross
 	go build ./...
-	@$(MAKE) --no-print-directory test SKIPPED_PACKAGES= SKIPPED_TESTS=
+	@$(MAKE) --no-print-directory test RACE=true SKIPPED_PACKAGES= SKIPPED_TESTS=
 	@$(MAKE) --no-print-directory test32
 
 guard: test-packages

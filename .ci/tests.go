@@ -1,5 +1,7 @@
-// This program runs each test of the named packages once: with the race detector and -short, or, if it skips itself
-// there, without them. So a test that only computes, and would take ten times as long with the detector, needs no list.
+// This program runs each test of the named packages once, and lists those that were skipped.
+//
+// With -race a test runs with the race detector and -short, or, if it skips itself there, without them.
+// So a test that only computes, and would take ten times as long with the detector, needs no list.
 package main
 
 import (
@@ -26,7 +28,10 @@ var waitingPackages = []string{"cmd/pagodacast", "internal/guard", "player/inter
 // hangTimeout ends a package whose tests hang. Go's own ten minutes are too few for a busy machine.
 const hangTimeout = "30m"
 
-var skip = flag.String("skip", "", "leave out the tests that match this pattern")
+var (
+	race = flag.Bool("race", false, "use the race detector")
+	skip = flag.String("skip", "", "leave out the tests that match this pattern")
+)
 
 // event is a line of `go test -json`.
 type event struct{ Action, Package, Test, Output string }
@@ -35,10 +40,7 @@ func main() {
 	log.SetFlags(0)
 	flag.Parse()
 
-	skipped, err := test(flag.Args(), "-race", "-short")
-	if err == nil && len(skipped) > 0 {
-		skipped, err = testWithoutDetector(skipped)
-	}
+	skipped, err := testAll(flag.Args())
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -48,6 +50,19 @@ func main() {
 			fmt.Printf("skipped %s: %s\n", e.Test, strings.TrimSpace(e.Output))
 		}
 	}
+}
+
+// testAll returns the tests that did not run in any pass.
+func testAll(packages []string) ([]event, error) {
+	if !*race {
+		return test(packages)
+	}
+
+	skipped, err := test(packages, "-race", "-short")
+	if err != nil || len(skipped) == 0 {
+		return nil, err
+	}
+	return testWithoutDetector(skipped)
 }
 
 // testWithoutDetector runs the tests that skipped themselves in whole or in part, and returns those that do so again.
