@@ -88,28 +88,33 @@ func TestASmallReceiveBufferNamesTheSysctl(t *testing.T) {
 	}
 }
 
-// midFilm is a head-end and viewers on one box that have begun to play and lack most of the film.
-func midFilm(t *testing.T, s site, count int) (station, *nettest.Host, []viewer) {
+// midFilm is a head-end and viewers on one box that have begun to play and lack part of the film.
+// They cannot finish before release is called.
+func midFilm(t *testing.T, s site, count int) (headEnd station, box *nettest.Host, viewers []viewer, release func()) {
 	t.Helper()
-	f, box := newFilm(t, "film", 8*time.Second), s.AddHost("box")
-	headEnd := s.broadcast(f, "--channels", "3")
-	var viewers []viewer
+	f := newFilm(t, "film", 8*time.Second)
+	box = s.AddHost("box")
+	release = withholdEnd(box, f)
+	headEnd = s.broadcast(f, "--channels", "3")
+
 	for range count {
-		// They give up before the switch's next query could bring a membership back.
-		viewers = append(viewers, tuneIn(t, box, f, "--timeout", "15s"))
+		viewers = append(viewers, tuneIn(t, box, f))
 	}
 	for _, v := range viewers {
 		v.awaitPlayback()
 	}
-	return headEnd, box, viewers
+	return headEnd, box, viewers, release
 }
 
 func TestAnExpiredMembershipIsRenewed(t *testing.T) {
 	t.Parallel()
 	for name, count := range map[string]int{"one receiver": 1, "two receivers on a host": 2} {
 		t.Run(name, func(t *testing.T) {
-			_, box, viewers := midFilm(t, newSite(t), count)
+			s := newSite(t)
+			s.QueryEvery(time.Hour) // a query would bring the memberships back by itself
+			_, box, viewers, release := midFilm(t, s, count)
 			box.Expire()
+			release()
 			for _, v := range viewers {
 				v.awaitLog("rejoined a silent group")
 				v.gotExactBytes()
@@ -131,11 +136,12 @@ func TestAViewingOutlivesItsLink(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t)
-			_, host, viewers := midFilm(t, s, 1)
+			_, host, viewers, release := midFilm(t, s, 1)
 			if fault.atHeadEnd {
 				host = s.headEnd
 			}
 			fault.cause(host)
+			release()
 			time.Sleep(3 * time.Second) // the length of the fault: the box tries to rejoin during it
 			fault.cure(host)
 			if report := viewers[0].gotExactBytes(); report.Stalls == 0 {
@@ -153,8 +159,9 @@ func TestViewersCarryOnWhenTheHeadEndRestarts(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t)
-			headEnd, _, viewers := midFilm(t, s, 1)
+			headEnd, _, viewers, release := midFilm(t, s, 1)
 			headEnd.kill()
+			release()
 			s.broadcast(viewers[0].film, flags...)
 			viewers[0].gotExactBytes()
 		})
@@ -175,8 +182,9 @@ func TestAStandbyHeadEndTakesOverWithoutAStall(t *testing.T) {
 
 func TestAnotherFileUnderTheSameNameIsNeverMixedIn(t *testing.T) {
 	s := newSite(t)
-	headEnd, _, viewers := midFilm(t, s, 1)
+	headEnd, _, viewers, release := midFilm(t, s, 1)
 	headEnd.kill()
+	release()
 	s.broadcast(newFilm(t, "film", 9*time.Second), "--channels", "3")
 	if got := viewers[0].wait().failed(exitFailure, "the title has changed").stdout; !strings.HasPrefix(viewers[0].film.content, got) {
 		t.Error("what was played is not the start of the first film")
@@ -191,7 +199,7 @@ func TestAFileThatChangesOnDiskGoesOffTheAir(t *testing.T) {
 
 	putFile(t, rewritten.path, noise("new", len(rewritten.content)))
 	headEnd.awaitLog("changed")
-	tuneIn(t, box, rewritten).wait().failed(exitFailure, "not found", `on the air: "replaced"`)
+	tuneIn(t, box, rewritten, "--timeout", "3s").wait().failed(exitFailure, "not found", `on the air: "replaced"`)
 	tuneIn(t, box, replaced).gotExactBytes()
 
 	if err := os.Rename(rewritten.path, replaced.path); err != nil {

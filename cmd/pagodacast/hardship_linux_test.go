@@ -18,7 +18,7 @@ import (
 
 func TestAHangupOrAKillLeavesNoPartialFile(t *testing.T) {
 	s, short, endless := newSite(t), newFilm(t, "short", 4*time.Second), endlessFilm(t, "endless")
-	s.broadcast(short)
+	s.broadcast(short, "--channels", "2")
 	s.broadcast(endless)
 	box := s.AddHost("box")
 	record := func(f film, signal syscall.Signal, wrapper ...string) (*process, string) {
@@ -39,7 +39,10 @@ func TestAHangupOrAKillLeavesNoPartialFile(t *testing.T) {
 			t.Errorf("the folder holds %q, want %q", names, want)
 		}
 	}
+	release := withholdEnd(box, short)
 	immune, immuneFolder := record(short, syscall.SIGHUP, "nohup")
+	release()
+
 	killed, folder := record(endless, syscall.SIGKILL)
 	killed.wait()
 	leftOnly(folder)

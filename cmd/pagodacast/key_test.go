@@ -60,7 +60,7 @@ func TestOnlyTheKeyOpensASealedBroadcast(t *testing.T) {
 	dropDataBeyond(repairOnly, 0)
 
 	waiter, fetcher := tuneIn(t, box, f, "--key-file", key), tuneIn(t, repairOnly, f, "--key-file", fromWindows, "--instant")
-	keyless, wrong := tuneIn(t, box, f), tuneIn(t, box, f, "--key-file", newKeyFile(t))
+	keyless, wrong := tuneIn(t, box, f, "--timeout", "3s"), tuneIn(t, box, f, "--timeout", "3s", "--key-file", newKeyFile(t))
 	listing := start(t, box, "list", "--json", "--key-file", key)
 	waiter.gotExactBytes()
 	if report := fetcher.gotExactBytes(); report.RepairedBytes == 0 {

@@ -12,9 +12,6 @@ import (
 	"github.com/pagodacast/pagodacast/internal/nettest"
 )
 
-// The tests in this file build programs. They do that before they turn
-// parallel, so that the compiler takes no time from a film that is playing.
-
 const (
 	checkout   = "../.."
 	modulePath = "github.com/pagodacast/pagodacast"
@@ -24,7 +21,7 @@ const (
 func runTool(t *testing.T, folder string, environment []string, tool string, args ...string) string {
 	t.Helper()
 	nettest.Require(t)
-	// At a low priority, so as not to hold up other packages' tests.
+	// At a low priority, so as not to hold up the films that play meanwhile.
 	command := exec.CommandContext(t.Context(), "nice", append([]string{"-n", "10", nettest.Tool(t, tool)}, args...)...)
 	command.Dir = folder
 	command.Env = slices.Concat(os.Environ(), []string{"GOPROXY=off"}, environment)
@@ -50,9 +47,9 @@ func wroteFilm(t *testing.T, p *process, f film) {
 }
 
 func TestTheExamplesRun(t *testing.T) {
+	s, f := newSite(t), newFilm(t, "film", 3*time.Second)
 	bin := t.TempDir() + "/"
 	runTool(t, checkout, nil, "go", "build", "-o", bin, "./examples/...")
-	s, f := newSite(t), newFilm(t, "film", 3*time.Second)
 	s.broadcast(f, "--channels", "3")
 	box := s.AddHost("box")
 
@@ -65,6 +62,8 @@ func TestTheExamplesRun(t *testing.T) {
 }
 
 func TestAModuleElsewhereImportsTheReceiverFromAGitURL(t *testing.T) {
+	s, f := newSite(t), newFilm(t, "film", 2*time.Second)
+
 	// The repository is a snapshot of the working tree, and the module cache stands in for the proxy.
 	repository, module := t.TempDir(), t.TempDir()
 	git := func(args ...string) {
@@ -85,18 +84,17 @@ func TestAModuleElsewhereImportsTheReceiverFromAGitURL(t *testing.T) {
 	runTool(t, module, environment, "go", "get", modulePath+"/receiver@main")
 	runTool(t, module, environment, "go", "build")
 
-	s, f := newSite(t), newFilm(t, "film", 2*time.Second)
 	s.broadcast(f, "--channels", "3")
 	wroteFilm(t, runOn(t, s.AddHost("box"), filepath.Join(module, "box"), "eth0", f.name), f)
 }
 
 func TestA32BitARMBuildWorksUnderQEMU(t *testing.T) {
+	t.Parallel()
 	qemu, binary := nettest.Tool(t, "qemu-arm-static"), filepath.Join(t.TempDir(), "pagodacast")
 	runTool(t, ".", []string{"GOARCH=arm"}, "go", "build", "-trimpath", "-o", binary) // as `make cross` has compiled it
-	t.Parallel()
 	receive := func(t *testing.T, feed filmOn, flags ...string) viewer {
 		report := filepath.Join(t.TempDir(), "report.json")
-		program := []string{qemu, binary, "recv", feed.film.name, "--iface", feed.host.Interface, "-o", "-", "--report", report}
+		program := []string{qemu, binary, "recv", feed.film.name, "--iface", feed.host.Interface, "-o", "-", "--report", report, "--timeout", patience.String()}
 		return viewer{process: runOn(t, feed.host, append(program, flags...)...), film: feed.film, reportPath: report}
 	}
 

@@ -13,6 +13,7 @@ import (
 
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/internal/nettest"
+	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
@@ -85,10 +86,11 @@ type viewer struct {
 	reportPath string
 }
 
+// tuneIn starts a viewer that waits for a slow head-end. A test that wants it to give up passes a --timeout of its own.
 func tuneIn(t testing.TB, host *nettest.Host, f film, flags ...string) viewer {
 	t.Helper()
 	report := filepath.Join(t.TempDir(), "report.json")
-	args := slices.Concat([]string{"recv", "--iface", host.Interface, "-o", "-", "--report", report}, flags, []string{"--", f.name})
+	args := slices.Concat([]string{"recv", "--iface", host.Interface, "-o", "-", "--report", report, "--timeout", patience.String()}, flags, []string{"--", f.name})
 	return viewer{process: start(t, host, args...), film: f, reportPath: report}
 }
 
@@ -147,6 +149,17 @@ func dropDataBeyond(box *nettest.Host, datagrams int) (lift func()) {
 	return func() { box.Run("nft", "delete table ip allowance") }
 }
 
+// withholdEnd keeps the last packets of a film, and their parity, from a box. So no viewing there
+// can finish before the test, however slow, has called the function.
+func withholdEnd(box *nettest.Host, f film) (release func()) {
+	const packetNumber = "@th,128,32" // eight bytes into the header that follows UDP's eight
+	first := len(f.content) / wire.DefaultPacketSize * 19 / 20
+	box.Run("nft", fmt.Sprintf(`table ip withheld {
+		chain in { type filter hook prerouting priority 0; udp dport %d %s >= %d drop; }
+	}`, headend.DefaultPort, packetNumber, first))
+	return func() { box.Run("nft", "delete table ip withheld") }
+}
+
 func hashOf(content string) string { return fmt.Sprintf("%x", sha256.Sum256([]byte(content))) }
 
 // hostNetwork opens the sockets of a receiver in this process on a host.
@@ -161,7 +174,7 @@ func (n *hostNetwork) Join(group receiver.Group) (socket receiver.Socket, err er
 }
 
 func configOn(host *nettest.Host) receiver.Config {
-	return receiver.Config{Network: &hostNetwork{host, receiver.SystemNetwork{Interface: host.Interface}}}
+	return receiver.Config{Network: &hostNetwork{host, receiver.SystemNetwork{Interface: host.Interface}}, Timeout: patience}
 }
 
 // openStream tunes in from this process, which keeps its memberships unless it leaves them.

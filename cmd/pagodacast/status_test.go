@@ -111,7 +111,7 @@ func TestEveryCommandsHelpHasExamples(t *testing.T) {
 func TestFailuresOnTheAirAreOneClearLine(t *testing.T) {
 	s, f := newSite(t), newFilm(t, "film", 20*time.Second)
 	headEnd, box := s.broadcast(f, "--channels", "2"), s.AddHost("box")
-	tuneIn(t, box, film{name: "flim"}).wait().failed(exitFailure, `"flim"`, `on the air: "film"`)
+	tuneIn(t, box, film{name: "flim"}, "--timeout", "3s").wait().failed(exitFailure, `"flim"`, `on the air: "film"`)
 	tuneIn(t, box, f, "--buffer", "50k").wait().failed(exitFailure, "too small", "needs")
 	tuneIn(t, box, f, "--start", "1h").wait().failed(exitFailure, "1h")
 	tuneIn(t, box, f, "--buffer-dir", f.path+".missing").wait().failed(exitFailure, f.path+".missing")

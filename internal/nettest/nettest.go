@@ -13,7 +13,7 @@ import (
 )
 
 // HangTimeout ends a wait for something that will never happen. A test that passes does not come near it.
-const HangTimeout = 90 * time.Second
+const HangTimeout = 3 * time.Minute
 
 // errNotIsolated says why this process has no network of its own; nil if it has one.
 var errNotIsolated = errors.New("TestMain does not call nettest.Main")
