@@ -88,10 +88,17 @@ func newPlan(scheme model.Scheme, stream *model.Stream, s model.Schedule, option
 	return plan, nil
 }
 
-// Blocks is the geometry of the coded stream. Like Reception, it serves package headend.
+// Blocks is the geometry of the coded stream: the data and parity packets in each run of blocks.
+//
+// Deprecated: Blocks hands out an internal type, which only this module needs. It keeps
+// working. Use [Plan.ParityShare] and [Plan.Outage] for what the parity costs and covers.
 func (p *Plan) Blocks() []wire.BlockRun { return p.stream.Geometry.Runs() }
 
 // Reception is what the head-end announces, given the address of every channel.
+//
+// Deprecated: Reception hands out an internal type, which only this module needs. It keeps
+// working. Use [Plan.MaxWait], [Plan.MeanWait], [Plan.PreloadedWait] and [Plan.PeakBuffer]
+// for what a box is promised, and [Plan.Schedule] for each channel's tick, join and packets.
 func (p *Plan) Reception(channels []netip.AddrPort) wire.Reception {
 	r := p.reception
 	r.Groups = slices.Clone(r.Groups)
