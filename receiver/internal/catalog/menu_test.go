@@ -62,10 +62,19 @@ func TestATitleThatCameAndWentBetweenReportsIsNoChange(t *testing.T) {
 	wantChanges(t, m, time.Minute)
 }
 
+// longListings fill a directory whose round is over a second.
+func longListings() []wire.Listing {
+	listings := manyListings(1000)
+	for i := range listings {
+		listings[i].Name += strings.Repeat("-", 60)
+	}
+	return listings
+}
+
 func TestTwoSendersOfOneNameDoNotTakeTurnsInAMenu(t *testing.T) {
-	for _, others := range []int{0, 1000} { // a long directory repeats more seldom
+	for _, others := range [][]wire.Listing{nil, longListings()} {
 		m := newMenu()
-		listings := append(manyListings(others), listing("film", 1, 1))
+		listings := append(others, listing("film", 1, 1))
 		round := sendDirectory(m, 0, listings...)
 		m.TakeChanges(0)
 
@@ -126,11 +135,7 @@ func TestAFloodLeavesAMenuBoundedAndItsTitlesListed(t *testing.T) {
 
 func TestTheTitlesOfALongDirectorySurviveSeveralLostRounds(t *testing.T) {
 	m := newMenu()
-	listings := manyListings(1000)
-	for i := range listings {
-		listings[i].Name += strings.Repeat("-", 60)
-	}
-	round := sendDirectory(m, 0, listings...)
+	round := sendDirectory(m, 0, longListings()...)
 	if round < time.Second {
 		t.Fatalf("the directory is not long: its round is %v", round)
 	}
