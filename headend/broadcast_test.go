@@ -16,7 +16,7 @@ import (
 
 func listed(groups ht.Traffic) (names []string) {
 	pages := groups[wire.DirectoryGroup(wire.DefaultAnnounceGroup())]
-	for _, listing := range ht.Must(wire.ParsePage(pages[len(pages)-1].Body)).Listings {
+	for _, listing := range ht.Must(wire.ParseDirectoryPage(pages[len(pages)-1].Body)).Listings {
 		names = append(names, listing.Name)
 	}
 	return names

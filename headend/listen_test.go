@@ -114,7 +114,7 @@ func TestOtherSendersAreHeardAndForgotten(t *testing.T) {
 			})()
 			unlisted := func() bool {
 				_, body, _ := wire.Parse(b.Cursor(wire.DirectoryGroup(wire.DefaultAnnounceGroup()), time.Now()).Next())
-				return ht.Must(wire.ParsePage(body)).Unlisted
+				return ht.Must(wire.ParseDirectoryPage(body)).Unlisted
 			}
 			time.Sleep(time.Second)
 			want := min(len(c.warning), 1)

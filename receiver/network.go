@@ -81,7 +81,7 @@ func (n *SystemNetwork) advise(granted, wanted int) {
 		message = "the receive buffer is too small for this title and packets may be dropped"
 		told = &n.warned
 	}
-	limit := 1 << bits.Len(uint(mcast.Request(wanted)-1)) // a power of two, so that groups of many rates give few lines
+	limit := 1 << bits.Len(uint(mcast.BufferRequest(wanted)-1)) // a power of two, so that groups of many rates give few lines
 
 	n.mu.Lock()
 	isNew := limit > max(*told, n.warned)

@@ -49,7 +49,7 @@ func (s *Stream) askForRepair(now time.Duration) (next time.Duration) {
 	if s.source == nil {
 		return cadence.Never
 	}
-	if s.waiting() && !s.playout.Hurries() && !s.tuner.Known() { // nothing has a deadline until the groups flow
+	if s.waiting() && !s.playout.Urgent() && !s.tuner.Known() { // nothing has a deadline until the groups flow
 		return cadence.Never
 	}
 
@@ -76,7 +76,7 @@ func (s *Stream) outlook(now time.Duration) repair.Outlook {
 		Grace:    s.tuner.Grace(),
 		Groups:   s.tuner,
 		First:    s.opening.packets,
-		Urgent:   s.playout.Hurries(),
+		Urgent:   s.playout.Urgent(),
 		Ahead:    s.playout.Zero() < s.tuner.Zero(now)-cadence.Fast,
 	}
 }

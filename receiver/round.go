@@ -148,7 +148,7 @@ func (s *Stream) maxSleep(now time.Duration) time.Duration {
 	if s.source == nil {
 		return s.monitor.MaxSleep(now)
 	}
-	return min(s.monitor.MaxSleep(now), s.repair.Calm(now, s.outlook(now)))
+	return min(s.monitor.MaxSleep(now), s.repair.MaxSleep(now, s.outlook(now)))
 }
 
 // needsPolling reports whether rounds must be frequent. Deadlines and joins
@@ -159,7 +159,7 @@ func (s *Stream) needsPolling() bool {
 	onDemand := s.title.DemandURL != ""
 	bufferOverflowed := s.buffer.Dropped() > 0
 	inOpening := s.buffer.Playhead() < s.opening.packets
-	starting := s.playout.Hurries() || !s.tuner.Known()
+	starting := s.playout.Urgent() || !s.tuner.Known()
 
 	// Sleeping would save nothing under Config.Pace, because a paced reader wakes the process anyway.
 	return s.config.Pace || planHasLimits || onDemand || bufferOverflowed || inOpening || starting

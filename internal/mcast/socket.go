@@ -81,7 +81,7 @@ func join(options Options) (*Socket, error) {
 	if err != nil {
 		return nil, err
 	}
-	wanted := Request(options.Buffer)
+	wanted := BufferRequest(options.Buffer)
 	granted, err := sizeBuffer(conn, wanted)
 	if err != nil {
 		conn.Close()
@@ -116,9 +116,9 @@ func checkSource(source netip.Addr) error {
 	return nil
 }
 
-// Request is the receive buffer that a socket asks for to queue that many bytes
+// BufferRequest is the receive buffer that a socket asks for to queue that many bytes
 // of datagrams, and so the net.core.rmem_max at which it gets all of it.
-func Request(bytes int) int { return min(bytes, maxBuffer/headroom) * headroom }
+func BufferRequest(bytes int) int { return min(bytes, maxBuffer/headroom) * headroom }
 
 // sizeBuffer asks for a receive buffer and returns the bytes granted.
 func sizeBuffer(conn *net.UDPConn, wanted int) (granted int, err error) {

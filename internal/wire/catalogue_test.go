@@ -101,7 +101,7 @@ func TestADirectoryOfAnySizeKeepsToItsRateAndPacketSize(t *testing.T) {
 			pages, round := Directory(want, true, packetSize)
 			var bits float64
 			for _, f := range pages {
-				page, err := ParsePage(f.Body)
+				page, err := ParseDirectoryPage(f.Body)
 				if err != nil {
 					t.Fatal(err)
 				}
@@ -161,11 +161,11 @@ func TestGuideLimits(t *testing.T) {
 func FuzzDirectory(f *testing.F) {
 	f.Add(unhex(f, goldenPage)[HeaderSize:])
 	f.Fuzz(func(t *testing.T, body []byte) {
-		page, _ := ParsePage(body)
+		page, _ := ParseDirectoryPage(body)
 		pages, _ := Directory(page.Listings, page.Unlisted, DefaultPacketSize)
 		var again []Listing
 		for _, written := range pages {
-			read, _ := ParsePage(written.Body)
+			read, _ := ParseDirectoryPage(written.Body)
 			again = append(again, read.Listings...)
 		}
 		if !slices.Equal(again, page.Listings) {
@@ -294,8 +294,8 @@ func TestLaterFieldsOfPagesAndGuidesAreSkipped(t *testing.T) {
 	listing := Listing{Name: "hi", Duration: time.Second, Revision: 7, Home: exampleWithGuide().Home}
 	body := appendField(later, tagPage, appendInts(nil, 200, laterFlag, laterValue))
 	body = appendField(body, tagListing, appendInts(listingValue(listing), laterValue))
-	want := Page{Round: 200 * time.Millisecond, Listings: []Listing{listing}}
-	if got, err := ParsePage(body); !reflect.DeepEqual(got, want) {
+	want := DirectoryPage{Round: 200 * time.Millisecond, Listings: []Listing{listing}}
+	if got, err := ParseDirectoryPage(body); !reflect.DeepEqual(got, want) {
 		t.Errorf("the page is %+v, %v", got, err)
 	}
 }

@@ -40,8 +40,8 @@ type Listing struct {
 	Home     netip.AddrPort
 }
 
-// Page is one datagram of a head-end's directory. Each stands by itself.
-type Page struct {
+// DirectoryPage is one datagram of a head-end's directory. Each stands by itself.
+type DirectoryPage struct {
 	// Round is the time in which every page of the directory is sent.
 	Round time.Duration
 	// Unlisted says that the head-end hears titles on the announce group that are in no directory.
@@ -55,7 +55,7 @@ const (
 	tagListing
 )
 
-// pageUnlisted is the flag in a page's first field for [Page.Unlisted].
+// pageUnlisted is the flag in a page's first field for [DirectoryPage.Unlisted].
 const pageUnlisted = 1
 
 const (
@@ -122,8 +122,8 @@ func roundOf(contents [][]byte) time.Duration {
 	return min(max(round, leastRound), maxRound)
 }
 
-// ParsePage reads the body of a datagram with [FlagDirectory].
-func ParsePage(body []byte) (page Page, err error) {
+// ParseDirectoryPage reads the body of a datagram with [FlagDirectory].
+func ParseDirectoryPage(body []byte) (page DirectoryPage, err error) {
 	_, ok := eachField(body, func(tag int64, v *reader) {
 		switch tag {
 		case tagPage:
@@ -134,7 +134,7 @@ func ParsePage(body []byte) (page Page, err error) {
 		}
 	})
 	if !ok || page.Round == 0 {
-		return Page{}, ErrDirectory
+		return DirectoryPage{}, ErrDirectory
 	}
 	return page, nil
 }

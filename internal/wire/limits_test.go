@@ -419,10 +419,10 @@ func TestAPageMayReachEachLimitButNotPassIt(t *testing.T) {
 			listing(Listing{Name: "x", Home: netip.MustParseAddrPort("224.0.0.255:1")}),
 		},
 	} {
-		if _, err := ParsePage(c.good); err != nil {
+		if _, err := ParseDirectoryPage(c.good); err != nil {
 			t.Errorf("%s: the good page gave %v", name, err)
 		}
-		if _, err := ParsePage(c.bad); !errors.Is(err, ErrDirectory) {
+		if _, err := ParseDirectoryPage(c.bad); !errors.Is(err, ErrDirectory) {
 			t.Errorf("%s: the bad page gave %v", name, err)
 		}
 	}

@@ -101,7 +101,7 @@ func (n *neighbours) hear(now time.Time, group netip.AddrPort, from netip.Addr, 
 }
 
 func (n *neighbours) hearDirectory(now time.Time, from netip.Addr, body []byte) {
-	page, _ := wire.ParsePage(body) // a damaged one lists nothing
+	page, _ := wire.ParseDirectoryPage(body) // a damaged one lists nothing
 	for _, listing := range page.Listings {
 		if t := n.remember(listing.Revision, from, now.Add(heardFor+2*page.Round)); t != nil {
 			t.listing = listing

@@ -102,9 +102,9 @@ func (s *testSender) during(d time.Duration) ht.Traffic {
 func directoryGroup() netip.AddrPort { return wire.DirectoryGroup(wire.DefaultAnnounceGroup()) }
 
 // lastPage is the last page of the directory that was sent.
-func lastPage(traffic ht.Traffic) wire.Page {
+func lastPage(traffic ht.Traffic) wire.DirectoryPage {
 	pages := traffic[directoryGroup()]
-	return ht.Must(wire.ParsePage(pages[len(pages)-1].Body))
+	return ht.Must(wire.ParseDirectoryPage(pages[len(pages)-1].Body))
 }
 
 // listed joins the names on the last page of the directory.

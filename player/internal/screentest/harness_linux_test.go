@@ -88,6 +88,9 @@ func startDisplay(t *testing.T) {
 	screen := fmt.Sprintf("%dx%dx24", ui.MinWidth, ui.MinHeight)
 	lines := launch(t, exec.Command("Xvfb", "-displayfd", "1", "-nolisten", "unix", "-nolisten", "tcp", "-noreset", "-screen", "0", screen))
 	t.Setenv("DISPLAY", ":"+nextLine(t, lines))
+
+	// Mesa writes its cache of shaders at the lowest priority, and the player cannot exit before that is done.
+	t.Setenv("MESA_SHADER_CACHE_DISABLE", "true")
 }
 
 // player is the demo, running in a window of the least size.

@@ -90,14 +90,14 @@ func (p *Pacer) Joined(tick time.Duration) {
 }
 
 // Next ends the round that began at now, and says when the next is due. Wanted is the instant
-// at which some part must have a round. Calm is the longest that the parts can do without one
+// at which some part must have a round. MaxSleep is the longest that the parts can do without one
 // otherwise; if it is below Slow, they get the usual interval.
-func (p *Pacer) Next(now, wanted, calm time.Duration) time.Duration {
+func (p *Pacer) Next(now, wanted, maxSleep time.Duration) time.Duration {
 	p.last = now
 
 	sleep := p.interval
 	if sleep == Slow {
-		sleep = max(min(p.spare, calm, Longest), Slow)
+		sleep = max(min(p.spare, maxSleep, Longest), Slow)
 	}
 	soonest := now + min(Fast, p.interval)
 	return max(min(wanted, now+sleep), soonest)

@@ -28,7 +28,7 @@ type directory struct {
 	unlistedUntil time.Duration
 }
 
-func (d *directory) takePage(now time.Duration, page wire.Page) {
+func (d *directory) takePage(now time.Duration, page wire.DirectoryPage) {
 	d.lostAt = max(d.lostAt, lostAt(now, page.Round))
 	if page.Unlisted {
 		d.unlistedUntil = lostAt(now, page.Round)

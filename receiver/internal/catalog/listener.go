@@ -38,7 +38,7 @@ func NewListener(key wire.Key) *Listener { return &Listener{opener: wire.Opener{
 
 // Take returns the page of a directory that a datagram holds, or the title whose announcement
 // it completes, or neither. It returns each revision of a title only once.
-func (l *Listener) Take(datagram []byte, from netip.Addr) (*Entry, *wire.Page) {
+func (l *Listener) Take(datagram []byte, from netip.Addr) (*Entry, *wire.DirectoryPage) {
 	fragment, ok := l.open(datagram)
 	if !ok {
 		return nil, nil
@@ -93,11 +93,11 @@ func (l *Listener) assemble(fragment wire.Fragment, from netip.Addr) (Entry, boo
 	return Entry{Announcement: *announcement, Sender: from, Sealed: !l.opener.Key.IsZero(), Revision: revision}, true
 }
 
-func pageOf(fragment wire.Fragment) (wire.Page, bool) {
+func pageOf(fragment wire.Fragment) (wire.DirectoryPage, bool) {
 	if fragment.Header.Flags&wire.FlagDirectory == 0 {
-		return wire.Page{}, false
+		return wire.DirectoryPage{}, false
 	}
-	page, err := wire.ParsePage(fragment.Body)
+	page, err := wire.ParseDirectoryPage(fragment.Body)
 	return page, err == nil
 }
 

@@ -45,7 +45,7 @@ func NewSearch(now time.Duration, announce netip.AddrPort, name string) *Search 
 }
 
 // Take is told of a page of a directory.
-func (s *Search) Take(now time.Duration, page wire.Page) {
+func (s *Search) Take(now time.Duration, page wire.DirectoryPage) {
 	s.directory.takePage(now, page)
 	if !s.listed { // a long directory gets time to come to the title, within a limit
 		s.fallbackAt = max(s.fallbackAt, s.startedAt+min(page.Round+roundSlack, 2*homeTimeout))

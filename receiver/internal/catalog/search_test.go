@@ -11,8 +11,8 @@ import (
 
 var usualHome = wire.UsualHome(announceGroup, "film")
 
-func page(round time.Duration, listings ...wire.Listing) wire.Page {
-	return wire.Page{Round: round, Listings: listings}
+func page(round time.Duration, listings ...wire.Listing) wire.DirectoryPage {
+	return wire.DirectoryPage{Round: round, Listings: listings}
 }
 
 func TestASearchFollowsTheDirectoryToTheTitlesHome(t *testing.T) {

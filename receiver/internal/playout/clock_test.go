@@ -41,7 +41,7 @@ func TestAWaitInMidTitle(t *testing.T) {
 
 	parttest.Load(t, b, 30, 40)
 	p.Update(2*time.Second, Supply{Repair: true})
-	if p.Hurries() {
+	if p.Urgent() {
 		t.Error("it still hurries after the prefill")
 	}
 	if clock := p.Clock(2500 * ms); clock != 3500*ms {

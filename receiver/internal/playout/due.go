@@ -60,7 +60,7 @@ func (p *Playout) PlayEnd(now time.Duration, paced bool) (end int, next time.Dur
 
 // Position is the playing time for which packets are wanted now. It is negative during most of an ordinary wait.
 func (p *Playout) Position(now time.Duration) time.Duration {
-	if p.Hurries() {
+	if p.Urgent() {
 		return p.buffer.Due(p.buffer.Playhead())
 	}
 	return now - p.zero

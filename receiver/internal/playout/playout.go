@@ -72,8 +72,8 @@ type Playout struct {
 	state State
 	// zero is when playing time zero is, or was. Stalls and pauses move it on.
 	zero time.Duration
-	// hurry says not to wait for the broadcast if repair or the buffer can do without it.
-	hurry bool
+	// urgent says not to wait for the broadcast if repair or the buffer can do without it.
+	urgent bool
 
 	// While the viewer holds the clock, it stands at the playing time standsAt.
 	held     bool
@@ -103,11 +103,11 @@ type Stall struct {
 // New makes a clock that waits. With skip, a late packet is left out and the clock runs on.
 func New(buffer Buffer, skip bool) *Playout { return &Playout{buffer: buffer, skip: skip} }
 
-// Cue stops playback until the packet at the playhead can start. With hurry
+// Cue stops playback until the packet at the playhead can start. If urgent,
 // it does not wait for the broadcast if repair or the buffer can do without it.
-func (p *Playout) Cue(now time.Duration, hurry bool) {
+func (p *Playout) Cue(now time.Duration, urgent bool) {
 	p.endStall(now)
-	*p = Playout{buffer: p.buffer, skip: p.skip, held: p.held, stalls: p.stalls, state: Waiting, hurry: hurry}
+	*p = Playout{buffer: p.buffer, skip: p.skip, held: p.held, stalls: p.stalls, state: Waiting, urgent: urgent}
 }
 
 // Shift moves the clock's zero on, as the head-end's clock drifts.
@@ -146,22 +146,22 @@ func (p *Playout) updateWait(now time.Duration, supply Supply) (next time.Durati
 		return cadence.Never
 	}
 
-	// A start in a hurry needs the prefill, or as much of it as the buffer will keep. While repair
+	// An urgent start needs the prefill, or as much of it as the buffer will keep. While repair
 	// is bringing that, the broadcast's timeline does not end the wait, for the first bytes may be missing.
 	filled := b.Frontier() >= min(b.DueBy(position+Prefill), b.KeepEnd(), b.Playhead()+b.SureRoom())
 	onAir := supply.Known && supply.Zero+position <= now
-	if (p.hurry && filled) || (onAir && !p.byRepair(supply)) {
+	if (p.urgent && filled) || (onAir && !p.byRepair(supply)) {
 		p.PlayFrom(now, position)
 	}
 	return cadence.Never
 }
 
 // byRepair reports whether the wait ends as soon as repair has brought the first bytes.
-func (p *Playout) byRepair(supply Supply) bool { return p.hurry && supply.Repair }
+func (p *Playout) byRepair(supply Supply) bool { return p.urgent && supply.Repair }
 
 // StartsAt is when the wait will end, as far as is known.
 func (p *Playout) StartsAt(now time.Duration, supply Supply) time.Duration {
-	if p.byRepair(supply) || (p.hurry && p.buffer.Complete()) {
+	if p.byRepair(supply) || (p.urgent && p.buffer.Complete()) {
 		return now
 	}
 	return supply.Zero + p.buffer.Due(p.buffer.Playhead())
@@ -214,5 +214,5 @@ func (p *Playout) State() State { return p.state }
 // Zero is when playing time zero is, or was.
 func (p *Playout) Zero() time.Duration { return p.zero }
 
-// Hurries reports whether it waits to start ahead of the broadcast.
-func (p *Playout) Hurries() bool { return p.state == Waiting && p.hurry }
+// Urgent reports whether it is waiting, and is to start ahead of the broadcast.
+func (p *Playout) Urgent() bool { return p.state == Waiting && p.urgent }

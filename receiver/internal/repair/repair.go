@@ -151,10 +151,10 @@ func (p *Planner) Update(now time.Duration, o Outlook) (next time.Duration) {
 	return cadence.Never
 }
 
-// Calm is how long repair can do without a call of Update. That is until the first missing packet comes within
+// MaxSleep is how long repair can do without a call of Update. That is until the first missing packet comes within
 // the lead. From then on it is short enough to notice that a group has fallen silent, and while the
 // broadcast is in doubt it is zero or less, which asks for every round.
-func (p *Planner) Calm(now time.Duration, o Outlook) time.Duration {
+func (p *Planner) MaxSleep(now time.Duration, o Outlook) time.Duration {
 	first := max(p.buffer.Frontier(), o.First)
 	if !p.buffer.Keeps(first) {
 		return cadence.Never

@@ -196,7 +196,7 @@ func TestWhatDidNotFitIsFetchedAgainAfterAPause(t *testing.T) {
 func TestRepairSleepsOnlyUntilItMayHaveToFetch(t *testing.T) {
 	p := planner(t, 50)
 	o := Outlook{Position: time.Second, Groups: doubtful(true)}
-	o.Position += p.Calm(0, o) - 1
+	o.Position += p.MaxSleep(0, o) - 1
 	if got := requests(p, 0, o); got != nil {
 		t.Fatalf("it would have slept past fetching %v", got)
 	}
@@ -205,15 +205,15 @@ func TestRepairSleepsOnlyUntilItMayHaveToFetch(t *testing.T) {
 		t.Fatal("it woke with nothing to fetch")
 	}
 
-	if calm := p.Calm(0, o); calm > 0 {
-		t.Errorf("while it fetches it would sleep for %v", calm)
+	if maxSleep := p.MaxSleep(0, o); maxSleep > 0 {
+		t.Errorf("while it fetches it would sleep for %v", maxSleep)
 	}
 	o.Groups = doubtful(false)
-	if calm := p.Calm(0, o); calm <= cadence.Slow || calm >= baseLead {
-		t.Errorf("while it only watches the groups it would sleep for %v", calm)
+	if maxSleep := p.MaxSleep(0, o); maxSleep <= cadence.Slow || maxSleep >= baseLead {
+		t.Errorf("while it only watches the groups it would sleep for %v", maxSleep)
 	}
-	if calm := planner(t).Calm(0, o); calm != cadence.Never {
-		t.Errorf("with nothing missing it would wake after %v", calm)
+	if maxSleep := planner(t).MaxSleep(0, o); maxSleep != cadence.Never {
+		t.Errorf("with nothing missing it would wake after %v", maxSleep)
 	}
 }
 

@@ -129,9 +129,9 @@ func (t *Tuner) Hopeless(now time.Duration, w Wait) (silence Silence, hopeless b
 // alive reports whether a joined group has been heard lately enough that it may yet end a wait.
 func (g *Group) alive(now time.Duration, w Wait) bool {
 	// On a shared group a title may have no turn for a whole round, but then it is still announced.
-	patience := w.Limit + membership.SilentTicks*g.plan.Tick
+	longestQuiet := w.Limit + membership.SilentTicks*g.plan.Tick
 	if !w.Withdrawn {
-		patience += g.plan.Span
+		longestQuiet += g.plan.Span
 	}
-	return !g.Silent(now, w.Limit) && now-g.ownAt <= patience
+	return !g.Silent(now, w.Limit) && now-g.ownAt <= longestQuiet
 }

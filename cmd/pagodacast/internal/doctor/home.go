@@ -31,7 +31,7 @@ func (e *evidence) takeDirectoryPage(datagram []byte) {
 		e.unopened++
 		return
 	}
-	page, err := wire.ParsePage(body)
+	page, err := wire.ParseDirectoryPage(body)
 	if err != nil {
 		return
 	}

@@ -119,7 +119,7 @@ func judgeTTL(e *evidence) Finding {
 
 func judgeBuffer(e *evidence) Finding {
 	const raise = "sysctl -w net.core.rmem_max=%d"
-	wanted := max(mcast.Request(e.Buffer), e.Buffer) // a request is capped
+	wanted := max(mcast.BufferRequest(e.Buffer), e.Buffer) // a request is capped
 	switch {
 	case e.granted < wanted && e.maxBuffer < 0:
 		return found(Warn, "a socket gets %d of the %d bytes wanted", e.granted, wanted).
