@@ -15,6 +15,10 @@ linters:
   exclusions:
     presets:
       - std-error-handling
+    rules:
+      # Such a method is deprecated for other modules, which cannot name its type. This one still needs it.
+      - linters: [staticcheck]
+        text: "SA1019: .* hands out an internal type"
 formatters:
   enable:
     - gofmt
