@@ -154,7 +154,8 @@ func TestTheReceiversPartsTakeNoLockAndReadNoClock(t *testing.T) {
 	}
 	impure := regexp.MustCompile(`(?m)"(sync|sync/atomic|context|net|net/http|os|log/slog)"|internal/clock"|time\.(Now|Since|Until|Sleep|After|NewT\w+)\(|^\s*go `)
 	for _, file := range files {
-		if part := filepath.Base(filepath.Dir(file)); part == "clock" || part == "web" || part == "opening" || strings.HasSuffix(file, "_test.go") {
+		isEdge := slices.Contains([]string{"clock", "web", "opening"}, filepath.Base(filepath.Dir(file)))
+		if isEdge || strings.HasSuffix(file, "_test.go") {
 			continue
 		}
 		source, err := os.ReadFile(file)

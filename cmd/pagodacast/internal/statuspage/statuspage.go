@@ -28,16 +28,9 @@ var statusTemplate = template.Must(template.New("status").Funcs(template.FuncMap
 	"plain": plain.Text, "rate": units.Rate, "size": units.Size,
 }).Parse(statusHTML))
 
-// Library is what the page reports on. A [headend.Library] is one.
-type Library interface {
-	Files() []headend.FileStatus
-	Health() error
-	Broadcast() *headend.Broadcast
-}
-
 // Page is an [http.Handler] that shows an operator the titles and the load.
 type Page struct {
-	library Library
+	library *headend.Library
 	load    atomic.Pointer[load]
 }
 
@@ -68,7 +61,7 @@ type statusRow struct {
 }
 
 // New makes the page of a library. It measures the load until ctx ends.
-func New(ctx context.Context, library Library) *Page {
+func New(ctx context.Context, library *headend.Library) *Page {
 	p := &Page{library: library}
 	p.load.Store(&load{})
 	go p.measureLoad(ctx)

@@ -8,15 +8,8 @@ import (
 	"github.com/pagodacast/pagodacast/headend"
 )
 
-// Library is what the metrics report on. A [headend.Library] is one.
-type Library interface {
-	Files() []headend.FileStatus
-	Health() error
-	Broadcast() *headend.Broadcast
-}
-
 // Routes answers /metrics and /healthz for a library. The caller may add routes of its own.
-func Routes(library Library) *http.ServeMux {
+func Routes(library *headend.Library) *http.ServeMux {
 	return metrics.Routes(func(m metrics.Sink) { putLibrary(m, library) }, library.Health)
 }
 
@@ -39,7 +32,7 @@ func putBroadcast(m metrics.Sink, s headend.Stats) {
 	}
 }
 
-func putLibrary(m metrics.Sink, library Library) {
+func putLibrary(m metrics.Sink, library *headend.Library) {
 	m.Put("headend_healthy", "Whether /healthz answers ok.", metrics.OneIf(library.Health() == nil), nil)
 
 	skipped := 0.0
