@@ -18,7 +18,7 @@ import (
 // DefaultPort is the UDP port of every data group unless configured otherwise.
 const DefaultPort = 7571
 
-// MaxGroups, which is 256, is the most groups of one title that [Broadcast.Send] takes. Switches hold few memberships.
+// MaxGroups is the most groups of one title that [Broadcast.Send] takes: 256. Switches hold few memberships.
 const MaxGroups = groups.MaxPerTitle
 
 // Key is the secret that a head-end and its boxes share. It is [receiver.Key], whose zero value is none.

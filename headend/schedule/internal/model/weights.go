@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// LeastWeight, relative to the largest, keeps an unpopular title's wait within reason.
+// LeastWeight is the smallest weight that counts, relative to the largest. It keeps an unpopular title's wait within reason.
 const LeastWeight = 1e-4
 
 // WeightedWaits gives the waits that ideal schedules reach within a budget: equal ones if
