@@ -28,9 +28,9 @@ type slowDisk struct {
 	once  atomic.Int64
 	reads atomic.Int64
 	bytes atomic.Int64
-	// reading counts the reads in progress, and overlaps those that began beside another.
-	reading, overlaps atomic.Int64
-	broken            atomic.Bool
+	// reading counts the reads in progress, and mostReading is the most that there have been.
+	reading, mostReading atomic.Int64
+	broken               atomic.Bool
 }
 
 var errDisk = errors.New("the disk is broken")
@@ -38,10 +38,11 @@ var errDisk = errors.New("the disk is broken")
 func (d *slowDisk) ReadAt(p []byte, offset int64) (int, error) {
 	d.reads.Add(1)
 	d.bytes.Add(int64(len(p)))
-	if d.reading.Add(1) > 1 {
-		d.overlaps.Add(1)
-	}
+	reading := d.reading.Add(1)
 	defer d.reading.Add(-1)
+	if reading > d.mostReading.Load() {
+		d.mostReading.Store(reading)
+	}
 
 	time.Sleep(max(d.delay, time.Until(time.Unix(0, d.until.Load()))))
 	time.Sleep(time.Duration(d.once.Swap(0)))
@@ -200,24 +201,39 @@ func TestABrokenDiskStopsOnlyItsTitleAndLeavesNoGapsInSharedGroups(t *testing.T)
 	})
 }
 
-func TestAQuickDiskIsAskedForOneRunOfPacketsAtATime(t *testing.T) {
+func TestNeighbouringPacketsAreReadTogether(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		title, disk := onSlowDisk("a", 2_500_000, 4*time.Second, 20*time.Microsecond)
+		title, disk := onSlowDisk("a", 2_500_000, 4*time.Second, 0)
 		_, _, stop := ht.Sending(t, headend.Config{}, ht.Planned(title, schedule.Options{Scheme: "gfdpb", Channels: 1, M: 20}))
 		defer stop()
-		time.Sleep(time.Second) // the first batches are read together
+		time.Sleep(time.Second) // the first batches are short
 		disk.reads.Store(0)
 		disk.bytes.Store(0)
-		disk.overlaps.Store(0)
 		time.Sleep(time.Second)
 
-		if overlaps := disk.overlaps.Load(); overlaps > 0 {
-			t.Errorf("%d reads began beside another", overlaps)
-		}
 		if packets := disk.bytes.Load() / wire.DefaultPacketSize; packets < 5*disk.reads.Load() {
 			t.Errorf("%d packets, most of them neighbours, took %d reads", packets, disk.reads.Load())
 		}
 	})
+}
+
+// Under spread a batch takes dozens of reads. One after another, they would take a slow disk longer than the lead.
+func TestOnlyASlowDiskIsAskedForABatchsPacketsSideBySide(t *testing.T) {
+	for delay, slow := range map[time.Duration]bool{20 * time.Microsecond: false, 10 * time.Millisecond: true} {
+		synctest.Test(t, func(t *testing.T) {
+			const channels = 2
+			title, disk := onSlowDisk("a", 2_500_000, 4*time.Second, delay)
+			b, r, stop := ht.Sending(t, headend.Config{}, ht.Planned(title, schedule.Options{Channels: channels}))
+			defer stop()
+			time.Sleep(2 * time.Second) // the first batches are all read together
+			disk.mostReading.Store(0)
+
+			r.During(time.Second).CheckUnbroken(t, b.Announcements()[0], time.Second, ht.OnTime)
+			if most := disk.mostReading.Load(); !slow && most > channels {
+				t.Errorf("a quick disk had %d reads at once", most)
+			}
+		})
+	}
 }
 
 func TestSendEndsAfterTheReadsInProgressUnlessTheyHang(t *testing.T) {
@@ -230,7 +246,7 @@ func TestSendEndsAfterTheReadsInProgressUnlessTheyHang(t *testing.T) {
 		"a hung read": {hang: time.Minute, stopAfter: 2 * sender.HungAfter, stillReading: true},
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			title, disk := onSlowDisk("a", 100_000, 4*time.Second, 0)
+			title, disk := onSlowDisk("a", 1_000_000, 4*time.Second, 0)
 			b, _, stop := ht.Sending(t, headend.Config{}, ht.Planned(title, schedule.Options{Channels: 2}))
 			time.Sleep(time.Second)
 			disk.hang(c.hang)
@@ -238,6 +254,7 @@ func TestSendEndsAfterTheReadsInProgressUnlessTheyHang(t *testing.T) {
 			synctest.Wait()
 
 			disk.broken.Store(true) // as it is for a read that outlasts its title
+			reads := disk.reads.Load()
 			asked := time.Now()
 			stop()
 			if waited := time.Since(asked); (waited - c.wait).Abs() > ht.OnTime {
@@ -248,6 +265,9 @@ func TestSendEndsAfterTheReadsInProgressUnlessTheyHang(t *testing.T) {
 			}
 
 			time.Sleep(c.hang)
+			if more := disk.reads.Load() - reads; more > 0 {
+				t.Errorf("%s: %d reads began after the end", name, more)
+			}
 			if fault := b.Stats().Titles[0].Stopped; fault != nil {
 				t.Errorf("%s: a read that nobody waited for stopped the title: %v", name, fault)
 			}

@@ -52,10 +52,6 @@ func TestSendIsOnTimeEvenAndInPhaseWithUnixTime(t *testing.T) {
 			t.Errorf("%d announcements of two titles in three seconds", announced)
 		}
 
-		if rounds := roundsOf(r.Sent()); rounds > int(3*time.Second/sender.RoundTime)+1 {
-			t.Errorf("the datagrams of three seconds took %d rounds", rounds)
-		}
-
 		titles := b.Announcements()
 		for _, group := range slices.Concat(titles[0].Reception.Groups, titles[1].Reception.Groups) {
 			packets := groups[group.Addr]
@@ -81,6 +77,18 @@ func TestSendIsOnTimeEvenAndInPhaseWithUnixTime(t *testing.T) {
 			if most := mostWithin(packets, 1); most > 2 {
 				t.Errorf("%v: %d packets at once", group.Addr, most)
 			}
+		}
+	})
+}
+
+func TestAFastTitleIsGatheredIntoFewSystemCalls(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		title := ht.Must(headend.NewTitle("a", ht.Noise(2_500_000), 20e6))
+		_, r, _ := onAir(t, headend.Config{}, ht.Planned(title, schedule.Options{Channels: 2}))
+		time.Sleep(time.Second)
+
+		if rounds := roundsOf(r.Sent()); rounds > 500 {
+			t.Errorf("a second's %d datagrams took %d rounds", len(r.Sent()), rounds)
 		}
 	})
 }
