@@ -58,9 +58,10 @@ func TestSendOutlastsAFailingTransport(t *testing.T) {
 		var want headend.Stats
 		for _, err := range []error{nil, io.ErrClosedPipe, nil} {
 			r.FailWith(err)
-			r.Forget()
 			time.Sleep(time.Second)
 			synctest.Wait()
+			sent := r.Sent()
+			r.Forget()
 
 			if got := b.Health(); !errors.Is(got, err) {
 				t.Errorf("with %v health is %v", err, got)
@@ -68,11 +69,11 @@ func TestSendOutlastsAFailingTransport(t *testing.T) {
 			title := b.Stats().Titles[0]
 			sending := len(title.Groups)
 			if err == nil {
-				want.Datagrams += int64(len(r.Sent()))
-				want.Bytes += bytesOf(r.Sent())
+				want.Datagrams += int64(len(sent))
+				want.Bytes += bytesOf(sent)
 			} else {
-				want.Dropped += int64(len(r.Sent()))
-				want.SendErrors += int64(roundsOf(r.Sent()))
+				want.Dropped += int64(len(sent))
+				want.SendErrors += int64(roundsOf(sent))
 				sending = 0
 			}
 			if title.Sending != sending {
