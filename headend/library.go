@@ -70,7 +70,7 @@ type Library struct {
 	reporting     sync.Mutex
 	startReported bool
 
-	// mu guards what follows. Only Run's goroutine writes to it, so that one may read without the lock.
+	// mu guards these fields, and each film's status. Only Run's goroutine changes the fields, so it may read them without the lock.
 	mu     sync.Mutex
 	scans  []watch.Scan          // the latest of each root
 	films  map[string]*film      // by path

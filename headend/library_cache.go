@@ -81,7 +81,7 @@ func (l *Library) recordPath() string {
 // cachedFilm is a file of which the cache may hold something.
 type cachedFilm struct {
 	watch.Film
-	// closed is closed once its title is. It is nil for a film of an earlier run.
+	// closed is closed once the film has let go of its files. It is nil for a film of an earlier run.
 	closed <-chan struct{}
 }
 

@@ -19,7 +19,6 @@ func (l *Library) reconcile(ctx context.Context, atStart bool) {
 	films := map[string]*film{}
 	for _, found := range chosen {
 		films[found.Path] = l.updateFilm(ctx, found, atStart)
-		delete(skipped, found.Path) // it may be named itself, and passed over in its folder
 	}
 	changes := l.replaceFilms(films, skipped)
 	changes = append(changes, l.replaceSkipped(skipped)...)

@@ -14,12 +14,13 @@ import (
 	"github.com/pagodacast/pagodacast/headend/schedule"
 )
 
-// Under Share, the films of the start take the same steps as any others, but all
-// together: each step waits for the last to be done for all. No later film joins them.
+// Under Share, the films of the start take the same steps as any others, but together: all
+// are opened, then all are planned, and then all go on the air. No later film joins them.
 
 const restartToShare = "the folder's films have changed; under --share, restart to send them as they are"
 
-// checkShare refuses options and paths that a shared library, which cannot wait for better, could not start with.
+// checkShare refuses Weights without Share. Under Share it refuses an empty folder and a clash of
+// names at once, since a shared library takes no notice of what is mended later.
 func (l *Library) checkShare(paths []string) error {
 	o := l.options
 	if !o.Share && len(o.Weights) > 0 {
@@ -78,12 +79,25 @@ func (l *Library) runShared(ctx context.Context, films []*film) error {
 		return err
 	}
 
+	l.reportShared(opened, programs)
 	for i, f := range opened {
-		p := programs[i]
-		f.setStatus(ctx, onAirStatus(p, p.Title))        // here, so that they are reported in order
-		l.workers.Go(func() { _ = f.stayOnAir(ctx, p) }) // it fails only when ctx ends
+		l.workers.Go(func() { _ = f.stayOnAir(ctx, programs[i]) }) // it fails only when ctx ends
 	}
 	return nil
+}
+
+// reportShared sets every film's status before it reports any, so Started is called before the first is said to be on the air.
+func (l *Library) reportShared(films []openedFilm, programs []*sender.Program) {
+	l.reporting.Lock()
+	defer l.reporting.Unlock()
+
+	var changes []FileStatus
+	for i, f := range films {
+		status := f.labelled(onAirStatus(programs[i], programs[i].Title))
+		f.storeStatus(status)
+		changes = append(changes, status)
+	}
+	l.report(changes...)
 }
 
 // openAll returns the films that could be opened, even with an error. One that
@@ -156,7 +170,7 @@ func weigh(films []openedFilm, weights map[string]float64) (timings []schedule.T
 // compareWithStart lists a folder as waiting for a restart while its films are not those of the start.
 func (l *Library) compareWithStart(scan watch.Scan) {
 	root := scan.Root
-	_, wasChanged := l.others[root.Path]
+	wasChanged := l.others[root.Path].State == FileWaiting
 	isChanged := root.IsFolder && !scan.SameFilms(l.lastScan(root))
 	if isChanged == wasChanged {
 		return

@@ -15,6 +15,7 @@ import (
 	"github.com/pagodacast/pagodacast/headend"
 	ht "github.com/pagodacast/pagodacast/headend/internal/headendtest"
 	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/clip"
 )
 
 func shared(scheme string, weights map[string]float64) headend.LibraryOptions {
@@ -41,6 +42,11 @@ func TestASharedLibrarySendsWhatNewDoesWithSharedPlans(t *testing.T) {
 
 			var started [][]headend.Program
 			o.Started = func(programs []headend.Program) { started = append(started, programs) }
+			o.Changed = func(f headend.FileStatus) {
+				if f.State == headend.FileOnAir && len(started) == 0 {
+					t.Errorf("%s: %s was said to be on the air before the plans were given", scheme, f.Name)
+				}
+			}
 			s := runLibrary(t, headend.Config{}, o, dir)
 			defer s.stop()
 			s.shows("a:100000 b:90000")
@@ -87,6 +93,30 @@ func TestASharedLibraryAsksForARestartWhileItsFolderDiffers(t *testing.T) {
 		if told := strings.Count(strings.Join(s.told, ","), filepath.Base(dir)+" waiting"); told != 1 {
 			t.Errorf("the change was reported %d times: %q", told, s.told)
 		}
+	})
+}
+
+// A folder passes over a subfolder and a file of an unknown kind, but each may be named beside it.
+func TestASharedLibraryTakesWhatIsNamedBesideItsFolder(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dir := t.TempDir()
+		subfolder := filepath.Join(dir, "more")
+		ht.Must(0, os.Mkdir(subfolder, 0o700))
+		film := clip.Bytes()[:1000*188]
+		ht.Write(t, dir, "a.ts", film)
+		ht.Write(t, subfolder, "b.ts", film)
+		named := ht.Write(t, dir, "c.dat", film)
+
+		o := shared("spread", nil)
+		o.File.BitRate = 0
+		s := runLibrary(t, headend.Config{}, o, dir, subfolder, named)
+		defer s.stop()
+		s.shows("a:188000 b:188000 c:188000")
+
+		if slices.Contains(s.told, "c.dat skipped") {
+			t.Errorf("the named file was said to be skipped: %q", s.told)
+		}
+		s.skips("more", "not searched")
 	})
 }
 

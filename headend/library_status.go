@@ -59,11 +59,17 @@ func (f *film) setStatus(ctx context.Context, status FileStatus) {
 		return
 	}
 
-	status.Path = f.Path
-	status.Name = f.Name
+	status = f.labelled(status)
 	if f.storeStatus(status) {
 		l.report(status)
 	}
+}
+
+// labelled gives a status the film's path and name.
+func (f *film) labelled(status FileStatus) FileStatus {
+	status.Path = f.Path
+	status.Name = f.Name
+	return status
 }
 
 // storeStatus reports whether the status is news.

@@ -103,6 +103,9 @@ func TestAChangeUnderShareAsksForARestart(t *testing.T) {
 	shelve(t, newFilm(t, "c", time.Second), folder)
 	headEnd.hangUp()
 	headEnd.awaitLog(restartToShare)
+	if plans := headEnd.stdout.String(); strings.Count(plans, "Scheme") != 2 {
+		t.Errorf("want each of two plans once, and got:\n%s", plans)
+	}
 	if shown := s.statusText(); !strings.Contains(shown, restartToShare) || !strings.Contains(shown, "2 of 2 on the air") {
 		t.Errorf("the status page has:\n%s", shown)
 	}

@@ -21,17 +21,23 @@ type serveLog struct {
 	flags  *serveFlags
 	sealed bool
 
-	// notes has those of each file on the air, by path.
-	notes map[string][]string
-	// justPrinted has the titles of the start, until one more is said to be on the air.
-	justPrinted []string
+	// onAir has the latest status of each file that was said to be on the air, by path.
+	onAir map[string]headend.FileStatus
+	// printedAhead has the names of the titles whose plans were printed, and which are yet to be said to be on the air.
+	printedAhead map[string]bool
 
 	started           bool
 	warnedOfFragments bool
 }
 
 func (f *serveFlags) newLog(cmd *cobra.Command, config headend.Config) *serveLog {
-	return &serveLog{cmd: cmd, flags: f, sealed: !config.Key.IsZero(), notes: map[string][]string{}}
+	return &serveLog{
+		cmd:          cmd,
+		flags:        f,
+		sealed:       !config.Key.IsZero(),
+		onAir:        map[string]headend.FileStatus{},
+		printedAhead: map[string]bool{},
+	}
 }
 
 func (l *serveLog) say(format string, values ...any) {
@@ -46,16 +52,20 @@ func (l *serveLog) start(programs []headend.Program) {
 	}
 
 	for _, program := range programs {
-		l.justPrinted = append(l.justPrinted, program.Title.Name)
+		l.printedAhead[program.Title.Name] = true
+	}
+	for _, file := range l.onAir {
+		delete(l.printedAhead, file.Name)
 	}
 	l.printPlans(programs)
 }
 
 // change is [headend.LibraryOptions.Changed].
 func (l *serveLog) change(file headend.FileStatus) {
-	_, wasOnAir := l.notes[file.Path]
+	before, wasOnAir := l.onAir[file.Path]
 	if file.State == headend.FileOnAir {
-		l.sayNewNotes(file)
+		l.onAir[file.Path] = file
+		l.sayNewNotes(file, before)
 		if !wasOnAir {
 			l.sayOnAir(file)
 		}
@@ -70,26 +80,31 @@ func (l *serveLog) change(file headend.FileStatus) {
 		l.say("Warning: %s.", file.Reason)
 	}
 	if isFilm && wasOnAir {
-		delete(l.notes, file.Path)
+		delete(l.onAir, file.Path)
 		l.say("Off the air: %s, because %s.", file.Name, file.Reason)
 	}
 }
 
-func (l *serveLog) sayNewNotes(file headend.FileStatus) {
+// sayNewNotes leaves out the notes of the file's status before, which is zero if it was not on the air.
+func (l *serveLog) sayNewNotes(file, before headend.FileStatus) {
+	var said []string
+	if before.State == headend.FileOnAir {
+		said = before.Program.Title.Notes
+	}
+
 	for _, note := range file.Program.Title.Notes {
-		if !slices.Contains(l.notes[file.Path], note) {
+		if !slices.Contains(said, note) {
 			l.say("%s: %s", file.Path, note)
 		}
 	}
-	l.notes[file.Path] = file.Program.Title.Notes
 }
 
 func (l *serveLog) sayOnAir(file headend.FileStatus) {
-	if l.started && !l.flags.asJSON && !slices.Contains(l.justPrinted, file.Name) {
+	if l.started && !l.flags.asJSON && !l.printedAhead[file.Name] {
 		fmt.Fprintln(l.cmd.OutOrStdout())
 		l.printPlans([]headend.Program{file.Program})
 	}
-	l.justPrinted = nil
+	delete(l.printedAhead, file.Name)
 
 	l.warnOfFragments(file.Program.Title)
 	first, last := file.Groups[0], file.Groups[len(file.Groups)-1]

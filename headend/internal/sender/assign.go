@@ -50,7 +50,7 @@ func (g *dataGroup) header(p *Program, tick int64, coded int) wire.Header {
 
 // Assign gives a prepared program its groups, and checks that it can be announced. If its plan is
 // shared and sharesWith is not nil, it takes that program's data groups in place of the assignment's.
-// Neither may be on the air yet.
+// Neither program may be on the air yet.
 func (s *Sender) Assign(p *Program, assignment groups.Assignment, sharesWith *Program) error {
 	channels := p.Plan.Schedule.Channels
 	if p.Plan.Shared && sharesWith != nil {

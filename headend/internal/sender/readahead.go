@@ -14,7 +14,7 @@ const (
 	// above 35 Mb/s. Filling more at the start would take the processor from sending.
 	readLead         = 300 * time.Millisecond
 	mostPacketsAhead = 1000
-	// A batch covers shortestBatch after a seek, so that the first packet comes soon, and grows to its share of the lead.
+	// A batch covers shortestBatch after a seek, so that the first packet comes soon, and grows to its part of the lead.
 	shortestBatch  = 6 * time.Millisecond
 	batchesInALead = 3
 	// sharedPatience is how long after it was asked for a packet may hold up other titles' packets.
@@ -179,7 +179,7 @@ func (r *readAhead) emptyBatch(ticks int) *batch {
 	return b
 }
 
-// jobFor finds or adds the job for a program's share of a batch of that many ticks.
+// jobFor finds or adds the job for a program's part of a batch of that many ticks.
 func (r *readAhead) jobFor(b *batch, p *Program, ticks int) *readJob {
 	for _, job := range b.jobs {
 		if job.program == p {

@@ -38,7 +38,7 @@ func (d *diskReads) isHung(now instant) bool {
 // IsHung reports that a program's file does not answer, so that reading it would hold a thread.
 func (s *Sender) IsHung(p *Program) bool { return p.reads.isHung(s.now()) }
 
-// readJob reads one program's share of a batch, so that titles on a shared group do not wait for each other.
+// readJob reads one program's part of a batch, so that titles on a shared group do not wait for each other.
 type readJob struct {
 	sender  *Sender
 	program *Program

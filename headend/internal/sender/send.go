@@ -216,7 +216,7 @@ func (s *Sender) startPathCheck(p *Program) {
 	}()
 }
 
-// checkProgramsLeft returns why sending must end, or nil.
+// checkProgramsLeft returns why sending must end, or nil. Only a sender that outlasts its programs may have none.
 func (l *sendLoop) checkProgramsLeft() error {
 	programs := l.lineup.programs
 	if l.sender.outlastsPrograms.Load() || slices.ContainsFunc(programs, (*Program).isRunning) {

@@ -18,7 +18,7 @@ import (
 // ErrRemoved is why a program stopped that was taken off the air on purpose.
 var ErrRemoved = errors.New("it was removed or replaced")
 
-// Config is the share of headend.Config that decides what is sent. That type explains the fields.
+// Config is the part of headend.Config that decides what is sent. That type explains the fields.
 type Config struct {
 	Announce      netip.AddrPort
 	URLs          URLs

@@ -29,7 +29,7 @@ func (g Guide) Parts() (parts []wire.GuidePart) {
 	return parts
 }
 
-// filmIndex is the share of a guide that comes from the film itself. It is the cache's file of kind "index".
+// filmIndex is the part of a guide that comes from the film itself. It is the cache's file of kind "index".
 type filmIndex struct {
 	Index  []byte
 	Tracks []wire.Track

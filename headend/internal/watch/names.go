@@ -121,5 +121,10 @@ func Choose(scans []Scan) (films []Film, skipped map[string]string) {
 			}
 		}
 	}
+
+	// A file that its folder passes over may be named itself.
+	for _, film := range films {
+		delete(skipped, film.Path)
+	}
 	return films, skipped
 }
