@@ -2,12 +2,14 @@ package opening
 
 import (
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
 
+	"github.com/pagodacast/pagodacast/internal/filelock"
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 )
 
@@ -88,5 +90,11 @@ func lock(path string, flags int, exclusive bool) (unlock func(), busy bool) {
 	if err != nil {
 		return func() {}, false
 	}
-	return func() { _ = file.Close() }, flock(file, exclusive)
+
+	if exclusive {
+		err = filelock.Try(file, true)
+	} else {
+		err = filelock.TryBriefly(file, false) // a preloader may be testing the lock
+	}
+	return func() { _ = file.Close() }, errors.Is(err, filelock.ErrBusy)
 }
