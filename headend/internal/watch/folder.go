@@ -18,6 +18,8 @@ type Listing struct {
 	Films []string
 	// Skipped is what the operator may have meant as a title, and is not one.
 	Skipped []Skipped
+
+	sidecars sidecar.Folder
 }
 
 // Skipped is a file that was passed over.
@@ -42,7 +44,7 @@ func ListFolder(folder string, opaque bool) (Listing, error) {
 	entries = slices.DeleteFunc(entries, func(entry fs.DirEntry) bool { return strings.HasPrefix(entry.Name(), ".") })
 	isCompanion := companions(folder, entries, opaque)
 
-	var listing Listing
+	listing := Listing{sidecars: sidecar.NewFolder(entries)}
 	for _, entry := range entries {
 		if isCompanion[entry.Name()] {
 			continue

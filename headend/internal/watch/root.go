@@ -71,8 +71,7 @@ func sameContent(a, b fs.FileInfo) bool {
 // Scan looks at the root once. A named file is always among the films, so that opening it can say what is wrong.
 func (r *Root) Scan() Scan {
 	if !r.IsFolder {
-		info, _ := os.Stat(r.Path)
-		return Scan{Root: r, Films: []Film{r.film(r.Path, info, nil)}}
+		return Scan{Root: r, Films: []Film{r.namedFilm()}}
 	}
 
 	var listing Listing
@@ -89,7 +88,8 @@ func (r *Root) Scan() Scan {
 		info, err := os.Stat(path)
 		switch {
 		case err == nil:
-			scan.Films = append(scan.Films, r.film(path, info, folder))
+			sidecars := listing.sidecars.Of(path)
+			scan.Films = append(scan.Films, Film{Root: r, Path: path, Name: TitleName(path), Info: info, Sidecars: &sidecars, folder: folder})
 		case !errors.Is(err, fs.ErrNotExist):
 			scan.Skipped = append(scan.Skipped, Skipped{Path: path, Reason: err.Error()})
 		}
@@ -97,9 +97,10 @@ func (r *Root) Scan() Scan {
 	return scan
 }
 
-func (r *Root) film(path string, info, folder fs.FileInfo) Film {
-	film := Film{Root: r, Path: path, Name: TitleName(path), Info: info, folder: folder}
-	if sidecars, err := sidecar.Find(path); err == nil {
+func (r *Root) namedFilm() Film {
+	info, _ := os.Stat(r.Path)
+	film := Film{Root: r, Path: r.Path, Name: TitleName(r.Path), Info: info}
+	if sidecars, err := sidecar.Find(r.Path); err == nil {
 		film.Sidecars = &sidecars
 	}
 	return film

@@ -31,8 +31,10 @@ type Settler struct {
 // only if it was there at the start, since a copy in progress may carry its source's.
 func NewSettler(film Film, atStart bool) *Settler {
 	s := &Settler{film: film, stillSince: time.Now()}
-	if atStart && film.Info.ModTime().Before(s.stillSince) {
-		s.stillSince = film.Info.ModTime()
+	if atStart {
+		// Going back from now keeps the monotonic reading, so a step of the system's clock does not hold the film up.
+		age := time.Since(film.Info.ModTime())
+		s.stillSince = s.stillSince.Add(-min(max(age, 0), TruncatedSettleTime))
 	}
 	return s
 }

@@ -138,13 +138,13 @@ func (l listing) describes(info fs.FileInfo) bool {
 
 // reusable reports whether any later change to the folder is sure to move its
 // modification time. One that follows the last change within the resolution of
-// the file system's clock would not.
+// the file system's clock would not. A time in the future is moved like any other.
 func (l listing) reusable() bool {
 	resolution := 20 * time.Millisecond
 	if l.info.ModTime().Nanosecond() == 0 {
 		resolution = 2 * time.Second
 	}
-	return l.listedAt.Sub(l.info.ModTime()) > resolution
+	return l.listedAt.Sub(l.info.ModTime()).Abs() > resolution
 }
 
 // Find lists a film's folder for its sidecars, unless it has just done so and the folder has not changed.
