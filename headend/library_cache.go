@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"time"
 
 	"github.com/pagodacast/pagodacast/headend/internal/groups"
 	"github.com/pagodacast/pagodacast/headend/internal/title"
@@ -83,7 +84,13 @@ type cachedFilm struct {
 	watch.Film
 	// closed is closed once the film has let go of its files. It is nil for a film of an earlier run.
 	closed <-chan struct{}
+	// goneSince is when it was first found to be removed, and remuxedSize is its [title.RemuxedSize] from then.
+	goneSince   time.Time
+	remuxedSize int64
 }
+
+// renameWait is how long a removed film's remux waits for the film to turn up under another path. Every folder is scanned within it.
+const renameWait = 5 * time.Second
 
 // recallCached finds the films of the folders that earlier runs have cached, which may have been removed since.
 func (l *Library) recallCached() {
@@ -114,6 +121,15 @@ func (l *Library) removeStaleCaches() {
 			continue
 		}
 
+		if cached.goneSince.IsZero() {
+			cached.goneSince = time.Now()
+			cached.remuxedSize = title.RemuxedSize(l.options.File.CacheDir, path)
+			l.cached[path] = cached
+		}
+		if l.mayBeRenamed(cached) {
+			continue
+		}
+
 		delete(l.cached, path)
 		l.workers.Go(func() {
 			if cached.closed != nil {
@@ -124,4 +140,24 @@ func (l *Library) removeStaleCaches() {
 			}
 		})
 	}
+}
+
+// mayBeRenamed reports that a film which has gone had a remux, and that a file which has yet to be read may need it.
+func (l *Library) mayBeRenamed(gone cachedFilm) bool {
+	if gone.remuxedSize == 0 {
+		return false
+	}
+	if time.Since(gone.goneSince) < renameWait {
+		return true
+	}
+
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, f := range l.films {
+		isUnread := f.status.State == FileWaiting || f.status.State == FileReading
+		if isUnread && f.Info != nil && f.Info.Size() == gone.remuxedSize {
+			return true
+		}
+	}
+	return false
 }

@@ -4,11 +4,12 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/pagodacast/pagodacast/internal/filelock"
 )
 
 const (
@@ -16,6 +17,9 @@ const (
 	cacheVersion = 1
 	// worthCaching is the size below which a file is simply read again.
 	worthCaching = 64 << 20
+	// scratchMark follows the kind in the name of a file that is not finished, and lockExtension ends the name of its lock.
+	scratchMark   = "-part-"
+	lockExtension = ".lock"
 )
 
 // kind is what a cached file holds, and how its name starts.
@@ -29,6 +33,7 @@ const (
 	kindOpening kind = "opening"
 	kindParity  kind = "parity"
 	kindReady   kind = "ready"
+	kindSource  kind = "source"
 	// A remux that only copies is kept apart from one that re-encodes,
 	// so that a run without Transcode does not throw away hours of work.
 	kindRemux     kind = "remux"
@@ -96,18 +101,13 @@ func (c *cache) holds(k kind, identity string) bool {
 }
 
 // load hands a cached file to accept, and reports whether there was one and it was accepted.
-// Any other is removed, so that a good one can be saved in its place.
 func (c *cache) load(k kind, identity string, accept func(data []byte) bool) bool {
 	if c.dir == "" {
 		return false
 	}
 
-	path := c.path(k, identity)
-	if data, err := os.ReadFile(path); err == nil && accept(data) {
-		return true
-	}
-	_ = os.Remove(path) // it may not be there
-	return false
+	data, err := os.ReadFile(c.path(k, identity))
+	return err == nil && accept(data)
 }
 
 // loadJSON is load for a file that is decoded into value, which valid then checks.
@@ -115,10 +115,10 @@ func (c *cache) loadJSON(k kind, identity string, value any, valid func() bool) 
 	return c.load(k, identity, func(data []byte) bool { return json.Unmarshal(data, value) == nil && valid() })
 }
 
-// save keeps a file unless there is one already. It fails silently: the next start is then merely slower.
+// save keeps a file in place of any earlier one. It fails silently: the next start is then merely slower.
 func (c *cache) save(k kind, identity string, data []byte) {
 	if c.create() {
-		_, _ = c.file(k, identity, func(scratch string) error { return os.WriteFile(scratch, data, 0o600) })
+		_ = c.replace(k, identity, func(scratch string) error { return os.WriteFile(scratch, data, 0o600) })
 	}
 }
 
@@ -134,25 +134,42 @@ func (c *cache) file(k kind, identity string, write func(scratch string) error) 
 	if c.holds(k, identity) {
 		return path, nil
 	}
-
-	scratch := c.scratchPath(k)
-	if err := write(scratch); err != nil {
-		_ = os.Remove(scratch)
-		return "", err
-	}
-	return path, c.keep(scratch, k, identity)
+	return path, c.replace(k, identity, write)
 }
 
-// scratchPath names a file to be written and then given to keep.
-func (c *cache) scratchPath(k kind) string {
-	return filepath.Join(c.dir, string(k)+"-part-"+rand.Text())
+// replace has write make a file, and keeps it. The folder must exist.
+func (c *cache) replace(k kind, identity string, write func(scratch string) error) error {
+	scratch, release := c.newScratch(k)
+	defer release()
+
+	if err := write(scratch); err != nil {
+		return err
+	}
+	return c.keep(scratch, k, identity)
+}
+
+// newScratch names a file to be written and then given to keep. Until release, which removes it
+// if it is still there, no head-end prunes it, or anything that has its name and an extension.
+func (c *cache) newScratch(k kind) (path string, release func()) {
+	path = filepath.Join(c.dir, string(k)+scratchMark+rand.Text())
+	lock, err := filelock.Create(path+lockExtension, 0o600)
+	if err != nil {
+		return path, func() { _ = os.Remove(path) } // writing it will say what is wrong
+	}
+
+	return path, func() {
+		// What stays is pruned later.
+		_ = os.Remove(path)
+		_ = lock.Close()
+		_ = os.Remove(lock.Name())
+	}
 }
 
 // keep makes a finished file the only one of its kind.
 func (c *cache) keep(scratch string, k kind, identity string) error {
-	// If the file is there in spite of an error, another head-end has finished first and removed ours.
+	// If the file is there in spite of an error, a head-end of an earlier release has finished first and removed ours.
 	if err := os.Rename(scratch, c.path(k, identity)); err != nil && !c.holds(k, identity) {
-		return errors.Join(err, os.Remove(scratch))
+		return err
 	}
 
 	c.prune(k, identity)
@@ -164,8 +181,18 @@ func (c *cache) prune(k kind, identity string) {
 	kept := filepath.Base(c.path(k, identity))
 	entries, _ := os.ReadDir(c.dir)
 	for _, entry := range entries {
-		if strings.HasPrefix(entry.Name(), string(k)+"-") && entry.Name() != kept {
-			_ = os.RemoveAll(filepath.Join(c.dir, entry.Name())) // stale, and harmless if it stays
+		name := entry.Name()
+		if !strings.HasPrefix(name, string(k)+"-") || name == kept {
+			continue
 		}
+
+		if rest, isScratch := strings.CutPrefix(name, string(k)+scratchMark); isScratch {
+			id, _, _ := strings.Cut(rest, ".")
+			abandoned := filelock.RemoveIfAbandoned(filepath.Join(c.dir, string(k)+scratchMark+id+lockExtension))
+			if !abandoned {
+				continue
+			}
+		}
+		_ = os.RemoveAll(filepath.Join(c.dir, name)) // stale, and harmless if it stays
 	}
 }

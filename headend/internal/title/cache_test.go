@@ -124,3 +124,29 @@ func TestOnlyTheRightPlanComesFromTheCache(t *testing.T) {
 		t.Error("another build's plan was used")
 	}
 }
+
+func TestAHeadEndPrunesWhatIsAbandonedButNotWhatAnotherIsWriting(t *testing.T) {
+	c := cache{dir: t.TempDir()}
+	abandoned := []string{write(t, c.dir, "parity-part-A", nil), write(t, c.dir, "parity-part-A.lock", nil), write(t, c.dir, "parity-part-B.work", nil)}
+
+	_, err := c.file(kindParity, "slow", func(scratch string) error {
+		must(0, os.WriteFile(scratch, nil, 0o600))
+		c.save(kindParity, "quick", nil)
+		return nil
+	})
+	if err != nil {
+		t.Errorf("the slower of two writers failed: %v", err)
+	}
+	if left := must(os.ReadDir(c.dir)); len(left) != 1 {
+		t.Errorf("the folder held %q, and holds %v", abandoned, left)
+	}
+}
+
+func TestAskingTheCacheRemovesNothing(t *testing.T) {
+	c := cache{dir: t.TempDir()}
+	c.save(kindTiming, "film", []byte("of a later release"))
+	c.load(kindTiming, "film", func([]byte) bool { return false })
+	if !c.holds(kindTiming, "film") {
+		t.Error("the file has gone")
+	}
+}

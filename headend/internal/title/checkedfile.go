@@ -50,7 +50,7 @@ func (f *checkedFile) Close() error {
 	return f.File.Close()
 }
 
-// identity changes whenever the file may have. The cache is keyed by it.
+// identity is the file's stamp, which changes whenever the file may have. The cache is keyed by it.
 func (f *checkedFile) identity() string {
 	return fmt.Sprint(f.opened.Size(), f.opened.ModTime().UnixNano(), changeStamp(f.File))
 }

@@ -9,8 +9,9 @@ import (
 // MarkReady notes in a film's cache that all of it has been derived. The identity
 // is any text that stays the same for as long as that is likely to hold.
 func MarkReady(cacheDir, film, identity string) {
-	if path, err := filepath.Abs(film); err == nil {
-		c := cacheAt(cacheDir, film)
+	c := cacheAt(cacheDir, film)
+	path, err := filepath.Abs(film)
+	if err == nil && !c.holds(kindReady, identity) {
 		c.save(kindReady, identity, []byte(path))
 	}
 }

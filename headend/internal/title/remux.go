@@ -22,7 +22,7 @@ func reportOn(k kind) kind { return "report." + k }
 // remux replaces the title's file by a transport stream in the cache, and returns how that differs from it.
 func (t *Title) remux(ctx context.Context, o Options) (notes []string, err error) {
 	original := t.file
-	identity, err := sourceIdentity(original)
+	identity, err := t.cache.remuxIdentity(ctx, original)
 	if err != nil {
 		return nil, err
 	}
@@ -44,22 +44,6 @@ func (t *Title) remux(ctx context.Context, o Options) (notes []string, err error
 	t.content = remuxed
 	t.FileName = t.Name + ".ts"
 	return cached.report.Notes, nil
-}
-
-// sourceIdentity changes whenever a file may have or, if it is a playlist, any of its segments.
-func sourceIdentity(source *checkedFile) (string, error) {
-	if !playlist.Is(source.Name()) {
-		return source.identity(), nil
-	}
-
-	film, err := playlist.Open(source.Name())
-	if err != nil {
-		return "", err
-	}
-	defer film.Close()
-
-	segments, err := film.Identity()
-	return source.identity() + segments, err
 }
 
 // findRemux returns nil if the cache has no remux that may be sent. It fails only if ctx ends.
@@ -94,18 +78,19 @@ func (c *cache) makeRemux(ctx context.Context, source *checkedFile, identity str
 	if err := c.createOrUseTemporary(); err != nil {
 		return nil, err
 	}
-	scratch := c.scratchPath(kindRemux)
+	scratchKind := kindRemux
 	if o.Transcode {
-		scratch = c.scratchPath(kindTranscode)
+		scratchKind = kindTranscode
 	}
+	scratch, release := c.newScratch(scratchKind)
+	defer release()
 
 	report, err := remux.ToTS(ctx, source.Name(), scratch, remux.Options{Transcode: o.Transcode, Progress: o.Progress})
 	if source.checkUnchanged() != nil {
-		_ = os.Remove(scratch)
 		return nil, ErrChangedWhileRead
 	}
 	if err != nil {
-		// Another head-end may have finished first and removed our file.
+		// A head-end of an earlier release may have finished first and removed our file.
 		if cached, _ := c.findRemux(ctx, source.Name(), identity, o.Transcode); cached != nil {
 			return cached, nil
 		}
@@ -141,13 +126,5 @@ func (c *cache) loadReport(k kind, identity string) (report remux.Report, ok boo
 
 // saveReport replaces any earlier report. If it fails, the next start checks the remux or makes it again.
 func (c *cache) saveReport(k kind, identity string, report remux.Report) {
-	data, err := json.Marshal(report)
-	if err != nil {
-		return
-	}
-
-	scratch := c.scratchPath(reportOn(k))
-	if os.WriteFile(scratch, data, 0o600) == nil {
-		_ = c.keep(scratch, reportOn(k), identity)
-	}
+	c.saveJSON(reportOn(k), identity, report)
 }
