@@ -175,11 +175,23 @@ func (f *forecast) view(tuneIn, origin time.Duration, joinAfter func(g wire.Grou
 	for i, l := range f.schedule.Loops {
 		period := f.schedule.Period(l)
 		f.done[i] = 0
+
+		// A box asks for a later group early, to allow for slow joins. It holds most where they turn out quick.
+		earliest := f.joins[l.Channel]
+		if !r.Groups[l.Channel].AtOnce() {
+			earliest = max(earliest-r.JoinLead, 0)
+		}
+
 		for packet := l.First; packet < l.End(); packet++ {
-			from := max(f.joins[l.Channel], f.keptFrom(packet))
+			kept := f.keptFrom(packet)
+			from := max(f.joins[l.Channel], kept)
 			at := from + model.Mod(f.schedule.SentAt(l, packet)-zero-from, period)
-			f.arrival[packet] = uint16(min(at/f.step, time.Duration(f.arrival[packet])))
 			f.done[i] = max(f.done[i], at)
+
+			for at-period >= max(earliest, kept) {
+				at -= period
+			}
+			f.arrival[packet] = uint16(min(at/f.step, time.Duration(f.arrival[packet])))
 		}
 	}
 }
