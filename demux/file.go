@@ -7,6 +7,8 @@ import (
 	"io"
 	"math"
 	"sync"
+
+	"github.com/pagodacast/pagodacast/internal/wakeup"
 )
 
 const (
@@ -27,30 +29,41 @@ type disk interface {
 
 // fileStore gathers the packets of each zone in an extent in memory, writes the
 // extent once when it is full, and reuses it when all its packets are freed.
+//
+// An extent gets its place in the file only as it is written, so the file has no holes, and grows only when
+// every place is taken. If it cannot grow, the extent stays in memory until another one's place is freed.
 type fileStore struct {
 	disk       disk
 	dir        string
 	stride     int // a packet and its checksum
 	perExtent  int
 	maxExtents int
-	queue      chan int      // the ids of full extents, for the goroutine that writes them
+	wakeWriter wakeup.Signal // for the goroutine that writes the full extents
 	stopped    chan struct{} // closed when that goroutine has ended
 	table      *crc32.Table
 	scratch    []byte // for Get
 
 	mu       sync.Mutex // guards all below, and is never held while the disk works
-	extents  []extent   // by id, which is also the extent's place in the file
+	extents  []extent   // by id
 	free     []int      // the ids of extents that are not in use
 	filling  [Zones]int // for each zone, one more than the id of the extent that it is filling, or zero
 	spare    [][]byte   // memory that extents have given up
 	inMemory int        // extents that have memory
+	queue    []int      // the ids of the full extents that are not written yet, oldest first
 	failure  error      // once set, Put and Get return it
+	closed   bool
+
+	places     int   // how many extents long the file is
+	freePlaces []int // those of its places that no extent has
+	needPlaces int   // the full extents that have a live buffer, written or not
+	noRoom     error // why the file could not grow, until it does or the queue is empty
 }
 
 // extent is a run of buffers in the file, which is written in one piece.
 type extent struct {
 	memory     []byte // its bytes until they are written, and then nil
 	zone       int
+	place      int    // where in the file it lies, once it is written
 	filled     int    // buffers handed out
 	live       int    // those of them not yet freed
 	queued     bool   // it is waiting to be written, or being written
@@ -59,7 +72,8 @@ type extent struct {
 
 // NewFileStore buffers packets in a file in dir of at most limit bytes. The file
 // has no name, so nothing is left behind however the process ends. Because it
-// is freed in extents, it needs the room that [FileRoom] gives.
+// is freed in extents, it needs the room that [FileRoom] gives. A disk that fills
+// up loses no packet: Put fails with both [ErrFull] and [ErrStore] until there is room again.
 func NewFileStore(dir string, packetSize int, limit int64) (Store, error) {
 	file, err := createNameless(dir)
 	if err != nil {
@@ -85,11 +99,11 @@ func newFileStore(d disk, dir string, packetSize int, limit int64) *fileStore {
 		stride:     stride,
 		perExtent:  perExtent,
 		maxExtents: int(buffers) / perExtent,
+		wakeWriter: wakeup.New(),
 		stopped:    make(chan struct{}),
 		table:      crc32.MakeTable(crc32.Castagnoli),
 		scratch:    make([]byte, stride),
 	}
-	f.queue = make(chan int, f.memoryLimit())
 	go f.writeQueued()
 	return f
 }
@@ -126,7 +140,9 @@ func (f *fileStore) Put(zone int, payload []byte) (Address, error) {
 	if e.filled == f.perExtent {
 		e.queued = true
 		f.filling[zone] = 0
-		f.queue <- id // never blocks: it has room for every extent in memory
+		f.needPlaces++
+		f.queue = append(f.queue, id)
+		f.wakeWriter.Raise()
 	}
 	return address, nil
 }
@@ -140,6 +156,10 @@ func (f *fileStore) checksum(address Address, generation uint32, packet []byte) 
 func (f *fileStore) open(zone int) error {
 	if len(f.free) == 0 && len(f.extents) == f.maxExtents {
 		return ErrFull
+	}
+	if f.noRoom != nil && f.needPlaces > f.places {
+		f.wakeWriter.Raise() // the disk may have room again
+		return f.noRoom
 	}
 	if f.inMemory == f.memoryLimit() {
 		return ErrBusy
@@ -166,38 +186,6 @@ func pop[T any](stack *[]T) T {
 	return top
 }
 
-// writeQueued writes full extents until the store is closed.
-func (f *fileStore) writeQueued() {
-	defer close(f.stopped)
-	for id := range f.queue {
-		f.write(id)
-	}
-}
-
-// write puts a full extent on the disk, unless all its packets were freed while it waited, and takes back its memory.
-func (f *fileStore) write(id int) {
-	f.mu.Lock()
-	memory := f.extents[id].memory
-	needed := f.extents[id].live > 0 && f.failure == nil
-	f.mu.Unlock()
-
-	var err error
-	if needed {
-		_, err = f.disk.WriteAt(memory, int64(id)*int64(len(memory)))
-	}
-
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if err != nil {
-		f.failure = fmt.Errorf("%w: writing in %s: %w; free some space there or choose another folder", ErrStore, f.dir, err)
-	}
-	f.extents[id].queued = false
-	f.releaseMemory(id)
-	if f.extents[id].live == 0 {
-		f.free = append(f.free, id)
-	}
-}
-
 func (f *fileStore) releaseMemory(id int) {
 	f.spare = append(f.spare, f.extents[id].memory)
 	f.extents[id].memory = nil
@@ -208,8 +196,8 @@ func (f *fileStore) Get(address Address, into []byte) error {
 	f.mu.Lock()
 	e := f.extents[int(address)/f.perExtent]
 	failure := f.failure
+	offset := int(address) % f.perExtent * f.stride
 	if e.memory != nil {
-		offset := int(address) % f.perExtent * f.stride
 		copy(into, e.memory[offset:][checksumSize:f.stride])
 	}
 	f.mu.Unlock()
@@ -217,7 +205,7 @@ func (f *fileStore) Get(address Address, into []byte) error {
 		return failure
 	}
 
-	if _, err := f.disk.ReadAt(f.scratch, int64(address)*int64(f.stride)); err != nil {
+	if _, err := f.disk.ReadAt(f.scratch, f.offsetOf(e.place)+int64(offset)); err != nil {
 		return fmt.Errorf("%w: reading in %s: %w; check that disk", ErrStore, f.dir, err)
 	}
 	packet := f.scratch[checksumSize:]
@@ -235,23 +223,34 @@ func (f *fileStore) Free(address Address) {
 	id := int(address) / f.perExtent
 	e := &f.extents[id]
 	e.live--
-	if e.live > 0 || e.queued { // write frees a queued extent that it finds empty
+	if e.live > 0 {
 		return
 	}
 
-	if e.memory != nil { // its zone was still filling it
+	switch {
+	case e.queued: // the writer frees a queued extent that it finds empty
+		f.needPlaces--
+	case e.memory != nil: // its zone was still filling it
 		f.filling[e.zone] = 0
 		f.releaseMemory(id)
+		f.free = append(f.free, id)
+	default:
+		f.needPlaces--
+		f.freePlaces = append(f.freePlaces, e.place)
+		f.free = append(f.free, id)
 	}
-	f.free = append(f.free, id)
+	if f.noRoom != nil {
+		f.wakeWriter.Raise()
+	}
 }
 
 func (f *fileStore) Close() error {
 	f.mu.Lock()
 	f.failure = ErrClosed // the writer drops what is queued
+	f.closed = true
 	f.mu.Unlock()
 
-	close(f.queue)
+	f.wakeWriter.Raise()
 	<-f.stopped
 
 	f.extents = nil

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"testing/synctest"
 )
@@ -20,6 +21,7 @@ type fakeDisk struct {
 	writeErr   error
 	readErr    error
 	loseWrites bool
+	room       int // if above zero, the most bytes that the file can have
 	closed     bool
 }
 
@@ -29,6 +31,9 @@ func (f *fakeDisk) WriteAt(p []byte, offset int64) (int, error) {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
+	if f.room > 0 && int(offset)+len(p) > f.room {
+		return 0, syscall.ENOSPC
+	}
 	f.data = append(f.data, make([]byte, max(int(offset)+len(p)-len(f.data), 0))...)
 	if f.writes = append(f.writes, len(p)); !f.loseWrites {
 		copy(f.data[offset:], p)

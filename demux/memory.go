@@ -81,7 +81,7 @@ func (m *memoryStore) extend() error {
 	}
 	chunk, err := allocate(size)
 	if err != nil {
-		return fmt.Errorf("%w: no more memory (%w); lower the cap or buffer on disk", ErrStore, err)
+		return noRoomError{fmt.Errorf("%w: no more memory (%w); free some, or buffer on disk", ErrStore, err)}
 	}
 	preferHugePages(chunk)
 

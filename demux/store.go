@@ -5,12 +5,18 @@ import "errors"
 // Errors of a [Store].
 var (
 	// ErrFull says that the store is at its cap. Dropping packets makes room.
+	// If the memory or disk has run out below the cap, the error is an [ErrStore] too.
 	ErrFull = errors.New("demux: the buffer is full")
 	// ErrBusy says that the store cannot take a packet just now without blocking.
 	ErrBusy = errors.New("demux: the buffer's disk is behind")
 	// ErrStore marks a failure of the memory or disk under a store.
 	ErrStore = errors.New("the buffer failed")
 )
+
+// noRoomError is an [ErrStore] that is also an [ErrFull], because dropping packets makes room.
+type noRoomError struct{ error }
+
+func (e noRoomError) Unwrap() []error { return []error{e.error, ErrFull} }
 
 // Address names one buffer of a [Store]. It is below 2³²-1.
 type Address uint32

@@ -5,6 +5,7 @@ package demux
 import (
 	"errors"
 	"os"
+	"syscall"
 )
 
 // createNameless makes a file that vanishes when it is closed or the process dies.
@@ -17,4 +18,9 @@ func createNameless(dir string) (*os.File, error) {
 		return nil, errors.Join(err, file.Close())
 	}
 	return file, nil
+}
+
+// isNoRoom reports whether a write failed on a full disk, a quota, or the longest file that there can be, such as FAT's 4 GB.
+func isNoRoom(err error) bool {
+	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EFBIG)
 }
