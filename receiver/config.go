@@ -31,7 +31,8 @@ type Config struct {
 	Timeout time.Duration
 
 	// BufferSize caps the buffer, in bytes. Default: half of the memory that is
-	// available, or nine tenths of the free space in BufferDir.
+	// available, or nine tenths of the free space in BufferDir. Without repair, a cap
+	// close to [Title.PeakBuffer] bounds the packets held, and their file may be a little longer.
 	BufferSize int64
 	// BufferDir, if set, keeps the buffer in a nameless file there and not in memory.
 	BufferDir string

@@ -26,7 +26,7 @@ var (
 	ErrChecksum = errors.New("the bytes played do not match the title's SHA-256")
 	// ErrBufferTooSmall says that the title cannot play within Config.BufferSize.
 	ErrBufferTooSmall = errors.New("the buffer is too small")
-	// ErrStore says that the memory or disk under the buffer is full or failing.
+	// ErrStore says that the memory or disk under the buffer is failing, or too full to play on.
 	ErrStore = demux.ErrStore
 	// ErrClosed says that the stream was closed.
 	ErrClosed = errors.New("the stream is closed")

@@ -184,8 +184,7 @@ func newStream(title catalog.Entry, c Config, clk clock.Clock, onlyPackets int) 
 	if err := s.adoptURLs(); err != nil {
 		return nil, err
 	}
-	smallCapWillDo := s.source != nil || onlyPackets > 0 // it has repair, or is in no hurry
-	s.buffer, err = newBuffer(&title, c, smallCapWillDo)
+	s.buffer, err = newBuffer(bufferRequest{title: &title, config: c, repair: s.source != nil, preloading: onlyPackets > 0})
 	if err != nil {
 		return nil, err
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver/internal/buffer"
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 )
 
@@ -68,8 +69,10 @@ func (t Title) RepairURL() string { return t.entry.RepairURL }
 // Sender is the address that announced the title.
 func (t Title) Sender() netip.Addr { return t.entry.Sender }
 
-// PeakBuffer is the most bytes that a box playing on time has to hold.
-func (t Title) PeakBuffer() int64 { return t.entry.Bytes(t.entry.Reception.PeakBuffer) }
+// PeakBuffer is the most bytes that a box playing on time has to hold. It is enough for Config.BufferSize, in memory or on disk.
+func (t Title) PeakBuffer() int64 {
+	return max(t.entry.Bytes(t.entry.Reception.PeakBuffer), buffer.CapToTrack(t.entry.Blocks))
+}
 
 // BufferAt predicts the bytes that a box playing on time holds at a playing time.
 func (t Title) BufferAt(position time.Duration) int64 {

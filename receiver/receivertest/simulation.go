@@ -12,7 +12,6 @@ import (
 
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
-	"github.com/pagodacast/pagodacast/internal/units"
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver"
 )
@@ -137,9 +136,6 @@ func (s *Simulation) View(ctx context.Context, v Viewing) (result Result) {
 	}
 
 	stream, err := receiver.Tune(ctx, title, config)
-	if errors.Is(err, receiver.ErrBufferTooSmall) { // its message has the miniature's sizes
-		err = fmt.Errorf("%w: the plan needs %s; raise the cap, offer repair, or plan with --max-buffer", receiver.ErrBufferTooSmall, units.SizeAtLeast(plan.PeakBuffer))
-	}
 	if err != nil {
 		result.Err = err
 		return result
@@ -185,7 +181,7 @@ func enlarge(stats receiver.Stats, title schedule.Title) receiver.Stats {
 }
 
 // world is the network of one viewing. It keeps the time too, and on such a network the receiver starts no goroutine.
-// The receiver finds Now, Sleep, Unannounced and HeldContent by type assertion.
+// The receiver finds Now, Sleep, Unannounced, HeldContent and FullPacketSize by type assertion.
 type world struct {
 	*Network
 	simulation *Simulation
@@ -226,13 +222,16 @@ func (w *world) boxConfig() receiver.Config {
 	config.PreloadDir = ""
 	config.Store = nil
 	if config.BufferSize > 0 {
-		packets := config.BufferSize / int64(w.simulation.plans[w.viewing.Plan].Title.PacketSize)
+		packets := config.BufferSize / int64(w.FullPacketSize())
 		config.BufferSize = max(packets*miniaturePacket, 1)
 	} else {
 		config.BufferSize = wire.MaxPackets * 8 // room for any miniature
 	}
 	return config
 }
+
+// FullPacketSize is the size of the packets that the miniature's stand for.
+func (w *world) FullPacketSize() int { return w.simulation.plans[w.viewing.Plan].Title.PacketSize }
 
 func (w *world) Now() time.Time { return w.time }
 

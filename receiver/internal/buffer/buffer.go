@@ -29,7 +29,8 @@ type Buffer struct {
 	curve      wire.Curve
 	packets    int // how many data packets the title has
 	packetSize int
-	capacity   int // how many packets fit under the cap
+	capacity   int   // how many packets fit under the cap
+	least      int64 // the bytes that the viewing cannot do without
 
 	// frontier is the first data packet that can be neither played nor rebuilt.
 	frontier int
@@ -53,6 +54,8 @@ type Buffer struct {
 	top int
 	// fullAt is how many packets were held when the store was last full, or zero if it never was.
 	fullAt int
+	// tryRoomIn is above zero if the store was full below its cap. It is the time until the whole cap is tried again.
+	tryRoomIn time.Duration
 	// missingAgain is the first packet dropped since TakeMissingAgain.
 	missingAgain int
 	// dropped counts packets that were wanted but evicted or refused.
@@ -118,6 +121,7 @@ func (b *Buffer) Tidy(elapsed time.Duration) {
 	}
 
 	b.growRoom(playhead, elapsed)
+	b.tryRoomAgain(elapsed)
 	b.advanceFrontier()
 }
 

@@ -1,6 +1,7 @@
 package buffer
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -15,16 +16,18 @@ const (
 	freeBookkeeping = 32 << 20
 	// minRepairBuffer, in packets, lets repair ask for more than a packet at a time.
 	minRepairBuffer = 128
+	// tryRoomAfter is how long a memory or disk that has run out is taken to have no more room.
+	tryRoomAfter = 10 * time.Second
 )
 
-// Needed is the least cap under which a title plays: the plan's peak or, with repair, two blocks.
+// Needed is the least room in which a title plays: the plan's peak or, with repair, two blocks. In a file the peak takes more.
 func Needed(a *wire.Announcement, inFile, canRepair bool) int64 {
-	geometry := wire.NewGeometry(a.Blocks)
 	packetSize := int64(a.PacketSize)
 
 	needed := int64(a.Reception.PeakBuffer) * packetSize
 	if inFile {
 		// Dropped parity leaves holes in the file until its zone has been played.
+		geometry := wire.NewGeometry(a.Blocks)
 		holes := needed / int64(geometry.Data()) * int64(geometry.Parity())
 		needed = demux.FileRoom(needed+holes, a.Size)
 	}
@@ -33,13 +36,14 @@ func Needed(a *wire.Announcement, inFile, canRepair bool) int64 {
 		packets := max(2*largest.Data+1, minRepairBuffer)
 		needed = min(needed, int64(packets)*packetSize)
 	}
-	return max(needed, capForBookkeeping(geometry))
+	return needed
 }
 
-// capForBookkeeping is the least cap for a title of very many packets, and zero for any other.
+// CapToTrack is the least cap for a title of very many packets, and zero for any other.
 // It keeps such a title from taking more memory for bookkeeping than the cap allows for packets.
-func capForBookkeeping(geometry *wire.Geometry) int64 {
-	if bookkeeping := int64(geometry.Coded()) * bookkeepingPerPacket; bookkeeping > freeBookkeeping {
+func CapToTrack(runs []wire.BlockRun) int64 {
+	bookkeeping := int64(wire.NewGeometry(runs).Coded()) * bookkeepingPerPacket
+	if bookkeeping > freeBookkeeping {
 		return bookkeeping
 	}
 	return 0
@@ -47,7 +51,7 @@ func capForBookkeeping(geometry *wire.Geometry) int64 {
 
 // CanTrack reports whether the cap allows for the bookkeeping of another geometry.
 func (b *Buffer) CanTrack(runs []wire.BlockRun) bool {
-	return capForBookkeeping(wire.NewGeometry(runs)) <= int64(b.capacity)*int64(b.packetSize)
+	return CapToTrack(runs) <= int64(b.capacity)*int64(b.packetSize)
 }
 
 // SetHorizon keeps only the blocks that are due by a playing time and begin before a packet, and the one at the playhead.
@@ -71,10 +75,24 @@ func (b *Buffer) SureRoom() int {
 	return b.capacity/2 + 1
 }
 
-// evictAfter is for a full store. It drops the held block that is due last, if that is due after
-// this one, and reports whether it did. Nothing that late is kept until playback has made room.
-func (b *Buffer) evictAfter(block wire.Block) bool {
+// SetLeast tells how many bytes the viewing cannot do without. If the memory or disk runs out
+// above that, it only lowers the cap for a while. Below that, it is an error.
+func (b *Buffer) SetLeast(bytes int64) { b.least = bytes }
+
+// tooLittleLeft reports whether a store is full because its memory or disk has run out, with too little held to play on.
+func (b *Buffer) tooLittleLeft(full error) bool {
+	return errors.Is(full, demux.ErrStore) && b.Bytes() < b.least
+}
+
+// evictAfter is for a store that is full, as its error says. It drops the held block that is due last, if that is due
+// after this one, and reports whether it did. Nothing that late is kept until playback has made room.
+func (b *Buffer) evictAfter(block wire.Block, full error) bool {
 	b.fullAt = max(b.demux.Held(), 1)
+	b.tryRoomIn = 0
+	if errors.Is(full, demux.ErrStore) {
+		b.tryRoomIn = tryRoomAfter
+	}
+
 	if b.geometry.Parity() == 0 {
 		b.top = b.demux.LastSet(b.top + 1) // each packet is a block, and this is quicker than trying them all
 	}
@@ -118,6 +136,19 @@ func (b *Buffer) growRoom(playhead int, elapsed time.Duration) {
 	grown := b.roomEnd + free*elapsed.Seconds()
 	sure := float64(playhead + b.SureRoom())
 	b.roomEnd = min(max(grown, sure), float64(b.packets))
+}
+
+// tryRoomAgain goes back to the whole cap some time after the memory or disk ran out, for only using it shows whether room has come back.
+func (b *Buffer) tryRoomAgain(elapsed time.Duration) {
+	if b.tryRoomIn <= 0 {
+		return
+	}
+
+	b.tryRoomIn -= elapsed
+	if b.tryRoomIn <= 0 {
+		b.fullAt = 0
+		b.roomEnd = float64(b.packets)
+	}
 }
 
 // TakeMissingAgain is the first packet that went missing again since the last call, or [Buffer.Packets] if none did.

@@ -24,7 +24,6 @@ func TestTheCapThatOtherShapesOfTitleNeed(t *testing.T) {
 		"a file has room for the holes that parity leaves": {
 			blocks: []wire.BlockRun{{Blocks: 100, Data: 10, Parity: 2}}, inFile: true, want: demux.FileRoom(120_000*1000, size),
 		},
-		"very many packets need their bookkeeping": {blocks: wire.NoParity(100_000_000), repair: true, want: 500_000_000},
 	} {
 		title := wire.Announcement{Size: size, PacketSize: 1000, Blocks: c.blocks, Reception: wire.Reception{PeakBuffer: 100_000}}
 		if got := buffer.Needed(&title, c.inFile, c.repair); got != c.want {

@@ -101,12 +101,17 @@ func (b *Buffer) load(block wire.Block, packet int, payload []byte) (demux.Outco
 		return notKept, nil
 	}
 	if b.window.on && block.DataEnd() <= b.demux.Playhead() {
+		b.top = max(b.top, block.FirstData) // after a seek back it lies ahead, and may have to be evicted
 		return b.loadPassed(block, packet, payload)
 	}
 
 	outcome, err := b.demux.Load(packet, payload)
 	for errors.Is(err, demux.ErrFull) {
-		madeRoom := b.forgetBefore(b.packets) || b.evictAfter(block)
+		forgot := b.forgetBefore(b.packets)
+		if !forgot && b.tooLittleLeft(err) {
+			return notKept, err
+		}
+		madeRoom := forgot || b.evictAfter(block, err)
 		if !madeRoom {
 			break
 		}
