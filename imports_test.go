@@ -125,7 +125,10 @@ func TestTheHeadEndsPartsImportOnlyEarlierOnes(t *testing.T) {
 }
 
 func TestABoxLinksOnlyWhatItNeeds(t *testing.T) {
-	libraries := []string{"github.com/bits-and-blooms/bitset", "github.com/klauspost", "golang.org/x/crypto", "golang.org/x/net", "golang.org/x/sys"}
+	libraries := []string{
+		"github.com/bits-and-blooms/bitset", "github.com/klauspost/reedsolomon", "github.com/klauspost/cpuid",
+		"golang.org/x/crypto", "golang.org/x/net", "golang.org/x/sys",
+	}
 	notForBoxes := []string{"gateway", "headend", "internal/mcast/send", "internal/clip", "internal/nettest", "receiver/receivertest"}
 	for _, system := range []string{"linux", "darwin", "windows"} {
 		for _, p := range list(t, system, "./receiver") {

@@ -1,13 +1,11 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
-	"path/filepath"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -30,12 +28,14 @@ type replayFlags struct {
 func replayCommand() *cobra.Command {
 	var f replayFlags
 	cmd := &cobra.Command{
-		Use:   "replay FILE",
+		Use:   "replay FILE...",
 		Short: "Measure a real box from a packet capture, and say why it started late or stalled",
 		Example: `  tcpdump -i eth1 -B 65536 -w box.pcap
   pagodacast replay box.pcap --max-startup 2s --max-stalls 0 --html report.html
-  pagodacast replay lab.pcapng.gz --box 192.0.2.7 --title film -o film.ts`,
-		Args: cobra.MatchAll(atLeastOne("name a pcap or pcapng file, captured at the box's switch port"), atMostOne("capture")),
+  pagodacast replay lab.pcapng.gz --box 192.0.2.7 --title film -o film.ts
+  pagodacast replay ring.pcap*
+  ssh box tcpdump -i eth0 -w - not port 22 | pagodacast replay -`,
+		Args: atLeastOne("name a pcap or pcapng file, captured at the box's switch port"),
 		RunE: f.run,
 	}
 
@@ -51,15 +51,16 @@ func replayCommand() *cobra.Command {
 	flags.Var(flagvalue.Time(&r.Start), "start", "the viewings began at this playing time, like 35m")
 	flags.BoolVar(&r.Preloaded, "preloaded", false, "the boxes hold the titles' openings")
 	flags.Var(flagvalue.New(&r.OnStall, "wait|skip", parseStallPolicy), "on-stall", "the boxes wait for a late byte, or skip it (default wait)")
-	flags.StringVar(&r.BufferDir, "buffer-dir", "", "keep the viewings' buffers in `DIR` (default: the folder for temporary files)")
+	flags.StringVar(&r.BufferDir, "buffer-dir", "", "keep the viewings' buffers, and a capture from a pipe, in `DIR` (default: the folder for temporary files)")
 	cmd.MarkFlagsMutuallyExclusive("start", "preloaded")
 	return cmd
 }
 
-func (f *replayFlags) run(cmd *cobra.Command, args []string) error {
-	path := args[0]
-	if err := f.check(path); err != nil {
-		return err
+func (f *replayFlags) run(cmd *cobra.Command, paths []string) error {
+	for _, path := range paths {
+		if err := f.check(path); err != nil {
+			return err
+		}
 	}
 	f.replay.Title = titleName(f.replay.Title)
 
@@ -67,13 +68,9 @@ func (f *replayFlags) run(cmd *cobra.Command, args []string) error {
 	if err := errors.Join(f.reports.open(), f.readFiles()); err != nil {
 		return err
 	}
-	file, err := openCapture(path)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
 
 	var out output.Output
+	var err error
 	if f.output != "" {
 		out, err = openOutput(cmd, f.output, "")
 		if err != nil {
@@ -83,18 +80,16 @@ func (f *replayFlags) run(cmd *cobra.Command, args []string) error {
 		f.replay.Output = out
 	}
 
-	done := showProgress(cmd, file.progress)
-	result, err := f.replay.Run(cmd.Context(), file)
-	done()
+	result, err := f.replayFiles(cmd, paths)
 	if err != nil {
-		return fmt.Errorf("%q: %w", path, err)
+		return err
 	}
 
 	facts := result.Facts
 	began := time.Unix(0, int64(facts.First)).UTC()
 	for _, r := range result.Reports {
 		r.Setup = fmt.Sprintf("Replayed from %s: %s in %s, from %s",
-			filepath.Base(path), units.Count(facts.Frames, "frame"), humanize.Clock(facts.Last-facts.First), began.Format(setupTimeLayout))
+			captureName(paths), units.Count(facts.Frames, "frame"), humanize.Clock(facts.Last-facts.First), began.Format(setupTimeLayout))
 	}
 	err = f.reports.finish(cmd, result.Reports...)
 
@@ -107,14 +102,41 @@ func (f *replayFlags) run(cmd *cobra.Command, args []string) error {
 	return errors.Join(err, out.Commit())
 }
 
+func (f *replayFlags) replayFiles(cmd *cobra.Command, paths []string) (replay.Result, error) {
+	var files captureFiles
+	defer files.close()
+	for _, path := range paths {
+		if err := files.open(cmd, path, f.replay.BufferDir); err != nil {
+			return replay.Result{}, err
+		}
+	}
+
+	// Ctrl-C is how a capture from a pipe is ended, so the replay outlasts it. A second one ends the process.
+	ctx := cmd.Context()
+	if ctx.Err() != nil {
+		ctx = context.WithoutCancel(ctx)
+	}
+
+	done := showProgress(cmd, files.progress)
+	result, err := f.replay.Run(ctx, files.files...)
+	done()
+	if err != nil && len(paths) == 1 {
+		err = fmt.Errorf("%q: %w", paths[0], err)
+	}
+	return result, err
+}
+
 func (f *replayFlags) check(path string) error {
 	if f.output == "-" || strings.Contains(f.output, "://") {
 		return wrongCall("-o takes a file, since the report goes to standard output and a replay is faster than any player")
 	}
 
 	source, err := os.Stat(path)
-	if err != nil {
-		return nil // openCapture reports it
+	if path == "-" {
+		source, err = os.Stdin.Stat()
+	}
+	if err != nil || !source.Mode().IsRegular() {
+		return nil // nothing can overwrite it, and opening it reports any error
 	}
 	for _, target := range append(f.reports.paths(), f.output) {
 		existing, err := os.Stat(target)
@@ -138,42 +160,4 @@ func (f *replayFlags) readFiles() error {
 	}
 	f.replay.Titles, err = readTitles(f.titleFile)
 	return err
-}
-
-// captureFile counts what is read, for the progress line.
-type captureFile struct {
-	io.ReadSeekCloser
-	size int64
-	read atomic.Int64
-}
-
-func openCapture(path string) (*captureFile, error) {
-	info, err := os.Stat(path)
-	if path == "-" || (err == nil && !info.Mode().IsRegular()) {
-		return nil, wrongCall("%q is not a plain file; a capture is read twice, so save it first", path)
-	}
-	if err != nil {
-		return nil, err
-	}
-
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	return &captureFile{ReadSeekCloser: file, size: info.Size()}, nil
-}
-
-func (f *captureFile) Read(p []byte) (int, error) {
-	n, err := f.ReadSeekCloser.Read(p)
-	f.read.Add(int64(n))
-	return n, err
-}
-
-// progress is the status line. A replay reads the file twice, so the second reading is from 100% to 200% of its size.
-func (f *captureFile) progress() string {
-	percent := 100 * f.read.Load() / max(f.size, 1)
-	if percent < 100 {
-		return fmt.Sprintf("looking for viewings: %d%%", percent)
-	}
-	return fmt.Sprintf("replaying: %d%%; Ctrl-C reports what there is", min(percent-100, 100))
 }

@@ -220,7 +220,7 @@ func BenchmarkReplayAgainstTheBox(b *testing.B) {
 func TestReplayRefusesWhatItCannotUse(t *testing.T) {
 	text := tempFile(t, "notes.txt", []byte("this is no capture, though it is long enough"))
 	execute(t, "replay").failed(exitWrongCall, "pcap")
-	execute(t, "replay", "-").failed(exitWrongCall, "read twice")
+	execute(t, "replay", t.TempDir()).failed(exitWrongCall, "a folder")
 	execute(t, "replay", os.DevNull).failed(exitWrongCall, "plain file")
 	execute(t, "replay", text+".absent").failed(exitFailure, "no such file")
 	execute(t, "replay", text).failed(exitFailure, "notes.txt", "not a pcap")

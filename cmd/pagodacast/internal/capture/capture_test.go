@@ -39,6 +39,23 @@ func readAll(file io.Reader) (packets []Packet, facts Facts, err error) {
 	return packets, r.Facts(), nil
 }
 
+// read gives the packets in a capture of these frames.
+func read(t *testing.T, format capturetest.Format, frames ...[]byte) ([]Packet, Facts) {
+	t.Helper()
+	packets, facts, err := readAll(bytes.NewReader(format.File(t, atOnce(frames))))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return packets, facts
+}
+
+func atOnce(ips [][]byte) (frames []capturetest.Frame) {
+	for _, ip := range ips {
+		frames = append(frames, capturetest.Frame{IP: ip})
+	}
+	return frames
+}
+
 func TestEveryFormatGivesTheSamePackets(t *testing.T) {
 	for _, format := range formats {
 		t.Run(fmt.Sprintf("%+v", format), func(t *testing.T) {
@@ -113,8 +130,9 @@ func TestIGMPv3Records(t *testing.T) {
 		{6, 1, []Record{{Leave, group.Addr(), source}}}, {6, 0, nil}, {9, 0, nil},
 	} {
 		record := slices.Concat([]byte{c.kind, 1, 0, c.sources}, group.Addr().AsSlice(), bytes.Repeat(source.AsSlice(), int(c.sources)), make([]byte, 4))
-		var p Packet
-		if !p.decode(capturetest.IGMP(box, slices.Concat([]byte{0x22, 0, 0, 0, 0, 0, 0, 2}, record, record))) || !slices.Equal(p.Records, slices.Repeat(c.want, 2)) {
+		report := capturetest.IGMP(box, slices.Concat([]byte{0x22, 0, 0, 0, 0, 0, 0, 2}, record, record))
+		packets, _ := read(t, capturetest.Format{}, report)
+		if p := packets[0]; !slices.Equal(p.Records, slices.Repeat(c.want, 2)) {
 			t.Errorf("type %d with %d sources: %+v", c.kind, c.sources, p.Records)
 		}
 	}

@@ -1,13 +1,16 @@
 // Package capture reads the multicast, the IGMP and the amount of TCP in a packet capture.
-// It takes pcap and pcapng, plain or gzipped, and trusts nothing in the file.
+// It takes pcap and pcapng, and trusts nothing in the file.
+//
+// The files of a ring buffer are put in order (parts.go), unpacked (compression.go) and read frame by frame (file.go).
+// A frame loses the headers of its link and of any tunnels (unwrap.go, headers.go), and IP fragments are put together
+// (fragments.go). What is left is decoded (packet.go), and datagrams that the kernel has joined are cut apart (joined.go).
 package capture
 
 import (
-	"bufio"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/gopacket/gopacket"
@@ -22,9 +25,11 @@ const (
 	maxTables = 16 << 20
 	// lastSecond, in 2106, keeps sums of times far from overflow.
 	lastSecond = 1 << 32
+	// maxFrameLength is the most that the kernel joins into one frame.
+	maxFrameLength = 512 << 10
+	// maxReasons bounds the reasons for unread frames that are told apart.
+	maxReasons = 8
 
-	bufferSize  = 256 << 10
-	gzipMagic   = "\x1f\x8b"
 	pcapngMagic = "\n\r\r\n"
 )
 
@@ -42,8 +47,15 @@ type Reader struct {
 	tables, tableBytes int
 	dropped            map[int]uint64 // the latest count of each interface
 
-	packet Packet
-	facts  Facts
+	// later are the files that follow the one being read, and ended says that nothing more can be read.
+	later []io.Reader
+	ended bool
+
+	fragments reassembler
+	// queue holds the packets of the latest frame, of which Next has returned so many.
+	queue    []Packet
+	returned int
+	facts    Facts
 }
 
 // Facts describe the file as far as it has been read.
@@ -53,61 +65,61 @@ type Facts struct {
 	First, Last time.Duration
 	// Dropped counts the frames that the capture tool says it lost. Only pcapng tells.
 	Dropped uint64
-	// Foreign counts the frames of a link type that is not understood, and ForeignLink names one.
-	Foreign     int64
-	ForeignLink string
+	// Unread counts what may have been part of a broadcast but could not be read.
+	Unread []UnreadFrames
 	// Broken is why reading ended before the file did, or in the middle of a frame.
 	Broken error
 }
 
-// NewReader reads the file's header.
-func NewReader(file io.Reader) (*Reader, error) {
-	source, err := decompress(file)
-	if err != nil {
+// UnreadFrames are the frames that could not be read for one reason. The fragments of a packet count as one.
+type UnreadFrames struct {
+	Why   string
+	Count int64
+}
+
+// NewReader reads the file's header. Any later files are read after it, as if they were more of it.
+func NewReader(file io.Reader, later ...io.Reader) (*Reader, error) {
+	r := &Reader{later: later}
+	r.fragments = reassembler{
+		byID:    map[packetID]*assembly{},
+		abandon: func(began time.Duration) { r.countUnread(whyIncomplete, began) },
+	}
+
+	if err := r.open(file); err != nil {
 		return nil, err
 	}
-	r := &Reader{input: limitedReader{source: source}, dropped: map[int]uint64{}}
+	return r, nil
+}
+
+// open reads a file's header, and makes it the file from which the frames come.
+func (r *Reader) open(file io.Reader) error {
+	source, err := decompress(file)
+	if err != nil {
+		return err
+	}
+	r.input = limitedReader{source: source}
+	r.ng = nil
+	r.tables = 0
+	r.tableBytes = 0
+	r.dropped = map[int]uint64{}
 
 	if begins(source, pcapngMagic) {
 		ng, err := pcapgo.NewNgReader(&r.input, pcapgo.NgReaderOptions{WantMixedLinkType: true, StatisticsCallback: r.noteDrops})
 		if err != nil {
-			return nil, notACapture(err)
+			return notACapture(err)
 		}
 		r.frames = ng
 		r.ng = ng
-		return r, nil
+		return nil
 	}
 
 	pcap, err := pcapgo.NewReader(&r.input)
 	if err != nil {
-		return nil, notACapture(err)
+		return notACapture(err)
 	}
 	r.frames = pcap
 	r.link = pcap.LinkType()
-	return r, nil
-}
-
-// decompress buffers a file, and unpacks it if it is gzipped.
-func decompress(file io.Reader) (*bufio.Reader, error) {
-	source := bufio.NewReaderSize(file, bufferSize)
-	if !begins(source, gzipMagic) {
-		return source, nil
-	}
-
-	unpacker, err := gzip.NewReader(source)
-	if err != nil {
-		return nil, notACapture(err)
-	}
-	unpacked := bufio.NewReaderSize(unpacker, bufferSize)
-	if begins(unpacked, gzipMagic) {
-		return nil, errors.New("it is compressed twice; unpack it with gunzip")
-	}
-	return unpacked, nil
-}
-
-func begins(source *bufio.Reader, magic string) bool {
-	first, _ := source.Peek(len(magic)) // the next read gives the error again
-	return string(first) == magic
+	return nil
 }
 
 func notACapture(err error) error {
@@ -127,29 +139,66 @@ func (r *Reader) Facts() Facts { return r.facts }
 
 // Next returns the next packet, which is valid until the next call, or nil at the end. Times never go back.
 func (r *Reader) Next() *Packet {
-	for r.facts.Broken == nil {
-		frame, info, err := r.nextFrame()
-		if err != nil {
-			r.facts.Broken = whyBroken(err, info)
+	for r.returned == len(r.queue) {
+		if r.ended {
 			return nil
 		}
-		r.facts.countFrame(info.Timestamp)
+		r.queue = r.queue[:0]
+		r.returned = 0
+		r.readFrame()
+	}
 
-		link := r.link
-		if r.ng != nil {
-			link, _ = info.AncillaryData[0].(layers.LinkType)
-		}
-		ip, known := unwrap(link, frame)
-		if !known {
-			r.facts.countForeign(link)
-		}
+	r.returned++
+	return &r.queue[r.returned-1]
+}
 
-		if r.packet.decode(ip) {
-			r.packet.At = r.facts.Last
-			return &r.packet
+// readFrame queues the packets of one more frame.
+func (r *Reader) readFrame() {
+	frame, info, err := r.nextFrame()
+	if err != nil {
+		r.endFile(whyBroken(err, info))
+		return
+	}
+	r.facts.countFrame(info.Timestamp)
+	r.fragments.expire(r.facts.Last)
+
+	link := r.link
+	if r.ng != nil {
+		link, _ = info.AncillaryData[0].(layers.LinkType)
+	}
+	length := min(max(info.Length, len(frame)), maxFrameLength)
+	r.unwrap(link, content{data: frame}.within(length))
+}
+
+// endFile goes on to the next file, if there is one and this one was not broken.
+func (r *Reader) endFile(broken error) {
+	if broken == nil && len(r.later) > 0 {
+		broken = r.open(r.later[0])
+		r.later = r.later[1:]
+		if broken == nil {
+			return
 		}
 	}
-	return nil
+
+	r.facts.Broken = broken
+	r.ended = true
+	r.fragments.finish()
+}
+
+// countUnread counts a frame that came at a time and could not be read, and queues a packet that stands for it.
+func (r *Reader) countUnread(why string, at time.Duration) {
+	r.queue = append(r.queue, Packet{Kind: Unread, At: r.facts.Last, Age: r.facts.Last - at})
+
+	isReason := func(u UnreadFrames) bool { return u.Why == why }
+	if len(r.facts.Unread) >= maxReasons && !slices.ContainsFunc(r.facts.Unread, isReason) {
+		why = "yet other protocols are not understood"
+	}
+	i := slices.IndexFunc(r.facts.Unread, isReason)
+	if i < 0 {
+		r.facts.Unread = append(r.facts.Unread, UnreadFrames{Why: why, Count: 1})
+		return
+	}
+	r.facts.Unread[i].Count++
 }
 
 // whyBroken explains the error that ended the reading. It is nil if the file ended between two frames.
@@ -168,13 +217,6 @@ func (f *Facts) countFrame(at time.Time) {
 	f.Last = max(f.Last, time.Duration(at.UnixNano()))
 	if f.Frames == 1 {
 		f.First = f.Last
-	}
-}
-
-func (f *Facts) countForeign(link layers.LinkType) {
-	f.Foreign++
-	if f.Foreign == 1 {
-		f.ForeignLink = fmt.Sprintf("%d, %v", link, link)
 	}
 }
 

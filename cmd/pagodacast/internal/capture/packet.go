@@ -17,6 +17,7 @@ const (
 	Segment              // TCP: Length
 	Report               // IGMP from a host: Records, and Length above zero if some were cut off
 	Query                // IGMP from a querier: MaxResponseTime
+	Unread               // what could not be read, and may have been any of those: Age
 )
 
 // Packet is an IPv4 packet that matters to a viewing.
@@ -28,11 +29,14 @@ type Packet struct {
 	// ID is the IP header's identification.
 	ID uint16
 	// Length is the payload's on the wire. A snap length leaves Payload shorter.
+	// If it hides datagrams that the kernel has joined to this one, Length includes them.
 	Length  int
 	Payload []byte
 	Records []Record
 	// MaxResponseTime is how long hosts may take to answer.
 	MaxResponseTime time.Duration
+	// Age is how long before At the frame came. Only a while later is it clear that a fragment's fellows are missing.
+	Age time.Duration
 }
 
 // Change is what a [Record] says.
@@ -54,44 +58,9 @@ type Record struct {
 	Source netip.Addr
 }
 
-// The headers are read here because gopacket's layers refuse those that a snap length has cut.
-
 func be16(b []byte) int { return int(binary.BigEndian.Uint16(b)) }
 
 func addr(b []byte) netip.Addr { return netip.AddrFrom4([4]byte(b)) }
-
-// unwrap gives a frame's IPv4 packet, or nil if it has none. Known says whether the link type is understood.
-func unwrap(link layers.LinkType, frame []byte) (ip []byte, known bool) {
-	// The link's header has that size, and its EtherType at that offset.
-	var typeAt, size int
-	switch link {
-	case layers.LinkTypeEthernet:
-		typeAt, size = 12, 14
-	case layers.LinkTypeLinuxSLL:
-		typeAt, size = 14, 16
-	case layers.LinkTypeLinuxSLL2:
-		typeAt, size = 0, 20
-	case layers.LinkTypeRaw, layers.LinkTypeIPv4:
-		return frame, true
-	default:
-		return nil, false
-	}
-
-	for len(frame) >= size {
-		const oldQinQ = 0x9100
-		switch layers.EthernetType(be16(frame[typeAt:])) {
-		case layers.EthernetTypeIPv4:
-			return frame[size:], true
-		case layers.EthernetTypeDot1Q, layers.EthernetTypeQinQ, oldQinQ:
-			// A VLAN tag follows, which ends with another EtherType.
-			typeAt = size + 2
-			size += 4
-		default:
-			return nil, true
-		}
-	}
-	return nil, true
-}
 
 // Sizes and offsets in the headers of IPv4, UDP and TCP.
 const (
@@ -99,7 +68,6 @@ const (
 	totalLengthOffset = 2
 	idOffset          = 4
 	fragmentOffset    = 6
-	fragmentBits      = 0x3fff // the flag "more fragments" and the fragment's offset
 	protocolOffset    = 9
 	sourceOffset      = 12
 	destinationOffset = 16
@@ -108,32 +76,13 @@ const (
 	tcpHeaderLengthOffset = 12
 )
 
-// decode sets the packet from ip, and reports whether it is of one of the kinds. Fragments are not.
-func (p *Packet) decode(ip []byte) bool {
-	if len(ip) < minIPHeader || ip[0]>>4 != 4 {
-		return false
-	}
-	if be16(ip[fragmentOffset:])&fragmentBits != 0 {
-		return false
-	}
-
-	// No message that matters is shorter than a UDP header.
-	header := int(ip[0]&15) * 4
-	total := be16(ip[totalLengthOffset:])
-	captured := min(total, len(ip))
-	if header < minIPHeader || header+udpHeader > captured {
-		return false
-	}
-	body := ip[header:captured]
-	bodyLength := total - header // on the wire
-
+// decode sets the packet from an IPv4 header and a body of at least eight bytes, and reports whether it is of one of the kinds.
+func (p *Packet) decode(ip []byte, c content) bool {
+	body, bodyLength := c.data, c.length
 	from, to := addr(ip[sourceOffset:]), addr(ip[destinationOffset:])
-	*p = Packet{
-		From:    netip.AddrPortFrom(from, uint16(be16(body))),
-		To:      netip.AddrPortFrom(to, uint16(be16(body[2:]))),
-		ID:      uint16(be16(ip[idOffset:])),
-		Records: p.Records[:0],
-	}
+	p.From = netip.AddrPortFrom(from, uint16(be16(body)))
+	p.To = netip.AddrPortFrom(to, uint16(be16(body[2:])))
+	p.ID = uint16(be16(ip[idOffset:]))
 
 	switch layers.IPProtocol(ip[protocolOffset]) {
 	case layers.IPProtocolUDP:

@@ -92,6 +92,8 @@ type socket struct {
 	firstJoinedAt time.Duration
 	// queue holds each datagram after a prefix: four bytes of its sender's address, and two of its length.
 	queue []byte
+
+	standIns standIns
 }
 
 // push queues a datagram, and reports whether there was room.

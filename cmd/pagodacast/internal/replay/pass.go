@@ -55,6 +55,8 @@ type secondPass struct {
 	wroteWhole bool
 	// sawLoss says that some run lacks packets.
 	sawLoss bool
+	// hidden says that a snap length has hidden datagrams of a viewing behind others.
+	hidden bool
 	// unopened counts the sealed datagrams that were replayed without a key.
 	unopened int64
 	// overflowed counts the datagrams that found no room in a queue.
@@ -206,15 +208,14 @@ func (p *secondPass) deliver(packet *capture.Packet) {
 	}
 
 	datagram, blank := p.inClear(packet, h)
-	if datagram == nil {
-		return
-	}
 	if isAnnouncement {
-		p.deliverAnnouncement(packet, h, datagram, blank)
+		if datagram != nil {
+			p.deliverAnnouncement(packet, h, datagram, blank)
+		}
 		return
 	}
 	for _, m := range members {
-		p.deliverData(m, packet, h, datagram, blank)
+		p.deliverJoined(m, *packet, h, datagram, blank)
 	}
 }
 
@@ -296,7 +297,7 @@ func (p *secondPass) deliverData(to member, packet *capture.Packet, h wire.Heade
 		if blank {
 			r.gotZeros = true
 		}
-		p.push(r.network.dataSocket(m.group), packet.From.Addr(), datagram)
+		r.pushData(m, packet.From.Addr(), h, datagram)
 	}
 }
 

@@ -7,6 +7,8 @@
 // at their captured times (network.go). It measures how each group flowed (meter.go) and follows the receiver's
 // stalls (stalls.go). At the end it says whose fault each wait was (conclude.go, verdict.go).
 //
+// Where a file of the capture is missing, both passes begin afresh (parts.go). What it holds but does not show is allowed for (unseen.go).
+//
 // Throughout, a [time.Duration] that is an instant counts from the Unix epoch, on the capture's clock.
 // "The box" is the captured one, and "the receiver" is the one that replays it.
 package replay
@@ -14,7 +16,6 @@ package replay
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"net/netip"
@@ -58,21 +59,10 @@ type Result struct {
 	Facts capture.Facts
 }
 
-// Run reads the file twice. If ctx ends during the second pass, the reports hold what there is.
-func (r Replay) Run(ctx context.Context, file io.ReadSeeker) (Result, error) {
-	s, err := r.firstPass(ctx, file)
-	if err != nil {
-		return Result{}, err
-	}
-	viewings, err := r.choose(s)
-	if err != nil {
-		return Result{}, err
-	}
-
-	if _, err := file.Seek(0, io.SeekStart); err != nil {
-		return Result{}, err
-	}
-	packets, err := capture.NewReader(file)
+// replayPart makes the second pass. If ctx ends meanwhile, the reports hold what there is.
+func (r Replay) replayPart(ctx context.Context, p part) (Result, error) {
+	s, viewings := p.survey, p.viewings
+	packets, err := p.Open()
 	if err != nil {
 		return Result{}, err
 	}
@@ -89,12 +79,8 @@ func (r Replay) Run(ctx context.Context, file io.ReadSeeker) (Result, error) {
 	return Result{Reports: reports, Whole: pass.wroteWhole, Facts: s.facts}, err
 }
 
-func (r Replay) firstPass(ctx context.Context, file io.Reader) (*survey, error) {
-	packets, err := capture.NewReader(file)
-	if err != nil {
-		return nil, err
-	}
-	titles, err := newCatalogue(r.Key, r.Titles)
+func (r Replay) firstPass(ctx context.Context, files capture.Part, titles *catalogue) (*survey, error) {
+	packets, err := files.Open()
 	if err != nil {
 		return nil, err
 	}
@@ -125,11 +111,6 @@ func (r Replay) choose(s *survey) ([]*viewing, error) {
 	if len(chosen) == 0 {
 		return nil, fmt.Errorf("none of its %s fits --title and --box; the first is of %q by %v",
 			units.Count(len(all), "viewing"), all[0].title.Name, all[0].box)
-	}
-
-	severalTitles := slices.ContainsFunc(chosen, func(v *viewing) bool { return v.title.Name != chosen[0].title.Name })
-	if r.Output != nil && severalTitles {
-		return nil, errors.New("it has viewings of several titles; say with --title which one -o is to write")
 	}
 	return chosen, nil
 }
@@ -193,13 +174,17 @@ func (p *secondPass) notes() []string {
 	if s.facts.Dropped > 0 {
 		note("The capture tool says that it dropped %d frames, which count here as loss; give it a larger buffer with -B.", s.facts.Dropped)
 	}
-	if s.facts.Foreign > 0 {
-		note("%s of link type %s could not be read.", units.Count(s.facts.Foreign, "frame"), s.facts.ForeignLink)
+	if len(s.facts.Unread) > 0 {
+		note("%s. Any datagrams in those count here as loss, though the box may have had them.", describeUnread(s.facts.Unread))
 	}
 
 	if s.snapped > 0 {
 		note("The snap length cuts %s. Times, losses and stalls are measured from their headers; damage, the first picture and the SHA-256 cannot be.",
 			units.Count(s.snapped, "datagram"))
+	}
+	if p.hidden {
+		note("The kernel has joined datagrams into one frame, and the snap length hides all but the first. They count as having come, " +
+			"with the packets that the box needed soonest, so a stall may be missed; capture everything with -s 0.")
 	}
 	if s.igmp.cut {
 		note("The snap length cuts IGMP reports, so joins may be missing and the box wrongly blamed; capture at least 256 bytes.")

@@ -15,6 +15,7 @@ type survey struct {
 	catalogue *catalogue
 	igmp      *snooper
 	facts     capture.Facts
+	unread    unreadTimes
 
 	// datagrams counts those of a broadcast, and snapped those among them whose body a snap length has cut.
 	datagrams, snapped int64
@@ -36,6 +37,8 @@ func (s *survey) read(ctx context.Context, packets *capture.Reader) {
 			s.igmp.handleReport(p)
 		case capture.Datagram:
 			s.handleDatagram(p)
+		case capture.Unread:
+			s.unread.add(p.At - p.Age)
 		}
 	}
 	s.facts = packets.Facts()
@@ -83,8 +86,8 @@ func (s *survey) whyNothing() error {
 	switch {
 	case s.facts.Frames == 0:
 		why = "it has no frames"
-	case s.facts.Foreign == s.facts.Frames:
-		why = fmt.Sprintf("its link type (%s) is not Ethernet, Linux cooked or raw IP", s.facts.ForeignLink)
+	case s.datagrams == 0 && len(s.facts.Unread) > 0:
+		why = "it has no datagram of a broadcast that can be read; capture everything, with -s 0 and no filter, and outside any such tunnel"
 	case s.allHeadersCut():
 		why = "its snap length cuts the datagrams' headers; capture at least 128 bytes, or everything with -s 0"
 	case s.datagrams == 0:
@@ -101,6 +104,9 @@ func (s *survey) whyNothing() error {
 		why = "no box joins a group of a title that it announces; if the box knew the title already, give --title-file, saved from `pagodacast list --json`"
 	}
 
+	if len(s.facts.Unread) > 0 {
+		why += fmt.Sprintf(" (%s)", describeUnread(s.facts.Unread))
+	}
 	if s.facts.Broken != nil {
 		why += fmt.Sprintf(" (reading ended after %s: %v)", units.Count(s.facts.Frames, "frame"), s.facts.Broken)
 	}

@@ -32,6 +32,7 @@ type wait struct {
 	title *revision
 	// meters are all those of the viewing.
 	meters  []*meter
+	unread  unreadTimes
 	tunedAt time.Duration
 	// from is the deadline that was missed, and to is when the wait ended.
 	from, to time.Duration
@@ -80,7 +81,7 @@ func (w wait) joinCauses(m *meter, roundStart time.Duration) []cause {
 			"The box joined %v at %v, which is %v later than the plan asks.", m.plan.Addr, w.sinceTuning(m.joinedAt), report.In(late)))
 	}
 	if slow, ok := w.slowJoin(m, flowsAt-m.joinedAt); ok {
-		causes = append(causes, slow)
+		causes = append(causes, w.unread.excuse(slow, m.joinedAt, flowsAt))
 	}
 	return causes
 }
@@ -137,6 +138,9 @@ func (w wait) flowCauses(m *meter, roundStart time.Duration) []cause {
 		if m.holeInCapture && (e.fault == lost || e.fault == sentButLost) {
 			c.verdict = report.Unknown
 			c.evidence += " But the box left without waiting for all of them, so perhaps only the capture lacks them."
+		}
+		if e.delay == 0 { // so datagrams are missing, and not late
+			c = w.unread.excuse(c, e.from, e.to)
 		}
 		causes = append(causes, c)
 	}

@@ -1,0 +1,136 @@
+package replay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/capture"
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
+)
+
+// part is a stretch of the capture from which no file is missing. A gap may hide any join, leave or datagram,
+// so each part is replayed as a capture of its own. They share only the titles.
+type part struct {
+	capture.Part
+	survey *survey
+	// viewings are those to replay. If there is none, whyNone says why.
+	viewings []*viewing
+	whyNone  error
+}
+
+// Run replays a capture, which may be the files of a ring buffer in any order. If ctx ends during the second pass,
+// the reports hold what there is.
+func (r Replay) Run(ctx context.Context, files ...io.ReadSeeker) (Result, error) {
+	parts, err := r.surveyParts(ctx, files)
+	if err != nil {
+		return Result{}, err
+	}
+	toWrite, err := r.chooseToWrite(parts)
+	if err != nil {
+		return Result{}, err
+	}
+
+	result := Result{Facts: capture.Facts{First: parts[0].survey.facts.First}}
+	var notes []string
+	for i, p := range parts {
+		result.Facts.Frames += p.survey.facts.Frames
+		result.Facts.Last = p.survey.facts.Last
+		if p.Gap != "" {
+			notes = append(notes, p.Gap+" That is a gap in the capture and no loss: a viewing ends there, and what follows is replayed as another capture.")
+		}
+		if p.whyNone != nil {
+			notes = append(notes, fmt.Sprintf("Part %d of the capture gives no run: %v.", i+1, p.whyNone))
+			continue
+		}
+
+		ofPart := r
+		writes := slices.Contains(p.viewings, toWrite)
+		if !writes {
+			ofPart.Output = nil
+		}
+		more, err := ofPart.replayPart(ctx, p)
+		if err != nil {
+			return Result{}, err
+		}
+		result.add(more)
+		if writes {
+			result.Whole = more.Whole
+		}
+	}
+
+	for _, title := range result.Reports {
+		title.Notes = append(title.Notes, notes...)
+	}
+	return result, nil
+}
+
+// surveyParts makes the first pass over each part.
+func (r Replay) surveyParts(ctx context.Context, files []io.ReadSeeker) ([]part, error) {
+	arranged, err := capture.Arrange(ctx, files)
+	if err != nil {
+		return nil, err
+	}
+	titles, err := newCatalogue(r.Key, r.Titles)
+	if err != nil {
+		return nil, err
+	}
+
+	var parts []part
+	for _, files := range arranged {
+		s, err := r.firstPass(ctx, files, titles)
+		if err != nil {
+			return nil, err
+		}
+		parts = append(parts, part{Part: files, survey: s})
+	}
+
+	// A later part may announce the title of an earlier one's viewing.
+	for i, p := range parts {
+		parts[i].viewings, parts[i].whyNone = r.choose(p.survey)
+	}
+	return parts, nil
+}
+
+// chooseToWrite picks the viewing for Output among those of all parts. It fails if there is none.
+func (r Replay) chooseToWrite(parts []part) (*viewing, error) {
+	var all []*viewing
+	for _, p := range parts {
+		all = append(all, p.viewings...)
+	}
+	if len(all) == 0 {
+		return nil, parts[0].whyNone
+	}
+
+	severalTitles := slices.ContainsFunc(all, func(v *viewing) bool { return v.title.Name != all[0].title.Name })
+	if r.Output != nil && severalTitles {
+		return nil, errors.New("it has viewings of several titles; say with --title which one -o is to write")
+	}
+	return bestToWrite(all), nil
+}
+
+// add takes in the reports of a part.
+func (r *Result) add(part Result) {
+	for _, more := range part.Reports {
+		for _, run := range more.Records {
+			run.Capture.TunedIn += report.In(part.Facts.First - r.Facts.First)
+		}
+
+		i := slices.IndexFunc(r.Reports, func(known *report.Report) bool { return known.Title == more.Title })
+		if i < 0 {
+			r.Reports = append(r.Reports, more)
+			continue
+		}
+		known := r.Reports[i]
+		known.Records = append(known.Records, more.Records...)
+		known.Requested += more.Requested
+		known.Interrupted = more.Interrupted
+		for _, note := range more.Notes {
+			if !slices.Contains(known.Notes, note) {
+				known.Notes = append(known.Notes, note)
+			}
+		}
+	}
+}

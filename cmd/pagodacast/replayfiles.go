@@ -1,0 +1,164 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/capture"
+	"github.com/pagodacast/pagodacast/internal/units"
+)
+
+// lastFramesWait is how long a capture tool that writes to a pipe gets to finish after Ctrl-C.
+const lastFramesWait = time.Second
+
+// captureFiles are the files that replay is given. It counts what is read of them, for the progress line.
+type captureFiles struct {
+	files []io.ReadSeeker
+	// opened are to be closed, and temporary are to be removed as well.
+	opened    []*os.File
+	temporary []string
+
+	size int64
+	read atomic.Int64
+}
+
+// captureFile is one of them, as large as it was when it was opened.
+type captureFile struct {
+	io.ReadSeeker
+	name string
+	read *atomic.Int64
+}
+
+func (f captureFile) Name() string { return f.name }
+
+func (f captureFile) Read(p []byte) (int, error) {
+	n, err := f.ReadSeeker.Read(p)
+	f.read.Add(int64(n))
+	return n, err
+}
+
+// open adds a file, or standard input for "-". A capture is read more than once, so what comes from a pipe is saved in the folder.
+func (c *captureFiles) open(cmd *cobra.Command, path, folder string) error {
+	source := cmd.InOrStdin()
+	if path != "-" {
+		file, err := os.Open(path)
+		if err != nil {
+			return err
+		}
+		c.opened = append(c.opened, file)
+		source = file
+	}
+
+	if file, ok := source.(*os.File); ok {
+		info, err := file.Stat()
+		switch {
+		case err != nil:
+			return err
+		case info.Mode().IsRegular():
+			c.add(path, file, info.Size())
+			return nil
+		case info.IsDir():
+			return wrongCall("%q is a folder; name the files in it", path)
+		case info.Mode()&os.ModeDevice != 0:
+			return wrongCall("%q is neither a plain file nor a pipe; save a capture with tcpdump -w", path)
+		}
+	}
+
+	if err := c.save(cmd.Context(), path, source, folder); err != nil {
+		return fmt.Errorf("%q: %w", path, err)
+	}
+	return nil
+}
+
+func (c *captureFiles) add(name string, file io.ReaderAt, size int64) {
+	c.files = append(c.files, captureFile{ReadSeeker: io.NewSectionReader(file, 0, size), name: name, read: &c.read})
+	c.size += size
+}
+
+// save adds a temporary file with all that comes from a pipe, until that or ctx ends.
+func (c *captureFiles) save(ctx context.Context, name string, pipe io.Reader, folder string) error {
+	const advice = "give --buffer-dir a folder with room for the capture"
+	file, err := os.CreateTemp(folder, "pagodacast-capture-")
+	if err != nil {
+		return fmt.Errorf("%w; %s", err, advice)
+	}
+	c.opened = append(c.opened, file)
+	if err := os.Remove(file.Name()); err != nil { // Windows refuses while it is open
+		c.temporary = append(c.temporary, file.Name())
+	}
+
+	saved := make(chan error, 1)
+	go func() {
+		// What is no capture is refused before it can fill the disk.
+		if _, err := capture.NewReader(io.TeeReader(pipe, file)); err != nil {
+			saved <- err
+			return
+		}
+		if _, err := io.Copy(file, pipe); err != nil {
+			saved <- fmt.Errorf("%w; %s", err, advice)
+		}
+		close(saved)
+	}()
+
+	select {
+	case err = <-saved:
+	case <-ctx.Done():
+		select {
+		case err = <-saved:
+		case <-time.After(lastFramesWait):
+		}
+	}
+	if err != nil {
+		return err
+	}
+
+	info, err := file.Stat()
+	if err != nil {
+		return err
+	}
+	c.add(name, file, info.Size())
+	return nil
+}
+
+func (c *captureFiles) close() {
+	for _, file := range c.opened {
+		file.Close()
+	}
+	for _, path := range c.temporary {
+		_ = os.Remove(path) // the replay's result matters more
+	}
+}
+
+// progress is the status line. A replay reads a file twice, and several files once more before that.
+func (c *captureFiles) progress() string {
+	percent := 100 * c.read.Load() / max(c.size, 1)
+	if len(c.files) > 1 {
+		if percent < 100 {
+			return fmt.Sprintf("putting the files in order: %d%%", percent)
+		}
+		percent -= 100
+	}
+
+	if percent < 100 {
+		return fmt.Sprintf("looking for viewings: %d%%", percent)
+	}
+	return fmt.Sprintf("replaying: %d%%; Ctrl-C reports what there is", min(percent-100, 100))
+}
+
+// captureName names a capture in a report.
+func captureName(paths []string) string {
+	switch {
+	case len(paths) > 1:
+		return fmt.Sprintf("%s and %s", filepath.Base(paths[0]), units.Count(len(paths)-1, "other file"))
+	case paths[0] == "-":
+		return "standard input"
+	}
+	return filepath.Base(paths[0])
+}
