@@ -22,7 +22,7 @@ func TestAScanCostsTheSameForEachFilmWhateverTheFoldersDate(t *testing.T) {
 		"named files in an old folder":   {age: year, named: true},
 		"named files of the future":      {age: -year, named: true},
 	} {
-		synctest.Test(t, func(t *testing.T) {
+		synctest.Test(t, func(*testing.T) { // a failure of the inner test would end the loop
 			costOfEach := func(films int) float64 {
 				dir := t.TempDir()
 				var roots []*Root
