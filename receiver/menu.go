@@ -47,19 +47,20 @@ func Watch(ctx context.Context, c Config) iter.Seq2[Catalog, error] {
 			return
 		}
 
-		err = watch(ctx, c, func(report Catalog) bool { return yield(report, nil) })
+		err = watch(ctx, c, func(report Catalog) bool { return yield(report, nil) }, func(catalog.Unusable) {})
 		if err != nil && ctx.Err() == nil {
 			yield(Catalog{}, err)
 		}
 	}
 }
 
-// watch calls report with each new catalogue, until that returns false.
-func watch(ctx context.Context, c Config, report func(Catalog) bool) error {
+// watch calls report with each new catalogue, until that returns false. In every round it tells noteUnusable what else it has heard.
+func watch(ctx context.Context, c Config, report func(Catalog) bool, noteUnusable func(catalog.Unusable)) error {
 	menu := catalog.NewMenu(c.Announce, wire.Key(c.Key))
 	reported := false
 	var keyErr error
 	choose := func(to []netip.AddrPort, now time.Duration) (groups []netip.AddrPort, over bool) {
+		noteUnusable(menu.Unusable())
 		changes, changed := menu.TakeChanges(now)
 		foundNothing := !changed && !reported && now >= emptyAfter
 		if foundNothing && menu.Unusable().Sealed {

@@ -36,32 +36,45 @@ type heldOpening struct {
 }
 
 // Preloaded reports whether Config.PreloadDir holds the title's opening, so that
-// its wait would be [Title.PreloadedWait]. It reads about 40 kB for three minutes.
+// its wait would be [Title.PreloadedWait]. It reads about 40 kB for three minutes, and changes nothing.
+// The opening of a sealed title counts only with Config.Key.
 func Preloaded(title Title, c Config) bool {
-	held := findOpening(&title.entry, c)
+	held, err := openOpening(&title.entry, c)
+	if err != nil {
+		warnOfOpening(held.path, err, c)
+	}
 	if held.reader == nil {
 		return false
 	}
 	return held.reader.Close() == nil
 }
 
-// findOpening opens the title's opening, if the box holds one that is sound.
+// findOpening opens the title's opening for a viewing, if the box holds one that is sound.
 func findOpening(title *catalog.Entry, c Config) heldOpening {
+	held, err := openOpening(title, c)
+	if err != nil {
+		rejectOpening(held.path, err, c)
+		return heldOpening{}
+	}
+	return held
+}
+
+// openOpening gives no reader if the box keeps no opening of the title. With an error it gives only the path.
+func openOpening(title *catalog.Entry, c Config) (heldOpening, error) {
 	packets := title.Opening.Packets
 	if simulated, ok := c.Network.(opening.Holder); ok && simulated.HeldContent() != nil {
-		return heldOpening{reader: opening.Held(new(*title), simulated.HeldContent()), packets: packets}
+		return heldOpening{reader: opening.Held(new(*title), simulated.HeldContent()), packets: packets}, nil
 	}
 	if c.PreloadDir == "" || packets == 0 {
-		return heldOpening{}
+		return heldOpening{}, nil
 	}
 
 	path := filepath.Join(c.PreloadDir, opening.FileName(title))
 	reader, err := opening.Open(c.PreloadDir, new(*title), wire.Key(c.Key))
 	if err != nil {
-		rejectOpening(path, err, c)
-		return heldOpening{}
+		return heldOpening{path: path}, err
 	}
-	return heldOpening{reader: reader, path: path, packets: packets}
+	return heldOpening{reader: reader, path: path, packets: packets}, nil
 }
 
 // rejectOpening warns that an opening cannot be used, and removes a damaged file so that a preloader takes it again.
@@ -69,6 +82,10 @@ func rejectOpening(path string, err error, c Config) {
 	if errors.Is(err, opening.ErrDamaged) {
 		_ = os.Remove(path) // on a read-only disk it stays, and is refused each time
 	}
+	warnOfOpening(path, err, c)
+}
+
+func warnOfOpening(path string, err error, c Config) {
 	if c.Logger != nil && !errors.Is(err, fs.ErrNotExist) {
 		c.Logger.Warn("cannot use the preloaded opening, so the broadcast must bring it", "file", path, "error", err)
 	}

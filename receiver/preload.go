@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/wakeup"
+	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 	"github.com/pagodacast/pagodacast/receiver/internal/opening"
 )
 
@@ -105,48 +106,67 @@ func untilViewing(ctx context.Context, dir string, work func(context.Context) er
 	return viewingBegan && err != nil && ctx.Err() == nil, err
 }
 
-// latestCatalog is the catalogue as a preloader's [Watch] last reported it.
+// onAir is what a preloader knows of the catalogue.
+type onAir struct {
+	names []string
+	// changed names the titles that have come or changed since the last step, each once.
+	changed []string
+	// unusable tells of titles that are not among the names, because the key does not suit them.
+	unusable catalog.Unusable
+}
+
+// latestCatalog is the catalogue as a preloader's watch last reported it.
 type latestCatalog struct {
 	// updated is raised after each report.
 	updated wakeup.Signal
 
 	// mu guards the rest.
-	mu    sync.Mutex
-	names []string
-	// changed names the titles that have come or changed since the last take, each once.
-	changed []string
-	err     error
+	mu  sync.Mutex
+	air onAir
+	err error
 }
 
 func (l *latestCatalog) watch(ctx context.Context, c Config) {
-	for catalog, err := range Watch(ctx, c) {
-		l.set(catalog, err)
-		l.updated.Raise()
+	err := watch(ctx, c, l.set, l.setUnusable)
+	if ctx.Err() != nil {
+		return
 	}
-}
 
-func (l *latestCatalog) set(catalog Catalog, err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-
 	l.err = err
-	l.names = nil
-	for _, title := range catalog.Titles {
-		l.names = append(l.names, title.Name)
-	}
-
-	changed := slices.Concat(l.changed, catalog.Added, catalog.Changed)
-	slices.Sort(changed)
-	l.changed = slices.Compact(changed)
+	l.updated.Raise()
 }
 
-func (l *latestCatalog) take() (names, changed []string, err error) {
+func (l *latestCatalog) set(report Catalog) (wantsMore bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 
-	changed = l.changed
-	l.changed = nil
-	return l.names, changed, l.err
+	l.air.names = nil
+	for _, title := range report.Titles {
+		l.air.names = append(l.air.names, title.Name)
+	}
+
+	changed := slices.Concat(l.air.changed, report.Added, report.Changed)
+	slices.Sort(changed)
+	l.air.changed = slices.Compact(changed)
+	l.updated.Raise()
+	return true
+}
+
+func (l *latestCatalog) setUnusable(heard catalog.Unusable) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.air.unusable = heard
+}
+
+func (l *latestCatalog) take() (onAir, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	air := l.air
+	l.air.changed = nil
+	return air, l.err
 }
 
 // follow keeps the folder up with the catalogue, one step at a time.
@@ -161,12 +181,12 @@ func (p *preloader) follow(ctx context.Context) error {
 	began := time.Now()
 	sleep(ctx, directoryWait, nil)
 	for ctx.Err() == nil {
-		names, changed, err := latest.take()
+		air, err := latest.take()
 		if err != nil {
 			return err
 		}
 
-		if len(names) == 0 { // an outage must not empty the folder
+		if len(air.names) == 0 { // an outage must not empty the folder
 			if !p.options.Follow && time.Since(began) >= p.config.findTimeout() {
 				return fmt.Errorf("%w: nothing is on the air; if a head-end is running, %s", ErrNotFound, silenceCauses("too small an MTU"))
 			}
@@ -175,7 +195,7 @@ func (p *preloader) follow(ctx context.Context) error {
 			continue
 		}
 
-		done := p.step(ctx, names, changed)
+		done := p.step(ctx, air)
 		switch {
 		case !done:
 			sleep(ctx, idleCheckEvery, nil)

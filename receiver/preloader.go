@@ -67,8 +67,8 @@ func newPreloader(c Config, o PreloadOptions) *preloader {
 }
 
 // step tidies the folder and takes at most one opening. It reports whether nothing is left to do.
-func (p *preloader) step(ctx context.Context, onAir, changed []string) (done bool) {
-	p.forgetOutdated(onAir, changed)
+func (p *preloader) step(ctx context.Context, air onAir) (done bool) {
+	p.forgetOutdated(air.names, air.changed)
 
 	unlock, busy := opening.LockFilling(p.config.PreloadDir)
 	defer unlock()
@@ -76,14 +76,14 @@ func (p *preloader) step(ctx context.Context, onAir, changed []string) (done boo
 		return false
 	}
 
-	files, err := p.listCurrent(onAir)
+	files, err := p.listCurrent(air)
 	if err != nil {
 		p.fail(wholeFolder, fmt.Errorf("%w: %w", ErrStore, err))
 		return true
 	}
 
 	space := budget.New(files, p.limit(files))
-	for _, name := range space.Order(onAir, p.options.Prefer, p.options.Only) {
+	for _, name := range space.Order(air.names, p.options.Prefer, p.options.Only) {
 		fetched, err := p.updateTitle(ctx, space, name)
 		if ctx.Err() != nil {
 			return false
@@ -99,28 +99,28 @@ func (p *preloader) step(ctx context.Context, onAir, changed []string) (done boo
 }
 
 // forgetOutdated drops what is known of titles that have changed or gone, and failures that are due another try.
-func (p *preloader) forgetOutdated(onAir, changed []string) {
+func (p *preloader) forgetOutdated(names, changed []string) {
 	for _, name := range changed {
 		delete(p.titles, name)
 		delete(p.failed, name)
 	}
-	maps.DeleteFunc(p.titles, func(name string, _ Title) bool { return !slices.Contains(onAir, name) })
+	maps.DeleteFunc(p.titles, func(name string, _ Title) bool { return !slices.Contains(names, name) })
 	if p.options.Follow {
 		maps.DeleteFunc(p.failed, func(_ string, last failure) bool { return time.Since(last.at) > retryAfter })
 	}
 }
 
 // listCurrent removes the openings of titles that have left the air, and lists the others.
-func (p *preloader) listCurrent(onAir []string) (files []budget.File, err error) {
+func (p *preloader) listCurrent(air onAir) (files []budget.File, err error) {
 	titleOf := map[string]string{}
-	for _, name := range onAir {
+	for _, name := range air.names {
 		titleOf[opening.Owner(name)] = name
 	}
 
 	stored, err := opening.List(p.config.PreloadDir)
 	for _, file := range stored {
 		title, listed := titleOf[file.Owner]
-		if listed {
+		if listed || opening.IsUnheard(p.config.PreloadDir, file.Name, air.unusable) {
 			delete(p.missedSince, file.Name)
 		} else {
 			missedFor := p.noteMissed(file.Name)
@@ -192,23 +192,30 @@ func (p *preloader) updateTitle(ctx context.Context, space *budget.Budget, name 
 	if held && !p.verified[file.Name] {
 		held = p.verifyOrRemove(entry, file.Name)
 	}
-	p.verified[file.Name] = true // one that is fetched is checked as it is written
+	p.verified[file.Name] = held
 	if held {
 		return false, nil
 	}
 
 	p.remove(space.MakeRoom())
-	return true, p.fetch(ctx, title)
+	err = p.fetch(ctx, title)
+	p.verified[file.Name] = err == nil // it is checked as it is written
+	return true, err
 }
 
-// verifyOrRemove reads a title's opening through, and reports whether it is sound.
+// verifyOrRemove reads a title's opening through, and reports whether it is sound. The key has opened the title's
+// announcement, so a file under another is of no more use. One that merely cannot be read stays until a new one replaces it.
 func (p *preloader) verifyOrRemove(title *catalog.Entry, file string) (sound bool) {
-	if err := opening.Verify(p.config.PreloadDir, title, wire.Key(p.config.Key)); err != nil {
-		p.config.Logger.Warn("an opening must be taken again", "title", title.Name, "error", err)
-		p.remove([]string{file})
-		return false
+	err := opening.Verify(p.config.PreloadDir, title, wire.Key(p.config.Key))
+	if err == nil {
+		return true
 	}
-	return true
+
+	p.config.Logger.Warn("an opening must be taken again", "title", title.Name, "error", err)
+	if errors.Is(err, opening.ErrDamaged) || errors.Is(err, opening.ErrOtherKey) {
+		p.remove([]string{file})
+	}
+	return false
 }
 
 // passOver is told why a title is not preloaded. That is an error if the title was

@@ -8,7 +8,19 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
+
+	"github.com/pagodacast/pagodacast/internal/filelock"
 )
+
+// The hidden name of a file in progress has random text between these.
+const (
+	partPrefix = ".pagodacast-"
+	partSuffix = ".part"
+)
+
+// NoNameless is for tests. It makes every disk like FAT, exFAT and NFS, which have no nameless files.
+var NoNameless bool
 
 // File is an output in progress.
 type File struct {
@@ -52,12 +64,13 @@ func create(path string) (*File, error) {
 
 // createHidden starts a file in the folder of final: a nameless one if it can, or else one with a hidden name.
 func createHidden(final string, mode fs.FileMode) (*File, error) {
-	part := filepath.Join(filepath.Dir(final), ".pagodacast-"+rand.Text()+".part")
+	part := filepath.Join(filepath.Dir(final), partPrefix+rand.Text()+partSuffix)
 	if file := createNameless(final, part, mode); file != nil {
+		_ = filelock.Try(file, true) // for the moment in Commit when it has the hidden name
 		return &File{File: file, final: final, part: part, nameless: true}, nil
 	}
 
-	file, err := os.OpenFile(part, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+	file, err := filelock.Create(part, mode)
 	return &File{File: file, final: final, part: part}, err
 }
 
@@ -71,8 +84,15 @@ func (f *File) Commit() error {
 	if err == nil && f.nameless {
 		err = link(f.File, f.part)
 	}
-	if err := errors.Join(err, f.Close()); err != nil {
-		return err
+	if err != nil {
+		return errors.Join(err, f.Close())
+	}
+
+	// Once it is closed it looks abandoned, so it is renamed first. Windows allows that only afterwards.
+	renameErr := os.Rename(f.part, f.final)
+	closeErr := f.Close()
+	if renameErr == nil || closeErr != nil {
+		return closeErr
 	}
 	return os.Rename(f.part, f.final)
 }
@@ -82,5 +102,17 @@ func (f *File) Discard() {
 	_ = f.Close()
 	if f.final != "" {
 		_ = os.Remove(f.part)
+	}
+}
+
+// RemoveAbandoned removes the unfinished files that a crash or a power cut left
+// in a folder, but none that any process is still writing. What stays is harmless.
+func RemoveAbandoned(dir string) {
+	entries, _ := os.ReadDir(dir)
+	for _, entry := range entries {
+		name := entry.Name()
+		if strings.HasPrefix(name, partPrefix) && strings.HasSuffix(name, partSuffix) {
+			filelock.RemoveIfAbandoned(filepath.Join(dir, name))
+		}
 	}
 }

@@ -1,8 +1,10 @@
 package atomicfile
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
+	"runtime"
 	"testing"
 )
 
@@ -29,5 +31,28 @@ func TestTheOldFileStandsUntilCommit(t *testing.T) {
 		if string(got) != want || len(entries) != 2 || err != nil {
 			t.Errorf("holds %q among %d files, want %q: %v", got, len(entries), want, err)
 		}
+	}
+}
+
+func TestOnlyAFileThatNobodyIsWritingIsAbandoned(t *testing.T) {
+	NoNameless = true
+	defer func() { NoNameless = false }()
+	if runtime.GOOS == "windows" {
+		t.Skip("without locks, a file counts as abandoned only after a day")
+	}
+
+	dir := t.TempDir()
+	live, liveErr := Create(filepath.Join(dir, "live"))
+	crashed, crashedErr := Create(filepath.Join(dir, "crashed"))
+	if err := errors.Join(liveErr, crashedErr, crashed.Close()); err != nil {
+		t.Fatal(err)
+	}
+
+	RemoveAbandoned(dir)
+	if err := live.Commit(); err != nil {
+		t.Errorf("the file that was being written: %v", err)
+	}
+	if left, _ := os.ReadDir(dir); len(left) != 1 {
+		t.Errorf("the folder holds %v", left)
 	}
 }

@@ -12,6 +12,10 @@ import (
 // createNameless makes a file of which not even kill -9 leaves a trace, or returns
 // nil. It first tries linking another such file, so that work is not lost where links are denied.
 func createNameless(final, part string, mode fs.FileMode) *os.File {
+	if NoNameless {
+		return nil
+	}
+
 	open := func() *os.File {
 		fd, err := unix.Open(filepath.Dir(final), unix.O_TMPFILE|unix.O_WRONLY|unix.O_CLOEXEC, uint32(mode))
 		if err != nil {

@@ -18,8 +18,12 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 )
 
-// ErrDamaged says that a file is not the opening that its name promises, and never will be.
-var ErrDamaged = errors.New("the file is damaged, or was sealed with another key")
+var (
+	// ErrDamaged says that a file is not the opening that its name promises, and never will be.
+	ErrDamaged = errors.New("the file is damaged")
+	// ErrOtherKey says that a file may be sound, but is not for a box with this key or, if it has none, without one.
+	ErrOtherKey = errors.New("the file was stored with another key than the box has, or one of them has none; check the key file")
+)
 
 const (
 	magic   = "pagodacast opening\n"
@@ -41,8 +45,8 @@ func newLayout(title *catalog.Entry, key wire.Key) layout {
 	return layout{title, wire.OpeningSeal(key, title.SHA256)}
 }
 
-func (l layout) header() []byte {
-	if l.seal != nil {
+func header(sealed bool) []byte {
+	if sealed {
 		return append([]byte(magic), version, 1)
 	}
 	return append([]byte(magic), version, 0)
@@ -93,7 +97,7 @@ func Open(dir string, title *catalog.Entry, key wire.Key) (Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !info.Mode().IsRegular() || info.Size() != f.size() {
+	if !info.Mode().IsRegular() {
 		return nil, ErrDamaged
 	}
 
@@ -101,7 +105,7 @@ func Open(dir string, title *catalog.Entry, key wire.Key) (Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := f.checkHeader(); err != nil {
+	if err := f.checkHeader(info.Size()); err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
 	if err := f.loadTable(); err != nil {
@@ -110,19 +114,44 @@ func Open(dir string, title *catalog.Entry, key wire.Key) (Reader, error) {
 	return f, nil
 }
 
-func (f *file) checkHeader() error {
-	header := make([]byte, headerSize)
-	if _, err := f.ReadAt(header, 0); err != nil {
+// checkHeader also checks the file's size.
+func (f *file) checkHeader(size int64) error {
+	sealed, err := readHeader(f)
+	if err != nil {
 		return err
 	}
-	if !bytes.Equal(header, f.header()) {
-		return ErrDamaged
+
+	// Sealing adds to the size, so a file that only says that it is sealed otherwise is damaged.
+	sameSealing := sealed == (f.seal != nil)
+	sameSize := size == f.size()
+	switch {
+	case sameSealing && sameSize:
+		return nil
+	case !sameSealing && !sameSize:
+		return ErrOtherKey
 	}
-	return nil
+	return ErrDamaged
+}
+
+func readHeader(file io.ReaderAt) (sealed bool, err error) {
+	stored := make([]byte, headerSize)
+	_, err = file.ReadAt(stored, 0)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return false, err
+	}
+
+	sealed = stored[headerSize-1] != 0
+	if err != nil || !bytes.Equal(stored, header(sealed)) {
+		return false, ErrDamaged
+	}
+	return sealed, nil
 }
 
 func (f *file) loadTable() error {
 	table, err := f.unseal(f.offsetOf(f.chunks()), f.size(), tableNumber)
+	if errors.Is(err, ErrDamaged) && f.seal != nil {
+		return f.blameTable()
+	}
 	if err != nil {
 		return err
 	}
@@ -131,6 +160,18 @@ func (f *file) loadTable() error {
 	}
 	f.table = table
 	return nil
+}
+
+// blameTable says why a sealed table does not open. It is surely damaged only if the key opens another part.
+func (f *file) blameTable() error {
+	_, err := f.unseal(f.offsetOf(0), f.offsetOf(1), 0)
+	switch {
+	case err == nil:
+		return ErrDamaged
+	case errors.Is(err, ErrDamaged):
+		return ErrOtherKey
+	}
+	return err
 }
 
 // unseal reads the file's bytes from first to end-1, which were sealed under that number. The result is the caller's to keep.

@@ -7,8 +7,9 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"strings"
+	"syscall"
 
+	"github.com/pagodacast/pagodacast/internal/atomicfile"
 	"github.com/pagodacast/pagodacast/internal/filelock"
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 )
@@ -37,16 +38,14 @@ type Stored struct {
 	Size  int64
 }
 
-// List returns the openings in a folder, and removes what a writer left unfinished, so it needs [LockFilling].
-// It passes over every other file, and so those of a later version.
+// List returns the openings in a folder. It passes over every other file, and so those of a later version.
+// It removes the unfinished files that nobody is writing any more.
 func List(dir string) (files []Stored, err error) {
+	atomicfile.RemoveAbandoned(dir)
+
 	entries, err := os.ReadDir(dir)
 	for _, entry := range entries {
 		name := entry.Name()
-		if strings.HasPrefix(name, ".pagodacast-") && strings.HasSuffix(name, ".part") {
-			_ = os.Remove(filepath.Join(dir, name)) // harmless if it stays
-		}
-
 		parts := fileName.FindStringSubmatch(name)
 		if parts == nil {
 			continue
@@ -56,6 +55,26 @@ func List(dir string) (files []Stored, err error) {
 		}
 	}
 	return files, err
+}
+
+// IsUnheard reports that a file may be the opening of a title which is on the air but cannot be
+// heard: it is sealed as those are that were unusable, or it cannot be read at the moment.
+func IsUnheard(dir, name string, heard catalog.Unusable) bool {
+	if !heard.Sealed && !heard.Unsealed {
+		return false
+	}
+
+	file, err := os.OpenFile(filepath.Join(dir, name), os.O_RDONLY|syscall.O_NONBLOCK, 0) // a pipe would block
+	if err != nil {
+		return true
+	}
+	defer file.Close()
+
+	sealed, err := readHeader(file)
+	if err != nil {
+		return !errors.Is(err, ErrDamaged)
+	}
+	return (sealed && heard.Sealed) || (!sealed && heard.Unsealed)
 }
 
 // MarkViewing tells preloaders of a folder, in any process, that a viewing is on until end is called or the process ends.
@@ -68,7 +87,7 @@ func MarkViewing(dir string) (end func()) {
 // Viewing reports whether a viewing is marked. It finds out by trying to lock the folder, which a second
 // preloader would take for a viewing, so preloaders take turns. While another has the turn, it returns ifUnknown.
 func Viewing(dir string, ifUnknown bool) bool {
-	endTurn, busy := lock(filepath.Join(dir, "preloader-turn.lock"), os.O_RDONLY|os.O_CREATE, true)
+	endTurn, busy := lock(filepath.Join(dir, "preloader-turn.lock"), os.O_RDWR|os.O_CREATE, true)
 	defer endTurn()
 	if busy {
 		return ifUnknown
@@ -81,12 +100,16 @@ func Viewing(dir string, ifUnknown bool) bool {
 
 // LockFilling keeps two preloaders from changing a folder at once. Busy says that another has the lock.
 func LockFilling(dir string) (unlock func(), busy bool) {
-	return lock(filepath.Join(dir, "preloader.lock"), os.O_RDONLY|os.O_CREATE, true)
+	return lock(filepath.Join(dir, "preloader.lock"), os.O_RDWR|os.O_CREATE, true)
 }
 
 // lock reports success where a system or a disk has no locks. They only save work, and no byte depends on them.
 func lock(path string, flags int, exclusive bool) (unlock func(), busy bool) {
+	// NFS gives an exclusive lock only on a file that is open for writing, but another user's may only be read.
 	file, err := os.OpenFile(path, flags, 0o666)
+	if err != nil {
+		file, err = os.Open(path)
+	}
 	if err != nil {
 		return func() {}, false
 	}

@@ -63,7 +63,7 @@ func TestOnlyTheRightBytesGetAName(t *testing.T) {
 
 func FuzzFile(f *testing.F) {
 	film, chunks, table := title()
-	right := slices.Concat(newLayout(film, wire.Key{}).header(), chunks[0], chunks[1], table)
+	right := slices.Concat(header(false), chunks[0], chunks[1], table)
 	f.Add(right)
 	f.Add(bytes.ToUpper(right))
 	dir := f.TempDir()

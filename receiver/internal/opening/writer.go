@@ -36,7 +36,7 @@ func Create(dir string, title *catalog.Entry, key wire.Key) (*Writer, error) {
 		hasher:  wire.NewChunkHasher(title.PacketSize),
 		pending: make([]byte, 0, title.Bytes(wire.ChunkPackets)),
 	}
-	if _, err := file.Write(w.header()); err != nil {
+	if _, err := file.Write(header(w.seal != nil)); err != nil {
 		file.Discard()
 		return nil, err
 	}
