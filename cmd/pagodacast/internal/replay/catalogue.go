@@ -24,6 +24,11 @@ type revision struct {
 	Format int        `json:"format"`
 	// firstHeard and lastHeard are zero for a title that the user gave.
 	firstHeard, lastHeard time.Duration
+	// successions are the times that another took its place. Superseded says that it has not been heard since the last.
+	successions []*succession
+	superseded  bool
+	// cachedGeometry is made when it is first needed.
+	cachedGeometry *wire.Geometry
 }
 
 func revisionOf(title receiver.Title) (*revision, error) {
@@ -56,9 +61,27 @@ func (r *revision) group(addr netip.Addr) wire.Group {
 	return groups[i]
 }
 
-// sameFile reports whether two revisions are of one title with the same bytes. Their plans may differ.
+func (r *revision) hasGroup(addr netip.Addr) bool {
+	return slices.ContainsFunc(r.Reception.Groups, func(g wire.Group) bool { return g.Addr.Addr() == addr })
+}
+
+func (r *revision) geometry() *wire.Geometry {
+	if r.cachedGeometry == nil {
+		r.cachedGeometry = wire.NewGeometry(r.Blocks)
+	}
+	return r.cachedGeometry
+}
+
+// carries reports whether one of the revision's groups carries part of a data packet's block.
+// A packet beyond the title's end counts as its last.
+func (r *revision) carries(g wire.Group, packet int) bool {
+	block := r.geometry().OfData(min(packet, r.geometry().Data()-1))
+	return g.First < block.CodedEnd() && block.Coded < g.End
+}
+
+// sameFile reports whether two revisions are of one title with the same data packets. Their plans and parity may differ.
 func (r *revision) sameFile(other *revision) bool {
-	return r.SHA256 == other.SHA256 && r.Name == other.Name
+	return r.SHA256 == other.SHA256 && r.Name == other.Name && r.PacketSize == other.PacketSize
 }
 
 // unheardFor is how far an instant lies outside the time in which the revision was heard.
@@ -71,6 +94,9 @@ type catalogue struct {
 	opener    wire.Opener
 	assembler wire.Assembler
 	revisions map[uint64]*revision
+	byName    map[string][]*revision
+	// successions counts those of all the revisions.
+	successions int
 	// byDataGroup lists the revisions that use each data group. dataGroups counts those uses.
 	byDataGroup map[netip.Addr][]*revision
 	dataGroups  int
@@ -87,6 +113,7 @@ func newCatalogue(key receiver.Key, given []receiver.Title) (*catalogue, error) 
 	c := &catalogue{
 		opener:      wire.Opener{Key: wire.Key(key)},
 		revisions:   map[uint64]*revision{},
+		byName:      map[string][]*revision{},
 		byDataGroup: map[netip.Addr][]*revision{},
 		siteGroups:  map[netip.Addr]bool{announce.Addr(): true, wire.DirectoryGroup(announce).Addr(): false},
 	}
@@ -108,6 +135,7 @@ func (c *catalogue) add(id uint64, r *revision) {
 	}
 
 	c.revisions[id] = r
+	c.byName[r.Name] = append(c.byName[r.Name], r)
 	c.dataGroups += len(r.Reception.Groups)
 	for _, g := range r.Reception.Groups {
 		addr := g.Addr.Addr()
@@ -128,15 +156,21 @@ func (c *catalogue) handleAnnouncement(p *capture.Packet, h wire.Header) {
 	}
 
 	// In a pulse and in a fragment, the position is the revision's ID.
-	if known, ok := c.revisions[h.Position]; ok {
-		known.lastHeard = p.At
-		if !isPulse(h) && p.To != known.Home {
-			c.addSiteGroup(p.To.Addr(), true)
-		}
+	if c.revisions[h.Position] == nil && !isPulse(h) {
+		c.assemble(p, h)
+	}
+	known := c.revisions[h.Position]
+	if known == nil {
 		return
 	}
-	if !isPulse(h) {
-		c.assemble(p, h)
+
+	known.hear(p.At)
+	if isPulse(h) {
+		return
+	}
+	c.supersede(known, p.At)
+	if p.To != known.Home {
+		c.addSiteGroup(p.To.Addr(), true)
 	}
 }
 
@@ -163,7 +197,6 @@ func (c *catalogue) assemble(p *capture.Packet, h wire.Header) {
 		Sender:       p.From.Addr(),
 		Format:       wire.Version,
 		firstHeard:   p.At,
-		lastHeard:    p.At,
 	})
 }
 

@@ -1,9 +1,11 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/measure"
@@ -33,6 +35,9 @@ func (r *replayer) conclude() report.Run {
 			run.Capture.Stalls = append(run.Capture.Stalls, r.judgeStall(s))
 		}
 		r.noteAssumptions(run)
+	}
+	r.noteSuccessions(run)
+	if r.stream != nil {
 		r.noteEnding(run)
 	}
 	return *run
@@ -40,11 +45,12 @@ func (r *replayer) conclude() report.Run {
 
 // setPlannedJoins takes the receiver's first join of each group as the time at which the box should have made its own.
 func (r *replayer) setPlannedJoins() {
-	seen := map[netip.Addr]bool{}
+	seen := map[plannedGroup]bool{}
 	for _, m := range r.meters {
-		if !seen[m.group] {
-			seen[m.group] = true
-			m.plannedAt = r.network.dataSocket(m.group).firstJoinedAt
+		group := plannedGroup{m.plannedBy, m.group}
+		if !seen[group] {
+			seen[group] = true
+			m.plannedAt = cmp.Or(r.askedAt[group], never)
 		}
 	}
 }
@@ -59,7 +65,7 @@ func (r *replayer) recordGroups(run *report.Run) {
 		run.Lost += g.Lost
 
 		joinedAtOnce := m.joinedAt < r.tunedAt+noticeable
-		plannedAtOnce := m.plan.AtOnce() && r.cold() && m.plannedAt != never
+		plannedAtOnce := m.plan.AtOnce() && r.cold() && m.plannedAt != never && m.plannedBy == nil
 		if g.FirstPacket != nil && (joinedAtOnce || plannedAtOnce) {
 			run.Joins = max(run.Joins, report.In(m.firstAt-r.tunedAt))
 		}
@@ -102,7 +108,7 @@ func (r *replayer) judgeStart(run *report.Run) {
 		return
 	}
 
-	if group, ok := r.neverJoined(wire.Group.AtOnce); ok {
+	if group, _, ok := r.neverJoined(w.to, func(_ *revision, g wire.Group) bool { return g.AtOnce() }); ok {
 		late.Verdict = report.Box
 		late.Evidence = fmt.Sprintf("The box never joined %v, which the plan asks for at once.", group)
 	}
@@ -111,16 +117,21 @@ func (r *replayer) judgeStart(run *report.Run) {
 	}
 }
 
-// neverJoined finds a group, among those that match, that the receiver asked for and the box never did.
-func (r *replayer) neverJoined(matches func(wire.Group) bool) (netip.AddrPort, bool) {
-	for _, g := range r.title.Reception.Groups {
+// neverJoined finds a group, among those that match in the plan of that time, that the receiver asked for and the box never did.
+func (r *replayer) neverJoined(at time.Duration, matches func(*revision, wire.Group) bool) (group netip.AddrPort, askedAt time.Duration, found bool) {
+	title, plannedBy := r.planAt(at)
+	for _, g := range title.Reception.Groups {
 		addr := g.Addr.Addr()
-		askedFor := r.network.dataSocket(addr).firstJoinedAt != never
-		if matches(g) && askedFor && !includesGroup(r.data, addr) {
-			return g.Addr, true
+		askedAt, asked := r.askedAt[plannedGroup{plannedBy, addr}]
+		joined := slices.ContainsFunc(r.data, func(m dataMembership) bool { return m.group == addr && m.plannedBy == plannedBy })
+
+		// A box that left just as the head-end came back may not have heard of the new plan.
+		leftMeanwhile := plannedBy != nil && r.lastSeenAt() < askedAt+goneAfter
+		if matches(title, g) && asked && !joined && !leftMeanwhile {
+			return g.Addr, askedAt, true
 		}
 	}
-	return netip.AddrPort{}, false
+	return netip.AddrPort{}, 0, false
 }
 
 func (r *replayer) judgeStall(s stall) report.Finding {
@@ -132,9 +143,8 @@ func (r *replayer) judgeStall(s stall) report.Finding {
 		Skipped:  s.skipped,
 	}
 
-	block := r.blockOf(s.packet)
-	if group, ok := r.neverJoined(func(g wire.Group) bool { return carries(g, block) }); ok {
-		plannedAt := r.network.dataSocket(group.Addr()).firstJoinedAt
+	carriesPacket := func(title *revision, g wire.Group) bool { return title.carries(g, s.packet) }
+	if group, plannedAt, ok := r.neverJoined(s.to, carriesPacket); ok {
 		finding.Verdict = report.Box
 		finding.Evidence = fmt.Sprintf("The box never joined %v, which the plan asks for at %v.", group, w.sinceTuning(plannedAt))
 		return finding
@@ -142,7 +152,7 @@ func (r *replayer) judgeStall(s stall) report.Finding {
 
 	meters := r.metersFor(s.packet)
 	for _, m := range meters {
-		if m.leftAt < s.from && m.leftEarly() {
+		if m.leftAt < s.from && m.leftEarly() && m.cutBy == nil {
 			finding.Verdict = report.Unknown
 			finding.Evidence = fmt.Sprintf("The box left %v at %v, before the group's round of %v was over. "+
 				"If the viewer did not seek past that part, the fault is the box's.", m.plan.Addr, w.sinceTuning(m.leftAt), report.In(m.plan.Span))
@@ -167,6 +177,29 @@ func (r *replayer) noteAssumptions(run *report.Run) {
 	if r.holes > 0 {
 		r.note("The capture lacks packets in %s where the box left the group as if it had them: the mirror port or the capture dropped them, "+
 			"or the box fetched them unseen. The replay went on with zeros there.", units.Count(r.holes, "place"))
+	}
+}
+
+// noteSuccessions says when the head-end came back different. If that ended the viewing, the run has failed, as the box's did.
+func (r *replayer) noteSuccessions(run *report.Run) {
+	for _, s := range r.followed {
+		if s.changesGroups() {
+			r.note("%v after tuning in, the head-end announced another plan for the same file. The groups of both plans are listed.", report.In(s.heardAt-r.tunedAt))
+		}
+	}
+
+	if r.unreadableAt != 0 {
+		r.note("%v after tuning in, the title's announcement changed to one that cannot be read, so the replay cannot follow as the box may have. "+
+			"Add the new title to --title-file.", report.In(r.unreadableAt-r.tunedAt))
+	}
+
+	s := r.nextSuccession()
+	if s == nil || !s.endsViewing() || s.heardAt > r.endedAt {
+		return
+	}
+	r.note("%v after tuning in, the head-end announced %s. A box can then play only what it holds.", report.In(s.heardAt-r.tunedAt), s.novelty())
+	if r.starved {
+		run.Error = "the head-end came back with " + s.novelty()
 	}
 }
 

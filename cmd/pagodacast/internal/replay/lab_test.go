@@ -50,12 +50,46 @@ type lab struct {
 }
 
 func newLab(t testing.TB, o schedule.Options, c headend.Config) *lab {
+	return &lab{t: t, broadcast: broadcastOf(t, o, c, titleOf("film", film("film")), titleOf("other", film("other")))}
+}
+
+func titleOf(name string, content []byte) *headend.Title {
+	return must(headend.NewTitle(name, content, 8*filmSize/filmLength.Seconds()))
+}
+
+func broadcastOf(t testing.TB, o schedule.Options, c headend.Config, titles ...*headend.Title) *headend.Broadcast {
 	var programs []headend.Program
-	for _, name := range []string{"film", "other"} {
-		title := must(headend.NewTitle(name, film(name), 8*filmSize/filmLength.Seconds()))
+	for _, title := range titles {
 		programs = append(programs, headend.Program{Title: title, Plan: must(schedule.New(title.Timing, o))})
 	}
-	return &lab{t: t, broadcast: must(headend.New(t.Context(), c, programs...))}
+	return must(headend.New(t.Context(), c, programs...))
+}
+
+// restart is a head-end that stops at a time, and after a while sends a broadcast with its clock so far ahead.
+type restart struct {
+	at, down, ahead time.Duration
+	broadcast       *headend.Broadcast
+}
+
+// restarting is a port whose head-end restarts.
+type restarting struct {
+	*capturetest.Port
+	restarts []restart
+}
+
+func (r restarting) Sleep(d time.Duration) {
+	end := r.At + d
+	switchAt := func(at time.Duration, b *headend.Broadcast, ahead time.Duration) {
+		if r.At < at && at <= end {
+			r.Port.Sleep(at - r.At)
+			r.Restart(b, ahead)
+		}
+	}
+	for _, next := range r.restarts {
+		switchAt(next.at, nil, 0)
+		switchAt(next.at+next.down, next.broadcast, next.ahead)
+	}
+	r.Port.Sleep(end - r.At)
 }
 
 func (l *lab) plan() wire.Reception { return l.broadcast.Announcements()[0].Reception }
@@ -85,7 +119,8 @@ func (l *lab) tune(port *capturetest.Port, title receiver.Title, c receiver.Conf
 	if limit > 0 {
 		_ = stream.SetReadDeadline(port.Now().Add(limit))
 	}
-	if _, err := io.Copy(io.Discard, stream); err != nil && limit == 0 && !errors.Is(err, receiver.ErrChecksum) {
+	_, err := io.Copy(io.Discard, stream)
+	if err != nil && limit == 0 && !errors.Is(err, receiver.ErrChecksum) && !errors.Is(err, receiver.ErrTitleChanged) {
 		l.t.Fatal(err)
 	}
 	return stream.Stats()
@@ -167,4 +202,26 @@ func wantNote(t testing.TB, notes []string, words string) {
 	if !strings.Contains(strings.Join(notes, "\n"), words) {
 		t.Errorf("no note says %q: %q", words, notes)
 	}
+}
+
+// wantVerdicts wants some findings, and each with that verdict and evidence.
+func wantVerdicts(t testing.TB, findings []report.Finding, verdict report.Culprit, evidence string) {
+	t.Helper()
+	if len(findings) == 0 {
+		t.Error("there is no finding")
+	}
+	for _, f := range findings {
+		if f.Verdict != verdict || !strings.Contains(f.Evidence, evidence) {
+			t.Errorf("want %s and %q, got %+v", verdict, evidence, f)
+		}
+	}
+}
+
+// find is what `list --json` would save, at a port that is not captured.
+func (l *lab) find(name string) receiver.Title { return l.findWith(name, receiver.Key{}) }
+
+func (l *lab) findWith(name string, key receiver.Key) receiver.Title {
+	p := l.port(9)
+	p.Record = func(capturetest.Frame) {}
+	return must(receiver.Find(l.t.Context(), name, receiver.Config{Network: p, Key: key}))
 }

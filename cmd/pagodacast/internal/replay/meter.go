@@ -77,14 +77,18 @@ func (b *bursts) add(lost int64) {
 
 // concerns reports whether a datagram is one of those that the box joined the group for.
 func (m *meter) concerns(p *capture.Packet, h wire.Header) bool {
-	if p.To != m.plan.Addr {
+	fromSource := !m.source.IsValid() || m.source == p.From.Addr()
+	return p.To == m.plan.Addr && fromSource && (h.Content == m.title.Content || h.Flags&wire.FlagShared != 0)
+}
+
+// measures reports whether a datagram's position can be read by the membership's plan.
+func (m *meter) measures(at time.Duration, h wire.Header) bool {
+	// The next plan may keep the group and the content ID, and have another tick.
+	if m.cutBy != nil && at > m.cutBy.silentFrom {
 		return false
 	}
-
-	fromSource := !m.source.IsValid() || m.source == p.From.Addr()
-	ofTitle := h.Content == m.content || h.Flags&wire.FlagShared != 0
 	// A greater position would overflow when it is turned into a time.
-	return fromSource && ofTitle && h.Position < uint64(never/m.plan.Tick)
+	return h.Position < uint64(never/m.plan.Tick)
 }
 
 // trails reports whether a datagram at that time comes only because the leave has yet to take effect.
@@ -237,8 +241,13 @@ func (m *meter) addEpisode(e episode) { m.episodes = appendEpisode(m.episodes, e
 
 // lateBy is how long after the plan's time the box joined, if it clearly did.
 func (m *meter) lateBy() time.Duration {
+	allowed := noticeable
+	if m.plannedBy != nil { // the receiver hears every announcement in the capture, so it may know of a new plan before the box
+		allowed = goneAfter
+	}
+
 	late := m.joinedAt - m.plannedAt
-	if late <= noticeable {
+	if late <= allowed {
 		return 0
 	}
 	return late
@@ -255,11 +264,18 @@ func (m *meter) leftAfterARound() bool {
 	if m.losses.lost > 0 || m.missing != 0 {
 		round -= round / 4
 	}
-	return m.leftAt-m.firstAt >= round-m.plan.Tick-noticeable
+	heardUntil := m.leftAt
+	if m.cutBy != nil {
+		heardUntil = m.cutBy.silentFrom
+	}
+	return heardUntil-m.firstAt >= round-m.plan.Tick-noticeable
 }
 
 // leftEarly reports whether this was the box's last membership of the group, and it did not end after a whole round.
 func (m *meter) leftEarly() bool { return !m.returned && !m.leftAfterARound() }
+
+// cutShort reports whether the head-end ended the group's plan before a whole round had come.
+func (m *meter) cutShort() bool { return m.cutBy != nil && !m.leftAfterARound() }
 
 // summary gives the membership's figures, in times that count from tunedAt. It works on a copy of the meter,
 // since it has to count what is still missing as lost.
@@ -294,7 +310,8 @@ func (m meter) summary(tunedAt time.Duration) report.Group {
 	}
 
 	g := report.Group{Addr: m.plan.Addr.String(), Flow: flow}
-	if m.packets > 0 && !m.beforeCapture {
+	joinUnseen := m.beforeCapture || (m.kept && m.plannedBy != nil)
+	if m.packets > 0 && !joinUnseen {
 		g.FirstPacket = new(report.In(m.firstAt - m.joinedAt))
 	}
 	return g

@@ -58,7 +58,7 @@ func (zeros) ReadAt(p []byte, _ int64) (int, error) {
 // Join takes any group that has none by then for a group of announcements.
 func (n *network) dataSocket(group netip.Addr) *socket {
 	if n.dataSockets[group] == nil {
-		n.dataSockets[group] = &socket{network: n, firstJoinedAt: never}
+		n.dataSockets[group] = &socket{network: n}
 	}
 	return n.dataSockets[group]
 }
@@ -71,7 +71,6 @@ func (n *network) Join(g receiver.Group) (receiver.Socket, error) {
 	}
 
 	s.open = true
-	s.firstJoinedAt = min(s.firstJoinedAt, n.now)
 	return s, nil
 }
 
@@ -88,8 +87,6 @@ func (n *network) dropUnread() {
 type socket struct {
 	network *network
 	open    bool
-	// firstJoinedAt is when the receiver first joined a data group, or never.
-	firstJoinedAt time.Duration
 	// queue holds each datagram after a prefix: four bytes of its sender's address, and two of its length.
 	queue []byte
 

@@ -159,7 +159,7 @@ func (p *secondPass) runLive(to time.Duration) {
 
 func (p *secondPass) start(ctx context.Context, v *viewing) {
 	r := newReplayer(p, v)
-	packets := r.geometry.Coded()
+	packets := v.title.geometry().Coded()
 	if len(p.live) == maxLive || p.livePackets+packets > maxLivePackets {
 		p.abort(fmt.Errorf("%s into the capture there are more viewings at once than fit in memory; choose some with --box or --title", r.run.Capture.TunedIn))
 		return
@@ -188,7 +188,7 @@ func (p *secondPass) finish(r *replayer) {
 		p.wroteWhole = true
 	}
 
-	p.livePackets -= r.geometry.Coded()
+	p.livePackets -= r.title.geometry().Coded()
 	for group := range r.network.dataSockets {
 		p.members[group] = slices.DeleteFunc(p.members[group], func(m member) bool { return m.replayer == r })
 	}
@@ -269,11 +269,16 @@ func (p *secondPass) deliverAnnouncement(packet *capture.Packet, h wire.Header, 
 		if h.Flags&(wire.FlagDirectory|wire.FlagGuide) == 0 {
 			r.timeDiscovery(packet.At, h)
 		}
+		r.watchPulse(packet, h)
+
+		datagrams := [][]byte{datagram}
 		if blank {
-			continue
+			datagrams = r.successorInClear(h)
 		}
 		for _, s := range r.network.announceSockets {
-			p.push(s, packet.From.Addr(), datagram)
+			for _, d := range datagrams {
+				p.push(s, packet.From.Addr(), d)
+			}
 		}
 	}
 }
@@ -285,7 +290,7 @@ func (p *secondPass) deliverData(to member, packet *capture.Packet, h wire.Heade
 	}
 
 	at := packet.At
-	if m.covers(at) && at < r.endedAt {
+	if m.covers(at) && at < r.endedAt && m.measures(at, h) {
 		m.observe(packet, int64(h.Position))
 	} else if m.trails(at) {
 		m.trailingAt = at

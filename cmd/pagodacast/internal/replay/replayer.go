@@ -9,6 +9,7 @@ import (
 	"math"
 	"net/netip"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/capture"
@@ -30,13 +31,12 @@ const tracePoints = 200
 // If the capture does not tell enough to run a receiver, only the groups are measured.
 type replayer struct {
 	*viewing
-	pass     *secondPass
-	geometry *wire.Geometry
-	network  network
-	meters   []*meter // one for each membership of a data group
-	run      report.Run
-	output   io.Writer // if set, it takes the stream's bytes
-	traced   bool      // whether the run gets a trace of its buffer
+	pass    *secondPass
+	network network
+	meters  []*meter // one for each membership of a data group
+	run     report.Run
+	output  io.Writer // if set, it takes the stream's bytes
+	traced  bool      // whether the run gets a trace of its buffer
 
 	// resume lets the receiver run until it next sleeps. It is nil while there is none.
 	resume func() (struct{}, bool)
@@ -48,28 +48,39 @@ type replayer struct {
 	failure error
 	// halted says that the receiver has been told to stop, so its later events do not count.
 	halted bool
+	// starved says that the replay ended in a wait for a packet that never came.
+	starved bool
 	// gotZeros says that the receiver was given zeros for some payloads.
 	gotZeros bool
 
-	stalls stallLog
+	// askedAt is when the receiver first joined each group of each plan.
+	askedAt map[plannedGroup]time.Duration
+	stalls  stallLog
 	// holes counts the times that the capture lacked a packet for which the box did not wait.
 	holes int
 	// fetches counts the times that it lacked one which the repair server is taken to have sent.
 	fetches int64
 
+	// unreadableAt is when the title's pulse first named a revision that the capture does not give, or zero.
+	unreadableAt time.Duration
 	// fragments has a bit for each fragment of the announcement that has come since the box began to look.
 	fragments uint64
-	// repairServer is where the box would fetch repairs. Its address is not valid if the URL gives a name.
-	repairServer netip.AddrPort
+	// repairServers are where the box would fetch repairs, under each revision. An address is not valid if the URL gives a name.
+	repairServers []netip.AddrPort
+}
+
+// plannedGroup is a data group under the plan that a succession brought, or if that is nil under the viewing's first.
+type plannedGroup struct {
+	plannedBy *succession
+	group     netip.Addr
 }
 
 func newReplayer(pass *secondPass, v *viewing) *replayer {
 	r := &replayer{
-		viewing:      v,
-		pass:         pass,
-		geometry:     wire.NewGeometry(v.title.Blocks),
-		network:      network{now: v.tunedAt, dataSockets: map[netip.Addr]*socket{}, queuedBytes: &pass.queuedBytes},
-		repairServer: serverOf(v.title.RepairURL),
+		viewing: v,
+		pass:    pass,
+		network: network{now: v.tunedAt, dataSockets: map[netip.Addr]*socket{}, queuedBytes: &pass.queuedBytes},
+		askedAt: map[plannedGroup]time.Duration{},
 	}
 	r.run.Capture = &report.Capture{
 		Box:     v.box.String(),
@@ -77,24 +88,53 @@ func newReplayer(pass *secondPass, v *viewing) *replayer {
 		Stalls:  []report.Finding{}, // never null in JSON
 	}
 
-	// The box may also have joined the groups of another revision, if the head-end changed its plan.
-	for _, g := range v.title.Reception.Groups {
-		r.network.dataSocket(g.Addr.Addr())
-	}
-	for _, joined := range v.data {
-		r.network.dataSocket(joined.group)
+	r.expect(v.title)
+	for _, s := range v.followed {
+		r.expect(s.to)
 	}
 
-	latest := map[netip.Addr]*meter{}
+	latest := map[plannedGroup]*meter{}
 	for _, joined := range v.data {
-		if earlier, ok := latest[joined.group]; ok {
+		group := plannedGroup{joined.plannedBy, joined.group}
+		if earlier, ok := latest[group]; ok {
 			earlier.returned = true
 		}
-		m := &meter{dataMembership: joined, tolerance: max(v.title.Reception.Margin/2, noticeable), plannedAt: never}
-		latest[joined.group] = m
+		m := &meter{dataMembership: joined, tolerance: max(joined.title.Reception.Margin/2, noticeable), plannedAt: never}
+		latest[group] = m
 		r.meters = append(r.meters, m)
 	}
 	return r
+}
+
+// expect prepares for the groups and the repair server of a revision.
+func (r *replayer) expect(title *revision) {
+	for _, g := range title.Reception.Groups {
+		r.network.dataSocket(g.Addr.Addr())
+	}
+	if title.RepairURL != "" {
+		r.repairServers = append(r.repairServers, serverOf(title.RepairURL))
+	}
+}
+
+// planAt gives the revision that was on the air at a time, and the succession that brought its plan, if any did.
+func (r *replayer) planAt(at time.Duration) (*revision, *succession) {
+	for _, s := range slices.Backward(r.followed) {
+		if s.heardAt <= at && s.changesGroups() {
+			return s.to, s
+		}
+	}
+	return r.title, nil
+}
+
+// receiversRevision is the one that the receiver goes by at present.
+func (r *replayer) receiversRevision() *revision {
+	for _, s := range r.followed {
+		title, err := s.to.receiverTitle()
+		if err == nil && title.Equal(r.stream.Title()) {
+			return s.to
+		}
+	}
+	return r.title
 }
 
 // serverOf gives the port of a URL, and its host if that is an address.
@@ -214,6 +254,9 @@ func (r *replayer) play(ctx context.Context, config receiver.Config) {
 		r.run.Capture.Finished = true
 	case errors.Is(err, receiver.ErrStore):
 		r.pass.abort(err)
+	case errors.Is(err, receiver.ErrTitleChanged):
+		r.starved = true
+		r.failure = errors.New("the head-end came back with another title of this name")
 	case errors.Is(err, receiver.ErrNoData):
 		r.failure = errors.New("the groups stayed silent until the receiver gave up")
 	case ctx.Err() == nil:
@@ -249,24 +292,16 @@ func (r *replayer) readStream(traceEvery time.Duration) error {
 	}
 }
 
-// blockOf is the block of a data packet, or the last block for a packet beyond the title's end.
-func (r *replayer) blockOf(packet int) wire.Block {
-	return r.geometry.OfData(min(packet, r.geometry.Data()-1))
-}
-
 // metersFor lists the meters of the groups that carry a data packet's block.
 func (r *replayer) metersFor(packet int) []*meter {
-	block := r.blockOf(packet)
 	var meters []*meter
 	for _, m := range r.meters {
-		if carries(m.plan, block) {
+		if m.title.carries(m.plan, packet) {
 			meters = append(meters, m)
 		}
 	}
 	return meters
 }
-
-func carries(g wire.Group, b wire.Block) bool { return g.First < b.CodedEnd() && b.Coded < g.End }
 
 // timeDiscovery finds, from the headers alone, when the box had heard every fragment of the title's announcement.
 func (r *replayer) timeDiscovery(at time.Duration, h wire.Header) {
@@ -287,9 +322,10 @@ func (r *replayer) timeDiscovery(at time.Duration, h wire.Header) {
 
 // countRepair counts a TCP segment if the title's repair server sent it to the box during the viewing.
 func (r *replayer) countRepair(segment *capture.Packet) {
-	host := r.repairServer.Addr()
-	fromHost := !host.IsValid() || host == segment.From.Addr()
-	fromServer := fromHost && segment.From.Port() == r.repairServer.Port()
+	fromServer := slices.ContainsFunc(r.repairServers, func(server netip.AddrPort) bool {
+		fromHost := !server.Addr().IsValid() || server.Addr() == segment.From.Addr()
+		return fromHost && segment.From.Port() == server.Port()
+	})
 	during := segment.At >= r.tunedAt-noticeable && segment.At < r.endedAt
 	if !fromServer || !during || segment.To.Addr() != r.box {
 		return

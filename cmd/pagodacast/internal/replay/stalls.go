@@ -96,6 +96,10 @@ func (r *replayer) handleEvent(event receiver.Event) {
 	packetAt := func(offset int64) int { return int(offset / int64(r.title.PacketSize)) }
 
 	switch event.Kind {
+	case receiver.EventJoined:
+		_, plannedBy := r.planAt(at)
+		group := plannedGroup{plannedBy, event.Group.Addr()}
+		r.askedAt[group] = cmp.Or(r.askedAt[group], at)
 	case receiver.EventStalled:
 		r.stalls.current = &stall{from: at, packet: packetAt(event.Offset)}
 	case receiver.EventResumed:
@@ -125,7 +129,7 @@ func (r *replayer) addGap(first, end int) {
 
 // boxGotTheEnd reports whether the box heard a whole round of the groups with the title's last bytes.
 func (r *replayer) boxGotTheEnd() bool {
-	meters := r.metersFor(r.geometry.Data() - 1)
+	meters := slices.DeleteFunc(r.metersFor(r.title.geometry().Data()-1), (*meter).cutShort)
 	return len(meters) > 0 && !slices.ContainsFunc(meters, (*meter).leftEarly)
 }
 
@@ -133,7 +137,8 @@ func (r *replayer) boxGotTheEnd() bool {
 // the repair server or because only the capture lost it. Or the packet may never come, and then the replay ends.
 func (r *replayer) followStall() {
 	now := r.network.now
-	meters := r.metersFor(r.stalls.current.packet)
+	all := r.metersFor(r.stalls.current.packet)
+	meters := slices.DeleteFunc(slices.Clone(all), (*meter).cutShort)
 
 	mayBringIt := func(m *meter) bool { return m.leftAt > now || r.network.dataSocket(m.group).pending() }
 	boxLeft := len(meters) > 0 && !slices.ContainsFunc(meters, mayBringIt)
@@ -141,8 +146,8 @@ func (r *replayer) followStall() {
 	repairedPackets := r.run.Capture.HTTPBytes / int64(r.title.PacketSize)
 
 	switch {
-	case len(meters) > 0 && repairedPackets > r.fetches:
-		r.assumeRepaired(meters[0])
+	case len(all) > 0 && repairedPackets > r.fetches:
+		r.assumeRepaired(all[0])
 	case boxLeftWithIt && (now <= r.lastSeenAt() || r.boxGotTheEnd()):
 		lastLeft := slices.MaxFunc(meters, func(a, b *meter) int { return cmp.Compare(a.leftAt, b.leftAt) })
 		r.assumeHole(lastLeft)
@@ -174,7 +179,7 @@ func (r *replayer) assumeHole(m *meter) {
 	r.holes++
 	m.holeInCapture = true
 
-	roundEnd := m.firstAt + m.plan.Span + r.title.Reception.Margin
+	roundEnd := m.firstAt + m.plan.Span + m.title.Reception.Margin
 	if m.leftAt > max(current.from, roundEnd)+sameStep {
 		r.stalls.end(m.leftAt)
 	}
@@ -186,14 +191,16 @@ func (r *replayer) assumeHole(m *meter) {
 // It stops short of the packets that a later group carries.
 func (r *replayer) fillWithZeros(m *meter, packet, count int) {
 	r.gotZeros = true
-	first := r.geometry.OfData(packet)
+	title := r.receiversRevision()
+	geometry := title.geometry()
+	first := geometry.OfData(packet)
 
 	// The zeros go to a socket that the receiver has open, if one carries the block.
 	to := r.network.dataSocket(m.group)
-	codedEnd := r.geometry.Coded()
-	for _, g := range r.title.Reception.Groups {
+	codedEnd := geometry.Coded()
+	for _, g := range title.Reception.Groups {
 		s := r.network.dataSocket(g.Addr.Addr())
-		if s.open && carries(g, first) {
+		if s.open && title.carries(g, packet) {
 			to = s
 		}
 		if g.First >= first.CodedEnd() {
@@ -201,10 +208,10 @@ func (r *replayer) fillWithZeros(m *meter, packet, count int) {
 		}
 	}
 
-	h := wire.Header{Content: r.title.Content, Position: uint64(m.newest)}
-	end := min(max(packet+count, first.DataEnd()), r.geometry.Data())
+	h := wire.Header{Content: title.Content, Position: uint64(m.newest)}
+	end := min(max(packet+count, first.DataEnd()), geometry.Data())
 	for ; packet < end; packet++ {
-		block := r.geometry.OfData(packet)
+		block := geometry.OfData(packet)
 		if block.Coded >= codedEnd {
 			break
 		}
@@ -219,6 +226,7 @@ func (r *replayer) halt() {
 	if current != nil && current.from < r.lastSeenAt() {
 		r.stalls.end(min(r.network.now, r.lastSeenAt()))
 	}
+	r.starved = r.starved || current != nil
 	r.stalls.current = nil
 
 	r.halted = true

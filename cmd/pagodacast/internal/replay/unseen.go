@@ -73,7 +73,7 @@ func hiddenBehind(packet *capture.Packet, h wire.Header, packetSize int) int {
 
 // deliverJoined delivers a datagram and any that are hidden behind it, which have the next positions.
 func (p *secondPass) deliverJoined(to member, packet capture.Packet, h wire.Header, datagram []byte, blank bool) {
-	hidden := hiddenBehind(&packet, h, to.replayer.title.PacketSize)
+	hidden := hiddenBehind(&packet, h, to.meter.title.PacketSize)
 	if hidden > 0 && to.meter.concerns(&packet, h) {
 		p.hidden = true
 		to.replayer.network.dataSocket(to.meter.group).standIns.needed = true
@@ -108,9 +108,9 @@ func (r *replayer) pushData(m *meter, from netip.Addr, h wire.Header, datagram [
 	}
 
 	r.gotZeros = true
-	standIn := wire.Header{Content: m.content, Position: h.Position}
+	standIn := wire.Header{Content: m.title.Content, Position: h.Position}
 	for ; made.owed > 0; made.owed-- {
-		number := r.dataPacketFrom(made.next, m.plan)
+		number := m.title.dataPacketFrom(made.next, m.plan)
 		made.next = number + 1
 		standIn.Number = uint32(number)
 		r.pass.push(s, from, r.pass.blankDatagram(standIn, r.title.PacketSize))
@@ -118,12 +118,12 @@ func (r *replayer) pushData(m *meter, from netip.Addr, h wire.Header, datagram [
 }
 
 // dataPacketFrom passes over parity in a group's part of the coded stream, and begins again after its end.
-func (r *replayer) dataPacketFrom(coded int, g wire.Group) int {
-	if coded < g.First || coded >= min(g.End, r.geometry.Coded()) {
+func (r *revision) dataPacketFrom(coded int, g wire.Group) int {
+	if coded < g.First || coded >= min(g.End, r.geometry().Coded()) {
 		return g.First
 	}
 
-	block := r.geometry.OfCoded(coded)
+	block := r.geometry().OfCoded(coded)
 	isParity := coded >= block.Coded+block.Data
 	if isParity && block.CodedEnd() < g.End {
 		return block.CodedEnd()

@@ -43,7 +43,10 @@ func (w wait) judge(needed []*meter) (report.Culprit, string) {
 	var causes []cause
 	for _, m := range needed {
 		// The round that should have brought the packet ends a margin before its deadline.
-		roundStart := w.from - m.plan.Span - w.title.Reception.Margin - noticeable
+		roundStart := w.from - m.plan.Span - m.title.Reception.Margin - noticeable
+		if m.cutShort() && w.follows(m.cutBy) {
+			causes = append(causes, w.successionCause(m.cutBy))
+		}
 		causes = append(causes, w.joinCauses(m, roundStart)...)
 		causes = append(causes, w.flowCauses(m, roundStart)...)
 	}
@@ -57,24 +60,46 @@ func (w wait) judge(needed []*meter) (report.Culprit, string) {
 
 func (w wait) sinceTuning(at time.Duration) report.Seconds { return report.In(at - w.tunedAt) }
 
+// follows reports whether the wait came after a succession began, and before any new plan could take over.
+func (w wait) follows(s *succession) bool {
+	return s.silentFrom < w.to && (s.endsViewing() || w.from < s.believedAt()+goneAfter)
+}
+
+// successionCause blames a head-end that came back different for the time until a box could act on that.
+func (w wait) successionCause(s *succession) cause {
+	return newCause(report.HeadEnd, s.believedAt()-s.silentFrom,
+		"The title was last announced at %v, and at %v the head-end came back with %s.",
+		w.sinceTuning(s.silentFrom), w.sinceTuning(s.heardAt), s.novelty())
+}
+
 // joinCauses says why a group began to flow only after the round's start, if it did.
 func (w wait) joinCauses(m *meter, roundStart time.Duration) []cause {
 	flowsAt := m.firstAt
 	if m.packets == 0 {
 		flowsAt = min(w.to, m.leftAt)
 	}
-	if flowsAt < roundStart {
+	joinedInVain := m.cutBy != nil && flowsAt > m.cutBy.silentFrom
+	if flowsAt < roundStart || joinedInVain {
 		return nil
+	}
+	if m.plannedBy != nil && m.plannedBy.silentFrom > w.to {
+		return nil
+	}
+
+	var causes []cause
+	if m.plannedBy != nil {
+		c := w.successionCause(m.plannedBy)
+		c.weight = min(c.weight, flowsAt-roundStart)
+		causes = append(causes, c)
 	}
 
 	if m.returned && m.leftAt < w.to && !m.leftAfterARound() {
 		// This has no weight, because any fault on the group itself says more.
-		return []cause{newCause(report.Unknown, 0,
+		return append(causes, newCause(report.Unknown, 0,
 			"The box left %v at %v and joined it again later. On a narrow link it does so to make room when loss keeps it in another group.",
-			m.plan.Addr, w.sinceTuning(m.leftAt))}
+			m.plan.Addr, w.sinceTuning(m.leftAt)))
 	}
 
-	var causes []cause
 	late := m.lateBy()
 	if late > 0 {
 		causes = append(causes, newCause(report.Box, late,
@@ -90,14 +115,14 @@ func (w wait) joinCauses(m *meter, roundStart time.Duration) []cause {
 func (w wait) slowJoin(m *meter, took time.Duration) (cause, bool) {
 	allowed := m.plan.Tick
 	if !m.plan.AtOnce() {
-		allowed += w.title.Reception.JoinLead
+		allowed += m.title.Reception.JoinLead
 	}
 	excess := took - allowed
 	if excess <= 0 {
 		return cause{}, false
 	}
 
-	if w.title.DemandURL != "" {
+	if m.title.DemandURL != "" {
 		return newCause(report.Unknown, excess,
 			"%v was silent for %v after the box joined. It is sent on demand, so the lease or the join may have been slow.",
 			m.plan.Addr, report.In(took)), true
@@ -109,7 +134,7 @@ func (w wait) slowJoin(m *meter, took time.Duration) (cause, bool) {
 	}
 	return newCause(report.Network, excess,
 		"The box joined %v at %v, and its first datagram took %v. The plan allows %v for a join.",
-		m.plan.Addr, w.sinceTuning(m.joinedAt), report.In(took), report.In(w.title.Reception.JoinLead)), true
+		m.plan.Addr, w.sinceTuning(m.joinedAt), report.In(took), report.In(m.title.Reception.JoinLead)), true
 }
 
 // flowCauses gives a cause for each kind of fault that a group has had since the round's start.
@@ -147,7 +172,7 @@ func (w wait) flowCauses(m *meter, roundStart time.Duration) []cause {
 
 	// A silence that has not ended is in no episode.
 	silence := min(w.to, m.leftAt) - m.lastAt
-	if m.packets > 0 && silence > noticeable+2*m.plan.Tick {
+	if m.packets > 0 && m.cutBy == nil && silence > noticeable+2*m.plan.Tick {
 		causes = append(causes, newCause(report.Unknown, silence,
 			"%v fell silent at %v and had not come back %v later, so nothing shows whether the head-end was sending.",
 			m.plan.Addr, w.sinceTuning(m.lastAt), report.In(silence)))

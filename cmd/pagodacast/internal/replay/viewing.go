@@ -22,8 +22,12 @@ const (
 
 // viewing is one box watching one title, as IGMP shows it.
 type viewing struct {
-	box   netip.Addr
-	title *revision
+	box netip.Addr
+	// title is the revision that the box tuned in to, and followed are the changes that it went along with.
+	title    *revision
+	followed []*succession
+	// replanned is the last of those that changed the groups, or nil.
+	replanned *succession
 	// data are its memberships of data groups, in the order of joining.
 	data []dataMembership
 	// pulse is its membership of the group that shows the title to be on the air, if it has one.
@@ -41,8 +45,12 @@ type viewing struct {
 // dataMembership is a membership of a data group, with the group's part of the plan.
 type dataMembership struct {
 	*membership
-	plan    wire.Group
-	content uint32
+	title *revision
+	plan  wire.Group
+	// plannedBy is the succession that brought the plan, and cutBy one that ended it meanwhile. Either may be nil.
+	plannedBy, cutBy *succession
+	// kept says that the box was in the group already, so that no report shows the join.
+	kept bool
 }
 
 // beganBeforeCapture reports whether the capture lacks the viewing's start.
@@ -52,16 +60,30 @@ func (v *viewing) beganBeforeCapture() bool {
 
 // cold reports whether the box needed the broadcast for the title's first bytes.
 func (v *viewing) cold() bool {
-	return slices.ContainsFunc(v.data, func(m dataMembership) bool { return m.plan.First == 0 })
+	return slices.ContainsFunc(v.data, func(m dataMembership) bool { return m.plan.First == 0 && m.plannedBy == nil })
 }
 
-func includesGroup(memberships []dataMembership, group netip.Addr) bool {
-	return slices.ContainsFunc(memberships, func(m dataMembership) bool { return m.group == group })
-}
+// add takes a membership of one of a revision's groups.
+func (v *viewing) add(joined *membership, title *revision) {
+	m := dataMembership{membership: joined, title: title, plan: title.group(joined.group)}
+	if title == v.latest() {
+		m.plannedBy = v.replanned
+	} else {
+		m.cutBy = v.replanned
+	}
 
-func (v *viewing) add(m dataMembership) {
 	v.data = append(v.data, m)
 	v.dataEndedAt = max(v.dataEndedAt, m.leftAt)
+	v.endedAt = max(v.endedAt, v.dataEndedAt)
+}
+
+// keep counts a group that the box stays in as joined afresh at a time.
+func (v *viewing) keep(earlier *membership, at time.Duration) {
+	later := *earlier
+	later.joinedAt = at
+	later.beforeCapture = false
+	v.add(&later, v.latest())
+	v.data[len(v.data)-1].kept = true
 }
 
 // viewings finds every viewing, in the order in which they begin.
@@ -90,9 +112,12 @@ func (s *survey) viewingsOfBox(memberships []*membership) []*viewing {
 		if len(candidates) == 0 {
 			continue
 		}
+		for _, v := range open {
+			v.followHeadEnd(joined.joinedAt, memberships)
+		}
 		open = slices.DeleteFunc(open, func(v *viewing) bool { return v.overBefore(joined) })
 
-		v, title := continuedBy(joined, open, candidates)
+		v, title := continuedBy(joined, open)
 		if v == nil {
 			near := memberships[max(i-searchRadius, 0):min(i+searchRadius, len(memberships))]
 			title = s.likeliestTitle(candidates, joined, near)
@@ -100,9 +125,17 @@ func (s *survey) viewingsOfBox(memberships []*membership) []*viewing {
 			open = append(makeWayFor(v, open), v)
 			all = append(all, v)
 		}
+		v.add(joined, title)
+	}
 
-		v.add(dataMembership{membership: joined, plan: title.group(joined.group), content: title.Content})
-		v.endedAt = max(v.endedAt, v.dataEndedAt)
+	for _, v := range open {
+		v.followHeadEnd(never, memberships)
+	}
+	for _, v := range all {
+		unfollowed := v.nextSuccession()
+		if unfollowed != nil && unfollowed.changesGroups() && unfollowed.heardAt < v.endedAt {
+			v.endPlan(unfollowed)
+		}
 	}
 	return all
 }
@@ -121,25 +154,18 @@ func (v *viewing) overBefore(joined *membership) bool {
 	return joined.joinedAt-v.tunedAt >= longest
 }
 
-// continuedBy finds the open viewing to which a join belongs, if any, and the revision among the
-// candidates whose group it is.
-func continuedBy(joined *membership, open []*viewing, candidates []*revision) (*viewing, *revision) {
+// continuedBy finds the open viewing to which a join belongs, if any, and the revision whose group it is.
+func continuedBy(joined *membership, open []*viewing) (*viewing, *revision) {
 	for _, v := range slices.Backward(open) {
-		title := v.title
-		if !slices.Contains(candidates, title) {
-			// The head-end may have come back with another plan for the same file.
-			i := slices.IndexFunc(candidates, v.title.sameFile)
-			if i < 0 {
-				continue
-			}
-			title = candidates[i]
-			if joined.joinedAt <= v.dataEndedAt+sameStep {
-				return v, title
-			}
+		title := v.latest()
+		if title.hasGroup(joined.group) && v.accepts(joined, title.group(joined.group)) {
+			return v, title
 		}
 
-		if v.accepts(joined, title.group(joined.group)) {
-			return v, title
+		// A box that heard of a new plan later than the capture did keeps to the old one for a little longer.
+		s := v.replanned
+		if s != nil && joined.joinedAt < s.believedAt()+goneAfter && s.from.hasGroup(joined.group) {
+			return v, s.from
 		}
 	}
 	return nil, nil
@@ -151,8 +177,18 @@ func (v *viewing) accepts(joined *membership, plan wire.Group) bool {
 		return true
 	}
 
+	// Once its title is off the air, a box joins the groups again and again, though they may carry another.
+	next := v.nextSuccession()
+	if next != nil && next.silentFrom < joined.joinedAt && joined.joinedAt <= v.endedAt+sameStep {
+		return true
+	}
+
 	recent := v.data[max(len(v.data)-searchRadius, 0):]
-	joinedBefore := includesGroup(recent, joined.group)
+	joinedBefore := slices.ContainsFunc(recent, func(m dataMembership) bool { return m.group == joined.group && m.plannedBy == v.replanned })
+	if v.replanned != nil && (!joinedBefore || joined.joinedAt < v.replanned.believedAt()+goneAfter) {
+		return true // a new plan begins with any of its groups
+	}
+
 	stillReceiving := joined.joinedAt < v.dataEndedAt
 	if plan.First == 0 {
 		// To join the group with the first bytes a second time, or after the others, is to begin again.
@@ -191,13 +227,9 @@ func (v *viewing) endFor(next *viewing) {
 // takeOverGroups counts the groups that the box stays in from an earlier viewing as joined at the start of this one.
 func (v *viewing) takeOverGroups(earlier *viewing) {
 	for _, m := range earlier.data {
-		if m.leftAt <= v.tunedAt+sameStep {
-			continue
+		if m.leftAt > v.tunedAt+sameStep && v.title.hasGroup(m.group) {
+			v.keep(m.membership, v.tunedAt)
 		}
-		kept := *m.membership
-		kept.joinedAt = v.tunedAt
-		kept.beforeCapture = false
-		v.add(dataMembership{membership: &kept, plan: m.plan, content: m.content})
 	}
 }
 

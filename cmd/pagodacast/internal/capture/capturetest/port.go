@@ -3,6 +3,7 @@ package capturetest
 
 import (
 	"encoding/binary"
+	"math"
 	"net/netip"
 	"slices"
 	"time"
@@ -18,6 +19,9 @@ func Epoch() time.Time { return time.Date(2030, time.January, 1, 0, 0, 0, 0, tim
 
 // HeadEnd is the address that the broadcast comes from.
 func HeadEnd() netip.Addr { return netip.AddrFrom4([4]byte{192, 0, 2, 1}) }
+
+// firstSourcePort is the port that the broadcast comes from until the head-end restarts.
+const firstSourcePort = 40000
 
 // Frame is an IPv4 packet and its time after [Epoch].
 type Frame struct {
@@ -48,6 +52,10 @@ type Port struct {
 	// Fate, if set, decides about each datagram by when it is due to be sent. Delays keep a group's order.
 	Fate func(group netip.AddrPort, due time.Duration) Fate
 
+	// restarts counts those of the head-end, and headEndAhead is how far its clock is ahead of the port's.
+	restarts     uint16
+	headEndAhead time.Duration
+
 	flows []*flow
 	ids   map[netip.AddrPort]uint16 // each group's last IP identification
 }
@@ -71,9 +79,21 @@ type flow struct {
 
 // over reports whether nothing more will happen on the flow.
 func (f *flow) over() bool {
-	stopped := f.closed && f.at >= f.until
-	silent := f.reported && f.cursor == nil
-	return stopped || silent
+	return f.closed && f.at >= f.until
+}
+
+// Restart has the head-end go on from another port with a broadcast, or if that is nil stop.
+// Its clock is then so far ahead of the box's.
+func (p *Port) Restart(b *headend.Broadcast, ahead time.Duration) {
+	p.Broadcast = b
+	p.restarts++
+	p.headEndAhead = ahead
+	for _, f := range p.flows {
+		if f.reported {
+			f.begin(0)
+			f.schedule()
+		}
+	}
 }
 
 // Now is the box's clock.
@@ -121,14 +141,30 @@ func (f *flow) step() {
 		f.carry(f.cursor.Next())
 	} else {
 		f.reported = true
-		f.cursor = p.Broadcast.Cursor(f.group.Addr, p.Now().Add(p.JoinDelay))
+		f.begin(p.JoinDelay)
 		p.Record(Frame{p.At, p.report(f.group, true)})
 	}
+	f.schedule()
+}
+
+// begin has the group flow after a delay, if the head-end sends it.
+func (f *flow) begin(delay time.Duration) {
+	p := f.port
+	f.cursor = nil
+	if p.Broadcast != nil {
+		f.cursor = p.Broadcast.Cursor(f.group.Addr, p.Now().Add(p.headEndAhead+delay))
+	}
+}
+
+// schedule works out when the next datagram arrives.
+func (f *flow) schedule() {
+	p := f.port
 	if f.cursor == nil {
+		f.at = math.MaxInt64
 		return
 	}
 
-	due := f.cursor.Time().Sub(Epoch())
+	due := f.cursor.Time().Sub(Epoch()) - p.headEndAhead
 	if p.Fate != nil {
 		f.fate = p.Fate(f.group.Addr, due)
 	}
@@ -151,6 +187,8 @@ func (f *flow) carry(datagram []byte) {
 	}
 
 	ip := UDP(f.group.Addr, p.ids[f.group.Addr], datagram)
+	const sourcePortOffset = 20
+	binary.BigEndian.PutUint16(ip[sourcePortOffset:], firstSourcePort+p.restarts)
 	if !f.closed {
 		f.queue = append(f.queue, ip[len(ip)-len(datagram):])
 	}
@@ -207,7 +245,7 @@ func IGMP(from netip.Addr, message []byte) []byte {
 
 // UDP is a packet from the head-end.
 func UDP(to netip.AddrPort, id uint16, payload []byte) []byte {
-	header := words(40000, to.Port(), uint16(8+len(payload)), 0)
+	header := words(firstSourcePort, to.Port(), uint16(8+len(payload)), 0)
 	return packet(layers.IPProtocolUDP, id, HeadEnd(), to.Addr(), header, payload)
 }
 
