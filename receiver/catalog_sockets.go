@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/netip"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/wakeup"
@@ -16,10 +17,12 @@ import (
 // catalogSockets holds the sockets of a changing set of the groups that carry announcements,
 // directories, pulses and guides. Package catalog chooses the groups, and takes what they bring.
 type catalogSockets struct {
-	config  Config
-	clock   clock.Clock
-	take    func(now time.Duration, datagram []byte, from netip.Addr)
-	sockets []*groupSocket
+	config Config
+	clock  clock.Clock
+	take   func(now time.Duration, datagram []byte, from netip.Addr)
+	// ownerLock, unless nil, is held by the caller of every method, and released while a socket is drained.
+	ownerLock *sync.Mutex
+	sockets   []*groupSocket
 	// lastWanted is the list that update was last given. It is kept only for its memory.
 	lastWanted []netip.AddrPort
 }
@@ -65,11 +68,12 @@ func (c *catalogSockets) has(group netip.AddrPort) bool {
 func (c *catalogSockets) join(group netip.AddrPort) {
 	state := new(membership.New(c.clock.Started(), 0))
 	g := new(newGroupSocket(&c.config, c.clock, group, catalog.QueueSize, state))
-	g.deliver = func(datagram []byte, from netip.Addr) {
+	take := func(datagram []byte, from netip.Addr) {
 		now := c.clock.Now()
 		state.Hear(now)
 		c.take(now, datagram, from)
 	}
+	g.deliverTo(take, c.ownerLock)
 
 	g.apply(state.Want(true))
 	c.sockets = append(c.sockets, g)

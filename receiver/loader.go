@@ -41,7 +41,7 @@ func (s *Stream) makeLoaders() {
 			positionEnd: uint64(cadence.Never / planned.Tick),
 			stats:       GroupStats{Addr: planned.Addr, BitRate: float64(8*s.title.PacketSize) / planned.Tick.Seconds()},
 		}
-		l.deliver = func(datagram []byte, _ netip.Addr) { s.load(l, datagram) }
+		l.deliverTo(func(datagram []byte, _ netip.Addr) { s.load(l, datagram) }, &s.mu)
 		s.loaders = append(s.loaders, l)
 	}
 }
@@ -53,23 +53,26 @@ func (s *Stream) queueSize(tick time.Duration) int {
 	return int(min(max(wanted, minQueue), share))
 }
 
-// drainLoaders empties every loader's socket, and tells the pacer how full the fullest was.
+// drainLoaders takes in what the loaders' sockets hold, and tells the pacer how that went.
 func (s *Stream) drainLoaders() {
-	fullest := 0.0
+	var all cadence.Drains
 	listening := false
 	for _, l := range s.loaders {
-		if l.socket == nil {
+		if l.socket == nil || s.ctx.Err() != nil {
 			continue
 		}
-		backlog := l.drain()
+		result := l.drain()
 		s.tuner.Drained(l.group, s.pacer.Last(), s.clock.Now())
-		s.recorder.KernelDrops += backlog.Dropped
-		fullest = max(fullest, backlog.Fill)
+		s.recorder.KernelDrops += result.Dropped
+
+		all.Fill = max(all.Fill, result.Fill)
+		all.Took += result.took
+		all.CutShort = all.CutShort || result.cutShort
 		listening = true
 	}
 
 	if listening {
-		s.pacer.Drained(s.clock.Now(), fullest)
+		s.pacer.Drained(s.clock.Now(), all)
 	} else {
 		s.pacer.Idle()
 	}

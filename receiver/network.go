@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"strconv"
 	"sync"
+	"time"
 
 	"github.com/pagodacast/pagodacast/internal/mcast"
 )
@@ -24,6 +25,9 @@ type Group struct {
 	Source netip.Addr
 	// QueueSize is how many bytes of datagrams the socket should be able to queue.
 	QueueSize int
+	// DrainTime, unless zero, is about how long one Drain should take at most. It leaves
+	// the rest in the queue for the next. [Stream.Close] waits for a Drain that is under way.
+	DrainTime time.Duration
 }
 
 // Socket is the membership of one group. It is used by one goroutine at a time.
@@ -59,7 +63,7 @@ type SystemNetwork struct {
 
 // Join implements [Network].
 func (n *SystemNetwork) Join(g Group) (Socket, error) {
-	socket, err := mcast.Join(mcast.Options{Interface: n.Interface, Group: g.Addr, Source: g.Source, Buffer: g.QueueSize, Portable: n.Portable})
+	socket, err := mcast.Join(mcast.Options{Interface: n.Interface, Group: g.Addr, Source: g.Source, Buffer: g.QueueSize, DrainTime: g.DrainTime, Portable: n.Portable})
 	if err != nil {
 		return nil, err
 	}

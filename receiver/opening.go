@@ -33,6 +33,8 @@ type heldOpening struct {
 	codedEnd int
 	// busy says that a job is reading it.
 	busy bool
+	// err is why the last job could not read it all.
+	err error
 }
 
 // Preloaded reports whether Config.PreloadDir holds the title's opening, so that
@@ -128,10 +130,13 @@ func (s *Stream) awaitsOpening() bool {
 	return b.Due(b.Frontier()) <= b.Due(b.Playhead())+playout.Prefill
 }
 
-// askForOpening queues a job for the next chunks of the opening that will soon be played.
+// askForOpening queues a job for the next chunks of the opening that will soon be played, or drops one that has failed.
 func (s *Stream) askForOpening() {
 	b := s.buffer
 	held := &s.opening
+	if held.err != nil {
+		s.doWithoutOpening(held.err)
+	}
 	if held.reader == nil || held.busy || b.Playhead() >= held.packets {
 		return
 	}
@@ -171,9 +176,7 @@ func (s *Stream) readOpening(reader opening.Reader, first, end int) {
 	loaded, err := s.buffer.LoadPreloaded(first*wire.ChunkPackets, payloads)
 	s.fail(err)
 	s.recorder.PreloadedBytes += loaded
-	if readErr != nil {
-		s.doWithoutOpening(readErr)
-	}
+	s.opening.err = readErr
 	if loaded > 0 || readErr != nil { // otherwise the buffer was full, and the next round is soon enough
 		s.wakeWorker.Raise()
 	}

@@ -34,8 +34,8 @@ func (s *Stream) round() time.Duration {
 	return next
 }
 
-// step moves a viewing on to now, and returns when it should next be called. It runs under s.mu,
-// so whatever must wait for HTTP or for an opening's file is queued in s.jobs.
+// step moves a viewing on to now, and returns when it should next be called. It runs under s.mu, but
+// for the time that it drains sockets. So whatever must wait for HTTP or for an opening's file is queued in s.jobs.
 //
 // The decisions are made by the parts, which are the packages under internal. Step tells each
 // the time and the facts, and carries out its answer. The order matters, since each stage
@@ -43,6 +43,7 @@ func (s *Stream) round() time.Duration {
 func (s *Stream) step(now time.Duration) (next time.Duration) {
 	// 1. Take in what has arrived, and let go of what is no longer needed. The sockets
 	// are drained first, so a byte that reached the box in time never counts as late.
+	s.applyTunerOrders(now) // those of a seek
 	s.drainLoaders()
 	s.buffer.Tidy(now - s.pacer.Last())
 	s.trimToRewind(now)
@@ -166,11 +167,11 @@ func (s *Stream) needsPolling() bool {
 }
 
 // restartPlan runs the reception plan afresh for what is missing from the playhead on.
+// The worker's next round leaves the groups that are not wanted yet.
 func (s *Stream) restartPlan(now time.Duration) {
 	s.buffer.TakeMissingAgain() // the restart covers those packets too
 	s.buffer.AbandonPassed()
 	s.buffer.SetHorizon(s.tuner.FreshHorizon(s.waiting()), s.wantedEnd)
 
 	s.tuner.Restart(now)
-	s.applyTunerOrders(now)
 }

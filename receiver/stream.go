@@ -58,7 +58,8 @@ type Stream struct {
 	searcher     *landing.Searcher // nil without Config.KeyFrames
 	searchBuffer []byte            // what is read for the searcher
 
-	// mu guards all the rest.
+	// mu guards all the rest. The worker releases it while it drains a socket, and the network may hold a lock of its
+	// own meanwhile. So only the worker may open or close sockets, or replace the loaders and the tuner.
 	mu sync.Mutex
 
 	// What is received.
@@ -199,6 +200,7 @@ func newStream(title catalog.Entry, c Config, clk clock.Clock, onlyPackets int) 
 		s.searcher = landing.NewSearcher(title)
 	}
 	s.catalogSockets = newCatalogSockets(c, clk, s.monitor.Take)
+	s.catalogSockets.ownerLock = &s.mu
 
 	if c.PreloadDir != "" {
 		s.endViewingMark = opening.MarkViewing(c.PreloadDir)

@@ -24,6 +24,8 @@ const (
 type nativeReader struct {
 	capacity int    // the buffer as the kernel accounts for it
 	drops    uint32 // the kernel's drop count, as last seen
+	// leftover is what the last drain had taken from the kernel when its time ran out.
+	leftover records
 
 	mutex sync.Mutex // keeps close from freeing fd under a system call
 	fd    int        // negative once closed
@@ -47,24 +49,33 @@ func newNativeReader(conn *net.UDPConn, buffer int) (*nativeReader, error) {
 	return r, nil
 }
 
-func (r *nativeReader) drain(deliver func([]byte, netip.Addr)) (Backlog, error) {
+func (r *nativeReader) drain(deliver func([]byte, netip.Addr), limit timeLimit) (Backlog, error) {
 	batch, err := borrowBatch()
 	if err != nil {
 		return Backlog{}, err
 	}
 	defer batch.giveBack()
 
+	r.leftover.deliver(deliver, &limit)
+	deliverOrKeep := func(datagram []byte, from netip.Addr) {
+		if limit.allows() {
+			deliver(datagram, from)
+		} else {
+			r.leftover.add(datagram, from)
+		}
+	}
+
 	// Stop after more than the buffer can have held, or a flood would keep the caller here for ever.
 	dropsBefore := r.drops
 	var messages, bytes int
-	for bytes+messages*leastOverhead <= r.capacity {
+	for !limit.over && bytes+messages*leastOverhead <= r.capacity {
 		var count int
 		count, err = r.receive(batch)
 		for i := range count {
 			message := batch.message(i)
 			bytes += len(message.payload)
 			r.noteDrops(message.drops)
-			message.split(deliver)
+			message.split(deliverOrKeep)
 		}
 		messages += count
 		if count < batchMessages {
@@ -74,7 +85,7 @@ func (r *nativeReader) drain(deliver func([]byte, netip.Addr)) (Backlog, error) 
 
 	charged := float64(bytes) + float64(messages)*usualOverhead
 	fill := min(1, charged/float64(r.capacity))
-	if fill >= suspectFill {
+	if fill >= suspectFill || limit.over {
 		r.noteDrops(r.currentDrops())
 	}
 	return Backlog{Fill: fill, Dropped: int64(r.drops - dropsBefore)}, err

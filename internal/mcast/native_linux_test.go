@@ -34,7 +34,7 @@ func TestBatchLayoutMatchesTheKernel(t *testing.T) {
 			if from == self.Addr() {
 				got = append(got, string(datagram))
 			}
-		})
+		}, timeLimit{})
 		return err != nil || len(got) >= len(want)
 	})
 	if !slices.Equal(got, want) {

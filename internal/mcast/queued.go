@@ -1,15 +1,11 @@
 package mcast
 
 import (
-	"encoding/binary"
 	"errors"
 	"net"
 	"net/netip"
 	"sync"
 )
-
-// recordHeader is a queued datagram's sender (4 bytes) and length (2 bytes).
-const recordHeader = 6
 
 // queuedReader is the portable path. A goroutine reads the socket into one of two
 // bounded queues while a drain empties the other. They grow only as far as the
@@ -18,10 +14,10 @@ type queuedReader struct {
 	conn     *net.UDPConn
 	limit    int           // the bytes at which a queue is full
 	stopped  chan struct{} // closed when the goroutine has ended
-	draining []byte        // the queue that only drain uses
+	draining records       // the queue that only drain uses
 
 	mutex   sync.Mutex // guards all below
-	filling []byte     // the queue that the goroutine adds to
+	filling records    // the queue that the goroutine adds to
 	dropped int64      // since the last drain
 	err     error      // why the goroutine ended
 }
@@ -43,37 +39,33 @@ func (r *queuedReader) read() {
 			r.mutex.Unlock()
 			return
 		}
-		r.enqueue(datagram[:size], from.Addr().As4())
+		r.enqueue(datagram[:size], from.Addr())
 	}
 }
 
-func (r *queuedReader) enqueue(datagram []byte, from [4]byte) {
+func (r *queuedReader) enqueue(datagram []byte, from netip.Addr) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	if len(r.filling) >= r.limit {
+	if r.filling.size() >= r.limit {
 		r.dropped++
 		return
 	}
-
-	r.filling = append(r.filling, from[:]...)
-	r.filling = binary.BigEndian.AppendUint16(r.filling, uint16(len(datagram)))
-	r.filling = append(r.filling, datagram...)
+	r.filling.add(datagram, from)
 }
 
-func (r *queuedReader) drain(deliver func([]byte, netip.Addr)) (Backlog, error) {
+func (r *queuedReader) drain(deliver func([]byte, netip.Addr), limit timeLimit) (Backlog, error) {
+	caughtUp := r.draining.deliver(deliver, &limit) // what the last drain had no time for
+
 	r.mutex.Lock()
-	r.filling, r.draining = r.draining[:0], r.filling
-	backlog := Backlog{Fill: min(1, float64(len(r.draining))/float64(r.limit)), Dropped: r.dropped}
+	backlog := Backlog{Fill: min(1, float64(r.filling.size())/float64(r.limit)), Dropped: r.dropped}
 	r.dropped = 0
+	if caughtUp {
+		r.filling, r.draining = r.draining, r.filling
+	}
 	err := r.err
 	r.mutex.Unlock()
 
-	for records := r.draining; len(records) > 0; {
-		end := recordHeader + int(binary.BigEndian.Uint16(records[4:]))
-		from := netip.AddrFrom4([4]byte(records))
-		deliver(records[recordHeader:end:end], from)
-		records = records[end:]
-	}
+	r.draining.deliver(deliver, &limit)
 	return backlog, err
 }
 
@@ -84,7 +76,7 @@ func (r *queuedReader) close() error {
 	<-r.stopped
 
 	r.mutex.Lock()
-	r.filling = nil
+	r.filling = records{}
 	r.mutex.Unlock()
 
 	if errors.Is(err, net.ErrClosed) {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"time"
 
 	"golang.org/x/net/ipv4"
 )
@@ -31,6 +32,8 @@ type Options struct {
 	Source netip.Addr
 	// Buffer is the bytes of datagrams to queue. A socket never gets less than the system's default.
 	Buffer int
+	// DrainTime, unless zero, is about how long a drain may take. What is left waits for the next.
+	DrainTime time.Duration
 	// Portable forces the path that systems other than Linux take.
 	Portable bool
 }
@@ -49,10 +52,11 @@ type Backlog struct {
 type Socket struct {
 	// One of these is set. Behind an interface they would make the closure that
 	// a caller gives Drain escape to the heap.
-	native   *nativeReader
-	portable *queuedReader
-	buffer   int
-	leave    func(fd uintptr) error // drops the membership
+	native    *nativeReader
+	portable  *queuedReader
+	buffer    int
+	drainTime time.Duration
+	leave     func(fd uintptr) error // drops the membership
 }
 
 // Join opens a socket that hears one group on one interface and nothing else.
@@ -93,8 +97,9 @@ func join(options Options) (*Socket, error) {
 	}
 
 	socket := &Socket{
-		buffer: granted,
-		leave:  func(fd uintptr) error { return dropMembership(fd, iface, options.Group.Addr()) },
+		buffer:    granted,
+		drainTime: options.DrainTime,
+		leave:     func(fd uintptr) error { return dropMembership(fd, iface, options.Group.Addr()) },
 	}
 	if options.Portable {
 		socket.portable = newQueuedReader(conn, max(granted, wanted))
@@ -169,14 +174,15 @@ func addMembership(conn *net.UDPConn, iface *net.Interface, options Options) (er
 	return nil
 }
 
-// Drain passes the waiting datagrams to deliver, in order, and returns. It never
-// blocks or allocates, and under a flood it stops after about one buffer's worth.
+// Drain passes the waiting datagrams to deliver, in order, and returns. It never blocks. It stops after
+// about one buffer's worth, or when Options.DrainTime runs out, and only in that case does it allocate.
 // A datagram is valid only during the call. After Close the error is net.ErrClosed.
 func (s *Socket) Drain(deliver func(datagram []byte, from netip.Addr)) (Backlog, error) {
+	limit := timeLimit{length: s.drainTime}
 	if s.portable != nil {
-		return s.portable.drain(deliver)
+		return s.portable.drain(deliver, limit)
 	}
-	return s.native.drain(deliver)
+	return s.native.drain(deliver, limit)
 }
 
 // Buffer returns the bytes of receive buffer that the system really granted,

@@ -291,3 +291,33 @@ func BenchmarkDrain(b *testing.B) {
 		})
 	}
 }
+
+func TestADrainThatRunsOutOfTimeLeavesTheRestInOrder(t *testing.T) {
+	onBothPaths(t, func(t *testing.T, options mcast.Options) {
+		options.DrainTime = time.Nanosecond
+		socket, transmit := join(t, options), sender(t, "lo")
+
+		// The kernel hands over datagrams of one size in runs, and others one by one.
+		want := numbered(append(slices.Repeat([]int{1340}, 45), alternating(50)...)...)
+		transmit(group, want...)
+
+		var got [][]byte
+		nettest.Eventually(t, "datagrams", func() bool {
+			before := len(got)
+			_, err := socket.Drain(func(datagram []byte, _ netip.Addr) {
+				time.Sleep(time.Microsecond)
+				got = append(got, bytes.Clone(datagram))
+			})
+			if err != nil {
+				t.Fatal(err)
+			}
+			if delivered := len(got) - before; delivered > 8 {
+				t.Fatalf("one drain delivered %d datagrams", delivered)
+			}
+			return len(got) >= len(want)
+		})
+		if !slices.EqualFunc(got, want, bytes.Equal) {
+			t.Errorf("got %.8q, want %.8q", got, want)
+		}
+	})
+}

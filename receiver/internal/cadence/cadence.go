@@ -23,6 +23,10 @@ const (
 	reserve = time.Second
 	// QueueTime is how much of a group its socket should hold.
 	QueueTime = reserve + Longest/2
+	// DrainTime is how long one drain of a socket may take.
+	DrainTime = 8 * time.Millisecond
+	// batchWork is how long the drains of a round should take together, so a slow box sleeps less.
+	batchWork = 2 * DrainTime
 
 	// shortest is the time between drains at gigabit rates.
 	shortest = 200 * time.Microsecond
@@ -42,6 +46,17 @@ type Pacer struct {
 	// spare is how long the queues last beyond the reserve, if the sockets tell how full they are.
 	// Only while it is above Slow may a viewing sleep for longer than interval.
 	spare time.Duration
+	// behind says that the last drains left datagrams in a socket.
+	behind bool
+}
+
+// Drains is how the drains of one round went.
+type Drains struct {
+	// Fill is the share of the fullest queue that was in use.
+	Fill float64
+	// Took is how long they took together, and CutShort says that one ran out of time.
+	Took     time.Duration
+	CutShort bool
 }
 
 // NewPacer makes a pacer that has no socket yet.
@@ -58,15 +73,20 @@ func (p *Pacer) Interval() time.Duration { return p.interval }
 // Last is when the last round began.
 func (p *Pacer) Last() time.Duration { return p.last }
 
-// Drained is told what share of the fullest queue a drain found in use.
-func (p *Pacer) Drained(now time.Duration, fill float64) {
+// Drained is told how a round's drains went.
+func (p *Pacer) Drained(now time.Duration, drains Drains) {
 	elapsed := now - p.last
+	fill := drains.Fill
+	p.behind = drains.CutShort
 
 	// A time shorter than Slow holds too few datagrams to tell how long the queue lasts.
 	if fill > 0 && elapsed >= Slow {
 		lasts := time.Duration(min(float64(elapsed)/fill, float64(time.Hour)))
 		trusted := max(2*elapsed, p.spare) // so that a sleep grows by doubling
 		p.spare = min(lasts-reserve, trusted)
+	}
+	if drains.Took > batchWork {
+		p.spare = min(p.spare, elapsed/2)
 	}
 
 	switch {
@@ -81,6 +101,7 @@ func (p *Pacer) Drained(now time.Duration, fill float64) {
 func (p *Pacer) Idle() {
 	p.interval = Slow
 	p.spare = Longest
+	p.behind = false
 }
 
 // Joined is told of a new socket for a group with that tick, whose room is not known yet.
@@ -100,5 +121,8 @@ func (p *Pacer) Next(now, wanted, maxSleep time.Duration) time.Duration {
 		sleep = max(min(p.spare, maxSleep, Longest), Slow)
 	}
 	soonest := now + min(Fast, p.interval)
+	if p.behind {
+		return soonest
+	}
 	return max(min(wanted, now+sleep), soonest)
 }

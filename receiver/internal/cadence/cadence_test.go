@@ -10,7 +10,7 @@ import (
 func intervalAfterLateDrain(fillsIn time.Duration) time.Duration {
 	p := NewPacer()
 	for now, round := fillsIn, 0; round < 100; round++ {
-		p.Drained(now, min(float64(now-p.Last())/float64(fillsIn), 1))
+		p.Drained(now, Drains{Fill: min(float64(now-p.Last())/float64(fillsIn), 1)})
 		now = p.Next(now, Never, 0)
 	}
 	return p.Interval()
@@ -63,7 +63,7 @@ func TestALongSleepLeavesASecondOfRoomInTheQueues(t *testing.T) {
 			if c.fillsIn > 0 {
 				fill = float64(now-p.Last()) / float64(c.fillsIn)
 			}
-			p.Drained(now, fill)
+			p.Drained(now, Drains{Fill: fill})
 			now = p.Next(now, Never, c.calm)
 		}
 		if sleep := now - p.Last(); sleep.Round(ms) != c.sleep {
@@ -86,9 +86,30 @@ func TestTheIntervalFollowsTheFillOfANewSocket(t *testing.T) {
 	} {
 		p := NewPacer()
 		p.Joined(interval / firstBatch)
-		p.Drained(c.elapsed, c.fill)
+		p.Drained(c.elapsed, Drains{Fill: c.fill})
 		if cmp.Compare(p.Interval(), interval) != c.change {
 			t.Errorf("%s: the interval went from %v to %v", name, interval, p.Interval())
 		}
+	}
+}
+
+func TestARoundThatLeftDatagramsIsFollowedAtOnce(t *testing.T) {
+	p := NewPacer()
+	p.Drained(Slow, Drains{Fill: 0.1, CutShort: true})
+	if next := p.Next(Slow, Never, Never); next != Slow+Fast {
+		t.Errorf("the next round is at %v, want %v", next, Slow+Fast)
+	}
+}
+
+func TestASlowBoxSleepsLessSoThatItsRoundsStayShort(t *testing.T) {
+	const busy = 10 // it works for a tenth of the time
+	p, now := NewPacer(), Slow
+	for range 30 {
+		slept := now - p.Last()
+		if took := slept / busy; took > 2*batchWork {
+			t.Fatalf("after a sleep of %v the drains took %v", slept, took)
+		}
+		p.Drained(now, Drains{Fill: slept.Minutes(), Took: slept / busy})
+		now = p.Next(now, Never, Never)
 	}
 }
