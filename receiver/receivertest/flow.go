@@ -1,7 +1,6 @@
 package receivertest
 
 import (
-	"net"
 	"net/netip"
 	"slices"
 	"time"
@@ -32,6 +31,8 @@ type flow struct {
 	// queue holds the datagrams that have arrived or are on their way. Unless unordered, they are in order of arrival.
 	queue     []queued
 	unordered bool
+	// ready holds those that a drain has found to have arrived. Only the socket's user touches it.
+	ready []queued
 }
 
 type queued struct {
@@ -78,6 +79,7 @@ func (n *Network) advance(now time.Time) {
 
 	if n.impairments.LinkRate > 0 {
 		n.sendInOrderOfTime(now) // the flows compete for the link
+		n.idleUntil(now)
 	} else {
 		n.sendFlowByFlow(now)
 	}
@@ -133,50 +135,4 @@ func (n *Network) enqueue(f *flow, datagram []byte, from netip.Addr, arrival tim
 		f.unordered = true
 	}
 	f.queue = append(f.queue, queued{arrival: arrival, from: from, datagram: append(memory[:0], datagram...)})
-}
-
-// Drain implements [receiver.Socket].
-func (f *flow) Drain(deliver func([]byte, netip.Addr)) (receiver.Backlog, error) {
-	n := f.network
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if f.closed {
-		return receiver.Backlog{}, net.ErrClosed
-	}
-
-	now := n.now()
-	n.advance(now)
-	if f.unordered {
-		slices.SortStableFunc(f.queue, func(a, b queued) int { return a.arrival.Compare(b.arrival) })
-		f.unordered = false
-	}
-
-	var arrived, bytes int
-	for arrived < len(f.queue) && !f.queue[arrived].arrival.After(now) {
-		q := &f.queue[arrived]
-		deliver(q.datagram, q.from)
-		n.freeBuffers = append(n.freeBuffers, q.datagram)
-		bytes += len(q.datagram)
-		arrived++
-	}
-	onTheWay := copy(f.queue, f.queue[arrived:])
-	f.queue = f.queue[:onTheWay]
-
-	// The queue never overflows, but tells how full one of the size asked for would be, up to a quarter.
-	fill := float64(bytes) / float64(max(f.group.QueueSize, 1))
-	return receiver.Backlog{Fill: min(fill, 0.25)}, nil
-}
-
-// Close implements [receiver.Socket]. The group loads the link until the leave takes effect.
-func (f *flow) Close() error {
-	n := f.network
-	n.mu.Lock()
-	defer n.mu.Unlock()
-
-	if !f.closed {
-		f.closed = true
-		f.until = n.now().Add(n.impairments.LeaveDelay)
-		f.queue = nil
-	}
-	return nil
 }

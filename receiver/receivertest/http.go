@@ -26,22 +26,40 @@ func (n *Network) Leases() []Lease {
 	return slices.Clone(n.leases)
 }
 
-// RoundTrip takes a request to the head-end's handler, after twice Impairments.Delay.
+// RoundTrip takes a request to the head-end's handler, after twice Impairments.Delay. The reply then crosses the link.
 func (n *Network) RoundTrip(request *http.Request) (*http.Response, error) {
+	wait := func(d time.Duration) error {
+		select {
+		case <-time.After(d):
+			return nil
+		case <-request.Context().Done():
+			return request.Context().Err()
+		}
+	}
+
 	n.mu.Lock()
 	delay := 2 * n.impairments.Delay
 	n.mu.Unlock()
-
-	select {
-	case <-time.After(delay):
-		return n.serve(request)
-	case <-request.Context().Done():
-		return nil, request.Context().Err()
+	if err := wait(delay); err != nil {
+		return nil, err
 	}
+	return n.serveAcrossLink(request, 1, wait)
+}
+
+// serveAcrossLink answers a request once its reply has crossed the link, on which each of its bytes counts for scale.
+func (n *Network) serveAcrossLink(request *http.Request, scale float64, wait func(time.Duration) error) (*http.Response, error) {
+	reply, err := n.serve(request)
+	if err != nil {
+		return nil, err
+	}
+	if err := n.transfer(scale*float64(reply.Body.Len()), wait); err != nil {
+		return nil, err
+	}
+	return reply.Result(), nil
 }
 
 // serve answers a request at once.
-func (n *Network) serve(request *http.Request) (*http.Response, error) {
+func (n *Network) serve(request *http.Request) (*httptest.ResponseRecorder, error) {
 	var body []byte
 	if request.Body != nil {
 		var readErr error
@@ -65,7 +83,7 @@ func (n *Network) serve(request *http.Request) (*http.Response, error) {
 	if recorder.Code == http.StatusNoContent {
 		n.recordLeases(request.URL.String(), string(body))
 	}
-	return recorder.Result(), nil
+	return recorder, nil
 }
 
 // recordLeases keeps this box's own record of an accepted request, so that boxes on different

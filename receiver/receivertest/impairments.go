@@ -4,12 +4,10 @@ import (
 	"net/netip"
 	"slices"
 	"time"
-
-	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
-// Impairments are the faults of a link. The zero value is a perfect one. They
-// touch only multicast, except that Delay also slows HTTP on a real or synctest clock.
+// Impairments are the faults of a link and of the box at its end. The zero value has none. They touch only
+// multicast, except that HTTP shares LinkRate, and that Delay also slows HTTP on a real or synctest clock.
 type Impairments struct {
 	// Seed makes the random faults repeatable.
 	Seed uint64
@@ -28,8 +26,11 @@ type Impairments struct {
 	// JoinDelay and LeaveDelay are how long the network takes to start and stop a group.
 	JoinDelay, LeaveDelay time.Duration
 	// LinkRate, if above zero, limits the link to that many bits a second of IP
-	// packets. It queues a tenth of a second and drops the rest.
+	// packets. It queues a tenth of a second and drops the rest. HTTP gets what the groups leave.
 	LinkRate float64
+	// DrainRate, if above zero, is how many datagrams a second the box can take in. Draining
+	// then takes time, and a socket drops what does not fit in the queue that was asked for.
+	DrainRate float64
 	// DriftPPM is how much faster the head-end's clock runs than the box's, and ClockOffset how far ahead it is set.
 	DriftPPM    float64
 	ClockOffset time.Duration
@@ -40,9 +41,6 @@ type Outage struct {
 	// After counts from when the network was made.
 	After, For time.Duration
 }
-
-// linkQueue is the longest that a datagram waits for a limited link. One that would wait longer is dropped.
-const linkQueue = 100 * time.Millisecond
 
 // headEndTime is what the head-end's clock shows at a time of the box's.
 func (n *Network) headEndTime(t time.Time) time.Time {
@@ -67,15 +65,11 @@ func (n *Network) carry(f *flow, datagram []byte, sent time.Time) {
 	}
 
 	if im.LinkRate > 0 {
-		if n.linkFree.Sub(sent) > linkQueue {
+		crossed, fits := n.queueOnLink(len(datagram), sent)
+		if !fits {
 			return
 		}
-		if n.linkFree.After(sent) {
-			sent = n.linkFree
-		}
-		bits := 8 * (n.sizeOnLink(len(datagram)) + wire.IPAndUDPHeaders)
-		sent = sent.Add(time.Duration(float64(bits) / im.LinkRate * float64(time.Second)))
-		n.linkFree = sent
+		sent = crossed
 	}
 
 	if n.chance(im.Damage) {

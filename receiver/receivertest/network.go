@@ -39,6 +39,7 @@ func Broadcast(name string, data []byte, duration time.Duration, o schedule.Opti
 // [net/http.RoundTripper], and may be used from any goroutine.
 type Network struct {
 	now     func() time.Time
+	sleep   func(time.Duration)
 	created time.Time
 	sender  netip.Addr
 	// sizeOnLink is what a datagram of a given length counts for against Impairments.LinkRate.
@@ -54,6 +55,8 @@ type Network struct {
 	advancedTo time.Time
 	// linkFree is when a limited link will have carried all that is queued for it.
 	linkFree time.Time
+	// transfers are the HTTP replies that are crossing it.
+	transfers []*transfer
 	// freeBuffers is the memory of datagrams that were delivered, to be used again.
 	freeBuffers [][]byte
 
@@ -65,12 +68,13 @@ type Network struct {
 
 // NewNetwork connects a box to a broadcast, which is on the air without being sent. It may be nil.
 func NewNetwork(b *headend.Broadcast, impairments Impairments) *Network {
-	return newNetwork(b, impairments, time.Now)
+	return newNetwork(b, impairments, time.Now, time.Sleep)
 }
 
-func newNetwork(b *headend.Broadcast, impairments Impairments, now func() time.Time) *Network {
+func newNetwork(b *headend.Broadcast, impairments Impairments, now func() time.Time, sleep func(time.Duration)) *Network {
 	n := &Network{
 		now:         now,
+		sleep:       sleep,
 		created:     now(),
 		sender:      netip.MustParseAddr(senderAddress),
 		sizeOnLink:  func(length int) int { return length },

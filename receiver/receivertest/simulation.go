@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
-	"net/netip"
 	"strconv"
 	"time"
 
@@ -32,7 +30,7 @@ type Simulation struct {
 
 // SimulationOptions say what the simulated head-end offers.
 type SimulationOptions struct {
-	// Repair answers HTTP repair requests, without delay.
+	// Repair answers HTTP repair requests, with no delay but that of Impairments.LinkRate.
 	Repair bool
 	// OnDemand sends a group only while the box asks for it.
 	OnDemand bool
@@ -140,6 +138,7 @@ func (s *Simulation) View(ctx context.Context, v Viewing) (result Result) {
 		result.Err = err
 		return result
 	}
+	defer w.endJobs()
 	defer stream.Close()
 
 	w.stats = func() receiver.Stats { return enlarge(stream.Stats(), plan.Title) }
@@ -179,81 +178,3 @@ func enlarge(stats receiver.Stats, title schedule.Title) receiver.Stats {
 	}
 	return stats
 }
-
-// world is the network of one viewing. It keeps the time too, and on such a network the receiver starts no goroutine.
-// The receiver finds Now, Sleep, Unannounced, HeldContent and FullPacketSize by type assertion.
-type world struct {
-	*Network
-	simulation *Simulation
-	viewing    Viewing
-	time       time.Time
-	// stats is nil until the box has tuned in.
-	stats      func() receiver.Stats
-	observedAt time.Time
-}
-
-func (s *Simulation) newWorld(v Viewing) *world {
-	w := &world{simulation: s, viewing: v, time: Epoch().Add(v.At)}
-	link := v.Link
-	link.Outages = nil // they count from Tune, so View adds them then
-	w.Network = newNetwork(s.broadcast, link, w.Now)
-
-	packetSize := s.plans[v.Plan].Title.PacketSize
-	w.sizeOnLink = func(length int) int {
-		if length == wire.HeaderSize+miniaturePacket {
-			return wire.HeaderSize + packetSize
-		}
-		return length
-	}
-	return w
-}
-
-// boxConfig is the viewing's configuration, fitted to this network and to the miniature.
-func (w *world) boxConfig() receiver.Config {
-	config := w.viewing.Config
-	config.Network = w
-	config.Transport = w
-	config.Announce = netip.AddrPort{}
-	config.Key = receiver.Key{}
-	config.Pace = true
-	config.NoRepair = config.NoRepair || !w.simulation.repair
-
-	config.BufferDir = ""
-	config.PreloadDir = ""
-	config.Store = nil
-	if config.BufferSize > 0 {
-		packets := config.BufferSize / int64(w.FullPacketSize())
-		config.BufferSize = max(packets*miniaturePacket, 1)
-	} else {
-		config.BufferSize = wire.MaxPackets * 8 // room for any miniature
-	}
-	return config
-}
-
-// FullPacketSize is the size of the packets that the miniature's stand for.
-func (w *world) FullPacketSize() int { return w.simulation.plans[w.viewing.Plan].Title.PacketSize }
-
-func (w *world) Now() time.Time { return w.time }
-
-// Sleep moves the time on. Snapshots are taken here, where the stream holds no lock.
-func (w *world) Sleep(d time.Duration) {
-	observing := w.viewing.Observe != nil && w.stats != nil
-	if observing && w.time.Sub(w.observedAt) >= w.viewing.Every {
-		w.observedAt = w.time
-		w.viewing.Observe(w.stats())
-	}
-	w.time = w.time.Add(d)
-}
-
-func (w *world) Unannounced() *wire.Announcement {
-	return &w.simulation.broadcast.Announcements()[w.viewing.Plan]
-}
-
-func (w *world) HeldContent() io.ReaderAt {
-	if !w.viewing.Preloaded {
-		return nil
-	}
-	return noise(w.viewing.Plan)
-}
-
-func (w *world) RoundTrip(request *http.Request) (*http.Response, error) { return w.serve(request) }

@@ -11,8 +11,14 @@ import (
 // World keeps the time of a simulation. Package receivertest's network is one.
 type World interface {
 	Now() time.Time
-	// Sleep moves the time on.
+	// Sleep moves the time on. It may stop short when a job has ended.
 	Sleep(time.Duration)
+}
+
+// slowWorld is a world in which jobs take time. In any other, each runs to its end at once.
+type slowWorld interface {
+	// Go runs a job until it has to wait. It goes on during later calls of Sleep.
+	Go(job func())
 }
 
 // simulated starts no goroutine. Whoever waits runs the worker's rounds and moves
@@ -38,7 +44,13 @@ func (c *simulated) Random(salt uint64) *rand.Rand {
 
 func (c *simulated) Run(_ context.Context, worker Worker) { c.worker = worker }
 
-func (c *simulated) Go(job func()) { job() }
+func (c *simulated) Go(job func()) {
+	if world, ok := c.world.(slowWorld); ok {
+		world.Go(job)
+	} else {
+		job()
+	}
+}
 
 // Await runs at most one round, and then returns so that the caller can see what has changed.
 func (c *simulated) Await(_ context.Context, until time.Duration, _ wakeup.Signal) {
