@@ -17,7 +17,7 @@ local function declare(kind, names, ...)
 end
 declare("string", [[kind name scheme repair_url demand_url guide_url listing.name
 	details.title details.plot track.codec track.language]], base.UNICODE)
-declare("bytes", "payload sealed_body sha256 guide.sha256 opening.sha256 index.tables poster unknown")
+declare("bytes", "payload sealed_body sha256 guide.sha256 opening.sha256 index.tables index.full poster unknown")
 declare("uint8", "version")
 declare("uint8", "flags", base.HEX)
 declare("uint16", "fragment fragments group.port home.port pulse.port listing.home.port")
@@ -121,7 +121,10 @@ local DIRECTORY = {
 	{ "Title", "listing.home:group listing.revision:8 listing.duration_ms listing.name:text" },
 }
 local PARTS = {
-	index = { { "Unit", "index.unit index.first_offset" }, { "Tables", "index.tables:rest" }, { "Key frames", "", "index.distance index.change" } },
+	index = {
+		{ "Unit", "index.unit index.first_offset" }, { "Tables", "index.tables:rest" }, { "Key frames", "", "index.distance index.change" },
+		{ "Full index", "index.full:rest" },
+	},
 	details = {
 		{ "Title", "details.title:rest" }, { "Year", "details.year" }, { "Plot", "details.plot:rest" },
 		{ "Track", "track.kind track.pid track.codec:text track.language:text" },

@@ -220,7 +220,9 @@ func (f *feeder) read() error {
 		}
 	}
 	segment := f.film.Segments[n]
-	f.film.BlankRepeats(n, f.partial[size-int(segment.End-segment.Offset):])
+	body := f.partial[size-int(segment.End-segment.Offset):]
+	f.film.BlankRepeats(n, body)
+	f.film.Renumber(n, body)
 
 	f.mu.Lock()
 	defer f.mu.Unlock()

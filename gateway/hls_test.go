@@ -15,11 +15,13 @@ import (
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/clip"
+	"github.com/pagodacast/pagodacast/internal/mpegts/keyframes"
+	"github.com/pagodacast/pagodacast/internal/mpegts/keyframes/keyframestest"
 	"github.com/pagodacast/pagodacast/receiver"
 	"github.com/pagodacast/pagodacast/receiver/receivertest"
 )
 
-const clipsPMT, nullPID = 0x1000, 0x1fff
+const clipsVideo, clipsPMT, nullPID = 0x100, 0x1000, 0x1fff
 
 func pidOf(packet []byte) int { return int(packet[1]&0x1f)<<8 | int(packet[2]) }
 
@@ -62,6 +64,37 @@ func TestSegmentsOpenWithTheTablesAndAddUpToTheFilm(t *testing.T) {
 			if !bytes.Equal(p.segment(n), segments[n]) || !bytes.Equal(r.open("film", "").segment(n), segments[n]) {
 				t.Errorf("segment %d differs from one request to the next", n)
 			}
+		}
+	})
+}
+
+func TestSegmentsBringTheParameterSetsThatTheFilmHasOnlyOnce(t *testing.T) {
+	skipIfShort(t)
+	title := must(headend.NewTitle("film", keyframestest.SetsOnce(clip.Bytes(), "h264"), 0))
+	setup{titles: []*headend.Title{title}}.run(t, func(t *testing.T, r *rig) {
+		p := r.open("film", "")
+		var played []byte
+		for n := range 5 {
+			segment := p.segment(n)
+			played = append(played, segment...)
+
+			found := 0
+			must(keyframes.NewScanner(func(keyframes.Frame) { found++ }).Write(segment))
+			if found != 1 {
+				t.Errorf("segment %d, taken alone, has %d key frames", n, found)
+			}
+		}
+
+		counter := byte(0)
+		for packet := range slices.Chunk(played, tsPacket) {
+			hasPayload := packet[3]&0x10 != 0
+			if pidOf(packet) != clipsVideo || !hasPayload {
+				continue
+			}
+			if packet[3]&15 != counter&15 {
+				t.Fatalf("the video's counter is %d, want %d", packet[3]&15, counter&15)
+			}
+			counter++
 		}
 	})
 }
@@ -220,11 +253,7 @@ func TestATitleWithoutAnIndexIsOfferedAsAPlainStream(t *testing.T) {
 
 func TestATitleWithOneKeyFrameIsOfferedAsAPlainStreamThatIsKeptAlive(t *testing.T) {
 	skipIfShort(t)
-	film, idrSlice := bytes.Clone(clip.Bytes()), []byte{0, 0, 1, 0x65}
-	first := bytes.Index(film, idrSlice) + len(idrSlice)
-	for _, start := range [][]byte{idrSlice, {0, 0, 1, 0x67}} { // and the parameter sets
-		copy(film[first:], bytes.ReplaceAll(film[first:], start, []byte{0, 0, 1, 0x41}))
-	}
+	film := keyframestest.WithoutKeyFrames(clip.Bytes(), 1, 99)
 	setup{titles: []*headend.Title{must(headend.NewTitle("film", film, 0))}}.run(t, func(t *testing.T, r *rig) {
 		w := r.get("/titles/film.m3u8", http.StatusFound)
 		if w.Header().Get("Location") != "./film.ts?keepalive" || !strings.Contains(w.Body.String(), "key frames are up to") {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/pagodacast/pagodacast/internal/mpegts/keyframes"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -38,7 +39,8 @@ type KeyFrame struct {
 	Time time.Duration
 	// Offset is that of the TS packet in which it begins.
 	Offset int64
-	// Tables are the program tables that a decoder needs first, as TS packets. Key frames share them: do not change them.
+	// Tables are the program tables that a decoder needs first, as TS packets. If the frame lacks its
+	// parameter sets, packets with those follow. Key frames may share them: do not change them.
 	Tables []byte
 	// Discontinuity says that the stream's own time stamps have jumped since the key frame before.
 	Discontinuity bool
@@ -114,7 +116,12 @@ func parseGuide(bodies map[wire.PartKind][]byte, titleSize int64) (Guide, error)
 		guide.Tracks = append(guide.Tracks, Track{Kind: TrackKind(track.Kind), PID: track.PID, Codec: track.Codec, Language: track.Language})
 	}
 	for _, frame := range index {
-		guide.KeyFrames = append(guide.KeyFrames, KeyFrame(frame))
+		guide.KeyFrames = append(guide.KeyFrames, KeyFrame{
+			Time:          frame.Time,
+			Offset:        frame.Offset,
+			Tables:        keyframes.Preface(frame.Tables, frame.LeadIn),
+			Discontinuity: frame.Discontinuity,
+		})
 	}
 	return guide, nil
 }

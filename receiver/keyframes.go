@@ -3,6 +3,7 @@ package receiver
 import (
 	"time"
 
+	"github.com/pagodacast/pagodacast/internal/mpegts/keyframes"
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 	"github.com/pagodacast/pagodacast/receiver/internal/landing"
@@ -13,6 +14,8 @@ const (
 	indexTime = time.Second
 	// searchBatch is how much is read at a time in search of a key frame.
 	searchBatch = 256 << 10
+	// sparseCure ends a warning about key frames that are far apart.
+	sparseCure = "encode the film with one every few seconds"
 )
 
 // timeSeek is what a stream with Config.KeyFrames knows for landing a seek to a playing time on a key frame.
@@ -88,9 +91,10 @@ func (s *Stream) landsOnKeyFrame(position time.Duration) bool {
 	return s.timeSeek.index != nil || indexListed || !sendsGuides
 }
 
-// landsWithoutIndex reports whether a seek is to land on a key frame, and the index is not there to say where.
+// landsWithoutIndex reports whether a seek is to land on a key frame, and no index says where.
 func (s *Stream) landsWithoutIndex(position time.Duration) bool {
-	return s.landsOnKeyFrame(position) && s.timeSeek.index == nil
+	index := s.timeSeek.index
+	return s.landsOnKeyFrame(position) && (index == nil || landing.Restarts(index, position))
 }
 
 // landingOffset is the first byte that a seek to a playing time needs, as far as is known.
@@ -156,10 +160,27 @@ func (s *Stream) seekToTime(position time.Duration) (offset int64) {
 		return s.title.OffsetAt(position)
 	}
 
-	if s.landsOnKeyFrame(position) && s.timeSeek.index != nil {
-		s.displayer.Preface(landing.At(s.timeSeek.index, position).Tables)
+	if s.landsOnKeyFrame(position) && !s.landsWithoutIndex(position) {
+		frame := landing.At(s.timeSeek.index, position)
+		s.displayer.Preface(keyframes.Preface(frame.Tables, frame.LeadIn))
+		if (position - frame.Time).Abs() > keyframes.FarApart {
+			s.config.Logger.Warn("the seek lands far from its time, because no key frame is nearer; "+sparseCure,
+				"sought", position, "landed", frame.Time)
+		}
 	}
 	return offset
+}
+
+// warnOfLanding says why the picture may be wrong after a search, if it may.
+func (s *Stream) warnOfLanding(step landing.Step) {
+	switch {
+	case step.NoKeyFrame:
+		s.config.Logger.Warn("no key frame is near the seek's time, so the picture may be broken or missing; "+sparseCure,
+			"sought", s.timeSeek.position)
+	case step.SetsAssumed:
+		s.config.Logger.Warn("the seek uses the parameter sets of the title's opening, so the picture is wrong if they have changed since; "+
+			"upgrade the head-end, or let its guide through", "sought", s.timeSeek.position)
+	}
 }
 
 // waitAgain stops playback until the packet at the playhead can start.
@@ -203,6 +224,7 @@ func (s *Stream) continueSearch(read []byte) {
 	case step.Seek:
 		s.seekTo(step.Offset)
 	case step.Land:
+		s.warnOfLanding(step)
 		d.Unread(step.Bytes)
 		d.Preface(step.Tables)
 		s.recorder.Offset = step.Offset

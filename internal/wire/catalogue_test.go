@@ -25,7 +25,12 @@ const (
 
 func exampleIndex() Index {
 	tables := []byte("PAT")
-	return Index{{0, 376, tables, false}, {2 * time.Second, 38164, tables, false}, {4 * time.Second, 56964, tables, false}, {5960 * time.Millisecond, 57152, tables, true}}
+	return Index{
+		{Offset: 376, Tables: tables},
+		{Time: 2 * time.Second, Offset: 38164, Tables: tables},
+		{Time: 4 * time.Second, Offset: 56964, Tables: tables},
+		{Time: 5960 * time.Millisecond, Offset: 57152, Tables: tables, Discontinuity: true},
+	}
 }
 
 func exampleDetails() Details {
@@ -176,6 +181,7 @@ func FuzzDirectory(f *testing.F) {
 
 func FuzzGuide(f *testing.F) {
 	f.Add(unhex(f, goldenIndex), uint32(60000))
+	f.Add(unhex(f, goldenLeadIns), uint32(60000))
 	f.Add(unhex(f, goldenDetails), uint32(1))
 	f.Fuzz(func(t *testing.T, body []byte, size uint32) {
 		details, _ := ParseDetails(body)

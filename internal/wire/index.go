@@ -19,33 +19,79 @@ type KeyFrame struct {
 	Tables []byte
 	// Discontinuity says that the stream's time stamps have jumped since the key frame before.
 	Discontinuity bool
+	// LeadIn is zero if the frame brings its own parameter sets.
+	LeadIn LeadIn
 }
 
 // Index lists a title's key frames. Offsets rise, and times never fall.
 type Index []KeyFrame
 
-// The fields of an index apply in order: a run of key frames has the tables and the unit that came last.
+// The fields of an index apply in order: a run of key frames has the unit, tables and parameter sets that came last.
 const (
 	tagUnit = 1 + iota
 	tagTables
 	tagKeyFrames
+	// tagFullIndex holds another index, which replaces the one around it. Only that may have the tags below.
+	tagFullIndex
+	tagParameterSets
+	tagLeadInFrames
 )
 
-// Marshal encodes an index. Key frames at even intervals take about three bytes each.
+// Marshal encodes an index. Key frames at even intervals take about three bytes each, or seven with a lead-in.
+// A box of 0.2.0 could not start a decoder at the latter, so they go in a field that it skips.
 func (x Index) Marshal() []byte {
+	plain := x.withoutLeadIns()
+	if len(plain) == len(x) {
+		return x.fields()
+	}
+	return appendField(plain.fields(), tagFullIndex, x.fields())
+}
+
+// Fits reports whether the index is within the limits of the format.
+func (x Index) Fits() bool {
+	prefaceBytes := 0
+	for _, frame := range x {
+		prefaceBytes += frame.prefaceBytes()
+	}
+	return len(x) <= MaxKeyFrames && prefaceBytes <= MaxPrefaceBytes && len(x.Marshal()) <= MaxPartBytes
+}
+
+// withoutLeadIns lists the key frames that bring their own parameter sets.
+func (x Index) withoutLeadIns() (plain Index) {
+	jumped := false
+	for _, frame := range x {
+		jumped = jumped || frame.Discontinuity
+		if !frame.LeadIn.Needed() {
+			frame.Discontinuity = jumped
+			jumped = false
+			plain = append(plain, frame)
+		}
+	}
+	return plain
+}
+
+func (x Index) fields() []byte {
 	if len(x) == 0 {
 		return nil
 	}
 	unit := x.unit()
 	body := appendField(nil, tagUnit, appendInts(nil, unit, x[0].Offset))
 
-	var run []byte // the key frames since the tables last changed
+	var run []byte // the key frames that have not been written to body yet
 	var lastInterval int64
+	var lastWithLeadIn KeyFrame
 	last := KeyFrame{Offset: x[0].Offset}
 	for _, frame := range x {
+		var changes []byte
 		if !bytes.Equal(frame.Tables, last.Tables) {
-			body = appendField(body, tagKeyFrames, run)
-			body = appendField(body, tagTables, frame.Tables)
+			changes = appendField(changes, tagTables, frame.Tables)
+		}
+		if frame.LeadIn.Needed() && !frame.LeadIn.sameSets(lastWithLeadIn.LeadIn) {
+			changes = appendField(changes, tagParameterSets, frame.LeadIn.marshalSets())
+		}
+		if changes != nil || frame.runTag() != last.runTag() {
+			body = appendField(body, last.runTag(), run)
+			body = append(body, changes...)
 			run = nil
 		}
 
@@ -58,11 +104,23 @@ func (x Index) Marshal() []byte {
 		interval := frame.Time.Milliseconds() - last.Time.Milliseconds()
 		run = appendInts(run, distance)
 		run = binary.AppendVarint(run, interval-lastInterval)
+		if frame.LeadIn.Needed() {
+			run = frame.appendLeadIn(run, lastWithLeadIn)
+			lastWithLeadIn = frame
+		}
 
 		last = frame
 		lastInterval = interval
 	}
-	return appendField(body, tagKeyFrames, run)
+	return appendField(body, last.runTag(), run)
+}
+
+// runTag is that of the field in which the key frame belongs.
+func (f KeyFrame) runTag() int {
+	if f.LeadIn.Needed() {
+		return tagLeadInFrames
+	}
+	return tagKeyFrames
 }
 
 // unit is the largest number of bytes that divides every distance between key frames. It is usually a TS packet.
@@ -81,12 +139,16 @@ func gcd(a, b int64) int64 {
 	return a
 }
 
-// ParseIndex decodes and validates the [PartIndex] of a title of that size. Tables alias body. Errors wrap [ErrGuide].
+// ParseIndex decodes and validates the [PartIndex] of a title of that size. Tables and parameter sets alias body.
+// Errors wrap [ErrGuide].
 func ParseIndex(body []byte, size int64) (Index, error) {
 	p := indexParser{size: size}
 	lastTag, ok := eachField(body, p.readField)
 	if !ok {
 		return nil, fmt.Errorf("%w: field %d of the index is cut short, out of order or past its limit", ErrGuide, lastTag)
+	}
+	if p.full != nil {
+		return p.full, nil
 	}
 	return p.index, nil
 }
@@ -98,6 +160,14 @@ type indexParser struct {
 	frame    KeyFrame      // the last one, from which the next is reckoned
 	interval time.Duration // between the last two
 	index    Index
+
+	// full is the index within this one, if there is one. While that is read, inner is true.
+	full  Index
+	inner bool
+
+	lastWithLeadIn KeyFrame
+	sets           LeadIn // has only what the key frames of a run share
+	prefaceBytes   int
 }
 
 func (p *indexParser) readField(tag int64, v *reader) {
@@ -114,7 +184,44 @@ func (p *indexParser) readField(tag int64, v *reader) {
 		for v.more() {
 			p.readKeyFrame(v)
 		}
+	case tagFullIndex:
+		p.readFullIndex(v)
+	case tagParameterSets:
+		v.require(p.inner)
+		p.sets = readSets(v)
+	case tagLeadInFrames:
+		v.require(p.sets.Needed())
+		for v.more() {
+			p.readKeyFrame(v)
+			p.readLeadIn(v)
+		}
 	}
+}
+
+func (p *indexParser) readFullIndex(v *reader) {
+	if !v.require(!p.inner && p.full == nil) {
+		return
+	}
+
+	inner := indexParser{size: p.size, inner: true}
+	_, ok := eachField(v.rest, inner.readField)
+	v.require(ok && len(inner.index) > 0)
+	p.full = inner.index
+}
+
+// readLeadIn completes the key frame that has just been read.
+func (p *indexParser) readLeadIn(v *reader) {
+	if v.failed {
+		return
+	}
+
+	frame := &p.index[len(p.index)-1]
+	frame.LeadIn = p.sets
+	frame.readLeadIn(v, p.lastWithLeadIn)
+	p.lastWithLeadIn = *frame
+
+	p.prefaceBytes += frame.prefaceBytes()
+	v.require(p.prefaceBytes <= MaxPrefaceBytes)
 }
 
 func (p *indexParser) readKeyFrame(v *reader) {

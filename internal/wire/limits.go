@@ -32,6 +32,10 @@ const (
 	MaxKeyFrames = 1 << 15
 	// MaxTablesBytes bounds one version of the program tables.
 	MaxTablesBytes = 4 << 10
+	// MaxSetsBytes bounds one version of the parameter sets.
+	MaxSetsBytes = 4 << 10
+	// MaxPrefaceBytes bounds the tables and parameter sets of all the key frames with a lead-in, which cannot share them.
+	MaxPrefaceBytes = 16 << 20
 	// MaxTracks, MaxLabelBytes (a title, codec or language) and MaxPlotBytes bound a guide's details.
 	MaxTracks     = 64
 	MaxLabelBytes = 255

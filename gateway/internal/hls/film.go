@@ -33,19 +33,22 @@ type Timing interface {
 	TimeAt(offset int64) time.Duration
 }
 
-// Segment is the title's bytes from Offset to End-1, after the program tables.
+// Segment is the title's bytes from Offset to End-1, after the program tables and any parameter sets that it lacks.
 type Segment struct {
 	// Start is the playing time of its first picture.
 	Start, Length time.Duration
 	Offset, End   int64
 	// Due is when the first byte is due on the stream's clock.
 	Due           time.Duration
-	tables        []byte
+	tables, sets  []byte
 	discontinuity bool
+	// The video, on videoPID, has had setsPackets more packets than the title's, counting this segment's sets.
+	videoPID    uint16
+	setsPackets int
 }
 
 // Size is the length of the response.
-func (s Segment) Size() int { return len(s.tables) + int(s.End-s.Offset) }
+func (s Segment) Size() int { return len(s.tables) + len(s.sets) + int(s.End-s.Offset) }
 
 // Film is a title in segments. It never changes.
 type Film struct {
@@ -88,7 +91,8 @@ func Cut(title Timing, frames []receiver.KeyFrame) (*Film, error) {
 
 // cutAtKeyFrames returns segments that follow one another from the title's first whole TS packet to its end.
 func cutAtKeyFrames(title Timing, frames []receiver.KeyFrame) []Segment {
-	segments := []Segment{{Offset: frames[0].Offset % packetSize, tables: frames[0].Tables}}
+	firstTables, _ := splitTables(frames[0].Tables) // the title's own sets come before its first key frame
+	segments := []Segment{{Offset: frames[0].Offset % packetSize, tables: firstTables}}
 	for _, frame := range frames[1:] {
 		last := &segments[len(segments)-1]
 		length := frame.Time - last.Start
@@ -100,13 +104,14 @@ func cutAtKeyFrames(title Timing, frames []receiver.KeyFrame) []Segment {
 
 		last.Length = length
 		last.End = frame.Offset
-		segments = append(segments, Segment{
+		next := Segment{
 			Start:         frame.Time,
 			Offset:        frame.Offset,
 			Due:           title.TimeAt(frame.Offset),
-			tables:        frame.Tables,
 			discontinuity: frame.Discontinuity,
-		})
+		}
+		next.takeTables(frame.Tables, *last)
+		segments = append(segments, next)
 	}
 
 	last := &segments[len(segments)-1]

@@ -28,7 +28,45 @@ func NullPacket() []byte {
 	return append([]byte{syncByte, nullPID >> 8, nullPID & 0xff, 0x10}, bytes.Repeat([]byte{0xff}, packetSize-4)...)
 }
 
-// Tables is the program tables with which a segment begins. Their continuity counters run on from those of
+// splitTables divides a key frame's tables into the PAT and PMT, and the parameter sets on a third PID.
+func splitTables(all []byte) (tables, sets []byte) {
+	pidChanges := 0
+	for at := packetSize; at < len(all); at += packetSize {
+		if pidOf(all[at:]) != pidOf(all[at-packetSize:]) {
+			pidChanges++
+		}
+		if pidChanges == 2 {
+			return all[:at], all[at:]
+		}
+	}
+	return all, nil
+}
+
+// takeTables gives a segment the tables of its key frame, and counts on from the segment before.
+func (s *Segment) takeTables(all []byte, before Segment) {
+	s.tables, s.sets = splitTables(all)
+	s.setsPackets = before.setsPackets + len(s.sets)/packetSize
+	s.videoPID = before.videoPID
+	if len(s.sets) > 0 {
+		s.videoPID = pidOf(s.sets)
+	}
+}
+
+// Renumber moves on the continuity counters of a segment's video, to leave room for the parameter sets that were put in.
+func (f *Film) Renumber(n int, packets []byte) {
+	segment := f.Segments[n]
+	if segment.setsPackets == 0 {
+		return
+	}
+
+	for ; len(packets) >= packetSize && packets[0] == syncByte; packets = packets[packetSize:] {
+		if pidOf(packets) == segment.videoPID {
+			packets[3] = packets[3]&0xf0 | (packets[3]+byte(segment.setsPackets))&0x0f
+		}
+	}
+}
+
+// Tables is the program tables and parameter sets with which a segment begins. Their continuity counters run on from those of
 // the segment before, and do not depend on the title's bytes, so they can be sent while those are awaited.
 func (f *Film) Tables(n int) []byte {
 	tables := bytes.Clone(f.Segments[n].tables)
@@ -44,7 +82,10 @@ func (f *Film) Tables(n int) []byte {
 		packet[3] = packet[3]&0xf0 | byte(counter)&0x0f
 		numbered[pid]++
 	}
-	return tables
+
+	sets := bytes.Clone(f.Segments[n].sets)
+	f.Renumber(n, sets)
+	return append(tables, sets...)
 }
 
 // BlankRepeats turns the repeats of a segment's tables in its body into null packets, because their counters

@@ -3,11 +3,15 @@ package keyframes
 import (
 	"bytes"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/mpegts"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
+
+// FarApart is the distance from a key frame beyond which a viewer would not take it for the place that was sought.
+const FarApart = 30 * time.Second
 
 const (
 	// The entries of an index are at least this far apart.
@@ -36,6 +40,9 @@ type Indexer struct {
 	early   mpegts.Reading // of a frame that is still not whole when the clock passes it
 	spacing time.Duration  // the least time between entries
 	tracks  []wire.Track   // all that the program has had
+	sets    []byte         // of the latest entry that has a lead-in
+	// beforeFirst is the pictures that come before the first entry.
+	beforeFirst stretch
 }
 
 // entry is a key frame that may go into the index.
@@ -45,12 +52,27 @@ type entry struct {
 	reading mpegts.Reading
 	program *program
 	tables  []byte // shared with the entry before, if the program's tables are the same
+	leadIn  wire.LeadIn
+	// plain says that a decoder shows the frame at once, from the title's own bytes. It is preferred to others.
+	plain bool
+	// lastPicture is the offset of the last picture that depends on it.
+	lastPicture int64
 }
+
+// stretch is the offsets of the first and last of a run of pictures.
+type stretch struct{ first, last int64 }
+
+// Gap is a part of a title's playing time in which there are pictures, and no key frame among them.
+type Gap struct{ From, To time.Duration }
+
+// Long reports whether a seek into the gap is too far from a key frame.
+func (g Gap) Long() bool { return g.To-g.From > FarApart }
 
 // NewIndexer returns an Indexer for [mpegts.ScanWatched].
 func NewIndexer() *Indexer {
 	x := &Indexer{spacing: pictureSpacing, early: mpegts.Reading{Offset: -1}}
 	x.scanner = newScanner(x.add)
+	x.scanner.Passed = x.pass
 	return x
 }
 
@@ -70,25 +92,57 @@ func (x *Indexer) Frame(r mpegts.Reading) {
 	}
 }
 
-// add makes an entry for a key frame, unless it is too soon after the last.
-func (x *Indexer) add(f Frame) {
-	e := entry{offset: f.Offset, pts: f.PTS, reading: x.early, program: f.program}
+// pass takes a picture that is no key frame.
+func (x *Indexer) pass(f Frame) {
 	if len(x.entries) > 0 {
-		last := x.entries[len(x.entries)-1]
-		spacing := x.spacing
-		if f.program.keyTrack.Kind == wire.TrackAudio {
-			spacing = max(spacing, soundSpacing)
-		}
-		if step := f.PTS.Since(last.pts); step > 0 && step < spacing {
+		x.entries[len(x.entries)-1].lastPicture = f.Offset
+		return
+	}
+
+	if x.beforeFirst == (stretch{}) { // no picture is at offset zero, because the tables come first
+		x.beforeFirst.first = f.Offset
+	}
+	x.beforeFirst.last = f.Offset
+}
+
+// tooSoon reports whether a key frame is nearer to the last entry than entries may be.
+func (x *Indexer) tooSoon(f Frame) bool {
+	if len(x.entries) == 0 {
+		return false
+	}
+
+	spacing := x.spacing
+	if f.program.keyTrack.Kind == wire.TrackAudio {
+		spacing = max(spacing, soundSpacing)
+	}
+	step := f.PTS.Since(x.entries[len(x.entries)-1].pts)
+	return step > 0 && step < spacing
+}
+
+// add makes an entry for a key frame. One that is too soon after the last is left out, or displaces that if it is better.
+func (x *Indexer) add(f Frame) {
+	e := entry{offset: f.Offset, lastPicture: f.Offset, pts: f.PTS, reading: x.early, program: f.program, leadIn: f.LeadIn}
+	e.plain = !f.gradual && !f.LeadIn.Needed()
+	if x.tooSoon(f) {
+		last := len(x.entries) - 1
+		if !e.plain || x.entries[last].plain {
 			return
 		}
-		if last.program.sameTables(f.program) {
-			e.tables = last.tables
-		}
+		x.entries = x.entries[:last]
+		x.timed = min(x.timed, last)
 	}
-	if e.tables == nil {
+
+	if last := len(x.entries) - 1; last >= 0 && x.entries[last].program.sameTables(f.program) {
+		e.tables = x.entries[last].tables
+	} else {
 		e.tables = bytes.Clone(f.Tables)
 		x.noteTracks(f.program)
+	}
+	if f.LeadIn.Needed() {
+		if !bytes.Equal(f.LeadIn.Sets, x.sets) {
+			x.sets = bytes.Clone(f.LeadIn.Sets)
+		}
+		e.leadIn.Sets = x.sets
 	}
 
 	if len(x.entries) == mostEntries {
@@ -104,10 +158,14 @@ func (x *Indexer) add(f Frame) {
 func (x *Indexer) dropEveryOther() {
 	kept := len(x.entries) / 2
 	for i := range kept {
-		x.entries[i] = x.entries[2*i]
+		better := 2 * i
+		if !x.entries[better].plain && x.entries[better+1].plain {
+			better++
+		}
+		x.entries[i] = x.entries[better]
 	}
 	x.entries = x.entries[:kept]
-	x.timed = (x.timed + 1) / 2
+	x.timed = sort.Search(kept, func(i int) bool { return x.entries[i].reading.Offset < x.entries[i].offset })
 	x.spacing = min(2*x.spacing, time.Hour)
 }
 
@@ -119,7 +177,7 @@ func (x *Indexer) noteTracks(p *program) {
 	}
 }
 
-// Finish ends the scan. The index fits [wire.MaxKeyFrames] and [wire.MaxPartBytes],
+// Finish ends the scan. The index fits the format's limits,
 // and may be empty. The tracks are those that the program has anywhere in the title.
 func (x *Indexer) Finish() (wire.Index, []wire.Track) {
 	x.scanner.finish()
@@ -130,10 +188,24 @@ func (x *Indexer) Finish() (wire.Index, []wire.Track) {
 	index := x.index()
 	for spacing := pictureSpacing; ; spacing += spacing / 8 {
 		thinned := thin(index, spacing)
-		if len(thinned) <= wire.MaxKeyFrames && len(thinned.Marshal()) <= wire.MaxPartBytes {
+		if thinned.Fits() {
 			return thinned, x.scanner.tracksOf(&program{tracks: x.tracks})
 		}
 	}
+}
+
+// LongestGap must follow Finish, and takes the result of the same scan. A picture that is merely held is no gap.
+func (x *Indexer) LongestGap(timing mpegts.Timing) Gap {
+	timeAt := func(offset int64) time.Duration { return timing.Curve.Due(int(offset / int64(timing.PacketSize))) }
+
+	longest := Gap{timeAt(x.beforeFirst.first), timeAt(x.beforeFirst.last)}
+	for _, e := range x.entries {
+		gap := Gap{timeAt(e.offset), timeAt(e.lastPicture)}
+		if gap.To-gap.From > longest.To-longest.From {
+			longest = gap
+		}
+	}
+	return longest
 }
 
 // index times the entries: by their stamps, and across a jump in those by the playing time.
@@ -160,6 +232,7 @@ func (x *Indexer) index() (index wire.Index) {
 				Offset:        e.offset,
 				Tables:        e.tables,
 				Discontinuity: jumped,
+				LeadIn:        e.leadIn,
 			})
 		}
 	}
@@ -213,7 +286,8 @@ func (x *Indexer) firstTime(first entry) (after time.Duration) {
 	return after
 }
 
-// thin keeps key frames that are at least spacing apart. The first after a jump displaces the one before it.
+// thin keeps key frames that are at least spacing apart. The first after a jump displaces
+// the one before it. So does one that brings its parameter sets, since older boxes can use no other.
 func thin(index wire.Index, spacing time.Duration) (kept wire.Index) {
 	droppedJump := false // which the next frame to be kept must show
 	for _, frame := range index {
@@ -223,6 +297,10 @@ func thin(index wire.Index, spacing time.Duration) (kept wire.Index) {
 			frame.Discontinuity = frame.Discontinuity || droppedJump
 			droppedJump = false
 			kept = append(kept, frame)
+		case kept[last].LeadIn.Needed() && !frame.LeadIn.Needed():
+			frame.Discontinuity = frame.Discontinuity || droppedJump || kept[last].Discontinuity
+			droppedJump = false
+			kept[last] = frame
 		case frame.Discontinuity && last > 0 && !kept[last].Discontinuity:
 			kept[last] = frame
 		case frame.Discontinuity:

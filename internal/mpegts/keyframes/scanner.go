@@ -9,8 +9,8 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
-// Frame is a picture that needs no other and brings its parameter sets. In a
-// program with no video, it is any PES packet of the first audio track.
+// Frame is a picture that needs no other, or that begins an intra refresh, and whose parameter
+// sets are known. In a program with no video, it is any PES packet of the first audio track.
 type Frame struct {
 	// Offset is that of its first packet, counted from the first byte written.
 	Offset int64
@@ -23,7 +23,10 @@ type Frame struct {
 	// Tables are the PAT and PMT in force at Offset, in packets like the stream's, with
 	// counters that the stream carries on from there. They are valid during the call only.
 	Tables []byte
+	// LeadIn is zero if the frame brings its own parameter sets. Its Sets are valid during the call only.
+	LeadIn wire.LeadIn
 
+	gradual bool // it begins an intra refresh
 	program *program
 	stride  int
 }
@@ -32,6 +35,9 @@ type Frame struct {
 // program tables, and none that is scrambled or lacks a packet. Of several
 // programs it follows the one with the first PCR, as the title's timing does.
 type Scanner struct {
+	// Passed, if set, is called for each picture that is no key frame, and whose parameter sets are known.
+	Passed func(Frame)
+
 	found    func(Frame)
 	splitter mpegts.Splitter
 	programs programs
@@ -44,6 +50,7 @@ type Scanner struct {
 	stride int    // of the latest packet
 	end    int64  // of the latest packet
 	tables []byte // lent to found
+	sets   []byte // lent to found
 }
 
 // trackStart is how a PID's first stamped PES packet began.
@@ -70,6 +77,36 @@ func (s *Scanner) Assume(tables []byte) {
 		s.stride = p.Stride
 		s.programs.add(p)
 	})
+}
+
+// AssumeSets gives the parameter sets in force, from [Scanner.Sets]. It must follow Assume.
+func (s *Scanner) AssumeSets(sets []byte) {
+	program := s.programs.chosen
+	if program == nil || program.keyTrack == nil {
+		return
+	}
+
+	picture := &s.unit.picture
+	picture.begin(program.keyTrack, false)
+	picture.read(sets)
+	picture.endHeader()
+}
+
+// Sets are the parameter sets in force, each after its start code. The caller may keep them.
+// Known is false while they, or the tables, may still come. Sound and unknown video have none to come.
+func (s *Scanner) Sets() (sets []byte, known bool) {
+	program := s.programs.chosen
+	if program == nil {
+		return nil, false
+	}
+	if program.keyTrack == nil || program.keyTrack.Kind != wire.TrackVideo {
+		return nil, true
+	}
+
+	picture := &s.unit.picture
+	sets = picture.sets.appendTo(nil)
+	moreMayFollow := picture.verdict == undecided && picture.seen&(hasSequence|hasPPS) != 0
+	return sets, len(sets) > 0 && !moreMayFollow
 }
 
 // Write takes the next piece of the stream, of any size. It never fails.
@@ -167,18 +204,32 @@ func (s *Scanner) begin(p mpegts.Packet, program *program) {
 	s.unit.begin(p, program, s.programs.counters())
 }
 
-// finish ends the unit, and hands it on if it is a key frame.
+// finish ends the unit, and hands it on if it is a picture.
 func (s *Scanner) finish() {
-	isKeyFrame := s.unit.close()
-	if !isKeyFrame {
+	verdict := s.unit.close()
+	if verdict == undecided || (verdict == dependent && s.Passed == nil) {
 		return
 	}
 
 	frame := s.unit.frame
+	if !s.unit.picture.bringsSets() {
+		s.sets = s.unit.picture.sets.appendTo(s.sets[:0])
+		if len(s.sets) == 0 {
+			return
+		}
+		frame.LeadIn = s.unit.leadIn
+		frame.LeadIn.Sets = s.sets
+	}
+
 	s.tables = frame.program.appendTables(s.tables[:0], frame.stride, s.unit.counters)
 	frame.Tables = s.tables
 	frame.End = s.end
 	frame.Due = frame.PTS.Since(s.origin())
+	frame.gradual = verdict == gradual
+	if verdict == dependent {
+		s.Passed(frame)
+		return
+	}
 
 	s.programs.keepChoice = true
 	s.found(frame)

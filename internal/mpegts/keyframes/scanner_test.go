@@ -33,7 +33,8 @@ func TestOnlyAPictureThatADecoderCanStartAtCounts(t *testing.T) {
 		"flagged I":                {flagged(sets + iSlice), true},
 		"plain I":                  {picture(sets + iSlice), false},
 		"flagged P":                {flagged(sets + pSlice), false},
-		"gradual refresh":          {picture(sets + recovery + pSlice), false},
+		"gradual refresh":          {picture(sets + recovery + pSlice), true},
+		"refresh without sets":     {picture(recovery + pSlice), false},
 		"start code across":        {picture(sets + strings.Repeat("x", 162-len(sets)-2) + idr), true},
 		"sets in their own packet": {func(m *muxer) { m.pes(sets); m.picture(idr) }, true},
 		"first packet twice": {func(m *muxer) {
@@ -116,6 +117,8 @@ func FuzzScanner(f *testing.F) {
 	m.pes(sets + idr)
 	m.clock += 500 * time.Millisecond
 	m.pes(pSlice)
+	m.clock += 500 * time.Millisecond
+	m.pes(recovery + pSlice)
 	f.Add(m.stream, uint8(7))
 	f.Add(widen(m.stream, 192), uint8(200))
 	f.Fuzz(func(t *testing.T, stream []byte, piece uint8) {
@@ -127,15 +130,16 @@ func FuzzScanner(f *testing.F) {
 			if len(frame.Tables) > wire.MaxTablesBytes {
 				t.Fatalf("tables of %d bytes, want at most %d", len(frame.Tables), wire.MaxTablesBytes)
 			}
-			if _, told := scan(frame.Tables, nil, 1); told.Tables() == nil {
+			if _, told := scan(Preface(frame.Tables, frame.LeadIn), nil, 1); told.Tables() == nil {
 				t.Fatalf("another Scanner cannot read the tables % x", frame.Tables)
 			}
 		}
 		LeadInto(s.Tables(), stream)
 		LeadInto(stream, stream)
 		x := NewIndexer()
-		if _, err := mpegts.ScanWatched(bytes.NewReader(stream), wire.MaxPacketSize, x); err == nil {
+		if timing, err := mpegts.ScanWatched(bytes.NewReader(stream), wire.MaxPacketSize, x); err == nil {
 			index, tracks := x.Finish()
+			x.LongestGap(timing)
 			if parsed, err := wire.ParseIndex(index.Marshal(), int64(len(stream))); err != nil || !reflect.DeepEqual(parsed, index) {
 				t.Fatalf("%v came back as %v, %v", index, parsed, err)
 			}
@@ -161,6 +165,9 @@ func FuzzTracksAndPictures(f *testing.F) {
 			}
 			if whole.verdict != bytewise.verdict {
 				t.Errorf("%s: the verdict depends on how the bytes are cut", codec)
+			}
+			if !bytes.Equal(whole.sets.appendTo(nil), bytewise.sets.appendTo(nil)) {
+				t.Errorf("%s: the parameter sets depend on how the bytes are cut", codec)
 			}
 		}
 		if len(data) >= 4 {

@@ -10,6 +10,7 @@ import (
 const (
 	payloadBytes = 184
 	stuffing     = 0xff
+	startsUnit   = 0x40 // the flag in a packet's second byte
 	// A section has a header of sectionHead bytes and ends with a CRC (ISO/IEC 13818-1, 2.4.4).
 	sectionHead, crcBytes = 8, 4
 	maxSectionBytes       = 1024
@@ -96,35 +97,42 @@ func crc(data []byte) uint32 {
 }
 
 // appendSection writes a section in packets of which the last has that counter.
-// The time codes and parity of longer packets are zeros.
 func appendSection(stream, section []byte, pid uint16, stride int, last uint8) []byte {
-	const syncByte, startsUnit, payloadOnly = 0x47, 0x40, 0x10
-
 	packets := len(section)/payloadBytes + 1 // the first also holds a pointer of one byte
 	for n := range packets {
-		start := len(stream)
-		stream = slices.Grow(stream, stride)[:start+stride]
-		clear(stream[start:])
-		packet := stream[start+mpegts.SyncAt(stride):][:4+payloadBytes]
-
-		counter := last - uint8(packets-1-n)
-		packet[0] = syncByte
-		packet[1] = byte(pid >> 8)
-		packet[2] = byte(pid)
-		packet[3] = payloadOnly | (counter & 0x0f)
+		var packet []byte
+		stream, packet = appendPacket(stream, pid, stride, last-uint8(packets-1-n))
 		payload := packet[4:]
 		if n == 0 {
 			packet[1] |= startsUnit
-			payload = payload[1:] // after a pointer of zero
+			payload[0] = 0 // the pointer
+			payload = payload[1:]
 		}
 
 		copied := copy(payload, section)
 		section = section[copied:]
-		for i := copied; i < len(payload); i++ {
-			payload[i] = stuffing
-		}
 	}
 	return stream
+}
+
+// appendPacket adds a packet whose payload is stuffing, and also returns its 188 bytes.
+// The time code or parity of a longer packet is zeros.
+func appendPacket(stream []byte, pid uint16, stride int, counter uint8) (longer, packet []byte) {
+	const syncByte, payloadOnly = 0x47, 0x10
+
+	start := len(stream)
+	stream = slices.Grow(stream, stride)[:start+stride]
+	clear(stream[start:])
+
+	packet = stream[start+mpegts.SyncAt(stride):][:4+payloadBytes]
+	packet[0] = syncByte
+	packet[1] = byte(pid >> 8)
+	packet[2] = byte(pid)
+	packet[3] = payloadOnly | (counter & 0x0f)
+	for i := 4; i < len(packet); i++ {
+		packet[i] = stuffing
+	}
+	return stream, packet
 }
 
 // LeadInto returns a copy of an index's tables whose continuity counters run on into

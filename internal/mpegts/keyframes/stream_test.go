@@ -108,6 +108,7 @@ func widen(stream []byte, stride int) (wide []byte) {
 func scan(tables, stream []byte, piece int) (frames []Frame, s *Scanner) {
 	s = NewScanner(func(f Frame) {
 		f.Tables, f.program = bytes.Clone(f.Tables), nil
+		f.LeadIn.Sets = bytes.Clone(f.LeadIn.Sets)
 		frames = append(frames, f)
 	})
 	s.Assume(tables)

@@ -4,16 +4,20 @@ import (
 	"bytes"
 
 	"github.com/pagodacast/pagodacast/internal/mpegts"
+	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
 // unit is the PES packet under way on the key track.
 type unit struct {
 	open     bool // it may still turn out to be a key frame
+	passed   bool // it has turned out to be another picture
 	pid      uint16
 	frame    Frame
 	counters counters // of the tables, as the unit began
 	stamped  bool     // frame has its PTS
 	picture  picture
+	// leadIn lacks the parameter sets, which the picture holds.
+	leadIn wire.LeadIn
 
 	inHeader bool
 	header   []byte // the PES packet so far, while its header is incomplete
@@ -25,10 +29,12 @@ type unit struct {
 // begin starts the unit again with the first packet of a PES packet.
 func (u *unit) begin(p mpegts.Packet, program *program, tables counters) {
 	u.open = p.Offset >= 0 // or else the stream lacks the packet's time code
+	u.passed = false
 	u.pid = p.PID()
 	u.frame = Frame{Offset: p.Offset, program: program, stride: p.Stride}
 	u.counters = tables
 	u.stamped = false
+	u.leadIn = wire.LeadIn{PID: int(p.PID()), Stride: p.Stride, Counter: p.Counter()}
 	u.picture.begin(program.keyTrack, p.RandomAccess())
 	u.counter = p.Counter()
 	u.extend(p)
@@ -80,33 +86,46 @@ func (u *unit) add(p mpegts.Packet) {
 		if header.stamped {
 			u.frame.PTS = header.pts
 			u.stamped = true
+			u.leadIn.StreamID = header.streamID
+			u.leadIn.PTS = int64(header.pts)
+			u.leadIn.DTS = int64(header.dts)
 		}
 		data = rest
 	}
 
 	u.picture.read(data)
 	if u.picture.verdict == dependent {
+		u.passed = u.open
 		u.open = false
 	}
 }
 
-// close ends the unit, and reports whether it was a key frame.
-func (u *unit) close() bool {
-	if !u.open {
-		return false
+// close ends the unit, and gives the verdict on it. That is undecided unless it is a stamped picture.
+func (u *unit) close() verdict {
+	isPicture := u.open || u.passed
+	if u.open {
+		u.picture.endHeader()
 	}
 	u.open = false
-	u.picture.endHeader()
-	return u.stamped && u.picture.verdict == key
+	u.passed = false
+
+	if !isPicture || !u.stamped {
+		return undecided
+	}
+	return u.picture.verdict
 }
 
 // pesHeader is the start of a PES packet (ISO/IEC 13818-1, 2.4.3.6).
 type pesHeader struct {
+	streamID byte
 	stamped  bool
 	pts, dts mpegts.Ticks
 }
 
-const pesFixedBytes, stampBytes = 9, 5
+const (
+	pesFixedBytes, stampBytes = 9, 5
+	ptsFlag, dtsFlag          = 0x80, 0x40
+)
 
 func pesHeaderBytes(pes []byte) int { return pesFixedBytes + int(pes[8]) }
 
@@ -117,7 +136,6 @@ func hasWholeHeader(pes []byte) bool {
 // parsePES reads the header of a PES packet, and returns the data after it. It
 // fails on a header that is cut short, and on a scrambled packet.
 func parsePES(pes []byte) (h pesHeader, data []byte, ok bool) {
-	const ptsFlag, dtsFlag = 0x80, 0x40
 	if !hasWholeHeader(pes) || string(pes[:3]) != "\x00\x00\x01" {
 		return h, nil, false
 	}
@@ -125,6 +143,7 @@ func parsePES(pes []byte) (h pesHeader, data []byte, ok bool) {
 		return h, nil, false
 	}
 
+	h.streamID = pes[3]
 	end := pesHeaderBytes(pes)
 	stamps := pes[pesFixedBytes:end]
 	if pes[7]&ptsFlag != 0 && len(stamps) >= stampBytes {

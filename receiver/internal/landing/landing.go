@@ -1,11 +1,12 @@
 // Package landing finds the key frame on which a seek to a playing time lands: in
-// the title's index or, from a head-end that sends none, in the stream itself.
+// the title's index or, where that does not tell, in the stream itself.
 package landing
 
 import (
 	"sort"
 	"time"
 
+	"github.com/pagodacast/pagodacast/internal/mpegts/keyframes"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -13,6 +14,13 @@ import (
 func At(index wire.Index, position time.Duration) wire.KeyFrame {
 	after := sort.Search(len(index), func(i int) bool { return index[i].Time > position })
 	return index[max(after-1, 0)]
+}
+
+// Restarts reports whether the key frame for a playing time is at the title's beginning, and far before that time.
+// The stream is then better searched: an index from 0.2.0 lacks some kinds of key frame, and there may be none.
+func Restarts(index wire.Index, position time.Duration) bool {
+	frame := At(index, position)
+	return frame.Time < keyframes.FarApart && position-frame.Time > keyframes.FarApart
 }
 
 // Within gives the playing times from which a seek lands on a key frame at an offset from first

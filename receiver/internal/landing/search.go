@@ -1,6 +1,7 @@
 package landing
 
 import (
+	"bytes"
 	"slices"
 	"time"
 
@@ -9,7 +10,7 @@ import (
 )
 
 const (
-	// The program tables are looked for in a title's opening, since some streams have them only there.
+	// The program tables and parameter sets are looked for in a title's opening, since some streams have them only there.
 	openingTime  = 2 * time.Second
 	openingBytes = 1 << 20
 	// lookBack is the longest usual time between key frames. If none lies that near, the next within lookAhead will do.
@@ -21,19 +22,20 @@ const (
 
 // Searcher finds a seek's key frame in the stream itself. The caller reads where it is told to, and
 // shows the searcher those bytes in place of the viewer. It is in charge of:
-//   - getting the program tables from the title's opening;
-//   - choosing the last key frame at or before the target, or else the first after it;
+//   - getting the program tables and parameter sets from the title's opening;
+//   - choosing the last key frame at or before the target, or else the first after it, or else any picture;
 //   - keeping what it has read from that frame on, so that nothing need be received twice.
 //
 // Its offsets count bytes from the title's start. The zero value is not ready.
 type Searcher struct {
 	title *catalog.Entry
 
-	// opening looks for the tables, and has read the title up to openingRead.
+	// opening looks for the tables and sets, and has read the title up to openingRead.
 	// It is nil once it has found them or has given up.
 	opening     *keyframes.Scanner
 	openingRead int64
 	tables      []byte
+	sets        []byte
 
 	// While busy, a search is under way. It looks from start on for the key frame of target.
 	busy   bool
@@ -47,6 +49,8 @@ type Searcher struct {
 	keptFrom int64
 	// found is the best frame so far, if its Tables are set.
 	found Step
+	// picture is the last one at or before the target that is no key frame, if its Tables are set.
+	picture Step
 }
 
 // Step is what the searcher wants next. The zero value asks for the bytes that follow.
@@ -59,6 +63,10 @@ type Step struct {
 	Offset int64
 	Tables []byte
 	Bytes  []byte
+	// NoKeyFrame says that the search has given up, so that the picture may be broken or missing.
+	NoKeyFrame bool
+	// SetsAssumed says that Tables end with the opening's parameter sets, which the title may have replaced since.
+	SetsAssumed bool
 }
 
 // NewSearcher makes a searcher that knows nothing of the stream yet. It uses only the title's size and deadlines.
@@ -73,13 +81,21 @@ func (s *Searcher) Overhear(offset int64, read []byte) {
 		return
 	}
 
-	read = read[s.openingRead-offset:]
-	read = read[:min(len(read), openingBytes)]
-	_, _ = s.opening.Write(read)
-	s.openingRead += int64(len(read))
+	// Small pieces keep a long read from bringing later parameter sets than the first.
+	const pieceBytes = 4 << 10
+	for piece := range slices.Chunk(read[s.openingRead-offset:], pieceBytes) {
+		_, _ = s.opening.Write(piece)
+		s.openingRead += int64(len(piece))
 
-	s.tables = s.opening.Tables()
-	if s.tables != nil || s.openingRead >= s.openingEnd() {
+		sets, known := s.opening.Sets()
+		s.sets = sets
+		s.tables = s.opening.Tables()
+		if known || s.openingRead >= openingBytes {
+			s.opening = nil
+			return
+		}
+	}
+	if s.openingRead >= s.openingEnd() {
 		s.opening = nil
 	}
 }
@@ -125,6 +141,7 @@ func (s *Searcher) Cancel() {
 	s.scanner = nil
 	s.kept = nil
 	s.found = Step{}
+	s.picture = Step{}
 }
 
 // Take is shown what has been read, which ends at an offset, and says how to go on.
@@ -167,6 +184,10 @@ func (s *Searcher) tryToLand(end int64) Step {
 			return Step{}
 		}
 		step = Step{Offset: max(s.target, s.keptFrom), Tables: tables}
+		if s.picture.Tables != nil && s.picture.Offset >= s.keptFrom {
+			step = s.picture
+		}
+		step.NoKeyFrame = tables != nil
 	}
 
 	step.Land = true
@@ -203,7 +224,11 @@ func (s *Searcher) restartScan(offset int64) {
 	s.kept = s.kept[:0]
 	s.keptFrom = offset
 	s.found = Step{}
+	s.picture = Step{}
+
+	s.scanner.Passed = s.considerPicture
 	s.scanner.Assume(s.tables)
+	s.scanner.AssumeSets(s.sets)
 }
 
 // consider is called by the scanner with each key frame, in order.
@@ -211,7 +236,22 @@ func (s *Searcher) consider(frame keyframes.Frame) {
 	offset := s.scannedFrom + frame.Offset
 	better := offset <= s.target || s.found.Tables == nil
 	if better && offset >= s.keptFrom {
-		s.found = Step{Offset: offset, Tables: slices.Clone(frame.Tables)}
+		s.found = s.landOn(frame)
+	}
+}
+
+// considerPicture is called by the scanner with each other picture, in order.
+func (s *Searcher) considerPicture(frame keyframes.Frame) {
+	if s.found.Tables == nil && s.scannedFrom+frame.Offset <= s.target {
+		s.picture = s.landOn(frame)
+	}
+}
+
+func (s *Searcher) landOn(frame keyframes.Frame) Step {
+	return Step{
+		Offset:      s.scannedFrom + frame.Offset,
+		Tables:      keyframes.Preface(slices.Clone(frame.Tables), frame.LeadIn),
+		SetsAssumed: s.scannedFrom > 0 && frame.LeadIn.Needed() && bytes.Equal(frame.LeadIn.Sets, s.sets),
 	}
 }
 
