@@ -52,6 +52,7 @@ func Open(ctx context.Context, file File, o Options) (*Title, error) {
 		return nil, fmt.Errorf("%q: %w", file.Path, err)
 	}
 
+	t.noteGap()
 	return t.withSidecarsOf(file.Path), nil
 }
 

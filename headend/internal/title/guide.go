@@ -6,7 +6,9 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"time"
 
+	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/mpegts"
 	"github.com/pagodacast/pagodacast/internal/mpegts/keyframes"
 	"github.com/pagodacast/pagodacast/internal/wire"
@@ -29,7 +31,7 @@ func (g Guide) Parts() (parts []wire.GuidePart) {
 	return parts
 }
 
-// filmIndex is the part of a guide that comes from the film itself. It is the cache's file of kind "index".
+// filmIndex is the part of a guide that comes from the film itself.
 type filmIndex struct {
 	Index  []byte
 	Tracks []wire.Track
@@ -42,11 +44,47 @@ func (g Guide) filmIndex() filmIndex {
 	return filmIndex{Index: g[wire.PartIndex], Tracks: details.Tracks}
 }
 
-// fits reports that a box would accept the index for a title of that size.
-func (x *filmIndex) fits(size int64) bool {
-	_, indexErr := wire.ParseIndex(x.Index, size)
+// cachedIndex is the cache's file of kind "index".
+type cachedIndex struct {
+	filmIndex
+	LongestGap keyframes.Gap
+	// KnowsLeadIns is false in an index from 0.2.0, which lacks intra refreshes and frames without parameter sets.
+	KnowsLeadIns bool
+}
+
+// fits reports that a box would accept the index for a title with that timing, and that it lacks no key frames that matter.
+func (x *cachedIndex) fits(timing schedule.Title) bool {
+	index, indexErr := wire.ParseIndex(x.Index, timing.Size)
 	_, tracksErr := wire.ParseDetails((&wire.Details{Tracks: x.Tracks}).Marshal())
-	return indexErr == nil && tracksErr == nil && len(x.Index) <= wire.MaxPartBytes
+	accepted := indexErr == nil && tracksErr == nil && len(x.Index) <= wire.MaxPartBytes
+	return accepted && (x.KnowsLeadIns || isDense(index, timing.Deadlines.Duration()))
+}
+
+// isDense reports whether a title has key frames from end to end, as near together as encoders usually put them.
+func isDense(index wire.Index, duration time.Duration) bool {
+	const longestUsual = 15 * time.Second
+
+	var last time.Duration
+	for _, frame := range index {
+		if frame.Time-last > longestUsual {
+			return false
+		}
+		last = frame.Time
+	}
+	return len(index) > 1 && duration-last <= longestUsual
+}
+
+// keyFrameCure is the command that gives any film a key frame every two seconds.
+const keyFrameCure = "ffmpeg -i FILM -map 0:v:0 -map '0:a?' -c:v libx264 -force_key_frames 'expr:gte(t,n_forced*2)' -c:a aac NEW.mkv"
+
+// noteGap tells the operator if a long part of the title has no key frame.
+func (t *Title) noteGap() {
+	gap := t.longestGap
+	if gap.Long() {
+		t.Notes = append(t.Notes, fmt.Sprintf(
+			"it has no key frame from %v to %v, so a seek to there goes far back or breaks the picture; re-encode it with `%s`",
+			gap.From.Round(time.Second), gap.To.Round(time.Second), keyFrameCure))
+	}
 }
 
 // scan times a transport stream, and begins the title's guide with its key frames and tracks.
@@ -59,19 +97,21 @@ func (t *Title) scan(source io.Reader, o Options) (mpegts.Timing, error) {
 
 	index, tracks := indexer.Finish()
 	t.Guide = newGuide(index.Marshal(), wire.Details{Tracks: tracks}, nil)
+	t.longestGap = indexer.LongestGap(timing)
 	return timing, nil
 }
 
-// loadIndex completes a title whose timing was cached. If the cache has no
-// index, as one from 0.1.0 has not, it reads the film for one and keeps it.
+// loadIndex completes a title whose timing was cached. If the cache has no index that
+// fits, as one from 0.1.0 has not, it reads the film for one and keeps it.
 func (t *Title) loadIndex(ctx context.Context, identity string, o Options) error {
 	if o.BitRate > 0 {
 		return nil
 	}
 
-	var saved filmIndex
-	if t.cache.loadJSON(kindIndex, identity, &saved, func() bool { return saved.fits(t.Timing.Size) }) {
+	var saved cachedIndex
+	if t.cache.loadJSON(kindIndex, identity, &saved, func() bool { return saved.fits(t.Timing) }) {
 		t.Guide = saved.guide()
+		t.longestGap = saved.LongestGap
 		return nil
 	}
 
@@ -92,6 +132,6 @@ func (t *Title) loadIndex(ctx context.Context, identity string, o Options) error
 
 func (t *Title) saveIndex(identity string, o Options) {
 	if o.BitRate == 0 && t.isWorthCaching() {
-		t.cache.saveJSON(kindIndex, identity, t.Guide.filmIndex())
+		t.cache.saveJSON(kindIndex, identity, cachedIndex{filmIndex: t.Guide.filmIndex(), LongestGap: t.longestGap, KnowsLeadIns: true})
 	}
 }

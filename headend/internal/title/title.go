@@ -11,6 +11,7 @@ import (
 	"io"
 
 	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/mpegts/keyframes"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -32,6 +33,7 @@ type Title struct {
 	file        *checkedFile // nil unless content is a file that this package opened
 	cache       cache
 	description descriptionSource
+	longestGap  keyframes.Gap
 }
 
 // FromBytes makes a title of bytes in memory, which must not change. They are
@@ -39,6 +41,7 @@ type Title struct {
 func FromBytes(name string, data []byte, bitRate float64) (*Title, error) {
 	t := &Title{Name: name, FileName: name + ".ts", content: bytes.NewReader(data)}
 	err := t.analyse(context.Background(), int64(len(data)), Options{BitRate: bitRate})
+	t.noteGap()
 	return t, err
 }
 
