@@ -16,7 +16,8 @@ import (
 // Config says how to receive. The zero value works.
 type Config struct {
 	// Interface names the network interface. Default: the default route's, else
-	// the first other with an IPv4 address, else loopback.
+	// the first other with an IPv4 address, else loopback. The default is followed as it
+	// changes, but an interface that carries the broadcast is left only for another that does.
 	Interface string
 	// Announce is the group on which titles are announced. Default 239.192.80.71:7570.
 	Announce netip.AddrPort
@@ -110,7 +111,7 @@ func (c Config) withDefaults() (Config, error) {
 		if c.Interface == "" {
 			c.Logger.Info("chose a network interface", "interface", name)
 		}
-		c.Network = &SystemNetwork{Interface: name, Logger: c.Logger}
+		c.Network = &SystemNetwork{Interface: c.Interface, Logger: c.Logger}
 	}
 	return c, mcast.CheckGroup(c.Announce)
 }

@@ -49,7 +49,7 @@ type Backlog struct {
 
 // SystemNetwork is the operating system's IPv4 multicast, and the default [Network].
 type SystemNetwork struct {
-	// Interface names the network interface.
+	// Interface names the network interface. With no name, it follows the default, as Config.Interface describes.
 	Interface string
 	// Portable uses on Linux the costlier path that other systems take.
 	Portable bool
@@ -59,11 +59,20 @@ type SystemNetwork struct {
 	// mu guards warned and remarked, which are the largest limits that Logger has been told to set at each level.
 	mu               sync.Mutex
 	warned, remarked int
+
+	defaults defaultInterface
 }
 
 // Join implements [Network].
 func (n *SystemNetwork) Join(g Group) (Socket, error) {
-	socket, err := mcast.Join(mcast.Options{Interface: n.Interface, Group: g.Addr, Source: g.Source, Buffer: g.QueueSize, DrainTime: g.DrainTime, Portable: n.Portable})
+	if n.Interface == "" {
+		return newFollowingSocket(n, g)
+	}
+	return n.joinOn(n.Interface, g)
+}
+
+func (n *SystemNetwork) joinOn(name string, g Group) (Socket, error) {
+	socket, err := mcast.Join(mcast.Options{Interface: name, Group: g.Addr, Source: g.Source, Buffer: g.QueueSize, DrainTime: g.DrainTime, Portable: n.Portable})
 	if err != nil {
 		return nil, err
 	}

@@ -44,7 +44,7 @@ func parseStallPolicy(text string) (receiver.StallPolicy, error) {
 func (f *listenFlags) config(cmd *cobra.Command) (receiver.Config, error) {
 	c, err := f.Config(newLogger(cmd))
 	if err == nil && f.Interface == "" {
-		fmt.Fprintf(cmd.ErrOrStderr(), "Listening on %s; choose another interface with --iface.\n", c.Interface)
+		fmt.Fprintf(cmd.ErrOrStderr(), "Listening on %s, or on whichever interface becomes the default; choose one with --iface.\n", c.Interface)
 	}
 	return c, err
 }

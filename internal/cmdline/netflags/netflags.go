@@ -69,7 +69,8 @@ func AddBox(flags *pflag.FlagSet, c *receiver.Config) {
 	flags.BoolVar(&c.Instant, "instant", false, "play at once, fetching by HTTP what the broadcast has not brought yet")
 }
 
-// Config chooses the interface and reads the key. The logger may be nil.
+// Config checks the interface and reads the key. The logger may be nil. Without --iface, the network follows
+// the default interface, and c.Interface is only for telling the user which that is at the moment.
 func (f *Receiving) Config(logger *slog.Logger) (c receiver.Config, err error) {
 	c = f.Base
 	c.Announce = f.Announce
@@ -80,7 +81,7 @@ func (f *Receiving) Config(logger *slog.Logger) (c receiver.Config, err error) {
 	if err != nil {
 		return c, err
 	}
-	c.Network = &receiver.SystemNetwork{Interface: c.Interface, Portable: f.portable, Logger: logger}
+	c.Network = &receiver.SystemNetwork{Interface: f.Interface, Portable: f.portable, Logger: logger}
 
 	c.Key, err = f.Key()
 	return c, err

@@ -18,6 +18,8 @@ type Options struct {
 	Receiver receiver.Config
 	// Network names where the player listens, for the viewer.
 	Network string
+	// CurrentNetwork, if set, gives that name afresh. It is asked once a second while the list is shown.
+	CurrentNetwork func() string
 	// Title is played at once. Without one the list is shown.
 	Title string
 	// Demo is the player's own head-end, if it has one.
@@ -53,6 +55,7 @@ type App struct {
 	session   *session // nil while the list is shown
 	starts    comparison
 	touchedAt time.Time // when the controls were last used
+	namedAt   time.Time // when CurrentNetwork was last asked
 
 	// Sound reads only these.
 	audible  atomic.Pointer[feed] // the session's feed, or nil
@@ -84,6 +87,7 @@ func New(ctx context.Context, o Options) *App {
 // either. The scene holds until the next call of any method but Sound.
 func (a *App) Update() *Scene {
 	if a.session == nil {
+		a.updateNetwork()
 		if title, chosen := a.menu.update(); chosen {
 			a.play(title)
 		}
@@ -95,6 +99,13 @@ func (a *App) Update() *Scene {
 		a.updateViewing()
 	}
 	return &a.scene
+}
+
+func (a *App) updateNetwork() {
+	if a.options.CurrentNetwork != nil && time.Since(a.namedAt) >= time.Second {
+		a.namedAt = time.Now()
+		a.scene.Network = cmp.Or(a.options.CurrentNetwork(), a.scene.Network)
+	}
 }
 
 func (a *App) updateViewing() {

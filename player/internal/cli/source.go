@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 
+	"github.com/pagodacast/pagodacast/internal/mcast"
 	"github.com/pagodacast/pagodacast/player/internal/app"
 	"github.com/pagodacast/pagodacast/player/internal/demo"
 )
@@ -18,7 +19,16 @@ func (f *Flags) OpenSource(ctx context.Context) (o app.Options, stop func(), err
 		return app.Options{}, nil, err
 	}
 	o = app.Options{Receiver: config, Network: config.Interface, Title: f.title}
+	if f.receiving.Interface == "" {
+		o.CurrentNetwork = defaultInterface
+	}
 	return o, func() {}, nil
+}
+
+// defaultInterface is empty if none is up.
+func defaultInterface() string {
+	name, _ := mcast.Choose("")
+	return name
 }
 
 func (f *Flags) openDemo(ctx context.Context) (o app.Options, stop func(), err error) {
