@@ -49,8 +49,16 @@ func TestARemuxFollowsItsFilmThroughRenamesUntilItIsRemoved(t *testing.T) {
 		s.shows("b:94000")
 		checkKept("on the air")
 
+		ht.Must(0, os.Rename(in("b.m3u8"), in("slow.m3u8")))
+		for range 20 { // it cannot settle meanwhile
+			ht.Must(0, os.Chtimes(in("slow.m3u8"), time.Time{}, time.Now()))
+			time.Sleep(time.Second)
+		}
+		s.shows("slow:94000")
+		checkKept("to a file that is read late")
+
 		s.stop()
-		ht.Must(0, os.Rename(in("b.m3u8"), in("c.m3u8")))
+		ht.Must(0, os.Rename(in("slow.m3u8"), in("c.m3u8")))
 		s = runLibrary(t, headend.Config{}, o, dir)
 		s.shows("c:94000")
 		checkKept("between two runs")
