@@ -34,7 +34,7 @@ STAMP = -X main.stampedCommit=$(COMMIT)
 WINDOW_HEADERS := gcc libc6-dev pkg-config libasound2-dev libgl-dev libx11-dev \
 	libxcursor-dev libxi-dev libxinerama-dev libxrandr-dev libxxf86vm-dev
 WINDOW_PACKAGES := $(WINDOW_HEADERS) libgl1-mesa-dri ffmpeg
-TEST_PACKAGES := $(WINDOW_PACKAGES) xvfb xdotool git iproute2 nftables util-linux chromium tcpdump tshark
+TEST_PACKAGES := $(WINDOW_PACKAGES) xvfb xdotool git iproute2 nftables util-linux chromium tcpdump tshark zstd lz4 bzip2
 CHECK_PACKAGES := $(TEST_PACKAGES) qemu-user-static systemd
 
 # Only Go packages with tests are built, which leaves out the player's window and its need for headers.

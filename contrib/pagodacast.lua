@@ -4,7 +4,9 @@
 local proto = Proto("pagodacast", "pagodacast")
 proto.prefs.check = Pref.bool("Verify checksums", false, "Check each datagram's CRC-32C, which is slow")
 
-local HEADER, MAGIC, VERSION, MAX_FRAGMENTS = 24, 0x5047, 1, 64
+local HEADER, SEAL, MAX_FRAGMENTS = 24, 28, 64
+local START = "PG\1" -- the magic and the version
+local MIN_DATA, MAX_DATAGRAM = HEADER + 188, HEADER + 1420 + SEAL
 local FLAGS = { announcement = 1, idle = 2, sealed = 4, shared = 8, directory = 16, guide = 32 }
 local PART_KINDS = { "index", "details", "poster" }
 
@@ -151,10 +153,13 @@ local function show_fields(range, tree, tags, each)
 end
 
 -- What the first pass learns. Wireshark dissects a frame again whenever it is shown.
-local flows, steps, gathering, bodies, completed, parts, names
+local flows, steps, gathering, bodies, completed, parts, names, data_sizes
 function proto.init()
-	flows, steps, gathering, bodies, completed, parts, names = {}, {}, {}, {}, {}, {}, {}
+	flows, steps, gathering, bodies, completed, parts, names, data_sizes = {}, {}, {}, {}, {}, {}, {}, {}
 end
+
+-- place names the datagram being dissected, since a frame may hold several.
+local place
 
 -- gather keeps a fragment, and returns the whole body in the frame that completes it.
 local function gather(pinfo, key, index, fragment, is_whole)
@@ -167,10 +172,10 @@ local function gather(pinfo, key, index, fragment, is_whole)
 		end
 		if is_whole(pending) then
 			local ok, body = pcall(table.concat, pending, "", 0, pending.count - 1)
-			gathering[where], bodies[key], completed[pinfo.number] = nil, ok and body or bodies[key], ok
+			gathering[where], bodies[key], completed[place] = nil, ok and body or bodies[key], ok
 		end
 	end
-	return completed[pinfo.number] and ByteArray.new(bodies[key], true):tvb("Reassembled"):range()
+	return completed[place] and ByteArray.new(bodies[key], true):tvb("Reassembled"):range()
 end
 
 local function show_announcement(tvb, pinfo, tree, body)
@@ -202,21 +207,22 @@ local function show_guide(tvb, pinfo, tree, body)
 end
 
 -- mark_loss compares a position with the newest that the sender has put on the group, and returns a remark.
-local function mark_loss(position, pinfo, tree)
+-- Hidden counts the datagrams that follow this one in its frame and that a snap length has cut off. It is nil if that is not known.
+local function mark_loss(position, hidden, pinfo, tree)
 	if not pinfo.visited then
 		local group = flows[tostring(pinfo.dst)] or {}
 		local sender = tostring(pinfo.src) .. ":" .. pinfo.dst_port
 		local newest = group[sender]
 		-- Far behind, the head-end's clock was set back.
 		if newest and position <= newest and newest - position < UInt64(1024) then
-			steps[pinfo.number] = 0
+			steps[place] = 0
 		else
-			group[sender] = position
-			if newest and position > newest + 1 then steps[pinfo.number] = position - newest - 1 end
+			group[sender] = hidden and position + hidden
+			if newest and position > newest + 1 then steps[place] = position - newest - 1 end
 		end
 		flows[tostring(pinfo.dst)], group.heard = group, pinfo.abs_ts
 	end
-	local lost = steps[pinfo.number]
+	local lost = steps[place]
 	if type(lost) == "number" then
 		tree:add_proto_expert_info(experts.behind)
 	elseif lost then
@@ -233,14 +239,49 @@ for byte = 0, 255 do
 	crc_table[byte] = crc
 end
 
-local function is_intact(tvb)
-	local bytes, crc = tvb:raw(), -1
+local function is_intact(bytes)
+	local crc = -1
 	for i = 1, #bytes do
 		if i <= HEADER - 4 or i > HEADER then
 			crc = bit.bxor(bit.rshift(crc, 8), crc_table[bit.band(bit.bxor(crc, bytes:byte(i)), 255)])
 		end
 	end
-	return bit.bnot(crc) % 2 ^ 32 == tvb(HEADER - 4, 4):uint()
+	return #bytes >= HEADER and bit.bnot(crc) % 2 ^ 32 == Struct.unpack(">I4", bytes, HEADER - 3)
+end
+
+-- Linux joins a run of datagrams into one frame (GSO and GRO). All have one size, but the last may be shorter.
+-- joined_size gives that size, if the frame shows more than one. A film may hold any bytes, so it takes a checksum
+-- to prove that. Those are slow, so a frame that is too long for one datagram, and has headers in step, is spared it.
+local function joined_size(tvb)
+	local bytes = tvb:raw()
+	local found = bytes:find(START, HEADER + 1, true)
+	while found and found <= MAX_DATAGRAM + 1 do
+		local size, in_step = found - 1, #bytes > MAX_DATAGRAM
+		for at = found, #bytes - #START + 1, size do
+			in_step = in_step and bytes:sub(at, at + #START - 1) == START
+		end
+		if in_step or is_intact(bytes:sub(1, size)) then return size end
+		found = bytes:find(START, found + 1, true)
+	end
+end
+
+-- count_hidden counts the datagrams that a snap length has cut off behind one. Unless its frame or its flags give their size,
+-- that is taken to be the greatest that divides the length of every frame of the title's data so far.
+local function count_hidden(tvb, length, size, is_idle, is_sealed)
+	if tvb:len() == length then return 0 end
+	if is_idle then
+		size = HEADER + (is_sealed and SEAL or 0)
+	elseif not size then
+		local content = tvb(4, 4):uint()
+		local common, rest = length, data_sizes[content] or 0
+		while rest > 0 do common, rest = rest, common % rest end
+		-- A short last datagram spoils the division, which then gives less than any packet.
+		if common >= MIN_DATA then data_sizes[content] = common end
+		size = data_sizes[content] or length
+		-- No datagram is that long, so nothing tells how many came.
+		if size > MAX_DATAGRAM then return nil end
+	end
+	return math.floor((length - 1) / size)
 end
 
 local function kind_of(has, number)
@@ -248,12 +289,13 @@ local function kind_of(has, number)
 	return has("directory") and "directory" or has("guide") and "guide" or number == 0 and "pulse" or "announcement"
 end
 
-local function dissect(tvb, pinfo, root)
-	if tvb:len() < HEADER or tvb(0, 2):uint() ~= MAGIC or tvb(2, 1):uint() ~= VERSION then return false end
+-- show_datagram returns what to say of it in the list of frames. Length is its own on the wire,
+-- and size is that of the datagrams joined in its frame, if known.
+local function show_datagram(tvb, length, size, pinfo, root)
 	local tree = root:add(proto, tvb())
 	local function has(flag) return bit.band(tvb(3, 1):uint(), FLAGS[flag]) ~= 0 end
-	local kind, whole = kind_of(has, tvb(8, 4):uint()), tvb:len() == tvb:reported_len()
-	local damaged = proto.prefs.check and whole and not is_intact(tvb)
+	local kind, whole = kind_of(has, tvb(8, 4):uint()), tvb:len() == length
+	local damaged = proto.prefs.check and whole and not is_intact(tvb:raw())
 
 	tree:add(fields.kind, tvb(3, 1), kind):set_generated()
 	tree:add(fields.version, tvb(2, 1))
@@ -269,7 +311,8 @@ local function dissect(tvb, pinfo, root)
 		header:show_all("content:4 number:4 part:8 checksum:4")
 	else
 		header:show_all("content:4 number:4 position:8 checksum:4")
-		info = (kind == "data" and " " .. tvb(8, 4):uint() or "") .. (damaged and "" or mark_loss(tvb(12, 8):uint64(), pinfo, tree))
+		local hidden = count_hidden(tvb, length, size, has("idle"), has("sealed"))
+		info = (kind == "data" and " " .. tvb(8, 4):uint() or "") .. (damaged and "" or mark_loss(tvb(12, 8):uint64(), hidden, pinfo, tree))
 	end
 
 	local body = tvb:len() > HEADER and tvb(HEADER)
@@ -287,8 +330,23 @@ local function dissect(tvb, pinfo, root)
 		tree:add(fields.payload, body)
 	end
 	local name = names[tvb(4, 4):uint()]
+	return (name and name .. ": " or "") .. (has("sealed") and "sealed " or "") .. kind .. info
+end
+
+local function dissect(tvb, pinfo, root)
+	if tvb:len() < HEADER or tvb:raw(0, #START) ~= START then return false end
+	local size, at, remarks = joined_size(tvb), 0, {}
+	repeat
+		-- The last one's length takes in whatever a snap length has cut off.
+		local is_last = not size or at + size + HEADER > tvb:len()
+		local length = is_last and tvb:reported_len() - at or size
+		local datagram = tvb(at, math.min(length, tvb:len() - at)):tvb()
+		place = pinfo.number .. ":" .. at
+		remarks[#remarks + 1] = show_datagram(datagram, length, size, pinfo, root)
+		at = at + (size or 0)
+	until is_last
 	pinfo.cols.protocol = "pagodacast"
-	pinfo.cols.info = (name and name .. ": " or "") .. (has("sealed") and "sealed " or "") .. kind .. info
+	pinfo.cols.info = table.concat(remarks, ", ")
 	return true
 end
 

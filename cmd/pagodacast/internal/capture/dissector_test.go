@@ -30,12 +30,12 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// dissected gives, for each field, all its values in the capture.
-func dissected(t *testing.T, frames []capturetest.Frame, fields []string) map[string][]string {
+// dissected gives, for each field, all its values in a capture.
+func dissected(t *testing.T, file []byte, fields []string) map[string][]string {
 	t.Helper()
 	folder := t.TempDir()
 	path := filepath.Join(folder, "all.pcapng")
-	if err := os.WriteFile(path, capturetest.Format{NG: true}.File(t, frames), 0o600); err != nil {
+	if err := os.WriteFile(path, file, 0o600); err != nil {
 		t.Fatal(err)
 	}
 	args := []string{"-n", "-r", path, "-X", "lua_script:../../../../contrib/pagodacast.lua", "-o", "pagodacast.check:TRUE", "-T", "fields", "-E", "aggregator=|"}
@@ -119,7 +119,7 @@ func TestTheDissectorKnowsEveryDatagramAndMarksLoss(t *testing.T) {
 	for field := range counts {
 		fields = append(fields, field)
 	}
-	got := dissected(t, frames, fields)
+	got := dissected(t, capturetest.Format{NG: true}.File(t, frames), fields)
 	for field, values := range wanted {
 		for _, value := range values {
 			if shown := got["pagodacast."+field]; !slices.Contains(shown, fmt.Sprint(value)) {
@@ -137,5 +137,43 @@ func TestTheDissectorKnowsEveryDatagramAndMarksLoss(t *testing.T) {
 	}
 	if lost := got["pagodacast.lost"]; !slices.Equal(lost, []string{"3", "1"}) {
 		t.Errorf("marked %v as lost", lost)
+	}
+}
+
+func TestTheDissectorCutsJoinedDatagramsApart(t *testing.T) {
+	datagram := func(flags wire.Flags, position uint64, body []byte) []byte {
+		return noSeal.Datagram(nil, wire.Header{Flags: flags, Position: position}, body)
+	}
+	data := func(position uint64) []byte { return datagram(0, position, make([]byte, 376)) }
+	decoy := slices.Concat(data(99)[:100], make([]byte, 276))
+	pieces := wire.Announcement{Name: "joined", PacketSize: 376}
+	pieces.Reception.Buffer = slices.Repeat([]int{1 << 20}, 400)
+	var announcement []byte
+	for _, f := range pieces.Fragments() {
+		announcement = append(announcement, noSeal.Datagram(nil, f.Header, f.Body)...)
+	}
+
+	var frames [][]byte
+	for _, payload := range [][]byte{
+		data(1),
+		slices.Concat(data(2), data(3), data(4)),
+		slices.Concat(datagram(0, 5, decoy), data(6), datagram(wire.FlagIdle, 7, nil)),
+		datagram(0, 8, decoy),
+		slices.Concat(data(11), data(12)),
+		data(13),
+		announcement,
+	} {
+		frames = append(frames, capturetest.UDP(group, 0, payload))
+	}
+
+	fields := []string{"pagodacast.position", "pagodacast.lost", "pagodacast.name", "pagodacast.damaged", "pagodacast.behind", "_ws.lua.error"}
+	for snap, want := range map[int][]string{
+		0:   {"1 2 3 4 5 6 7 8 11 12 13", "2", "joined", "", "", ""},
+		128: {"1 2 5 8 11 13", "2", "", "", "", ""},
+	} {
+		got := dissected(t, capturetest.Format{Snap: snap}.File(t, atOnce(frames)), fields)
+		for i, field := range fields {
+			check(t, fmt.Sprint(field, " with a snap length of ", snap), strings.Join(got[field], " "), want[i])
+		}
 	}
 }

@@ -79,16 +79,20 @@ type UnreadFrames struct {
 
 // NewReader reads the file's header. Any later files are read after it, as if they were more of it.
 func NewReader(file io.Reader, later ...io.Reader) (*Reader, error) {
+	r := newReader(later)
+	if err := r.open(file); err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+func newReader(later []io.Reader) *Reader {
 	r := &Reader{later: later}
 	r.fragments = reassembler{
 		byID:    map[packetID]*assembly{},
 		abandon: func(began time.Duration) { r.countUnread(whyIncomplete, began) },
 	}
-
-	if err := r.open(file); err != nil {
-		return nil, err
-	}
-	return r, nil
+	return r
 }
 
 // open reads a file's header, and makes it the file from which the frames come.

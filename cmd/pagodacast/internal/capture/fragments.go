@@ -38,7 +38,7 @@ type assembly struct {
 	id        packetID
 	began     time.Duration
 	fragments []fragment // by offset
-	// delivered says that a packet with this ID has been whole. Any fragments since then may be mere copies.
+	// delivered says that the packet is whole. Its fragments are kept to recognise their copies.
 	delivered bool
 }
 
@@ -61,10 +61,10 @@ func (r *reassembler) add(id packetID, f fragment, now time.Duration) (body cont
 		return content{}, false
 	}
 
-	// Other bytes for the same place belong to a later packet with the same ID.
-	if repeated || len(a.fragments) == maxFragments {
+	// Other bytes for the same place, or for a whole packet, belong to a later packet with the same ID.
+	if repeated || a.delivered || len(a.fragments) == maxFragments {
 		r.giveUp(a)
-		a.began = now
+		*a = assembly{id: id, began: now}
 		i = 0
 	}
 	f.data = bytes.Clone(f.data)
@@ -74,10 +74,8 @@ func (r *reassembler) add(id packetID, f fragment, now time.Duration) (body cont
 	if !a.whole() {
 		return content{}, false
 	}
-	body = a.join()
 	a.delivered = true
-	r.release(a)
-	return body, true
+	return a.join(), true
 }
 
 func (r *reassembler) assemblyFor(id packetID, now time.Duration) *assembly {
@@ -119,14 +117,9 @@ func (r *reassembler) giveUp(a *assembly) {
 	if !a.delivered {
 		r.abandon(a.began)
 	}
-	r.release(a)
-}
-
-func (r *reassembler) release(a *assembly) {
 	for _, f := range a.fragments {
 		r.bytes -= len(f.data)
 	}
-	a.fragments = nil
 }
 
 // whole reports whether the fragments reach from the start to the last one without a gap.

@@ -42,6 +42,7 @@ func joinedSize(payload []byte) int {
 
 	const longest = wire.HeaderSize + wire.MaxPacketSize + wire.SealOverhead
 	searched := payload[:min(len(payload), longest+len(datagramStart))]
+	ifDamaged := 0
 	for size := wire.HeaderSize; size < len(searched); size++ {
 		distance := bytes.Index(searched[size:], datagramStart)
 		if distance < 0 {
@@ -49,11 +50,17 @@ func joinedSize(payload []byte) int {
 		}
 		size += distance
 
-		// The second datagram tells if the first is damaged.
-		second := payload[size:min(2*size, len(payload))]
-		if intact(payload[:size]) || (intact(second) && !intact(payload)) {
+		if intact(payload[:size]) {
 			return size
 		}
+		if intact(payload[size:min(2*size, len(payload))]) {
+			ifDamaged = size
+		}
+	}
+
+	// If the first datagram is damaged, the second tells.
+	if ifDamaged > 0 && !intact(payload) {
+		return ifDamaged
 	}
 	return 0
 }

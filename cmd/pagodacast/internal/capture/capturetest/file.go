@@ -19,12 +19,18 @@ type Format struct {
 	// Cooked is the version of Linux's cooked header, if that stands in for Ethernet's.
 	Cooked int
 	VLANs  int
+	// Link, if set, is the link type of frames that are written as they are, with no header added.
+	Link layers.LinkType
 	// Snap is the snap length. Zero keeps every frame whole.
 	Snap int
 }
 
 // link gives the link type, and the header that goes before each IP packet.
 func (f Format) link() (layers.LinkType, []byte) {
+	if f.Link != 0 {
+		return f.Link, nil
+	}
+
 	var types []byte
 	for range f.VLANs {
 		types = append(types, words(0x8100, 7)...)
