@@ -143,6 +143,7 @@ func (v viewer) keptPromise() viewingReport {
 
 // dropDataBeyond lets only so many more datagrams of the data groups reach a box. The function lifts the limit.
 func dropDataBeyond(box *nettest.Host, datagrams int) (lift func()) {
+	box.SplitDatagrams()
 	box.Run("nft", fmt.Sprintf(`table ip allowance {
 		chain in { type filter hook prerouting priority 0; udp dport %d numgen inc mod 1000000000 >= %d drop; }
 	}`, headend.DefaultPort, datagrams))
@@ -152,6 +153,7 @@ func dropDataBeyond(box *nettest.Host, datagrams int) (lift func()) {
 // withholdEnd keeps the last packets of a film, and their parity, from a box. So no viewing there
 // can finish before the test, however slow, has called the function.
 func withholdEnd(box *nettest.Host, f film) (release func()) {
+	box.SplitDatagrams()
 	const packetNumber = "@th,128,32" // eight bytes into the header that follows UDP's eight
 	first := len(f.content) / wire.DefaultPacketSize * 19 / 20
 	box.Run("nft", fmt.Sprintf(`table ip withheld {

@@ -79,6 +79,7 @@ func TestMembershipsEndWithTheStream(t *testing.T) {
 func TestABoxLeavesEachGroupThatItHasFinished(t *testing.T) {
 	s, f := newSite(t), newFilm(t, "film", 5*time.Second)
 	box := s.AddHost("box")
+	box.SplitDatagrams()
 	s.broadcast(f)
 	_, stream := openStream(t.Context(), t, f.name, configOn(box))
 	if got, err := io.ReadAll(stream); err != nil || string(got) != f.content {

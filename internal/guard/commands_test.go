@@ -152,8 +152,7 @@ func withholdOpening(t *testing.T, host *nettest.Host, film title) {
 
 // withhold drops the packets on the host's loopback whose numbers meet a condition of nftables.
 func withhold(host *nettest.Host, condition string) {
-	// Otherwise a batch of datagrams crosses loopback in one piece, and only its first is looked at.
-	host.Run("ip", "link", "set", "lo", "gso_max_segs", "1")
+	host.SplitDatagrams()
 
 	// The offsets count bits from the start of the UDP header.
 	const (

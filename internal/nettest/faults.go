@@ -14,6 +14,23 @@ const (
 	clearFaults = "add table ip faults; delete table ip faults\n"
 )
 
+// SplitDatagrams makes datagrams reach the host one to a frame, as on a wire. Otherwise a run of them crosses a virtual
+// link as one frame, as it does for users. Call it only for a fault or a count that must take each datagram by itself.
+func (h *Host) SplitDatagrams() {
+	h.t.Helper()
+	sender := h.farEnd()
+	sender.runf("ip link set %s gso_max_segs 1", sender.Interface)
+}
+
+// farEnd is the interface that sends to the host: its port on a switch, or else its own loopback.
+func (h *Host) farEnd() *Host {
+	h.t.Helper()
+	if h.bridge == nil {
+		return h
+	}
+	return h.Port()
+}
+
 // Lose drops this share (0 to 1) of the multicast datagrams that reach the host,
 // each at random. It replaces any earlier Lose or Outage.
 func (h *Host) Lose(share float64) {
@@ -25,10 +42,7 @@ func (h *Host) Lose(share float64) {
 		match += fmt.Sprintf(" numgen random mod %d < %d", million, threshold)
 	}
 
-	if h.bridge == nil {
-		// Otherwise a batch crosses loopback in one piece, and is lost in one piece.
-		h.runf("ip link set lo gso_max_segs 1")
-	}
+	h.SplitDatagrams()
 	h.Run("nft", clearFaults+"table ip faults { chain lose { type filter hook prerouting priority -300; "+match+" drop; }; }")
 }
 
@@ -60,12 +74,10 @@ func (h *Host) Restore() {
 func (h *Host) Limit(bitsPerSecond int64) {
 	h.t.Helper()
 	// A queue holds only what is sent, so on a switch it stands at the switch's end of the link.
-	sender := h
-	if h.bridge != nil {
-		sender = h.Port()
-	}
+	sender := h.farEnd()
 
 	if bitsPerSecond > 0 {
+		h.SplitDatagrams()
 		burstBytes := max(16<<10, bitsPerSecond/8/100)
 		sender.runf("tc qdisc replace dev %s root tbf rate %dbit burst %d latency 50ms", sender.Interface, bitsPerSecond, burstBytes)
 		return

@@ -84,6 +84,7 @@ func TestOnlyMembersGetAGroup(t *testing.T) {
 	t.Parallel()
 	sw := nettest.NewSwitch(t)
 	head, box, idle := sw.AddHost("head"), sw.AddHost("box"), sw.AddHost("idle")
+	box.SplitDatagrams()
 	socket := join(t, box, netip.Addr{})
 	broadcast(t, head, 100)
 	receive(t, socket, 100)
@@ -95,10 +96,21 @@ func TestOnlyMembersGetAGroup(t *testing.T) {
 	expectArrived(t, box, 100)
 }
 
+func TestALinkCarriesARunOfDatagramsAsOneFrame(t *testing.T) {
+	t.Parallel()
+	sw := nettest.NewSwitch(t)
+	head, box := sw.AddHost("head"), sw.AddHost("box")
+	socket := join(t, box, netip.Addr{})
+	broadcast(t, head, 10)
+	receive(t, socket, 10)
+	expectArrived(t, box, 1)
+}
+
 func TestSwitchFiltersBySource(t *testing.T) {
 	t.Parallel()
 	sw := nettest.NewSwitch(t)
 	head, stranger, box := sw.AddHost("head"), sw.AddHost("stranger"), sw.AddHost("box")
+	box.SplitDatagrams()
 	socket := join(t, box, head.Address)
 	broadcast(t, stranger, 7)
 	broadcast(t, head, 10)

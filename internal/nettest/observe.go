@@ -66,7 +66,7 @@ func (h *Host) countArrivals() {
 }
 
 // Arrived counts the multicast datagrams that the switch has passed to the host,
-// whether or not a socket took them or Lose dropped them.
+// whether or not a socket took them or Lose dropped them. Without SplitDatagrams, a run of them may count as one.
 func (h *Host) Arrived() int64 {
 	h.t.Helper()
 	h.onSwitch() // only such a host has the counter

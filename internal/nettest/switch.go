@@ -91,8 +91,7 @@ func (s *Switch) QueryEvery(interval time.Duration) {
 func (h *Host) MakeInterface() {
 	h.t.Helper()
 	bridge := h.onSwitch()
-	// With one segment to a frame, a batch crosses the link as separate datagrams, as on a wire.
-	bridge.runf("ip link add %s gso_max_segs 1 master br0 type veth peer name %s netns %s", h.port, h.Interface, h.path())
+	bridge.runf("ip link add %s master br0 type veth peer name %s netns %s", h.port, h.Interface, h.path())
 	bridge.runf("bridge link set dev %s mcast_flood off fastleave on", h.port)
 	bridge.runf("ip link set %s up", h.port)
 

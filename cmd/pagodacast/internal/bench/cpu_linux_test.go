@@ -24,6 +24,7 @@ const (
 func measureCPU(l *lab) {
 	network := nettest.NewSwitch(l)
 	box := network.AddHost("box")
+	box.SplitDatagrams() // which costs the box what a wire does
 	headEnd, film := network.AddHost("head-end"), l.film("short", shortLength)
 	l.serve(headEnd, film, "--scheme", "gfdpb")
 	sealed := func(cipher string, site int) []string {

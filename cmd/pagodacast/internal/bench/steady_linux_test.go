@@ -28,6 +28,7 @@ type playing struct {
 func measureSteady(l *lab) {
 	network := nettest.NewSwitch(l)
 	cleanBox, lossyBox := network.AddHost("clean"), network.AddHost("lossy")
+	cleanBox.SplitDatagrams() // which costs the box what a wire does
 	lossyBox.Lose(0.01)
 	l.serve(network.AddHost("head-end"), l.film("short", shortLength))
 

@@ -25,6 +25,7 @@ func measureViewing(l *lab) {
 	var boxes [2]*process
 	for i, command := range []string{l.command, filepath.Join(source, "pagodacast")} {
 		host := network.AddHost(fmt.Sprint("box", i))
+		host.SplitDatagrams() // which costs the box what a wire does
 		boxes[i] = l.start(host, append([]string{command}, l.recvArgs(host, "short")[1:]...)...)
 		boxes[i].life.Reset(2 * shortLength)
 	}
@@ -49,6 +50,8 @@ func measureViewing(l *lab) {
 func measureGateway(l *lab) {
 	network := nettest.NewSwitch(l)
 	box, other := network.AddHost("box"), network.AddHost("other")
+	box.SplitDatagrams() // which costs the box what a wire does
+	other.SplitDatagrams()
 	l.serve(network.AddHost("head-end"), l.film("short", shortLength))
 	gateway := l.start(box, l.command, "gateway", "--iface", box.Interface)
 	gateway.awaitLog("http://")

@@ -53,7 +53,10 @@ func TestAnnouncementsAndDataAreTriedAndANarrowPathIsNamed(t *testing.T) {
 	// A long URL makes an announcement of several datagrams.
 	long := headend.Config{URL: "http://192.0.2.1/" + strings.Repeat("x", 1300)}
 	narrowPath := func(s *scene) { s.dropOnTheWay("ip length > 1280") }
-	narrowBox := func(s *scene) { s.box.Run("ip", "link", "set", "eth0", "mtu", "1280") }
+	narrowBox := func(s *scene) {
+		s.box.SplitDatagrams() // since a virtual link holds no run of datagrams to its MTU
+		s.box.Run("ip", "link", "set", "eth0", "mtu", "1280")
+	}
 	filtered := func(s *scene) { s.dropOnTheWay("ip daddr 239.2.2.1") }
 	cases := map[string]struct {
 		config headend.Config
