@@ -2,8 +2,10 @@ package main
 
 import (
 	"fmt"
+	"io"
 	"math"
 	"net"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
@@ -12,30 +14,47 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/capture/capturetest"
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
+	"github.com/pagodacast/pagodacast/headend"
+	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/nettest"
+	"github.com/pagodacast/pagodacast/internal/wire"
+	"github.com/pagodacast/pagodacast/receiver"
 )
 
-// A mirror is tcpdump and dumpcap at a box's switch port.
+// A mirror is capture tools that watch a box.
 type mirror struct {
 	t     testing.TB
 	box   *nettest.Host
 	tools map[string]*process // by the file that each writes
 }
 
+// newMirror starts tcpdump and dumpcap at the box's switch port.
 func newMirror(t testing.TB, box *nettest.Host) mirror {
 	t.Helper()
-	m, port, folder := mirror{t, box, map[string]*process{}}, box.Port(), t.TempDir()
-	for _, c := range []struct{ tool, flags, ready string }{{"tcpdump", "-Z root -U --immediate-mode -B 32768 -s 2000", "listening on"}, {"dumpcap", "-q -B 32", "File: "}} {
-		path := filepath.Join(folder, c.tool)
-		args := append(strings.Fields(c.flags), "-i", port.Interface, "-w", path)
-		m.tools[path] = launch(t, port.Command(nettest.Tool(t, c.tool), args...), args)
-		defer m.tools[path].awaitLog(c.ready)
-	}
+	m, port := mirror{t, box, map[string]*process{}}, box.Port()
+	m.tcpdump(port, "-i", port.Interface)
+	m.add(port, "dumpcap", "File: ", "-q", "-B", "32", "-i", port.Interface)
 	return m
 }
 
-// stop waits until both files hold all that has crossed the port, and returns their paths.
+func (m mirror) tcpdump(host *nettest.Host, args ...string) (path string) {
+	m.t.Helper()
+	return m.add(host, "tcpdump", "listening on", append(args, "-Z", "root", "-U", "-B", "32768")...)
+}
+
+// add starts a tool on a host, and waits until it says that it is ready.
+func (m mirror) add(host *nettest.Host, tool, ready string, args ...string) (path string) {
+	m.t.Helper()
+	path = filepath.Join(m.t.TempDir(), tool)
+	args = append(args, "-w", path)
+	m.tools[path] = launch(m.t, host.Command(nettest.Tool(m.t, tool), args...), args)
+	m.tools[path].awaitLog(ready)
+	return path
+}
+
+// stop waits until the files hold all that has crossed the port, and returns their paths.
 func (m mirror) stop(headEnd *nettest.Host) (paths []string) {
 	m.t.Helper()
 	const mark = "the end of the capture"
@@ -215,6 +234,119 @@ func BenchmarkReplayAgainstTheBox(b *testing.B) {
 			}
 		})
 	}
+}
+
+// At this rate the head-end sends several datagrams of a group at once, and a virtual link keeps them in one frame.
+func TestCapturesOnTheBoxItselfShowNoLoss(t *testing.T) {
+	t.Parallel()
+	for _, link := range []string{"loopback", "veth"} {
+		for _, sealing := range []string{"plain", "sealed"} {
+			t.Run(link+" "+sealing, func(t *testing.T) {
+				s := newSite(t)
+				var box *nettest.Host
+				if link == "loopback" {
+					box = nettest.NewHost(t)
+					s.headEnd = box
+				} else {
+					box = s.AddHost("box")
+				}
+
+				var key []string
+				if sealing == "sealed" {
+					key = []string{"--key-file", tempFile(t, "key", []byte(wire.NewKeyText()))}
+				}
+				checkCapturesOnTheBox(t, s, box, key)
+			})
+		}
+	}
+}
+
+func checkCapturesOnTheBox(t *testing.T, s site, box *nettest.Host, key []string) {
+	f := newFilm(t, "film", 5*time.Second)
+	f.flags = []string{"--bitrate", "8M"}
+	headEnd := s.broadcast(f, append(key, "--channels", "1", "--loss", "0")...)
+	list := start(t, box, append([]string{"list", "--json", "--iface", box.Interface}, key...)...)
+	titles := tempFile(t, "titles.json", []byte(list.wait().succeeded().stdout))
+
+	m := mirror{t, box, map[string]*process{}}
+	whole := m.tcpdump(box, "-i", box.Interface)
+	cooked := m.tcpdump(box, "-i", "any")
+	snapped := m.tcpdump(box, "-i", box.Interface, "-s", "256")
+	own := tuneIn(t, box, f, key...).gotExactBytes()
+	headEnd.kill()
+	m.stop(s.headEnd)
+
+	for path, flags := range map[string][]string{whole: key, cooked: key, snapped: {"--title-file", titles}} {
+		r := fromJSON[report.Report](t, execute(t, append([]string{"replay", path, "--json"}, flags...)...).succeeded().stdout)
+		run := r.Records[0]
+		expectBetween(t, "the loss", run.Lost, 0, own.Lost)
+		expectEqual(t, "whether the viewing finished", run.Capture.Finished, true)
+		expectEqual(t, "whether the SHA-256 was checked", run.Verified, path != snapped)
+		expectEqual(t, "whether a note tells of hidden datagrams", strings.Contains(fmt.Sprint(r.Notes), "has joined"), path == snapped)
+		if nettest.Timed() {
+			expectEqual(t, "the stalls", run.Stalls, 0)
+		}
+	}
+}
+
+// viewingFrames are those of a box that plays a short film.
+func viewingFrames(t *testing.T) (frames []capturetest.Frame) {
+	t.Helper()
+	title, err := headend.NewTitle("film", noise("film", 100_000), filmBitRate)
+	if err != nil {
+		t.Fatal(err)
+	}
+	plan, err := schedule.New(title.Timing, schedule.Options{Channels: 2, Margin: schedule.DefaultMargin})
+	if err != nil {
+		t.Fatal(err)
+	}
+	broadcast, err := headend.New(t.Context(), headend.Config{}, headend.Program{Title: title, Plan: plan})
+	if err != nil {
+		t.Fatal(err)
+	}
+
+	record := func(f capturetest.Frame) { frames = append(frames, f) }
+	port := &capturetest.Port{Broadcast: broadcast, Box: netip.MustParseAddr("192.0.2.2"), Record: record}
+	_, stream := openStream(t.Context(), t, "film", receiver.Config{Network: port, Pace: true})
+	if _, err := io.Copy(io.Discard, stream); err != nil {
+		t.Fatal(err)
+	}
+	stream.Close()
+	return frames
+}
+
+func TestReplayTakesSeveralFiles(t *testing.T) {
+	frames := viewingFrames(t)
+	half := len(frames) / 2
+	first := tempFile(t, "ring1", capturetest.Format{Gzip: true}.File(t, frames[:half]))
+	second := tempFile(t, "ring0", capturetest.Format{}.File(t, frames[half:]))
+
+	r := fromJSON[report.Report](t, execute(t, "replay", second, first, "--json").succeeded().stdout)
+	expectEqual(t, "whether the SHA-256 was checked", r.Records[0].Verified, true)
+	execute(t, "replay", first, second, "--html", second).failed(exitWrongCall, "the capture itself")
+}
+
+func TestReplayReadsAPipeUntilCtrlC(t *testing.T) {
+	t.Parallel()
+	folder := t.TempDir()
+	args := []string{"replay", "-", "--json", "--buffer-dir", folder}
+	command := commandOn(t, nettest.NewHost(t), args...)
+	pipe, err := command.StdinPipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	p := launch(t, command, args)
+
+	// The file is longer than a pipe holds, so the command is reading by the time that all is written.
+	if _, err := pipe.Write(capturetest.Format{Gzip: true}.File(t, viewingFrames(t))); err != nil {
+		t.Fatal(err)
+	}
+	_ = p.command.Process.Signal(os.Interrupt) // if it has ended, wait tells how
+
+	r := fromJSON[report.Report](t, p.wait().succeeded().stdout)
+	expectEqual(t, "whether the SHA-256 was checked", r.Records[0].Verified, true)
+	left, _ := os.ReadDir(folder)
+	expectEqual(t, "the files left behind", len(left), 0)
 }
 
 func TestReplayRefusesWhatItCannotUse(t *testing.T) {

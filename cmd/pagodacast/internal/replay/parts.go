@@ -1,11 +1,13 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
+	"time"
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/capture"
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
@@ -46,19 +48,11 @@ func (r Replay) Run(ctx context.Context, files ...io.ReadSeeker) (Result, error)
 			continue
 		}
 
-		ofPart := r
-		writes := slices.Contains(p.viewings, toWrite)
-		if !writes {
-			ofPart.Output = nil
-		}
-		more, err := ofPart.replayPart(ctx, p)
+		more, err := r.replayPart(ctx, p, toWrite)
 		if err != nil {
 			return Result{}, err
 		}
 		result.add(more)
-		if writes {
-			result.Whole = more.Whole
-		}
 	}
 
 	for _, title := range result.Reports {
@@ -97,8 +91,12 @@ func (r Replay) surveyParts(ctx context.Context, files []io.ReadSeeker) ([]part,
 // chooseToWrite picks the viewing for Output among those of all parts. It fails if there is none.
 func (r Replay) chooseToWrite(parts []part) (*viewing, error) {
 	var all []*viewing
+	worth := map[*viewing]time.Duration{}
 	for _, p := range parts {
 		all = append(all, p.viewings...)
+		for _, v := range p.viewings {
+			worth[v] = p.survey.worthWriting(v)
+		}
 	}
 	if len(all) == 0 {
 		return nil, parts[0].whyNone
@@ -108,11 +106,12 @@ func (r Replay) chooseToWrite(parts []part) (*viewing, error) {
 	if r.Output != nil && severalTitles {
 		return nil, errors.New("it has viewings of several titles; say with --title which one -o is to write")
 	}
-	return bestToWrite(all), nil
+	return slices.MaxFunc(all, func(a, b *viewing) int { return cmp.Compare(worth[a], worth[b]) }), nil
 }
 
 // add takes in the reports of a part.
 func (r *Result) add(part Result) {
+	r.Whole = r.Whole || part.Whole
 	for _, more := range part.Reports {
 		for _, run := range more.Records {
 			run.Capture.TunedIn += report.In(part.Facts.First - r.Facts.First)

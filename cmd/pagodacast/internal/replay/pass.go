@@ -81,7 +81,6 @@ func newSecondPass(r Replay, s *survey, viewings []*viewing, abort context.Cance
 		waiting: waiting,
 		members: map[netip.Addr][]member{},
 		runs:    map[*viewing]report.Run{},
-		toWrite: bestToWrite(viewings),
 	}
 }
 

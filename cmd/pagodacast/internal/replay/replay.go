@@ -14,7 +14,6 @@
 package replay
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -60,7 +59,7 @@ type Result struct {
 }
 
 // replayPart makes the second pass. If ctx ends meanwhile, the reports hold what there is.
-func (r Replay) replayPart(ctx context.Context, p part) (Result, error) {
+func (r Replay) replayPart(ctx context.Context, p part, toWrite *viewing) (Result, error) {
 	s, viewings := p.survey, p.viewings
 	packets, err := p.Open()
 	if err != nil {
@@ -70,6 +69,7 @@ func (r Replay) replayPart(ctx context.Context, p part) (Result, error) {
 	running, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
 	pass := newSecondPass(r, s, viewings, abort)
+	pass.toWrite = toWrite
 	pass.read(running, packets)
 	if running.Err() != nil && ctx.Err() == nil {
 		return Result{}, context.Cause(running)
@@ -115,20 +115,17 @@ func (r Replay) choose(s *survey) ([]*viewing, error) {
 	return chosen, nil
 }
 
-// bestToWrite picks the viewing whose bytes go to Output. It prefers one from the title's start,
-// and then the one that stayed longest.
-func bestToWrite(viewings []*viewing) *viewing {
-	score := func(v *viewing) time.Duration {
-		if v.beganBeforeCapture() {
-			return 0
-		}
-		stayed := min(v.endedAt-v.tunedAt, wire.MaxDuration)
-		if v.cold() {
-			return stayed + wire.MaxDuration
-		}
-		return stayed
+// worthWriting ranks a viewing for Output. One from the title's start comes first, and then the one that is seen for longest.
+func (s *survey) worthWriting(v *viewing) time.Duration {
+	if v.beganBeforeCapture() {
+		return 0
 	}
-	return slices.MaxFunc(viewings, func(a, b *viewing) int { return cmp.Compare(score(a), score(b)) })
+
+	seen := min(min(v.endedAt, s.facts.Last)-v.tunedAt, wire.MaxDuration)
+	if v.cold() {
+		return seen + wire.MaxDuration
+	}
+	return seen
 }
 
 // reports gathers the runs by title. A viewing that an interruption left without a run counts only as requested.

@@ -93,7 +93,10 @@ func (p *secondPass) deliverJoined(to member, packet capture.Packet, h wire.Head
 // serve it sooner, so it has no stall that the box did not have.
 type standIns struct {
 	needed bool
-	// owed counts the datagrams for which there has been no stand-in, and next is the next one's place in the coded stream.
+	title  *revision
+	// perDatagram is more than one if other groups carry some of the same range of packets, since nothing tells which.
+	perDatagram int
+	// owed counts the stand-ins that are yet to be given, and next is the next one's place in the coded stream.
 	owed, next int
 }
 
@@ -101,25 +104,59 @@ type standIns struct {
 func (r *replayer) pushData(m *meter, from netip.Addr, h wire.Header, datagram []byte) {
 	s := r.network.dataSocket(m.group)
 	made := &s.standIns
-	made.owed++
+	if made.title != m.title { // the head-end has come back with another plan
+		*made = standIns{needed: made.needed, title: m.title, perDatagram: m.title.sharers(m.plan)}
+	}
+	made.owed += made.perDatagram
 	if !made.needed {
 		r.pass.push(s, from, datagram)
 		return
 	}
 
 	r.gotZeros = true
+	made.owed = min(made.owed, m.plan.End-m.plan.First)
 	standIn := wire.Header{Content: m.title.Content, Position: h.Position}
 	for ; made.owed > 0; made.owed-- {
 		number := m.title.dataPacketFrom(made.next, m.plan)
+		if r.beyondHorizon(m.title, number) {
+			return
+		}
 		made.next = number + 1
 		standIn.Number = uint32(number)
 		r.pass.push(s, from, r.pass.blankDatagram(standIn, r.title.PacketSize))
 	}
 }
 
+// sharers counts the datagrams that come in one of a group's ticks on all the groups whose ranges overlap its own.
+func (r *revision) sharers(g wire.Group) int {
+	const most = 64
+	var count time.Duration
+	for _, other := range r.Reception.Groups {
+		if other.First < g.End && g.First < other.End {
+			count += (g.Tick + other.Tick - 1) / other.Tick
+		}
+	}
+	return int(min(count, most))
+}
+
+// beyondHorizon reports whether the plan may not yet let the receiver keep a packet of the coded stream.
+func (r *replayer) beyondHorizon(title *revision, coded int) bool {
+	plan := title.Reception
+	if plan.Horizon == 0 {
+		return false
+	}
+
+	played := r.network.now - r.tunedAt + r.pass.Start
+	if !r.network.preloaded {
+		played -= plan.MaxWait()
+	}
+	block := title.geometry().OfCoded(coded)
+	return title.Deadlines.Due(block.FirstData) > played+plan.Horizon-sameStep
+}
+
 // dataPacketFrom passes over parity in a group's part of the coded stream, and begins again after its end.
 func (r *revision) dataPacketFrom(coded int, g wire.Group) int {
-	if coded < g.First || coded >= min(g.End, r.geometry().Coded()) {
+	if coded < g.First || coded >= g.End {
 		return g.First
 	}
 
