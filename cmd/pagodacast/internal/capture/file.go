@@ -55,6 +55,7 @@ type Reader struct {
 	// queue holds the packets of the latest frame, of which Next has returned so many.
 	queue    []Packet
 	returned int
+	stamp    time.Duration // of that frame
 	facts    Facts
 }
 
@@ -153,7 +154,9 @@ func (r *Reader) Next() *Packet {
 	}
 
 	r.returned++
-	return &r.queue[r.returned-1]
+	packet := &r.queue[r.returned-1]
+	packet.Stamp = r.stamp
+	return packet
 }
 
 // readFrame queues the packets of one more frame.
@@ -163,6 +166,7 @@ func (r *Reader) readFrame() {
 		r.endFile(whyBroken(err, info))
 		return
 	}
+	r.stamp = time.Duration(info.Timestamp.UnixNano())
 	r.facts.countFrame(info.Timestamp)
 	r.fragments.expire(r.facts.Last)
 
@@ -240,6 +244,9 @@ func (r *Reader) nextFrame() (frame []byte, info gopacket.CaptureInfo, err error
 
 	if err := r.checkTables(); err != nil {
 		return nil, info, err
+	}
+	if info.Timestamp.IsZero() { // as in pcapng's simple packet block
+		info.Timestamp = time.Unix(0, 0)
 	}
 	second := info.Timestamp.Unix()
 	if second < 0 || second > lastSecond {

@@ -23,9 +23,9 @@ const (
 // Packet is an IPv4 packet that matters to a viewing.
 type Packet struct {
 	Kind Kind
-	// At is the time since the Unix epoch.
-	At       time.Duration
-	From, To netip.AddrPort
+	// Stamp is the frame's time since the Unix epoch, or zero if it has none. At is the latest stamp so far, so it never goes back.
+	Stamp, At time.Duration
+	From, To  netip.AddrPort
 	// ID is the IP header's identification.
 	ID uint16
 	// Length is the payload's on the wire. A snap length leaves Payload shorter.

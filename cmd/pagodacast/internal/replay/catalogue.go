@@ -24,6 +24,8 @@ type revision struct {
 	Format int        `json:"format"`
 	// firstHeard and lastHeard are zero for a title that the user gave.
 	firstHeard, lastHeard time.Duration
+	// guessed says that no announcement gave it, so it has only what its datagrams tell.
+	guessed bool
 	// successions are the times that another took its place. Superseded says that it has not been heard since the last.
 	successions []*succession
 	superseded  bool

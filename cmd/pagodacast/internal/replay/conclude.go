@@ -35,6 +35,8 @@ func (r *replayer) conclude() report.Run {
 			run.Capture.Stalls = append(run.Capture.Stalls, r.judgeStall(s))
 		}
 		r.noteAssumptions(run)
+	} else {
+		run.Capture.Outages = r.judgeOutages()
 	}
 	r.noteSuccessions(run)
 	if r.stream != nil {

@@ -32,6 +32,9 @@ const (
 	faultKinds
 )
 
+// span runs from one instant to another.
+type span struct{ from, to time.Duration }
+
 // episode is a fault from one capture time to another.
 type episode struct {
 	fault    fault

@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"cmp"
 	"net/netip"
 	"time"
 
@@ -28,7 +29,7 @@ type membership struct {
 	source netip.Addr
 	// joinedAt and leftAt are the times of the reports. If the capture ends first, leftAt is never.
 	joinedAt, leftAt time.Duration
-	// beforeCapture says that the box joined before the capture began, so joinedAt is only its first report.
+	// beforeCapture says that the box joined before the capture began, so joinedAt is only when the group is first seen.
 	beforeCapture bool
 	rejoins       int
 
@@ -45,10 +46,13 @@ func (m *membership) covers(at time.Duration) bool { return m.joinedAt <= at && 
 // groupState is what is known of a group at the point that the capture has been read to.
 type groupState struct {
 	// firstHeard and lastHeard are the times of its datagrams, or zero if there has been none.
-	firstHeard, lastHeard time.Duration
-	members               int
-	lastToLeave           *membership
+	firstHeard, lastHeard    time.Duration
+	members                  int
+	firstMember, lastToLeave *membership
 }
+
+// joinSeen reports whether the capture has the join of the group's first member.
+func (g *groupState) joinSeen() bool { return g.firstMember != nil && !g.firstMember.beforeCapture }
 
 func (g *groupState) join(at time.Duration) {
 	g.members++
@@ -71,7 +75,7 @@ type boxAndGroup struct{ box, group netip.Addr }
 
 // snooper works out from IGMP which box was in which group when, as a snooping switch does.
 type snooper struct {
-	memberships []*membership // in the order of joining
+	memberships []*membership // in the order of their first reports
 	latest      map[boxAndGroup]*membership
 	groups      map[netip.Addr]*groupState
 	// answersEnd is the time by which hosts must have answered all the queries so far.
@@ -170,7 +174,7 @@ func (s *snooper) handleJoin(key boxAndGroup, record capture.Record, at time.Dur
 // a query, and is for a group that already flows though no member of it is known.
 func (s *snooper) looksLikeAnswer(g *groupState, at time.Duration) bool {
 	followsQuery := at <= s.answersEnd
-	noMemberKnown := g.members == 0 && g.lastToLeave == nil
+	noMemberKnown := g.firstMember == nil
 	flows := g.firstHeard != 0 && g.firstHeard < at
 	return followsQuery && noMemberKnown && flows
 }
@@ -180,6 +184,11 @@ func (s *snooper) add(key boxAndGroup, at time.Duration, source netip.Addr, befo
 	if len(s.memberships) == maxMemberships {
 		s.full = true
 		return nil
+	}
+
+	g := s.group(key.group)
+	if beforeCapture && g.firstHeard != 0 {
+		at = g.firstHeard
 	}
 
 	m := &membership{
@@ -193,6 +202,7 @@ func (s *snooper) add(key boxAndGroup, at time.Duration, source netip.Addr, befo
 	}
 	s.memberships = append(s.memberships, m)
 	s.latest[key] = m
-	s.group(key.group).join(at)
+	g.firstMember = cmp.Or(g.firstMember, m)
+	g.join(at)
 	return m
 }

@@ -39,6 +39,10 @@ type meter struct {
 	holeInCapture bool
 
 	packets int64
+	// laterBytes counts the IP packets after the first.
+	laterBytes int64
+	// silences are the first of the times in which nothing came for an outage's length.
+	silences []span
 	// firstAt and lastAt are the times of the first and the newest datagram, and trailingAt that of the last after the leave.
 	firstAt, lastAt, trailingAt time.Duration
 	// newest is the highest position so far. Sender and id are from the IP and UDP headers of its datagram.
@@ -107,7 +111,7 @@ func (m *meter) observe(p *capture.Packet, position int64) {
 		m.firstAt = p.At
 		m.offset = offset
 	case ahead <= 0 && (-ahead < reorderWindow || time.Duration(-ahead)*tick <= clockJump):
-		m.observeOld(-ahead, offset)
+		m.observeOld(p, -ahead, offset)
 		return
 	case ahead < 0 || m.offset-offset > clockJump:
 		m.addEpisode(episode{fault: clockSet, from: m.lastAt, to: p.At, datagrams: 1, delay: (offset - m.offset).Abs()})
@@ -118,6 +122,13 @@ func (m *meter) observe(p *capture.Packet, position int64) {
 		m.observeNew(p, ahead, offset)
 	}
 
+	if m.packets > 0 {
+		m.laterBytes += int64(p.Length + wire.IPAndUDPHeaders)
+		if p.At-m.lastAt >= m.outageLength() && len(m.silences) < maxFindings {
+			m.silences = append(m.silences, span{m.lastAt, p.At})
+		}
+	}
+
 	m.packets++
 	m.newest = position
 	m.lastAt = p.At
@@ -125,15 +136,19 @@ func (m *meter) observe(p *capture.Packet, position int64) {
 	m.id = p.ID
 }
 
+// outageLength is the shortest silence that counts as an outage, and not as jitter or the loss of a few datagrams.
+func (m *meter) outageLength() time.Duration { return 2*noticeable + 3*m.plan.Tick }
+
 // observeOld takes a datagram that is so many positions behind the newest.
 // It counts if it came out of order, but not if it is a copy or too late for the window.
-func (m *meter) observeOld(behind int64, offset time.Duration) {
+func (m *meter) observeOld(p *capture.Packet, behind int64, offset time.Duration) {
 	bit := uint64(1) << behind
 	if m.missing&bit == 0 {
 		return
 	}
 
 	m.missing &^= bit
+	m.laterBytes += int64(p.Length + wire.IPAndUDPHeaders)
 	m.packets++
 	m.maxDelay = max(m.maxDelay, offset-m.offset)
 }
@@ -291,6 +306,11 @@ func (m meter) summary(tunedAt time.Duration) report.Group {
 		LongestBurst: m.losses.longest,
 		Jitter:       report.Seconds(m.jitterSum / float64(max(m.packets-1, 1))),
 		MaxDelay:     report.In(m.maxDelay),
+	}
+
+	if m.lastAt > m.firstAt {
+		flow.LastHeard = report.In(m.lastAt - tunedAt)
+		flow.Rate = math.Round(8 * float64(m.laterBytes) / (m.lastAt - m.firstAt).Seconds())
 	}
 
 	for _, e := range m.episodes {

@@ -82,8 +82,12 @@ func (r Replay) surveyParts(ctx context.Context, files []io.ReadSeeker) ([]part,
 	}
 
 	// A later part may announce the title of an earlier one's viewing.
-	for i, p := range parts {
-		parts[i].viewings, parts[i].whyNone = r.choose(p.survey)
+	var surveys []*survey
+	for _, p := range parts {
+		surveys = append(surveys, p.survey)
+	}
+	for i, all := range findViewings(surveys) {
+		parts[i].viewings, parts[i].whyNone = r.choose(surveys[i], all)
 	}
 	return parts, nil
 }

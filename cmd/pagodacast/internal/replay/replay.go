@@ -15,6 +15,7 @@ package replay
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/netip"
@@ -85,17 +86,16 @@ func (r Replay) firstPass(ctx context.Context, files capture.Part, titles *catal
 		return nil, err
 	}
 
-	s := &survey{catalogue: titles, igmp: newSnooper()}
+	s := &survey{catalogue: titles, igmp: newSnooper(), flowByID: map[flowID]*flow{}}
 	s.read(ctx, packets)
 	return s, ctx.Err()
 }
 
-// choose picks the viewings to replay. It fails if there is none.
-func (r Replay) choose(s *survey) ([]*viewing, error) {
+// choose picks among a survey's viewings those to replay. It fails if there is none.
+func (r Replay) choose(s *survey, all []*viewing) ([]*viewing, error) {
 	if s.igmp.full {
 		return nil, fmt.Errorf("it has more than %d joins; cut it into parts with editcap", maxMemberships)
 	}
-	all := s.viewings()
 	if len(all) == 0 || s.allHeadersCut() {
 		return nil, s.whyNothing()
 	}
@@ -103,14 +103,17 @@ func (r Replay) choose(s *survey) ([]*viewing, error) {
 	var chosen []*viewing
 	for _, v := range all {
 		titleFits := r.Title == "" || v.title.Name == r.Title
-		boxFits := !r.Box.IsValid() || v.box == r.Box
+		boxFits := !r.Box.IsValid() || !v.box.IsValid() || v.box == r.Box
 		if titleFits && boxFits {
 			chosen = append(chosen, v)
 		}
 	}
+	if len(chosen) == 0 && r.Title != "" && all[0].title.guessed {
+		return nil, errors.New("it names no title; leave out --title, or give --title-file, saved from `pagodacast list --json`")
+	}
 	if len(chosen) == 0 {
 		return nil, fmt.Errorf("none of its %s fits --title and --box; the first is of %q by %v",
-			units.Count(len(all), "viewing"), all[0].title.Name, all[0].box)
+			units.Count(len(all), "viewing"), all[0].title.Name, all[0].boxName())
 	}
 	return chosen, nil
 }
@@ -136,14 +139,9 @@ func (p *secondPass) reports(viewings []*viewing, interrupted bool) ([]*report.R
 	for _, v := range viewings {
 		r := byName[v.title.Name]
 		if r == nil {
-			title, err := v.title.receiverTitle()
-			if err != nil {
+			r = &report.Report{Tool: "replay", Title: v.title.Name, Full: true, Interrupted: interrupted, Notes: slices.Clone(notes)}
+			if err := p.describe(r, v.title); err != nil {
 				return nil, err
-			}
-			r = &report.Report{Tool: "replay", Title: title.Name(), Full: true, Interrupted: interrupted, Notes: slices.Clone(notes)}
-			measure.Describe(r, title)
-			if p.Preloaded && title.OpeningSize() > 0 {
-				r.PromisedWait = report.In(title.PreloadedWait())
 			}
 			byName[r.Title] = r
 			reports = append(reports, r)
@@ -157,6 +155,23 @@ func (p *secondPass) reports(viewings []*viewing, interrupted bool) ([]*report.R
 		}
 	}
 	return reports, nil
+}
+
+// describe gives a report what its title's plan promises, if that is known.
+func (p *secondPass) describe(r *report.Report, of *revision) error {
+	if of.guessed {
+		return nil
+	}
+	title, err := of.receiverTitle()
+	if err != nil {
+		return err
+	}
+
+	measure.Describe(r, title)
+	if p.Preloaded && title.OpeningSize() > 0 {
+		r.PromisedWait = report.In(title.PreloadedWait())
+	}
+	return nil
 }
 
 // notes say what may have spoiled the figures of every run.

@@ -182,11 +182,6 @@ func TestWhatACaptureLacksIsNamedAndTheRestMeasured(t *testing.T) {
 	r := must(Replay{Key: key}.Run(t.Context(), bytes.NewReader(file[:len(file)*2/3]))).Reports[0]
 	wantNote(t, r.Notes, "cut short")
 	wantNote(t, r.Records[0].Capture.Notes, "The capture ends")
-
-	l.frames = slices.DeleteFunc(l.frames, func(f capturetest.Frame) bool { return f.IP[9] == 2 })
-	if _, err := l.try(Replay{Key: key}, capturetest.Format{}); err == nil || !strings.Contains(err.Error(), "both directions") {
-		t.Errorf("without IGMP: %v", err)
-	}
 }
 
 func TestTheClipIsWrittenThroughTheDiskAndHasAFirstPicture(t *testing.T) {

@@ -83,7 +83,7 @@ func newReplayer(pass *secondPass, v *viewing) *replayer {
 		askedAt: map[plannedGroup]time.Duration{},
 	}
 	r.run.Capture = &report.Capture{
-		Box:     v.box.String(),
+		Box:     v.boxName(),
 		TunedIn: report.In(v.tunedAt - pass.survey.facts.First),
 		Stalls:  []report.Finding{}, // never null in JSON
 	}
@@ -193,7 +193,7 @@ func (r *replayer) start(ctx context.Context) {
 // It reports false if there is no telling how the box began.
 func (r *replayer) chooseStart(config *receiver.Config) bool {
 	if r.beganBeforeCapture() {
-		r.note("The box was already viewing when the capture began, so only its groups are measured, from its first report on.")
+		r.noteUnderWay()
 		return false
 	}
 

@@ -16,6 +16,9 @@ type survey struct {
 	igmp      *snooper
 	facts     capture.Facts
 	unread    unreadTimes
+	// flows are in the order in which they were first heard.
+	flows    []*flow
+	flowByID map[flowID]*flow
 
 	// datagrams counts those of a broadcast, and snapped those among them whose body a snap length has cut.
 	datagrams, snapped int64
@@ -61,6 +64,8 @@ func (s *survey) handleDatagram(p *capture.Packet) {
 	s.igmp.handleDatagram(p)
 	if h.Flags&wire.FlagAnnouncement != 0 {
 		s.catalogue.handleAnnouncement(p, h)
+	} else {
+		s.handleData(p, h)
 	}
 }
 
@@ -89,19 +94,20 @@ func (s *survey) whyNothing() error {
 	case s.datagrams == 0 && len(s.facts.Unread) > 0:
 		why = "it has no datagram of a broadcast that can be read; capture everything, with -s 0 and no filter, and outside any such tunnel"
 	case s.allHeadersCut():
-		why = "its snap length cuts the datagrams' headers; capture at least 128 bytes, or everything with -s 0"
-	case s.datagrams == 0:
-		why = "it has no datagram of a broadcast; mirror what the switch sends to the box"
-	case len(s.igmp.memberships) == 0:
-		why = "it has no IGMP report; mirror both directions of the box's port, and let igmp through the capture filter"
+		why = "its snap length cuts the datagrams' headers; capture everything with -s 0"
+	case s.datagrams == 0, len(s.flows) == 0 && len(s.igmp.memberships) == 0:
+		why = "it has no datagram with a title's data; mirror both directions of the box's port, " +
+			"and start the capture before the box tunes in, since a box that holds the whole title is in no group"
 	case s.catalogue.sealed && s.catalogue.opener.Key.IsZero():
 		why = "the broadcast is sealed; give --key-file"
 	case s.catalogue.sealed:
 		why = "the broadcast is sealed with another key than that of --key-file"
 	case s.catalogue.cut:
 		why = "its snap length cuts the announcements; give --title-file, saved from `pagodacast list --json`"
-	default:
+	case len(s.flows) == 0:
 		why = "no box joins a group of a title that it announces; if the box knew the title already, give --title-file, saved from `pagodacast list --json`"
+	default:
+		why = "it does not announce the title whose data it has; give --title-file, saved from `pagodacast list --json`"
 	}
 
 	if len(s.facts.Unread) > 0 {

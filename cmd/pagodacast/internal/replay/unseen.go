@@ -20,25 +20,23 @@ import (
 const maxUnreadSpans = 1 << 14
 
 // unreadTimes are the spans of time in which frames came that could not be read.
-type unreadTimes []unreadSpan
-
-type unreadSpan struct{ from, to time.Duration }
+type unreadTimes []span
 
 func (u *unreadTimes) add(at time.Duration) {
 	if len(*u) > 0 {
 		last := &(*u)[len(*u)-1]
 		near := last.from-noticeable <= at && at <= last.to+noticeable
 		if near || len(*u) == maxUnreadSpans {
-			*last = unreadSpan{from: min(last.from, at), to: max(last.to, at)}
+			*last = span{from: min(last.from, at), to: max(last.to, at)}
 			return
 		}
 	}
-	*u = append(*u, unreadSpan{from: at, to: at})
+	*u = append(*u, span{from: at, to: at})
 }
 
 // excuse takes the blame off the network for datagrams that are missing between two times, if unread frames may hold them.
 func (u unreadTimes) excuse(c cause, from, to time.Duration) cause {
-	meanwhile := func(s unreadSpan) bool { return s.from <= to && from <= s.to }
+	meanwhile := func(s span) bool { return s.from <= to && from <= s.to }
 	if c.verdict == report.Network && slices.ContainsFunc(u, meanwhile) {
 		c.verdict = report.Unknown
 		c.evidence += " But frames came meanwhile that could not be read, and they may hold what is missing."
@@ -81,6 +79,7 @@ func (p *secondPass) deliverJoined(to member, packet capture.Packet, h wire.Head
 		return
 	}
 
+	packet.Length /= 1 + hidden
 	for range 1 + hidden {
 		p.deliverData(to, &packet, h, datagram, blank)
 		h.Position++

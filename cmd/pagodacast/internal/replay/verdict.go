@@ -50,6 +50,11 @@ func (w wait) judge(needed []*meter) (report.Culprit, string) {
 		causes = append(causes, w.joinCauses(m, roundStart)...)
 		causes = append(causes, w.flowCauses(m, roundStart)...)
 	}
+	return heaviest(causes)
+}
+
+// heaviest gives the verdict and the evidence of the cause that cost most time.
+func heaviest(causes []cause) (report.Culprit, string) {
 	if len(causes) == 0 {
 		return report.Unknown, "The groups were joined on time and show no gap or delay."
 	}

@@ -40,6 +40,8 @@ type viewing struct {
 	dataEndedAt, endedAt time.Duration
 	// restarted says that the viewing began while the box was still viewing the same title.
 	restarted bool
+	// underWay says that the box was viewing before the first of its joins that the capture has.
+	underWay bool
 }
 
 // dataMembership is a membership of a data group, with the group's part of the plan.
@@ -55,7 +57,15 @@ type dataMembership struct {
 
 // beganBeforeCapture reports whether the capture lacks the viewing's start.
 func (v *viewing) beganBeforeCapture() bool {
-	return slices.ContainsFunc(v.data, func(m dataMembership) bool { return m.beforeCapture })
+	return v.underWay || slices.ContainsFunc(v.data, func(m dataMembership) bool { return m.beforeCapture })
+}
+
+// boxName is the box's address, which a capture without IGMP does not show.
+func (v *viewing) boxName() string {
+	if !v.box.IsValid() {
+		return "unknown"
+	}
+	return v.box.String()
 }
 
 // cold reports whether the box needed the broadcast for the title's first bytes.
@@ -95,6 +105,7 @@ func (s *survey) viewings() []*viewing {
 
 	var all []*viewing
 	for _, memberships := range byBox {
+		slices.SortStableFunc(memberships, func(a, b *membership) int { return cmp.Compare(a.joinedAt, b.joinedAt) })
 		all = append(all, s.viewingsOfBox(memberships)...)
 	}
 	slices.SortFunc(all, func(a, b *viewing) int {
@@ -137,12 +148,15 @@ func (s *survey) viewingsOfBox(memberships []*membership) []*viewing {
 			v.endPlan(unfollowed)
 		}
 	}
+	if len(all) > 0 {
+		s.completeFirst(all[0])
+	}
 	return all
 }
 
 // overBefore reports whether the viewing had ended by the time of a join, which then cannot belong to it.
 func (v *viewing) overBefore(joined *membership) bool {
-	if joined.joinedAt < v.endedAt || joined.beforeCapture {
+	if joined.joinedAt < v.endedAt || joined.beforeCapture || v.title.guessed {
 		return false
 	}
 	if v.pulse != nil {
@@ -173,7 +187,7 @@ func continuedBy(joined *membership, open []*viewing) (*viewing, *revision) {
 
 // accepts reports whether a join of one of the title's groups goes on with the viewing, or shows that the box began again.
 func (v *viewing) accepts(joined *membership, plan wire.Group) bool {
-	if joined.beforeCapture {
+	if joined.beforeCapture || v.title.guessed {
 		return true
 	}
 
@@ -272,7 +286,7 @@ func (s *survey) likeliestTitle(candidates []*revision, joined *membership, near
 // newViewing begins a viewing at its first join of a data group. The box's other memberships around
 // that time show when it began to look for the title, and when it left it.
 func (s *survey) newViewing(title *revision, joined *membership, near []*membership) *viewing {
-	v := &viewing{box: joined.box, title: title, lookedAt: joined.joinedAt, tunedAt: joined.joinedAt}
+	v := &viewing{box: joined.box, title: title, underWay: title.guessed, lookedAt: joined.joinedAt, tunedAt: joined.joinedAt}
 
 	lastLook := map[netip.Addr]time.Duration{} // by group
 	for _, other := range near {

@@ -12,10 +12,12 @@ import (
 
 // Capture is what a packet capture adds to a run.
 type Capture struct {
-	// Box is the address that sent the IGMP reports.
+	// Box is the address that sent the IGMP reports, or "unknown" if the capture has none.
 	Box string `json:"box"`
 	// TunedIn is the time of the first join, after the capture's first frame.
 	TunedIn Seconds `json:"tuned_in_s"`
+	// UnderWay says that the capture lacks the viewing's start. TunedIn is then when its groups are first seen.
+	UnderWay bool `json:"under_way,omitempty"`
 	// Played is how far into the title the replay came, and Finished says that this was its end.
 	Played   Seconds `json:"played_s"`
 	Finished bool    `json:"finished"`
@@ -24,8 +26,18 @@ type Capture struct {
 	// LateStart is set if the startup was clearly longer than the promise.
 	LateStart *Finding  `json:"late_start,omitempty"`
 	Stalls    []Finding `json:"stalls"`
+	// Outages are the times at which groups were silent. Only a run that could not be replayed has them, in place of stalls.
+	Outages []Finding `json:"outages,omitempty"`
 	// Notes say how the viewing ended, and what the capture cannot tell about it.
 	Notes []string `json:"notes,omitempty"`
+}
+
+// Beginning says when the viewing began.
+func (c *Capture) Beginning() string {
+	if c.UnderWay {
+		return fmt.Sprintf("was already viewing %v into the capture", c.TunedIn)
+	}
+	return fmt.Sprintf("tuned in %v into the capture", c.TunedIn)
 }
 
 // Culprit is where a fault lay.
@@ -63,6 +75,8 @@ type Flow struct {
 	Rejoins int      `json:"rejoins"`
 	Packets int64    `json:"packets"`
 	Lost    int64    `json:"lost"`
+	// Rate is the bits a second of the IP packets that came, from the first to the last.
+	Rate float64 `json:"rate_bps"`
 	// Bursts counts the runs of lost packets.
 	Bursts       int64 `json:"bursts"`
 	LongestBurst int64 `json:"longest_burst"`
@@ -70,9 +84,14 @@ type Flow struct {
 	// MaxDelay is the most by which one took longer than the quickest.
 	Jitter   Seconds `json:"jitter_s"`
 	MaxDelay Seconds `json:"max_delay_s"`
+	// LastHeard is the time of the newest datagram.
+	LastHeard Seconds `json:"-"`
 	// Gaps and Delays are the times at which datagrams were missing, and late.
 	Gaps, Delays []Interval `json:"-"`
 }
+
+// RateText writes the rate for people.
+func (f *Flow) RateText() string { return units.Rate(f.Rate) }
 
 // Interval is a stretch of time.
 type Interval struct{ From, To Seconds }
@@ -81,6 +100,7 @@ type Interval struct{ From, To Seconds }
 func (r *Report) describeCulprits() string {
 	lateStarts := map[Culprit]int{}
 	stalls := map[Culprit]int{}
+	outages := map[Culprit]int{}
 	for _, run := range r.Records {
 		if run.Capture == nil {
 			continue
@@ -91,6 +111,9 @@ func (r *Report) describeCulprits() string {
 		for _, stall := range run.Capture.Stalls {
 			stalls[stall.Verdict]++
 		}
+		for _, outage := range run.Capture.Outages {
+			outages[outage.Verdict]++
+		}
 	}
 
 	var parts []string
@@ -100,6 +123,9 @@ func (r *Report) describeCulprits() string {
 		}
 		if stalls[culprit] > 0 {
 			parts = append(parts, fmt.Sprintf("%s for %s", culprit, units.Count(stalls[culprit], "stall")))
+		}
+		if outages[culprit] > 0 {
+			parts = append(parts, fmt.Sprintf("%s for %s", culprit, units.Count(outages[culprit], "outage")))
 		}
 	}
 	return strings.Join(parts, "; ")
@@ -153,6 +179,10 @@ func (run Run) findings() []namedFinding {
 	late := run.Capture.LateStart
 	if late != nil {
 		all = append(all, namedFinding{What: fmt.Sprintf("Started %v late", late.Length), Finding: *late})
+	}
+
+	for _, outage := range run.Capture.Outages {
+		all = append(all, namedFinding{What: fmt.Sprintf("An outage of %v, at %v", outage.Length, outage.At), Finding: outage})
 	}
 
 	// One fault makes a series of stalls with the same evidence, which are told as one.
@@ -212,7 +242,7 @@ func (r *Report) writeCaptures(w io.Writer) {
 }
 
 func (run Run) writeCapture(w io.Writer) {
-	fmt.Fprintf(w, "\n  Run %d: box %s tuned in %v into the capture\n", run.Number, run.Capture.Box, run.Capture.TunedIn)
+	fmt.Fprintf(w, "\n  Run %d: box %s %s\n", run.Number, run.Capture.Box, run.Capture.Beginning())
 	run.writeGroups(w)
 
 	findings := run.findings()
@@ -229,7 +259,7 @@ func (run Run) writeCapture(w io.Writer) {
 }
 
 func (run Run) writeGroups(w io.Writer) {
-	const row = "    %-21s %9v %12v %9v %9v %9v %8v %6v %7v %9v\n"
+	const row = "    %-21s %9v %12v %9v %9v %9v %8v %6v %7v %9v %10v\n"
 	const groupsShown = 24
 	orDash := func(s *Seconds, format func(Seconds) string) string {
 		if s == nil || *s == 0 {
@@ -238,10 +268,10 @@ func (run Run) writeGroups(w io.Writer) {
 		return format(*s)
 	}
 
-	fmt.Fprintf(w, row, "group", "joined", "first packet", "late by", "left", "leave", "packets", "lost", "bursts", "jitter")
+	fmt.Fprintf(w, row, "group", "joined", "first packet", "late by", "left", "leave", "packets", "lost", "bursts", "jitter", "rate")
 	for _, g := range run.Groups[:min(len(run.Groups), groupsShown)] {
 		fmt.Fprintf(w, row, g.Addr, g.Joined, orDash(g.FirstPacket, Seconds.Millis), orDash(&g.LateBy, Seconds.String),
-			orDash(g.Left, Seconds.String), orDash(g.Leave, Seconds.Millis), g.Packets, g.Lost, g.Bursts, g.Jitter.Millis())
+			orDash(g.Left, Seconds.String), orDash(g.Leave, Seconds.Millis), g.Packets, g.Lost, g.Bursts, g.Jitter.Millis(), g.RateText())
 	}
 	if len(run.Groups) > groupsShown {
 		fmt.Fprintf(w, "    and %s\n", units.Count(len(run.Groups)-groupsShown, "more group"))

@@ -94,7 +94,7 @@ func (run Run) timelineLength() Seconds {
 		if g.Left != nil {
 			lastEvent = *g.Left
 		}
-		length = max(length, lastEvent, run.playbackEnd())
+		length = max(length, lastEvent, g.LastHeard, run.playbackEnd())
 	}
 	return length
 }
