@@ -185,6 +185,15 @@ func TestASeekWithNoKeyFrameNearNeitherRestartsTheFilmNorIsQuiet(t *testing.T) {
 	}
 }
 
+func TestASeekWithNoKeyFrameNearPrefersWhereAnUnmarkedRefreshWouldBegin(t *testing.T) {
+	const start = 51500 * time.Millisecond
+	want := watchFrom(t, clip.Bytes(), start, true).landed
+	film := keyframestest.WithoutKeyFrames(clip.Bytes(), 1, 99) // which still repeats its parameter sets
+	if got := watchFrom(t, film, start, true).landed; got != want {
+		t.Errorf("it landed at %v, want %v", got, want)
+	}
+}
+
 func TestASeekThatGoesFarBackToAKeyFrameSaysSo(t *testing.T) {
 	film := keyframestest.WithoutKeyFrames(bytes.Repeat(clip.Bytes(), 2), 21, 99) // the last is at 40 s
 	v := watchFrom(t, film, 100*time.Second, true)

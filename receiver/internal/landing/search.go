@@ -49,8 +49,9 @@ type Searcher struct {
 	keptFrom int64
 	// found is the best frame so far, if its Tables are set.
 	found Step
-	// picture is the last one at or before the target that is no key frame, if its Tables are set.
-	picture Step
+	// picture is the best one so far that is no key frame, if its Tables are set.
+	picture           Step
+	pictureBringsSets bool
 }
 
 // Step is what the searcher wants next. The zero value asks for the bytes that follow.
@@ -240,10 +241,17 @@ func (s *Searcher) consider(frame keyframes.Frame) {
 	}
 }
 
-// considerPicture is called by the scanner with each other picture, in order.
+// considerPicture is called by the scanner with each other picture, in order. The best is the last up to the target.
+// One that brings its parameter sets is preferred, because x265 gives no other sign that an intra refresh begins.
 func (s *Searcher) considerPicture(frame keyframes.Frame) {
-	if s.found.Tables == nil && s.scannedFrom+frame.Offset <= s.target {
+	if s.found.Tables != nil || s.scannedFrom+frame.Offset > s.target {
+		return
+	}
+
+	bringsSets := !frame.LeadIn.Needed()
+	if bringsSets || !s.pictureBringsSets || s.picture.Tables == nil {
 		s.picture = s.landOn(frame)
+		s.pictureBringsSets = bringsSets
 	}
 }
 
