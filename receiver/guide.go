@@ -39,8 +39,8 @@ type KeyFrame struct {
 	Time time.Duration
 	// Offset is that of the TS packet in which it begins.
 	Offset int64
-	// Tables are the program tables that a decoder needs first, as TS packets. If the frame lacks its
-	// parameter sets, packets with those follow. Key frames may share them: do not change them.
+	// Tables are the program tables that a decoder needs first, as TS packets. If the frame lacks its parameter sets
+	// or begins an intra refresh, packets with those sets follow. Key frames may share them: do not change them.
 	Tables []byte
 	// Discontinuity says that the stream's own time stamps have jumped since the key frame before.
 	Discontinuity bool

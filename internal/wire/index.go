@@ -19,7 +19,7 @@ type KeyFrame struct {
 	Tables []byte
 	// Discontinuity says that the stream's time stamps have jumped since the key frame before.
 	Discontinuity bool
-	// LeadIn is zero if the frame brings its own parameter sets.
+	// LeadIn is zero if the frame brings its own parameter sets and begins no intra refresh.
 	LeadIn LeadIn
 }
 
@@ -38,7 +38,7 @@ const (
 )
 
 // Marshal encodes an index. Key frames at even intervals take about three bytes each, or seven with a lead-in.
-// A box of 0.2.0 could not start a decoder at the latter, so they go in a field that it skips.
+// A box of 0.2.0 might get no picture from the latter, so they go in a field that it skips.
 func (x Index) Marshal() []byte {
 	plain := x.withoutLeadIns()
 	if len(plain) == len(x) {
@@ -56,7 +56,7 @@ func (x Index) Fits() bool {
 	return len(x) <= MaxKeyFrames && prefaceBytes <= MaxPrefaceBytes && len(x.Marshal()) <= MaxPartBytes
 }
 
-// withoutLeadIns lists the key frames that bring their own parameter sets.
+// withoutLeadIns lists the key frames that need no lead-in.
 func (x Index) withoutLeadIns() (plain Index) {
 	jumped := false
 	for _, frame := range x {

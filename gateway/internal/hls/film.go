@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"sort"
 	"time"
 
@@ -72,6 +73,23 @@ func Cut(title Timing, frames []receiver.KeyFrame) (*Film, error) {
 		}
 	}
 
+	// A browser may be unable to start at a frame that comes with a lead-in, so those are used only if they must be.
+	plainFrames := slices.DeleteFunc(slices.Clone(frames), hasLeadIn)
+	if len(plainFrames) > 0 && len(plainFrames) < len(frames) {
+		f, err := newFilm(title, plainFrames)
+		if err == nil {
+			return f, nil
+		}
+	}
+	return newFilm(title, frames)
+}
+
+func hasLeadIn(frame receiver.KeyFrame) bool {
+	_, sets := splitTables(frame.Tables)
+	return len(sets) > 0
+}
+
+func newFilm(title Timing, frames []receiver.KeyFrame) (*Film, error) {
 	f := &Film{Segments: cutAtKeyFrames(title, frames)}
 	var largest int64
 	for _, s := range f.Segments {

@@ -62,6 +62,21 @@ func TestATitleThatCannotBeCutSaysWhy(t *testing.T) {
 	}
 }
 
+func TestFramesWithALeadInBeginSegmentsOnlyIfTheOthersAreTooFarApart(t *testing.T) {
+	frames := framesAt(0, 10_000, 20_000, 30_000)
+	frames[1].Tables = slices.Concat(tables, packet(33, 3))
+	frames[3].Tables = frames[1].Tables
+	for length, want := range map[time.Duration]int{40 * time.Second: 2, 55 * time.Second: 4} {
+		film, err := hls.Cut(steady(length), frames)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if len(film.Segments) != want {
+			t.Errorf("a film of %v has %d segments, want %d", length, len(film.Segments), want)
+		}
+	}
+}
+
 func TestAnyIndexGivesSegmentsThatTileTheTitle(t *testing.T) {
 	const title = steady(20 * time.Second)
 	rapid.Check(t, func(t *rapid.T) {

@@ -53,11 +53,12 @@ type entry struct {
 	program *program
 	tables  []byte // shared with the entry before, if the program's tables are the same
 	leadIn  wire.LeadIn
-	// plain says that a decoder shows the frame at once, from the title's own bytes. It is preferred to others.
-	plain bool
 	// lastPicture is the offset of the last picture that depends on it.
 	lastPicture int64
 }
+
+// displaces reports whether an entry is to be kept rather than the one before. Older boxes can use none with a lead-in.
+func (e entry) displaces(before entry) bool { return before.leadIn.Needed() && !e.leadIn.Needed() }
 
 // stretch is the offsets of the first and last of a run of pictures.
 type stretch struct{ first, last int64 }
@@ -122,10 +123,9 @@ func (x *Indexer) tooSoon(f Frame) bool {
 // add makes an entry for a key frame. One that is too soon after the last is left out, or displaces that if it is better.
 func (x *Indexer) add(f Frame) {
 	e := entry{offset: f.Offset, lastPicture: f.Offset, pts: f.PTS, reading: x.early, program: f.program, leadIn: f.LeadIn}
-	e.plain = !f.gradual && !f.LeadIn.Needed()
 	if x.tooSoon(f) {
 		last := len(x.entries) - 1
-		if !e.plain || x.entries[last].plain {
+		if !e.displaces(x.entries[last]) {
 			return
 		}
 		x.entries = x.entries[:last]
@@ -159,7 +159,7 @@ func (x *Indexer) dropEveryOther() {
 	kept := len(x.entries) / 2
 	for i := range kept {
 		better := 2 * i
-		if !x.entries[better].plain && x.entries[better+1].plain {
+		if x.entries[better+1].displaces(x.entries[better]) {
 			better++
 		}
 		x.entries[i] = x.entries[better]
@@ -287,7 +287,7 @@ func (x *Indexer) firstTime(first entry) (after time.Duration) {
 }
 
 // thin keeps key frames that are at least spacing apart. The first after a jump displaces
-// the one before it. So does one that brings its parameter sets, since older boxes can use no other.
+// the one before it. So does one without a lead-in, since older boxes can use no other.
 func thin(index wire.Index, spacing time.Duration) (kept wire.Index) {
 	droppedJump := false // which the next frame to be kept must show
 	for _, frame := range index {

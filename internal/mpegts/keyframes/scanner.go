@@ -23,10 +23,12 @@ type Frame struct {
 	// Tables are the PAT and PMT in force at Offset, in packets like the stream's, with
 	// counters that the stream carries on from there. They are valid during the call only.
 	Tables []byte
-	// LeadIn is zero if the frame brings its own parameter sets. Its Sets are valid during the call only.
+	// BringsSets says that the frame has its own parameter sets.
+	BringsSets bool
+	// LeadIn is there if it has not. An intra refresh has one in any case, which keeps
+	// it from older boxes and from browsers. Its Sets are valid during the call only.
 	LeadIn wire.LeadIn
 
-	gradual bool // it begins an intra refresh
 	program *program
 	stride  int
 }
@@ -212,7 +214,8 @@ func (s *Scanner) finish() {
 	}
 
 	frame := s.unit.frame
-	if !s.unit.picture.bringsSets() {
+	frame.BringsSets = s.unit.picture.bringsSets()
+	if !frame.BringsSets || verdict == gradual {
 		s.sets = s.unit.picture.sets.appendTo(s.sets[:0])
 		if len(s.sets) == 0 {
 			return
@@ -225,7 +228,6 @@ func (s *Scanner) finish() {
 	frame.Tables = s.tables
 	frame.End = s.end
 	frame.Due = frame.PTS.Since(s.origin())
-	frame.gradual = verdict == gradual
 	if verdict == dependent {
 		s.Passed(frame)
 		return

@@ -129,6 +129,16 @@ func TestFramesThatBringTheirSetsAreKeptAmongOthers(t *testing.T) {
 	}
 }
 
+func TestAnIntraRefreshIsKeptFromReleasedBoxes(t *testing.T) {
+	var m muxer
+	m.seconds(1, 1)
+	m.picture(sets + recovery + pSlice)
+	index, _ := indexOf(t, m.stream)
+	if len(index) != 2 || !index[1].LeadIn.Needed() {
+		t.Errorf("the index is %v", index)
+	}
+}
+
 func TestThinningPrefersFramesThatBringTheirSets(t *testing.T) {
 	leadIn := wire.LeadIn{Sets: []byte(sets)}
 	kept := thin(wire.Index{{}, {Time: 2 * time.Second, LeadIn: leadIn}, {Time: 3 * time.Second}}, 2*time.Second)

@@ -248,10 +248,9 @@ func (s *Searcher) considerPicture(frame keyframes.Frame) {
 		return
 	}
 
-	bringsSets := !frame.LeadIn.Needed()
-	if bringsSets || !s.pictureBringsSets || s.picture.Tables == nil {
+	if frame.BringsSets || !s.pictureBringsSets || s.picture.Tables == nil {
 		s.picture = s.landOn(frame)
-		s.pictureBringsSets = bringsSets
+		s.pictureBringsSets = frame.BringsSets
 	}
 }
 
@@ -259,7 +258,7 @@ func (s *Searcher) landOn(frame keyframes.Frame) Step {
 	return Step{
 		Offset:      s.scannedFrom + frame.Offset,
 		Tables:      keyframes.Preface(slices.Clone(frame.Tables), frame.LeadIn),
-		SetsAssumed: s.scannedFrom > 0 && frame.LeadIn.Needed() && bytes.Equal(frame.LeadIn.Sets, s.sets),
+		SetsAssumed: s.scannedFrom > 0 && !frame.BringsSets && bytes.Equal(frame.LeadIn.Sets, s.sets),
 	}
 }
 
