@@ -94,7 +94,7 @@ func (s *Stream) landsOnKeyFrame(position time.Duration) bool {
 // landsWithoutIndex reports whether a seek is to land on a key frame, and no index says where.
 func (s *Stream) landsWithoutIndex(position time.Duration) bool {
 	index := s.timeSeek.index
-	return s.landsOnKeyFrame(position) && (index == nil || landing.Restarts(index, position))
+	return s.landsOnKeyFrame(position) && (index == nil || landing.Restarts(index, position, s.title.Deadlines.Duration()))
 }
 
 // landingOffset is the first byte that a seek to a playing time needs, as far as is known.

@@ -12,15 +12,26 @@ import (
 
 // At is the last key frame at or before a playing time, or else the first. The index must not be empty.
 func At(index wire.Index, position time.Duration) wire.KeyFrame {
-	after := sort.Search(len(index), func(i int) bool { return index[i].Time > position })
-	return index[max(after-1, 0)]
+	return index[max(firstAfter(index, position)-1, 0)]
 }
 
-// Restarts reports whether the key frame for a playing time is at the title's beginning, and far before that time.
-// The stream is then better searched: an index from 0.2.0 lacks some kinds of key frame, and there may be none.
-func Restarts(index wire.Index, position time.Duration) bool {
+func firstAfter(index wire.Index, position time.Duration) int {
+	return sort.Search(len(index), func(i int) bool { return index[i].Time > position })
+}
+
+// Restarts reports whether a seek would go well back to the title's beginning, because a long stretch from there has no key
+// frame in the index. The stream is then better searched: an index from 0.2.0 lacks some kinds, and there may be none.
+func Restarts(index wire.Index, position, duration time.Duration) bool {
 	frame := At(index, position)
-	return frame.Time < keyframes.FarApart && position-frame.Time > keyframes.FarApart
+	if frame.Time >= keyframes.FarApart || position-frame.Time <= lookBack {
+		return false
+	}
+
+	nextTime := duration
+	if next := firstAfter(index, position); next < len(index) {
+		nextTime = index[next].Time
+	}
+	return nextTime-frame.Time > keyframes.FarApart
 }
 
 // Within gives the playing times from which a seek lands on a key frame at an offset from first

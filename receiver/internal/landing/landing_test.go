@@ -30,6 +30,23 @@ func TestAnIndexIsLookedUp(t *testing.T) {
 	}
 }
 
+func TestOnlyALongStretchFromTheBeginningWouldRestartAFilm(t *testing.T) {
+	for name, c := range map[string]struct {
+		second, position time.Duration // the first key frame is at zero
+		want             bool
+	}{
+		"in a long stretch":      {31 * s, 11 * s, true},
+		"in a long GOP":          {30 * s, 29 * s, false},
+		"near the key frame":     {31 * s, 10 * s, false},
+		"after an early last":    {2 * s, 100 * s, true},
+		"after one that is late": {30 * s, 100 * s, false},
+	} {
+		if got := Restarts(wire.Index{{}, {Time: c.second}}, c.position, 120*s); got != c.want {
+			t.Errorf("%s: got %v", name, got)
+		}
+	}
+}
+
 func TestWhereASearcherLands(t *testing.T) {
 	film := clip.Bytes()
 	var frames []int64
