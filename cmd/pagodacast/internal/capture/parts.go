@@ -40,7 +40,7 @@ func (p Part) Open() (*Reader, error) {
 }
 
 // Arrange puts the files of a ring buffer in the order of their times, and divides them where something is missing.
-// If there are several, it reads them all, and leaves out those without a frame. A file's Name method, if it has one,
+// If there are several, it reads them all, and leaves out copies and those without a frame. A file's Name method, if it has one,
 // names it in messages and shows its place in the ring.
 func Arrange(ctx context.Context, files []io.ReadSeeker) ([]Part, error) {
 	if len(files) == 1 {
@@ -64,8 +64,15 @@ func Arrange(ctx context.Context, files []io.ReadSeeker) ([]Part, error) {
 		return nil, errors.New("none of the files has a frame")
 	}
 
-	slices.SortStableFunc(outlines, func(a, b outline) int { return cmp.Or(a.first.Compare(b.first), a.last.Compare(b.last)) })
-	return divide(outlines)
+	// Of a file and its copy, the one with more frames is kept.
+	slices.SortStableFunc(outlines, func(a, b outline) int { return cmp.Or(a.first.Compare(b.first), cmp.Compare(b.frames, a.frames)) })
+	return divide(slices.CompactFunc(outlines, areCopies))
+}
+
+// areCopies recognises a file beside its compressed copy, which may be unfinished. zstd and lz4 leave the original there.
+func areCopies(a, b outline) bool {
+	unpacked := func(name string) string { return packedName.ReplaceAllString(name, "") }
+	return a.first.Equal(b.first) && unpacked(a.name) == unpacked(b.name)
 }
 
 // divide makes parts of files that are in order.
@@ -159,9 +166,13 @@ func (o *outline) gapBefore(next outline) string {
 	return fmt.Sprintf("The capture lacks %v between %q and %q, so a file seems to be missing.", rounded, o.name, next.name)
 }
 
+const packedEnding = `\.(?:gz|zst|lz4|bz2)`
+
+var packedName = regexp.MustCompile(packedEnding + `$`)
+
 // ringName finds the stem and the number in a file's name. tcpdump puts the number at the end, and none on the first file
 // unless it has -W. dumpcap puts a time and the extension after it.
-var ringName = regexp.MustCompile(`^(.*?)(\d{0,9})(?:_\d{14})?(?:\.(?:pcapng|pcap|cap))?(?:\.(?:gz|zst|lz4|bz2))?$`)
+var ringName = regexp.MustCompile(`^(.*?)(\d{0,9})(?:_\d{14})?(?:\.(?:pcapng|pcap|cap))?(?:` + packedEnding + `)?$`)
 
 // consecutive reports whether two names differ only in that the second has the next number.
 func consecutive(first, second string) bool {

@@ -120,7 +120,8 @@ func TestTheFilesOfARingBufferArePutInOrder(t *testing.T) {
 		"a missing file, at a wrap": {map[string][]byte{"r2": s[0], "r0": s[2]}, "seems to be missing"},
 		"a missing file, by times":  {map[string][]byte{"12-58.pcap": s[0], "13-00.pcap": s[2]}, "seems to be missing"},
 		"a middle file cut short":   {map[string][]byte{"r1": cutShort, "r2": s[2]}, `[100-148]The capture lacks 520ms at the end of "r1", because the file is cut short.[200-299]`},
-		"a file and its copy":       {map[string][]byte{"r": s[1], "r.gz": mixed}, "cover the same time"},
+		"a file and its copy":       {map[string][]byte{"r0": s[0], "r1": cutShort, "r1.gz": mixed, "r2": s[2]}, "[0-299]"},
+		"two captures at once":      {map[string][]byte{"in": s[1], "out": mixed}, "cover the same time"},
 		"a file that is no capture": {map[string][]byte{"r": s[0], "notes": bytes.Repeat([]byte("text"), 9)}, `"notes": it is not a pcap`},
 		"no frames":                 {map[string][]byte{"a": nil, "b": nil}, "none of the files has a frame"},
 	} {
