@@ -100,7 +100,7 @@ func (t *Title) openParity(ctx context.Context, geometry *wire.Geometry) (io.Rea
 		return errors.Join(t.writeParity(ctx, file, geometry), file.Sync(), file.Close())
 	})
 	if err != nil {
-		return nil, fmt.Errorf("writing the parity to the cache: %w", err)
+		return nil, fmt.Errorf("writing the parity to the cache: %w", t.cache.explain(err))
 	}
 
 	if info, err := os.Stat(path); err == nil && info.Size() != size {

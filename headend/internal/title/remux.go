@@ -4,7 +4,11 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
+	"io/fs"
 	"os"
+	"path/filepath"
+	"strings"
 
 	"github.com/pagodacast/pagodacast/headend/internal/title/playlist"
 	"github.com/pagodacast/pagodacast/headend/internal/title/remux"
@@ -19,6 +23,9 @@ type cachedRemux struct {
 // reportOn is the kind of the report that lies beside a remux.
 func reportOn(k kind) kind { return "report." + k }
 
+// recheckOf is the kind of the report that corrects one of 0.2.0, which is left for a head-end of that release.
+func recheckOf(k kind) kind { return "recheck." + k }
+
 // remux replaces the title's file by a transport stream in the cache, and returns how that differs from it.
 func (t *Title) remux(ctx context.Context, o Options) (notes []string, err error) {
 	original := t.file
@@ -32,7 +39,7 @@ func (t *Title) remux(ctx context.Context, o Options) (notes []string, err error
 		cached, err = t.cache.makeRemux(ctx, original, identity, o)
 	}
 	if err != nil {
-		return nil, err
+		return nil, t.cache.explain(err)
 	}
 
 	remuxed, err := openChecked(t.cache.path(cached.kind, identity))
@@ -48,11 +55,14 @@ func (t *Title) remux(ctx context.Context, o Options) (notes []string, err error
 
 // findRemux returns nil if the cache has no remux that may be sent. It fails only if ctx ends.
 func (c *cache) findRemux(ctx context.Context, source, identity string, transcode bool) (*cachedRemux, error) {
-	if report, ok := c.loadReport(kindTranscode, identity); ok && transcode {
-		return &cachedRemux{kindTranscode, report}, nil
+	if transcode {
+		report, good := c.currentReport(ctx, kindTranscode, source, identity)
+		if good {
+			return &cachedRemux{kindTranscode, report}, ctx.Err()
+		}
 	}
 
-	report, good := c.loadReport(kindRemux, identity)
+	report, good := c.currentReport(ctx, kindRemux, source, identity)
 	if !good && c.holds(kindRemux, identity) && !playlist.Is(source) {
 		// 0.1.0 wrote no report. Boxes know its remux by its hash, so one that plays is kept.
 		var err error
@@ -69,9 +79,33 @@ func (c *cache) findRemux(ctx context.Context, source, identity string, transcod
 	}
 
 	if !good || (transcode && report.Curable) {
-		return nil, nil
+		return nil, ctx.Err()
 	}
-	return &cachedRemux{kindRemux, report}, nil
+	return &cachedRemux{kindRemux, report}, ctx.Err()
+}
+
+// currentReport is loadReport, except that a remux of 0.2.0 is checked once more, and refused if it is faulty.
+func (c *cache) currentReport(ctx context.Context, k kind, source, identity string) (report remux.Report, good bool) {
+	old, ok := c.loadReport(k, identity)
+	if !ok || old.Version >= remux.Version {
+		return old, ok
+	}
+	if c.loadJSON(recheckOf(k), identity, &report, func() bool { return report.Version >= remux.Version }) {
+		return report, true
+	}
+
+	work, release := c.newScratch(recheckOf(k))
+	defer release()
+	report, good, err := remux.Recheck(ctx, source, c.path(k, identity), work, old)
+	if err != nil {
+		// It was on the air before, and may have taken hours to make. The next start tries again.
+		return old, true
+	}
+
+	if good {
+		c.saveJSON(recheckOf(k), identity, report)
+	}
+	return report, good
 }
 
 func (c *cache) makeRemux(ctx context.Context, source *checkedFile, identity string, o Options) (*cachedRemux, error) {
@@ -127,4 +161,25 @@ func (c *cache) loadReport(k kind, identity string) (report remux.Report, ok boo
 // saveReport replaces any earlier report. If it fails, the next start checks the remux or makes it again.
 func (c *cache) saveReport(k kind, identity string, report remux.Report) {
 	c.saveJSON(reportOn(k), identity, report)
+}
+
+// explain replaces an error that names a file in the cache by one that says what to do. Such
+// a name differs at each try, which would make one fault look like many.
+func (c *cache) explain(err error) error {
+	var path string
+	var cause error
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		path, cause = pathErr.Path, pathErr.Err
+	} else if linkErr, ok := errors.AsType[*os.LinkError](err); ok {
+		path, cause = linkErr.Old, linkErr.Err
+	}
+
+	folder := filepath.Dir(c.dir)
+	if c.dir == "" || !strings.HasPrefix(path, c.dir) {
+		folder = os.TempDir()
+		if !strings.HasPrefix(path, filepath.Join(folder, "pagodacast-")) {
+			return err
+		}
+	}
+	return fmt.Errorf("cannot write in %q: %w; make room there or mend its permissions, or give another --cache-dir", folder, cause)
 }

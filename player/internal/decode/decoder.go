@@ -3,14 +3,12 @@
 package decode
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os/exec"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/child"
@@ -39,72 +37,79 @@ const (
 	ShortProbe = time.Second
 )
 
+// patience is how long ffmpeg may neither take the stream that it is offered nor give a picture or sound. Tests shorten it.
+var patience = 20 * time.Second
+
 // Decoder is one run of ffmpeg. Write the stream to it, and take the result from its Playout.
 type Decoder struct {
 	*Playout
 
-	input io.WriteCloser
-	kill  context.CancelFunc
-	done  chan struct{}
-	err   error // set before done is closed
+	ffmpeg   *child.Process
+	lastLine string // of ffmpeg's log
+	done     chan struct{}
+	err      error // set before done is closed
 }
 
 // Start runs ffmpeg with that probe until the stream ends, or until Close.
 func Start(probe time.Duration) (*Decoder, error) {
-	ctx, kill := context.WithCancel(context.Background())
-	args := strings.Fields(fmt.Sprintf(arguments, probe.Microseconds()))
-	command := child.Command(ctx, "ffmpeg", args...)
-	stderr := &tail{}
-	command.Stderr = stderr
-	input, inputErr := command.StdinPipe()
-	output, outputErr := command.StdoutPipe()
+	d := &Decoder{Playout: newPlayout(), done: make(chan struct{})}
 
-	err := errors.Join(inputErr, outputErr)
-	if err == nil {
-		err = command.Start()
+	// The output needs no bound of its own, since the Playout takes it no faster than it plays.
+	var err error
+	d.ffmpeg, err = child.Start(context.Background(), child.Job{
+		Name:     "ffmpeg",
+		Args:     strings.Fields(fmt.Sprintf(arguments, probe.Microseconds())),
+		Fed:      true,
+		Log:      func(line string) { d.lastLine = line },
+		Patience: patience,
+	})
+	if errors.Is(err, exec.ErrNotFound) {
+		return nil, ErrNoFFmpeg
 	}
 	if err != nil {
-		kill()
-		if errors.Is(err, exec.ErrNotFound) {
-			return nil, ErrNoFFmpeg
-		}
 		return nil, fmt.Errorf("ffmpeg did not start: %w", err)
 	}
 
-	d := &Decoder{Playout: newPlayout(), input: input, kill: kill, done: make(chan struct{})}
 	go func() {
 		defer close(d.done)
 		defer d.end()
-		d.err = d.collect(command, output, stderr)
+		d.err = d.collect()
 	}()
 	return d, nil
 }
 
 // collect moves ffmpeg's output to the Playout, and returns once ffmpeg has ended.
-func (d *Decoder) collect(command *exec.Cmd, output io.Reader, stderr *tail) error {
+func (d *Decoder) collect() error {
 	// Output that ends early is left for ffmpeg's own error to explain.
-	err := readMatroska(output, d.Playout)
-	if err != nil && !errors.Is(err, io.ErrUnexpectedEOF) {
-		d.kill()
-		_ = command.Wait()
-		return fmt.Errorf("ffmpeg's output is unreadable: %w", err)
+	readErr := readMatroska(d.ffmpeg, d.Playout)
+	unreadable := readErr != nil && !errors.Is(readErr, io.ErrUnexpectedEOF)
+	if unreadable {
+		d.ffmpeg.Stop()
 	}
 
-	if err := command.Wait(); err != nil {
-		return fmt.Errorf("ffmpeg stopped (%w)%s", err, stderr.lastLine())
+	err := d.ffmpeg.Wait()
+	switch {
+	case errors.Is(err, child.ErrStuck):
+		return fmt.Errorf("%w; seek to start another", err)
+	case unreadable:
+		return fmt.Errorf("ffmpeg's output is unreadable: %w", readErr)
+	case err == nil:
+		return nil
+	case d.lastLine == "":
+		return fmt.Errorf("ffmpeg stopped (%w)", err)
 	}
-	return nil
+	return fmt.Errorf("ffmpeg stopped (%w): %s", err, d.lastLine)
 }
 
 // Feed passes on the stream's next bytes. It blocks while the Playout is full.
 // If ffmpeg has stopped the bytes are dropped, and Err says why.
 func (d *Decoder) Feed(stream []byte) {
-	_, _ = d.input.Write(stream)
+	_, _ = d.ffmpeg.Write(stream)
 }
 
 // EndInput says that the stream is over, so that the last pictures come out.
 func (d *Decoder) EndInput() {
-	_ = d.input.Close()
+	d.ffmpeg.EndInput()
 }
 
 // Err is why ffmpeg failed, or nil.
@@ -119,7 +124,7 @@ func (d *Decoder) Err() error {
 
 // Stop ends ffmpeg and any Feed, without waiting.
 func (d *Decoder) Stop() {
-	d.kill()
+	d.ffmpeg.Stop()
 	d.EndInput()
 	d.end()
 }
@@ -128,30 +133,4 @@ func (d *Decoder) Stop() {
 func (d *Decoder) Close() {
 	d.Stop()
 	<-d.done
-}
-
-// tail keeps the end of what is written to it.
-type tail struct {
-	mu   sync.Mutex // guards text
-	text []byte
-}
-
-func (t *tail) Write(p []byte) (int, error) {
-	const keep = 512
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.text = append(t.text, p...)
-	t.text = t.text[max(len(t.text)-keep, 0):]
-	return len(p), nil
-}
-
-// lastLine is the last line after a colon, ready to append to a message, or "" if there is none.
-func (t *tail) lastLine() string {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	text := bytes.TrimSpace(t.text)
-	if len(text) == 0 {
-		return ""
-	}
-	return ": " + string(text[bytes.LastIndexByte(text, '\n')+1:])
 }

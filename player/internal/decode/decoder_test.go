@@ -3,11 +3,14 @@ package decode
 import (
 	"bytes"
 	"errors"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/pagodacast/pagodacast/internal/child"
 	"github.com/pagodacast/pagodacast/internal/nettest"
 )
 
@@ -113,6 +116,22 @@ func TestWhatIsNoVideoIsAnError(t *testing.T) {
 	d := decodeAll(t, bytes.Repeat([]byte("firmware"), 50_000))
 	if err := d.Err(); err == nil || !strings.HasPrefix(err.Error(), "ffmpeg stopped") || !d.Status().Drained {
 		t.Errorf("error %v, status %+v", err, d.Status())
+	}
+}
+
+func TestADecoderThatHangsIsStopped(t *testing.T) {
+	sleep := nettest.Tool(t, "sleep")
+	folder := t.TempDir()
+	if err := os.WriteFile(filepath.Join(folder, "ffmpeg"), []byte("#!/bin/sh\nexec "+sleep+" 600\n"), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv("PATH", folder)
+	defer func(usual time.Duration) { patience = usual }(patience)
+	patience = 120 * time.Millisecond
+
+	d := decodeAll(t, make([]byte, 1<<20))
+	if err := d.Err(); !errors.Is(err, child.ErrStuck) {
+		t.Errorf("error %v", err)
 	}
 }
 

@@ -34,6 +34,14 @@ type choice struct {
 type list struct {
 	segments             []segment
 	variants, renditions []choice
+
+	// These are as in Track.
+	periods       [][]segment
+	changesHeader bool
+}
+
+func (l list) track(language string) Track {
+	return Track{Language: language, ChangesHeader: l.changesHeader, segments: l.segments, periods: l.periods}
 }
 
 func (l list) files() (files []string) {
@@ -122,8 +130,9 @@ type parser struct {
 	header segment // what #EXT-X-MAP named
 
 	// What the tags since the last URI say of the next one.
-	variant   *choice
-	byteRange string
+	variant       *choice
+	byteRange     string
+	discontinuous bool
 }
 
 // parse reads on past a faulty line, so that the list names all the files that
@@ -150,7 +159,7 @@ func parse(text string, locate func(string) (string, error)) (list, error) {
 		return p.list, firstErr
 	case len(p.variants) > 0: // a master playlist has no segments and no end
 		return p.list, nil
-	case len(p.segments) == 0:
+	case len(p.periods) == 0:
 		return p.list, errors.New("it names no segments; wait until it is complete")
 	case !p.ended:
 		return p.list, errors.New("it is live or cut short; wait until it is complete, or end it with the line #EXT-X-ENDLIST")
@@ -169,6 +178,8 @@ func (p *parser) line(line string) error {
 		p.hls = true
 	case "#EXT-X-ENDLIST":
 		p.ended = true
+	case "#EXT-X-DISCONTINUITY":
+		p.discontinuous = true
 	case "#EXT-X-BYTERANGE":
 		p.byteRange = strings.TrimSpace(value)
 	case "#EXT-X-KEY":
@@ -223,12 +234,28 @@ func (p *parser) uri(uri string) error {
 		return err
 	}
 	if variant == nil {
-		p.segments = append(p.segments, s)
+		p.addSegment(s)
 		return nil
 	}
 	variant.file = s.file
 	p.variants = append(p.variants, *variant)
 	return nil
+}
+
+// addSegment adds a media segment, to a new period if one begins with it.
+func (p *parser) addSegment(s segment) {
+	if p.discontinuous || len(p.periods) == 0 {
+		var period []segment
+		if p.header != (segment{}) {
+			period = append(period, p.header)
+		}
+		p.periods = append(p.periods, period)
+		p.discontinuous = false
+	}
+
+	last := len(p.periods) - 1
+	p.periods[last] = append(p.periods[last], s)
+	p.segments = append(p.segments, s)
 }
 
 // setHeader puts the initialization section of fragmented MP4 before the segments.
@@ -241,10 +268,11 @@ func (p *parser) setHeader(attrs map[string]string) error {
 		return nil
 	}
 
-	p.segments = append(p.segments, header)
-	if p.header != (segment{}) {
-		return errors.New("the film changes format at a second #EXT-X-MAP; give each part a playlist of its own")
+	if len(p.segments) > 0 {
+		p.changesHeader = true
+		p.discontinuous = true
 	}
+	p.segments = append(p.segments, header)
 	p.header = header
 	return nil
 }

@@ -41,8 +41,20 @@ type Film struct {
 type Track struct {
 	// Language is the master playlist's tag for it, if any.
 	Language string
+	// ChangesHeader says that an initialization section comes after some segment, so that only its periods can be joined.
+	ChangesHeader bool
 
 	segments []segment
+	periods  [][]segment
+}
+
+// Periods splits a track at each discontinuity, where its clock or format may
+// change. Each period begins with its initialization section, if it has one.
+func (t Track) Periods() (periods []Track) {
+	for _, segments := range t.periods {
+		periods = append(periods, Track{Language: t.Language, segments: segments})
+	}
+	return periods
 }
 
 // Members lists the files that a playlist is made of, relative to its folder,
@@ -84,7 +96,7 @@ func (f *Film) load(name string) error {
 		return err
 	}
 	if len(top.variants) == 0 {
-		f.Tracks = []Track{{segments: top.segments}}
+		f.Tracks = []Track{top.track("")}
 		return nil
 	}
 
@@ -96,7 +108,7 @@ func (f *Film) load(name string) error {
 		if err != nil {
 			return fmt.Errorf("%q: %w", c.file, err)
 		}
-		f.Tracks = append(f.Tracks, Track{Language: c.language, segments: media.segments})
+		f.Tracks = append(f.Tracks, media.track(c.language))
 	}
 	return nil
 }
@@ -155,6 +167,20 @@ func (f *Film) Join(ctx context.Context, w io.Writer, track Track) error {
 		}
 	}
 	return nil
+}
+
+// Head returns the first bytes of a track, enough to tell its format. If it cannot, Join will say why.
+func (f *Film) Head(track Track) []byte {
+	first := track.segments[0]
+	file, _, err := f.folder.open(first.file)
+	if err != nil {
+		return nil
+	}
+	defer file.Close()
+
+	head := make([]byte, 64)
+	n, _ := file.ReadAt(head, first.offset)
+	return head[:n]
 }
 
 func (f *Film) copy(w io.Writer, s segment) error {

@@ -1,6 +1,7 @@
 package playlist
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -76,6 +77,26 @@ func TestWhatCannotBeJoinedIsRefused(t *testing.T) {
 	} {
 		if got, err := play(t, text); got != "" || err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gives %q, %v; want %q", text, got, err, want)
+		}
+	}
+}
+
+func TestPeriodsBeginAtDiscontinuitiesWithTheirHeaders(t *testing.T) {
+	for words, want := range map[string]string{
+		"a b": "[a b]",
+		"#EXT-X-DISCONTINUITY a #EXT-X-DISCONTINUITY":                "[a]",
+		"a #EXT-X-DISCONTINUITY b c":                                 "[a][b c]",
+		"#EXT-X-MAP:URI=h a #EXT-X-DISCONTINUITY b":                  "[h a][h b]",
+		"#EXT-X-MAP:URI=h a #EXT-X-DISCONTINUITY #EXT-X-MAP:URI=i b": "[h a][i b]",
+		"#EXT-X-MAP:URI=h a #EXT-X-MAP:URI=h b #EXT-X-MAP:URI=i c":   "[h a b][i c]",
+	} {
+		l, err := parse(header+strings.ReplaceAll(words, " ", "\n")+end, func(uri string) (string, error) { return uri, nil })
+		got := ""
+		for _, period := range l.track("").Periods() {
+			got += fmt.Sprint(list{segments: period.segments}.files())
+		}
+		if got != want || err != nil {
+			t.Errorf("%q gives %s, %v; want %s", words, got, err, want)
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
@@ -32,57 +33,98 @@ const interrupted = 255
 // errTool marks a file that ffmpeg or ffprobe gave up on.
 var errTool = errors.New("failed")
 
+// patience is how long a tool may go without progress. Tests shorten it.
+var patience = time.Minute
+
+// newJob is a run of a tool that reads those files, and may write maxOutput bytes.
+func newJob(tool string, args []string, maxOutput int64, inputs ...string) child.Job {
+	return child.Job{Name: tool, Args: args, Patience: patience, InputSize: sizeOf(inputs...), MaxOutput: maxOutput}
+}
+
+// sizeOf leaves out a file that cannot be found. The tool that opens it will say so.
+func sizeOf(paths ...string) (size int64) {
+	for _, path := range paths {
+		if info, err := os.Stat(path); err == nil {
+			size += info.Size()
+		}
+	}
+	return size
+}
+
 // run starts a tool and hands its standard output to read, which must take all of
 // it or fail. If the tool fails, the error is one line with the first error that it logged.
-func run(ctx context.Context, tool string, args []string, read func(io.Reader) error) error {
-	running, stop := context.WithCancel(ctx)
-	defer stop()
-
-	var stderr prefixBuffer
-	cmd := child.Command(running, tool, args...)
-	cmd.Stderr = &stderr
-	cmd.WaitDelay = time.Second
-	stdout, err := cmd.StdoutPipe()
-	if err == nil {
-		err = cmd.Start()
-	}
+func run(ctx context.Context, job child.Job, read func(io.Reader) error) error {
+	log := toolLog{also: job.Log}
+	job.Log = log.add
+	process, err := child.Start(ctx, job)
 	if err != nil {
 		return cmp.Or(ctx.Err(), err)
 	}
 
 	// Output that ends early is the tool's fault, so its own error says more.
-	readErr := read(stdout)
+	readErr := read(process)
 	readerGaveUp := readErr != nil && !errors.Is(readErr, io.ErrUnexpectedEOF)
 	if readerGaveUp {
-		stop()
+		process.Stop()
 	}
 
-	err = cmd.Wait()
+	err = process.Wait()
+	exit, exited := errors.AsType[*exec.ExitError](err)
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
+	case errors.Is(err, child.ErrStuck):
+		return fmt.Errorf("%w; see that the film's disk answers, and if it does, export the film again", err)
+	case errors.Is(err, child.ErrTooMuch):
+		return fmt.Errorf("%w; export the film again, or convert it to MPEG-TS yourself", err)
 	case readerGaveUp:
 		return readErr
-	case cutShort.Match(stderr):
+	case log.cutShort:
 		return errors.New("the file is cut short: fetch it again, or wait until it is complete")
 	case err == nil:
 		return readErr
-	case !cmd.ProcessState.Exited() || cmd.ProcessState.ExitCode() == interrupted:
-		return fmt.Errorf("%s was stopped (%w); try again", tool, err)
+	case !exited || !exit.Exited() || exit.ExitCode() == interrupted:
+		return fmt.Errorf("%s was stopped (%w); try again", job.Name, err)
 	}
-
-	firstLine, _, _ := strings.Cut(string(stderr), "\n")
-	message := logPrefix.ReplaceAllString(strings.TrimSpace(firstLine), "")
-	return fmt.Errorf("%s %w (%w): %q", tool, errTool, err, message)
+	return fmt.Errorf("%s %w (%w): %q", job.Name, errTool, err, withoutPaths(log.first, job.Args))
 }
 
 // output runs a tool whose standard output is small, and returns all of it.
-func output(ctx context.Context, tool string, args []string) (out []byte, err error) {
-	err = run(ctx, tool, args, func(r io.Reader) (err error) {
+func output(ctx context.Context, job child.Job) (out []byte, err error) {
+	err = run(ctx, job, func(r io.Reader) (err error) {
 		out, err = io.ReadAll(r)
 		return err
 	})
 	return out, err
+}
+
+// toolLog keeps what matters of a tool's log, which for a damaged film has no end.
+type toolLog struct {
+	also     func(line string) // may be nil
+	first    string
+	cutShort bool
+}
+
+// ffmpeg says this of half an MP4 or Matroska file, and then exits with success.
+var cutShort = regexp.MustCompile(`: partial file|^File ended prematurely`)
+
+func (l *toolLog) add(line string) {
+	l.first = cmp.Or(l.first, line)
+	l.cutShort = l.cutShort || cutShort.MatchString(line)
+	if l.also != nil {
+		l.also(line)
+	}
+}
+
+// withoutPaths takes the files that a tool was given out of its message. Most are temporary, and the caller names the film.
+func withoutPaths(message string, args []string) string {
+	for _, arg := range args {
+		if strings.HasPrefix(arg, "file:") {
+			message = strings.ReplaceAll(message, arg+": ", "")
+			message = strings.ReplaceAll(message, arg, "the file")
+		}
+	}
+	return message
 }
 
 // findTools gives ErrNoFFmpeg, with advice for src, unless both tools are there.
@@ -93,23 +135,6 @@ func findTools(src string) error {
 		}
 	}
 	return nil
-}
-
-var (
-	logPrefix = regexp.MustCompile(`^\[[^]]*\] `)
-	// ffmpeg says this of half an MP4 or Matroska file, and then exits with success.
-	cutShort = regexp.MustCompile(`: partial file|\] File ended prematurely`)
-)
-
-// prefixBuffer keeps the first 64 KiB written to it and discards the rest. ffmpeg
-// logs errors without end for a damaged film.
-type prefixBuffer []byte
-
-func (b *prefixBuffer) Write(p []byte) (int, error) {
-	const keep = 64 << 10
-	room := keep - len(*b)
-	*b = append(*b, p[:min(len(p), room)]...)
-	return len(p), nil
 }
 
 // advice is a shell command that converts src to a transport stream beside it.

@@ -90,12 +90,9 @@ func (s *stream) lostInCopy() string {
 	// Edit lists cut the first frame or two of every audio encoder, which nobody hears.
 	const priming = 200 * time.Millisecond
 
-	degrees, mirrored := s.rotation()
 	switch {
-	case mirrored:
-		return "it comes out mirrored, as MPEG-TS cannot say to flip it"
-	case degrees != 0:
-		return fmt.Sprintf("it comes out sideways or upside down, as MPEG-TS cannot say to turn it by %d°", degrees)
+	case s.misorientation() != "":
+		return s.misorientation()
 	case s.Type == "video" && s.cut() > 0, s.Type == "audio" && s.cut() > priming:
 		return fmt.Sprintf("it starts with %.2f s that the file's edit list cuts", s.cut().Seconds())
 	case s.Type == "video" && s.frameTime()*time.Duration(s.Reorders) > time.Second:
@@ -103,6 +100,30 @@ func (s *stream) lostInCopy() string {
 	}
 	return ""
 }
+
+// misorientation says how the picture looks if its display matrix is lost, or is "" if it looks the same.
+func (s *stream) misorientation() string {
+	degrees, mirrored := s.rotation()
+	look := "tilted"
+	switch {
+	case degrees%180 == 0:
+		look = "upside down"
+	case degrees%90 == 0:
+		look = "sideways"
+	}
+
+	switch {
+	case degrees != 0 && mirrored:
+		return fmt.Sprintf("it comes out %s and mirrored, as MPEG-TS cannot say to turn it by %d° and flip it", look, degrees)
+	case degrees != 0:
+		return fmt.Sprintf("it comes out %s, as MPEG-TS cannot say to turn it by %d°", look, degrees)
+	case mirrored:
+		return onlyMirrored
+	}
+	return ""
+}
+
+const onlyMirrored = "it comes out mirrored, as MPEG-TS cannot say to flip it"
 
 // mend changes the recipe to cure flaws, by the cheapest means not yet tried, and reports whether it did.
 func (r *recipe) mend(flaws []flaw) (changed bool, err error) {
@@ -165,10 +186,13 @@ func (r *recipe) report(result *survey, flaws []flaw) Report {
 	report.Notes = append(report.Notes, r.omitted...)
 
 	if got, want, differs := r.lengths(result); differs {
-		note("it plays for %.1f s, where the file says %.1f s; if that is wrong, the file is cut short, damaged or edited: fetch or export it again", got.Seconds(), want.Seconds())
+		note(playsFor+"%.1f s, where the file says %.1f s; if that is wrong, the file is cut short, damaged or edited: fetch or export it again", got.Seconds(), want.Seconds())
 	}
 	return report
 }
+
+// playsFor starts the note on a wrong length.
+const playsFor = "it plays for "
 
 // lengths compares the result's duration with the source's, allowing for what another note explains.
 func (r *recipe) lengths(result *survey) (got, want time.Duration, differs bool) {
@@ -182,6 +206,9 @@ func (r *recipe) lengths(result *survey) (got, want time.Duration, differs bool)
 		}
 	}
 
+	// Where the clock starts late, what some containers call their duration is the time at which they end.
+	wantIfEnd := want - max(r.source.Format.Start.Duration, 0)
+
 	bothKnown := got > 0 && want > 0
-	return got, want, bothKnown && (got-want).Abs() > slack
+	return got, want, bothKnown && (got-want).Abs() > slack && (got-wantIfEnd).Abs() > slack
 }

@@ -9,7 +9,10 @@ var signatures = []struct {
 	magic  string
 }{
 	{"MP4", 4, "ftyp"},
+	// A media segment starts with any of these.
 	{"MP4", 4, "styp"},
+	{"MP4", 4, "sidx"},
+	{"MP4", 4, "moof"},
 	// Older QuickTime files start with any of these.
 	{"MP4", 4, "moov"},
 	{"MP4", 4, "mdat"},

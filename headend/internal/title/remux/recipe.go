@@ -34,6 +34,8 @@ type recipe struct {
 	omitted []string
 	// curable says that transcoding would keep a track that is left out.
 	curable bool
+	// damage is what has been found in the source.
+	damage damage
 }
 
 // track is a stream of the source that goes into the result. It is copied as it

@@ -3,7 +3,8 @@
 //
 // A recipe starts by copying every track that MPEG-TS can carry. The start of
 // the result is decoded and compared with the source's. Each flaw changes the
-// recipe for another try, or else becomes a note or a refusal.
+// recipe for another try, or else becomes a note or a refusal. The whole
+// source is also read once for signs of damage.
 package remux
 
 import (
@@ -18,6 +19,7 @@ import (
 	"time"
 
 	"github.com/pagodacast/pagodacast/headend/internal/title/playlist"
+	"github.com/pagodacast/pagodacast/internal/child"
 	"github.com/pagodacast/pagodacast/internal/mpegts"
 )
 
@@ -42,7 +44,12 @@ type Report struct {
 	Notes []string
 	// Transcoded says that a track was re-encoded, and Curable that one should be.
 	Transcoded, Curable bool
+	// Version is that of the checks that were made. It is zero in a report of 0.2.0, which needs [Recheck].
+	Version int
 }
+
+// Version rises when the checks change so that an earlier report may be wrong.
+const Version = 1
 
 // ToTS remuxes a file or a playlist to dst, which appears, or is replaced, only
 // when complete and checked. One version of ffmpeg gives the same bytes each time.
@@ -59,7 +66,7 @@ func ToTS(ctx context.Context, src, dst string, o Options) (Report, error) {
 	defer func() { _ = os.RemoveAll(folder) }()
 	partial := filepath.Join(folder, "partial")
 
-	write := convert
+	write := fromFile
 	if playlist.Is(src) {
 		write = fromPlaylist
 	}
@@ -67,52 +74,23 @@ func ToTS(ctx context.Context, src, dst string, o Options) (Report, error) {
 	if err != nil {
 		return Report{}, err
 	}
+	report.Version = Version
 	return report, publish(partial, dst)
 }
 
-// Check judges a plain copy of src that was made earlier. The copy is adequate
-// if ToTS would have done nothing more to it.
-func Check(ctx context.Context, src, copied string) (report Report, adequate bool, err error) {
-	r, err := plan(ctx, src, false)
+func fromFile(ctx context.Context, src, dst string, o Options) (Report, error) {
+	r, err := plan(ctx, src, o.Transcode)
 	if err != nil {
-		return Report{}, false, err
+		return Report{}, err
 	}
-	result, err := probe(ctx, copied)
-	if err != nil || !r.isPlainCopy(result) {
-		// A copy that cannot be read is no error: it is made again.
-		return Report{}, false, ctx.Err()
-	}
-
-	flaws := r.compare(result)
-	_, _, lengthDiffers := r.lengths(result)
-	changed, err := r.mend(flaws)
-	if changed || lengthDiffers || err != nil {
-		return Report{}, false, nil
-	}
-
-	file, err := os.Open(copied)
+	_, r.damage, err = inspect(ctx, r.source)
 	if err != nil {
-		return Report{}, false, err
-	}
-	defer file.Close()
-	addedPCRs, err := r.retiming().Copy(io.Discard, file)
-	adequate = addedPCRs == 0 && err == nil
-	return r.report(result, flaws), adequate, nil
-}
-
-// isPlainCopy reports whether the recipe only copies, in the source's order, as many tracks as the result has.
-func (r *recipe) isPlainCopy(result *survey) bool {
-	firstVideo := slices.IndexFunc(r.source.Streams, func(s *stream) bool {
-		return s.Type == "video" && s.Disposition.CoverArt == 0
-	})
-	picture := r.picture()
-	if picture != nil && (picture.reorder || picture.Index != firstVideo) {
-		return false
+		return Report{}, err
 	}
 
-	sound := slices.DeleteFunc(slices.Clone(r.tracks), func(t *track) bool { return t.Type != "audio" })
-	soundInOrder := slices.IsSortedFunc(sound, func(a, b *track) int { return a.Index - b.Index })
-	return soundInOrder && len(result.Streams) == len(r.tracks)
+	report, err := r.convert(ctx, dst, o.Progress)
+	report.Notes = append(report.Notes, r.damage.notes()...)
+	return report, err
 }
 
 // plan surveys src and makes the first recipe for it.
@@ -121,26 +99,39 @@ func plan(ctx context.Context, src string, transcode bool) (*recipe, error) {
 		return nil, err
 	}
 
-	source, err := probe(ctx, src)
-	if errors.Is(err, errTool) {
-		return nil, fmt.Errorf("%w; the file is damaged or incomplete, so fetch it again", err)
-	}
+	source, err := probeSource(ctx, src)
 	if err != nil {
 		return nil, err
 	}
 	return newRecipe(source, transcode)
 }
 
+// probeSource is probe with advice for a file that cannot be read or holds nothing.
+func probeSource(ctx context.Context, src string) (*survey, error) {
+	const nameThePlaylist = "name the HLS playlist that lists both, or join them with cat, the initialisation segment first"
+
+	source, err := probe(ctx, src)
+	unreadable := errors.Is(err, errTool) || (err == nil && len(source.Streams) == 0)
+	switch {
+	case unreadable && readBoxes(src).isMediaSegment():
+		return nil, errors.New("it is a media segment without its initialisation segment, which #EXT-X-MAP names; " + nameThePlaylist)
+	case errors.Is(err, errTool):
+		return nil, fmt.Errorf("%w; the file is damaged or incomplete, so fetch it again", err)
+	case err != nil:
+		return nil, err
+	case source.isEmpty() && source.isMP4():
+		return nil, errors.New("it has a header and no picture or sound; if it is an initialisation segment, it needs its media segments: " + nameThePlaylist)
+	case source.isEmpty():
+		return nil, errors.New("it has a header and no picture or sound; fetch or export it again")
+	}
+	return source, nil
+}
+
 // convert tries recipes until nothing more can be mended. No change to a recipe
 // is ever undone, so there are few tries.
-func convert(ctx context.Context, src, dst string, o Options) (Report, error) {
-	r, err := plan(ctx, src, o.Transcode)
-	if err != nil {
-		return Report{}, err
-	}
-
+func (r *recipe) convert(ctx context.Context, dst string, progress func(done, length time.Duration)) (Report, error) {
 	for {
-		result, err := r.try(ctx, src, dst, o.Progress)
+		result, err := r.try(ctx, dst, progress)
 		if errors.Is(err, errTool) {
 			if err := r.encodeOneMore(err); err != nil {
 				return Report{}, err
@@ -163,8 +154,8 @@ func convert(ctx context.Context, src, dst string, o Options) (Report, error) {
 }
 
 // try writes dst by the recipe, and surveys it.
-func (r *recipe) try(ctx context.Context, src, dst string, progress func(done, length time.Duration)) (*survey, error) {
-	if err := r.write(ctx, src, dst, progress); err != nil {
+func (r *recipe) try(ctx context.Context, dst string, progress func(done, length time.Duration)) (*survey, error) {
+	if err := r.write(ctx, dst, progress); err != nil {
 		return nil, err
 	}
 	return probe(ctx, dst)
@@ -177,6 +168,9 @@ func (r *recipe) encodeOneMore(failure error) error {
 	for _, t := range slices.Backward(r.tracks) {
 		if t.encode != "" || t.Type == "subtitle" {
 			continue
+		}
+		if !r.transcode && r.damage.found {
+			return fmt.Errorf("%w; %v, so fetch it again, or give --transcode to send what is left of it", failure, r.damage)
 		}
 		if !r.transcode {
 			return fmt.Errorf("%w; give --transcode to re-encode it", failure)
@@ -196,7 +190,8 @@ func (r *recipe) retiming() mpegts.Retiming {
 }
 
 // write runs ffmpeg, and mends the clock of its output on the way to dst.
-func (r *recipe) write(ctx context.Context, src, dst string, progress func(done, length time.Duration)) error {
+func (r *recipe) write(ctx context.Context, dst string, progress func(done, length time.Duration)) error {
+	src := r.source.path
 	retiming := r.retiming()
 	picture := r.picture()
 	if picture != nil && picture.encode == "" && picture.reorder {
@@ -212,9 +207,14 @@ func (r *recipe) write(ctx context.Context, src, dst string, progress func(done,
 	}
 
 	args := slices.Concat([]string{"-nostdin", "-fflags", "+genpts", "-flags", "+bitexact"}, input(src), r.arguments())
+	return writeRetimed(ctx, newJob("ffmpeg", args, r.maxOutput(), src), retiming, dst)
+}
+
+// writeRetimed saves the transport stream that a job prints. The PCRs that are added count towards its bound.
+func writeRetimed(ctx context.Context, job child.Job, retiming mpegts.Retiming, dst string) error {
 	return create(dst, func(w io.Writer) error {
-		return run(ctx, "ffmpeg", args, func(stream io.Reader) error {
-			_, err := retiming.Copy(w, stream)
+		return run(ctx, job, func(stream io.Reader) error {
+			_, err := retiming.Copy(&boundedWriter{w, job.MaxOutput}, stream)
 			return err
 		})
 	})

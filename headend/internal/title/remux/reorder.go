@@ -19,7 +19,7 @@ func findOrder(ctx context.Context, src string, s *stream) (shifts []time.Durati
 	var times []time.Duration   // the DTS of each packet from the first key frame, where a copy starts
 	var shown []int             // indexes into times, in the order in which the frames came out
 	pending := map[string]int{} // indexes of the packets with no frame yet, by their offset in the file
-	err = run(ctx, "ffprobe", args, func(r io.Reader) error {
+	err = run(ctx, newJob("ffprobe", args, maxListing(src), src), func(r io.Reader) error {
 		lines := bufio.NewScanner(r)
 		for lines.Scan() {
 			fields := compactFields(lines.Text())

@@ -22,6 +22,8 @@ type survey struct {
 		Start    seconds `json:"start_time"`
 		Duration seconds
 	}
+
+	path string
 }
 
 // stream is one track of a survey.
@@ -31,6 +33,8 @@ type stream struct {
 	Codec         string `json:"codec_name"`
 	Tag           string `json:"codec_tag_string"`
 	Width, Height int
+	SampleRate    string `json:"sample_rate"`
+	Channels      int
 	PixelShape    ratio   `json:"sample_aspect_ratio"`
 	FrameRate     ratio   `json:"avg_frame_rate"`
 	TimeBase      ratio   `json:"time_base"`
@@ -55,9 +59,8 @@ type stream struct {
 }
 
 type sideData struct {
-	Type     string `json:"side_data_type"`
-	Matrix   string `json:"displaymatrix"`
-	Rotation float64
+	Type   string `json:"side_data_type"`
+	Matrix string `json:"displaymatrix"`
 }
 
 // sample is a packet, or a frame decoded from one.
@@ -101,12 +104,15 @@ func (r ratio) or(fallback float64) float64 {
 func probe(ctx context.Context, path string) (*survey, error) {
 	const entries = "format=format_name,start_time,duration" +
 		":stream=index,codec_type,codec_name,codec_tag_string,width,height,sample_aspect_ratio,avg_frame_rate" +
-		",time_base,nb_frames,has_b_frames,color_transfer,start_time,duration" +
+		",sample_rate,channels,time_base,nb_frames,has_b_frames,color_transfer,start_time,duration" +
 		":stream_disposition=default,attached_pic:stream_tags=language,duration,enc_key_id:stream_side_data" +
 		":packet=stream_index,pts_time,dts_time,flags:packet_side_data=side_data_type:frame=stream_index,pts_time,channels"
 
 	// Two hundred packets are about three seconds of a film.
-	out, err := output(ctx, "ffprobe", append(input(path), "-of", "json", "-read_intervals", "%+#200", "-show_entries", entries))
+	args := append(input(path), "-of", "json", "-read_intervals", "%+#200", "-show_entries", entries)
+	// Without this, the decoder of closed captions repeats its last caption for ever once the packets end.
+	args = append(args, "-real_time", "1")
+	out, err := output(ctx, newJob("ffprobe", args, maxSurvey, path))
 	if err != nil {
 		return nil, err
 	}
@@ -131,6 +137,7 @@ func probe(ctx context.Context, path string) (*survey, error) {
 			s.frames = append(s.frames, sample)
 		}
 	}
+	report.path = path
 	return &report.survey, nil
 }
 
@@ -161,7 +168,7 @@ func mentionsEncryption(list []sideData) bool {
 	return slices.ContainsFunc(list, func(d sideData) bool { return strings.HasPrefix(d.Type, "Encryption") })
 }
 
-// rotation is by how many degrees a player rotates the picture, and whether it mirrors it.
+// rotation is by how many degrees a player turns the picture anticlockwise, and whether it then swaps left and right.
 func (s *stream) rotation() (degrees int, mirrored bool) {
 	for _, data := range s.SideData {
 		// ffprobe writes the display matrix as rows of a label and three numbers.
@@ -169,9 +176,17 @@ func (s *stream) rotation() (degrees int, mirrored bool) {
 		var label string
 		var a, b, c, d, unused float64
 		n, _ := fmt.Sscan(data.Matrix, &label, &a, &b, &unused, &label, &c, &d)
-		if n == 7 {
-			return int(math.Round(data.Rotation)), a*d < b*c
+		if n != 7 {
+			continue
 		}
+
+		// Its first column holds the mirroring, so the angle is taken from the second.
+		angle := math.Atan2(-b, d) * 180 / math.Pi
+		degrees = int(math.Round(angle))
+		if degrees == -180 {
+			degrees = 180
+		}
+		return degrees, a*d < b*c
 	}
 	return 0, false
 }
@@ -225,6 +240,25 @@ func (s *stream) inOrder() bool {
 	all := len(times)
 	distinct := len(slices.Compact(times))
 	return distinct >= all-all/10
+}
+
+// isMP4 reports whether the file is of the MP4 and QuickTime family.
+func (v *survey) isMP4() bool { return strings.HasPrefix(v.Format.Name, "mov,") }
+
+// first returns the file's first track of a type, or nil. Cover art is no track.
+func (v *survey) first(codecType string) *stream {
+	for _, s := range v.Streams {
+		if s.Type == codecType && s.Disposition.CoverArt == 0 {
+			return s
+		}
+	}
+	return nil
+}
+
+// isEmpty reports whether the file declares tracks, and has no packet of any.
+func (v *survey) isEmpty() bool {
+	hasPackets := func(s *stream) bool { return len(s.packets) > 0 }
+	return len(v.Streams) > 0 && !slices.ContainsFunc(v.Streams, hasPackets)
 }
 
 // mayLackPTS reports whether the container may give a picture only its place in
