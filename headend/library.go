@@ -6,12 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"runtime"
 	"slices"
 	"sync"
 	"time"
-
-	"golang.org/x/sync/semaphore"
 
 	"github.com/pagodacast/pagodacast/headend/internal/sender"
 	"github.com/pagodacast/pagodacast/headend/internal/title"
@@ -19,9 +16,6 @@ import (
 	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/wakeup"
 )
-
-// filmsAtOnce is how many are read together, so that one long or hung one does not hold up the rest.
-const filmsAtOnce = 4
 
 // LibraryOptions say how a [Library] reads and plans its films.
 type LibraryOptions struct {
@@ -75,19 +69,6 @@ type Library struct {
 	scans  []watch.Scan          // the latest of each root
 	films  map[string]*film      // by path
 	others map[string]FileStatus // the files and folders that are listed without being opened, by path
-}
-
-// workLimits bound the work in progress. Films are read under one of three
-// limits, so that cached and newly arrived ones do not queue behind a cold start.
-type workLimits struct{ cached, cold, arrived, planning *semaphore.Weighted }
-
-func newWorkLimits() workLimits {
-	return workLimits{
-		cached:   semaphore.NewWeighted(2 * filmsAtOnce),
-		cold:     semaphore.NewWeighted(filmsAtOnce),
-		arrived:  semaphore.NewWeighted(filmsAtOnce),
-		planning: semaphore.NewWeighted(int64(runtime.GOMAXPROCS(0))),
-	}
 }
 
 // NewLibrary prepares a broadcast of files and folders, with nothing on the air until [Library.Run].

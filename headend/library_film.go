@@ -8,13 +8,12 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/pagodacast/pagodacast/headend/internal/sender"
 	"github.com/pagodacast/pagodacast/headend/internal/title"
 	"github.com/pagodacast/pagodacast/headend/internal/title/sidecar"
 	"github.com/pagodacast/pagodacast/headend/internal/watch"
 	"github.com/pagodacast/pagodacast/headend/schedule"
+	"github.com/pagodacast/pagodacast/internal/child"
 	"github.com/pagodacast/pagodacast/internal/wakeup"
 )
 
@@ -221,9 +220,10 @@ func (f *film) prepare(ctx context.Context) (*sender.Program, error) {
 	if err := limit.Acquire(ctx, 1); err != nil {
 		return nil, err
 	}
-	defer limit.Release(1)
+	place := &turn{limit: limit}
+	defer place.end()
 
-	t, err := f.open(ctx)
+	t, err := f.open(child.OnStall(ctx, func() { place.moveTo(f.library.limits.stalled) }))
 	if err != nil {
 		return nil, err
 	}
@@ -241,18 +241,6 @@ func (f *film) prepare(ctx context.Context) (*sender.Program, error) {
 
 	title.MarkReady(f.library.options.File.CacheDir, f.Path, f.identity())
 	return p, nil
-}
-
-func (f *film) readingLimit() *semaphore.Weighted {
-	l := f.library
-	switch {
-	case title.IsReady(l.options.File.CacheDir, f.Path, f.identity()):
-		return l.limits.cached
-	case f.atStart:
-		return l.limits.cold
-	default:
-		return l.limits.arrived
-	}
 }
 
 // identity stays the same while preparing the film again is likely to be quick.
