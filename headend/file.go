@@ -36,20 +36,24 @@ type FileOptions struct {
 // The title's [Description] comes from NAME.nfo and NAME-poster.jpg or NAME.jpg
 // beside the file. A fault in those is in Notes too.
 func OpenFile(ctx context.Context, path string, o FileOptions) (*Title, error) {
-	t, err := openTitle(ctx, path, watch.TitleName(path), o)
+	t, err := openTitle(ctx, path, watch.TitleName(path), o.forTitle())
 	if err != nil {
 		return nil, err
 	}
 	return wrapTitle(t), nil
 }
 
-func openTitle(ctx context.Context, path, name string, o FileOptions) (*title.Title, error) {
+func openTitle(ctx context.Context, path, name string, o title.Options) (*title.Title, error) {
 	file := title.File{Path: path, Name: name, NamedAsContainer: watch.NamedAsContainer(path)}
+	return title.Open(ctx, file, o)
+}
+
+func (o FileOptions) forTitle() title.Options {
 	options := title.Options{BitRate: o.BitRate, CacheDir: o.CacheDir, MTU: o.MTU, Transcode: o.Transcode}
 	if o.Progress != nil {
 		options.Progress = o.Progress.set
 	}
-	return title.Open(ctx, file, options)
+	return options
 }
 
 // Progress is how far [OpenFile] has got with re-encoding a file. Another goroutine may read it.

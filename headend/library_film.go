@@ -256,7 +256,10 @@ func (f *film) open(ctx context.Context) (*title.Title, error) {
 	options := f.library.options.File
 	options.Progress = new(Progress)
 	f.setStatus(ctx, FileStatus{State: FileReading, Progress: options.Progress})
-	return openTitle(ctx, f.Path, f.Name, options)
+
+	titleOptions := options.forTitle()
+	titleOptions.DeferRecheck = true
+	return openTitle(ctx, f.Path, f.Name, titleOptions)
 }
 
 func (l *Library) planAndPrepare(ctx context.Context, t *title.Title) (*sender.Program, error) {
@@ -295,6 +298,9 @@ func (f *film) stayOnAir(ctx context.Context, p *sender.Program) error {
 
 	described := p.Title
 	f.setStatus(ctx, onAirStatus(p, described))
+	rechecked, endRecheck := f.library.recheck(ctx, described)
+	defer endRecheck()
+
 	for {
 		select {
 		case <-ctx.Done():
@@ -306,6 +312,10 @@ func (f *film) stayOnAir(ctx context.Context, p *sender.Program) error {
 			}
 			f.stayStopped(ctx, p.StopCause())
 			return nil
+
+		case notes := <-rechecked:
+			described = described.WithRemuxNotes(notes)
+			f.setStatus(ctx, onAirStatus(p, described))
 
 		case set := <-f.sidecars:
 			if set != nil && described.SidecarsChanged(*set) {

@@ -17,16 +17,17 @@ const stalledAtOnce = 32
 
 // workLimits bound the work in progress. Films are read under one of several limits, so that cached
 // and newly arrived ones do not queue behind a cold start, nor any behind films that have failed or stall.
-type workLimits struct{ cached, cold, arrived, retried, stalled, planning *semaphore.Weighted }
+type workLimits struct{ cached, cold, arrived, retried, stalled, planning, rechecked *semaphore.Weighted }
 
 func newWorkLimits() workLimits {
 	return workLimits{
-		cached:   semaphore.NewWeighted(2 * filmsAtOnce),
-		cold:     semaphore.NewWeighted(filmsAtOnce),
-		arrived:  semaphore.NewWeighted(filmsAtOnce),
-		retried:  semaphore.NewWeighted(filmsAtOnce),
-		stalled:  semaphore.NewWeighted(stalledAtOnce),
-		planning: semaphore.NewWeighted(int64(runtime.GOMAXPROCS(0))),
+		cached:    semaphore.NewWeighted(2 * filmsAtOnce),
+		cold:      semaphore.NewWeighted(filmsAtOnce),
+		arrived:   semaphore.NewWeighted(filmsAtOnce),
+		retried:   semaphore.NewWeighted(filmsAtOnce),
+		stalled:   semaphore.NewWeighted(stalledAtOnce),
+		rechecked: semaphore.NewWeighted(1),
+		planning:  semaphore.NewWeighted(int64(runtime.GOMAXPROCS(0))),
 	}
 }
 

@@ -34,6 +34,8 @@ type Options struct {
 	Transcode bool
 	// Progress, if set, is told how much of the film has been re-encoded, and its length.
 	Progress func(done, length time.Duration)
+	// DeferRecheck lets a large film that 0.2.0 remuxed open without being read. The caller sees to [Title.Recheck].
+	DeferRecheck bool
 }
 
 func (o Options) longestPacket() int { return wire.BodyWithin(cmp.Or(o.MTU, wire.EthernetMTU)) }

@@ -69,7 +69,9 @@ func TestARemuxOfRelease020AcrossADiscontinuityIsMadeAgain(t *testing.T) {
 	plantRemux(t, path, part, o, kindRemux)
 
 	cache := cacheAt(o.CacheDir, path)
-	if cached := must(cache.findRemux(t.Context(), path, identityOf(path), false)); cached != nil {
+	source := must(openChecked(path))
+	defer source.Close()
+	if cached := must(cache.findRemux(t.Context(), source, identityOf(path), o)); cached != nil {
 		t.Error("it is kept")
 	}
 }

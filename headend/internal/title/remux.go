@@ -23,9 +23,6 @@ type cachedRemux struct {
 // reportOn is the kind of the report that lies beside a remux.
 func reportOn(k kind) kind { return "report." + k }
 
-// recheckOf is the kind of the report that corrects one of 0.2.0, which is left for a head-end of that release.
-func recheckOf(k kind) kind { return "recheck." + k }
-
 // remux replaces the title's file by a transport stream in the cache, and returns how that differs from it.
 func (t *Title) remux(ctx context.Context, o Options) (notes []string, err error) {
 	original := t.file
@@ -34,7 +31,7 @@ func (t *Title) remux(ctx context.Context, o Options) (notes []string, err error
 		return nil, err
 	}
 
-	cached, err := t.cache.findRemux(ctx, original.Name(), identity, o.Transcode)
+	cached, err := t.cache.findRemux(ctx, original, identity, o)
 	if cached == nil && err == nil {
 		cached, err = t.cache.makeRemux(ctx, original, identity, o)
 	}
@@ -50,19 +47,23 @@ func (t *Title) remux(ctx context.Context, o Options) (notes []string, err error
 	t.file = remuxed
 	t.content = remuxed
 	t.FileName = t.Name + ".ts"
+	if defersRecheck(original, o) && cached.report.Version < remux.Version {
+		t.unchecked = &uncheckedRemux{*cached, identity}
+	}
 	return cached.report.Notes, nil
 }
 
 // findRemux returns nil if the cache has no remux that may be sent. It fails only if ctx ends.
-func (c *cache) findRemux(ctx context.Context, source, identity string, transcode bool) (*cachedRemux, error) {
-	if transcode {
-		report, good := c.currentReport(ctx, kindTranscode, source, identity)
+func (c *cache) findRemux(ctx context.Context, file *checkedFile, identity string, o Options) (*cachedRemux, error) {
+	if o.Transcode {
+		report, good := c.currentReport(ctx, kindTranscode, file, identity, o)
 		if good {
 			return &cachedRemux{kindTranscode, report}, ctx.Err()
 		}
 	}
 
-	report, good := c.currentReport(ctx, kindRemux, source, identity)
+	source := file.Name()
+	report, good := c.currentReport(ctx, kindRemux, file, identity, o)
 	if !good && c.holds(kindRemux, identity) && !playlist.Is(source) {
 		// 0.1.0 wrote no report. Boxes know its remux by its hash, so one that plays is kept.
 		var err error
@@ -78,34 +79,10 @@ func (c *cache) findRemux(ctx context.Context, source, identity string, transcod
 		}
 	}
 
-	if !good || (transcode && report.Curable) {
+	if !good || (o.Transcode && report.Curable) {
 		return nil, ctx.Err()
 	}
 	return &cachedRemux{kindRemux, report}, ctx.Err()
-}
-
-// currentReport is loadReport, except that a remux of 0.2.0 is checked once more, and refused if it is faulty.
-func (c *cache) currentReport(ctx context.Context, k kind, source, identity string) (report remux.Report, good bool) {
-	old, ok := c.loadReport(k, identity)
-	if !ok || old.Version >= remux.Version {
-		return old, ok
-	}
-	if c.loadJSON(recheckOf(k), identity, &report, func() bool { return report.Version >= remux.Version }) {
-		return report, true
-	}
-
-	work, release := c.newScratch(recheckOf(k))
-	defer release()
-	report, good, err := remux.Recheck(ctx, source, c.path(k, identity), work, old)
-	if err != nil {
-		// It was on the air before, and may have taken hours to make. The next start tries again.
-		return old, true
-	}
-
-	if good {
-		c.saveJSON(recheckOf(k), identity, report)
-	}
-	return report, good
 }
 
 func (c *cache) makeRemux(ctx context.Context, source *checkedFile, identity string, o Options) (*cachedRemux, error) {
@@ -125,7 +102,7 @@ func (c *cache) makeRemux(ctx context.Context, source *checkedFile, identity str
 	}
 	if err != nil {
 		// A head-end of an earlier release may have finished first and removed our file.
-		if cached, _ := c.findRemux(ctx, source.Name(), identity, o.Transcode); cached != nil {
+		if cached, _ := c.findRemux(ctx, source, identity, o); cached != nil {
 			return cached, nil
 		}
 		return nil, err

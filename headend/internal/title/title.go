@@ -33,6 +33,7 @@ type Title struct {
 	file        *checkedFile // nil unless content is a file that this package opened
 	cache       cache
 	description descriptionSource
+	unchecked   *uncheckedRemux // nil unless it needs a recheck
 	longestGap  keyframes.Gap
 }
 

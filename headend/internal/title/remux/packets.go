@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -27,7 +28,7 @@ type packet struct {
 // isBlank reports whether all of its bytes are zero, which their Adler-32 shows.
 func (p *packet) isBlank() bool {
 	const modulus = 65521
-	return p.Checksum == fmt.Sprintf("adler32:%04x0001", p.Size%modulus)
+	return strings.HasSuffix(p.Checksum, "0001") && p.Checksum == fmt.Sprintf("adler32:%04x0001", p.Size%modulus)
 }
 
 // listPackets gives each packet of a file to take, and each line of ffprobe's log to
