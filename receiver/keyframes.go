@@ -161,14 +161,21 @@ func (s *Stream) seekToTime(position time.Duration) (offset int64) {
 	}
 
 	if s.landsOnKeyFrame(position) && !s.landsWithoutIndex(position) {
-		frame := landing.At(s.timeSeek.index, position)
-		s.displayer.Preface(keyframes.Preface(frame.Tables, frame.LeadIn))
-		if (position - frame.Time).Abs() > keyframes.FarApart {
-			s.config.Logger.Warn("the seek lands far from its time, because no key frame is nearer; "+sparseCure,
-				"sought", position, "landed", frame.Time)
-		}
+		s.prefaceFromIndex(position)
 	}
 	return offset
+}
+
+// prefaceFromIndex completes a seek to the index's key frame for a playing time. It needs both locks.
+func (s *Stream) prefaceFromIndex(position time.Duration) {
+	frame := landing.At(s.timeSeek.index, position)
+	s.displayer.Preface(keyframes.Preface(frame.Tables, frame.LeadIn))
+
+	isFar := (position - frame.Time).Abs() > keyframes.FarApart
+	if isFar || s.landsWithoutIndex(position) {
+		s.config.Logger.Warn("the seek lands far from its time, because no key frame is nearer; "+sparseCure,
+			"sought", position, "landed", frame.Time)
+	}
 }
 
 // warnOfLanding says why the picture may be wrong after a search, if it may.
@@ -223,6 +230,9 @@ func (s *Stream) continueSearch(read []byte) {
 	switch {
 	case step.Seek:
 		s.seekTo(step.Offset)
+	case step.NoPicture && s.timeSeek.index != nil: // a held picture can be had only from its key frame
+		s.seekTo(landing.At(s.timeSeek.index, s.timeSeek.position).Offset)
+		s.prefaceFromIndex(s.timeSeek.position)
 	case step.Land:
 		s.warnOfLanding(step)
 		d.Unread(step.Bytes)

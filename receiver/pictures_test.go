@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/clip"
-	"github.com/pagodacast/pagodacast/internal/mpegts/keyframes"
 	"github.com/pagodacast/pagodacast/internal/mpegts/keyframes/keyframestest"
 	"github.com/pagodacast/pagodacast/internal/nettest"
 	"github.com/pagodacast/pagodacast/receiver"
@@ -175,13 +174,24 @@ func TestASeekWithNoKeyFrameNearNeitherRestartsTheFilmNorIsQuiet(t *testing.T) {
 		if !strings.Contains(v.warnings, "no key frame is near") {
 			t.Errorf("with an index %v: it said %q", withIndex, v.warnings)
 		}
+	}
+}
 
-		// A film with an unmarked intra refresh then heals.
-		scanner := keyframes.NewScanner(func(keyframes.Frame) {})
-		must(scanner.Write(v.bytes))
-		if sets, _ := scanner.Sets(); len(sets) == 0 {
-			t.Errorf("with an index %v: the decoder got no parameter sets", withIndex)
-		}
+func TestADecoderShowsPicturesAfterASeekWithNoKeyFrameNear(t *testing.T) {
+	film := ffmpeg(t, "-f lavfi -i testsrc2=s=96x64:r=5:d=40 -c:v libx264 -preset ultrafast -g 9999 -muxdelay 0 -f mpegts -", nil)
+	if got := len(pictures(t, watchFrom(t, film, 35*time.Second, true).bytes)); got < 20 {
+		t.Errorf("it showed %d pictures, want those of the last four seconds at least", got)
+	}
+}
+
+func TestASeekIntoAHeldFirstPictureGetsThatPictureAndSaysSo(t *testing.T) {
+	film := ffmpeg(t, "-f lavfi -i testsrc2=s=96x64:r=1:d=1 -f lavfi -i anullsrc=r=16000:cl=mono:d=60 -c:v libx264 -tune zerolatency -c:a mp2 -b:a 32k -f mpegts -", nil)
+	v := watchFrom(t, film, 40*time.Second, true)
+	if v.landed > time.Second {
+		t.Errorf("it landed at %v", v.landed)
+	}
+	if !strings.Contains(v.warnings, "lands far from its time") {
+		t.Errorf("it said %q", v.warnings)
 	}
 }
 

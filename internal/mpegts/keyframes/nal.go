@@ -22,6 +22,9 @@ const (
 	hevcPrefixSEI = 39
 )
 
+// h264RecoveryPoint is an SEI which says that the pictures are roughly right from here on (D.1.8).
+const h264RecoveryPoint = longPrefix + "\x06\x06\x01\x84\x80"
+
 func h264Type(first byte) byte { return first & 0x1f }
 
 func h264IsLong(first byte) bool {

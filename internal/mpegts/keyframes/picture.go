@@ -34,6 +34,8 @@ type syntax struct {
 	needs prerequisites
 	// prefix is the start code as it is written before a parameter set.
 	prefix string
+	// forcedStart makes a decoder show pictures whose references it lacks, if it would otherwise wait for a key frame.
+	forcedStart string
 	// isLong tells from its first byte whether more of a header is needed than headerBytes.
 	isLong func(first byte) bool
 	// set reports whether a header is a parameter set, and which.
@@ -42,17 +44,18 @@ type syntax struct {
 	judge func(header []byte, seen *prerequisites) verdict
 }
 
-var (
-	mpeg2Syntax = &syntax{hasSequence, shortPrefix, mpeg2IsLong, mpeg2Set, mpeg2}
+var mpeg2Syntax = &syntax{needs: hasSequence, prefix: shortPrefix, isLong: mpeg2IsLong, set: mpeg2Set, judge: mpeg2}
 
-	syntaxes = map[string]*syntax{
-		"mpeg1video": mpeg2Syntax,
-		"mpeg2video": mpeg2Syntax,
-		"mpeg4":      {hasSequence, shortPrefix, mpeg4IsLong, mpeg4Set, mpeg4},
-		"h264":       {hasSequence | hasPPS, longPrefix, h264IsLong, h264Set, h264},
-		"hevc":       {hasVPS | hasSequence | hasPPS, longPrefix, hevcIsLong, hevcSet, hevc},
-	}
-)
+var syntaxes = map[string]*syntax{
+	"mpeg1video": mpeg2Syntax,
+	"mpeg2video": mpeg2Syntax,
+	"mpeg4":      {needs: hasSequence, prefix: shortPrefix, isLong: mpeg4IsLong, set: mpeg4Set, judge: mpeg4},
+	"hevc":       {needs: hasVPS | hasSequence | hasPPS, prefix: longPrefix, isLong: hevcIsLong, set: hevcSet, judge: hevc},
+	"h264": {
+		needs: hasSequence | hasPPS, prefix: longPrefix, forcedStart: h264RecoveryPoint,
+		isLong: h264IsLong, set: h264Set, judge: h264,
+	},
+}
 
 const (
 	// headerBytes tell a picture's type. A parameter set is needed whole, and an

@@ -38,6 +38,7 @@ type Frame struct {
 // programs it follows the one with the first PCR, as the title's timing does.
 type Scanner struct {
 	// Passed, if set, is called for each picture that is no key frame, and whose parameter sets are known.
+	// Its lead-in makes a decoder start there all the same.
 	Passed func(Frame)
 
 	found    func(Frame)
@@ -215,10 +216,13 @@ func (s *Scanner) finish() {
 
 	frame := s.unit.frame
 	frame.BringsSets = s.unit.picture.bringsSets()
-	if !frame.BringsSets || verdict == gradual {
+	if !frame.BringsSets || verdict != key {
 		s.sets = s.unit.picture.sets.appendTo(s.sets[:0])
 		if len(s.sets) == 0 {
 			return
+		}
+		if verdict == dependent {
+			s.sets = append(s.sets, s.unit.picture.syntax.forcedStart...)
 		}
 		frame.LeadIn = s.unit.leadIn
 		frame.LeadIn.Sets = s.sets

@@ -66,6 +66,8 @@ type Step struct {
 	Bytes  []byte
 	// NoKeyFrame says that the search has given up, so that the picture may be broken or missing.
 	NoKeyFrame bool
+	// NoPicture adds that no picture began before the target either, as when a slide is held.
+	NoPicture bool
 	// SetsAssumed says that Tables end with the opening's parameter sets, which the title may have replaced since.
 	SetsAssumed bool
 }
@@ -184,7 +186,7 @@ func (s *Searcher) tryToLand(end int64) Step {
 		if !giveUp {
 			return Step{}
 		}
-		step = Step{Offset: max(s.target, s.keptFrom), Tables: tables}
+		step = Step{Offset: max(s.target, s.keptFrom), Tables: tables, NoPicture: true}
 		if s.picture.Tables != nil && s.picture.Offset >= s.keptFrom {
 			step = s.picture
 		}
