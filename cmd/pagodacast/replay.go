@@ -117,6 +117,7 @@ func (f *replayFlags) replayFiles(cmd *cobra.Command, paths []string) (replay.Re
 		ctx = context.WithoutCancel(ctx)
 	}
 
+	f.replay.OnPass = files.beginPass
 	done := showProgress(cmd, files.progress)
 	result, err := f.replay.Run(ctx, files.files...)
 	done()

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -12,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/capture"
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/replay"
 	"github.com/pagodacast/pagodacast/internal/units"
 )
 
@@ -26,7 +28,9 @@ type captureFiles struct {
 	temporary []string
 
 	size int64
-	read atomic.Int64
+	// read counts the bytes of the present pass, and purpose is the string that says what that is for.
+	read    atomic.Int64
+	purpose atomic.Value
 }
 
 // captureFile is one of them, as large as it was when it was opened.
@@ -136,20 +140,20 @@ func (c *captureFiles) close() {
 	}
 }
 
-// progress is the status line. A replay reads a file twice, and several files once more before that.
-func (c *captureFiles) progress() string {
-	percent := 100 * c.read.Load() / max(c.size, 1)
-	if len(c.files) > 1 {
-		if percent < 100 {
-			return fmt.Sprintf("putting the files in order: %d%%", percent)
-		}
-		percent -= 100
-	}
+// beginPass starts the progress line afresh, for another reading of the files.
+func (c *captureFiles) beginPass(purpose string) {
+	c.purpose.Store(purpose)
+	c.read.Store(0)
+}
 
-	if percent < 100 {
-		return fmt.Sprintf("looking for viewings: %d%%", percent)
+// progress is the status line.
+func (c *captureFiles) progress() string {
+	purpose, _ := c.purpose.Load().(string)
+	line := fmt.Sprintf("%s: %d%%", cmp.Or(purpose, "reading"), min(100*c.read.Load()/max(c.size, 1), 100))
+	if purpose == replay.Replaying {
+		line += "; Ctrl-C reports what there is"
 	}
-	return fmt.Sprintf("replaying: %d%%; Ctrl-C reports what there is", min(percent-100, 100))
+	return line
 }
 
 // captureName names a capture in a report.

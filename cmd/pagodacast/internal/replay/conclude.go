@@ -80,7 +80,7 @@ func (r *replayer) replayedFor() time.Duration {
 }
 
 func (r *replayer) newWait(from, to time.Duration) wait {
-	return wait{title: r.title, meters: r.meters, unread: r.pass.survey.unread, tunedAt: r.tunedAt, from: from, to: to}
+	return wait{title: r.title, meters: r.meters, unread: r.pass.survey.unread, resolution: r.pass.clock.resolution, tunedAt: r.tunedAt, from: from, to: to}
 }
 
 // judgeStart adds a finding if a cold start from the title's beginning took clearly longer than its promise.

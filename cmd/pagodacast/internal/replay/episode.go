@@ -26,6 +26,8 @@ const (
 	queued
 	// clockSet: the positions jumped against the capture's clock.
 	clockSet
+	// eitherClockSet: they did so in a silence, which would hide a step of the capture's clock, and the sender kept its port.
+	eitherClockSet
 	// senderChanged: after a gap, the group came from another socket.
 	senderChanged
 

@@ -80,6 +80,8 @@ type snooper struct {
 	groups      map[netip.Addr]*groupState
 	// answersEnd is the time by which hosts must have answered all the queries so far.
 	answersEnd time.Duration
+	// resolution is that of the capture's stamps, if they are coarse.
+	resolution time.Duration
 	// cut says that a snap length hid some records, and full that there were more than maxMemberships.
 	cut, full bool
 }
@@ -161,7 +163,7 @@ func (s *snooper) handleJoin(key boxAndGroup, record capture.Record, at time.Dur
 		if m.source != record.Source {
 			m.source = netip.Addr{}
 		}
-	case m.leftInSilence && at-m.leftAt < rejoinWithin:
+	case m.leftInSilence && at-m.leftAt < rejoinWithin+2*s.resolution:
 		m.leftAt = never
 		m.rejoins++
 		g.join(at)

@@ -114,7 +114,11 @@ func (m *meter) observe(p *capture.Packet, position int64) {
 		m.observeOld(p, -ahead, offset)
 		return
 	case ahead < 0 || m.offset-offset > clockJump:
-		m.addEpisode(episode{fault: clockSet, from: m.lastAt, to: p.At, datagrams: 1, delay: (offset - m.offset).Abs()})
+		jump := episode{fault: clockSet, from: m.lastAt, to: p.At, datagrams: 1, delay: (offset - m.offset).Abs()}
+		if ahead > 0 && p.From == m.sender && p.At-m.lastAt >= m.outageLength() {
+			jump.fault = eitherClockSet
+		}
+		m.addEpisode(jump)
 		m.slideWindow(1)
 		m.offset = offset
 		m.delay = 0

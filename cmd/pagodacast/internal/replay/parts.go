@@ -18,6 +18,9 @@ import (
 type part struct {
 	capture.Part
 	survey *survey
+	clock  *clockStudy
+	// stragglers is nil if the part's stamps are sound.
+	stragglers *stragglers
 	// viewings are those to replay. If there is none, whyNone says why.
 	viewings []*viewing
 	whyNone  error
@@ -26,8 +29,19 @@ type part struct {
 // Run replays a capture, which may be the files of a ring buffer in any order. If ctx ends during the second pass,
 // the reports hold what there is.
 func (r Replay) Run(ctx context.Context, files ...io.ReadSeeker) (Result, error) {
-	parts, err := r.surveyParts(ctx, files)
+	r.beginPass("putting the files in order")
+	arranged, err := capture.Arrange(ctx, files)
 	if err != nil {
+		return Result{}, err
+	}
+
+	var parts []*part
+	for _, files := range arranged {
+		p := &part{Part: files}
+		defer p.close()
+		parts = append(parts, p)
+	}
+	if err := r.prepare(ctx, parts); err != nil {
 		return Result{}, err
 	}
 	toWrite, err := r.chooseToWrite(parts)
@@ -37,6 +51,7 @@ func (r Replay) Run(ctx context.Context, files ...io.ReadSeeker) (Result, error)
 
 	result := Result{Facts: capture.Facts{First: parts[0].survey.facts.First}}
 	var notes []string
+	r.beginPass(Replaying)
 	for i, p := range parts {
 		result.Facts.Frames += p.survey.facts.Frames
 		result.Facts.Last = p.survey.facts.Last
@@ -61,39 +76,8 @@ func (r Replay) Run(ctx context.Context, files ...io.ReadSeeker) (Result, error)
 	return result, nil
 }
 
-// surveyParts makes the first pass over each part.
-func (r Replay) surveyParts(ctx context.Context, files []io.ReadSeeker) ([]part, error) {
-	arranged, err := capture.Arrange(ctx, files)
-	if err != nil {
-		return nil, err
-	}
-	titles, err := newCatalogue(r.Key, r.Titles)
-	if err != nil {
-		return nil, err
-	}
-
-	var parts []part
-	for _, files := range arranged {
-		s, err := r.firstPass(ctx, files, titles)
-		if err != nil {
-			return nil, err
-		}
-		parts = append(parts, part{Part: files, survey: s})
-	}
-
-	// A later part may announce the title of an earlier one's viewing.
-	var surveys []*survey
-	for _, p := range parts {
-		surveys = append(surveys, p.survey)
-	}
-	for i, all := range findViewings(surveys) {
-		parts[i].viewings, parts[i].whyNone = r.choose(surveys[i], all)
-	}
-	return parts, nil
-}
-
 // chooseToWrite picks the viewing for Output among those of all parts. It fails if there is none.
-func (r Replay) chooseToWrite(parts []part) (*viewing, error) {
+func (r Replay) chooseToWrite(parts []*part) (*viewing, error) {
 	var all []*viewing
 	worth := map[*viewing]time.Duration{}
 	for _, p := range parts {

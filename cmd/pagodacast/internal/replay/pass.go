@@ -33,6 +33,8 @@ const (
 type secondPass struct {
 	Replay
 	survey *survey
+	// clock is what was found of the capture's stamps.
+	clock  *clockStudy
 	abort  context.CancelCauseFunc
 	opener wire.Opener
 
@@ -69,13 +71,15 @@ type member struct {
 	meter    *meter
 }
 
-func newSecondPass(r Replay, s *survey, viewings []*viewing, abort context.CancelCauseFunc) *secondPass {
+func newSecondPass(r Replay, of *part, abort context.CancelCauseFunc) *secondPass {
+	viewings := of.viewings
 	waiting := slices.Clone(viewings)
 	slices.SortStableFunc(waiting, func(a, b *viewing) int { return cmp.Compare(a.lookedAt, b.lookedAt) })
 
 	return &secondPass{
 		Replay:  r,
-		survey:  s,
+		survey:  of.survey,
+		clock:   of.clock,
 		abort:   abort,
 		opener:  wire.Opener{Key: wire.Key(r.Key)},
 		waiting: waiting,
@@ -85,7 +89,7 @@ func newSecondPass(r Replay, s *survey, viewings []*viewing, abort context.Cance
 }
 
 // read replays the capture. When it returns, every viewing that was started has a run.
-func (p *secondPass) read(ctx context.Context, packets *capture.Reader) {
+func (p *secondPass) read(ctx context.Context, packets packetSource) {
 	for {
 		packet := packets.Next()
 		if packet == nil || ctx.Err() != nil {

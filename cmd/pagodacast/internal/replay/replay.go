@@ -1,15 +1,21 @@
-// Package replay measures the viewings in a packet capture. It reads the capture twice.
+// Package replay measures the viewings in a packet capture.
 //
 // The first pass (survey.go) collects the announced titles (catalogue.go) and the boxes' memberships of
 // groups (igmp.go), and divides those among viewings (viewing.go).
+//
+// The capture's stamps are then held against the head-ends' clocks (clock.go, steps.go). If they are faulty, the
+// times are corrected (retime.go), the packets are put in order (reorder.go), and the first pass is made again.
 //
 // The second pass (pass.go) runs the real receiver for each viewing (replayer.go), on the captured datagrams
 // at their captured times (network.go). It measures how each group flowed (meter.go) and follows the receiver's
 // stalls (stalls.go). At the end it says whose fault each wait was (conclude.go, verdict.go).
 //
+// A viewing goes along with a head-end that changes its plan (succession.go). Of one that was under way when
+// the capture began, only the groups are measured (underway.go, flows.go).
+//
 // Where a file of the capture is missing, both passes begin afresh (parts.go). What it holds but does not show is allowed for (unseen.go).
 //
-// Throughout, a [time.Duration] that is an instant counts from the Unix epoch, on the capture's clock.
+// Throughout, a [time.Duration] that is an instant counts from the Unix epoch, on the capture's clock as corrected.
 // "The box" is the captured one, and "the receiver" is the one that replays it.
 package replay
 
@@ -48,7 +54,12 @@ type Replay struct {
 	BufferDir string
 	// Output, if set, takes the bytes of one viewing: the one that stayed longest.
 	Output io.Writer
+	// OnPass, if set, is told what each reading of the capture is for, as it begins.
+	OnPass func(purpose string)
 }
+
+// Replaying is the purpose of the last pass, which alone leaves reports if it is interrupted.
+const Replaying = "replaying"
 
 // Result is what a capture showed.
 type Result struct {
@@ -60,16 +71,16 @@ type Result struct {
 }
 
 // replayPart makes the second pass. If ctx ends meanwhile, the reports hold what there is.
-func (r Replay) replayPart(ctx context.Context, p part, toWrite *viewing) (Result, error) {
+func (r Replay) replayPart(ctx context.Context, p *part, toWrite *viewing) (Result, error) {
 	s, viewings := p.survey, p.viewings
-	packets, err := p.Open()
+	packets, err := p.open()
 	if err != nil {
 		return Result{}, err
 	}
 
 	running, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
-	pass := newSecondPass(r, s, viewings, abort)
+	pass := newSecondPass(r, p, abort)
 	pass.toWrite = toWrite
 	pass.read(running, packets)
 	if running.Err() != nil && ctx.Err() == nil {
@@ -77,18 +88,10 @@ func (r Replay) replayPart(ctx context.Context, p part, toWrite *viewing) (Resul
 	}
 
 	reports, err := pass.reports(viewings, ctx.Err() != nil)
-	return Result{Reports: reports, Whole: pass.wroteWhole, Facts: s.facts}, err
-}
-
-func (r Replay) firstPass(ctx context.Context, files capture.Part, titles *catalogue) (*survey, error) {
-	packets, err := files.Open()
-	if err != nil {
-		return nil, err
+	for _, title := range reports {
+		title.Notes = append(p.clockNotes(), title.Notes...)
 	}
-
-	s := &survey{catalogue: titles, igmp: newSnooper(), flowByID: map[flowID]*flow{}}
-	s.read(ctx, packets)
-	return s, ctx.Err()
+	return Result{Reports: reports, Whole: pass.wroteWhole, Facts: s.facts}, err
 }
 
 // choose picks among a survey's viewings those to replay. It fails if there is none.

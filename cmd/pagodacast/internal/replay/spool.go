@@ -72,11 +72,10 @@ func (s *spool) Put(_ int, payload []byte) (demux.Address, error) {
 
 func (s *spool) writeFile(data []byte, offset int64) error {
 	if s.file == nil {
-		file, err := os.CreateTemp(s.folder, "pagodacast-replay-")
+		file, err := createTemporary(s.folder)
 		if err != nil {
 			return err
 		}
-		_ = os.Remove(file.Name()) // Windows refuses while it is open, and Close tries again
 		s.file = file
 	}
 
@@ -107,13 +106,26 @@ func (s *spool) Free(address demux.Address) {
 	}
 }
 
-func (s *spool) Close() error {
-	if s.file == nil {
+func (s *spool) Close() error { return closeTemporary(s.file) }
+
+// createTemporary makes a file that does not outlast the process, where the system allows that.
+func createTemporary(folder string) (*os.File, error) {
+	file, err := os.CreateTemp(folder, "pagodacast-replay-")
+	if err != nil {
+		return nil, err
+	}
+	_ = os.Remove(file.Name()) // Windows refuses while it is open, and closeTemporary tries again
+	return file, nil
+}
+
+// closeTemporary closes and removes such a file, if there is one.
+func closeTemporary(file *os.File) error {
+	if file == nil {
 		return nil
 	}
 
-	closeErr := s.file.Close()
-	removeErr := os.Remove(s.file.Name())
+	closeErr := file.Close()
+	removeErr := os.Remove(file.Name())
 	if errors.Is(removeErr, os.ErrNotExist) {
 		return closeErr
 	}

@@ -16,6 +16,7 @@ type survey struct {
 	igmp      *snooper
 	facts     capture.Facts
 	unread    unreadTimes
+	grain     stampGrain
 	// flows are in the order in which they were first heard.
 	flows    []*flow
 	flowByID map[flowID]*flow
@@ -26,13 +27,18 @@ type survey struct {
 	headerless int64
 }
 
-func (s *survey) read(ctx context.Context, packets *capture.Reader) {
+func newSurvey(titles *catalogue) *survey {
+	return &survey{catalogue: titles, igmp: newSnooper(), flowByID: map[flowID]*flow{}}
+}
+
+func (s *survey) read(ctx context.Context, packets packetSource) {
 	for {
 		p := packets.Next()
 		if p == nil || ctx.Err() != nil {
 			break
 		}
 
+		s.grain.add(p.Stamp)
 		switch p.Kind {
 		case capture.Query:
 			s.igmp.handleQuery(p)

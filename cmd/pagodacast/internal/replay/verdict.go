@@ -31,9 +31,11 @@ func newCause(verdict report.Culprit, weight time.Duration, format string, args 
 type wait struct {
 	title *revision
 	// meters are all those of the viewing.
-	meters  []*meter
-	unread  unreadTimes
-	tunedAt time.Duration
+	meters []*meter
+	unread unreadTimes
+	// resolution is that of the capture's stamps, if they are coarse.
+	resolution time.Duration
+	tunedAt    time.Duration
 	// from is the deadline that was missed, and to is when the wait ended.
 	from, to time.Duration
 }
@@ -206,6 +208,15 @@ func (w wait) explain(g wire.Group, e episode) cause {
 	missed := time.Duration(e.datagrams) * g.Tick
 	delay := report.In(e.delay)
 
+	if (e.fault == paused || e.fault == queued) && w.resolution >= noticeable {
+		return newCause(report.Unknown, e.delay,
+			"Datagrams on %s came late, by about %v. The capture's clock is too coarse to tell a pause of the head-end from a queue, or from a step of its own.", where, delay)
+	}
+	if e.fault == clockSet && e.datagrams > 2 {
+		return newCause(report.Unknown, e.delay,
+			"The positions on %s jump to and fro by %v. Two head-ends whose clocks differ look like that, and so does a capture that was sorted by time after its clock stepped back.", where, delay)
+	}
+
 	switch e.fault {
 	case sentButLost:
 		return newCause(report.Network, missed,
@@ -236,6 +247,10 @@ func (w wait) explain(g wire.Group, e episode) cause {
 	case queued:
 		return newCause(report.Network, e.delay,
 			"Datagrams on %s fell behind the head-end's clock little by little, by up to %v, as they do in the queue of a full link.", where, delay)
+
+	case eitherClockSet:
+		return newCause(report.Unknown, e.delay,
+			"In a silence, the positions on %s jumped by %v against the capture's clock. Either clock may have been set, so nothing shows how long the silence was.", where, delay)
 
 	case clockSet:
 		return newCause(report.HeadEnd, e.delay,
