@@ -14,6 +14,8 @@ import (
 const (
 	// slightly is how far a stamp may go back and be taken for the one before it.
 	slightly = 2 * time.Millisecond
+	// longestQuiet is more than a box that waits for data lets pass without a report.
+	longestQuiet = 4 * time.Second
 	// wild is a leap of the stamps that no silence of a box explains.
 	wild = 24 * time.Hour
 	// latestTime, in 2106, is also that of a capture's stamps.
@@ -41,79 +43,6 @@ func (g *stampGrain) add(stamp time.Duration) {
 	g.previous = stamp
 }
 
-// reading is a head-end's time, as a datagram's position tells it.
-type reading struct {
-	sender senderID
-	sentAt time.Duration
-}
-
-// senderID names a head-end's clock. That runs evenly for as long as the head-end keeps its port.
-// A tick that is only measured gives a time of its own, so group is then set too.
-type senderID struct{ from, group netip.AddrPort }
-
-// positionReader reads the head-ends' clocks from data datagrams.
-type positionReader struct {
-	// announced has the ticks of each flow under every plan, and measured that of a flow that has no announcement.
-	announced map[flowID][]time.Duration
-	measured  map[flowID]time.Duration
-	previous  time.Duration
-}
-
-func newPositionReader(s *survey) positionReader {
-	r := positionReader{announced: map[flowID][]time.Duration{}, measured: map[flowID]time.Duration{}}
-	for _, f := range s.flows {
-		for _, title := range s.catalogue.byDataGroup[f.group.Addr()] {
-			tick := title.group(f.group.Addr()).Tick
-			if f.carriedBy(title) && !slices.Contains(r.announced[f.flowID], tick) {
-				r.announced[f.flowID] = append(r.announced[f.flowID], tick)
-			}
-		}
-		r.measured[f.flowID] = f.tick()
-	}
-	return r
-}
-
-// read reports false for any packet but a sound datagram of a data group.
-func (r *positionReader) read(p *capture.Packet) (reading, bool) {
-	if p.Kind != capture.Datagram {
-		return reading{}, false
-	}
-	h, ok := headerOf(p)
-	if !ok || h.Flags&wire.FlagAnnouncement != 0 || damaged(p) {
-		return reading{}, false
-	}
-
-	id := flowOf(p, h)
-	result := reading{sender: senderID{from: p.From}}
-	ticks := r.announced[id]
-	if len(ticks) == 0 {
-		result.sender.group = p.To
-		ticks = []time.Duration{r.measured[id]}
-	}
-
-	// The tick of another plan gives a time that is years away.
-	near := cmp.Or(r.previous, p.Stamp)
-	for _, tick := range ticks {
-		if tick == 0 || h.Position > uint64(latestTime/tick) {
-			continue
-		}
-		sentAt := time.Duration(h.Position) * tick
-		if result.sentAt == 0 || (sentAt-near).Abs() < wild {
-			result.sentAt = sentAt
-		}
-	}
-	r.previous = cmp.Or(result.sentAt, r.previous)
-	return result, result.sentAt != 0
-}
-
-func damaged(p *capture.Packet) bool {
-	if len(p.Payload) < p.Length {
-		return false
-	}
-	_, _, err := wire.Parse(p.Payload)
-	return err != nil
-}
-
 // clockStudy is a pass that holds a capture's stamps against the head-ends' clocks, to find what is wrong with them.
 // It numbers the packets in the order of the file.
 type clockStudy struct {
@@ -138,6 +67,12 @@ type clockStudy struct {
 	// leaps are those since the latest reading, whose offset is kept too.
 	leaps  leaps
 	offset time.Duration
+	// dataGroups are those that flow, and dataJoin is the stamp of the first join of one since the latest reading, or zero.
+	dataGroups     map[netip.Addr]bool
+	dataJoin       time.Duration
+	dataJoinPacket int64
+	// inOrderSoFar says that no stamp had gone back by the latest reading.
+	inOrderSoFar bool
 	// joinedAt is the first packet of a join that waits for a reading, or -1. LeftAt has the packet of each leave since the latest reading.
 	joinedAt int64
 	leftAt   map[netip.Addr]int64
@@ -152,14 +87,19 @@ type untimedJoin struct {
 // studyClock reads a part of a capture that has been surveyed.
 func studyClock(ctx context.Context, packets *capture.Reader, s *survey) *clockStudy {
 	c := &clockStudy{
-		positions: newPositionReader(s),
-		stopped:   s.grain.finest == 0,
-		steps:     map[int64]step{},
-		leftAt:    map[netip.Addr]int64{},
-		senders:   map[senderID]*senderClock{},
+		positions:  newPositionReader(s),
+		stopped:    s.grain.finest == 0,
+		steps:      map[int64]step{},
+		leftAt:     map[netip.Addr]int64{},
+		dataGroups: map[netip.Addr]bool{},
+		senders:    map[senderID]*senderClock{},
 	}
 	if s.grain.finest > slightly {
 		c.resolution = s.grain.finest
+	}
+
+	for _, f := range s.flows {
+		c.dataGroups[f.group.Addr()] = true
 	}
 
 	for ctx.Err() == nil {
@@ -174,6 +114,10 @@ func studyClock(ctx context.Context, packets *capture.Reader, s *survey) *clockS
 	for _, sender := range c.senders {
 		sender.decideAll()
 	}
+	// After the last datagram no head-end tells the time. But a box that has only left its groups did so after their data came.
+	if c.inOrderSoFar && c.dataJoin == 0 && c.leaps.back.size < 0 {
+		c.addLeap(c.leaps.back)
+	}
 	return c
 }
 
@@ -187,7 +131,7 @@ func (c *clockStudy) stamped(p *capture.Packet) bool { return p.Stamp != 0 && !c
 
 func (c *clockStudy) take(p *capture.Packet) {
 	if c.stamped(p) {
-		c.takeStamp(p.Stamp)
+		c.takeStamp(p)
 	} else {
 		c.unstamped++
 	}
@@ -209,11 +153,12 @@ func (c *clockStudy) take(p *capture.Packet) {
 	c.joinedAt = -1
 	clear(c.leftAt)
 	if c.stamped(p) {
-		c.takeReading(read, p.Stamp-read.sentAt)
+		c.takeReading(read, p.Stamp)
 	}
 }
 
-func (c *clockStudy) takeStamp(stamp time.Duration) {
+func (c *clockStudy) takeStamp(p *capture.Packet) {
+	stamp := p.Stamp
 	c.firstStamp = cmp.Or(c.firstStamp, stamp)
 	c.wentBack = c.wentBack || stamp < c.highWater-slightly
 	c.highWater = max(c.highWater, stamp)
@@ -225,6 +170,12 @@ func (c *clockStudy) takeStamp(stamp time.Duration) {
 		for _, sender := range c.senders {
 			sender.leaps.add(latest)
 		}
+	}
+
+	joinsData := func(r capture.Record) bool { return r.Change != capture.Leave && c.dataGroups[r.Group] }
+	if c.dataJoin == 0 && slices.ContainsFunc(p.Records, joinsData) {
+		c.dataJoin = stamp
+		c.dataJoinPacket = c.packets
 	}
 }
 
@@ -245,10 +196,16 @@ func (c *clockStudy) takeUntimedReport(p *capture.Packet) {
 	}
 }
 
-func (c *clockStudy) takeReading(read reading, offset time.Duration) {
+func (c *clockStudy) takeReading(read reading, stamp time.Duration) {
+	offset := stamp - read.sentAt
 	sender := c.senders[read.sender]
 	c.takeWildLeaps(sender == nil, offset)
+	if c.firstSender == nil && c.dataJoin != 0 {
+		c.takeFirstJoin(stamp)
+	}
 	c.leaps = leaps{}
+	c.dataJoin = 0
+	c.inOrderSoFar = !c.wentBack
 	c.offset = offset
 
 	if sender == nil {
@@ -270,15 +227,30 @@ func (c *clockStudy) takeWildLeaps(newSender bool, offset time.Duration) {
 
 	switch {
 	case forward.size > wild && back.size < -wild && (forward.size+back.size).Abs() < wild:
-		c.addStep(forward.packet, step{size: forward.size, silence: never})
-		c.addStep(back.packet, step{size: -forward.size, silence: never})
+		c.addLeap(forward)
+		c.addLeap(leap{packet: back.packet, size: -forward.size})
 	case !newSender || sameClock:
 	case forward.size > wild:
-		c.addStep(forward.packet, step{size: forward.size, silence: never})
+		c.addLeap(forward)
 	case back.size < -wild:
-		c.addStep(back.packet, step{size: back.size, silence: never})
+		c.addLeap(back)
 	}
 }
+
+// takeFirstJoin finds a step between the first join and the first datagram, which has that stamp. A datagram
+// cannot come before its join, and a box that waits for one sends something within seconds.
+func (c *clockStudy) takeFirstJoin(stamp time.Duration) {
+	forward, back := c.leaps.forward, c.leaps.back
+	if back.packet > c.dataJoinPacket && stamp < c.dataJoin {
+		c.addLeap(back)
+	}
+	if forward.packet > c.dataJoinPacket && back.size == 0 && forward.size > longestQuiet+c.resolution {
+		c.addLeap(forward)
+	}
+}
+
+// addLeap takes the whole of a leap for a step, where no sender can measure that.
+func (c *clockStudy) addLeap(l leap) { c.addStep(l.packet, step{size: l.size, silence: never}) }
 
 // addStep keeps, of the measures that several senders give of one step, that of the sender that was silent least.
 func (c *clockStudy) addStep(packet int64, s step) {

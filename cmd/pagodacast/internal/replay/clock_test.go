@@ -13,6 +13,7 @@ import (
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/capture/capturetest"
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/headend"
+	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
@@ -90,17 +91,21 @@ func both(first, second func(frames) frames) func(frames) frames {
 	return func(all frames) frames { return second(first(all)) }
 }
 
-// spoiled replays the capture as a faulty capture tool would have written it.
-func (l *lab) spoiled(r Replay, spoil func(frames) frames) *report.Report {
-	l.t.Helper()
+// fileOf writes frames in the order given.
+func (l *lab) fileOf(all frames) []byte {
 	var file bytes.Buffer
 	record, end := capturetest.Format{}.Writer(l.t, &file)
-	for _, frame := range spoil(slices.Clone(l.frames)) {
+	for _, frame := range all {
 		record(frame)
 	}
 	end()
+	return file.Bytes()
+}
 
-	result, err := r.Run(l.t.Context(), bytes.NewReader(file.Bytes()))
+// spoiled replays the capture as a faulty capture tool would have written it.
+func (l *lab) spoiled(r Replay, spoil func(frames) frames) *report.Report {
+	l.t.Helper()
+	result, err := r.Run(l.t.Context(), bytes.NewReader(l.fileOf(spoil(slices.Clone(l.frames)))))
 	if err != nil {
 		l.t.Fatal(err)
 	}
@@ -285,6 +290,42 @@ func TestWhatACapturesClockCannotTellIsSaid(t *testing.T) {
 	wantVerdicts(t, onlyRun(t, cut.spoiled(Replay{}, stepAt(3*time.Second, -1500*ms))).Capture.Stalls, report.Unknown, "Either clock")
 }
 
+func TestAStepWhereNoDataTellsTheTimeIsFoundToo(t *testing.T) {
+	l := newLab(t, usual, headend.Config{})
+	p := l.port(2)
+	p.Fate = jittery(during(0, 0, capturetest.Fate{}))
+	box := l.view(p, "film", receiver.Config{}, 0)
+	isData := func(f capturetest.Frame) bool {
+		return !isReport(f) && len(f.IP) > 1000 && wire.Flags(f.IP[31])&wire.FlagAnnouncement == 0
+	}
+	first := slices.IndexFunc(l.frames, isData)
+	leave := first + slices.IndexFunc(l.frames[first:], isReport)
+	last := len(l.frames) - 1
+	for !isData(l.frames[last]) {
+		last--
+	}
+
+	from := func(frame int, size time.Duration) func(frames) frames {
+		return func(all frames) frames {
+			restamped(func(at time.Duration) time.Duration { return at + size })(all[frame:])
+			return all
+		}
+	}
+	for name, spoil := range map[string]func(frames) frames{
+		"back, before the first datagram":    from(first, -3*time.Second),
+		"forward, before the first datagram": from(first, time.Hour),
+		"back, before the last leave":        from(last+1, -3*time.Second),
+		"for one frame of no data":           both(from(leave, year), from(leave+1, -year)),
+	} {
+		t.Run(name, func(t *testing.T) {
+			run := onlyRun(t, (&lab{t: t, frames: l.frames}).spoiled(Replay{}, spoil))
+			if run.Stalls > 0 || run.Capture.LateStart != nil || !run.Verified || !near(*run.Startup, box.Startup, 30*ms) {
+				t.Errorf("the viewing has a fault:\n%s", tell(run))
+			}
+		})
+	}
+}
+
 func TestAStepBetweenViewingsOfTwoTitlesDoesNotMixThem(t *testing.T) {
 	l := newLab(t, usual, headend.Config{})
 	p := l.port(2)
@@ -330,13 +371,7 @@ func FuzzStamps(f *testing.F) {
 			}
 		}
 
-		var file bytes.Buffer
-		record, end := capturetest.Format{}.Writer(t, &file)
-		for _, frame := range moved {
-			record(frame)
-		}
-		end()
-		result, _ := Replay{}.Run(t.Context(), bytes.NewReader(file.Bytes()))
+		result, _ := Replay{}.Run(t.Context(), bytes.NewReader((&lab{t: t}).fileOf(moved)))
 		for _, r := range result.Reports {
 			r.Conclude(report.Limits{})
 			if r.Runs != r.Requested || r.StallTime < 0 {

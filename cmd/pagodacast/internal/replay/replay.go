@@ -202,7 +202,7 @@ func (p *secondPass) notes() []string {
 			"with the packets that the box needed soonest, so a stall may be missed; capture everything with -s 0.")
 	}
 	if s.igmp.cut {
-		note("The snap length cuts IGMP reports, so joins may be missing and the box wrongly blamed; capture at least 256 bytes.")
+		note("The snap length cuts IGMP reports, so joins may be missing and the box wrongly blamed; capture everything with -s 0.")
 	}
 	if p.unopened > 0 {
 		note("The broadcast is sealed. Without --key-file the first picture and the SHA-256 cannot be measured.")

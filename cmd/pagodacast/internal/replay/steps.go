@@ -161,7 +161,7 @@ func (c *senderClock) decide(s suspect) {
 // steppedForward tells a step from time that really passed. A stamp that goes back needs no such proof.
 func (c *senderClock) steppedForward(s suspect, size time.Duration) bool {
 	resolution := c.study.resolution
-	if size <= noticeable || s.size < size-noticeable/2-resolution {
+	if size <= noticeable || s.size < size-size/64-noticeable/2-resolution {
 		return false
 	}
 	if s.later == noOffset { // the data ends too soon to show more than that nothing began to catch up

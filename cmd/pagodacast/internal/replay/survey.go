@@ -96,7 +96,7 @@ func (s *survey) whyNothing() error {
 	var why string
 	switch {
 	case s.facts.Frames == 0:
-		why = "it has no frames"
+		why = "it has no frames; capture on the interface of the mirror port, and start the capture before the box tunes in"
 	case s.datagrams == 0 && len(s.facts.Unread) > 0:
 		why = "it has no datagram of a broadcast that can be read; capture everything, with -s 0 and no filter, and outside any such tunnel"
 	case s.allHeadersCut():
@@ -110,6 +110,8 @@ func (s *survey) whyNothing() error {
 		why = "the broadcast is sealed with another key than that of --key-file"
 	case s.catalogue.cut:
 		why = "its snap length cuts the announcements; give --title-file, saved from `pagodacast list --json`"
+	case s.catalogue.full:
+		why = "it announces more titles than are kept; name the titles with --title-file"
 	case len(s.flows) == 0:
 		why = "no box joins a group of a title that it announces; if the box knew the title already, give --title-file, saved from `pagodacast list --json`"
 	default:

@@ -246,7 +246,8 @@ func (w wait) explain(g wire.Group, e episode) cause {
 
 	case queued:
 		return newCause(report.Network, e.delay,
-			"Datagrams on %s fell behind the head-end's clock little by little, by up to %v, as they do in the queue of a full link.", where, delay)
+			"Datagrams on %s fell behind the head-end's clock little by little, by up to %v, as they do in the queue of a full link. "+
+				"A capturing machine that was slewing its clock would look the same.", where, delay)
 
 	case eitherClockSet:
 		return newCause(report.Unknown, e.delay,
