@@ -209,6 +209,6 @@ func (r *recipe) lengths(result *survey) (got, want time.Duration, differs bool)
 	// Where the clock starts late, what some containers call their duration is the time at which they end.
 	wantIfEnd := want - max(r.source.Format.Start.Duration, 0)
 
-	bothKnown := got > 0 && want > 0
+	bothKnown := got > 0 && want > 0 && !r.excerpt
 	return got, want, bothKnown && (got-want).Abs() > slack && (got-wantIfEnd).Abs() > slack
 }

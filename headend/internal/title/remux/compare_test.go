@@ -3,6 +3,7 @@ package remux
 import (
 	"fmt"
 	"testing"
+	"time"
 )
 
 func TestEachOrientationIsNamed(t *testing.T) {
@@ -21,6 +22,21 @@ func TestEachOrientationIsNamed(t *testing.T) {
 		picture := stream{Type: "video", SideData: []sideData{{Matrix: matrix}}}
 		if got := picture.lostInCopy(); got != want {
 			t.Errorf("%v: %q, want %q", corner, got, want)
+		}
+	}
+}
+
+func TestADurationMayBeWhenALateClockEnds(t *testing.T) {
+	film := func(start, duration time.Duration) *survey {
+		return &survey{Streams: []*stream{{Type: "audio", Start: seconds{start}, Duration: seconds{duration}}}}
+	}
+	source := film(20*time.Second, 30*time.Second)
+	source.Format.Start = source.Streams[0].Start
+	r := recipe{source: source, tracks: []*track{{stream: source.Streams[0]}}}
+
+	for length, want := range map[time.Duration]bool{30 * time.Second: false, 10 * time.Second: false, 5 * time.Second: true} {
+		if _, _, differs := r.lengths(film(0, length)); differs != want {
+			t.Errorf("a result of %v differs: %v", length, differs)
 		}
 	}
 }

@@ -46,10 +46,11 @@ func TestDamageInTheMiddleIsFound(t *testing.T) {
 		"-c:v mpeg4 -an zeros.mp4",
 		"-c:v mpeg4 -an noise.mp4",
 		"-c:v mpeg4 -an -movflags frag_keyframe+empty_moov fragment.mp4",
+		"-vn -c:a mp2 -b:a 32k -t 0.8 zeros.ts",
 		"-vn noise.ac3",
 		"-vn -aac_coder fast zeros.aac")
 
-	for _, name := range []string{"noise.mpg", "zeros.mxf", "zeros.mp4", "noise.mp4", "noise.ac3", "zeros.aac"} {
+	for _, name := range []string{"noise.mpg", "zeros.mxf", "zeros.mp4", "noise.mp4", "zeros.ts", "noise.ac3", "zeros.aac"} {
 		spoil(t, name, strings.HasPrefix(name, "noise"))
 		if !damageOf(t, name).found {
 			t.Errorf("%s is taken for sound", name)

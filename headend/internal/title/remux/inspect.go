@@ -1,6 +1,7 @@
 package remux
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
 	"context"
@@ -232,23 +233,33 @@ func (in *inspection) isTagAt(offset int64) bool {
 	return bytes.Contains(block, []byte("ID3")) || bytes.Contains(block, []byte("APETAGEX"))
 }
 
-// hasUnreadBytes finds the damage that leaves no trace in the packets: ffmpeg
-// stops at a broken box of a fragmented MP4 file, and steps over zeros in bare AAC.
+// hasUnreadBytes finds the damage that may leave no trace in the packets: ffmpeg stops at a
+// broken box of a fragmented MP4 file, and steps over zeros in bare AAC and junk in MPEG-TS.
 func (in *inspection) hasUnreadBytes() bool {
-	if in.source.isMP4() {
+	const packetSize, syncByte = 188, 0x47
+	switch {
+	case in.source.isMP4():
 		found := readBoxes(in.source.path)
 		return found.hasFragments && found.unread > junkBytes
+	case in.source.Format.Name == "aac":
+		return in.anyBlock(2*junkBytes, func(block []byte) bool { return bytes.Count(block, []byte{0}) == len(block) })
+	case in.source.Format.Name == "mpegts":
+		// A tag before a segment would put the packets out of step, and harm none.
+		inStep := in.firstOffset%packetSize == 0 && sizeOf(in.source.path)%packetSize == 0
+		return inStep && in.anyBlock(packetSize, func(block []byte) bool { return block[0] != syncByte })
 	}
-	if in.source.Format.Name != "aac" {
-		return false
-	}
+	return false
+}
 
-	block := make([]byte, 2*junkBytes)
-	for offset := in.firstOffset; ; offset += int64(len(block)) {
-		if _, err := in.file.ReadAt(block, offset); err != nil {
+// anyBlock reads blocks of a size from the first packet on, and reports whether one is bad.
+func (in *inspection) anyBlock(size int, isBad func([]byte) bool) bool {
+	file := bufio.NewReaderSize(io.NewSectionReader(in.file, in.firstOffset, sizeOf(in.source.path)), 1<<20)
+	block := make([]byte, size)
+	for {
+		if _, err := io.ReadFull(file, block); err != nil {
 			return false
 		}
-		if bytes.Count(block, []byte{0}) == len(block) {
+		if isBad(block) {
 			return true
 		}
 	}

@@ -1,6 +1,8 @@
 package remux
 
 import (
+	"bytes"
+	"encoding/binary"
 	"errors"
 	"os"
 	"strings"
@@ -90,8 +92,12 @@ func TestFragmentedMP4(t *testing.T) {
 		}
 	})
 
-	t.Run("a clock that starts late", func(t *testing.T) {
-		writePlaylist(t, "late.m3u8", `#EXT-X-MAP:URI="init.mp4" even2.m4s`)
+	t.Run("a late excerpt, whose header gives the length of the whole", func(t *testing.T) {
+		const durationAt = 20
+		header := read(t, "init.mp4")
+		binary.BigEndian.PutUint32(header[bytes.Index(header, []byte("mdhd"))+durationAt:], 1<<24)
+		check(t, os.WriteFile("long.mp4", header, 0o600))
+		writePlaylist(t, "late.m3u8", `#EXT-X-MAP:URI="long.mp4" even2.m4s`)
 		report, err := ToTS(t.Context(), "late.m3u8", "out.ts", Options{})
 		if err != nil || len(report.Notes) > 0 {
 			t.Errorf("notes %q, error %v", report.Notes, err)

@@ -89,7 +89,7 @@ func Recheck(ctx context.Context, src, remuxed, work string, old Report) (report
 		return Report{}, false, err
 	}
 
-	r, err := plan(ctx, joined.periods[0], old.Transcoded)
+	r, err := joined.plan(ctx, joined.periods[0], old.Transcoded)
 	if err != nil {
 		return Report{}, false, err
 	}

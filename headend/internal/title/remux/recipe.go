@@ -36,6 +36,8 @@ type recipe struct {
 	curable bool
 	// damage is what has been found in the source.
 	damage damage
+	// excerpt says that the source is a playlist's choice of segments, whose header may give the length of them all.
+	excerpt bool
 }
 
 // track is a stream of the source that goes into the result. It is copied as it

@@ -49,12 +49,22 @@ func (j *joinedFilm) convert(ctx context.Context, dst string, o Options) (Report
 }
 
 func (j *joinedFilm) convertPeriod(ctx context.Context, src, dst string, o Options) (Report, error) {
-	r, err := plan(ctx, src, o.Transcode)
+	r, err := j.plan(ctx, src, o.Transcode)
 	if err != nil {
 		return Report{}, err
 	}
-	r.damage = j.damage
 	return r.convert(ctx, dst, o.Progress)
+}
+
+// plan makes the first recipe for one of the periods.
+func (j *joinedFilm) plan(ctx context.Context, period string, transcode bool) (*recipe, error) {
+	r, err := plan(ctx, period, transcode)
+	if err != nil {
+		return nil, err
+	}
+	r.damage = j.damage
+	r.excerpt = r.source.isMP4()
+	return r, nil
 }
 
 // add takes in the report on another period, and repeats no note.
