@@ -37,7 +37,7 @@ const (
 	erspanII  protocol = 0x88be
 	eitherIP           = onLink | protocol(layers.LinkTypeRaw)
 
-	ipHopByHop = inIP | 0
+	ipHopByHop = inIP
 	ipIGMP     = inIP | 2
 	ipTCP      = inIP | 6
 	ipUDP      = inIP | 17

@@ -78,7 +78,8 @@ const (
 
 // decode sets the packet from an IPv4 header and a body of at least eight bytes, and reports whether it is of one of the kinds.
 func (p *Packet) decode(ip []byte, c content) bool {
-	body, bodyLength := c.data, c.length
+	body := c.data
+	bodyLength := c.length
 	from, to := addr(ip[sourceOffset:]), addr(ip[destinationOffset:])
 	p.From = netip.AddrPortFrom(from, uint16(be16(body)))
 	p.To = netip.AddrPortFrom(to, uint16(be16(body[2:])))

@@ -54,32 +54,33 @@ type unwrapping struct {
 func (r *Reader) unwrap(link layers.LinkType, frame content) {
 	u := unwrapping{content: frame, next: onLink | protocol(link)}
 	for range maxHeaders {
-		next := u.next
 		switch {
-		case next == irrelevant:
+		case u.next == irrelevant:
 			return
-		case next == ipTCP, next == ipIGMP, next == ipUDP && tunnelOf(u.data) == irrelevant:
+		case u.next == ipTCP, u.next == ipIGMP, u.next == ipUDP && tunnelOf(u.data) == irrelevant:
 			r.takeTransport(u)
 			return
-		case next == etherIPv4:
+		case u.next == etherIPv4:
 			u = r.takeIPv4(u)
-		case next == etherIPv6:
+		case u.next == etherIPv6:
 			u = r.takeIPv6(u)
 		default:
-			inner, size := readHeader(next, u.data)
-			if inner == unknown {
-				r.skip(u.content, next.String()+" is not understood")
-				return
-			}
-			if size > len(u.data) {
-				r.skip(u.content, whyCut)
-				return
-			}
-			u.content = u.after(size)
-			u.next = inner
+			u = r.takeHeader(u)
 		}
 	}
 	r.skip(frame, whyTooDeep)
+}
+
+// takeHeader takes off any header but IP's own.
+func (r *Reader) takeHeader(u unwrapping) unwrapping {
+	next, size := readHeader(u.next, u.data)
+	if next == unknown {
+		return r.skip(u.content, u.next.String()+" is not understood")
+	}
+	if size > len(u.data) {
+		return r.skip(u.content, whyCut)
+	}
+	return unwrapping{content: u.after(size), next: next, ipv4: u.ipv4}
 }
 
 // skip counts content as unread, unless it is too short to matter. It returns a frame with nothing left to unwrap.

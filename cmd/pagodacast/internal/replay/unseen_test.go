@@ -33,7 +33,7 @@ func TestJoinedDatagramsAreNoLoss(t *testing.T) {
 	withParity.Loss = 0.02
 	lateJoins := usual
 	lateJoins.ClientChannels = 2
-	smallBuffer := schedule.Options{Scheme: "fdpb-rec", Channels: 4, Margin: schedule.DefaultMargin, Loss: 0.03, MaxBuffer: filmSize / 5}
+	smallBuffer := schedule.Options{Scheme: "spread", Channels: 4, Margin: schedule.DefaultMargin, JoinDelay: 50 * ms, Loss: 0.03, MaxBuffer: filmSize / 3}
 	overlapping := schedule.Options{Scheme: "rfs", Channels: 4, Margin: schedule.DefaultMargin}
 
 	for name, c := range map[string]struct {

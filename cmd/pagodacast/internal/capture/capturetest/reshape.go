@@ -17,7 +17,8 @@ const (
 
 // Wrap is an IPv4 packet of any protocol between the two ends of a tunnel.
 func Wrap(protocol layers.IPProtocol, id uint16, body ...[]byte) []byte {
-	from, to := netip.AddrFrom4([4]byte{198, 51, 100, 1}), netip.AddrFrom4([4]byte{198, 51, 100, 2})
+	from := netip.AddrFrom4([4]byte{198, 51, 100, 1})
+	to := netip.AddrFrom4([4]byte{198, 51, 100, 2})
 	return packet(protocol, id, from, to, nil, slices.Concat(body...))
 }
 
