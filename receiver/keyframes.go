@@ -33,6 +33,9 @@ type timeSeek struct {
 	position time.Duration
 	// awaitsIndex says that the pending seek waits for the index. Otherwise the searcher is at work.
 	awaitsIndex bool
+	// landedAt is the time of the indexed key frame on which the last seek landed, or zero. Its first byte may be
+	// due earlier, but the viewer is not put before it, or a seek to the position would land on the key frame before.
+	landedAt time.Duration
 }
 
 // askForIndex queues a job for the title's index, if it has one that is needed and not at hand.
@@ -129,6 +132,9 @@ func (s *Stream) searchFloor(position time.Duration) int64 {
 func (s *Stream) beginTimeSeek(position time.Duration) (offset int64) {
 	s.cancelTimeSeek()
 	if !s.landsWithoutIndex(position) {
+		if s.landsOnKeyFrame(position) {
+			s.timeSeek.landedAt = landing.At(s.timeSeek.index, position).Time
+		}
 		return s.landingOffset(position)
 	}
 
@@ -202,6 +208,7 @@ func (s *Stream) waitAgain() {
 func (s *Stream) cancelTimeSeek() {
 	s.timeSeek.pending = false
 	s.timeSeek.awaitsIndex = false
+	s.timeSeek.landedAt = 0
 	if s.searcher != nil {
 		s.searcher.Cancel()
 	}

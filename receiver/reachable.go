@@ -40,41 +40,65 @@ func (s *Stream) waitAtOffset(now time.Duration, offset int64) time.Duration {
 	}
 
 	plan := s.planSeek(offset)
-	wait := s.waitForNetwork(now, plan)
-	if plan.firstMissing < s.opening.packets && !plan.rewinds {
-		wait = max(wait, openingWait)
-	}
 	if offset == s.recorder.Offset {
-		wait = max(wait, s.waitInPlace(now, plan))
+		return s.waitInPlace(now, plan)
+	}
+	return s.waitForPackets(now, plan)
+}
+
+// waitForPackets is how long the opening, repair or the broadcast would take to let a seek start.
+func (s *Stream) waitForPackets(now time.Duration, plan seekPlan) time.Duration {
+	if s.atOnceEnd(now, plan) > plan.sought {
+		return 0
+	}
+
+	var wait time.Duration
+	if plan.frontier < s.opening.packets {
+		wait = openingWait
+	}
+	switch {
+	case !s.repairWorks():
+		return max(wait, s.forecast(now, plan).Wait)
+	case s.prefilledEnd(plan) <= plan.sought:
+		return max(wait, s.repair.Wait())
 	}
 	return wait
 }
 
-// waitForNetwork is how long repair or the broadcast would take to let a seek start.
-func (s *Stream) waitForNetwork(now time.Duration, plan seekPlan) time.Duration {
-	if plan.rewinds || plan.firstMissing == s.buffer.Packets() {
-		return 0
+// atOnceEnd bounds a run of packets, from the one sought on, to which a seek plays at once. If this seek must wait, the run is empty.
+func (s *Stream) atOnceEnd(now time.Duration, plan seekPlan) int {
+	switch {
+	case plan.frontier == s.buffer.Packets():
+		return plan.frontier
+	case plan.rewinds:
+		return s.rewindEnd()
+	case plan.frontier < s.opening.packets:
+		return plan.sought
+	case s.repairWorks():
+		return s.prefilledEnd(plan)
 	}
-	if !s.repairWorks() {
-		return s.forecast(now, plan).Wait
-	}
+	return s.buffer.DueBy(s.tuner.Reach(now, plan.Target, s.playout.Zero(), s.buffer.Dropped() > 0))
+}
 
-	prefilled := plan.firstMissing >= s.buffer.DueBy(plan.Due+playout.Prefill)
-	if prefilled {
-		return 0
-	}
-	return s.repair.Wait()
+// prefilledEnd bounds the packets from which enough can be played for repair to take over, before a seek's frontier.
+func (s *Stream) prefilledEnd(plan seekPlan) int {
+	return s.buffer.DueBy(s.buffer.DueAt(plan.frontier) - playout.Prefill - 1)
 }
 
 // waitInPlace is for a seek to where the stream is, which leaves the playback clock and any wait as they are.
 func (s *Stream) waitInPlace(now time.Duration, plan seekPlan) time.Duration {
-	untilDue := s.playout.DueAt(now, plan.Due, s.supply(now)) - now
-	comesOnlyWhenDue := s.waiting() || s.config.Pace || plan.firstMissing <= plan.sought
-	if untilDue <= 0 || !comesOnlyWhenDue {
-		return 0
+	var wait time.Duration
+	if s.waiting() || s.buffer.Frontier() <= plan.sought {
+		wait = s.waitForPackets(now, plan)
 	}
 
-	wait := untilDue + cadence.Alert
+	untilDue := s.playout.DueAt(now, plan.Due, s.supply(now)) - now
+	comesOnlyWhenDue := s.waiting() || s.config.Pace || s.buffer.NextMissing(s.buffer.Playhead()) <= plan.sought
+	if untilDue <= 0 || !comesOnlyWhenDue {
+		return wait
+	}
+
+	wait = max(wait, untilDue+cadence.Alert)
 	if s.waiting() && !s.tuner.Known() {
 		wait = max(wait, s.forecast(now, plan).Wait)
 	}
@@ -84,85 +108,80 @@ func (s *Stream) waitInPlace(now time.Duration, plan seekPlan) time.Duration {
 // planHolds reports whether the running plan can be relied on: its groups flow, and nothing that they brought was dropped.
 func (s *Stream) planHolds() bool { return s.tuner.Known() && s.buffer.Dropped() == 0 }
 
-// Reachable is the playing times from which a seek plays at once, for a progress bar. They
-// surround the position, except during the wait after a seek. If there are none, both are the position.
+// Reachable is the playing times from which a seek plays at once, for a progress bar. If there are none, both are the position.
+// Except during the wait after a seek, they surround the position as long as it is kept, which takes some Config.Rewind.
+// Otherwise they begin with the first packet or key frame that has not been read.
 func (s *Stream) Reachable() (from, to time.Duration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
 	now := s.clock.Now()
 	position := s.position(now)
-	first, last := s.reachablePackets(now, position)
-	if first > last || s.timeSeek.fetchingIndex {
+	first, end := s.reachablePackets(now, position)
+	if first >= end || s.timeSeek.fetchingIndex {
 		return position, position
 	}
 
 	b := s.buffer
-	from, to = b.DueAt(first), b.DueAt(last)
+	duration := b.DueAt(b.Packets())
+	from = b.DueAt(first)
 	if first > 0 && s.title.OffsetAt(from) < s.title.Bytes(first) {
 		from++ // packets before it are due at the same time
 	}
-	if s.timeSeek.index == nil {
-		return from, max(from, to)
+	to = duration
+	if end < b.Packets() {
+		to = b.DueAt(end - 1)
 	}
 
 	// A seek lands on a key frame, so a time is reachable only if its key frame is.
-	start, end, ok := landing.Within(s.timeSeek.index, s.title.Bytes(first), s.title.Bytes(last), b.DueAt(b.Packets()))
-	if !ok {
-		return position, position
+	if index := s.timeSeek.index; index != nil {
+		earliest, latest, ok := landing.Within(index, s.title.Bytes(first), s.title.Bytes(end)-1, duration)
+		if !ok {
+			return position, position
+		}
+		from = earliest
+		to = min(to, latest)
 	}
-	return start, max(min(to, end), start)
+
+	if !s.waiting() {
+		to = max(to, position) // which may lie between the last packet and the next
+	}
+	return from, max(from, to)
 }
 
-// reachablePackets is the first and last packet from which a seek plays at once. If there are none, first is above last.
-func (s *Stream) reachablePackets(now, position time.Duration) (first, last int) {
-	b := s.buffer
-	starts, ends := s.reachableCandidates(now, position)
-	playsAtOnce := func(packet int) bool {
-		return packet >= 0 && s.waitAtOffset(now, s.title.Bytes(packet)) == 0
-	}
-
-	last = -1
-	for _, end := range ends {
-		if end > last && playsAtOnce(end) {
-			last = end
-		}
-	}
-
-	first = b.Packets()
-	for _, start := range starts {
-		if start < b.Packets() && !playsAtOnce(start) {
-			start = b.Geometry().OfData(start).DataEnd() // try the next block
-		}
-		if start < first && playsAtOnce(start) {
-			first = start
-		}
-	}
-	return first, last
-}
-
-// reachableCandidates lists the packets at which the reachable range may start and end. Ahead, it ends with
-// what the broadcast or repair can carry on from. Behind, it starts with what is kept, or with
-// what a jump has passed if the broadcast has brought all of that.
-func (s *Stream) reachableCandidates(now, position time.Duration) (starts, ends []int) {
+// reachablePackets is a run of packets, first to end-1, from which a seek plays at once. It is the
+// longest that reaches the position or, failing that during a wait, the first that there is. It may be empty.
+func (s *Stream) reachablePackets(now, position time.Duration) (first, end int) {
 	b := s.buffer
 	keptFrom, wantedFrom := b.Behind()
-	starts = []int{keptFrom}
-	lastPlayed := min(b.DueBy(position), b.Playhead()) - 1
+	here := b.DueBy(position - 1)
 
-	missing := b.NextMissing(b.Playhead())
-	switch {
-	case missing == b.Packets():
-		return starts, []int{lastPlayed, missing}
-	case s.repairWorks():
-		lastPrefilled := b.DueBy(b.DueAt(missing)-playout.Prefill-1) - 1
-		return starts, []int{lastPlayed, lastPrefilled}
-	case s.planHolds():
-		broughtEnd := b.DueBy(s.tuner.Pace(now, s.playout.Zero()))
-		if broughtEnd >= keptFrom || s.waiting() {
-			starts = append(starts, wantedFrom)
+	for _, start := range []int{min(wantedFrom, keptFrom), keptFrom, b.Playhead()} {
+		runEnd := s.reachableEnd(now, start)
+		if runEnd == start && start < b.Packets() { // the rest of its block may need what is gone
+			start = b.Geometry().OfData(start).DataEnd()
+			runEnd = s.reachableEnd(now, start)
 		}
-		return starts, []int{lastPlayed, broughtEnd - 1}
+
+		switch {
+		case runEnd == start:
+		case runEnd >= here:
+			return start, runEnd
+		case s.waiting() && first == end:
+			first, end = start, runEnd
+		}
 	}
-	return starts, []int{lastPlayed}
+	return first, end
+}
+
+// reachableEnd is the first packet from this one on to which a seek must wait.
+func (s *Stream) reachableEnd(now time.Duration, packet int) int {
+	for packet < s.buffer.Packets() {
+		end := s.atOnceEnd(now, s.planSeek(s.title.Bytes(packet)))
+		if end <= packet {
+			break
+		}
+		packet = end
+	}
+	return packet
 }

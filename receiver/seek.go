@@ -76,9 +76,9 @@ type seekPlan struct {
 	tuning.Target
 	// sought is the packet that holds the offset.
 	sought int
-	// firstMissing is the first packet from the target on that is not held.
-	firstMissing int
-	// rewinds says that it stays within what was played and kept, and so needs nothing of the network.
+	// frontier is the first packet from the target on that can be neither played nor rebuilt.
+	frontier int
+	// rewinds says that it stays within what was read and kept, and does not put the playback clock forward. So it needs nothing of the network.
 	rewinds bool
 }
 
@@ -88,9 +88,10 @@ func (s *Stream) planSeek(offset int64) seekPlan {
 	keptFrom, wantedFrom := s.buffer.Behind()
 	plan := seekPlan{
 		Target: tuning.Target{
-			Packet: s.buffer.Via(sought, keptFrom, s.source != nil),
-			Due:    s.buffer.DueAt(sought),
-			Wanted: wantedFrom,
+			Packet:      s.buffer.Via(sought, keptFrom, s.source != nil),
+			Due:         s.buffer.DueAt(sought),
+			Wanted:      wantedFrom,
+			KeepsPassed: s.config.Rewind > 0,
 		},
 		sought: sought,
 	}
@@ -98,14 +99,18 @@ func (s *Stream) planSeek(offset int64) seekPlan {
 		plan.Wanted = 0
 	}
 
-	plan.firstMissing = plan.Packet
-	if plan.Packet >= wantedFrom {
-		plan.firstMissing = s.buffer.NextMissing(plan.Packet)
-	}
-
-	withinKept := keptFrom <= plan.Packet && sought < s.buffer.Playhead()
-	plan.rewinds = withinKept && !s.waiting() && plan.Due <= s.playout.Clock(s.clock.Now())
+	plan.frontier = s.buffer.FrontierAfterSeek(plan.Packet)
+	plan.rewinds = keptFrom <= plan.Packet && sought < s.rewindEnd()
 	return plan
+}
+
+// rewindEnd bounds the packets to which a seek can rewind: those that were read, up to the one that the playback clock comes to next.
+func (s *Stream) rewindEnd() int {
+	if s.waiting() {
+		return 0
+	}
+	next := s.buffer.DueBy(s.playout.Clock(s.clock.Now()))
+	return min(next+1, s.buffer.Playhead())
 }
 
 // forecast is what the broadcast can do for a seek.
@@ -134,6 +139,7 @@ func (s *Stream) seekTo(offset int64) {
 	plan := s.planSeek(offset)
 	playbackZero := s.playout.Zero()
 	forecast := s.forecast(now, plan)
+	clock := s.playout.Clock(now)
 
 	s.moveTo(offset, plan)
 	s.playout.Cue(now, true)
@@ -141,11 +147,12 @@ func (s *Stream) seekTo(offset int64) {
 
 	switch {
 	case plan.rewinds:
-		s.playout.PlayFrom(now, plan.Due)
+		s.playout.PlayFrom(now, min(plan.Due, clock))
 	case forecast.Restart:
 		s.restartPlan(now)
 	default:
 		s.tuner.RunOn(forecast, playbackZero)
+		s.tuner.JoinEarly(plan.Target)
 	}
 	s.repair.Replan()
 }

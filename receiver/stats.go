@@ -164,9 +164,9 @@ func (s *Stream) position(now time.Duration) time.Duration {
 	state := s.playout.State()
 	clockCounts := s.outcome == Waiting && (state == playout.Playing || state == playout.Paused)
 	if clockCounts {
-		return min(reader, s.playout.Clock(now))
+		return max(min(reader, s.playout.Clock(now)), s.timeSeek.landedAt)
 	}
-	return reader
+	return max(reader, s.timeSeek.landedAt)
 }
 
 // startsIn is what is left of the present wait.

@@ -34,7 +34,7 @@ type Buffer struct {
 
 	// frontier is the first data packet that can be neither played nor rebuilt.
 	frontier int
-	// Packets below floor were jumped over and those in givenUp were skipped:
+	// Packets below floor were jumped over and not kept, and those in givenUp were skipped:
 	// their bits are set, but they cannot help to rebuild a block.
 	floor   int
 	givenUp bitset.BitSet
@@ -100,6 +100,7 @@ func (b *Buffer) SetBlocks(runs []wire.BlockRun) {
 	b.demux.SetExtra(b.geometry.Parity())
 	b.parityFloor = 0
 	b.frontier = b.demux.Playhead()
+	b.window.playable = b.packets
 	b.advanceFrontier()
 }
 
@@ -126,20 +127,7 @@ func (b *Buffer) Tidy(elapsed time.Duration) {
 }
 
 // advanceFrontier moves the frontier past all that is held or can be rebuilt.
-func (b *Buffer) advanceFrontier() {
-	for {
-		b.frontier = b.demux.NextMissing(b.frontier)
-		if b.frontier == b.packets {
-			return
-		}
-
-		block := b.geometry.OfData(b.frontier)
-		if b.ShortOf(block) > 0 {
-			return
-		}
-		b.frontier = block.DataEnd()
-	}
-}
+func (b *Buffer) advanceFrontier() { b.frontier = b.NextShort(b.frontier) }
 
 // GiveUp skips the packet at the frontier.
 func (b *Buffer) GiveUp() {
@@ -158,16 +146,22 @@ func (b *Buffer) Seek(packet, sought int) {
 
 	b.forgetGivenUp(max(packet, from))
 	b.demux.Seek(packet)
-	b.floor = packet
+	_, b.floor = b.demux.Behind()
 	b.frontier = packet
 	b.missingAgain = min(b.missingAgain, packet)
 	b.roomEnd = float64(b.packets)
 
-	// Tidy drops the parity from parityFloor up to the playhead. What a rewinding buffer has passed keeps its parity.
 	block := b.geometry.OfData(packet)
 	b.window.follow(packet > from, packet, block)
-	b.parityFloor = 0
-	if b.window.on {
+
+	// Tidy drops the parity from parityFloor up to the playhead. What a rewinding
+	// buffer has passed keeps its parity, even if that is only the start of a block.
+	switch {
+	case !b.window.on:
+		b.parityFloor = 0
+	case b.demux.NextMissing(block.FirstData) < packet:
+		b.parityFloor = block.FirstParity + block.Parity
+	default:
 		b.parityFloor = block.FirstParity
 	}
 	b.Tidy(0)

@@ -19,13 +19,32 @@ type window struct {
 	trimmed int
 	// wanted is the first packet that the groups are to bring.
 	wanted int
+	// entered is where the last seek put the playhead. The displayer has had no packet before it.
+	entered int
+	// playable saves Behind from looking at each block again: none from there up to the playhead was short of a packet.
+	playable int
 }
 
-// Behind tells how far a seek can go back. From held up to the playhead every packet is held.
-// From wanted on, those that are not are still expected from the groups.
+// Behind tells how far a seek can go back. From held up to the playhead every packet is held or
+// can be rebuilt. From wanted on, those that are not held are still expected from the groups.
 func (b *Buffer) Behind() (held, wanted int) {
-	held, wanted = b.demux.Behind()
-	return held, min(held, max(wanted, b.window.wanted))
+	w := &b.window
+	held, forgotten := b.demux.Behind()
+	wanted = min(held, max(forgotten, w.wanted))
+
+	// A block that is partly forgotten cannot be rebuilt.
+	if w.playable >= forgotten {
+		held = min(held, w.playable)
+	}
+	for held > forgotten {
+		block := b.geometry.OfData(held - 1)
+		if block.FirstData < forgotten || b.ShortOf(block) > 0 {
+			break
+		}
+		held = block.FirstData
+	}
+	w.playable = held
+	return held, wanted
 }
 
 // AbandonPassed stops expecting what is missing behind the playhead.
@@ -81,7 +100,7 @@ func (b *Buffer) keep(packet int, payload []byte) {
 // forgetBefore frees the oldest block of the window that has anything held before a data packet. It reports whether there was one.
 func (b *Buffer) forgetBefore(packet int) bool {
 	w := &b.window
-	limit := min(packet, b.demux.Playhead())
+	limit := min(packet, b.neededFrom())
 	for w.on && w.tail < limit {
 		first := w.tail
 		w.tail = min(b.geometry.OfData(first).DataEnd(), limit)
@@ -90,6 +109,21 @@ func (b *Buffer) forgetBefore(packet int) bool {
 		}
 	}
 	return false
+}
+
+// neededFrom is the first data packet that playing on needs. That is the playhead, unless its block
+// has a hole and was entered in the middle, for a rebuild then needs what the displayer has not had.
+func (b *Buffer) neededFrom() int {
+	playhead := b.demux.Playhead()
+	if !b.window.on || playhead == b.packets {
+		return playhead
+	}
+
+	block := b.geometry.OfData(playhead)
+	if block.FirstData < b.window.entered && b.demux.NextMissing(playhead) < block.DataEnd() {
+		return block.FirstData
+	}
+	return playhead
 }
 
 // forget frees the data packets first to end-1, and the parity of the blocks that end among them.
@@ -132,4 +166,6 @@ func (w *window) follow(forward bool, packet int, block wire.Block) {
 	}
 	w.tail = min(w.tail, block.FirstData)
 	w.wanted = min(w.wanted, packet)
+	w.entered = packet
+	w.playable = packet
 }

@@ -28,6 +28,44 @@ func (b *Buffer) Complete() bool { return b.frontier == b.packets }
 // NextMissing is the first data packet from this one on that is neither held, played nor abandoned.
 func (b *Buffer) NextMissing(from int) int { return b.demux.NextMissing(max(from, b.window.wanted)) }
 
+// NextShort is the first data packet from this one on that is missing and cannot be rebuilt.
+func (b *Buffer) NextShort(from int) int {
+	playhead := b.demux.Playhead()
+	for {
+		if playhead <= from { // all up to the frontier is known to be playable
+			from = max(from, b.frontier)
+		}
+		from = b.demux.NextMissing(from)
+		if from == b.packets {
+			return from
+		}
+
+		block := b.geometry.OfData(from)
+		if b.ShortOf(block) > 0 {
+			return from
+		}
+		from = block.DataEnd()
+	}
+}
+
+// FrontierAfterSeek is where the frontier would be with the playhead at a packet that [Buffer.Via] gave.
+// It may be too low if the seek goes back across something that was forgotten.
+func (b *Buffer) FrontierAfterSeek(packet int) int {
+	_, forgotten := b.demux.Behind()
+	if packet < forgotten {
+		return packet
+	}
+
+	// Via enters a block in the middle only if the rest is there, or is to be fetched.
+	block := b.geometry.OfData(packet)
+	missing := b.demux.NextMissing(packet)
+	entersMidway := packet > block.FirstData && packet != b.demux.Playhead()
+	if entersMidway && missing < block.DataEnd() {
+		return missing
+	}
+	return b.NextShort(packet)
+}
+
 // Bytes is how much is held.
 func (b *Buffer) Bytes() int64 { return int64(b.demux.Held()) * int64(b.packetSize) }
 
@@ -46,8 +84,8 @@ func (b *Buffer) BlockDue(packet int) time.Duration {
 }
 
 // Via is where to put the playhead for a seek to a packet. Parity rebuilds only whole blocks,
-// so if anything is missing, the block is gone through from its start without being shown. With repair
-// that is done only going back, to a block whose start is still held. Held is as [Buffer.Behind] gives it.
+// so if anything is missing, the block is gone through from its start without being shown. With repair that is done only going back,
+// to a block whose start is still held, or for a block that can be rebuilt. Held is as [Buffer.Behind] gives it.
 func (b *Buffer) Via(sought, held int, repair bool) int {
 	block := b.geometry.OfData(sought)
 	playhead := b.demux.Playhead()
@@ -60,13 +98,23 @@ func (b *Buffer) Via(sought, held int, repair bool) int {
 	}
 
 	startIsKept := back && held <= block.FirstData
-	if repair && !startIsKept {
+	if repair && !startIsKept && !b.canRebuild(block, back) {
 		return sought
 	}
 	if back {
 		return block.FirstData
 	}
 	return max(block.FirstData, playhead)
+}
+
+// canRebuild reports whether a block has holes that parity would fill after a seek, forward or back, through its start.
+func (b *Buffer) canRebuild(block wire.Block, back bool) bool {
+	_, forgotten := b.demux.Behind()
+	if back && block.FirstData < forgotten {
+		return false
+	}
+	surplus, missing := b.surplus(block)
+	return missing > 0 && surplus >= 0
 }
 
 // DueAt is the playing time of a data packet, wherever the playhead is.

@@ -13,6 +13,8 @@ type Target struct {
 	Due time.Duration
 	// Wanted is the first packet that is held or still expected. All before it would be missing again.
 	Wanted int
+	// KeepsPassed says that the box goes on receiving what the seek passes, so that it can be undone.
+	KeepsPassed bool
 }
 
 // Forecast is what the broadcast can do for a seek.
@@ -30,14 +32,14 @@ type Forecast struct {
 func (t *Tuner) Forecast(now time.Duration, to Target, playbackZero time.Duration, spoiled bool) Forecast {
 	freshZero := now + t.plan.MaxWait() - t.skippable(to)
 
-	canRunOn := t.timeline.known && !spoiled && to.Packet >= to.Wanted
-	if canRunOn {
-		zero := t.runningZero(now, to, t.postponed(playbackZero))
+	if t.canRunOn(to, spoiled) {
+		planned := t.postponed(playbackZero)
+		zero := min(max(t.runningZero(now, to, planned), now-to.Due), planned)
 		wait := zero + to.Due - now
 		if wait <= 0 {
 			return Forecast{Zero: zero}
 		}
-		if zero <= freshZero {
+		if zero <= freshZero || t.joinsEarly(to) {
 			return Forecast{Zero: zero, Wait: wait + cadence.Alert} // the wait ends at a round, on a clock that drifts
 		}
 	}
@@ -45,6 +47,41 @@ func (t *Tuner) Forecast(now time.Duration, to Target, playbackZero time.Duratio
 	joining, hearing := t.joinTimes()
 	wait := max(freshZero+to.Due-now, hearing) + joining + cadence.Alert
 	return Forecast{Restart: true, Zero: freshZero, Wait: wait}
+}
+
+// Reach is the playing time up to which seeks to a target and beyond it need not wait. If a seek
+// to the target itself must wait, it is before that. The other arguments are those of [Tuner.Forecast].
+func (t *Tuner) Reach(now time.Duration, to Target, playbackZero time.Duration, spoiled bool) time.Duration {
+	if !t.canRunOn(to, spoiled) {
+		return -1
+	}
+	return now - t.runningZero(now, to, t.postponed(playbackZero))
+}
+
+// canRunOn reports whether the running plan brings all that a seek needs.
+func (t *Tuner) canRunOn(to Target, spoiled bool) bool {
+	return t.timeline.known && !spoiled && to.Packet >= to.Wanted
+}
+
+// joinsEarly reports whether a seek is served by joining groups before their time. That is about as
+// quick as a fresh plan, and leaves the running one good for what is passed. But it takes more of the link and the buffer.
+func (t *Tuner) joinsEarly(to Target) bool {
+	return to.KeepsPassed && t.plan.LinkRate == 0 && t.plan.Horizon == 0
+}
+
+// JoinEarly follows [Tuner.RunOn], and brings forward the joins that would be too late for the seek.
+func (t *Tuner) JoinEarly(to Target) {
+	if !t.joinsEarly(to) || t.timeline.gain == 0 {
+		return
+	}
+
+	zero := t.timeline.zero - t.timeline.gain
+	for _, g := range t.groups {
+		listening, needed := t.listeningTime(g, to)
+		if needed && !g.Wanted() {
+			g.joinAt = min(g.joinAt, zero-listening-t.plan.JoinLead)
+		}
+	}
 }
 
 // RunOn is told of a seek for which the running plan holds, with its forecast.
@@ -67,24 +104,45 @@ func (t *Tuner) postponed(playbackZero time.Duration) time.Duration {
 	return t.timeline.zero
 }
 
-// runningZero is the earliest zero that the running plan allows after a seek. That is the planned one, or
-// an earlier one if every group that is still needed is joined and will have come round in time for it.
+// runningZero is the earliest zero that the running plan allows after a seek. That is the planned one,
+// or an earlier one if every group that is still needed will have been heard for long enough by then.
 func (t *Tuner) runningZero(now time.Duration, to Target, planned time.Duration) time.Duration {
-	zero := now - to.Due
+	zero := -cadence.Never
 	for _, g := range t.groups {
-		missing := t.absent(max(to.Packet, g.cursor), to)
-		if missing >= g.endData {
+		listening, needed := t.listeningTime(g, to)
+		if !needed {
 			continue
 		}
 
 		end := t.roundEnd(g)
-		inRound := g.Wanted() && now < end && end != cadence.Never
-		if !inRound || t.plan.Horizon > 0 {
+		inRound := g.Wanted() && end != cadence.Never && now < end+t.Grace()
+		switch {
+		case inRound && t.plan.Horizon == 0:
+			zero = max(zero, end-g.plan.Span+listening)
+		case t.joinsEarly(to):
+			zero = max(zero, now+t.plan.JoinLead+listening)
+		default:
 			return planned
 		}
-		zero = max(zero, end+t.plan.Margin-t.buffer.BlockDue(missing))
 	}
 	return min(zero, planned)
+}
+
+// listeningTime is how long before zero a group must begin to flow, if it is needed after a seek.
+// That is as long as the plan says, or else a whole round before its first deadline. It is negative if after zero will do.
+func (t *Tuner) listeningTime(g *Group, to Target) (listening time.Duration, needed bool) {
+	from := max(to.Packet, g.cursor)
+	if from >= g.endData {
+		return 0, false
+	}
+	short := t.buffer.NextShort(from)
+	if short >= g.endData {
+		return 0, false
+	}
+
+	asPlanned := t.plan.Delay + t.plan.Boundary - earliestJoin(g.plan)
+	wholeRound := g.plan.Span + t.plan.Margin - t.buffer.BlockDue(short)
+	return min(asPlanned, wholeRound), true
 }
 
 // absent is the first packet from this one on that would be missing after a seek.

@@ -21,6 +21,7 @@ type Buffer interface {
 	Playhead() int
 	Complete() bool
 	NextMissing(from int) int
+	NextShort(from int) int
 	Due(packet int) time.Duration
 	BlockDue(packet int) time.Duration
 	Keeps(packet int) bool
