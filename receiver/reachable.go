@@ -124,9 +124,8 @@ func (s *Stream) Reachable() (from, to time.Duration) {
 
 	b := s.buffer
 	duration := b.DueAt(b.Packets())
-	from = b.DueAt(first)
-	if first > 0 && s.title.OffsetAt(from) < s.title.Bytes(first) {
-		from++ // packets before it are due at the same time
+	if first > 0 {
+		from = b.DueAt(first-1) + 1 // a seek goes to the first packet that is due at or after its time
 	}
 	to = duration
 	if end < b.Packets() {

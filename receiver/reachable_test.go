@@ -61,7 +61,7 @@ func newSeeker(t *testing.T, seed uint64) *seeker {
 	r.config = r.Config()
 	r.config.Pace = random.IntN(3) > 0
 	r.config.KeyFrames = random.IntN(3) == 0
-	r.config.Rewind = []time.Duration{0, 5 * time.Second, time.Hour, time.Hour}[random.IntN(4)]
+	r.config.Rewind = []time.Duration{0, time.Millisecond, 5 * time.Second, time.Hour, time.Hour}[random.IntN(5)]
 	t.Logf("%+v, repair %q, pace %v, key frames %v, rewind %v", o, headEnd.URL, r.config.Pace, r.config.KeyFrames, r.config.Rewind)
 
 	s := &seeker{rig: r, random: random, undoes: o.ClientChannels == 0 && o.MaxBuffer == 0}
@@ -181,8 +181,8 @@ func (s *seeker) checkReachable() {
 	if from > stats.Position && s.config.Rewind > 0 {
 		s.t.Fatal("that begins after the position")
 	}
-	// Without Rewind there may be nothing. With it, at least what was played since the last seek is there.
-	if from == to && s.config.Rewind > 0 && stats.Position > s.sought+justNow {
+	// Without Rewind there may be nothing. With enough, at least what was played since the last seek is there.
+	if from == to && s.config.Rewind > justNow && stats.Position > s.sought+justNow {
 		s.t.Fatal("that is nothing")
 	}
 	if from == to {
