@@ -50,7 +50,7 @@ func captured(t *testing.T, head headend.Config, view func(*lab, *capturetest.Po
 	o.Preload = 3 * time.Second
 	l := newLab(t, o, head)
 	view(l, l.port(2))
-	return l.frames, []receiver.Title{l.findWith("film", head.Key)}
+	return l.frames, []receiver.Title{l.findWith(head.Key)}
 }
 
 func TestEachAdviceWorks(t *testing.T) {
@@ -59,7 +59,7 @@ func TestEachAdviceWorks(t *testing.T) {
 	plain, titles := captured(t, headend.Config{}, func(l *lab, p *capturetest.Port) { l.view(p, "film", receiver.Config{}, stay) })
 	sealed, sealedTitles := captured(t, headend.Config{Key: key}, func(l *lab, p *capturetest.Port) { l.view(p, "film", receiver.Config{Key: key}, stay) })
 	known, _ := captured(t, headend.Config{}, func(l *lab, p *capturetest.Port) {
-		l.tune(p, l.find("film"), receiver.Config{Network: p, Pace: true, NoRepair: true}, stay)
+		l.tune(p, l.find(), receiver.Config{Network: p, Pace: true, NoRepair: true}, stay)
 	})
 	midTitle, _ := captured(t, headend.Config{}, func(l *lab, p *capturetest.Port) { l.view(p, "film", receiver.Config{Start: 8 * time.Second}, 0) })
 	preloaded, _ := captured(t, headend.Config{}, func(l *lab, p *capturetest.Port) { l.view(p, "film", receiver.Config{Network: holding{p}}, stay) })
@@ -192,7 +192,7 @@ func TestATitleThatACrowdedCatalogueLacksCanBeGiven(t *testing.T) {
 	if _, err := l.try(Replay{}, capturetest.Format{}); err == nil || !strings.Contains(err.Error(), "--title-file") {
 		t.Errorf("without the title: %v", err)
 	}
-	if run := l.runs(Replay{Titles: []receiver.Title{l.find("film")}}, 1)[0]; run.Startup == nil {
+	if run := l.runs(Replay{Titles: []receiver.Title{l.find()}}, 1)[0]; run.Startup == nil {
 		t.Error(tell(run))
 	}
 }
@@ -210,7 +210,7 @@ func TestReportsThatASnapLengthCutsAreWholeAtTheAdvisedOne(t *testing.T) {
 	}
 	l.frames = append(l.frames, capturetest.Frame{At: 500 * ms, IP: capturetest.IGMP(p.Box, message)})
 
-	a := attempt{frames: l.frames, format: capturetest.Format{Snap: 256}, replay: Replay{Titles: []receiver.Title{l.find("film")}}}
+	a := attempt{frames: l.frames, format: capturetest.Format{Snap: 256}, replay: Replay{Titles: []receiver.Title{l.find()}}}
 	if said, _ := a.run(t); !strings.Contains(said, "cuts IGMP reports, so joins may be missing and the box wrongly blamed; capture everything with -s 0") {
 		t.Errorf("at 256 bytes:\n%s", said)
 	}

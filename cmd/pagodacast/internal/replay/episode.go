@@ -80,3 +80,18 @@ func appendEpisode(episodes []episode, added episode) []episode {
 	earlier.extend(episodes[later])
 	return slices.Delete(episodes, later, later+1)
 }
+
+// bursts counts losses, and the runs that they come in.
+type bursts struct {
+	lost, count, longest int64
+	current              int64 // the length of the run in progress
+}
+
+func (b *bursts) add(lost int64) {
+	if b.current == 0 {
+		b.count++
+	}
+	b.lost += lost
+	b.current += lost
+	b.longest = max(b.longest, b.current)
+}

@@ -120,7 +120,8 @@ func (l *lab) tune(port *capturetest.Port, title receiver.Title, c receiver.Conf
 		_ = stream.SetReadDeadline(port.Now().Add(limit))
 	}
 	_, err := io.Copy(io.Discard, stream)
-	if err != nil && limit == 0 && !errors.Is(err, receiver.ErrChecksum) && !errors.Is(err, receiver.ErrTitleChanged) {
+	expected := errors.Is(err, receiver.ErrChecksum) || errors.Is(err, receiver.ErrTitleChanged)
+	if err != nil && limit == 0 && !expected {
 		l.t.Fatal(err)
 	}
 	return stream.Stats()
@@ -217,11 +218,11 @@ func wantVerdicts(t testing.TB, findings []report.Finding, verdict report.Culpri
 	}
 }
 
-// find is what `list --json` would save, at a port that is not captured.
-func (l *lab) find(name string) receiver.Title { return l.findWith(name, receiver.Key{}) }
+// find is what `list --json` would save of "film", at a port that is not captured.
+func (l *lab) find() receiver.Title { return l.findWith(receiver.Key{}) }
 
-func (l *lab) findWith(name string, key receiver.Key) receiver.Title {
+func (l *lab) findWith(key receiver.Key) receiver.Title {
 	p := l.port(9)
 	p.Record = func(capturetest.Frame) {}
-	return must(receiver.Find(l.t.Context(), name, receiver.Config{Network: p, Key: key}))
+	return must(receiver.Find(l.t.Context(), "film", receiver.Config{Network: p, Key: key}))
 }

@@ -64,21 +64,6 @@ type meter struct {
 	episodes                  []episode
 }
 
-// bursts counts losses, and the runs that they come in.
-type bursts struct {
-	lost, count, longest int64
-	current              int64 // the length of the run in progress
-}
-
-func (b *bursts) add(lost int64) {
-	if b.current == 0 {
-		b.count++
-	}
-	b.lost += lost
-	b.current += lost
-	b.longest = max(b.longest, b.current)
-}
-
 // concerns reports whether a datagram is one of those that the box joined the group for.
 func (m *meter) concerns(p *capture.Packet, h wire.Header) bool {
 	fromSource := !m.source.IsValid() || m.source == p.From.Addr()
@@ -114,14 +99,7 @@ func (m *meter) observe(p *capture.Packet, position int64) {
 		m.observeOld(p, -ahead, offset)
 		return
 	case ahead < 0 || m.offset-offset > clockJump:
-		jump := episode{fault: clockSet, from: m.lastAt, to: p.At, datagrams: 1, delay: (offset - m.offset).Abs()}
-		if ahead > 0 && p.From == m.sender && p.At-m.lastAt >= m.outageLength() {
-			jump.fault = eitherClockSet
-		}
-		m.addEpisode(jump)
-		m.slideWindow(1)
-		m.offset = offset
-		m.delay = 0
+		m.observeJump(p, ahead, offset)
 	default:
 		m.observeNew(p, ahead, offset)
 	}
@@ -155,6 +133,19 @@ func (m *meter) observeOld(p *capture.Packet, behind int64, offset time.Duration
 	m.laterBytes += int64(p.Length + wire.IPAndUDPHeaders)
 	m.packets++
 	m.maxDelay = max(m.maxDelay, offset-m.offset)
+}
+
+// observeJump takes a datagram whose position does not fit the time that has passed, and measures afresh from it.
+func (m *meter) observeJump(p *capture.Packet, ahead int64, offset time.Duration) {
+	jump := episode{fault: clockSet, from: m.lastAt, to: p.At, datagrams: 1, delay: (offset - m.offset).Abs()}
+	if ahead > 0 && p.From == m.sender && p.At-m.lastAt >= m.outageLength() {
+		jump.fault = eitherClockSet
+	}
+	m.addEpisode(jump)
+
+	m.slideWindow(1)
+	m.offset = offset
+	m.delay = 0
 }
 
 // observeNew takes a datagram that is so many positions ahead of the newest.
@@ -239,19 +230,29 @@ func (m *meter) classifyGap(p *capture.Packet, missing int64) episode {
 	return e
 }
 
-// addLate counts a late datagram with those before it, unless the delay has just leapt.
+// addLate counts a late datagram with those before it. A delay that came mostly in one leap is a pause.
+// One that then goes on growing little by little is a queue after all, since a head-end catches up.
 func (m *meter) addLate(at, delay time.Duration) {
-	if delay-m.delay > m.tolerance {
+	rise := delay - m.delay
+	leapt := rise > m.tolerance
+	if leapt && rise > delay/2 {
 		m.addEpisode(episode{fault: paused, from: m.lastAt, to: at, datagrams: 1, delay: delay})
 		return
 	}
 
 	late := episode{fault: queued, from: at, to: at, datagrams: 1, delay: delay}
 	for i, e := range slices.Backward(m.episodes) {
-		if e.to == m.lastAt && (e.fault == paused || e.fault == queued) {
-			m.episodes[i].extend(late)
-			return
+		if e.to != m.lastAt || (e.fault != paused && e.fault != queued) {
+			continue
 		}
+		if e.fault == paused && !leapt {
+			if delay > e.delay+m.tolerance {
+				break
+			}
+			late.delay = e.delay
+		}
+		m.episodes[i].extend(late)
+		return
 	}
 	m.addEpisode(late)
 }

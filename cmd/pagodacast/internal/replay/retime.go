@@ -38,7 +38,7 @@ func newRetimer(packets *capture.Reader, study *clockStudy) *retimer {
 	r := &retimer{Reader: packets, study: study, positions: study.positions, joins: study.joins, offsets: map[senderID]time.Duration{}}
 	r.positions.previous = 0
 
-	// A coarse stamp is nearest to the truth for the frame that follows it closest, and furthest for the least offset.
+	// The least offset is that of a datagram which came just before a coarse clock moved on, and so a whole resolution after its stamp.
 	offsetOf := func(c *senderClock) time.Duration {
 		return c.firstOffset + study.resolution - study.stepsBefore(c.firstPacket)
 	}
@@ -61,7 +61,8 @@ func (r *retimer) Next() *capture.Packet {
 	}
 
 	r.shift -= r.study.steps[r.packet].size
-	earliest, latest := time.Duration(1), latestTime
+	earliest := time.Duration(1)
+	latest := latestTime
 	if r.study.stamped(p) {
 		earliest = min(max(p.Stamp+r.shift, 1), latestTime)
 		latest = earliest + r.study.resolution
@@ -135,7 +136,7 @@ func (c *clockStudy) describeSteps() string {
 	var greatest time.Duration
 	mayBeReal := false
 	for _, s := range c.steps {
-		if s.size.Abs() > greatest.Abs() || s.size == -greatest && s.size > 0 {
+		if s.size.Abs() > greatest.Abs() || s.size == greatest.Abs() {
 			greatest = s.size
 		}
 		mayBeReal = mayBeReal || (s.size > 0 && s.size < time.Minute)

@@ -17,10 +17,9 @@ import (
 )
 
 // viewThrough has a box view "film" while its head-end restarts.
-func (l *lab) viewThrough(c receiver.Config, restarts ...restart) (*capturetest.Port, receiver.Stats) {
+func (l *lab) viewThrough(restarts ...restart) (*capturetest.Port, receiver.Stats) {
 	p := l.port(2)
-	c.Network = restarting{p, restarts}
-	return p, l.view(p, "film", c, 0)
+	return p, l.view(p, "film", receiver.Config{Network: restarting{p, restarts}}, 0)
 }
 
 // hideQuickRejoins leaves out each leave that a join of the group follows at once, and that join, as Linux does.
@@ -71,7 +70,7 @@ func TestAHeadEndThatReturnsWithAnotherPlanIsFollowed(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			l := newLab(t, c.before, headend.Config{})
 			next := broadcastOf(t, c.after, c.config, titleOf("film", film("film")))
-			_, box := l.viewThrough(receiver.Config{}, restart{at: 2 * time.Second, down: c.down, broadcast: next})
+			_, box := l.viewThrough(restart{at: 2 * time.Second, down: c.down, broadcast: next})
 
 			for range 2 {
 				var written bytes.Buffer
@@ -89,7 +88,7 @@ func TestAHeadEndThatReturnsWithAnotherPlanIsFollowed(t *testing.T) {
 
 func TestAHeadEndThatGoesBackToItsFirstPlanIsFollowedTwice(t *testing.T) {
 	l := newLab(t, usual, headend.Config{})
-	_, box := l.viewThrough(receiver.Config{},
+	_, box := l.viewThrough(
 		restart{at: 2 * time.Second, down: 300 * ms, broadcast: newLab(t, narrow, headend.Config{}).broadcast},
 		restart{at: 6 * time.Second, down: 300 * ms, broadcast: l.broadcast})
 	run := l.runs(Replay{}, 1)[0]
@@ -123,7 +122,7 @@ func TestAHeadEndThatReturnsWithOtherPacketsEndsTheViewingAsItDidForTheBox(t *te
 	} {
 		t.Run(novelty, func(t *testing.T) {
 			l := newLab(t, usual, headend.Config{})
-			p, first := l.viewThrough(receiver.Config{}, restart{at: 2 * time.Second, down: 300 * ms, broadcast: broadcastOf(t, usual, headend.Config{}, title)})
+			p, first := l.viewThrough(restart{at: 2 * time.Second, down: 300 * ms, broadcast: broadcastOf(t, usual, headend.Config{}, title)})
 			second := l.view(p, "film", receiver.Config{}, 0)
 
 			runs := l.runs(Replay{}, 2)
@@ -141,14 +140,14 @@ func TestAHeadEndThatReturnsWithOtherPacketsEndsTheViewingAsItDidForTheBox(t *te
 
 func TestANewPlanThatCannotBeReadIsFollowedOnceItIsGiven(t *testing.T) {
 	l, next := newLab(t, usual, headend.Config{}), newLab(t, narrow, headend.Config{})
-	titles := []receiver.Title{l.find("film")}
-	_, box := l.viewThrough(receiver.Config{}, restart{at: 2 * time.Second, down: 300 * ms, broadcast: next.broadcast})
+	titles := []receiver.Title{l.find()}
+	_, box := l.viewThrough(restart{at: 2 * time.Second, down: 300 * ms, broadcast: next.broadcast})
 	short := capturetest.Format{Snap: 96}
 
 	run := must(l.try(Replay{Titles: titles}, short)).Reports[0].Records[0]
 	wantNote(t, run.Capture.Notes, "Add the new title to --title-file")
 
-	run = must(l.try(Replay{Titles: append(titles, next.find("film"))}, short)).Reports[0].Records[0]
+	run = must(l.try(Replay{Titles: append(titles, next.find())}, short)).Reports[0].Records[0]
 	agreeOnStalls(t, run, box)
 	if !run.Capture.Finished {
 		t.Error(tell(run))

@@ -30,7 +30,7 @@ func TestTheGroupsOfAViewingThatWasUnderWayAreMeasured(t *testing.T) {
 		return capturetest.Fate{Lost: outage(group, due).Lost, Delay: time.Duration(random.Int64N(int64(6 * ms)))}
 	}
 	l.view(p, "film", receiver.Config{}, 0)
-	whole, plan, titles := l.frames, lastGroup(l.plan()), []receiver.Title{l.find("film")}
+	whole, plan, titles := l.frames, lastGroup(l.plan()), []receiver.Title{l.find()}
 
 	for name, c := range map[string]struct {
 		until  time.Duration
@@ -89,7 +89,7 @@ func TestALaterJoinOfAViewingThatWasUnderWayIsNoTuneIn(t *testing.T) {
 	l.keep(last-400*ms, last+400*ms)
 	l.frames = slices.DeleteFunc(l.frames, func(f capturetest.Frame) bool { return isReport(f) && !isJoin(f) })
 
-	for _, titles := range [][]receiver.Title{{l.find("film")}, nil} {
+	for _, titles := range [][]receiver.Title{{l.find()}, nil} {
 		run := l.runs(Replay{Titles: titles}, 1)[0]
 		if notes := strings.Join(run.Capture.Notes, " "); !run.Capture.UnderWay || strings.Contains(notes, "--start") {
 			t.Errorf("it is taken for a start:\n%s", tell(run))

@@ -21,6 +21,14 @@ var narrow = schedule.Options{Scheme: "gcb", Channels: 4, ClientChannels: 2, Mar
 
 func lastGroup(plan wire.Reception) wire.Group { return plan.Groups[len(plan.Groups)-1] }
 
+// hiccupAt is the delay from a pause that is too short to cause a stall.
+func hiccupAt(instant, due time.Duration) time.Duration {
+	if due < instant {
+		return 0
+	}
+	return 70 * ms
+}
+
 func TestEachFaultGetsItsVerdict(t *testing.T) {
 	type port = capturetest.Port
 	for name, c := range map[string]struct {
@@ -47,6 +55,16 @@ func TestEachFaultGetsItsVerdict(t *testing.T) {
 		"a queue that grows": {usual, func(p *port, _ wire.Reception) {
 			p.Fate = func(_ netip.AddrPort, due time.Duration) capturetest.Fate {
 				return capturetest.Fate{Delay: min(max(due-time.Second, 0)/5, 600*ms)}
+			}
+		}, report.Network, "little by little"},
+		"a queue that grows after a hiccup": {usual, func(p *port, _ wire.Reception) {
+			p.Fate = func(_ netip.AddrPort, due time.Duration) capturetest.Fate {
+				return capturetest.Fate{Delay: min(max(due-time.Second, 0)/5, 600*ms) + hiccupAt(time.Second, due)}
+			}
+		}, report.Network, "little by little"},
+		"a hiccup in a long queue": {usual, func(p *port, _ wire.Reception) {
+			p.Fate = func(_ netip.AddrPort, due time.Duration) capturetest.Fate {
+				return capturetest.Fate{Delay: min(max(due-time.Second, 0)/2, 600*ms) + hiccupAt(1500*ms, due)}
 			}
 		}, report.Network, "little by little"},
 		"a slow later join": {narrow, func(p *port, _ wire.Reception) { p.JoinDelay = 700 * ms }, report.Network, "first datagram took"},
