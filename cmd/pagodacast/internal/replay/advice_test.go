@@ -54,6 +54,7 @@ func captured(t *testing.T, head headend.Config, view func(*lab, *capturetest.Po
 }
 
 func TestEachAdviceWorks(t *testing.T) {
+	skipIfShort(t)
 	const stay = 3 * time.Second
 	key, otherKey := must(receiver.ParseKey(wire.NewKeyText())), must(receiver.ParseKey(wire.NewKeyText()))
 	plain, titles := captured(t, headend.Config{}, func(l *lab, p *capturetest.Port) { l.view(p, "film", receiver.Config{}, stay) })
@@ -178,6 +179,7 @@ func TestTooManyViewingsAtOnceCanBeChosenAmong(t *testing.T) {
 }
 
 func TestATitleThatACrowdedCatalogueLacksCanBeGiven(t *testing.T) {
+	skipIfShort(t)
 	l := newLab(t, usual, headend.Config{})
 	l.view(l.port(2), "film", receiver.Config{}, time.Second)
 	crowd := l.broadcast.Announcements()[1]

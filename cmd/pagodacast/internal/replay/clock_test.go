@@ -42,6 +42,7 @@ var faultyClocks = map[string]struct {
 }
 
 func TestAPerfectViewingIsJudgedPerfectWhateverTheCapturesClockDoes(t *testing.T) {
+	skipIfShort(t)
 	l := newLab(t, usual, headend.Config{})
 	p := l.port(2)
 	p.Fate = jittery(during(0, 0, capturetest.Fate{}))
@@ -66,6 +67,7 @@ func TestAPerfectViewingIsJudgedPerfectWhateverTheCapturesClockDoes(t *testing.T
 }
 
 func TestAnOutageIsTheNetworksWhateverTheCapturesClockDoes(t *testing.T) {
+	skipIfShort(t)
 	l := newLab(t, usual, headend.Config{})
 	p := l.port(2)
 	p.Fate = jittery(during(1200*ms, 2500*ms, capturetest.Fate{Lost: true}))
@@ -83,6 +85,7 @@ func TestAnOutageIsTheNetworksWhateverTheCapturesClockDoes(t *testing.T) {
 }
 
 func TestAHeadEndsOwnFaultIsNotTakenForAStepOfTheCapturesClock(t *testing.T) {
+	skipIfShort(t)
 	delayed := func(delay func(since time.Duration) time.Duration) func(*lab, *capturetest.Port) receiver.Network {
 		return func(_ *lab, p *capturetest.Port) receiver.Network {
 			p.Fate = jittery(func(_ netip.AddrPort, due time.Duration) capturetest.Fate {

@@ -226,3 +226,10 @@ func (l *lab) findWith(key receiver.Key) receiver.Title {
 	p.Record = func(capturetest.Frame) {}
 	return must(receiver.Find(l.t.Context(), "film", receiver.Config{Network: p, Key: key}))
 }
+
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("only computes, and for long")
+	}
+}

@@ -49,6 +49,7 @@ func agreeOnStalls(t testing.TB, run report.Run, box receiver.Stats) {
 }
 
 func TestAHeadEndThatReturnsWithAnotherPlanIsFollowed(t *testing.T) {
+	skipIfShort(t)
 	with := func(change func(*schedule.Options)) schedule.Options {
 		o := usual
 		change(&o)

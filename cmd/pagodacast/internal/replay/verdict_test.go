@@ -282,9 +282,7 @@ func TestAGroupThatTheBoxNeverJoinsIsItsFault(t *testing.T) {
 }
 
 func TestARandomNetworkIsReplayedAsTheBoxSawIt(t *testing.T) {
-	if testing.Short() {
-		t.Skip("only computes, and for long")
-	}
+	skipIfShort(t)
 	// With the last four, the box leaves a group to make room on its link, and comes back to it.
 	for _, seed := range []uint64{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 55, 148, 256, 340} {
 		random := rand.New(rand.NewPCG(seed, 0))
