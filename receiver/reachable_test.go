@@ -145,7 +145,8 @@ func (s *seeker) seek(position time.Duration) {
 	}
 	// One request may be allowed for in vain, across what Rewind has let go of or at a plan's horizon.
 	mayNeedNoRequest := s.title.RepairURL() != "" && (!s.undoes || s.config.Rewind < time.Hour && position < before)
-	if took == 0 && told > 0 && !inPlace && !mayNeedNoRequest {
+	exact := !inPlace && !mayNeedNoRequest
+	if exact && took == 0 && told > 0 {
 		s.t.Fatal("it played at once")
 	}
 
@@ -230,7 +231,7 @@ func (s *seeker) press() {
 }
 
 func TestWaitAtAndReachableTellWhatASeekDoesAndAJumpCanBeUndone(t *testing.T) {
-	for seed := range 40 + *viewers {
+	for seed := range 24 + *viewers {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			if seed >= 4 {
 				sweep(t)

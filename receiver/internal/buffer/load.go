@@ -111,6 +111,7 @@ func (b *Buffer) load(block wire.Block, packet int, payload []byte) (demux.Outco
 		if !forgot && b.tooLittleLeft(err) {
 			return notKept, err
 		}
+
 		madeRoom := forgot || b.evictAfter(block, err)
 		if !madeRoom {
 			break

@@ -34,7 +34,8 @@ func (t *Tuner) Forecast(now time.Duration, to Target, playbackZero time.Duratio
 
 	if t.canRunOn(to, spoiled) {
 		planned := t.postponed(playbackZero)
-		zero := min(max(t.runningZero(now, to, planned), now-to.Due), planned)
+		atOnce := min(now-to.Due, planned) // no earlier zero is of use
+		zero := max(t.runningZero(now, to, planned), atOnce)
 		wait := zero + to.Due - now
 		if wait <= 0 {
 			return Forecast{Zero: zero}
