@@ -8,6 +8,7 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
 	"github.com/pagodacast/pagodacast/receiver/internal/membership"
+	"github.com/pagodacast/pagodacast/receiver/internal/overload"
 	"github.com/pagodacast/pagodacast/receiver/internal/tuning"
 )
 
@@ -54,8 +55,9 @@ func (s *Stream) queueSize(tick time.Duration) int {
 }
 
 // drainLoaders takes in what the loaders' sockets hold, and tells the pacer how that went.
-func (s *Stream) drainLoaders() {
+func (s *Stream) drainLoaders() overload.Intake {
 	var all cadence.Drains
+	var dropped int64
 	listening := false
 	for _, l := range s.loaders {
 		if l.socket == nil || s.ctx.Err() != nil {
@@ -63,8 +65,8 @@ func (s *Stream) drainLoaders() {
 		}
 		result := l.drain()
 		s.tuner.Drained(l.group, s.pacer.Last(), s.clock.Now())
-		s.recorder.KernelDrops += result.Dropped
 
+		dropped += result.Dropped
 		all.Fill = max(all.Fill, result.Fill)
 		all.Took += result.took
 		all.CutShort = all.CutShort || result.cutShort
@@ -76,6 +78,12 @@ func (s *Stream) drainLoaders() {
 	} else {
 		s.pacer.Idle()
 	}
+	s.recorder.KernelDrops += dropped
+
+	intake := s.tuner.TakeIntake(s.clock.Now())
+	intake.Busy = all.Took
+	intake.Dropped = dropped
+	return intake
 }
 
 // load is the work on one datagram.
@@ -115,6 +123,9 @@ func (s *Stream) load(l *loader, datagram []byte) {
 	if needed {
 		outcome, err = s.buffer.LoadCoded(coded, payload)
 		s.fail(err)
+	}
+	if outcome == demux.Stored || outcome == demux.HandedOff {
+		l.group.Useful()
 	}
 	if isPacket {
 		s.recorder.loaded(&l.stats, outcome)

@@ -7,6 +7,7 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
+	"github.com/pagodacast/pagodacast/receiver/internal/overload"
 	"github.com/pagodacast/pagodacast/receiver/internal/repair"
 	"github.com/pagodacast/pagodacast/receiver/internal/web"
 )
@@ -57,7 +58,8 @@ func (s *Stream) askForRepair(now time.Duration) (next time.Duration) {
 		s.config.Logger.Warn("a group brings nothing, so its part is fetched by HTTP; `pagodacast doctor` may say why", "group", listGroups(dead))
 	}
 
-	next = s.repair.Update(now, s.outlook(now))
+	outlook := s.outlook(now)
+	next = s.repair.Update(now, outlook)
 	for {
 		wanted, ok := s.repair.Take(now)
 		if !ok {
@@ -65,13 +67,19 @@ func (s *Stream) askForRepair(now time.Duration) (next time.Duration) {
 		}
 		source := s.source
 		samples := s.samples.All()
-		s.jobs = append(s.jobs, func() { s.fetch(source, wanted, samples) })
+		patience := s.repair.Patience(wanted, outlook)
+		s.jobs = append(s.jobs, func() { s.fetch(source, wanted, samples, patience) })
 	}
 }
 
 // outlook tells repair where the viewing stands.
 func (s *Stream) outlook(now time.Duration) repair.Outlook {
+	var reserve time.Duration
+	if s.governor.Limited() {
+		reserve = overload.Reserve
+	}
 	return repair.Outlook{
+		Reserve:  reserve,
 		Position: s.playout.Position(now),
 		Grace:    s.tuner.Grace(),
 		Groups:   s.tuner,
@@ -82,15 +90,15 @@ func (s *Stream) outlook(now time.Duration) repair.Outlook {
 }
 
 // fetch is a job, so it starts with no lock. It gets packets by HTTP, and gives them to the buffer.
-func (s *Stream) fetch(source *web.Source, wanted repair.Range, samples []repair.Sample) {
+func (s *Stream) fetch(source *web.Source, wanted repair.Range, samples []repair.Sample, patience time.Duration) {
 	began := s.clock.Now()
-	payloads, err := source.Fetch(s.ctx, wanted, samples)
+	payloads, err := source.Fetch(s.ctx, wanted, samples, patience)
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	defer s.wakeWorker.Raise()
 	now := s.clock.Now()
-	s.repair.Ended(now - began)
+	s.repair.Ended(began, now)
 	if s.ctx.Err() != nil || source != s.source { // the viewing has ended, or has a new announcement
 		return
 	}

@@ -44,7 +44,7 @@ func (s *Stream) step(now time.Duration) (next time.Duration) {
 	// 1. Take in what has arrived, and let go of what is no longer needed. The sockets
 	// are drained first, so a byte that reached the box in time never counts as late.
 	s.applyTunerOrders(now) // those of a seek
-	s.drainLoaders()
+	intake := s.drainLoaders()
 	s.buffer.Tidy(now - s.pacer.Last())
 	s.trimToRewind(now)
 	s.recorder.PeakBuffer = max(s.recorder.PeakBuffer, s.buffer.Bytes())
@@ -58,7 +58,8 @@ func (s *Stream) step(now time.Duration) (next time.Duration) {
 	s.askForOpening()
 	playDue := s.play(now)
 
-	// 4. See that what is missing will come in time: from the groups, or else by HTTP.
+	// 4. See that what is missing will come in time: from as many groups as the box can take, or else by HTTP.
+	governorDue := s.govern(now, intake)
 	groupsDue := s.updateGroups(now)
 	repairDue := s.askForRepair(now)
 	s.askForLeases(now)
@@ -67,7 +68,7 @@ func (s *Stream) step(now time.Duration) (next time.Duration) {
 	s.fail(s.checkSilence(now))
 
 	// 6. Sleep until a part wants a turn, or the sockets need draining.
-	firstDue := min(driftDue, playDue, groupsDue, repairDue)
+	firstDue := min(driftDue, playDue, governorDue, groupsDue, repairDue)
 	return s.pacer.Next(now, firstDue, s.maxSleep(now))
 }
 

@@ -76,6 +76,8 @@ type Stats struct {
 	Rejected int64
 	// KernelDrops counts datagrams that reached this machine and were dropped by it.
 	KernelDrops int64
+	// Overload says whether the link or the box has been too slow for the plan.
+	Overload Overload
 	// Rejoins counts the times that a silent group was left and joined again.
 	Rejoins int
 	// DroppedEvents counts the events that did not fit Config.Events, or that a loop over [Stream.Events] was too slow for.
@@ -120,6 +122,7 @@ func (s *Stream) Stats() Stats {
 	stats.PeakBuffer = max(stats.PeakBuffer, stats.Buffer)
 	stats.Kept = s.buffer.KeptBytes()
 	stats.Evicted = s.buffer.Dropped()
+	stats.Overload.Shed = s.tuner.Shed()
 
 	if s.playout.State() == playout.Stalled { // the recorder counts a stall's time only once it is over
 		stats.StallTime += s.pacer.Last() - s.playout.StallStart()

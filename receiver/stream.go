@@ -18,6 +18,7 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/internal/landing"
 	"github.com/pagodacast/pagodacast/receiver/internal/lease"
 	"github.com/pagodacast/pagodacast/receiver/internal/opening"
+	"github.com/pagodacast/pagodacast/receiver/internal/overload"
 	"github.com/pagodacast/pagodacast/receiver/internal/playout"
 	"github.com/pagodacast/pagodacast/receiver/internal/repair"
 	"github.com/pagodacast/pagodacast/receiver/internal/tuning"
@@ -68,13 +69,14 @@ type Stream struct {
 	wantedEnd    int // the packets from here on are not received
 
 	// The parts, which make the decisions.
-	buffer  *buffer.Buffer
-	tuner   *tuning.Tuner
-	playout *playout.Playout
-	repair  *repair.Planner
-	leases  *lease.Table
-	monitor *catalog.Monitor
-	pacer   cadence.Pacer
+	buffer   *buffer.Buffer
+	tuner    *tuning.Tuner
+	governor *overload.Governor
+	playout  *playout.Playout
+	repair   *repair.Planner
+	leases   *lease.Table
+	monitor  *catalog.Monitor
+	pacer    cadence.Pacer
 
 	// Where packets come from.
 	loaders        []*loader
@@ -175,6 +177,7 @@ func newStream(title catalog.Entry, c Config, clk clock.Clock, onlyPackets int) 
 		datagramSize:   title.DatagramSize(key),
 		monitor:        catalog.NewMonitor(title, c.Announce, key),
 		pacer:          cadence.NewPacer(),
+		governor:       overload.New(),
 		opener:         wire.Opener{Key: key},
 		readDeadline:   cadence.Never,
 		recorder:       recorder{events: c.Events},

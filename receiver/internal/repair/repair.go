@@ -9,7 +9,6 @@ package repair
 
 import (
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/wire"
@@ -27,14 +26,10 @@ const (
 	doubtFor = 10 * time.Second
 	// watchInterval is how often the groups are looked at while a packet within the lead depends on them.
 	watchInterval = 150 * time.Millisecond
-	// leastWait is the least that [Planner.Wait] gives, to allow for a server whose speed is not known yet.
-	leastWait = 250 * time.Millisecond
 	// mergeGap is the most held packets fetched again to save a request.
 	mergeGap = 4
 	// maxRange is the most packets in a request, which bounds its memory.
 	maxRange = 256
-	// MaxFetches bounds the connections.
-	MaxFetches = 4
 )
 
 // Buffer is what repair reads of the buffer. Package buffer describes the methods.
@@ -43,6 +38,7 @@ type Buffer interface {
 	Playhead() int
 	Frontier() int
 	NextMissing(from int) int
+	Due(packet int) time.Duration
 	DueBy(t time.Duration) int
 	BlockDue(packet int) time.Duration
 	Keeps(packet int) bool
@@ -67,7 +63,9 @@ type Outlook struct {
 	Ahead bool
 	// Urgent says that the viewer is waiting, so that few requests matter more than few bytes.
 	Urgent bool
-	Groups Groups
+	// Reserve, unless zero, is how much playing time to keep in hand, because the box is overloaded.
+	Reserve time.Duration
+	Groups  Groups
 	// First is the first packet that may be fetched. Those before it are on the disk.
 	First int
 }
@@ -78,7 +76,7 @@ type Range struct{ First, End int }
 // Planner plans the requests of one viewing. It is in charge of:
 //   - judging whether the broadcast is in doubt;
 //   - choosing just enough packets of each block, and merging them into ranges;
-//   - how many requests are under way, and the pause after a failure.
+//   - how many requests are under way, and the pause after a failure (requests.go).
 //
 // Its instants count from when the viewing began.
 type Planner struct {
@@ -97,9 +95,16 @@ type Planner struct {
 	// queue is the requests that have not started, and fetching counts those under way.
 	queue    []Range
 	fetching int
+	// paced says that the box is overloaded, so that a request joins others only from nextTurn on.
+	paced    bool
+	nextTurn time.Duration
+	// busySince is when a request last ended, or began with no other under way.
+	busySince time.Duration
 
 	backoff     backoff.Backoff
 	succeededAt time.Duration
+	// failingSince is when the present run of failures began.
+	failingSince time.Duration
 	// slowest is the longest that a recent request took. It shrinks by an eighth with each request.
 	slowest time.Duration
 }
@@ -123,6 +128,7 @@ func (p *Planner) Replan() {
 // Update plans requests, which [Planner.Take] gives out. It says when to call it next.
 func (p *Planner) Update(now time.Duration, o Outlook) (next time.Duration) {
 	b := p.buffer
+	p.paced = o.Reserve > 0
 	if now < p.backoff.RetryAt {
 		return p.backoff.RetryAt
 	}
@@ -144,11 +150,28 @@ func (p *Planner) Update(now time.Duration, o Outlook) (next time.Duration) {
 	if overdue && first == b.Frontier() {
 		p.doubtUntil = now + doubtFor
 	}
-	if due <= o.Position+p.lead && p.inDoubt(now, first, o) {
-		end := min(b.DueBy(o.Position+p.lead+batch), b.Playhead()+b.SureRoom())
-		p.planRanges(first, end, o.Urgent)
+
+	var until time.Duration
+	switch {
+	case due <= o.Position+p.lead && p.inDoubt(now, first, o):
+		until = o.Position + p.lead + batch
+	case p.paced && len(p.queue) == 0 && due <= o.Position+o.Reserve:
+		// The reserve is built a little at a time, as the requests start.
+		until = due + batch
+	default:
+		return cadence.Never
 	}
+	p.planRanges(first, min(b.DueBy(until), b.Playhead()+b.SureRoom()), o.Urgent)
 	return cadence.Never
+}
+
+// InHand is how long playback can go on with nothing more.
+func (p *Planner) InHand(o Outlook) time.Duration {
+	first := max(p.buffer.Frontier(), o.First)
+	if first >= p.buffer.Geometry().Data() {
+		return cadence.Never
+	}
+	return p.buffer.Due(first) - o.Position
 }
 
 // MaxSleep is how long repair can do without a call of Update. That is until the first missing packet comes within
@@ -169,7 +192,7 @@ func (p *Planner) MaxSleep(now time.Duration, o Outlook) time.Duration {
 
 // inDoubt reports whether there is evidence that the broadcast will not bring a packet in time.
 func (p *Planner) inDoubt(now time.Duration, packet int, o Outlook) bool {
-	return o.Ahead || now < p.doubtUntil || p.buffer.Dropped() > 0 || o.Groups.Doubts(now, packet)
+	return o.Ahead || o.Reserve > 0 || now < p.doubtUntil || p.buffer.Dropped() > 0 || o.Groups.Doubts(now, packet)
 }
 
 // planRanges queues requests for just enough of the packets from first to end-1 to play them.
@@ -197,6 +220,9 @@ func (p *Planner) enqueue(packet int, urgent bool) {
 		follows := packet >= last.End
 		near := urgent || packet-last.End <= mergeGap
 		fits := packet-last.First < maxRange
+		if p.paced { // on a link little wider than the film, a longer request could run out of time
+			fits = fits && p.buffer.Due(packet)-p.buffer.Due(last.First) <= batch
+		}
 		if follows && near && fits {
 			last.End = packet + 1
 			return
@@ -204,61 +230,3 @@ func (p *Planner) enqueue(packet int, urgent bool) {
 	}
 	p.queue = append(p.queue, Range{First: packet, End: packet + 1})
 }
-
-// Take gives out a request that may start now. [Planner.Ended] must follow it.
-// After a failure it gives one at a time.
-func (p *Planner) Take(now time.Duration) (Range, bool) {
-	limit := MaxFetches
-	if !p.Works() {
-		limit = 1
-	}
-	if len(p.queue) == 0 || now < p.backoff.RetryAt || p.fetching >= limit {
-		return Range{}, false
-	}
-
-	wanted := p.queue[0]
-	p.queue = slices.Delete(p.queue, 0, 1)
-	p.fetching++
-	return wanted, true
-}
-
-// Ended is told that a request is over, whatever came of it, and how long it took.
-func (p *Planner) Ended(took time.Duration) {
-	p.fetching--
-	p.slowest = max(took, p.slowest-p.slowest/8)
-}
-
-// Wait is the most that the first packets after a seek should take. A request may have to wait for one
-// that is under way, and then for a sample to be compared.
-func (p *Planner) Wait() time.Duration { return leastWait + 3*p.slowest }
-
-// Failed is told that a request to the present server failed. It reports whether that is the first failure in a row.
-func (p *Planner) Failed(now time.Duration, err error) (first bool) {
-	p.Replan()
-	return p.backoff.Fail(now, err, p.random)
-}
-
-// Succeeded is told that a request to the present server brought its packets, and whether the buffer had room for them.
-func (p *Planner) Succeeded(now time.Duration, fitted bool) {
-	p.succeededAt = now
-
-	// A pause that has not run out was set by a request that ran beside this one and was turned away. It stands.
-	if now >= p.backoff.RetryAt {
-		p.backoff = backoff.Backoff{}
-	}
-
-	// What did not fit is asked for again once there may be room.
-	if !fitted {
-		p.Replan()
-		p.backoff.RetryAt = max(p.backoff.RetryAt, now+cadence.Slow)
-	}
-}
-
-// Works reports whether no request has failed since one last succeeded.
-func (p *Planner) Works() bool { return p.backoff.Failures == 0 }
-
-// Err is why the last request failed, if it did.
-func (p *Planner) Err() error { return p.backoff.Cause }
-
-// SucceededAt is when a request last brought something.
-func (p *Planner) SucceededAt() time.Duration { return p.succeededAt }

@@ -72,7 +72,7 @@ func TestWhatIsFetched(t *testing.T) {
 func TestAfterAFailureOneRequestTriesTheServer(t *testing.T) {
 	p, o := planner(t, 10, 16), Outlook{Position: time.Second, Groups: doubtful(false)}
 	for i := range requests(p, 0, o) {
-		if p.Ended(0); p.Failed(0, errors.New("refused")) != (i == 0) {
+		if p.Ended(0, 0); p.Failed(0, errors.New("refused")) != (i == 0) {
 			t.Errorf("failure %d is misjudged", i)
 		}
 	}
@@ -80,7 +80,7 @@ func TestAfterAFailureOneRequestTriesTheServer(t *testing.T) {
 	if early, due := requests(p, retryAt-1, o), requests(p, retryAt, o); p.Works() || early != nil || !slices.Equal(due, []Range{{10, 11}}) {
 		t.Fatalf("%v before %v, then %v", early, retryAt, due)
 	}
-	p.Ended(0)
+	p.Ended(0, 0)
 	if p.Succeeded(retryAt, true); !p.Works() || !slices.Equal(requests(p, retryAt, o), []Range{{16, 17}}) {
 		t.Error("the rest did not follow a success")
 	}
@@ -168,11 +168,11 @@ func TestWhatTheBufferDropsIsFetchedAgainButNeverTwiceAtOnce(t *testing.T) {
 		t.Fatalf("with the request under way: %v", got)
 	}
 
-	p.Ended(0)
+	p.Ended(0, 0)
 	if got := requests(p, 0, o); !slices.Equal(got, missing) {
 		t.Fatalf("once the request had ended: %v", got)
 	}
-	p.Ended(0)
+	p.Ended(0, 0)
 	if got := requests(p, 0, o); got != nil {
 		t.Errorf("with nothing more dropped: %v", got)
 	}
@@ -182,7 +182,7 @@ func TestWhatDidNotFitIsFetchedAgainAfterAPause(t *testing.T) {
 	p := planner(t, 10)
 	o := Outlook{Position: time.Second, Ahead: true}
 	first := requests(p, time.Second, o)
-	p.Ended(0)
+	p.Ended(0, 0)
 	p.Succeeded(time.Second, false)
 
 	if got := requests(p, time.Second, o); got != nil {
@@ -224,16 +224,66 @@ func TestTheWaitAfterASeekFollowsTheRecentRequests(t *testing.T) {
 		t.Errorf("before any request the wait is %v", unknown)
 	}
 
-	p.Ended(time.Second)
-	p.Ended(0)
+	p.Ended(0, time.Second)
+	p.Ended(0, 0)
 	if wait := p.Wait() - unknown; wait < 2*time.Second || wait > 3*time.Second {
 		t.Errorf("soon after a request of a second it allows %v for three", wait)
 	}
 
 	for range 100 {
-		p.Ended(0)
+		p.Ended(0, 0)
 	}
 	if wait := p.Wait() - unknown; wait > ms {
 		t.Errorf("long after that it still allows %v", wait)
+	}
+}
+
+func TestAnOverloadedBoxBuildsItsReserveWithShortRequestsInTurn(t *testing.T) {
+	p := plannerOf(parttest.Buffer(t, 2*parttest.Room))
+	o := Outlook{Reserve: 5 * time.Second, Groups: doubtful(false)}
+	if got, want := requests(p, 0, o), []Range{{0, 5}}; !slices.Equal(got, want) {
+		t.Errorf("at first %v, want %v", got, want)
+	}
+	if got := requests(p, 300*ms, o); got != nil {
+		t.Errorf("%v began before its turn", got)
+	}
+	if got, want := requests(p, 340*ms, o), []Range{{5, 10}}; !slices.Equal(got, want) {
+		t.Errorf("in its turn %v, want %v", got, want)
+	}
+
+	p.Ended(0, 0)
+	p.Ended(0, 0)
+	end := 0
+	for range 20 {
+		for _, wanted := range requests(p, 340*ms, o) {
+			end = wanted.End
+			p.Ended(0, 0)
+		}
+	}
+	if end != 60 {
+		t.Errorf("it fetched up to packet %d, want the blocks that are due within 5 s", end)
+	}
+}
+
+func TestRepairIsCrowdedOutLongBeforeItCountsAsDown(t *testing.T) {
+	p := planner(t, 25)
+	requests(p, time.Minute, Outlook{Position: 2 * time.Second, Groups: doubtful(false)})
+	if !p.GetsThrough(time.Minute + time.Second) {
+		t.Error("a request of one second counts as stuck")
+	}
+	if p.GetsThrough(time.Minute + 2*time.Second) {
+		t.Error("one of two seconds does not")
+	}
+
+	failedAt := time.Minute + 3*time.Second
+	p.Ended(time.Minute, failedAt)
+	for after := range time.Duration(5) {
+		p.Failed(failedAt+after*time.Second, errors.New("timed out"))
+	}
+	if p.Down(failedAt + 4*time.Second) {
+		t.Error("it is down after failing for 4 s")
+	}
+	if !p.Down(failedAt + 5*time.Second) {
+		t.Error("it is not down after failing for 5 s")
 	}
 }

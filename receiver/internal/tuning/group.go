@@ -33,6 +33,15 @@ type Group struct {
 	heardAll bool
 	// spent says that it has had all the time on a narrow link that the plan gives it.
 	spent bool
+	// shed says that it is needed now, and is not joined only because the box is overloaded.
+	shed bool
+	// missed says that it has been shed, and has not been heard for a whole round since.
+	missed bool
+	// exhausted says that under a limit it has brought nothing new for a whole round.
+	exhausted bool
+	// useful says that this drain has brought something new, and usefulAt is when one last did.
+	useful   bool
+	usefulAt time.Duration
 
 	// heard says that this drain has brought a checked datagram, and heardOwn that one was this title's.
 	heard, heardOwn bool
@@ -58,6 +67,9 @@ func (g *Group) See(position int64, own bool) {
 	}
 }
 
+// Useful is told that a datagram has brought something that the box lacked.
+func (g *Group) Useful() { g.useful = true }
+
 // maxPassed is the most datagrams in a row that are taken on trust.
 const maxPassed = 64
 
@@ -78,6 +90,9 @@ func (g *Group) FirstPacket() time.Duration { return g.firstPacket }
 // Lost counts the gaps in the group's sequence while it was joined.
 func (g *Group) Lost() int64 { return g.lost }
 
+// datagramRate is how many datagrams it sends in a second.
+func (g *Group) datagramRate() float64 { return 1 / g.plan.Tick.Seconds() }
+
 // carries reports whether the group touches the block of a data packet.
 func (g *Group) carries(packet int) bool { return g.firstData <= packet && packet < g.endData }
 
@@ -95,6 +110,10 @@ func (t *Tuner) Drained(g *Group, before, now time.Duration) {
 	if g.heardOwn {
 		g.ownAt = heardAt
 	}
+	if g.useful {
+		g.usefulAt = now
+	}
+	g.useful = false
 	g.heard = false
 	g.heardOwn = false
 	g.reported = false
@@ -103,6 +122,7 @@ func (t *Tuner) Drained(g *Group, before, now time.Duration) {
 		t.beginFlow(g, before, now)
 	}
 
+	t.noteIntake(g, before, now)
 	g.lost += g.losses.endDrain(float64(t.plan.LossPPM)/1e6, plausibleTicks)
 	g.checked = min(g.checked, g.losses.newest) // the head-end's clock may have jumped back
 

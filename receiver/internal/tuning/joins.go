@@ -32,41 +32,55 @@ func (t *Tuner) Update(now, interval time.Duration, repair bool) (next time.Dura
 	}
 
 	link := t.link(now)
+	t.markExhausted(now)
+	limit := t.limit
 	for _, g := range t.groups {
-		next = min(next, t.joinIfDue(g, &link, now, repair))
+		g.shed = false
+		due, dueAt := t.due(g, now, repair)
+		next = min(next, dueAt)
+		if due {
+			t.joinIfItFits(g, &link, &limit, now)
+		}
 	}
 	return next
 }
 
-// joinIfDue joins a group whose time has come, if it is needed and fits on the link.
-// One that is joined already is left if it fits no longer. Groups must be given in the plan's order.
-func (t *Tuner) joinIfDue(g *Group, link *link, now time.Duration, repair bool) (next time.Duration) {
+// due reports whether a group is joined, or is needed and its time has come. If that is still to come, it says when.
+func (t *Tuner) due(g *Group, now time.Duration, repair bool) (due bool, next time.Duration) {
 	if g.Wanted() {
-		fits := link.take(g)
-		t.order(g, g.Want(fits))
-		return cadence.Never
+		return true, cadence.Never
 	}
 
 	done := g.cursor >= g.endData && !t.awaits(g)
 	leftToRepair := g.spent && repair
 	if done || leftToRepair {
-		return cadence.Never
+		return false, cadence.Never
 	}
 	if now < g.joinAt {
-		return g.joinAt
+		return false, g.joinAt
 	}
 
 	useful := t.awaits(g) || (t.needs(g) && t.buffer.Keeps(g.cursor))
-	if !useful {
-		return cadence.Never
+	return useful, cadence.Never
+}
+
+// joinIfItFits joins a group that is due, or leaves it if there is no room. Groups must be given in the plan's order.
+func (t *Tuner) joinIfItFits(g *Group, link *link, limit *limit, now time.Duration) {
+	fits := link.take(g)
+	if fits && !limit.take(g, t.buffer.Playhead()) {
+		fits = false
+		g.shed = true
+		g.missed = true
+		g.atOnce = false // or the timeline would wait for it
 	}
-	if fits := link.take(g); fits {
+
+	if fits && !g.Wanted() {
 		g.flowsFrom = cadence.Never
 		g.ownAt = now
+		g.usefulAt = now
 		g.losses = lossMeter{}
-		t.order(g, g.Want(true))
 	}
-	return cadence.Never
+	t.order(g, g.Want(fits))
 }
 
 // keepOrLeave leaves a joined group that is of no more use, and otherwise renews it if it is silent.
@@ -104,6 +118,7 @@ func (t *Tuner) followRound(g *Group, now, interval time.Duration) (next time.Du
 	default:
 		next = cadence.Never
 		g.heardAll = true
+		g.missed = false
 	}
 
 	neverFlowed := !g.EverHeard() && g.Quiet(now) > t.plan.JoinLead+g.plan.Span
@@ -116,6 +131,7 @@ func (t *Tuner) followRound(g *Group, now, interval time.Duration) (next time.Du
 // LeaveAll leaves every group.
 func (t *Tuner) LeaveAll() {
 	for _, g := range t.groups {
+		g.shed = false
 		t.order(g, g.Want(false))
 	}
 }

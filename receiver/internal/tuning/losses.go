@@ -12,8 +12,10 @@ type lossMeter struct {
 	// Bit i of recent says that position newest-i was seen, so that a copy is not counted twice.
 	recent uint64
 
-	// drainedNewest and drainedLost are the newest position and the number lost at the end of the last drain.
-	drainedNewest, drainedLost int64
+	// These are the newest position, the number expected and the number lost at the end of the last drain.
+	drainedNewest, drainedExpected, drainedLost int64
+	// arrived counts the datagrams since then, with copies and those that are too old to tell.
+	arrived int64
 
 	// heavy says that more was lost than the plan's parity allows for.
 	// If that happened within one drain it was a burst, and heavy stays set.
@@ -26,6 +28,7 @@ func (m *lossMeter) see(position int64) {
 		*m = lossMeter{started: true, oldest: position, newest: position, drainedNewest: position}
 	}
 
+	m.arrived++
 	m.last = position
 	if position > m.newest {
 		m.recent <<= position - m.newest
@@ -42,6 +45,11 @@ func (m *lossMeter) see(position int64) {
 
 // expected is how many positions would have been seen with no loss.
 func (m *lossMeter) expected() int64 { return m.newest - m.oldest + 1 }
+
+// sinceDrain counts the datagrams that have arrived since the last drain, and the positions that have passed.
+func (m *lossMeter) sinceDrain() (arrived, passed int64) {
+	return m.arrived, m.expected() - m.drainedExpected
+}
 
 // endDrain returns the change in the number lost, and judges it against the tolerated
 // share. If the position has moved by more than plausible ticks either way, the
@@ -63,6 +71,8 @@ func (m *lossMeter) endDrain(tolerated float64, plausible int64) int64 {
 	m.heavy = m.burst || beyondChance(m.overdue(lost), m.expected(), tolerated)
 
 	m.drainedNewest = m.newest
+	m.drainedExpected = m.expected()
+	m.arrived = 0
 	m.drainedLost = lost
 	return change
 }

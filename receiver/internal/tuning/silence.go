@@ -26,13 +26,13 @@ func (t *Tuner) quiet(g *Group, now, limit time.Duration) bool {
 }
 
 // Doubts reports whether a group that should bring a data packet is quiet,
-// loses more than parity allows for, or has made way on the link.
+// loses more than parity allows for, has made way on the link or has been shed.
 func (t *Tuner) Doubts(now time.Duration, packet int) bool {
 	return slices.ContainsFunc(t.groups, func(g *Group) bool {
 		if !g.carries(packet) {
 			return false
 		}
-		if g.spent {
+		if g.spent || g.missed {
 			return true
 		}
 		return g.Wanted() && (g.losses.heavy || t.quiet(g, now, doubtAfter))

@@ -43,6 +43,8 @@ func (t *Tuner) Restart(now time.Duration) {
 		g.flowsFrom = cadence.Never
 		g.heardAll = false
 		g.spent = false
+		g.missed = false
+		g.exhausted = false
 	}
 	t.chooseFirstGroups()
 

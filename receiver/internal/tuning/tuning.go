@@ -8,17 +8,20 @@
 package tuning
 
 import (
+	"math"
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
 	"github.com/pagodacast/pagodacast/receiver/internal/membership"
+	"github.com/pagodacast/pagodacast/receiver/internal/overload"
 )
 
 // Buffer is what tuning reads of the buffer. Package buffer describes the methods.
 type Buffer interface {
 	Geometry() *wire.Geometry
 	Playhead() int
+	Frontier() int
 	Complete() bool
 	NextMissing(from int) int
 	NextShort(from int) int
@@ -33,7 +36,8 @@ type Buffer interface {
 //   - fixing the plan's origin, and following the head-end's clock from then on (timeline.go, drift.go);
 //   - joining each group on time, and leaving it when it has nothing more to bring (joins.go, link.go);
 //   - telling whether the running plan or a fresh one serves a seek sooner (seek.go);
-//   - telling which groups lose too much, or are silent (losses.go, silence.go).
+//   - telling which groups lose too much, or are silent (losses.go, silence.go);
+//   - summing up what they bring for package overload, and keeping to its limit (intake.go, limit.go).
 type Tuner struct {
 	plan     wire.Reception
 	buffer   Buffer
@@ -41,6 +45,10 @@ type Tuner struct {
 	timeline timeline
 	// orders are those that TakeOrders has not returned yet.
 	orders []Order
+	// intake is what TakeIntake has not returned yet, and intakeTick the tick of the groups that gave its lag.
+	intake     overload.Intake
+	intakeTick time.Duration
+	limit      limit
 }
 
 // Order is a step to take with a group, which is named by its place in the plan.
@@ -59,7 +67,7 @@ type Task struct {
 
 // New makes a tuner, which does nothing before [Tuner.Restart]. Started is what the wall clock showed at time zero.
 func New(task Task, buffer Buffer, started time.Time) *Tuner {
-	t := &Tuner{plan: task.Plan, buffer: buffer}
+	t := &Tuner{plan: task.Plan, buffer: buffer, limit: limit{room: math.Inf(1)}}
 	geometry := buffer.Geometry()
 	for i, planned := range task.Plan.Groups {
 		firstData := max(geometry.OfCoded(planned.First).FirstData, task.First)

@@ -36,6 +36,8 @@ type Client struct {
 	key          wire.Key
 	// broken says that a request got no whole reply, so the connections that are kept may be dead.
 	broken atomic.Bool
+	// fetched is what TakeFetched has not returned yet.
+	fetched atomic.Int64
 }
 
 // NewClient allows hosts besides a title's sender. With a nil transport it makes its own.
@@ -51,6 +53,9 @@ func NewClient(transport http.RoundTripper, hosts []string, key wire.Key) *Clien
 	}
 	return c
 }
+
+// TakeFetched counts the bytes that repair has received since the last call, with those of replies that are not whole yet.
+func (c *Client) TakeFetched() int64 { return c.fetched.Swap(0) }
 
 // Close ends the idle connections of the client's own transport.
 func (c *Client) Close() {

@@ -61,7 +61,7 @@ func fetch(t *testing.T, c *Client, title catalog.Entry, first, end int) ([]byte
 	if err != nil {
 		t.Fatal(err)
 	}
-	payloads, err := source.Fetch(t.Context(), repair.Range{First: first, End: end}, nil)
+	payloads, err := source.Fetch(t.Context(), repair.Range{First: first, End: end}, nil, 0)
 	if err == nil && len(payloads) != end-first {
 		t.Errorf("it gave %d packets, want %d", len(payloads), end-first)
 	}
@@ -175,10 +175,10 @@ func TestAFileIsComparedOnceTheBroadcastHasBroughtASample(t *testing.T) {
 		t.Fatal(err)
 	}
 	wanted := repair.Range{First: 10, End: 12}
-	if _, err := source.Fetch(t.Context(), wanted, nil); err != nil {
+	if _, err := source.Fetch(t.Context(), wanted, nil, 0); err != nil {
 		t.Fatalf("with nothing to compare: %v", err)
 	}
-	if _, err := source.Fetch(t.Context(), wanted, []repair.Sample{{Packet: 3, Payload: parttest.Payload(3)}}); err == nil {
+	if _, err := source.Fetch(t.Context(), wanted, []repair.Sample{{Packet: 3, Payload: parttest.Payload(3)}}, 0); err == nil {
 		t.Error("a file that differs from the broadcast was used")
 	}
 }

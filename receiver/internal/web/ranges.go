@@ -7,6 +7,8 @@ import (
 	"io"
 	"net/http"
 	"strings"
+	"sync/atomic"
+	"time"
 
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver/internal/backoff"
@@ -22,7 +24,10 @@ func anotherFile(how string) error {
 
 // getPackets makes one request for data packets. For a sealed title, the resource
 // is every data packet sealed by itself, one after another.
-func (s *Source) getPackets(ctx context.Context, wanted repair.Range) (payloads [][]byte, version string, err error) {
+func (s *Source) getPackets(ctx context.Context, wanted repair.Range, timeout time.Duration) (payloads [][]byte, version string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+
 	title := &s.title
 	seal := wire.RepairSeal(s.client.key, title.SHA256)
 	stride := int64(title.PacketSize + seal.Overhead())
@@ -50,9 +55,6 @@ func (s *Source) getPackets(ctx context.Context, wanted repair.Range) (payloads 
 
 // getRange reads the bytes from first to end-1 of a resource of that size.
 func (s *Source) getRange(ctx context.Context, first, end, size int64) (body []byte, version string, err error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.title.RepairURL, nil)
 	if err != nil {
 		return nil, "", err
@@ -69,12 +71,24 @@ func (s *Source) getRange(ctx context.Context, first, end, size int64) (body []b
 	if err != nil {
 		return nil, "", err
 	}
-	body, err = readAfter(response.Body, skip, end-first)
+	body, err = readAfter(countingReader{response.Body, &s.client.fetched}, skip, end-first)
 	if err != nil {
 		s.client.broken.Store(true)
 		return nil, "", fmt.Errorf("reading from the repair server: %w", err)
 	}
 	return body, versionOf(response), nil
+}
+
+// countingReader adds the bytes that are read to a count.
+type countingReader struct {
+	io.Reader
+	count *atomic.Int64
+}
+
+func (r countingReader) Read(p []byte) (int, error) {
+	n, err := r.Reader.Read(p)
+	r.count.Add(int64(n))
+	return n, err
 }
 
 // readAfter throws away skip bytes, and returns the length bytes that follow.

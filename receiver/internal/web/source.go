@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
 	"github.com/pagodacast/pagodacast/receiver/internal/repair"
@@ -45,8 +46,9 @@ func (c *Client) Source(title catalog.Entry) (*Source, error) {
 
 // Fetch returns the payloads of the wanted packets. The server's file must agree with one
 // sample from the broadcast at first, and with them all when its version changes.
-func (s *Source) Fetch(ctx context.Context, wanted repair.Range, samples []repair.Sample) ([][]byte, error) {
-	payloads, version, err := s.getPackets(ctx, wanted)
+// The request for the packets may take as long as patience, if that is more than the usual time-out.
+func (s *Source) Fetch(ctx context.Context, wanted repair.Range, samples []repair.Sample, patience time.Duration) ([][]byte, error) {
+	payloads, version, err := s.getPackets(ctx, wanted, max(patience, requestTimeout))
 	if err != nil {
 		return nil, err
 	}
@@ -104,7 +106,7 @@ func (s *Source) compare(ctx context.Context, samples []repair.Sample, version s
 	proved := false
 	for i := range len(samples) + extraTries {
 		sample := samples[i%len(samples)]
-		payloads, replyVersion, err := s.getPackets(ctx, repair.Range{First: sample.Packet, End: sample.Packet + 1})
+		payloads, replyVersion, err := s.getPackets(ctx, repair.Range{First: sample.Packet, End: sample.Packet + 1}, requestTimeout)
 		if err != nil {
 			return err
 		}

@@ -62,7 +62,7 @@ func TestWhichFileIsTrusted(t *testing.T) {
 		}
 		outcomes := ""
 		for first := 60; first < 66; first += 2 {
-			if payloads, err := source.Fetch(t.Context(), repair.Range{First: first, End: first + 2}, c.samples); err != nil {
+			if payloads, err := source.Fetch(t.Context(), repair.Range{First: first, End: first + 2}, c.samples, 0); err != nil {
 				outcomes += "n"
 			} else if bytes.Equal(bytes.Join(payloads, nil), parttest.Bytes(first, first+2)) {
 				outcomes += "y"
