@@ -145,6 +145,12 @@ func (r *replayer) judgeStall(s stall) report.Finding {
 		Skipped:  s.skipped,
 	}
 
+	if verdict, evidence, ok := r.judgeShedding(s); ok {
+		finding.Verdict = verdict
+		finding.Evidence = evidence
+		return finding
+	}
+
 	carriesPacket := func(title *revision, g wire.Group) bool { return title.carries(g, s.packet) }
 	if group, plannedAt, ok := r.neverJoined(s.to, carriesPacket); ok {
 		finding.Verdict = report.Box

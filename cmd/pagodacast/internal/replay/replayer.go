@@ -55,7 +55,9 @@ type replayer struct {
 
 	// askedAt is when the receiver first joined each group of each plan.
 	askedAt map[plannedGroup]time.Duration
-	stalls  stallLog
+	// shed is when the box first shed a group, or never.
+	shed   time.Duration
+	stalls stallLog
 	// holes counts the times that the capture lacked a packet for which the box did not wait.
 	holes int
 	// fetches counts the times that it lacked one which the repair server is taken to have sent.
@@ -80,6 +82,7 @@ func newReplayer(pass *secondPass, v *viewing) *replayer {
 		viewing: v,
 		pass:    pass,
 		network: network{now: v.tunedAt, dataSockets: map[netip.Addr]*socket{}, queuedBytes: &pass.queuedBytes},
+		shed:    v.shedAt(),
 		askedAt: map[plannedGroup]time.Duration{},
 	}
 	r.run.Capture = &report.Capture{

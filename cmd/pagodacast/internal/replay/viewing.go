@@ -208,7 +208,9 @@ func (v *viewing) accepts(joined *membership, plan wire.Group) bool {
 		// To join the group with the first bytes a second time, or after the others, is to begin again.
 		return !joinedBefore && stillReceiving && !v.beganBeforeCapture()
 	}
-	return !joinedBefore || stillReceiving
+
+	// An overloaded box may be in no data group for minutes, before it tries one again.
+	return !joinedBefore || stillReceiving || (v.pulse != nil && v.shedAt() < joined.joinedAt)
 }
 
 // makeWayFor ends the open viewings that a new one takes the place of, and returns the rest: at most the latest maxLive.
