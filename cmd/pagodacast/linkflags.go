@@ -20,7 +20,7 @@ const (
 	maxBurst     = 1e6
 )
 
-// addLinkFlags adds the faults of a simulated box's link.
+// addLinkFlags adds the faults of a simulated box and its link.
 func addLinkFlags(cmd *cobra.Command, link *receivertest.Impairments) {
 	addOutages := func(text string) ([]receivertest.Outage, error) {
 		outages, err := parseOutages(text)
@@ -35,7 +35,8 @@ func addLinkFlags(cmd *cobra.Command, link *receivertest.Impairments) {
 	flags.Var(flagvalue.New(&link.Jitter, "TIME", parseLinkDelay), "net-jitter", "the most that a packet takes on top, at random")
 	flags.Var(flagvalue.New(&link.JoinDelay, "TIME", parseLinkDelay), "net-join-delay", "time that a join really takes (default: --join-delay)")
 	flags.Var(flagvalue.New(&link.LeaveDelay, "TIME", parseLinkDelay), "net-leave-delay", "time that a leave really takes (default: --leave-delay)")
-	flags.Var(flagvalue.Rate(&link.LinkRate), "net-rate", "limit each box's link, headers included, like 12M")
+	flags.Var(flagvalue.Rate(&link.LinkRate), "net-rate", "limit each box's link, headers and repair included, like 12M")
+	flags.Var(flagvalue.Number(&link.DrainRate), "drain-rate", "the most datagrams that a box can take in a second, like 1000")
 	flags.Var(flagvalue.New(&link.DriftPPM, "PPM", parseDrift), "net-drift", "parts per million by which the head-end's clock runs fast, or if negative slow")
 }
 
@@ -78,6 +79,8 @@ func checkLink(link receivertest.Impairments) error {
 		return wrongCall("--net-burst must lie between 1 and %.0f", maxBurst)
 	case link.LinkRate > 0 && link.LinkRate < 1000:
 		return wrongCall("--net-rate is in bits a second, 1k at least; write it like 12M")
+	case link.DrainRate != 0 && link.DrainRate < 1:
+		return wrongCall("--drain-rate is in datagrams a second, 1 at least; a film of 5 Mb/s has 475")
 	}
 	return nil
 }

@@ -36,6 +36,7 @@ func simulateCommand() *cobra.Command {
 		Example: `  pagodacast simulate film.ts --net-loss 1% --max-stalls 0 --html report.html
   pagodacast simulate --duration 2h --bitrate 5M --scheme hpb --clients 200 --start-only
   pagodacast simulate --duration 10m --bitrate 2M --net-outage 500ms@1m --repair
+  pagodacast simulate --duration 10m --bitrate 2M --net-rate 3M --repair
   pagodacast simulate --duration 10m --bitrate 2M --preload 30s --net-loss 1%
   pagodacast simulate --duration 10m --bitrate 2M --on-demand --arrival-rate 30/h --clients 50`,
 		RunE: f.run,

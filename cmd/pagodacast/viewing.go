@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/report"
 	"github.com/pagodacast/pagodacast/internal/plain"
 	"github.com/pagodacast/pagodacast/internal/units"
 	"github.com/pagodacast/pagodacast/receiver"
@@ -16,28 +17,29 @@ type viewingReport struct {
 	Title  string `json:"title"`
 	Bytes  int64  `json:"bytes"`
 	// SHA256 is that of the bytes written, and empty if the viewing failed. Verified says that it is the title's.
-	SHA256         string  `json:"sha256"`
-	Verified       bool    `json:"verified"`
-	Discover       float64 `json:"discover_s"`
-	PromisedWait   float64 `json:"promised_wait_s"`
-	Startup        float64 `json:"startup_s"`
-	Stalls         int     `json:"stalls"`
-	StallTime      float64 `json:"stall_s"`
-	Gaps           int     `json:"gaps"`
-	SkippedBytes   int64   `json:"skipped_bytes"`
-	PeakBuffer     int64   `json:"peak_buffer_bytes"`
-	Packets        int64   `json:"packets"`
-	Duplicates     int64   `json:"duplicates"`
-	Handoffs       int64   `json:"handoffs"`
-	Lost           int64   `json:"lost"`
-	Recovered      int64   `json:"recovered"`
-	RepairedBytes  int64   `json:"repaired_bytes"`
-	PreloadedBytes int64   `json:"preloaded_bytes"`
-	Rejected       int64   `json:"rejected"`
-	KernelDrops    int64   `json:"kernel_drops"`
-	MaxGroups      int     `json:"max_groups"`
-	SendErrors     int64   `json:"send_errors,omitempty"`
-	Error          string  `json:"error,omitempty"`
+	SHA256         string           `json:"sha256"`
+	Verified       bool             `json:"verified"`
+	Discover       float64          `json:"discover_s"`
+	PromisedWait   float64          `json:"promised_wait_s"`
+	Startup        float64          `json:"startup_s"`
+	Stalls         int              `json:"stalls"`
+	StallTime      float64          `json:"stall_s"`
+	Gaps           int              `json:"gaps"`
+	SkippedBytes   int64            `json:"skipped_bytes"`
+	PeakBuffer     int64            `json:"peak_buffer_bytes"`
+	Packets        int64            `json:"packets"`
+	Duplicates     int64            `json:"duplicates"`
+	Handoffs       int64            `json:"handoffs"`
+	Lost           int64            `json:"lost"`
+	Recovered      int64            `json:"recovered"`
+	RepairedBytes  int64            `json:"repaired_bytes"`
+	PreloadedBytes int64            `json:"preloaded_bytes"`
+	Rejected       int64            `json:"rejected"`
+	KernelDrops    int64            `json:"kernel_drops"`
+	MaxGroups      int              `json:"max_groups"`
+	Overload       *report.Overload `json:"overload,omitempty"`
+	SendErrors     int64            `json:"send_errors,omitempty"`
+	Error          string           `json:"error,omitempty"`
 }
 
 // fill replaces everything in the report but Discover, which is measured before there is a stream.
@@ -64,6 +66,7 @@ func (r *viewingReport) fill(title receiver.Title, stats receiver.Stats) {
 		Rejected:       stats.Rejected,
 		KernelDrops:    stats.KernelDrops,
 		MaxGroups:      stats.MaxGroups,
+		Overload:       report.OverloadOf(stats.Overload),
 	}
 
 	if stats.PreloadedBytes > 0 {
@@ -102,6 +105,9 @@ func (r *viewingReport) summary() string {
 	}
 	if r.Verified {
 		line += ", SHA-256 checked"
+	}
+	if r.Overload != nil {
+		line += ". It was overloaded: " + r.Overload.Advice
 	}
 	return line + "."
 }

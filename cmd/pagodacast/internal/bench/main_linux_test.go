@@ -28,6 +28,7 @@ var rows = []row{
 	{"intake", measureIntake},
 	{"demux", measureDemux},
 	{"steady", measureSteady},
+	{"overload", measureOverload},
 	{"headend", measureHeadEnd},
 	{"crowd", measureCrowd},
 	{"start", measureStart},
@@ -45,11 +46,12 @@ const roleVariable = "BENCH_ROLE"
 
 // A role takes its arguments and returns what to print as JSON.
 var roles = map[string]func(args []string) (any, error){
-	"send":    sendFromMemory,
-	"drain":   drainBare,
-	"watch":   watchSteadily,
-	"viewers": runViewers,
-	"crowd":   repairInACrowd,
+	"send":     sendFromMemory,
+	"drain":    drainBare,
+	"watch":    watchSteadily,
+	"strained": watchStrained,
+	"viewers":  runViewers,
+	"crowd":    repairInACrowd,
 }
 
 func TestMain(m *testing.M) {

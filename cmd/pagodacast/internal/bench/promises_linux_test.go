@@ -20,6 +20,7 @@ var promises = []promise{
 	{"cmd/pagodacast", "TestParityCoversOnePercentLoss", "no stall"},
 	{"cmd/pagodacast", "TestParityCoversASecondOfOutage", "no stall"},
 	{"cmd/pagodacast", "TestRepairCoversHeavyLossAndALongOutage", "no stall"},
+	{"cmd/pagodacast", "TestABoxOnAThinLinkLeavesItsGroupsAndPlaysByRepair", "stalls of at most 3 s"},
 	{"cmd/pagodacast", "TestRepairFetchesNothingOnACleanNetwork", "no stall or fetch"},
 	{"cmd/pagodacast", "TestAStandbyHeadEndTakesOverWithoutAStall", "no stall"},
 	{"cmd/pagodacast", "TestOnDemandSendsOnlyAnnouncementsWithoutViewers", "no stall; silent within 10 s"},

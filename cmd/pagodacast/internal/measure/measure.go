@@ -93,6 +93,7 @@ func Record(ctx context.Context, run report.Run, stats receiver.Stats, err error
 	run.Recovered = stats.Recovered
 	run.RepairedBytes = stats.RepairedBytes
 	run.KernelDrops = stats.KernelDrops
+	run.Overload = report.OverloadOf(stats.Overload)
 	run.Verified = stats.Verified
 
 	run.Groups = []report.Group{} // never null in JSON

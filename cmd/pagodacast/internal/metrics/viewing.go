@@ -28,6 +28,8 @@ func (m Sink) putViewing(title receiver.Title, s receiver.Stats) {
 	}
 	put("position_seconds", "The playing time.", s.Position.Seconds())
 	put("groups_joined", "Groups that are joined.", joined)
+	put("groups_shed", "Groups that are left because the link or the box is too slow for them.", float64(s.Overload.Shed))
+	put("overloads_total", "Times that the link or the box was found too slow for the plan.", float64(s.Overload.Count))
 	put("buffer_bytes", "Bytes held.", float64(s.Buffer))
 	put("peak_buffer_bytes", "The most bytes held so far.", float64(s.PeakBuffer))
 	put("read_bytes_total", "Bytes handed to the output.", float64(s.Bytes))

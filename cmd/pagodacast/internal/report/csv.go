@@ -37,6 +37,7 @@ var csvColumns = []struct {
 	{"verdicts", func(_ *Report, run Run) string { return run.verdicts() }},
 	{"seek_s", func(_ *Report, run Run) string { return decimal(slowest(run.Seeks)) }},
 	{"zap_s", func(_ *Report, run Run) string { return decimal(slowest(run.Zaps)) }},
+	{"overload", func(_ *Report, run Run) string { return run.overloadCause() }},
 }
 
 // CSV writes a row for each run. What was not measured is left empty.

@@ -17,6 +17,7 @@ func (r *Report) facts() []fact {
 		{"Peak buffer", r.describePeakBuffer()},
 		{"Verdict", r.describeCulprits()},
 		{"Loss", r.describeLoss()},
+		{"Overload", r.describeOverload()},
 		{"On demand", r.describeDemand()},
 	}
 	// A fact that does not apply to the report has no text.

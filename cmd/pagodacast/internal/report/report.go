@@ -43,6 +43,8 @@ type Run struct {
 	Recovered     int64   `json:"recovered"`
 	RepairedBytes int64   `json:"repaired_bytes"`
 	KernelDrops   int64   `json:"kernel_drops"`
+	// Overload is set if the link or the box was too slow for the plan.
+	Overload *Overload `json:"overload,omitempty"`
 	// Verified says that the whole title was played and had its SHA-256.
 	Verified bool    `json:"verified"`
 	Groups   []Group `json:"groups"`
