@@ -101,3 +101,20 @@ func ExampleStream_Events() {
 	// unpaused
 	// closed
 }
+
+func ExampleOverload() {
+	plan, err := schedule.New(schedule.ConstantRate(5_000_000, 40*time.Second), schedule.Options{Margin: schedule.DefaultMargin})
+	if err != nil {
+		log.Fatal(err)
+	}
+	simulation, err := receivertest.NewSimulation(context.Background(), receivertest.SimulationOptions{Repair: true}, plan)
+	if err != nil {
+		log.Fatal(err)
+	}
+
+	// The film has 1 Mb/s, and its groups have six.
+	viewing := receivertest.Viewing{Link: receivertest.Impairments{LinkRate: 3e6}}
+	stats := simulation.View(context.Background(), viewing).Stats
+	fmt.Println(stats.Overload)
+	// Output: the link cannot carry all of the title's groups; send it with --client-channels 2.5
+}

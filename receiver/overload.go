@@ -30,7 +30,7 @@ type Overload struct {
 	// Shed is how many groups it is staying away from now.
 	Shed int
 	// ClientChannels is the head-end's --client-channels under which a plan would have fitted.
-	// If it is 1 or less, none would: the title's own rate is too much.
+	// It errs low on a box that was busy with other work. At 1 or less there is no such plan.
 	ClientChannels float64
 }
 
@@ -45,7 +45,7 @@ func (o Overload) String() string {
 		cause = "the box cannot keep up with all of the title's groups"
 	}
 	if o.ClientChannels <= 1 {
-		return cause + ", and no plan would fit; send the title at a lower bit rate"
+		return cause + ", and has taken in too little for any --client-channels; it needs repair or a lower bit rate"
 	}
 	return fmt.Sprintf("%s; send it with --client-channels %g", cause, o.ClientChannels)
 }

@@ -9,9 +9,9 @@ const (
 	repairShare = 0.75
 	// hopelessShare is too little for any parity, and needs no second sign.
 	hopelessShare = 0.4
-	// After the window in which the trouble began, shortRun more must show it. Where there is no hurry it takes longRun.
+	// After the window in which the trouble began, shortRun more must show it. Where there is no hurry they must also last for longRun.
 	shortRun = 2
-	longRun  = 10
+	longRun  = time.Second
 	// significant is how many lost datagrams are not chance. With no second sign they must be more than any burst.
 	significant  = 24
 	longestBurst = 500
@@ -44,12 +44,16 @@ func (g *Governor) suspect(now time.Duration, r reading, in Intake, v Viewing) b
 	}
 
 	g.suspicious.add(r, share)
-	windows, lost := g.suspicious.count, g.suspicious.lost
+	if g.suspicious.count < shortRun {
+		return false
+	}
+	lost := g.suspicious.lost
+	lasted := g.suspicious.length >= longRun
 	if evident {
-		return windows >= shortRun
+		return true
 	}
 	if !secondSign {
-		return windows >= longRun && lost >= longestBurst
+		return lasted && lost >= longestBurst
 	}
 
 	// A head-end or a box that is slow for a moment looks the same, and without repair a needless trial costs stalls later.
@@ -57,11 +61,11 @@ func (g *Governor) suspect(now time.Duration, r reading, in Intake, v Viewing) b
 	hurt := crowdedOut || g.suspicious.gaps >= significant
 	urgent := v.Repair && hurt && (in.Groups > 1 || g.Limited())
 	if urgent || g.probed > 0 {
-		return windows >= shortRun && lost >= significant
+		return lost >= significant
 	}
 
 	// What only waits in a queue may yet come, unless the queue is very long.
 	waiting := r.lag.Seconds() * in.Rate
 	lostForGood := max(g.suspicious.gaps, lost-waiting)
-	return windows >= longRun && (lostForGood >= significant || r.lag >= longestLag)
+	return lasted && (lostForGood >= significant || r.lag >= longestLag)
 }
