@@ -116,5 +116,5 @@ func ExampleOverload() {
 	viewing := receivertest.Viewing{Link: receivertest.Impairments{LinkRate: 3e6}}
 	stats := simulation.View(context.Background(), viewing).Stats
 	fmt.Println(stats.Overload)
-	// Output: the link cannot carry all of the title's groups; send it with --client-channels 2.5
+	// Output: the link cannot carry all of the title's groups; send it with --client-channels 2.3
 }

@@ -2,6 +2,7 @@ package receivertest
 
 import (
 	"math"
+	"net/http"
 	"net/netip"
 	"reflect"
 	"testing"
@@ -14,15 +15,22 @@ import (
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
+// thousandASecond broadcasts a film of one second on one group of 1000 datagrams a second.
+func thousandASecond(t *testing.T) *headend.Broadcast {
+	config := headend.Config{URL: URL}
+	b, err := Broadcast("film", make([]byte, 1316_000), time.Second, schedule.Options{Channels: 1}, config)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return b
+}
+
 // heard is what a listener makes of 20 s of a group of 1000 datagrams a second.
 type heard struct{ datagrams, gaps, reordered, damaged float64 }
 
 func listen(t *testing.T, im Impairments) (h heard) {
 	synctest.Test(t, func(t *testing.T) {
-		b, err := Broadcast("film", make([]byte, 1316_000), time.Second, schedule.Options{Channels: 1}, headend.Config{})
-		if err != nil {
-			t.Fatal(err)
-		}
+		b := thousandASecond(t)
 		socket, _ := NewNetwork(b, im).Join(receiver.Group{Addr: b.Stats().Titles[0].Groups[0]})
 		time.Sleep(20 * time.Second)
 		var last uint64
@@ -73,6 +81,53 @@ func TestEachImpairmentDoesWhatItSays(t *testing.T) {
 		if !near(got.damaged, c.want.damaged, 0.1) {
 			t.Errorf("%+v: %v damaged, want about %v", c.link, got.damaged, c.want.damaged)
 		}
+	}
+}
+
+func TestASlowBoxTakesItsTimeAndDropsWhatItsQueueCannotHold(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := thousandASecond(t)
+		group := receiver.Group{Addr: b.Stats().Titles[0].Groups[0], QueueSize: 400 * 1340}
+		socket, _ := NewNetwork(b, Impairments{DrainRate: 200}).Join(group)
+		time.Sleep(time.Second)
+
+		began := time.Now()
+		delivered := 0
+		backlog, _ := socket.Drain(func([]byte, netip.Addr) { delivered++ })
+		if delivered < 395 || delivered > 405 {
+			t.Errorf("it delivered %d datagrams, want about 400", delivered)
+		}
+		if backlog.Dropped < 590 || backlog.Dropped > 610 {
+			t.Errorf("it dropped %d, want about 600", backlog.Dropped)
+		}
+		if took, want := time.Since(began), time.Duration(delivered)*time.Second/200; took != want {
+			t.Errorf("it took %v, want %v", took, want)
+		}
+	})
+}
+
+func TestHTTPGetsWhatTheGroupsLeaveOfTheLink(t *testing.T) {
+	const groupBits = 1000 * 8 * 1368
+	for joined, left := range map[bool]float64{false: 2 * groupBits, true: groupBits} {
+		synctest.Test(t, func(t *testing.T) {
+			b := thousandASecond(t)
+			n := NewNetwork(b, Impairments{LinkRate: 2 * groupBits})
+			if joined {
+				_, _ = n.Join(receiver.Group{Addr: b.Stats().Titles[0].Groups[0]})
+			}
+
+			began := time.Now()
+			response, err := (&http.Client{Transport: n}).Get(b.Announcements()[0].RepairURL)
+			if err != nil {
+				t.Fatal(err)
+			}
+			_ = response.Body.Close()
+
+			want := 8 * 1316_000 * tcpOverhead / left
+			if took := time.Since(began).Seconds(); math.Abs(took-want) > 0.02*want {
+				t.Errorf("with joined %v the film took %.3f s, want about %.3f", joined, took, want)
+			}
+		})
 	}
 }
 

@@ -31,6 +31,8 @@ type box struct {
 	late bool
 	// slow says that the capacity is that of the box.
 	slow bool
+	// fetching is the rate that repair brings, beside the groups.
+	fetching float64
 }
 
 func newBox(repair bool) *box {
@@ -64,7 +66,7 @@ func (b *box) runFor(d time.Duration) (fewest, most int) {
 }
 
 func (b *box) intake() Intake {
-	in := Intake{Groups: b.joined(), LagAtLeast: b.lag}
+	in := Intake{Groups: b.joined(), LagAtLeast: b.lag, Fetched: b.fetching * round.Seconds()}
 	in.Rate = groupRate * float64(in.Groups)
 	if in.Groups < 6 {
 		in.Shed = groupRate
@@ -134,6 +136,17 @@ func TestAFindingTellsTheBoxFromItsLink(t *testing.T) {
 		b.runFor(2 * time.Second)
 		if got, want := b.Finding(), (Finding{Usable: 900, InBox: slow}); got != want {
 			t.Errorf("found %+v, want %+v", got, want)
+		}
+	}
+}
+
+func TestWhatRepairTookCountsAsUsableOnlyOnALink(t *testing.T) {
+	for slow, want := range map[bool]float64{false: 1080, true: 900} {
+		b := newBox(true)
+		b.capacity, b.fetching, b.slow = 1000, 200, slow
+		b.runFor(2 * time.Second)
+		if got := b.Finding().Usable; math.Round(got) != want {
+			t.Errorf("with slow %v it found %v usable, want %v", slow, got, want)
 		}
 	}
 }
