@@ -18,8 +18,8 @@ import (
 	"github.com/pagodacast/pagodacast/receiver/receivertest"
 )
 
-// firstSeconds is the playing time within which an overloaded box with repair may stall.
-const firstSeconds = 3 * time.Second
+// settlingTime is the playing time within which an overloaded box with repair may stall.
+const settlingTime = 3 * time.Second
 
 // filmAt is two minutes at that many bits a second.
 func filmAt(rate float64) schedule.Title {
@@ -67,7 +67,7 @@ func TestWithRepairAnOverloadedBoxSoonPlaysWithoutStalls(t *testing.T) {
 			c.config.Events = events
 
 			stats := view(receivertest.Viewing{Link: c.faults, Config: c.config})
-			if last := lastStall(events, title); last > firstSeconds {
+			if last := lastStall(events, title); last > settlingTime {
 				t.Errorf("it stalled %v into the film", last)
 			}
 			if lost := stats.Elapsed - 2*time.Minute; lost > 7*time.Second {

@@ -15,14 +15,14 @@ import (
 const (
 	// strainedFor is long enough for a box to try its groups again twice.
 	strainedFor = 70 * time.Second
-	// firstSeconds is the time after the first byte within which an overloaded box may stall.
-	firstSeconds = 5 * time.Second
+	// settlingTime is the time after the first byte within which an overloaded box may stall.
+	settlingTime = 5 * time.Second
 )
 
 // strained is how a box fared that may be overloaded.
 type strained struct {
 	Stats receiver.Stats
-	// LateStalls counts those that began after firstSeconds.
+	// LateStalls counts those that began after settlingTime.
 	LateStalls int
 	// Slowest is the longest that a call of Stats or Close took.
 	Slowest time.Duration
@@ -67,7 +67,7 @@ func measureOverload(l *lab) {
 		if box.loss > 0 {
 			l.judge(box.name, figure, "no overload", s.Overload.Count == 0)
 		} else {
-			l.judge(box.name, figure, fmt.Sprint("no stall after ", firstSeconds), got.LateStalls == 0 && s.Overload.Count > 0)
+			l.judge(box.name, figure, fmt.Sprint("no stall after ", settlingTime), got.LateStalls == 0 && s.Overload.Count > 0)
 		}
 	}
 	l.judge("slowest Stats or Close", fmt.Sprintf("%.1f ms", 1000*slowest.Seconds()), "under 100 ms", slowest < 100*time.Millisecond)
@@ -102,7 +102,7 @@ func watchStrained(args []string) (any, error) {
 		result.Stats = stream.Stats()
 		result.Slowest = max(result.Slowest, time.Since(asked))
 
-		if result.Stats.Bytes > 0 && result.Stats.Elapsed > result.Stats.Startup+firstSeconds {
+		if result.Stats.Bytes > 0 && result.Stats.Elapsed > result.Stats.Startup+settlingTime {
 			result.LateStalls += result.Stats.Stalls - before
 		}
 	}
