@@ -80,6 +80,14 @@ func (b *batch) receive(fd int) (int, error) {
 	}
 }
 
+// size is how many bytes of payload the last receive brought.
+func (b *batch) size() (bytes int) {
+	for i := range b.used {
+		bytes += int(b.headers[i].received)
+	}
+	return bytes
+}
+
 // A message is one datagram, or a run of them that the kernel coalesced.
 type message struct {
 	payload []byte

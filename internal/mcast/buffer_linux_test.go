@@ -2,7 +2,10 @@ package mcast_test
 
 import (
 	"net/netip"
+	"runtime"
+	"slices"
 	"testing"
+	"time"
 
 	"github.com/pagodacast/pagodacast/internal/mcast"
 	"github.com/pagodacast/pagodacast/internal/nettest"
@@ -42,5 +45,24 @@ func TestAskingForLittleKeepsTheDefaultBuffer(t *testing.T) {
 	usual := join(t, mcast.Options{Interface: "lo", Group: group}).Buffer()
 	if got := join(t, mcast.Options{Interface: "lo", Group: group, Buffer: 1000}).Buffer(); got != usual {
 		t.Errorf("got %d bytes, and the default is %d", got, usual)
+	}
+}
+
+func TestADrainThatRunsOutOfTimeAllocatesNoMoreThanItKeeps(t *testing.T) {
+	const size, count = 1340, 32
+	nettest.Require(t)
+	socket := join(t, mcast.Options{Interface: "lo", Group: group, DrainTime: time.Nanosecond})
+	sender(t, "lo")(group, numbered(slices.Repeat([]int{size}, count)...)...)
+
+	var before, after runtime.MemStats
+	nettest.Eventually(t, "datagrams", func() bool {
+		delivered := 0
+		runtime.ReadMemStats(&before)
+		_, _ = socket.Drain(func([]byte, netip.Addr) { delivered++ })
+		runtime.ReadMemStats(&after)
+		return delivered > 0
+	})
+	if allocated := after.TotalAlloc - before.TotalAlloc; allocated > size*count*3/2 {
+		t.Errorf("it allocated %d bytes for datagrams of %d in all", allocated, size*count)
 	}
 }

@@ -57,10 +57,12 @@ func (r *nativeReader) drain(deliver func([]byte, netip.Addr), limit timeLimit) 
 	defer batch.giveBack()
 
 	r.leftover.deliver(deliver, &limit)
+	batchBytes := 0
 	deliverOrKeep := func(datagram []byte, from netip.Addr) {
 		if limit.allows() {
 			deliver(datagram, from)
 		} else {
+			r.leftover.reserve(batchBytes)
 			r.leftover.add(datagram, from)
 		}
 	}
@@ -71,12 +73,13 @@ func (r *nativeReader) drain(deliver func([]byte, netip.Addr), limit timeLimit) 
 	for !limit.over && bytes+messages*leastOverhead <= r.capacity {
 		var count int
 		count, err = r.receive(batch)
+		batchBytes = batch.size()
 		for i := range count {
 			message := batch.message(i)
-			bytes += len(message.payload)
 			r.noteDrops(message.drops)
 			message.split(deliverOrKeep)
 		}
+		bytes += batchBytes
 		messages += count
 		if count < batchMessages {
 			break

@@ -22,6 +22,16 @@ type records struct {
 
 func (r *records) size() int { return len(r.bytes) - r.next }
 
+// reserve makes room for that many bytes of datagrams in all. Growing step by step to
+// the megabytes of a coalesced batch would slow a box down just when it is short of time.
+func (r *records) reserve(payloadBytes int) {
+	const shortDatagram = 256
+	total := payloadBytes + payloadBytes/shortDatagram*recordHeader
+	if cap(r.bytes) < total {
+		r.bytes = append(make([]byte, 0, total), r.bytes...)
+	}
+}
+
 func (r *records) add(datagram []byte, from netip.Addr) {
 	sender := from.As4()
 	r.bytes = append(r.bytes, sender[:]...)
