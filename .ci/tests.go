@@ -21,9 +21,9 @@ import (
 	"strings"
 )
 
-// waitingPackages are those whose tests mostly wait for a film to play, longest first.
-// They start before the others, which then compute meanwhile.
-var waitingPackages = []string{"cmd/pagodacast", "internal/guard", "player/internal/screentest"}
+// longPackages are those that take longest, mostly because their tests wait for a film to play.
+// They start before the others, so that none of them is left to run alone at the end.
+var longPackages = []string{"cmd/pagodacast", "receiver", "internal/guard", "player/internal/screentest"}
 
 // hangTimeout ends a package whose tests hang. Go's own ten minutes are too few for a busy machine.
 const hangTimeout = "30m"
@@ -85,7 +85,7 @@ func test(packages []string, flags ...string) (skipped []event, err error) {
 	// Two packages more than there are cores keep the cores busy while those two wait.
 	atOnce := strconv.Itoa(runtime.GOMAXPROCS(0) + 2)
 	common := []string{"test", "-json", "-vet=off", "-p", atOnce, "-timeout", hangTimeout, "-skip", *skip}
-	command := exec.Command("go", slices.Concat(common, flags, waitingFirst(packages))...)
+	command := exec.Command("go", slices.Concat(common, flags, longFirst(packages))...)
 	command.Stderr = os.Stderr
 	command.Env = append(os.Environ(), "GORACE=atexit_sleep_ms=0") // or each package waits a second as it ends
 	output, err := command.StdoutPipe()
@@ -103,15 +103,15 @@ func test(packages []string, flags ...string) (skipped []event, err error) {
 	return skipped, command.Wait()
 }
 
-// waitingFirst puts the waitingPackages ahead of the others. Go starts packages in the order given.
-func waitingFirst(packages []string) []string {
+// longFirst puts the longPackages ahead of the others. Go starts packages in the order given.
+func longFirst(packages []string) []string {
 	rank := func(name string) int {
-		for i, waiting := range waitingPackages {
-			if strings.HasSuffix(name, "/"+waiting) {
+		for i, long := range longPackages {
+			if strings.HasSuffix(name, "/"+long) {
 				return i
 			}
 		}
-		return len(waitingPackages)
+		return len(longPackages)
 	}
 	return slices.SortedStableFunc(slices.Values(packages), func(a, b string) int { return cmp.Compare(rank(a), rank(b)) })
 }

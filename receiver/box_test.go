@@ -56,6 +56,7 @@ func (r *rig) meter(onDisk bool) *meteredStore {
 }
 
 func TestRandomCapsPausesAndSeeksGiveExactBytesUnderTheCap(t *testing.T) {
+	t.Parallel()
 	var evicted int64
 	for seed := range uint64(96) {
 		if seed == 16 && testing.Short() {

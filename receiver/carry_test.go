@@ -29,6 +29,7 @@ func (r *rig) warnings() *bytes.Buffer {
 }
 
 func TestRepairStandsInForAnyGroupThatIsWithheld(t *testing.T) {
+	t.Parallel()
 	sweep(t)
 	narrow := schedule.Options{Bandwidth: 4, ClientChannels: 2, Margin: schedule.DefaultMargin, Loss: schedule.DefaultLoss}
 	for _, o := range []schedule.Options{robust(), narrow, {Scheme: "gfdpb", Channels: 3, Margin: schedule.DefaultMargin}} {

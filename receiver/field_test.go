@@ -186,6 +186,7 @@ func TestAnotherHeadEndsAnnouncementsDoNotDisturbAViewer(t *testing.T) {
 }
 
 func TestTheClocksNeedNotAgree(t *testing.T) {
+	t.Parallel()
 	for _, scheme := range []string{"spread", "gdb3"} {
 		o := schedule.Options{Scheme: scheme, Margin: schedule.DefaultMargin}
 		plan, view := simulation(t, steady(60_000, 2*time.Hour), o, receivertest.SimulationOptions{})

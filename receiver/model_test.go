@@ -155,6 +155,7 @@ func (v *viewer) press() {
 }
 
 func TestAnyUseOfTheRemoteGivesTheFilesBytesWithinTheCapAndTheWaitTold(t *testing.T) {
+	t.Parallel()
 	for seed := range 60 + *viewers {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			if seed >= 8 {

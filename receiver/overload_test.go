@@ -38,6 +38,7 @@ func lastStall(events chan receiver.Event, title schedule.Title) (last time.Dura
 }
 
 func TestWithRepairAnOverloadedBoxSoonPlaysWithoutStalls(t *testing.T) {
+	t.Parallel()
 	const link, box = receiver.BottleneckLink, receiver.BottleneckBox
 	for _, c := range []struct {
 		name   string
@@ -93,6 +94,7 @@ func TestAnOverloadedBoxStillTakesWhatFitsFromTheGroups(t *testing.T) {
 }
 
 func TestWithoutRepairTheAdviceCuresTheStalls(t *testing.T) {
+	t.Parallel()
 	for _, faults := range []receivertest.Impairments{{LinkRate: 3e6}, {LinkRate: 4e6}, {LinkRate: 8e6}, {DrainRate: 400}} {
 		options := robust()
 		_, view := simulation(t, filmAt(2e6), options, receivertest.SimulationOptions{})

@@ -94,6 +94,7 @@ func keepsPromise(t *testing.T, sim *receivertest.Simulation, plan *schedule.Pla
 }
 
 func TestAnyPreloadedPlanKeepsItsPromiseToBothKindsOfBox(t *testing.T) {
+	t.Parallel()
 	if testing.Short() {
 		t.Skip("only computes, and for long")
 	}

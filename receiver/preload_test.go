@@ -139,6 +139,7 @@ func TestAnOpeningSavesUnicastOnABroadcastNotPlannedForIt(t *testing.T) {
 }
 
 func TestADamagedOpeningGivesNoWrongByteAndIsTakenAgain(t *testing.T) {
+	t.Parallel()
 	sweep(t)
 	flip := func(at func(size int) int) func(string) error {
 		return func(path string) error {

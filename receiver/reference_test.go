@@ -76,6 +76,7 @@ func TestFilmStartsAtOnceOnAPreloadedBoxAndPlaysThroughLossAndAnOutage(t *testin
 }
 
 func TestFilmWithRepair(t *testing.T) {
+	t.Parallel()
 	title, _ := twoHours()
 	_, view := simulation(t, title, robust(), receivertest.SimulationOptions{Repair: true})
 	for name, c := range map[string]struct {

@@ -32,6 +32,7 @@ func everyScheme() map[string]schedule.Options {
 }
 
 func TestEverySchemePlaysAtEveryPhase(t *testing.T) {
+	t.Parallel()
 	const packets, duration, phases = 300, 30 * time.Second, 60
 	titles := map[string]schedule.Title{"constant": steady(packets, duration), "variable": varying(steady(packets, duration), rand.New(rand.NewPCG(7, 7)))}
 	for name, o := range everyScheme() {
@@ -99,6 +100,7 @@ func TestTitlesSharingChannelsBothPlay(t *testing.T) {
 }
 
 func TestALimitedLinkIsNeitherOverrunNorStarved(t *testing.T) {
+	t.Parallel()
 	title := schedule.ConstantRate(75e6, 2*time.Minute)
 	for _, scheme := range []string{"spread", "gcb", "cb", "fdpb"} {
 		o := schedule.Options{Scheme: scheme, Wait: 8 * time.Second, ClientChannels: 2, Margin: schedule.DefaultMargin, JoinDelay: time.Second, LeaveDelay: 2 * time.Second}

@@ -22,6 +22,7 @@ import (
 )
 
 func TestATitlesPeakBufferIsEnoughForEverySchemeAndStore(t *testing.T) {
+	t.Parallel()
 	sweep(t)
 	random := rand.New(rand.NewPCG(3, 3))
 	title := varying(steady(300, 10*time.Second), random)
@@ -72,6 +73,7 @@ func (r *rig) refusal() (needed int64, cures []string) {
 }
 
 func TestEachCureForTooSmallACapIsNewAndEnough(t *testing.T) {
+	t.Parallel()
 	const (
 		raise      = "raise the cap"
 		send       = "have it sent with repair (serve --http)"
