@@ -91,6 +91,7 @@ func (s surface) dropAdvice() {
 func checkReplayJSON(t *testing.T) {
 	network := nettest.NewSwitch(t)
 	box := network.AddHost("box")
+	box.SplitDatagrams() // a late head-end sends several in one frame, which 0.2.0 wrongly reports as loss
 	capture := filepath.Join(t.TempDir(), "box.pcap")
 	tcpdump := start(t, box, nettest.Tool(t, "tcpdump"), "-Z root -U --immediate-mode -B 32768 -s 2000 -i", box.Interface, "-w", capture)
 	tcpdump.awaitLog("listening on")
