@@ -57,8 +57,9 @@ type entry struct {
 	lastPicture int64
 }
 
-// displaces reports whether an entry is to be kept rather than the one before. Older boxes can use none with a lead-in.
-func (e entry) displaces(before entry) bool { return before.leadIn.Needed() && !e.leadIn.Needed() }
+// displaces reports whether a key frame is to be kept rather than the one before, given
+// their lead-ins. Older boxes can use no frame that has one.
+func displaces(later, before wire.LeadIn) bool { return before.Needed() && !later.Needed() }
 
 // stretch is the offsets of the first and last of a run of pictures.
 type stretch struct{ first, last int64 }
@@ -125,7 +126,7 @@ func (x *Indexer) add(f Frame) {
 	e := entry{offset: f.Offset, lastPicture: f.Offset, pts: f.PTS, reading: x.early, program: f.program, leadIn: f.LeadIn}
 	if x.tooSoon(f) {
 		last := len(x.entries) - 1
-		if !e.displaces(x.entries[last]) {
+		if !displaces(e.leadIn, x.entries[last].leadIn) {
 			return
 		}
 		x.entries = x.entries[:last]
@@ -159,7 +160,7 @@ func (x *Indexer) dropEveryOther() {
 	kept := len(x.entries) / 2
 	for i := range kept {
 		better := 2 * i
-		if x.entries[better+1].displaces(x.entries[better]) {
+		if displaces(x.entries[better+1].leadIn, x.entries[better].leadIn) {
 			better++
 		}
 		x.entries[i] = x.entries[better]
@@ -297,7 +298,7 @@ func thin(index wire.Index, spacing time.Duration) (kept wire.Index) {
 			frame.Discontinuity = frame.Discontinuity || droppedJump
 			droppedJump = false
 			kept = append(kept, frame)
-		case kept[last].LeadIn.Needed() && !frame.LeadIn.Needed():
+		case displaces(frame.LeadIn, kept[last].LeadIn):
 			frame.Discontinuity = frame.Discontinuity || droppedJump || kept[last].Discontinuity
 			droppedJump = false
 			kept[last] = frame

@@ -82,48 +82,21 @@ func isISlice(first byte) bool {
 	return sliceType%5 == 2
 }
 
-// hasRecoveryPoint walks the messages of an SEI, which it unescapes in place.
+// hasRecoveryPoint walks the messages of an SEI.
 func hasRecoveryPoint(escaped []byte) bool {
 	const recoveryPoint = 6
 
-	sei := unescape(escaped)
-	for len(sei) > 0 {
-		messageType, rest := cutSEINumber(sei)
+	r := bitReader{escaped: escaped}
+	for r.more() {
+		messageType := r.seiNumber()
 		if messageType == recoveryPoint {
 			return true
 		}
-		size, rest := cutSEINumber(rest)
-		sei = rest[min(size, len(rest)):]
+		for size := r.seiNumber(); size > 0 && r.more(); size-- {
+			r.nextByte()
+		}
 	}
 	return false
-}
-
-// unescape removes emulation prevention bytes, which are each 3 after two zeros. It works in place.
-func unescape(escaped []byte) []byte {
-	plain := escaped[:0]
-	zeros := 0
-	for _, b := range escaped {
-		if zeros < 2 || b != 3 {
-			plain = append(plain, b)
-		}
-		if b == 0 {
-			zeros++
-		} else {
-			zeros = 0
-		}
-	}
-	return plain
-}
-
-// cutSEINumber reads a message's type or size, which is the sum of the bytes up to the first that is not 0xff.
-func cutSEINumber(sei []byte) (n int, rest []byte) {
-	for i, b := range sei {
-		n += int(b)
-		if b != 0xff {
-			return n, sei[i+1:]
-		}
-	}
-	return n, nil
 }
 
 func hevcType(first byte) byte { return (first >> 1) & 0x3f }
@@ -202,12 +175,16 @@ type bitReader struct {
 	left    int  // how many of its bits have not been
 }
 
+// more reports whether any byte has not been begun.
+func (r *bitReader) more() bool { return len(r.escaped) > 0 }
+
+// nextByte passes over an emulation prevention byte, which is a 3 after two zeros.
 func (r *bitReader) nextByte() byte {
-	if r.zeros >= 2 && len(r.escaped) > 0 && r.escaped[0] == 3 {
+	if r.zeros >= 2 && r.more() && r.escaped[0] == 3 {
 		r.escaped = r.escaped[1:]
 		r.zeros = 0
 	}
-	if len(r.escaped) == 0 {
+	if !r.more() {
 		return 0xff
 	}
 
@@ -243,4 +220,16 @@ func (r *bitReader) expGolomb() int {
 		zeros++
 	}
 	return 1<<zeros - 1 + r.read(zeros)
+}
+
+// seiNumber reads a message's type or size, which is the sum of the bytes up to the first that is not 0xff.
+func (r *bitReader) seiNumber() (sum int) {
+	for r.more() {
+		b := r.nextByte()
+		sum += int(b)
+		if b != 0xff {
+			break
+		}
+	}
+	return sum
 }
