@@ -14,6 +14,7 @@ import (
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/capture"
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/replay"
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/tempfile"
 	"github.com/pagodacast/pagodacast/internal/units"
 )
 
@@ -23,9 +24,8 @@ const lastFramesWait = time.Second
 // captureFiles are the files that replay is given. It counts what is read of them, for the progress line.
 type captureFiles struct {
 	files []io.ReadSeeker
-	// opened are to be closed, and temporary are to be removed as well.
-	opened    []*os.File
-	temporary []string
+	// opened are the user's own, and temporary hold what came from pipes.
+	opened, temporary []*os.File
 
 	size int64
 	// read counts the bytes of the present pass, and purpose is the string that says what that is for.
@@ -89,14 +89,11 @@ func (c *captureFiles) add(name string, file io.ReaderAt, size int64) {
 // save adds a temporary file with all that comes from a pipe, until that or ctx ends.
 func (c *captureFiles) save(ctx context.Context, name string, pipe io.Reader, folder string) error {
 	const advice = "give --buffer-dir a folder with room for the capture"
-	file, err := os.CreateTemp(folder, "pagodacast-capture-")
+	file, err := tempfile.Create(folder, "pagodacast-capture-")
 	if err != nil {
 		return fmt.Errorf("%w; %s", err, advice)
 	}
-	c.opened = append(c.opened, file)
-	if err := os.Remove(file.Name()); err != nil { // Windows refuses while it is open
-		c.temporary = append(c.temporary, file.Name())
-	}
+	c.temporary = append(c.temporary, file)
 
 	saved := make(chan error, 1)
 	go func() {
@@ -135,8 +132,8 @@ func (c *captureFiles) close() {
 	for _, file := range c.opened {
 		file.Close()
 	}
-	for _, path := range c.temporary {
-		_ = os.Remove(path) // the replay's result matters more
+	for _, file := range c.temporary {
+		_ = tempfile.Remove(file) // the replay's result matters more
 	}
 }
 

@@ -70,10 +70,7 @@ func (s *survey) handleData(p *capture.Packet, h wire.Header) {
 		s.flows = append(s.flows, f)
 	}
 
-	size := p.Length - wire.HeaderSize
-	if h.Flags&wire.FlagSealed != 0 {
-		size -= wire.SealOverhead
-	}
+	size := bodySize(p, h)
 	if size > 0 && (f.packetSize == 0 || size < f.packetSize) {
 		f.packetSize = size
 		f.snapped = len(p.Payload) < p.Length

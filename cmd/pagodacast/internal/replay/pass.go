@@ -222,14 +222,29 @@ func (p *secondPass) deliver(packet *capture.Packet) {
 	}
 }
 
+// bodySize is how long a datagram's body was on the wire, without any seal.
+func bodySize(packet *capture.Packet, h wire.Header) int {
+	size := packet.Length - wire.HeaderSize
+	if h.Flags&wire.FlagSealed != 0 {
+		size -= wire.SealOverhead
+	}
+	return size
+}
+
+// damaged reports whether a datagram fails its check. One that a snap length has cut cannot be checked.
+func damaged(packet *capture.Packet) bool {
+	if len(packet.Payload) < packet.Length {
+		return false
+	}
+	_, _, err := wire.Parse(packet.Payload)
+	return err != nil
+}
+
 // inClear is a datagram as a receiver without a key takes it, or nil if it is damaged. It is valid until the next call.
 // Blank says that zeros stand for a body that was cut off, or is sealed with no key to open it.
 func (p *secondPass) inClear(packet *capture.Packet, h wire.Header) (datagram []byte, blank bool) {
 	sealed := h.Flags&wire.FlagSealed != 0
-	size := packet.Length - wire.HeaderSize
-	if sealed {
-		size -= wire.SealOverhead
-	}
+	size := bodySize(packet, h)
 	if size < 0 || size > wire.MaxPacketSize {
 		return nil, false
 	}
@@ -240,7 +255,7 @@ func (p *secondPass) inClear(packet *capture.Packet, h wire.Header) (datagram []
 		return p.blankDatagram(unsealed, size), size > 0
 	}
 	if sealed && p.Key.IsZero() {
-		if _, _, err := wire.Parse(packet.Payload); err != nil {
+		if damaged(packet) {
 			return nil, false
 		}
 		p.unopened++

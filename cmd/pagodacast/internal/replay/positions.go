@@ -74,11 +74,3 @@ func (r *positionReader) read(p *capture.Packet) (reading, bool) {
 	r.previous = cmp.Or(result.sentAt, r.previous)
 	return result, result.sentAt != 0
 }
-
-func damaged(p *capture.Packet) bool {
-	if len(p.Payload) < p.Length {
-		return false
-	}
-	_, _, err := wire.Parse(p.Payload)
-	return err != nil
-}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/capture"
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/tempfile"
 )
 
 // maxStragglers bounds the memory of their index, which takes 24 bytes for each.
@@ -61,7 +62,7 @@ func (s *stragglers) collect(ctx context.Context, packets packetSource, folder s
 		}
 
 		if s.file == nil {
-			file, err := createTemporary(folder)
+			file, err := tempfile.Create(folder, tempPrefix)
 			if err != nil {
 				return noRoom(err)
 			}
@@ -84,7 +85,7 @@ func (s *stragglers) collect(ctx context.Context, packets packetSource, folder s
 	return ctx.Err()
 }
 
-func (s *stragglers) close() { _ = closeTemporary(s.file) } // the replay's result matters more
+func (s *stragglers) close() { _ = tempfile.Remove(s.file) } // the replay's result matters more
 
 // storedPacket is the fixed part of a straggler. Its records and then its payload follow.
 type storedPacket struct {

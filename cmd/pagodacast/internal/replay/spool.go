@@ -1,12 +1,15 @@
 package replay
 
 import (
-	"errors"
 	"fmt"
 	"os"
 
+	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/tempfile"
 	"github.com/pagodacast/pagodacast/demux"
 )
+
+// tempPrefix begins the names of a replay's temporary files.
+const tempPrefix = "pagodacast-replay-"
 
 // spoolMemory is how much of a viewing's buffer stays off the disk.
 const spoolMemory = 1 << 20
@@ -72,7 +75,7 @@ func (s *spool) Put(_ int, payload []byte) (demux.Address, error) {
 
 func (s *spool) writeFile(data []byte, offset int64) error {
 	if s.file == nil {
-		file, err := createTemporary(s.folder)
+		file, err := tempfile.Create(s.folder, tempPrefix)
 		if err != nil {
 			return err
 		}
@@ -106,28 +109,4 @@ func (s *spool) Free(address demux.Address) {
 	}
 }
 
-func (s *spool) Close() error { return closeTemporary(s.file) }
-
-// createTemporary makes a file that does not outlast the process, where the system allows that.
-func createTemporary(folder string) (*os.File, error) {
-	file, err := os.CreateTemp(folder, "pagodacast-replay-")
-	if err != nil {
-		return nil, err
-	}
-	_ = os.Remove(file.Name()) // Windows refuses while it is open, and closeTemporary tries again
-	return file, nil
-}
-
-// closeTemporary closes and removes such a file, if there is one.
-func closeTemporary(file *os.File) error {
-	if file == nil {
-		return nil
-	}
-
-	closeErr := file.Close()
-	removeErr := os.Remove(file.Name())
-	if errors.Is(removeErr, os.ErrNotExist) {
-		return closeErr
-	}
-	return errors.Join(closeErr, removeErr)
-}
+func (s *spool) Close() error { return tempfile.Remove(s.file) }
