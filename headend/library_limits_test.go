@@ -3,8 +3,6 @@ package headend_test
 import (
 	"context"
 	"fmt"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -15,14 +13,8 @@ import (
 
 // withTools has a shell script stand in for ffprobe and ffmpeg.
 func withTools(t *testing.T, script string) {
-	nettest.Tool(t, "sh")
-	tools := t.TempDir()
-	for _, name := range []string{"ffprobe", "ffmpeg"} {
-		if err := os.WriteFile(filepath.Join(tools, name), []byte("#!/bin/sh\n"+script+"\n"), 0o700); err != nil {
-			t.Fatal(err)
-		}
-	}
-	t.Setenv("PATH", tools+string(filepath.ListSeparator)+os.Getenv("PATH"))
+	nettest.ReplaceTool(t, "ffprobe", script)
+	nettest.ReplaceTool(t, "ffmpeg", script)
 }
 
 // runFilms starts a library of a folder with that many MP4 files, which only the tools can judge.

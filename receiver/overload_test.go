@@ -1,11 +1,9 @@
 package receiver_test
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"math/rand/v2"
 	"net/http"
 	"strings"
@@ -207,8 +205,7 @@ func playFor(stream *receiver.Stream, d time.Duration) {
 func TestABoxReturnsToItsGroupsWhenTheLinkWidens(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := thinLinkRig(t)
-		var log bytes.Buffer
-		r.config.Logger = slog.New(slog.NewTextHandler(&log, nil))
+		log := r.warnings()
 		stream := r.tune()
 
 		playFor(stream, 8*time.Second)
@@ -228,7 +225,7 @@ func TestABoxReturnsToItsGroupsWhenTheLinkWidens(t *testing.T) {
 			t.Errorf("it stalled %d times on the way back", wide.Stalls-narrow.Stalls)
 		}
 		if got := strings.Count(log.String(), "level=WARN msg=\"overloaded"); got != 1 {
-			t.Errorf("want one warning in:\n%s", &log)
+			t.Errorf("want one warning in:\n%s", log)
 		}
 	})
 }

@@ -3,7 +3,6 @@ package receiver_test
 import (
 	"bytes"
 	"io"
-	"log/slog"
 	"os/exec"
 	"slices"
 	"strings"
@@ -59,8 +58,7 @@ func watchFrom(t *testing.T, film []byte, start time.Duration, withIndex bool) (
 		if !withIndex {
 			title = r.asReleased()
 		}
-		var log strings.Builder
-		r.config.Logger = slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelWarn}))
+		log := r.warnings()
 		r.config.Start = start
 
 		stream := must(receiver.Tune(t.Context(), title, r.config))

@@ -67,6 +67,17 @@ func Tool(t testing.TB, name string) string {
 	return ""
 }
 
+// ReplaceTool puts a shell script on the PATH in a program's place, until the test ends.
+func ReplaceTool(t testing.TB, name, script string) {
+	t.Helper()
+	Tool(t, "sh")
+	folder := t.TempDir()
+	if err := os.WriteFile(filepath.Join(folder, name), []byte("#!/bin/sh\n"+script+"\n"), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv("PATH", folder+string(filepath.ListSeparator)+os.Getenv("PATH"))
+}
+
 func skipIfQuick(t testing.TB) {
 	t.Helper()
 	if Quick() {

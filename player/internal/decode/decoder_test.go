@@ -3,9 +3,7 @@ package decode
 import (
 	"bytes"
 	"errors"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -120,12 +118,7 @@ func TestWhatIsNoVideoIsAnError(t *testing.T) {
 }
 
 func TestADecoderThatHangsIsStopped(t *testing.T) {
-	sleep := nettest.Tool(t, "sleep")
-	folder := t.TempDir()
-	if err := os.WriteFile(filepath.Join(folder, "ffmpeg"), []byte("#!/bin/sh\nexec "+sleep+" 600\n"), 0o700); err != nil {
-		t.Fatal(err)
-	}
-	t.Setenv("PATH", folder)
+	nettest.ReplaceTool(t, "ffmpeg", "exec sleep 600")
 	defer func(usual time.Duration) { patience = usual }(patience)
 	patience = 120 * time.Millisecond
 

@@ -3,22 +3,14 @@ package remux
 import (
 	"errors"
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/pagodacast/pagodacast/internal/child"
 	"github.com/pagodacast/pagodacast/internal/mpegts"
+	"github.com/pagodacast/pagodacast/internal/nettest"
 )
-
-// replaceTool puts a shell script on the PATH in a tool's place.
-func replaceTool(t *testing.T, tool, script string) {
-	t.Helper()
-	folder := t.TempDir()
-	check(t, os.WriteFile(filepath.Join(folder, tool), []byte("#!/bin/sh\n"+script+"\n"), 0o700))
-	t.Setenv("PATH", folder+string(filepath.ListSeparator)+os.Getenv("PATH"))
-}
 
 func TestAFilmWithClosedCaptionsIsSent(t *testing.T) {
 	inEmptyFolder(t)
@@ -46,8 +38,8 @@ func TestAToolThatNeverEndsIsStopped(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			inEmptyFolder(t)
 			check(t, os.WriteFile("film.mp4", []byte("a film"), 0o600))
-			replaceTool(t, "ffprobe", c.ffprobe)
-			replaceTool(t, "ffmpeg", c.ffmpeg)
+			nettest.ReplaceTool(t, "ffprobe", c.ffprobe)
+			nettest.ReplaceTool(t, "ffmpeg", c.ffmpeg)
 			if errors.Is(c.want, child.ErrStuck) {
 				defer func(usual time.Duration) { patience = usual }(patience)
 				patience = 120 * time.Millisecond
@@ -75,7 +67,7 @@ func TestAddedPCRsCountTowardsTheBound(t *testing.T) {
 
 func TestAToolsMessageHoldsNoPathOrAddress(t *testing.T) {
 	inEmptyFolder(t)
-	replaceTool(t, "ffprobe", `echo "[mov @ 0x55d0c8a4f740] [h264 @ 0x55d0c8a4f800] $1: cannot open $1" >&2; exit 1`)
+	nettest.ReplaceTool(t, "ffprobe", `echo "[mov @ 0x55d0c8a4f740] [h264 @ 0x55d0c8a4f800] $1: cannot open $1" >&2; exit 1`)
 	_, err := output(t.Context(), newJob("ffprobe", []string{"file:/cache/part-X7.work/partial"}, maxSurvey))
 	if want := `ffprobe failed (exit status 1): "cannot open the file"`; err == nil || err.Error() != want {
 		t.Errorf("got %v, want %s", err, want)
