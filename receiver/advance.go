@@ -36,3 +36,6 @@ func (s *Stream) Advance(position time.Duration) {
 		s.wakeWorker.Raise()
 	}
 }
+
+// planHolds reports whether the running plan can be relied on: its groups flow, and nothing that they brought was dropped.
+func (s *Stream) planHolds() bool { return s.tuner.Known() && s.buffer.Dropped() == 0 }

@@ -100,6 +100,11 @@ func (s *Stream) landsWithoutIndex(position time.Duration) bool {
 	return s.landsOnKeyFrame(position) && (index == nil || landing.Restarts(index, position, s.title.Deadlines.Duration()))
 }
 
+// landsByIndex reports whether a seek is to land on a key frame, and the index says where.
+func (s *Stream) landsByIndex(position time.Duration) bool {
+	return s.landsOnKeyFrame(position) && !s.landsWithoutIndex(position)
+}
+
 // landingOffset is the first byte that a seek to a playing time needs, as far as is known.
 func (s *Stream) landingOffset(position time.Duration) int64 {
 	switch {
@@ -131,11 +136,13 @@ func (s *Stream) searchFloor(position time.Duration) int64 {
 // beginTimeSeek begins a seek to a playing time, and says where to read next. It moves nothing, and needs both locks.
 func (s *Stream) beginTimeSeek(position time.Duration) (offset int64) {
 	s.cancelTimeSeek()
-	if !s.landsWithoutIndex(position) {
-		if s.landsOnKeyFrame(position) {
-			s.timeSeek.landedAt = landing.At(s.timeSeek.index, position).Time
-		}
-		return s.landingOffset(position)
+	switch {
+	case !s.landsOnKeyFrame(position):
+		return s.title.OffsetAt(position)
+	case s.landsByIndex(position):
+		frame := landing.At(s.timeSeek.index, position)
+		s.timeSeek.landedAt = frame.Time
+		return frame.Offset
 	}
 
 	seek := &s.timeSeek
@@ -166,7 +173,7 @@ func (s *Stream) seekToTime(position time.Duration) (offset int64) {
 		return s.title.OffsetAt(position)
 	}
 
-	if s.landsOnKeyFrame(position) && !s.landsWithoutIndex(position) {
+	if s.landsByIndex(position) {
 		s.prefaceFromIndex(position)
 	}
 	return offset

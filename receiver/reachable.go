@@ -105,9 +105,6 @@ func (s *Stream) waitInPlace(now time.Duration, plan seekPlan) time.Duration {
 	return wait
 }
 
-// planHolds reports whether the running plan can be relied on: its groups flow, and nothing that they brought was dropped.
-func (s *Stream) planHolds() bool { return s.tuner.Known() && s.buffer.Dropped() == 0 }
-
 // Reachable is the playing times from which a seek plays at once, for a progress bar. If there are none, both are the position.
 // Except during the wait after a seek, they surround the position as long as it is kept, which takes some Config.Rewind.
 // Otherwise they begin with the first packet or key frame that has not been read.
