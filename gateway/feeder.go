@@ -145,7 +145,8 @@ func (f *feeder) plan() (reads bool, until time.Time, err error) {
 			planIn(max(gateCheck, stats.StartsIn))
 		}
 	}
-	if reads = f.cursor.Reads(); reads && !f.cursor.Shut() && f.partial == nil {
+	reads = f.cursor.Reads()
+	if reads && !f.cursor.Shut() && f.partial == nil {
 		if early := f.early(); early > 0 {
 			reads = false
 			planIn(early)
@@ -154,7 +155,8 @@ func (f *feeder) plan() (reads bool, until time.Time, err error) {
 	f.cursor.Trim()
 	for n, p := range f.held {
 		if n < f.cursor.First || n >= f.cursor.Next {
-			if delete(f.held, n); p.senders == 0 {
+			delete(f.held, n)
+			if p.senders == 0 {
 				f.spare = p.bytes
 			}
 		}
@@ -188,7 +190,8 @@ func (f *feeder) jump(now time.Time, n int) (err error) {
 		f.advanceTo = min(f.advanceTo, now.Sub(f.earliestZero))
 		via = f.film.At(f.advanceTo)
 	}
-	if f.cursor.JumpTo(n, via) || first && f.film.Segments[n].Offset > 0 {
+	mustSeek := f.cursor.JumpTo(n, via)
+	if mustSeek || (first && f.film.Segments[n].Offset > 0) {
 		f.partial = nil
 		_, err = f.stream.Seek(f.film.Segments[f.cursor.Next].Offset, io.SeekStart)
 	}
@@ -203,15 +206,19 @@ func (f *feeder) read() error {
 	n := f.cursor.Next
 	size := f.film.Segments[n].Size()
 	if f.partial == nil {
-		if f.partial, f.spare = f.spare, nil; cap(f.partial) < size || cap(f.partial) > size*3/2 {
+		f.partial = f.spare
+		f.spare = nil
+		if cap(f.partial) < size || cap(f.partial) > size*3/2 {
 			f.partial = make([]byte, 0, size+size/8)
 		}
 		f.partial = append(f.partial[:0], f.film.Tables(n)...)
 	}
 	got, err := f.stream.Read(f.partial[len(f.partial):size])
-	if f.partial = f.partial[:len(f.partial)+got]; errors.Is(err, os.ErrDeadlineExceeded) {
+	f.partial = f.partial[:len(f.partial)+got]
+	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return nil
-	} else if err != nil || len(f.partial) < size {
+	}
+	if err != nil || len(f.partial) < size {
 		return err
 	}
 	if n == len(f.film.Segments)-1 { // the hash is checked on reading past the end
