@@ -5,11 +5,6 @@ import (
 	"image"
 	"image/color"
 	"math"
-	"sort"
-	"strings"
-
-	"codeberg.org/go-fonts/liberation/liberationsansbold"
-	"codeberg.org/go-fonts/liberation/liberationsansregular"
 )
 
 // Canvas is a surface to paint on, in the units of a [Layout].
@@ -24,6 +19,8 @@ type Canvas interface {
 	Text(text string, at Point, style Style)
 	// Width is what Text would take.
 	Width(text string, style Style) float64
+	// FontAdvice is what the viewer is to be told, for now, of text that no font can show. It is mostly empty.
+	FontAdvice() string
 	// Picture draws the viewing's frame.
 	Picture(r Rect)
 	// Image draws a picture that never changes.
@@ -32,9 +29,11 @@ type Canvas interface {
 
 // Style is how text looks.
 type Style struct {
-	Size  float64
-	Bold  bool
-	Color color.NRGBA
+	Size         float64
+	Bold, Italic bool
+	Color        color.NRGBA
+	// Language is the text's BCP 47 tag, if that is known.
+	Language string
 }
 
 // in returns the style in another colour.
@@ -44,14 +43,6 @@ func (s Style) in(c color.NRGBA) Style {
 }
 
 func (s Style) lineHeight() float64 { return 1.45 * s.Size }
-
-// Font is the TrueType font that the layout is made for.
-func Font(bold bool) []byte {
-	if bold {
-		return liberationsansbold.TTF
-	}
-	return liberationsansregular.TTF
-}
 
 // painter adds text alignment and small widgets to a Canvas.
 type painter struct{ Canvas }
@@ -71,44 +62,6 @@ func (p painter) right(text string, x, y float64, style Style) float64 {
 
 func (p painter) centred(text string, x, y float64, style Style) {
 	p.Text(text, Point{x - p.Width(text, style)/2, y}, style)
-}
-
-// fit shortens text to a width, with an ellipsis.
-func (p painter) fit(text string, width float64, style Style) string {
-	if p.Width(text, style) <= width {
-		return text
-	}
-
-	runes := []rune(text)
-	keep := sort.Search(len(runes), func(n int) bool {
-		return p.Width(string(runes[:n+1])+"…", style) > width
-	})
-	return string(runes[:keep]) + "…"
-}
-
-// wrap breaks text into at most limit lines of a width. The last line gets all
-// the words that are left, and is shortened to fit.
-func (p painter) wrap(text string, width float64, limit int, style Style) (lines []string) {
-	words := strings.Fields(text)
-	for len(words) > 0 {
-		taken := len(words)
-		if isLast := len(lines) == limit-1; !isLast {
-			taken = p.wordsThatFit(words, width, style)
-		}
-		line := strings.Join(words[:taken], " ")
-		lines = append(lines, p.fit(line, width, style))
-		words = words[taken:]
-	}
-	return lines
-}
-
-// wordsThatFit counts the words that go on the next line, which is at least one.
-func (p painter) wordsThatFit(words []string, width float64, style Style) int {
-	n := 1
-	for n < len(words) && p.Width(strings.Join(words[:n+1], " "), style) <= width {
-		n++
-	}
-	return n
 }
 
 // paragraph draws centred lines from y down.

@@ -11,6 +11,23 @@ import (
 // Paint draws a whole window.
 func Paint(canvas Canvas, l Layout, scene *app.Scene) {
 	p := painter{canvas}
+	p.scene(l, scene)
+	p.fontAdvice(l.Header)
+}
+
+// fontAdvice lies over the header while there is any, so that it hides neither a subtitle nor the list.
+func (p painter) fontAdvice(r Rect) {
+	advice := p.FontAdvice()
+	if advice == "" {
+		return
+	}
+
+	style := headingStyle.in(backColor)
+	p.Fill(r.inset(0, 10), 8, rebuiltColor)
+	p.centred(p.fit(advice, r.W-2*padding, style), r.centre().X, r.centre().Y, style)
+}
+
+func (p painter) scene(l Layout, scene *app.Scene) {
 	if scene.Viewing != nil && scene.HidePanels {
 		p.viewingAlone(l, scene)
 		return

@@ -8,17 +8,18 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
-	"golang.org/x/image/font"
-	"golang.org/x/image/font/opentype"
+	"github.com/go-text/typesetting/font"
 
 	"github.com/pagodacast/pagodacast/demux"
 	"github.com/pagodacast/pagodacast/player/internal/app"
 	"github.com/pagodacast/pagodacast/player/internal/decode"
 	"github.com/pagodacast/pagodacast/player/internal/demo"
 	"github.com/pagodacast/pagodacast/player/internal/trace"
+	"github.com/pagodacast/pagodacast/player/internal/typeset"
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
@@ -29,24 +30,27 @@ type label struct {
 
 // recorder is a Canvas that notes where text and the picture go, by the real font's widths.
 type recorder struct {
-	faces   map[bool]font.Face
+	setter  *typeset.Setter
+	advice  string
 	labels  []label
 	picture Rect
 }
 
-const faceSize = 100
+// builtInFont sets text as on a system that has no fonts.
+var builtInFont = sync.OnceValues(func() (*typeset.Setter, error) {
+	return typeset.New(func(rune) *font.Font { return nil })
+})
+
+func newRecorder(t *testing.T) *recorder {
+	setter, err := builtInFont()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return &recorder{setter: setter}
+}
 
 func record(t *testing.T, l Layout, scene *app.Scene) *recorder {
-	r := &recorder{faces: map[bool]font.Face{}}
-	for _, bold := range []bool{false, true} {
-		parsed, err := opentype.Parse(Font(bold))
-		if err == nil {
-			r.faces[bold], err = opentype.NewFace(parsed, &opentype.FaceOptions{Size: faceSize, DPI: 72})
-		}
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
+	r := newRecorder(t)
 	Paint(r, l, scene)
 	return r
 }
@@ -55,10 +59,11 @@ func (*recorder) Fill(Rect, float64, color.NRGBA)    {}
 func (*recorder) Line([]Point, float64, color.NRGBA) {}
 func (*recorder) Area([]Point, float64, color.NRGBA) {}
 func (*recorder) Image(*image.RGBA, Rect)            {}
+func (r *recorder) FontAdvice() string               { return r.advice }
 func (r *recorder) Picture(box Rect)                 { r.picture = box }
 
 func (r *recorder) Width(text string, s Style) float64 {
-	return float64(font.MeasureString(r.faces[s.Bold], text)) / 64 * s.Size / faceSize
+	return r.setter.Set(typeset.Text{Line: text, Bold: s.Bold}).Width * s.Size
 }
 
 func (r *recorder) Text(text string, at Point, s Style) {

@@ -1,16 +1,15 @@
 package window
 
 import (
-	"bytes"
 	"cmp"
 	"image"
 	"image/color"
 	"math"
 
 	"github.com/hajimehoshi/ebiten/v2"
-	"github.com/hajimehoshi/ebiten/v2/text/v2"
 
 	"github.com/pagodacast/pagodacast/player/internal/decode"
+	"github.com/pagodacast/pagodacast/player/internal/typeset"
 	"github.com/pagodacast/pagodacast/player/internal/ui"
 )
 
@@ -19,23 +18,22 @@ type canvas struct {
 	mesh
 	// scale is the device pixels in one unit of the layout.
 	scale   float64
-	fonts   map[bool]*text.GoTextFaceSource // by boldness
 	picture *ebiten.Image
 	// stills have the textures of the images drawn in this frame. oldStills have
 	// those of the last frame that have not been drawn again yet.
 	stills, oldStills map[*image.RGBA]*ebiten.Image
+
+	setter      *typeset.Setter
+	stamps      map[stampKey]stamp
+	stampPixels int // in all of stamps
 }
 
 func newCanvas() (*canvas, error) {
-	c := &canvas{fonts: map[bool]*text.GoTextFaceSource{}}
-	for _, bold := range []bool{false, true} {
-		font, err := text.NewGoTextFaceSource(bytes.NewReader(ui.Font(bold)))
-		if err != nil {
-			return nil, err
-		}
-		c.fonts[bold] = font
+	setter, err := typeset.New(typeset.SystemFonts())
+	if err != nil {
+		return nil, err
 	}
-	return c, nil
+	return &canvas{setter: setter, stamps: map[stampKey]stamp{}}, nil
 }
 
 func (c *canvas) setPicture(frame decode.Frame) {
@@ -74,27 +72,6 @@ func (c *canvas) Area(points []ui.Point, y float64, tint color.NRGBA) {
 	c.area(c.scaled(points), y*c.scale, tint)
 }
 
-// face has a size in whole pixels, because the shaper spaces letters as if it had.
-func (c *canvas) face(style ui.Style) *text.GoTextFace {
-	return &text.GoTextFace{Source: c.fonts[style.Bold], Size: max(math.Round(style.Size*c.scale), 1)}
-}
-
-func (c *canvas) Text(line string, at ui.Point, style ui.Style) {
-	const capHeight = 0.7 // of the font's size
-	c.flush()
-
-	face := c.face(style)
-	baseline := math.Round(at.Y*c.scale + capHeight*face.Size/2)
-	options := &text.DrawOptions{}
-	options.GeoM.Translate(math.Round(at.X*c.scale), baseline-face.Metrics().HAscent)
-	options.ColorScale.ScaleWithColor(style.Color)
-	text.Draw(c.target, line, face, options)
-}
-
-func (c *canvas) Width(line string, style ui.Style) float64 {
-	return text.Advance(line, c.face(style)) / c.scale
-}
-
 // begin starts a frame, and frees the stills that the last one did not draw.
 func (c *canvas) begin(target *ebiten.Image) {
 	for _, unused := range c.oldStills {
@@ -103,6 +80,9 @@ func (c *canvas) begin(target *ebiten.Image) {
 	c.oldStills = c.stills
 	c.stills = map[*image.RGBA]*ebiten.Image{}
 	c.target = target
+
+	c.setter.NextFrame()
+	c.trimStamps()
 }
 
 func (c *canvas) Image(still *image.RGBA, r ui.Rect) {
