@@ -177,7 +177,7 @@ func TestWatchEndsWithItsLoopOrAWrongKey(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := setup{headEnd: headend.Config{Key: must(receiver.ParseKey(wire.NewKeyText()))}}.start(t)
 		for catalog, err := range receiver.Watch(t.Context(), r.config) {
-			if err != nil || !slices.Equal(catalog.Titles, []receiver.Listing{{Name: "film", Duration: time.Minute}}) {
+			if err != nil || !slices.Equal(catalog.Titles, []receiver.Listing{{Name: "film", Duration: time.Minute, Summary: receiver.Summary{Heading: "film"}}}) {
 				t.Errorf("%+v, %v", catalog, err)
 			}
 			break
@@ -229,7 +229,7 @@ func TestAHeadEndOfVersion010IsFoundAndListed(t *testing.T) {
 			}
 			next := watchCatalog(t, network.Config())
 			if besideANewOne { // which says that it hears the other
-				pages, _ := wire.Directory(nil, true, packetSize)
+				pages, _ := wire.Directory(wire.DirectoryPage{Unlisted: true}, packetSize)
 				synctest.Wait()
 				network.Inject(wire.DirectoryGroup(wire.DefaultAnnounceGroup()), stranger(), datagram(pages[0].Header, pages[0].Body))
 			}

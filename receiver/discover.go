@@ -12,6 +12,7 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
+	"github.com/pagodacast/pagodacast/receiver/internal/web"
 )
 
 // Discover returns the titles on the air, by name. It takes a second if announcements
@@ -53,19 +54,36 @@ func Find(ctx context.Context, name string, c Config) (Title, error) {
 		return Title{}, err
 	}
 
+	return find(ctx, catalog.Line{Listing: wire.Listing{Name: name}}, c)
+}
+
+// find looks for the title of a line, which needs only a name. If the line has
+// a URL, it also asks there. It takes whichever announcement comes first.
+func find(ctx context.Context, line catalog.Line, c Config) (Title, error) {
 	f := &finder{
-		name:     name,
+		name:     line.Name,
 		timeout:  c.findTimeout(),
 		listener: catalog.NewListener(wire.Key(c.Key)),
-		search:   catalog.NewSearch(0, c.Announce, name),
+		search:   catalog.NewSearch(0, c.Announce, line.Name),
 	}
-	sockets := newCatalogSockets(c, newClock(c.Network), f.take)
-	if err := sockets.listen(ctx, cadence.Alert, nil, f.groups); err != nil {
-		return f.found, err
+	if line.Home.IsValid() {
+		f.search.TakeHome(0, line.Home)
 	}
 
+	lookup := newLookup[catalog.Entry](ctx, c)
+	defer lookup.close()
+	if lookup.mayAsk(line.URL, line.Sender) {
+		lookup.ask(func(ctx context.Context, client *web.Client) (catalog.Entry, error) {
+			return client.Announcement(ctx, line)
+		})
+	}
+
+	takeReply := func(_ time.Duration, title catalog.Entry) { f.found = Title{title} }
+	if err := lookup.listen(cadence.Alert, f.take, takeReply, f.groups); err != nil {
+		return f.found, err
+	}
 	if f.found.IsZero() {
-		return Title{}, notFound(name, f.others, f.listener.Unusable(), c.Key)
+		return Title{}, notFound(line.Name, f.others, f.listener.Unusable(), c.Key)
 	}
 	return f.found, nil
 }

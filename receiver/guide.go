@@ -12,11 +12,16 @@ import (
 // Guide is what a head-end knows of a title beyond how to receive it. A part that the
 // title lacks, or that was not asked for, is left empty. Its text is the head-end's: escape it before showing it.
 type Guide struct {
-	// Title, Year, Plot and Tracks are [GuideDetails]. Title is for people, and may differ from the name.
+	// Title, and all that follows it down to Subtitles, is [GuideDetails]. Title is for people, and may differ from the name.
 	Title  string
 	Year   int
 	Plot   string
 	Tracks []Track
+	// Series is empty unless the title is an episode. Season 0 holds the specials, and Episode is 0 if it is not known.
+	Series          string
+	Season, Episode int
+	// Subtitles are those in text, which [FindSubtitle] fetches. DVB subtitles are pictures in the stream, and so among Tracks.
+	Subtitles []Subtitle
 	// KeyFrames is [GuideIndex], in order.
 	KeyFrames []KeyFrame
 	// Poster is [GuidePoster], a JPEG file of at most 256 KiB.
@@ -111,7 +116,13 @@ func parseGuide(bodies map[wire.PartKind][]byte, titleSize int64) (Guide, error)
 		return Guide{}, err
 	}
 
-	guide := Guide{Title: details.Title, Year: details.Year, Plot: details.Plot, Poster: bodies[wire.PartPoster]}
+	guide := Guide{
+		Title: details.Title, Year: details.Year, Plot: details.Plot, Poster: bodies[wire.PartPoster],
+		Series: details.Series, Season: details.Season, Episode: details.Episode,
+	}
+	for _, s := range details.Subtitles {
+		guide.Subtitles = append(guide.Subtitles, Subtitle{Language: s.Language, Name: s.Name, Forced: s.Forced, SDH: s.SDH, part: s.Part()})
+	}
 	for _, track := range details.Tracks {
 		guide.Tracks = append(guide.Tracks, Track{Kind: TrackKind(track.Kind), PID: track.PID, Codec: track.Codec, Language: track.Language})
 	}

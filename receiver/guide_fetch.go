@@ -6,7 +6,6 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/pagodacast/pagodacast/internal/wakeup"
 	"github.com/pagodacast/pagodacast/internal/wire"
 	"github.com/pagodacast/pagodacast/receiver/internal/cadence"
 	"github.com/pagodacast/pagodacast/receiver/internal/catalog"
@@ -23,45 +22,28 @@ func fetchGuideParts(ctx context.Context, title catalog.Entry, parts []wire.Guid
 		return nil, keyError(c.Key)
 	}
 
-	// On the way out the requests are cancelled, then awaited, and then their connections are closed.
-	clk := newClock(c.Network)
-	client := web.NewClient(c.Transport, c.RepairHosts, wire.Key(c.Key))
-	defer client.Close()
-	defer clk.Wait()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-
 	type reply struct {
 		kind wire.PartKind
 		body []byte
 	}
-	replies := make(chan reply, len(parts))
-	replied := wakeup.New()
-	request := func(part wire.GuidePart) {
-		body, err := client.GuidePart(ctx, title, part)
-		if err != nil {
-			c.Logger.Debug("cannot fetch the guide", "error", err)
-			return
-		}
-		replies <- reply{part.Kind, body}
-		replied.Raise()
-	}
+	lookup := newLookup[reply](ctx, c)
+	defer lookup.close()
 
 	var joinAt time.Duration
-	if !c.NoRepair && client.Allow(title.GuideURL, title.Sender) == nil {
+	if lookup.mayAsk(title.GuideURL, title.Sender) {
 		joinAt = httpHeadStart
 		for _, part := range parts {
-			clk.Go(func() { request(part) })
+			lookup.ask(func(ctx context.Context, client *web.Client) (reply, error) {
+				body, err := client.GuidePart(ctx, title, part)
+				return reply{part.Kind, body}, err
+			})
 		}
 	}
 
 	assembler := catalog.NewGuideAssembler(&title, parts, wire.Key(c.Key))
+	takeReply := func(now time.Duration, r reply) { assembler.Put(now, r.kind, r.body) }
 	timedOut := false
 	choose := func(to []netip.AddrPort, now time.Duration) ([]netip.AddrPort, bool) {
-		for len(replies) > 0 {
-			r := <-replies
-			assembler.Put(now, r.kind, r.body)
-		}
 		if now >= joinAt {
 			to = append(to, title.Home)
 		}
@@ -69,7 +51,7 @@ func fetchGuideParts(ctx context.Context, title catalog.Entry, parts []wire.Guid
 		return to, timedOut || assembler.Done()
 	}
 
-	err := newCatalogSockets(c, clk, assembler.Take).listen(ctx, 2*cadence.Alert, replied, choose)
+	err := lookup.listen(2*cadence.Alert, assembler.Take, takeReply, choose)
 	if err == nil && timedOut {
 		err = fmt.Errorf("%w for %v on group %v: the guide of %q is not sent there; find the title again, since it may have changed",
 			ErrNoData, c.findTimeout(), title.Home, title.Name)

@@ -47,8 +47,8 @@ func exampleWithGuide() *Announcement {
 
 func TestGoldenCatalogue(t *testing.T) {
 	a, details := exampleWithGuide(), exampleDetails()
-	listing := Listing{a.Name, a.Deadlines.Duration(), Revision(a.Marshal()), a.Home}
-	pages, _ := Directory([]Listing{listing}, false, a.PacketSize)
+	listing := Listing{Name: a.Name, Duration: a.Deadlines.Duration(), Revision: Revision(a.Marshal()), Home: a.Home}
+	pages, _ := Directory(DirectoryPage{Listings: []Listing{listing}}, a.PacketSize)
 	fragment := a.GuideFragments(a.Guide[0], details.Marshal())[0]
 	for golden, got := range map[string][]byte{
 		goldenIndex:    exampleIndex().Marshal(),
@@ -101,9 +101,9 @@ func TestADirectoryOfAnySizeKeepsToItsRateAndPacketSize(t *testing.T) {
 			var want, got []Listing
 			for i := range titles {
 				name := strings.Repeat("x", MaxNameBytes>>(i%8))
-				want = append(want, Listing{name, MaxDuration, uint64(i), UsualHome(DefaultAnnounceGroup(), name)})
+				want = append(want, Listing{Name: name, Duration: MaxDuration, Revision: uint64(i), Home: UsualHome(DefaultAnnounceGroup(), name)})
 			}
-			pages, round := Directory(want, true, packetSize)
+			pages, round := Directory(DirectoryPage{Listings: want, Unlisted: true, URL: strings.Repeat("u", maxPageURL)}, packetSize)
 			var bits float64
 			for _, f := range pages {
 				page, err := ParseDirectoryPage(f.Body)
@@ -167,7 +167,7 @@ func FuzzDirectory(f *testing.F) {
 	f.Add(unhex(f, goldenPage)[HeaderSize:])
 	f.Fuzz(func(t *testing.T, body []byte) {
 		page, _ := ParseDirectoryPage(body)
-		pages, _ := Directory(page.Listings, page.Unlisted, DefaultPacketSize)
+		pages, _ := Directory(page, DefaultPacketSize)
 		var again []Listing
 		for _, written := range pages {
 			read, _ := ParseDirectoryPage(written.Body)
@@ -299,7 +299,7 @@ func TestLaterFieldsOfPagesAndGuidesAreSkipped(t *testing.T) {
 	const laterFlag, laterValue = 2, 99
 	listing := Listing{Name: "hi", Duration: time.Second, Revision: 7, Home: exampleWithGuide().Home}
 	body := appendField(later, tagPage, appendInts(nil, 200, laterFlag, laterValue))
-	body = appendField(body, tagListing, appendInts(listingValue(listing), laterValue))
+	body = appendField(body, tagListing, append(listingValue(listing), later...))
 	want := DirectoryPage{Round: 200 * time.Millisecond, Listings: []Listing{listing}}
 	if got, err := ParseDirectoryPage(body); !reflect.DeepEqual(got, want) {
 		t.Errorf("the page is %+v, %v", got, err)
@@ -308,7 +308,7 @@ func TestLaterFieldsOfPagesAndGuidesAreSkipped(t *testing.T) {
 
 func TestALargeDirectoryIsSentAsOftenAsItsRateAllows(t *testing.T) {
 	listing := Listing{Name: "hi", Home: exampleWithGuide().Home}
-	pages, round := Directory(slices.Repeat([]Listing{listing}, 5000), false, 376)
+	pages, round := Directory(DirectoryPage{Listings: slices.Repeat([]Listing{listing}, 5000)}, 376)
 
 	seal := DatagramSeal(testKey(t, 1), 0)
 	bits := 0

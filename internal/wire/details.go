@@ -11,6 +11,10 @@ type Details struct {
 	Year   int
 	Plot   string
 	Tracks []Track
+	// Series is empty unless the title is an episode. Season 0 is the specials, and Episode is 0 if it is not known.
+	Series          string
+	Season, Episode int
+	Subtitles       []Subtitle
 }
 
 // TrackKind says what a track holds.
@@ -39,12 +43,11 @@ const (
 	tagYear
 	tagPlot
 	tagTrack
+	tagSeries
+	tagSubtitle
 )
 
-const (
-	maxYear = 9999
-	maxPID  = 1<<13 - 1
-)
+const maxPID = 1<<13 - 1
 
 // Marshal encodes details. Empty ones give no bytes.
 func (d *Details) Marshal() []byte {
@@ -55,6 +58,13 @@ func (d *Details) Marshal() []byte {
 	body = appendField(body, tagPlot, []byte(d.Plot))
 	for _, t := range d.Tracks {
 		body = appendField(body, tagTrack, trackValue(t))
+	}
+
+	if d.Series != "" {
+		body = appendField(body, tagSeries, appendCounted(appendInts(nil, d.Season, d.Episode), d.Series))
+	}
+	for _, s := range d.Subtitles {
+		body = appendField(body, tagSubtitle, subtitleValue(s))
 	}
 	return body
 }
@@ -81,13 +91,21 @@ func (d *Details) readField(tag int64, v *reader) {
 		d.Title = v.text(MaxLabelBytes)
 		v.require(utf8.ValidString(d.Title))
 	case tagYear:
-		d.Year = int(v.upTo(maxYear))
+		d.Year = int(v.upTo(MaxYear))
 	case tagPlot:
 		d.Plot = v.text(MaxPlotBytes)
 		v.require(utf8.ValidString(d.Plot))
 	case tagTrack:
 		v.require(len(d.Tracks) < MaxTracks)
 		d.Tracks = append(d.Tracks, readTrack(v))
+	case tagSeries:
+		d.Season = int(v.upTo(MaxEpisode))
+		d.Episode = int(v.upTo(MaxEpisode))
+		d.Series = v.counted(MaxLabelBytes)
+		v.require(d.Series != "")
+	case tagSubtitle:
+		v.require(len(d.Subtitles) < MaxSubtitles)
+		d.Subtitles = append(d.Subtitles, readSubtitle(v))
 	}
 }
 

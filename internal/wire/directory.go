@@ -3,6 +3,7 @@ package wire
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"hash/crc32"
 	"net/netip"
 	"time"
@@ -31,6 +32,17 @@ func Pulse(content uint32, revision uint64) Header {
 	return Header{Flags: FlagAnnouncement, Content: content, Position: revision}
 }
 
+// AnnouncementPath follows a page's URL to name the announcement of a revision.
+func AnnouncementPath(revision uint64) string {
+	return fmt.Sprintf("/titles/announcements/%016x", revision)
+}
+
+// RevisionDigest stands for a title's hash in the proof and the seal of that request, since the box does not know the hash yet.
+func RevisionDigest(revision uint64) (d Digest) {
+	binary.BigEndian.PutUint64(d[:], revision)
+	return d
+}
+
 // Listing is a title's line in the directory.
 type Listing struct {
 	Name string
@@ -38,6 +50,8 @@ type Listing struct {
 	Duration time.Duration
 	Revision uint64
 	Home     netip.AddrPort
+	// Heading is zero from a head-end of 0.2.0, and where it would not fit a page.
+	Heading Heading
 }
 
 // DirectoryPage is one datagram of a head-end's directory. Each stands by itself.
@@ -46,6 +60,8 @@ type DirectoryPage struct {
 	Round time.Duration
 	// Unlisted says that the head-end hears titles on the announce group that are in no directory.
 	Unlisted bool
+	// URL, unless empty, is the head-end's HTTP server, which has each listed announcement at [AnnouncementPath].
+	URL      string
 	Listings []Listing
 }
 
@@ -53,6 +69,7 @@ type DirectoryPage struct {
 const (
 	tagPage = 1 + iota
 	tagListing
+	tagPageURL
 )
 
 // pageUnlisted is the flag in a page's first field for [DirectoryPage.Unlisted].
@@ -65,16 +82,25 @@ const (
 	maxRound      = time.Minute
 	// pageFieldBytes is the most that a page's first field takes.
 	pageFieldBytes = 6
+	// maxPageURL leaves the shortest page room for a line with the longest name.
+	maxPageURL = 80
 )
 
-// Directory cuts listings into pages whose bodies are no longer than a data packet of that size,
-// and says in what time they are all to be sent. Without listings there is one empty page.
-func Directory(listings []Listing, unlisted bool, packetSize int) (pages []Fragment, round time.Duration) {
-	contents := packListings(listings, fragmentSize(packetSize)-pageFieldBytes)
+// Directory cuts a page of any length into pages whose bodies are no longer than a data packet of that size, and
+// says in what time they are all to be sent. Without listings there is one empty page. A URL that is too long is left out.
+func Directory(whole DirectoryPage, packetSize int) (pages []Fragment, round time.Duration) {
+	var urlField []byte
+	if len(whole.URL) <= maxPageURL {
+		urlField = appendField(nil, tagPageURL, []byte(whole.URL))
+	}
+	contents := packListings(whole.Listings, fragmentSize(packetSize)-pageFieldBytes-len(urlField))
+	for i := range contents {
+		contents[i] = append(contents[i], urlField...)
+	}
 	round = roundOf(contents)
 
 	var flags int64
-	if unlisted {
+	if whole.Unlisted {
 		flags = pageUnlisted
 	}
 	for _, content := range contents {
@@ -91,6 +117,11 @@ func packListings(listings []Listing, room int) [][]byte {
 	var content []byte
 	for _, l := range listings {
 		field := appendField(nil, tagListing, listingValue(l))
+		if len(field) > room {
+			l.Heading = Heading{}
+			field = appendField(nil, tagListing, listingValue(l))
+		}
+
 		if len(content)+len(field) > room {
 			contents = append(contents, content)
 			content = nil
@@ -104,7 +135,8 @@ func listingValue(l Listing) []byte {
 	value := appendGroup(nil, l.Home)
 	value = binary.BigEndian.AppendUint64(value, l.Revision)
 	value = appendInts(value, l.Duration.Milliseconds())
-	return appendCounted(value, l.Name)
+	value = appendCounted(value, l.Name)
+	return appendHeading(value, l.Heading, l.Name)
 }
 
 // roundOf is the time in which pages with those contents are to be sent.
@@ -131,6 +163,8 @@ func ParseDirectoryPage(body []byte) (page DirectoryPage, err error) {
 			page.Unlisted = v.int64()&pageUnlisted != 0
 		case tagListing:
 			page.Listings = append(page.Listings, readListing(v))
+		case tagPageURL:
+			page.URL = v.text(maxPageURL)
 		}
 	})
 	if !ok || page.Round == 0 {
@@ -146,6 +180,7 @@ func readListing(v *reader) Listing {
 	}
 	l.Duration = v.millis(MaxDuration)
 	l.Name = v.counted(MaxNameBytes)
+	l.Heading = readHeading(v, l.Name)
 
 	v.require(l.Name != "")
 	v.require(checkGroup(l.Home) == nil)

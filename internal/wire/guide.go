@@ -20,6 +20,8 @@ const (
 	PartPoster                      // a JPEG file
 
 	maxPartKind = 15
+	// PartSubtitle is the body of a [Subtitle]. A title may have many, so its details list them, and not its announcement.
+	PartSubtitle PartKind = maxPartKind + 1
 )
 
 // GuidePart is what an announcement says of a part, so that a box can check it before use.
@@ -74,7 +76,7 @@ type PartAssembler struct {
 	missing int    // how many in have are false
 }
 
-// AssemblePart begins on a part that the announcement lists.
+// AssemblePart begins on a part that the announcement or its details list.
 func (a *Announcement) AssemblePart(part GuidePart) *PartAssembler {
 	size := fragmentSize(a.PacketSize)
 	count := divideRoundingUp(part.Size, size)

@@ -40,6 +40,12 @@ const (
 	MaxTracks     = 64
 	MaxLabelBytes = 255
 	MaxPlotBytes  = 4 << 10
+	// MaxYear and MaxEpisode, which bounds a season's number too, do the same for the details' numbers.
+	MaxYear    = 9999
+	MaxEpisode = 9999
+	// MaxSubtitles bounds the subtitles of a title, and MaxWebVTTBytes each of them once it is unpacked.
+	MaxSubtitles   = 64
+	MaxWebVTTBytes = 2 << 20
 	// MinTick is a packet rate of a million a second.
 	MinTick = time.Microsecond
 	// MaxTick is the slowest group; a box must hear a group before it can start.

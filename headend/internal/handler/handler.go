@@ -1,10 +1,11 @@
-// Package handler answers what boxes ask of a head-end by HTTP: repair, parts of a guide, and leases on groups.
+// Package handler answers what boxes ask of a head-end by HTTP: repair, announcements, parts of a guide, and leases on groups.
 package handler
 
 import (
 	"crypto/subtle"
 	"io"
 	"net/http"
+	"strconv"
 	"sync/atomic"
 
 	"github.com/pagodacast/pagodacast/headend/internal/sender"
@@ -28,6 +29,7 @@ func New(s *sender.Sender, key wire.Key, onDemand bool) *Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /titles/{id}", h.withProgram(h.serveRepair))
 	mux.Handle("GET /titles/{id}/guide/{part}", h.withProgram(h.serveGuide))
+	mux.HandleFunc("GET /titles/announcements/{revision}", h.serveAnnouncement)
 	if onDemand {
 		mux.Handle("POST /titles/{id}/demand", h.withProgram(h.serveDemand))
 	}
@@ -61,9 +63,7 @@ func (h *Handler) withProgram(serve func(http.ResponseWriter, *http.Request, *se
 // admit reports whether a request may be served. It answers one that lacks proof of
 // the key for its subject, and one about a title that has stopped or whose file hangs.
 func (h *Handler) admit(w http.ResponseWriter, r *http.Request, p *sender.Program, subject string) bool {
-	if !h.provesKey(r, p, subject) {
-		w.Header().Set("WWW-Authenticate", "Pagodacast")
-		http.Error(w, "this title needs proof of its key", http.StatusUnauthorized)
+	if !h.checkProof(w, r, p.Title.SHA256, subject) {
 		return false
 	}
 
@@ -83,30 +83,54 @@ func (h *Handler) admit(w http.ResponseWriter, r *http.Request, p *sender.Progra
 	return true
 }
 
-func (h *Handler) provesKey(r *http.Request, p *sender.Program, subject string) bool {
+// checkProof reports whether a request proves the key for a title and a subject, and answers one that does not.
+func (h *Handler) checkProof(w http.ResponseWriter, r *http.Request, title wire.Digest, subject string) bool {
 	if h.key.IsZero() {
 		return true
 	}
 
 	given := r.Header.Get("Authorization")
-	wanted := wire.Proof(h.key, p.Title.SHA256, subject)
-	return subtle.ConstantTimeCompare([]byte(given), []byte(wanted)) == 1
+	wanted := wire.Proof(h.key, title, subject)
+	if subtle.ConstantTimeCompare([]byte(given), []byte(wanted)) == 1 {
+		return true
+	}
+	w.Header().Set("WWW-Authenticate", "Pagodacast")
+	http.Error(w, "this title needs proof of its key", http.StatusUnauthorized)
+	return false
 }
 
-// serveGuide sends a part of the guide: its bytes or, with a key, all of them sealed as one.
+// serveAnnouncement sends the announcement that a line of the directory names, so that a menu need not wait for it to come round.
+func (h *Handler) serveAnnouncement(w http.ResponseWriter, r *http.Request) {
+	revision, err := strconv.ParseUint(r.PathValue("revision"), 16, 64)
+	body := h.sender.AnnouncementByRevision(revision)
+	if err != nil || body == nil {
+		http.NotFound(w, r)
+		return
+	}
+
+	digest := wire.RevisionDigest(revision)
+	if h.checkProof(w, r, digest, digest.String()) {
+		h.writeSealed(w, digest, digest, body)
+	}
+}
+
+// writeSealed replies with bytes about a title that are known by a hash. With a key, it seals them as one.
+func (h *Handler) writeSealed(w http.ResponseWriter, title, hash wire.Digest, body []byte) {
+	seal := wire.RepairSeal(h.key, title)
+	w.Header().Set("Content-Type", "application/octet-stream")
+	_, _ = w.Write(seal.Append(nil, body, hash[:])) // it fails only when the box has gone
+}
+
+// serveGuide sends a part of the guide, or a subtitle.
 func (h *Handler) serveGuide(w http.ResponseWriter, r *http.Request, p *sender.Program) {
 	part, body, ok := p.GuidePart(r.PathValue("part"))
 	if !ok {
 		http.NotFound(w, r)
 		return
 	}
-	if !h.admit(w, r, p, part.SHA256.String()) {
-		return
+	if h.admit(w, r, p, part.SHA256.String()) {
+		h.writeSealed(w, p.Title.SHA256, part.SHA256, body)
 	}
-
-	seal := wire.RepairSeal(h.key, p.Title.SHA256)
-	w.Header().Set("Content-Type", "application/octet-stream")
-	_, _ = w.Write(seal.Append(nil, body, part.SHA256[:])) // it fails only when the box has gone
 }
 
 // serveDemand extends the leases on a program's groups.

@@ -18,7 +18,12 @@ const (
 	// A poster goes round at posterRate bits a second, but no more often than posterEvery.
 	posterRate  = 160_000
 	posterEvery = 2 * time.Second
-	// onDemandSlowdown is for the posters of an on-demand head-end, which is there to save bandwidth and always has HTTP.
+	// A title's subtitles share subtitleRate bits a second. Each goes round no more often than subtitleEvery,
+	// and yet sends a fragment at least that often, so that a box which waits for it does not give up.
+	subtitleRate  = 400_000
+	subtitleEvery = 2 * time.Second
+	// onDemandSlowdown is for the posters and subtitles of an on-demand
+	// head-end, which is there to save bandwidth and always has HTTP.
 	onDemandSlowdown = 8
 )
 
@@ -52,6 +57,7 @@ func fragmentsOf(p *Program, fragments ...wire.Fragment) []programFragment {
 type metadata struct {
 	title        *title.Title // the program's, or a copy with a later guide
 	announcement wire.Announcement
+	listing      wire.Listing
 	fragments    []programFragment // of the announcement
 	// carousels have the announcement and the guide on the home group, and the revision on the pulse group.
 	carousels []*carousel
@@ -65,6 +71,7 @@ func (s *Sender) newMetadata(p *Program, t *title.Title) *metadata {
 	m := &metadata{title: t, announcement: s.completeAnnouncement(p, t)}
 	a := &m.announcement
 	m.fragments = fragmentsOf(p, a.Fragments()...)
+	m.listing = wire.Listing{Name: a.Name, Duration: a.Deadlines.Duration(), Revision: m.revision(), Home: a.Home, Heading: t.Guide.Heading()}
 
 	pulse := wire.Fragment{Header: wire.Pulse(a.Content, m.revision())}
 	m.carousels = []*carousel{
@@ -75,6 +82,11 @@ func (s *Sender) newMetadata(p *Program, t *title.Title) *metadata {
 	for _, part := range a.Guide {
 		fragments := fragmentsOf(p, a.GuideFragments(part, t.Guide[part.Kind])...)
 		m.carousels = append(m.carousels, newCarousel(a.Home, s.guideRound(part), fragments))
+	}
+	for _, subtitle := range t.Subtitles {
+		fragments := fragmentsOf(p, a.GuideFragments(subtitle.Part(), subtitle.Body)...)
+		round := s.subtitleRound(subtitle.Size, len(fragments), len(t.Subtitles))
+		m.carousels = append(m.carousels, newCarousel(a.Home, round, fragments))
 	}
 	return m
 }
@@ -113,4 +125,13 @@ func (s *Sender) guideRound(part wire.GuidePart) time.Duration {
 		round *= onDemandSlowdown
 	}
 	return round
+}
+
+// subtitleRound is the time in which a subtitle of that many bytes and fragments goes round, as one of a title's count.
+func (s *Sender) subtitleRound(size, fragments, count int) time.Duration {
+	round := max(time.Duration(8*size*count)*time.Second/subtitleRate, subtitleEvery)
+	if s.config.OnDemand {
+		round *= onDemandSlowdown
+	}
+	return min(round, time.Duration(fragments)*subtitleEvery)
 }

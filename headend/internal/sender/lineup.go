@@ -3,6 +3,7 @@ package sender
 import (
 	"iter"
 	"net/netip"
+	"strings"
 
 	"github.com/pagodacast/pagodacast/headend/internal/groups"
 	"github.com/pagodacast/pagodacast/internal/wire"
@@ -58,14 +59,14 @@ func (s *Sender) directoryCarousel(programs []*Program) *carousel {
 	packetSize := wire.MaxPacketSize
 	for _, p := range programs {
 		m := p.metadata.Load()
-		a := &m.announcement
-		packetSize = min(packetSize, a.PacketSize)
+		packetSize = min(packetSize, m.announcement.PacketSize)
 		if p.isRunning() {
-			listings = append(listings, wire.Listing{Name: a.Name, Duration: a.Deadlines.Duration(), Revision: m.revision(), Home: a.Home})
+			listings = append(listings, m.listing)
 		}
 	}
 
-	pages, round := wire.Directory(listings, s.unlisted, packetSize)
+	whole := wire.DirectoryPage{Listings: listings, Unlisted: s.unlisted, URL: strings.TrimSuffix(s.urls.Handler, "/")}
+	pages, round := wire.Directory(whole, packetSize)
 	return newCarousel(wire.DirectoryGroup(s.config.Announce), round, fragmentsOf(nil, pages...))
 }
 

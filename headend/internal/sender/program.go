@@ -70,12 +70,17 @@ func CheckGroups(plan *schedule.Plan) error {
 // Announcement is what the program announces at present. Its slices must not be changed.
 func (p *Program) Announcement() wire.Announcement { return p.metadata.Load().announcement }
 
-// GuidePart returns the part of the present guide that has a hash, which is given in hexadecimal.
+// GuidePart returns the part or subtitle of the present guide that has a hash, which is given in hexadecimal.
 func (p *Program) GuidePart(hash string) (part wire.GuidePart, body []byte, ok bool) {
 	m := p.metadata.Load()
 	for _, part := range m.announcement.Guide {
 		if part.SHA256.String() == hash {
 			return part, m.title.Guide[part.Kind], true
+		}
+	}
+	for _, subtitle := range m.title.Subtitles {
+		if subtitle.SHA256.String() == hash {
+			return subtitle.Part(), subtitle.Body, true
 		}
 	}
 	return wire.GuidePart{}, nil, false

@@ -61,6 +61,16 @@ func (s *Sender) Programs() []*Program { return s.lineup.Load().programs }
 // ProgramByID finds a program by its [title.Title.ID], or returns nil.
 func (s *Sender) ProgramByID(id string) *Program { return s.lineup.Load().byID[id] }
 
+// AnnouncementByRevision finds the announcement of a running program, and returns its body or nil.
+func (s *Sender) AnnouncementByRevision(revision uint64) []byte {
+	for _, p := range s.Programs() {
+		if m := p.metadata.Load(); m.revision() == revision && p.isRunning() {
+			return m.announcement.Marshal()
+		}
+	}
+	return nil
+}
+
 // Lineup is what is sent at present, as a listener for other head-ends needs it.
 func (s *Sender) Lineup() groups.Lineup { return s.lineup.Load() }
 

@@ -9,8 +9,6 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
-const latestYear = 9999
-
 // descriptionSource is how a title came by its description.
 type descriptionSource struct {
 	// sidecars is their [sidecar.Set.Fingerprint] from before they were read.
@@ -21,8 +19,8 @@ type descriptionSource struct {
 
 // Describe replaces the title's description. The picture is a JPEG or PNG file, or empty. On an error nothing changes.
 func (t *Title) Describe(text sidecar.Text, picture []byte) error {
-	if text.Year < 0 || text.Year > latestYear {
-		return fmt.Errorf("describing %q: the year is %d; give one from 1 to %d, or 0 for none", t.Name, text.Year, latestYear)
+	if text.Year < 0 || text.Year > wire.MaxYear {
+		return fmt.Errorf("describing %q: the year is %d; give one from 1 to %d, or 0 for none", t.Name, text.Year, wire.MaxYear)
 	}
 
 	var poster []byte
@@ -42,7 +40,13 @@ func (t *Title) Describe(text sidecar.Text, picture []byte) error {
 // setDescription writes to no map or slice that the title had, since a copy on the air may share them.
 func (t *Title) setDescription(text sidecar.Text, poster []byte, notes []string) {
 	film := t.Guide.filmIndex()
-	details := wire.Details{Title: text.Title, Year: text.Year, Plot: text.Plot, Tracks: film.Tracks}
+	details := wire.Details{
+		Title: text.Title, Year: text.Year, Plot: text.Plot, Tracks: film.Tracks,
+		Series: text.Series, Season: text.Season, Episode: text.Episode,
+	}
+	for _, subtitle := range t.Subtitles {
+		details.Subtitles = append(details.Subtitles, subtitle.Subtitle)
+	}
 	t.Guide = newGuide(film.Index, details, poster)
 
 	otherNotes := slices.DeleteFunc(slices.Clone(t.Notes), func(note string) bool {
@@ -75,7 +79,7 @@ func (t *Title) WithSidecars(set sidecar.Set) *Title {
 	described := *t
 	described.description.sidecars = set.Fingerprint()
 
-	text, notes := set.ReadNFO()
+	text, notes := set.ReadText()
 	poster := t.cache.poster(set)
 	described.setDescription(text, poster.JPEG, append(notes, poster.Notes...))
 	return &described

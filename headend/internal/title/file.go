@@ -11,6 +11,7 @@ import (
 
 	"github.com/pagodacast/pagodacast/headend/internal/title/playlist"
 	"github.com/pagodacast/pagodacast/headend/internal/title/remux"
+	"github.com/pagodacast/pagodacast/headend/internal/title/sidecar"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -24,6 +25,12 @@ type File struct {
 	Name string
 	// NamedAsContainer says that the file's extension is that of a format which must be remuxed.
 	NamedAsContainer bool
+	// LaterParts are the paths of the second and later files of a film in parts. Opaque bytes have none.
+	LaterParts []string
+	// Sidecars describe it. If it is nil, they are looked for beside it.
+	Sidecars *sidecar.Set
+	// WebPath is where a plain web server has the file, below the folder that it serves. If it is empty, that is the file's name.
+	WebPath string
 }
 
 // Options say how to read a file. They are those of headend.FileOptions, which explains them.
@@ -55,6 +62,9 @@ func Open(ctx context.Context, file File, o Options) (*Title, error) {
 	}
 
 	t.noteGap()
+	if file.Sidecars != nil {
+		return t.WithSidecars(*file.Sidecars), nil
+	}
 	return t.withSidecarsOf(file.Path), nil
 }
 
@@ -65,7 +75,7 @@ func open(ctx context.Context, file File, o Options) (*Title, error) {
 	}
 
 	t := &Title{
-		Name: file.Name, FileName: filepath.Base(file.Path),
+		Name: file.Name, FileName: cmp.Or(file.WebPath, filepath.Base(file.Path)),
 		content: content, file: content, cache: cacheAt(o.CacheDir, file.Path),
 	}
 	if err := t.readOrRemux(ctx, file, o); err != nil {

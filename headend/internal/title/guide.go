@@ -31,6 +31,18 @@ func (g Guide) Parts() (parts []wire.GuidePart) {
 	return parts
 }
 
+// Heading is what the directory repeats of the details.
+func (g Guide) Heading() wire.Heading {
+	details, _ := wire.ParseDetails(g[wire.PartDetails]) // newGuide made them
+	return details.Heading()
+}
+
+// Subtitle is one that a guide's details list, with its body.
+type Subtitle struct {
+	wire.Subtitle
+	Body []byte
+}
+
 // filmIndex is the part of a guide that comes from the film itself.
 type filmIndex struct {
 	Index  []byte

@@ -28,6 +28,8 @@ type Title struct {
 	// FileName is what a plain web server that serves repair calls those bytes.
 	FileName string
 	Guide    Guide
+	// Subtitles are those that the guide's details list. The slice is replaced, and never written to.
+	Subtitles []Subtitle
 
 	content     io.ReaderAt
 	file        *checkedFile // nil unless content is a file that this package opened

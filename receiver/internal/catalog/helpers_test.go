@@ -59,7 +59,7 @@ type taker interface {
 
 // sendDirectory delivers every page of a directory at once, and returns its round.
 func sendDirectory(to taker, now time.Duration, listings ...wire.Listing) (round time.Duration) {
-	pages, round := wire.Directory(listings, false, 1316)
+	pages, round := wire.Directory(wire.DirectoryPage{Listings: listings}, 1316)
 	for _, page := range pages {
 		to.Take(now, unsealed(page), sender)
 	}

@@ -14,21 +14,38 @@ import (
 type Menu struct {
 	directory directory
 	listener  *Listener
-	titles    map[string]menuItem
+	titles    map[string]Line
 	// announced holds the listing of each revision whose whole announcement was heard.
 	announced map[uint64]wire.Listing
-	// reported holds the revision of each title as of the last [Menu.TakeChanges].
-	reported map[string]uint64
+	// reported holds the version of each title as of the last [Menu.TakeChanges].
+	reported map[string]version
 	// dirty says that titles may differ from reported.
 	dirty bool
 }
 
-type menuItem struct {
+// Line is what a menu knows of a title.
+type Line struct {
 	wire.Listing
+	// Sender listed it. URL is that sender's HTTP server, or empty.
+	Sender netip.Addr
+	URL    string
+
 	// Until keptUntil, another revision under the same name is ignored, so that two senders do not take turns.
 	keptUntil time.Duration
 	// lostAt is when the title counts as gone.
 	lostAt time.Duration
+}
+
+// OnAir reports whether the title has been heard lately enough to count as on the air.
+func (l *Line) OnAir(now time.Duration) bool { return now < l.lostAt }
+
+// version is what must change for a title to count as changed.
+func (l *Line) version() version { return version{l.Revision, l.Heading} }
+
+// A version has the heading too, since a title may be heard on the announce group before the directory brings that.
+type version struct {
+	revision uint64
+	heading  wire.Heading
 }
 
 // Changes name the titles that have come, changed and gone, each in order.
@@ -39,7 +56,7 @@ func NewMenu(announce netip.AddrPort, key wire.Key) *Menu {
 	return &Menu{
 		directory: directory{announce: announce, lostAt: 2*usualRound + roundSlack},
 		listener:  NewListener(key),
-		titles:    map[string]menuItem{},
+		titles:    map[string]Line{},
 		announced: map[uint64]wire.Listing{},
 	}
 }
@@ -59,7 +76,7 @@ func (m *Menu) Take(now time.Duration, datagram []byte, from netip.Addr) {
 	if page, ok := pageOf(fragment); ok {
 		m.directory.takePage(now, page)
 		for _, listing := range page.Listings {
-			m.refresh(now, listing, page.Round)
+			m.refresh(now, Line{Listing: listing, Sender: from, URL: page.URL}, page.Round)
 		}
 		return
 	}
@@ -68,7 +85,7 @@ func (m *Menu) Take(now time.Duration, datagram []byte, from netip.Addr) {
 		m.remember(&title)
 	}
 	if listing, ok := m.announced[revisionOf(fragment)]; ok {
-		m.refresh(now, listing, usualRound)
+		m.refresh(now, Line{Listing: listing, Sender: from}, usualRound)
 	}
 }
 
@@ -86,9 +103,9 @@ func (m *Menu) remember(title *Entry) {
 }
 
 // refresh is told that a title has been heard from a sender who repeats it once in every round.
-func (m *Menu) refresh(now time.Duration, listing wire.Listing, round time.Duration) {
-	old, known := m.titles[listing.Name]
-	revised := known && old.Revision != listing.Revision
+func (m *Menu) refresh(now time.Duration, line Line, round time.Duration) {
+	old, known := m.titles[line.Name]
+	revised := known && old.Revision != line.Revision
 	if !known && len(m.titles) == MaxTitles {
 		return
 	}
@@ -96,14 +113,24 @@ func (m *Menu) refresh(now time.Duration, listing wire.Listing, round time.Durat
 		return
 	}
 
-	if !known || revised {
+	// The announce group, and a standby of 0.2.0, say less of the same revision than a directory has.
+	saysLess := known && !revised && line.Heading == wire.Heading{} && line.URL == ""
+	if saysLess {
+		line = old
+	}
+	if !known || line.version() != old.version() {
 		m.dirty = true
 	}
-	m.titles[listing.Name] = menuItem{
-		Listing:   listing,
-		keptUntil: now + max(GoneAfter, 2*round+roundSlack),
-		lostAt:    lostAt(now, round),
-	}
+
+	line.keptUntil = now + max(GoneAfter, 2*round+roundSlack)
+	line.lostAt = max(line.lostAt, lostAt(now, round))
+	m.titles[line.Name] = line
+}
+
+// Line is that of a title, or false if the menu has none of that name.
+func (m *Menu) Line(name string) (Line, bool) {
+	line, ok := m.titles[name]
+	return line, ok
 }
 
 // TakeChanges returns what has changed since the last call, if anything has.
@@ -113,16 +140,17 @@ func (m *Menu) TakeChanges(now time.Duration) (changes Changes, changed bool) {
 		return changes, false
 	}
 
-	current := make(map[string]uint64, len(m.titles))
-	for _, listing := range m.Listings() {
-		revision, known := m.reported[listing.Name]
+	current := make(map[string]version, len(m.titles))
+	for _, name := range slices.Sorted(maps.Keys(m.titles)) {
+		line := m.titles[name]
+		reported, known := m.reported[name]
 		if !known {
-			changes.Added = append(changes.Added, listing.Name)
-		} else if revision != listing.Revision {
-			changes.Changed = append(changes.Changed, listing.Name)
+			changes.Added = append(changes.Added, name)
+		} else if reported != line.version() {
+			changes.Changed = append(changes.Changed, name)
 		}
-		current[listing.Name] = listing.Revision
-		delete(m.reported, listing.Name)
+		current[name] = line.version()
+		delete(m.reported, name)
 	}
 	changes.Removed = slices.Sorted(maps.Keys(m.reported)) // only those that have gone are left there
 
@@ -133,7 +161,7 @@ func (m *Menu) TakeChanges(now time.Duration) (changes Changes, changed bool) {
 
 func (m *Menu) dropLost(now time.Duration) {
 	for name, title := range m.titles {
-		if now >= title.lostAt {
+		if !title.OnAir(now) {
 			delete(m.titles, name)
 			m.dirty = true
 		}

@@ -80,7 +80,7 @@ func TestTwoSendersOfOneNameDoNotTakeTurnsInAMenu(t *testing.T) {
 
 		// The first sender's page is lost every other time.
 		for now := 2 * round; now < 20*round; now += 2 * round {
-			pages, _ := wire.Directory([]wire.Listing{listing("film", 2, 1)}, false, 1316)
+			pages, _ := wire.Directory(wire.DirectoryPage{Listings: []wire.Listing{listing("film", 2, 1)}}, 1316)
 			m.Take(now, unsealed(pages[0]), sender)
 			wantChanges(t, m, now)
 			sendDirectory(m, now, listings...)
@@ -109,7 +109,7 @@ func TestAMenuJoinsTheAnnounceGroupOnlyWhenTheDirectoryIsNotEnough(t *testing.T)
 	wantGroups(t, "with a directory", m.Groups(nil, 3900*ms), directoryGroup)
 	wantGroups(t, "once that has gone", m.Groups(nil, 4100*ms), directoryGroup, announceGroup)
 
-	pages, _ := wire.Directory(nil, true, 1316)
+	pages, _ := wire.Directory(wire.DirectoryPage{Unlisted: true}, 1316)
 	m.Take(5*time.Second, unsealed(pages[0]), sender)
 	sendDirectory(m, 7*time.Second)
 	wantGroups(t, "with unlisted titles about", m.Groups(nil, 7*time.Second), directoryGroup, announceGroup)

@@ -44,6 +44,15 @@ func NewSearch(now time.Duration, announce netip.AddrPort, name string) *Search 
 	}
 }
 
+// TakeHome is told of a home group that a directory has listed for the title.
+func (s *Search) TakeHome(now time.Duration, home netip.AddrPort) {
+	if !s.listed {
+		s.listed = true
+		s.fallbackAt = now + homeTimeout
+	}
+	s.addHome(home)
+}
+
 // Take is told of a page of a directory.
 func (s *Search) Take(now time.Duration, page wire.DirectoryPage) {
 	s.directory.takePage(now, page)
@@ -52,14 +61,9 @@ func (s *Search) Take(now time.Duration, page wire.DirectoryPage) {
 	}
 
 	for _, listing := range page.Listings {
-		if listing.Name != s.name {
-			continue
+		if listing.Name == s.name {
+			s.TakeHome(now, listing.Home)
 		}
-		if !s.listed {
-			s.listed = true
-			s.fallbackAt = now + homeTimeout
-		}
-		s.addHome(listing.Home)
 	}
 }
 

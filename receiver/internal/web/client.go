@@ -1,4 +1,4 @@
-// Package web makes a viewing's HTTP requests, for repair, leases and guides, and
+// Package web makes a viewing's HTTP requests, for repair, leases, announcements and guides, and
 // only to hosts that are allowed. Its calls block, so they run outside the stream's lock.
 package web
 
@@ -27,7 +27,7 @@ const (
 	maxRedirects   = 5
 )
 
-// Client makes the requests of one viewing, or of one look-up of a guide. It may be used from any goroutine.
+// Client makes the requests of one viewing, or of one look-up of a title or a guide. It may be used from any goroutine.
 type Client struct {
 	transport http.RoundTripper
 	// ownTransport is the transport if the client made it, and so must close it. Otherwise it is nil.
@@ -110,14 +110,43 @@ func (c *Client) Lease(ctx context.Context, title catalog.Entry, leases []wire.L
 
 // GuidePart fetches a part of a title's guide, and checks it.
 func (c *Client) GuidePart(ctx context.Context, title catalog.Entry, part wire.GuidePart) ([]byte, error) {
+	body, err := c.getSealed(ctx, title.GuideURL+"/"+part.SHA256.String(), title, part.SHA256, part.Size)
+	if err == nil && !part.Holds(body) {
+		return nil, errOtherBytes
+	}
+	return body, err
+}
+
+// Announcement fetches the announcement of a title in a menu, and checks it.
+func (c *Client) Announcement(ctx context.Context, line catalog.Line) (catalog.Entry, error) {
+	title := catalog.Entry{Sender: line.Sender, Sealed: !c.key.IsZero(), Revision: line.Revision}
+	title.SHA256 = wire.RevisionDigest(line.Revision)
+	const longest = wire.MaxFragments * wire.MaxPacketSize
+	body, err := c.getSealed(ctx, line.URL+wire.AnnouncementPath(line.Revision), title, title.SHA256, longest)
+	if err != nil {
+		return catalog.Entry{}, err
+	}
+
+	announcement, err := wire.Unmarshal(body)
+	if err != nil || wire.Revision(body) != line.Revision || announcement.Name != line.Name {
+		return catalog.Entry{}, errOtherBytes
+	}
+	title.Announcement = *announcement
+	return title, nil
+}
+
+var errOtherBytes = errors.New("the server sent other bytes than were announced")
+
+// getSealed fetches at most limit bytes about a title that are known by a hash, and unseals them if there is a key.
+func (c *Client) getSealed(ctx context.Context, address string, title catalog.Entry, hash wire.Digest, limit int) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, title.GuideURL+"/"+part.SHA256.String(), nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {
 		return nil, err
 	}
-	response, err := c.do(request, title, part.SHA256.String())
+	response, err := c.do(request, title, hash.String())
 	if err != nil {
 		return nil, err
 	}
@@ -127,13 +156,13 @@ func (c *Client) GuidePart(ctx context.Context, title catalog.Entry, part wire.G
 	}
 
 	seal := wire.RepairSeal(c.key, title.SHA256)
-	sealed := make([]byte, part.Size+seal.Overhead())
-	if _, err := io.ReadFull(response.Body, sealed); err != nil {
+	sealed, err := io.ReadAll(io.LimitReader(response.Body, int64(limit+seal.Overhead())))
+	if err != nil {
 		return nil, err
 	}
-	body, err := seal.Open(sealed, part.SHA256[:])
-	if err != nil || !part.Holds(body) {
-		return nil, errors.New("the server sent another guide than the one announced")
+	body, err := seal.Open(sealed, hash[:])
+	if err != nil {
+		return nil, errOtherBytes
 	}
 	return body, nil
 }

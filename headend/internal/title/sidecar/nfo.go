@@ -10,13 +10,15 @@ import (
 
 	"golang.org/x/net/html"
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
 // MaxNFOBytes is ample for a film with a cast of thousands.
 const MaxNFOBytes = 1 << 20
 
 var (
-	roots = []string{"movie", "episodedetails", "musicvideo"}
+	roots = []string{"movie", "episodedetails", "musicvideo", "tvshow"}
 	// dateFields are in order of preference.
 	dateFields = []string{"year", "premiered", "aired"}
 	entity     = regexp.MustCompile(`&#?\w+;`)
@@ -37,10 +39,12 @@ func ParseNFO(data []byte) (Text, []string) {
 
 	year, dateNotes := readYear(fields)
 	text := Text{
-		Title: cmp.Or(fields["title"], fields["originaltitle"]),
-		Year:  year,
-		Plot:  cmp.Or(fields["plot"], fields["outline"]),
+		Title:  cmp.Or(fields["title"], fields["originaltitle"]),
+		Year:   year,
+		Plot:   cmp.Or(fields["plot"], fields["outline"]),
+		Series: fields["showtitle"],
 	}
+	text.Season, text.Episode = readEpisode(fields)
 	text, cutNotes := text.Tidy()
 	notes = append(notes, dateNotes...)
 	notes = append(notes, cutNotes...)
@@ -49,6 +53,17 @@ func ParseNFO(data []byte) (Text, []string) {
 		notes = []string{"it gives no <title>, <year> or <plot>; add one"}
 	}
 	return text, notes
+}
+
+// readEpisode gives zeros unless both numbers are there. Programs write -1 for one that is not known.
+func readEpisode(fields map[string]string) (season, episode int) {
+	season, seasonErr := strconv.Atoi(fields["season"])
+	episode, episodeErr := strconv.Atoi(fields["episode"])
+	areNumbers := seasonErr == nil && episodeErr == nil
+	if !areNumbers || season < 0 || episode < 1 || max(season, episode) > wire.MaxEpisode {
+		return 0, 0
+	}
+	return season, episode
 }
 
 // readYear takes the year from the first date field that has one, with notes on

@@ -30,11 +30,14 @@ var nfos = []struct {
 
 				Two.</plot><premiered>2001-04-25</premiered><year>2000</year>
 		</movie>
-		https://example.org/title?a=1&b=2`, Text{"Tides", 2000, "One\nline.\n\nTwo."}, ""},
-	{"<episodedetails><title>One</title><aired>25.04.2001</aired></episodedetails><episodedetails><title>Two</title></episodedetails>", Text{"One", 2001, ""}, ""},
-	{"<MusicVideo><Title/><plot> </plot><Outline>Short</Outline><year>0</year><premiered>19840102</premiered></MusicVideo>", Text{"", 1984, "Short"}, ""},
+		https://example.org/title?a=1&b=2`, Text{Title: "Tides", Year: 2000, Plot: "One\nline.\n\nTwo."}, ""},
+	{"<episodedetails><title>One</title><aired>25.04.2001</aired></episodedetails><episodedetails><title>Two</title></episodedetails>", Text{Title: "One", Year: 2001, Plot: ""}, ""},
+	{"<episodedetails><showtitle> The\nHarbour </showtitle><season>0</season><episode>07</episode></episodedetails>", Text{Series: "The Harbour", Episode: 7}, ""},
+	{"<episodedetails><title>A</title><season>-1</season><episode>3</episode></episodedetails>", Text{Title: "A"}, ""},
+	{"<episodedetails><title>A</title><season>1</season><episode>10000</episode></episodedetails>", Text{Title: "A"}, ""},
+	{"<MusicVideo><Title/><plot> </plot><Outline>Short</Outline><year>0</year><premiered>19840102</premiered></MusicVideo>", Text{Title: "", Year: 1984, Plot: "Short"}, ""},
 	{"<movie><title>Rock&regret & Am&eacute;lie &#x41;&amp;lt; 1 < 2</title></movie>", Text{Title: "Rock&regret & Amélie A&lt; 1 < 2"}, ""},
-	{"<movie><title>&lt;script&gt;</title><plot><![CDATA[<b>&amp;]]> a<br>b <i>c</i></plot></movie>", Text{"<script>", 0, "<b>&amp; a\nb c"}, ""},
+	{"<movie><title>&lt;script&gt;</title><plot><![CDATA[<b>&amp;]]> a<br>b <i>c</i></plot></movie>", Text{Title: "<script>", Year: 0, Plot: "<b>&amp; a\nb c"}, ""},
 	{"<movie><title>A\x1b[2J\u202e&#7;\tB\r\ne\u0301\u009b</title></movie>", Text{Title: "A[2J B é"}, ""},
 	{"<movie><title>" + strings.Repeat("ж", 125) + "x\u0301\u0301\u0301</title></movie>", Text{Title: strings.Repeat("ж", 125) + "…"}, "title is cut"},
 	{"<movie><plot>" + strings.Repeat("映", 2000) + "</plot></movie>", Text{Plot: strings.Repeat("映", 1364) + "…"}, "plot is cut"},
@@ -78,11 +81,11 @@ func FuzzParseNFO(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, file []byte) {
 		text, notes := ParseNFO(file)
-		details := wire.Details{Title: text.Title, Year: text.Year, Plot: text.Plot}
+		details := wire.Details{Title: text.Title, Year: text.Year, Plot: text.Plot, Series: text.Series, Season: text.Season, Episode: text.Episode}
 		if _, err := wire.ParseDetails(details.Marshal()); err != nil {
 			t.Errorf("%+v: %v", text, err)
 		}
-		shown := text.Title + strings.ReplaceAll(text.Plot, "\n", "") + strings.Join(notes, "")
+		shown := text.Title + text.Series + strings.ReplaceAll(text.Plot, "\n", "") + strings.Join(notes, "")
 		if !utf8.ValidString(shown) {
 			t.Errorf("not UTF-8: %+v, %q", text, notes)
 		}

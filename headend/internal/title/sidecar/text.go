@@ -16,9 +16,12 @@ type Text struct {
 	Title string
 	Year  int
 	Plot  string
+	// Series is empty unless it is an episode. Season 0 holds the specials, and Episode is 0 if it is not known.
+	Series          string
+	Season, Episode int
 }
 
-// Tidy makes text fit for a guide, and says what it cut. The title is one line,
+// Tidy makes text fit for a guide, and says what it cut. The title and the series are one line,
 // and the only control character in the plot is "\n".
 func (t Text) Tidy() (_ Text, notes []string) {
 	shorten := func(what, text string, limit int) string {
@@ -28,9 +31,10 @@ func (t Text) Tidy() (_ Text, notes []string) {
 		notes = append(notes, fmt.Sprintf("the %s is cut to the limit of %d bytes; shorten it", what, limit))
 		return cut(text, limit)
 	}
+	oneLine := func(text string) string { return strings.Join(strings.Fields(tidy(text)), " ") }
 
-	oneLine := strings.Join(strings.Fields(tidy(t.Title)), " ")
-	t.Title = shorten("title", oneLine, wire.MaxLabelBytes)
+	t.Title = shorten("title", oneLine(t.Title), wire.MaxLabelBytes)
+	t.Series = shorten("series' name", oneLine(t.Series), wire.MaxLabelBytes)
 	t.Plot = shorten("plot", tidy(t.Plot), wire.MaxPlotBytes)
 	return t, notes
 }
