@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+
+	"github.com/pagodacast/pagodacast/headend/internal/title/remux"
 )
 
 var (
@@ -20,6 +22,8 @@ type checkedFile struct {
 	opened fs.FileInfo
 	// original is the file that this one was remuxed from, or nil.
 	original *checkedFile
+	// laterParts follow an original that is the first part of a film. Its identity and its checks cover them.
+	laterParts []*checkedFile
 }
 
 func openChecked(path string) (*checkedFile, error) {
@@ -43,25 +47,77 @@ func openChecked(path string) (*checkedFile, error) {
 	return &checkedFile{File: file, opened: opened}, nil
 }
 
-func (f *checkedFile) Close() error {
-	if f.original != nil {
-		return errors.Join(f.original.Close(), f.File.Close())
+// openLaterParts makes the file the first part of a film.
+func (f *checkedFile) openLaterParts(paths []string) error {
+	for i, path := range paths {
+		part, err := openChecked(path)
+		if err != nil {
+			return remux.InPart(i+1, path, withoutPath(err, path))
+		}
+		f.laterParts = append(f.laterParts, part)
 	}
-	return f.File.Close()
+	return nil
+}
+
+// withoutPath replaces an error in opening that path, which the caller names, by its cause and a cure.
+func withoutPath(err error, path string) error {
+	pathErr, ok := errors.AsType[*fs.PathError](err)
+	if !ok || pathErr.Path != path {
+		return err
+	}
+	return fmt.Errorf("%w; check the name and its permissions", pathErr.Err)
+}
+
+// parts are the file and its later parts.
+func (f *checkedFile) parts() []*checkedFile { return append([]*checkedFile{f}, f.laterParts...) }
+
+// paths are those of its parts.
+func (f *checkedFile) paths() (paths []string) {
+	for _, part := range f.parts() {
+		paths = append(paths, part.Name())
+	}
+	return paths
+}
+
+func (f *checkedFile) Close() (err error) {
+	if f.original != nil {
+		err = f.original.Close()
+	}
+	for _, part := range f.parts() {
+		err = errors.Join(err, part.File.Close())
+	}
+	return err
 }
 
 // identity is the file's stamp, which changes whenever the file may have. The cache is keyed by it.
 func (f *checkedFile) identity() string {
-	return fmt.Sprint(f.opened.Size(), f.opened.ModTime().UnixNano(), changeStamp(f.File))
+	stamp := fmt.Sprint(f.opened.Size(), f.opened.ModTime().UnixNano(), changeStamp(f.File))
+	for _, part := range f.laterParts {
+		stamp += " + " + part.identity()
+	}
+	return stamp
 }
 
 // checkUnchanged checks the open file, whose bytes are being sent.
-func (f *checkedFile) checkUnchanged() error { return f.compare(f.Stat()) }
+func (f *checkedFile) checkUnchanged() error {
+	for _, part := range f.laterParts {
+		if err := part.checkUnchanged(); err != nil {
+			return err
+		}
+	}
+	return f.compare(f.Stat())
+}
 
 // checkInPlace checks that the path which the user gave still leads to the same file.
 func (f *checkedFile) checkInPlace() error {
 	if f.original != nil {
 		return f.original.checkInPlace()
+	}
+
+	for _, part := range f.laterParts {
+		if err := part.checkInPlace(); err != nil {
+			return err
+		}
 	}
 	return f.compare(os.Stat(f.Name()))
 }

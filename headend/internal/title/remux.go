@@ -64,7 +64,7 @@ func (c *cache) findRemux(ctx context.Context, file *checkedFile, identity strin
 
 	source := file.Name()
 	report, good := c.currentReport(ctx, kindRemux, file, identity, o)
-	if !good && c.holds(kindRemux, identity) && !playlist.Is(source) {
+	if !good && c.holds(kindRemux, identity) && !playlist.Is(source) && len(file.laterParts) == 0 {
 		// 0.1.0 wrote no report. Boxes know its remux by its hash, so one that plays is kept.
 		var err error
 		report, good, err = remux.Check(ctx, source, c.path(kindRemux, identity))
@@ -96,7 +96,8 @@ func (c *cache) makeRemux(ctx context.Context, source *checkedFile, identity str
 	scratch, release := c.newScratch(scratchKind)
 	defer release()
 
-	report, err := remux.ToTS(ctx, source.Name(), scratch, remux.Options{Transcode: o.Transcode, Progress: o.Progress})
+	options := remux.Options{LaterParts: source.paths()[1:], Transcode: o.Transcode, Progress: o.Progress}
+	report, err := remux.ToTS(ctx, source.Name(), scratch, options)
 	if source.checkUnchanged() != nil {
 		return nil, ErrChangedWhileRead
 	}

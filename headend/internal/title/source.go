@@ -17,7 +17,7 @@ import (
 // A file's stamp changes with any write, but also with chmod, a hard link or a rename. A remux costs far more than
 // reading its source, so when the stamp has changed, the source's hash decides whether the remux is still good.
 
-// cachedSource is the cache's file of kind "source", whose identity is the source's size.
+// cachedSource is the cache's file of kind "source", whose identity is the size of the source, or of its first part.
 type cachedSource struct {
 	Size int64
 	// Stamp is the source's from just before it was last found to have that hash.
@@ -27,7 +27,7 @@ type cachedSource struct {
 	Identity string
 }
 
-// remuxIdentity is the identity of a source's remuxes. It changes only if the source's bytes do, or a playlist's segments.
+// remuxIdentity is the identity of a source's remuxes. It changes only if the bytes of its parts do, or a playlist's segments.
 // If the cache has remuxes of the same bytes under another path, this source gets them too.
 func (c *cache) remuxIdentity(ctx context.Context, source *checkedFile) (string, error) {
 	segments, err := segmentsIdentity(source)
@@ -85,9 +85,15 @@ func segmentsIdentity(source *checkedFile) (string, error) {
 // hashSource does not read a playlist's segments, but knows them by their identity and folder.
 func hashSource(ctx context.Context, source *checkedFile, segments string) (wire.Digest, error) {
 	hash := sha256.New()
-	content := contextReader{ctx, io.NewSectionReader(source, 0, source.opened.Size())}
-	if _, err := io.CopyBuffer(hash, content, make([]byte, copyBufferSize)); err != nil {
-		return wire.Digest{}, err
+	for _, part := range source.parts() {
+		content := contextReader{ctx, io.NewSectionReader(part, 0, part.opened.Size())}
+		if _, err := io.CopyBuffer(hash, content, make([]byte, copyBufferSize)); err != nil {
+			return wire.Digest{}, err
+		}
+	}
+	// The same bytes make another remux if they are cut in other places.
+	for _, part := range source.laterParts {
+		fmt.Fprintln(hash, part.opened.Size())
 	}
 
 	if segments != "" {

@@ -127,7 +127,7 @@ func (in *inspection) take(p *packet) {
 	}
 
 	track := in.source.Streams[p.Stream]
-	if track.Type == "video" || track.Type == "audio" {
+	if track.isMedia() {
 		in.takeMedia(p, track)
 	}
 	in.delivered += p.Size

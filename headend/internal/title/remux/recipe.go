@@ -119,7 +119,7 @@ func (r *recipe) addPictureAndSound(video, audio []*stream) {
 func (r *recipe) addSubtitlesAndData() {
 	for _, s := range r.source.Streams {
 		switch {
-		case s.Type == "video" || s.Type == "audio" || s.Type == "attachment":
+		case s.isMedia() || s.Type == "attachment":
 			continue
 		case slices.Contains(carried, s.Codec):
 			r.tracks = append(r.tracks, &track{stream: s})

@@ -31,8 +31,10 @@ var (
 	ErrCodec = errors.New("cannot be sent")
 )
 
-// Options say how far ToTS may go.
+// Options say what else ToTS reads, and how far it may go.
 type Options struct {
+	// LaterParts are the files that follow the source, if the film is in parts.
+	LaterParts []string
 	// Transcode re-encodes the tracks that a copy would lose or spoil.
 	Transcode bool
 	// Progress, if set, is told how much has been re-encoded. The length is zero if it is not known.
@@ -67,7 +69,10 @@ func ToTS(ctx context.Context, src, dst string, o Options) (Report, error) {
 	partial := filepath.Join(folder, "partial")
 
 	write := fromFile
-	if playlist.Is(src) {
+	switch {
+	case len(o.LaterParts) > 0:
+		write = fromParts
+	case playlist.Is(src):
 		write = fromPlaylist
 	}
 	report, err := write(ctx, src, partial, o)
@@ -83,12 +88,18 @@ func fromFile(ctx context.Context, src, dst string, o Options) (Report, error) {
 	if err != nil {
 		return Report{}, err
 	}
-	_, r.damage, err = inspect(ctx, r.source)
+	return r.inspectAndConvert(ctx, dst, o.Progress)
+}
+
+// inspectAndConvert is convert for a source that has yet to be read for damage.
+func (r *recipe) inspectAndConvert(ctx context.Context, dst string, progress func(done, length time.Duration)) (Report, error) {
+	_, found, err := inspect(ctx, r.source)
 	if err != nil {
 		return Report{}, err
 	}
+	r.damage = found
 
-	report, err := r.convert(ctx, dst, o.Progress)
+	report, err := r.convert(ctx, dst, progress)
 	report.Notes = append(report.Notes, r.damage.notes()...)
 	return report, err
 }

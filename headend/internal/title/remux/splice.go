@@ -21,12 +21,9 @@ func (j *joinedFilm) convert(ctx context.Context, dst string, o Options) (Report
 	var all Report
 	var results []piece
 	var elapsed time.Duration
-	periodOptions := o
-	if o.Progress != nil {
-		periodOptions.Progress = func(done, _ time.Duration) { o.Progress(elapsed+done, j.length) }
-	}
-
 	for _, period := range j.periods {
+		periodOptions := o
+		periodOptions.Progress = progressFrom(o.Progress, elapsed, j.length)
 		report, err := j.convertPeriod(ctx, period, period+".ts", periodOptions)
 		if err != nil {
 			return Report{}, err
@@ -48,6 +45,14 @@ func (j *joinedFilm) convert(ctx context.Context, dst string, o Options) (Report
 	return all, splice(ctx, results, elapsed, dst)
 }
 
+// progressFrom turns the progress of a piece that begins at start into that of a film of that length.
+func progressFrom(progress func(done, length time.Duration), start, length time.Duration) func(done, length time.Duration) {
+	if progress == nil {
+		return nil
+	}
+	return func(done, _ time.Duration) { progress(start+done, length) }
+}
+
 func (j *joinedFilm) convertPeriod(ctx context.Context, src, dst string, o Options) (Report, error) {
 	r, err := j.plan(ctx, src, o.Transcode)
 	if err != nil {
@@ -67,7 +72,7 @@ func (j *joinedFilm) plan(ctx context.Context, period string, transcode bool) (*
 	return r, nil
 }
 
-// add takes in the report on another period, and repeats no note.
+// add takes in the report on another period or part, and repeats no note.
 func (r *Report) add(more Report) {
 	r.Transcoded = r.Transcoded || more.Transcoded
 	r.Curable = r.Curable || more.Curable

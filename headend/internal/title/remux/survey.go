@@ -156,6 +156,9 @@ func (s *stream) String() string {
 	return name + ")"
 }
 
+// isMedia reports whether the track is picture or sound.
+func (s *stream) isMedia() bool { return s.Type == "video" || s.Type == "audio" }
+
 func (s *stream) encrypted() bool {
 	if s.Tags.KeyID != "" || slices.Contains([]string{"encv", "enca", "drmi", "drms", "aavd"}, s.Tag) {
 		return true
