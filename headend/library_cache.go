@@ -162,21 +162,20 @@ func (l *Library) mayBeRenamed(gone cachedFilm) bool {
 	return false
 }
 
-// recheck has the film of a title that is on the air read again, if its cached notes may be wrong, and then sends
-// the right ones. Films are read one at a time, to leave the disk to the broadcast. Call end when the title goes.
-func (l *Library) recheck(ctx context.Context, t *title.Title) (notes <-chan []string, end func()) {
-	if !t.NeedsRecheck() {
-		return nil, func() {}
-	}
-
-	ctx, end = context.WithCancel(ctx)
-	result := make(chan []string, 1)
+// finish reads the film of a title that went on the air unfinished, and sends what it finds
+// unless ctx ends. Films are read one at a time, to leave the disk to the broadcast.
+func (l *Library) finish(ctx context.Context, t *title.Title) <-chan title.Findings {
+	result := make(chan title.Findings, 1)
 	l.workers.Go(func() {
-		if err := l.limits.rechecked.Acquire(ctx, 1); err != nil {
+		if err := l.limits.finishing.Acquire(ctx, 1); err != nil {
 			return
 		}
-		defer l.limits.rechecked.Release(1)
-		result <- t.Recheck(ctx)
+		defer l.limits.finishing.Release(1)
+
+		found := t.Finish(ctx)
+		if ctx.Err() == nil {
+			result <- found
+		}
 	})
-	return result, end
+	return result
 }

@@ -258,7 +258,7 @@ func (f *film) open(ctx context.Context) (*title.Title, error) {
 	f.setStatus(ctx, FileStatus{State: FileReading, Progress: options.Progress})
 
 	titleOptions := options.forTitle()
-	titleOptions.DeferRecheck = true
+	titleOptions.FinishLater = true
 	return openTitle(ctx, f.Path, f.Name, titleOptions)
 }
 
@@ -298,10 +298,16 @@ func (f *film) stayOnAir(ctx context.Context, p *sender.Program) error {
 
 	described := p.Title
 	f.setStatus(ctx, onAirStatus(p, described))
-	rechecked, endRecheck := f.library.recheck(ctx, described)
-	defer endRecheck()
+
+	var findings <-chan title.Findings
+	finishCtx, endFinish := context.WithCancel(ctx)
+	defer endFinish()
 
 	for {
+		if findings == nil && described.IsUnfinished() {
+			findings = f.library.finish(finishCtx, described)
+		}
+
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
@@ -313,8 +319,9 @@ func (f *film) stayOnAir(ctx context.Context, p *sender.Program) error {
 			f.stayStopped(ctx, p.StopCause())
 			return nil
 
-		case notes := <-rechecked:
-			described = described.WithRemuxNotes(notes)
+		case found := <-findings:
+			described = described.WithFindings(found)
+			b.sender.SetGuide(p, described)
 			f.setStatus(ctx, onAirStatus(p, described))
 
 		case set := <-f.sidecars:

@@ -17,7 +17,7 @@ const stalledAtOnce = 32
 
 // workLimits bound the work in progress. Films are read under one of several limits, so that cached
 // and newly arrived ones do not queue behind a cold start, nor any behind films that have failed or stall.
-type workLimits struct{ cached, cold, arrived, retried, stalled, planning, rechecked *semaphore.Weighted }
+type workLimits struct{ cached, cold, arrived, retried, stalled, planning, finishing *semaphore.Weighted }
 
 func newWorkLimits() workLimits {
 	return workLimits{
@@ -26,7 +26,7 @@ func newWorkLimits() workLimits {
 		arrived:   semaphore.NewWeighted(filmsAtOnce),
 		retried:   semaphore.NewWeighted(filmsAtOnce),
 		stalled:   semaphore.NewWeighted(stalledAtOnce),
-		rechecked: semaphore.NewWeighted(1),
+		finishing: semaphore.NewWeighted(1),
 		planning:  semaphore.NewWeighted(int64(runtime.GOMAXPROCS(0))),
 	}
 }

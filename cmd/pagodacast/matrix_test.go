@@ -55,7 +55,7 @@ var samples = []sample{
 		file: "tracks.mkv", options: both + sound + picture + "-map 2 -map 3 " + h264 +
 			"-c:a:0 flac -c:a:1 aac -c:s:0 srt -c:s:1 dvbsub -metadata:s:a:0 language=jpn -metadata:s:s:1 language=deu",
 		tracks: "h264 aac dvb_subtitle:deu", cured: "h264 aac:jpn aac dvb_subtitle:deu",
-		notes: []string{`track 1 (sound, flac, "jpn") is left out`, "track 3 (picture, h264) is left out", "track 4 (subtitles, subrip) is left out"},
+		notes: []string{`track 1 (sound, flac, "jpn") is left out`, "track 3 (picture, h264) is left out"},
 	},
 	{file: "dubbed.mkv", options: both + sound + h264 + "-c:a:0 mp2 -c:a:1 ac3 -disposition:a:0 0 -disposition:a:1 default", tracks: "h264 ac3 mp2"},
 	{file: "song.mp3", options: sound + picture + cover, tracks: "mp3", notes: []string{"cover art"}},

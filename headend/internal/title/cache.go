@@ -34,6 +34,8 @@ const (
 	kindParity  kind = "parity"
 	kindReady   kind = "ready"
 	kindSource  kind = "source"
+	// kindTexts is the subtitles inside a film as they were extracted.
+	kindTexts kind = "texts"
 	// A remux that only copies is kept apart from one that re-encodes,
 	// so that a run without Transcode does not throw away hours of work.
 	kindRemux     kind = "remux"

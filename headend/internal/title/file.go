@@ -41,8 +41,8 @@ type Options struct {
 	Transcode bool
 	// Progress, if set, is told how much of the film has been re-encoded, and its length.
 	Progress func(done, length time.Duration)
-	// DeferRecheck lets a large film that 0.2.0 remuxed open without being read. The caller sees to [Title.Recheck].
-	DeferRecheck bool
+	// FinishLater lets a large film open while it is unfinished. The caller then sees to [Title.Finish].
+	FinishLater bool
 }
 
 func (o Options) longestPacket() int { return wire.BodyWithin(cmp.Or(o.MTU, wire.EthernetMTU)) }
@@ -81,6 +81,10 @@ func open(ctx context.Context, file File, o Options) (*Title, error) {
 	if err := t.readOrRemux(ctx, file, o); err != nil {
 		_ = t.Close() // only read from
 		return nil, err
+	}
+
+	if t.IsUnfinished() && !(o.FinishLater && t.isWorthCaching()) {
+		t = t.WithFindings(t.Finish(ctx))
 	}
 	return t, nil
 }

@@ -20,6 +20,15 @@ type cachedRemux struct {
 	report remux.Report
 }
 
+// remuxState is what a title knows of its remux. Copies of the title share it, so it is never written to.
+type remuxState struct {
+	cachedRemux
+	identity string
+	// isFinished says that [Title.Finish] has been tried, and failure why it stopped short.
+	isFinished bool
+	failure    error
+}
+
 // reportOn is the kind of the report that lies beside a remux.
 func reportOn(k kind) kind { return "report." + k }
 
@@ -47,23 +56,21 @@ func (t *Title) remux(ctx context.Context, o Options) (notes []string, err error
 	t.file = remuxed
 	t.content = remuxed
 	t.FileName = t.Name + ".ts"
-	if defersRecheck(original, o) && cached.report.Version < remux.Version {
-		t.unchecked = &uncheckedRemux{*cached, identity}
-	}
-	return cached.report.Notes, nil
+	t.remuxed = &remuxState{cachedRemux: *cached, identity: identity}
+	return cached.report.CurrentNotes(original.Name()), nil
 }
 
 // findRemux returns nil if the cache has no remux that may be sent. It fails only if ctx ends.
 func (c *cache) findRemux(ctx context.Context, file *checkedFile, identity string, o Options) (*cachedRemux, error) {
+	source := file.Name()
 	if o.Transcode {
-		report, good := c.currentReport(ctx, kindTranscode, file, identity, o)
+		report, good := c.currentReport(ctx, kindTranscode, source, identity)
 		if good {
 			return &cachedRemux{kindTranscode, report}, ctx.Err()
 		}
 	}
 
-	source := file.Name()
-	report, good := c.currentReport(ctx, kindRemux, file, identity, o)
+	report, good := c.currentReport(ctx, kindRemux, source, identity)
 	if !good && c.holds(kindRemux, identity) && !playlist.Is(source) && len(file.laterParts) == 0 {
 		// 0.1.0 wrote no report. Boxes know its remux by its hash, so one that plays is kept.
 		var err error

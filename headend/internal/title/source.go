@@ -111,6 +111,13 @@ func (c *cache) loadSource(size int64) (source cachedSource, ok bool) {
 	return source, ok
 }
 
+// remuxKinds are the files that have the identity of a source's remuxes.
+var remuxKinds = []kind{
+	kindRemux, reportOn(kindRemux), recheckOf(kindRemux),
+	kindTranscode, reportOn(kindTranscode), recheckOf(kindTranscode),
+	kindTexts,
+}
+
 // adoptRemuxes links into this folder the remuxes that others have of the same bytes, as the
 // old name of a renamed file has. It returns their identity, or the source's own if there are none.
 func (c *cache) adoptRemuxes(source cachedSource) (identity string) {
@@ -124,7 +131,7 @@ func (c *cache) adoptRemuxes(source cachedSource) (identity string) {
 		}
 
 		linked := false
-		for _, k := range []kind{kindRemux, reportOn(kindRemux), kindTranscode, reportOn(kindTranscode)} {
+		for _, k := range remuxKinds {
 			if os.Link(other.path(k, twin.Identity), c.path(k, twin.Identity)) == nil {
 				c.prune(k, twin.Identity)
 				linked = true

@@ -35,7 +35,7 @@ type Title struct {
 	file        *checkedFile // nil unless content is a file that this package opened
 	cache       cache
 	description descriptionSource
-	unchecked   *uncheckedRemux // nil unless it needs a recheck
+	remuxed     *remuxState // nil unless the file is a remux
 	longestGap  keyframes.Gap
 }
 

@@ -157,7 +157,7 @@ func (r *recipe) mend(flaws []flaw) (changed bool, err error) {
 
 // report tells the operator how the result differs from the source.
 func (r *recipe) report(result *survey, flaws []flaw) Report {
-	report := Report{Transcoded: r.encodes(), Curable: r.curable}
+	report := Report{Transcoded: r.encodes(), Curable: r.curable, Parts: []Part{r.part(result)}}
 	note := func(format string, args ...any) {
 		report.Notes = append(report.Notes, fmt.Sprintf(format, args...))
 	}

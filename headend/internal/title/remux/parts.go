@@ -51,6 +51,11 @@ func fromParts(ctx context.Context, first, dst string, o Options) (Report, error
 			report.Notes[n] = NoteOnPart(i, note)
 		}
 		all.add(report)
+		all.Parts = append(all.Parts, report.Parts...)
+	}
+
+	for i, start := range startsOf(results) {
+		all.Parts[i].Start += start
 	}
 	return all, splice(ctx, results, elapsed, dst)
 }
@@ -117,7 +122,7 @@ func (r *recipe) keepSubtitlesOf(first *recipe) {
 	}
 
 	for _, t := range r.tracks[alike:] {
-		r.omit(t.stream, "part 1 has no such track; to show these, put them beside the film as an .srt file")
+		r.omit(t.stream, "part 1 has no such track; "+putSRTBeside)
 	}
 	r.tracks = r.tracks[:alike]
 }

@@ -249,10 +249,7 @@ func merge(ctx context.Context, parts []string, tracks []playlist.Track, timed b
 	args := slices.Concat(inputs, maps, []string{"-c", "copy", "-f", "matroska", "file:" + dst})
 	job := newJob("ffmpeg", args, maxCopy(sizeOf(parts...), 0), parts...)
 	job.OutputFile = dst
-	err := run(ctx, job, func(r io.Reader) error {
-		_, err := io.Copy(io.Discard, r)
-		return err
-	})
+	err := run(ctx, job, discard)
 
 	for _, part := range parts {
 		_ = os.Remove(part) // only to save room

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -93,7 +94,53 @@ func Recheck(ctx context.Context, src, remuxed, work string, old Report) (report
 	if err != nil {
 		return Report{}, false, err
 	}
-	return r.correct(ctx, old, remuxed, joined.notes())
+	report, adequate, err = r.correct(ctx, old, remuxed, joined.notes())
+	report.Parts = nil
+	return report, adequate, err
+}
+
+// FindParts completes an earlier report on a single file, for which it reads only the start of that and of its remux.
+func FindParts(ctx context.Context, src, remuxed string, old Report) (Report, error) {
+	r, err := plan(ctx, src, old.Transcoded)
+	if err != nil {
+		return Report{}, err
+	}
+	result, err := probe(ctx, remuxed)
+	if err != nil {
+		return Report{}, err
+	}
+
+	old.Parts = []Part{r.part(result)}
+	return old, nil
+}
+
+// oldSubtitleNote matches what an earlier report says of any subtitles but DVB. Its groups are the track and its codec.
+var oldSubtitleNote = regexp.MustCompile(`^(track \d+ \(subtitles, ([^,)]*).*) is left out: MPEG-TS carries only DVB subtitles;`)
+
+// CurrentNotes are the notes on a remux of src, less what earlier releases said of subtitles that is no longer so.
+func (r Report) CurrentNotes(src string) (notes []string) {
+	for _, note := range r.Notes {
+		match := oldSubtitleNote.FindStringSubmatch(note)
+		switch {
+		case match == nil:
+			notes = append(notes, note)
+		case textOutputs[match[2]] == nil:
+			notes = append(notes, match[1]+" is left out: "+notDVBOrText)
+		case playlist.Is(src):
+			notes = append(notes, match[1]+" is left out: "+inSegments)
+		}
+	}
+	return notes
+}
+
+// HasTexts reports whether the film has subtitles in text, which an earlier report tells by its notes.
+func (r Report) HasTexts() bool {
+	namesText := func(note string) bool {
+		match := oldSubtitleNote.FindStringSubmatch(note)
+		return match != nil && textOutputs[match[2]] != nil
+	}
+	hasText := func(part Part) bool { return len(part.Texts) > 0 }
+	return slices.ContainsFunc(r.Parts, hasText) || slices.ContainsFunc(r.Notes, namesText)
 }
 
 func recheckFile(ctx context.Context, src, remuxed string, old Report) (Report, bool, error) {
@@ -128,5 +175,6 @@ func (r *recipe) correct(ctx context.Context, report Report, remuxed string, mor
 	}
 
 	report.Notes = append(notes, more...)
+	report.Parts = []Part{r.part(result)}
 	return report, true, nil
 }

@@ -30,6 +30,8 @@ type recipe struct {
 	transcode bool
 	// tracks are in the order of the result: the picture, the sound with the main track first, the subtitles.
 	tracks []*track
+	// texts are the subtitles in text, which go into the guide instead.
+	texts []*stream
 	// omitted are notes on the tracks that are left out.
 	omitted []string
 	// curable says that transcoding would keep a track that is left out.
@@ -115,7 +117,13 @@ func (r *recipe) addPictureAndSound(video, audio []*stream) {
 	}
 }
 
-// addSubtitlesAndData adds those of the remaining streams that MPEG-TS can carry.
+const (
+	putSRTBeside = "to show these, put them beside the film as an .srt file"
+	notDVBOrText = "only DVB subtitles and those in SRT, ASS, WebVTT or mov_text are sent; " + putSRTBeside
+	inSegments   = "subtitles are not taken from a playlist's segments; " + putSRTBeside
+)
+
+// addSubtitlesAndData adds those of the remaining streams that MPEG-TS can carry, and notes those in text.
 func (r *recipe) addSubtitlesAndData() {
 	for _, s := range r.source.Streams {
 		switch {
@@ -123,8 +131,10 @@ func (r *recipe) addSubtitlesAndData() {
 			continue
 		case slices.Contains(carried, s.Codec):
 			r.tracks = append(r.tracks, &track{stream: s})
+		case textOutputs[s.Codec] != nil:
+			r.texts = append(r.texts, s)
 		case s.Type == "subtitle":
-			r.omit(s, "MPEG-TS carries only DVB subtitles; to show these, draw them into the picture first")
+			r.omit(s, notDVBOrText)
 		default:
 			r.omit(s, "MPEG-TS has no place for it")
 		}

@@ -46,6 +46,8 @@ type Report struct {
 	Notes []string
 	// Transcoded says that a track was re-encoded, and Curable that one should be.
 	Transcoded, Curable bool
+	// Parts has one for each file of the film. A playlist has none, and an earlier report needs [FindParts].
+	Parts []Part
 	// Version is that of the checks that were made. It is zero in a report of 0.2.0, which needs [Recheck].
 	Version int
 }

@@ -58,7 +58,13 @@ func (j *joinedFilm) convertPeriod(ctx context.Context, src, dst string, o Optio
 	if err != nil {
 		return Report{}, err
 	}
-	return r.convert(ctx, dst, o.Progress)
+	for _, s := range r.texts {
+		r.omit(s, inSegments)
+	}
+
+	report, err := r.convert(ctx, dst, o.Progress)
+	report.Parts = nil
+	return report, err
 }
 
 // plan makes the first recipe for one of the periods.

@@ -44,13 +44,15 @@ type stream struct {
 	Start         seconds `json:"start_time"`
 	Duration      seconds
 	Disposition   struct {
-		Default  int
-		CoverArt int `json:"attached_pic"`
+		Default, Forced int
+		HearingImpaired int `json:"hearing_impaired"`
+		CoverArt        int `json:"attached_pic"`
 	}
 	Tags struct {
-		Language string
-		Duration string // Matroska's, which is really when the track ends
-		KeyID    string `json:"enc_key_id"`
+		Language, Title string
+		Handler         string `json:"handler_name"`
+		Duration        string // Matroska's, which is really when the track ends
+		KeyID           string `json:"enc_key_id"`
 	}
 	SideData []sideData `json:"side_data_list"`
 
@@ -105,7 +107,8 @@ func probe(ctx context.Context, path string) (*survey, error) {
 	const entries = "format=format_name,start_time,duration" +
 		":stream=index,codec_type,codec_name,codec_tag_string,width,height,sample_aspect_ratio,avg_frame_rate" +
 		",sample_rate,channels,time_base,nb_frames,has_b_frames,color_transfer,start_time,duration" +
-		":stream_disposition=default,attached_pic:stream_tags=language,duration,enc_key_id:stream_side_data" +
+		":stream_disposition=default,forced,hearing_impaired,attached_pic" +
+		":stream_tags=language,title,handler_name,duration,enc_key_id:stream_side_data" +
 		":packet=stream_index,pts_time,dts_time,flags:packet_side_data=side_data_type:frame=stream_index,pts_time,channels"
 
 	// Two hundred packets are about three seconds of a film.
