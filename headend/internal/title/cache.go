@@ -34,8 +34,9 @@ const (
 	kindParity  kind = "parity"
 	kindReady   kind = "ready"
 	kindSource  kind = "source"
-	// kindTexts is the subtitles inside a film as they were extracted.
-	kindTexts kind = "texts"
+	// kindTexts is the subtitles inside a film as they were extracted, and kindSubtitles all of a title's as they are sent.
+	kindTexts     kind = "texts"
+	kindSubtitles kind = "subtitles"
 	// A remux that only copies is kept apart from one that re-encodes,
 	// so that a run without Transcode does not throw away hours of work.
 	kindRemux     kind = "remux"

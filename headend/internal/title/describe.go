@@ -3,7 +3,6 @@ package title
 import (
 	"fmt"
 	"path/filepath"
-	"slices"
 
 	"github.com/pagodacast/pagodacast/headend/internal/title/sidecar"
 	"github.com/pagodacast/pagodacast/internal/wire"
@@ -15,6 +14,9 @@ type descriptionSource struct {
 	sidecars string
 	// notes are those of the title's Notes that go when it is described again.
 	notes []string
+	// subtitleFiles are its sidecars of subtitles. The subtitles and their subtitleNotes outlast [Title.Describe].
+	subtitleFiles []sidecar.SubtitleFile
+	subtitleNotes []string
 }
 
 // Describe replaces the title's description. The picture is a JPEG or PNG file, or empty. On an error nothing changes.
@@ -42,17 +44,11 @@ func (t *Title) setDescription(text sidecar.Text, poster []byte, notes []string)
 	film := t.Guide.filmIndex()
 	details := wire.Details{
 		Title: text.Title, Year: text.Year, Plot: text.Plot, Tracks: film.Tracks,
-		Series: text.Series, Season: text.Season, Episode: text.Episode,
-	}
-	for _, subtitle := range t.Subtitles {
-		details.Subtitles = append(details.Subtitles, subtitle.Subtitle)
+		Series: text.Series, Season: text.Season, Episode: text.Episode, Subtitles: t.subtitleList(),
 	}
 	t.Guide = newGuide(film.Index, details, poster)
 
-	otherNotes := slices.DeleteFunc(slices.Clone(t.Notes), func(note string) bool {
-		return slices.Contains(t.description.notes, note)
-	})
-	t.Notes = append(otherNotes, notes...)
+	t.Notes = append(without(t.Notes, t.description.notes), notes...)
 	t.description.notes = notes
 }
 
@@ -63,9 +59,9 @@ func (t *Title) withSidecarsOf(film string) *Title {
 		return t.WithSidecars(set)
 	}
 
-	bare := *t
+	bare := t.WithSidecars(sidecar.Set{})
 	bare.setDescription(sidecar.Text{}, nil, []string{fmt.Sprintf("no sidecars are read: %v; let the folder be listed", err)})
-	return &bare
+	return bare
 }
 
 // SidecarsChanged reports whether the title would be described from other files than it was. It opens none.
@@ -82,6 +78,9 @@ func (t *Title) WithSidecars(set sidecar.Set) *Title {
 	text, notes := set.ReadText()
 	poster := t.cache.poster(set)
 	described.setDescription(text, poster.JPEG, append(notes, poster.Notes...))
+
+	described.description.subtitleFiles = set.Subtitles
+	described.readSubtitles()
 	return &described
 }
 
@@ -98,7 +97,7 @@ func (c *cache) poster(set sidecar.Set) cachedPoster {
 	}
 
 	var poster cachedPoster
-	identity := picturesIdentity(set)
+	identity := filesIdentity(set.Posters...)
 	fits := func() bool { return len(poster.JPEG) > 0 && len(poster.JPEG) <= sidecar.MaxPosterBytes }
 	if c.loadJSON(kindPoster, identity, &poster, fits) {
 		return poster
@@ -106,14 +105,15 @@ func (c *cache) poster(set sidecar.Set) cachedPoster {
 
 	poster.JPEG, poster.Notes = set.ReadPoster()
 	// A picture that changed while it was read must not be cached under its old identity.
-	if poster.JPEG != nil && identity == picturesIdentity(set) {
+	if poster.JPEG != nil && identity == filesIdentity(set.Posters...) {
 		c.saveJSON(kindPoster, identity, poster)
 	}
 	return poster
 }
 
-func picturesIdentity(set sidecar.Set) (identity string) {
-	for _, path := range set.Posters {
+// filesIdentity changes whenever one of the files may have, or its name has.
+func filesIdentity(paths ...string) (identity string) {
+	for _, path := range paths {
 		identity += filepath.Base(path) + "/"
 		if file, err := openChecked(path); err == nil {
 			identity += file.identity() + "/"

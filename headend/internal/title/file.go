@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"path/filepath"
 	"time"
 
@@ -54,18 +53,28 @@ func Open(ctx context.Context, file File, o Options) (*Title, error) {
 	}
 
 	t, err := open(ctx, file, o)
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok && pathErr.Path == file.Path {
-		err = fmt.Errorf("%w; check the name and its permissions", pathErr.Err)
-	}
 	if err != nil {
-		return nil, fmt.Errorf("%q: %w", file.Path, err)
+		return nil, fmt.Errorf("%q: %w", file.Path, withoutPath(err, file.Path))
 	}
 
 	t.noteGap()
 	if file.Sidecars != nil {
-		return t.WithSidecars(*file.Sidecars), nil
+		t = t.WithSidecars(*file.Sidecars)
+	} else {
+		t = t.withSidecarsOf(file.Path)
 	}
-	return t.withSidecarsOf(file.Path), nil
+
+	mayWait := o.FinishLater && t.isLargeFilm()
+	if mayWait || !t.IsUnfinished() {
+		return t, nil
+	}
+
+	t = t.WithFindings(t.Finish(ctx))
+	if ctx.Err() != nil {
+		_ = t.Close() // only read from
+		return nil, fmt.Errorf("%q: %w", file.Path, ctx.Err())
+	}
+	return t, nil
 }
 
 func open(ctx context.Context, file File, o Options) (*Title, error) {
@@ -82,10 +91,6 @@ func open(ctx context.Context, file File, o Options) (*Title, error) {
 		_ = t.Close() // only read from
 		return nil, err
 	}
-
-	if t.IsUnfinished() && !(o.FinishLater && t.isWorthCaching()) {
-		t = t.WithFindings(t.Finish(ctx))
-	}
 	return t, nil
 }
 
@@ -95,7 +100,12 @@ func (t *Title) readOrRemux(ctx context.Context, file File, o Options) error {
 	n, _ := t.file.ReadAt(head, 0) // a later read reports the fault
 	head = head[:n]
 
-	if o.BitRate > 0 || len(head) == 0 || (remux.Container(head) == "" && !playlist.Is(file.Path)) {
+	if err := t.file.openLaterParts(file.LaterParts); err != nil {
+		return err
+	}
+
+	mayBeSentAsItIs := o.BitRate > 0 || len(head) == 0 || (remux.Container(head) == "" && !playlist.Is(file.Path))
+	if mayBeSentAsItIs && len(file.LaterParts) == 0 {
 		err := t.read(ctx, o)
 		// Some formats have no sure signature, and are tried only once the file has proved not to be MPEG-TS.
 		mayBeAnotherFormat := isUntimed(err) && (remux.MayBeSound(head) || file.NamedAsContainer)

@@ -31,9 +31,22 @@ func (t *Title) IsUnfinished() bool {
 		return false
 	}
 
-	needsClock := r.report.Parts == nil && r.report.HasTexts()
+	needsClock := r.report.Parts == nil && (r.report.HasTexts() || len(t.description.subtitleFiles) > 0)
 	needsTexts := r.report.HasTexts() && !t.cache.holds(kindTexts, r.identity)
 	return r.report.Version < remux.Version || needsClock || needsTexts
+}
+
+// isLargeFilm reports that the title is a remux of files that take long to read.
+func (t *Title) isLargeFilm() bool {
+	if t.remuxed == nil {
+		return false
+	}
+
+	var size int64
+	for _, part := range t.file.original.parts() {
+		size += part.opened.Size()
+	}
+	return size >= worthCaching
 }
 
 // Finish reads the film of a title that is unfinished, and changes only the cache.
@@ -59,6 +72,7 @@ func (t *Title) WithFindings(found Findings) *Title {
 	finished := *t
 	finished.remuxed = &remuxed
 	finished.Notes = slices.Concat(found.report.CurrentNotes(source), without(t.Notes, t.remuxed.report.CurrentNotes(source)))
+	finished.readSubtitles()
 	return &finished
 }
 

@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
 // textOutputs has ffmpeg's options that write each codec of subtitles in text to a file. A track
@@ -26,8 +28,6 @@ var textOutputs = map[string][]string{
 
 // TextLead is how long before a player's start the times of a [Text] count from, since such a file can hold no time below zero.
 const TextLead = time.Minute
-
-const maxTexts = 64
 
 // TextTrack is a track of subtitles in text, which MPEG-TS cannot carry.
 type TextTrack struct {
@@ -87,9 +87,9 @@ func ExtractTexts(ctx context.Context, src string, part Part, work string, maxBy
 	defer func() { _ = os.RemoveAll(work) }()
 
 	e := extraction{src: src, folder: work, fileStart: part.FileStart, maxBytes: maxBytes}
-	texts, err := e.extract(ctx, part.Texts[:min(len(part.Texts), maxTexts)])
+	texts, err := e.extract(ctx, part.Texts[:min(len(part.Texts), wire.MaxSubtitles)])
 	for len(texts) < len(part.Texts) {
-		texts = append(texts, Text{Fault: fmt.Sprintf("only the first %d are read; remove those that are not needed", maxTexts)})
+		texts = append(texts, Text{Fault: fmt.Sprintf("only the first %d are read; remove those that are not needed", wire.MaxSubtitles)})
 	}
 	return texts, err
 }
