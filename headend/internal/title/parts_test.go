@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pagodacast/pagodacast/headend/internal/title/sidecar"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -26,7 +27,8 @@ func indexOf(title *Title) wire.Index {
 func TestAFilmInParts(t *testing.T) {
 	dir, o := t.TempDir(), Options{CacheDir: t.TempDir()}
 	first, second, other := filepath.Join(dir, "cd1.ts"), filepath.Join(dir, "cd2.mkv"), filepath.Join(dir, "other.avi")
-	ffmpeg(t, testPicture+"-c:v mpeg2video -g 50", first, "-c:v", "mpeg2video", "-g", "50", second, other)
+	cue := write(t, t.TempDir(), "cue.srt", srt(0, "Inside"))
+	ffmpeg(t, testPicture+"-i", cue, "-c:v", "mpeg2video", "-g", "50", first, "-c:v", "mpeg2video", "-g", "50", second, other)
 	alone := must(openParts(t, o, first))
 	whole := must(openParts(t, o, first, second))
 
@@ -38,6 +40,16 @@ func TestAFilmInParts(t *testing.T) {
 		if whole.SHA256 == alone.SHA256 {
 			t.Error("the second part's arrival went unnoticed")
 		}
+	})
+
+	t.Run("has the subtitles of each part where that starts", func(t *testing.T) {
+		beside := t.TempDir()
+		described := whole.WithSidecars(sidecar.Set{Subtitles: []sidecar.SubtitleFile{
+			{Path: write(t, beside, "cd1.fr.srt", srt(0, "Un")), Tags: "fr", Part: 1},
+			{Path: write(t, beside, "cd2.fr.srt", srt(0, "Deux")), Tags: "fr", Part: 2},
+			{Path: write(t, beside, "film.fr.srt", srt(0, "Tout")), Tags: "fr"},
+		}})
+		checkSubtitles(t, described, ": 1s Inside", "fr: 0s Un 1s Deux", "fr: 0s Tout")
 	})
 
 	t.Run("leaves its folder alone", func(t *testing.T) {
@@ -67,9 +79,11 @@ func TestAFilmInParts(t *testing.T) {
 		must(0, os.Link(first, renamed))
 		awaitNewStamp(second, func() { must(0, os.Chmod(second, 0o640)) })
 		for _, path := range []string{first, renamed} {
-			if again := must(openParts(t, o, path, second)); !os.SameFile(again.file.opened, whole.file.opened) {
+			again := must(openParts(t, o, path, second))
+			if !os.SameFile(again.file.opened, whole.file.opened) {
 				t.Errorf("%s has another remux", path)
 			}
+			checkSubtitles(t, again, ": 1s Inside")
 		}
 	})
 

@@ -74,9 +74,10 @@ func (t *Title) parts() []remux.Part {
 	return t.remuxed.report.Parts
 }
 
-// hasTexts reports that the subtitles inside the film have been extracted.
+// hasTexts reports that the subtitles inside the film have been extracted, and that this copy of the title knows their tracks.
 func (t *Title) hasTexts() bool {
-	return t.remuxed != nil && t.remuxed.report.HasTexts() && t.cache.holds(kindTexts, t.remuxed.identity)
+	r := t.remuxed
+	return r != nil && r.report.Parts != nil && r.report.HasTexts() && t.cache.holds(kindTexts, r.identity)
 }
 
 // subtitlesIdentity is all that the subtitles are made from.

@@ -132,7 +132,13 @@ func (e extraction) write(ctx context.Context, tracks []TextTrack) error {
 		"-fs", fmt.Sprint(e.maxBytes + 1),
 	}
 
-	args := append([]string{"-nostdin", "-y", "-copyts"}, input(e.src)...)
+	args := []string{"-nostdin", "-y", "-copyts"}
+	if readBoxes(e.src).hasHeader {
+		// Otherwise ffmpeg moves the first cue after an edit list's cut up to the cut, and all the others with it.
+		args = append(args, "-advanced_editlist", "0")
+	}
+	args = append(args, input(e.src)...)
+
 	var maps []string
 	for _, t := range tracks {
 		mapping := []string{"-map", fmt.Sprint("0:", t.Index)}
