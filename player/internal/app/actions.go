@@ -27,6 +27,7 @@ const (
 	TogglePacket
 	ToggleMute
 	NextSoundTrack
+	NextSubtitle
 	NextLoss
 	ToggleOutage
 	ToggleRepair
@@ -138,6 +139,8 @@ func (a *App) doInViewing(action Action) {
 		a.setSound(a.scene.Volume, !a.scene.Muted)
 	case NextSoundTrack:
 		s.chooseSound((s.SoundTrack + 1) % max(len(s.Languages), 1))
+	case NextSubtitle:
+		s.subtitler.nextWanted = true
 	case TogglePacket:
 		a.scene.ShowPacket = !a.scene.ShowPacket || a.scene.HidePanels
 		a.scene.HidePanels = false

@@ -22,6 +22,8 @@ type Options struct {
 	CurrentNetwork func() string
 	// Title is played at once. Without one the list is shown.
 	Title string
+	// Subtitles is the BCP 47 tag of the language in which to show them, until the viewer chooses another. It may be empty.
+	Subtitles string
 	// Demo is the player's own head-end, if it has one.
 	Demo Demo
 }
@@ -54,6 +56,7 @@ type App struct {
 	menu      *menu    // listens only while there is no session
 	session   *session // nil while the list is shown
 	starts    comparison
+	subtitles preference
 	touchedAt time.Time // when the controls were last used
 	namedAt   time.Time // when CurrentNetwork was last asked
 
@@ -77,6 +80,9 @@ func New(ctx context.Context, o Options) *App {
 			NoRepair: o.Receiver.NoRepair,
 			Demo:     o.Demo != nil,
 		},
+	}
+	if o.Subtitles != "" {
+		a.subtitles.like = &receiver.Subtitle{Language: o.Subtitles}
 	}
 	a.SetVolume(100)
 	a.menu.open(o.Title)
@@ -158,7 +164,7 @@ func (a *App) play(title receiver.Title) {
 	config := a.options.Receiver
 	config.Instant = a.scene.Instant
 	preloaded := a.starts.prepare(title, &config, a.scene.Demo)
-	session, err := tune(a.ctx, title, config)
+	session, err := tune(a.ctx, title, config, &a.subtitles)
 	if err != nil {
 		a.menu.open("")
 		a.menu.refuse(err)

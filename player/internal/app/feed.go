@@ -56,6 +56,8 @@ type feedRun struct {
 	flowing     atomic.Bool  // a Read has returned bytes
 	soundTracks atomic.Int32 // how many have had a packet
 	trackAbsent atomic.Bool  // a track has stayed doubtful for as long as a short probe
+	firstOffset atomic.Int64 // where in the title the run began
+	firstShown  atomic.Int64 // the decoder's time for what is there, in nanoseconds
 
 	stop, done chan struct{}
 	err        error // set before done is closed
@@ -200,6 +202,7 @@ func (f *feed) pump(run *feedRun) error {
 		wasFlowing := run.flowing.Swap(true)
 		if !wasFlowing {
 			began = after.Position
+			run.firstOffset.Store(after.Offset)
 		}
 		f.tracer.Read(before.Offset, after)
 		if run.decoder == nil {
@@ -211,7 +214,8 @@ func (f *feed) pump(run *feedRun) error {
 			pastShortProbe := f.stream.Title().TimeAt(after.Offset) > began+decode.ShortProbe
 			run.soundTracks.Store(int32(present))
 			run.trackAbsent.Store(doubtful > 0 && pastShortProbe)
-			if present > 0 && doubtful == 0 {
+			run.firstShown.Store(int64(tracks.FirstShown()))
+			if present > 0 && doubtful == 0 && pastShortProbe {
 				tracks = nil
 			}
 		}
@@ -226,14 +230,19 @@ func (f *feed) due(run *feedRun, stats receiver.Stats) int64 {
 		return 1 // the Read at the end says whether the title's hash matched
 	}
 
+	// The stream's clock stands until the first Read. A single byte starts it, and leaves the offset where a seek has landed.
+	if !run.flowing.Load() {
+		return 1
+	}
+
 	ahead := lead
 	if run.decoder != nil && run.decoder.Status() == (decode.Status{}) {
 		ahead = firstLead
 	}
 	size := min(title.OffsetAt(stats.Position+ahead)-stats.Offset, feedSize)
 
-	// The stream's clock stands until the first Read, and after a failure, which only a Read reports.
-	if !run.flowing.Load() || stats.State == receiver.Failed || stats.State == receiver.Closed {
+	// The stream's clock also stands after a failure, which only a Read reports.
+	if stats.State == receiver.Failed || stats.State == receiver.Closed {
 		return max(size, 1)
 	}
 	return size

@@ -18,6 +18,9 @@ const (
 	poster
 )
 
+// finder finds a title by its name.
+type finder func(ctx context.Context, name string) (receiver.Title, error)
+
 // record is what the menu knows of a title.
 type record struct {
 	title   receiver.Title
@@ -36,10 +39,10 @@ func (r *record) expire() {
 }
 
 // fetchNext fetches the next thing that the record lacks.
-func (r *record) fetchNext(ctx context.Context, name string, config receiver.Config) error {
+func (r *record) fetchNext(ctx context.Context, name string, find finder, config receiver.Config) error {
 	switch r.has {
 	case nothing:
-		title, err := receiver.Find(ctx, name, config)
+		title, err := find(ctx, name)
 		if err != nil {
 			return err
 		}
@@ -88,18 +91,18 @@ func (m *menu) nextToLookUp() string {
 	if m.wanted != "" {
 		return m.wanted
 	}
-	if len(m.names) == 0 {
+	if len(m.rows) == 0 {
 		return ""
 	}
-	if name := m.names[m.Selected]; m.needs(name, poster) {
+	if name := m.rows[m.Selected].Name; m.needs(name, poster) {
 		return name
 	}
 
 	first, end := m.Page()
 	for _, d := range []depth{details, poster} {
-		for _, name := range m.names[first:end] {
-			if m.needs(name, d) {
-				return name
+		for _, r := range m.rows[first:end] {
+			if m.needs(r.Name, d) {
+				return r.Name
 			}
 		}
 	}
@@ -132,9 +135,10 @@ func (m *menu) startLookup() {
 		l.record = *r
 	}
 	m.lookup = l
+	find := m.find
 	m.workers.Go(func() {
 		defer close(l.done)
-		l.err = l.record.fetchNext(ctx, name, m.config)
+		l.err = l.record.fetchNext(ctx, name, find, m.config)
 	})
 }
 

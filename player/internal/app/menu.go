@@ -6,7 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/pagodacast/pagodacast/internal/plain"
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
@@ -26,9 +25,10 @@ type menu struct {
 
 	ctx      context.Context
 	config   receiver.Config
-	names    []string // of the entries, as the head-end spells them
+	find     finder // the watch's own once it has reported, which is the quicker
+	rows     []row  // of the entries, as the head-end spells them
 	cache    map[string]*record
-	selected string // the title that the viewer last put the cursor on, even if it has gone
+	selected row // the title that the viewer last put the cursor on, even if it has gone
 	// wanted is the title to play as soon as it is found.
 	wanted string
 	// refusal is why the title asked for is not playing, and watchFailure why there is no list.
@@ -47,7 +47,10 @@ type report struct {
 }
 
 func newMenu(ctx context.Context, config receiver.Config) *menu {
-	return &menu{List: List{Searching: true}, ctx: ctx, config: config, cache: map[string]*record{}}
+	find := func(ctx context.Context, name string) (receiver.Title, error) {
+		return receiver.Find(ctx, name, config)
+	}
+	return &menu{List: List{Searching: true}, ctx: ctx, config: config, find: find, cache: map[string]*record{}}
 }
 
 // open starts listening, and looks for a title to play if there is a name.
@@ -90,15 +93,15 @@ func (m *menu) close() {
 }
 
 func (m *menu) moveTo(entry int) {
-	if len(m.names) > 0 {
-		m.Selected = min(max(entry, 0), len(m.names)-1)
-		m.selected = m.names[m.Selected]
+	if len(m.rows) > 0 {
+		m.Selected = min(max(entry, 0), len(m.rows)-1)
+		m.selected = m.rows[m.Selected]
 	}
 }
 
 func (m *menu) choose() {
-	if len(m.names) > 0 {
-		m.wanted = m.names[m.Selected]
+	if len(m.rows) > 0 {
+		m.wanted = m.rows[m.Selected].Name
 	}
 }
 
@@ -118,8 +121,8 @@ func (m *menu) update() (title receiver.Title, chosen bool) {
 	m.finishLookup()
 
 	if r := m.cache[m.wanted]; r != nil && r.has >= announcement {
-		m.selected = m.wanted
-		m.Selected = max(slices.Index(m.names, m.wanted), 0)
+		m.selected.Name = m.wanted
+		m.placeCursor()
 		return r.title, true
 	}
 
@@ -134,7 +137,8 @@ func (m *menu) update() (title receiver.Title, chosen bool) {
 
 // fillEntries shows what the cache knows, and forgets the titles that are far from the cursor.
 func (m *menu) fillEntries() {
-	for i, name := range m.names {
+	for i := range m.rows {
+		name := m.rows[i].Name
 		r := m.cache[name]
 		if r == nil {
 			continue
@@ -153,28 +157,23 @@ func (m *menu) fillEntries() {
 	}
 }
 
-// take replaces the list with the report's, whose titles are in order of name.
+// take replaces the list with the report's.
 func (m *menu) take(r report) {
 	m.Searching = false
 	m.watchFailure = Notice{}
 	if r.err != nil {
 		m.watchFailure = noticeOf("No titles can be received", r.err)
+	} else {
+		m.find = r.Find
 	}
 
-	m.names = nil
-	m.Entries = nil
-	for _, listing := range r.Titles {
-		m.names = append(m.names, listing.Name)
-		m.Entries = append(m.Entries, Entry{Name: plain.Text(listing.Name), Duration: listing.Duration})
-	}
-
-	// Keep the cursor on the same title, or else on the next.
-	at, _ := slices.BinarySearch(m.names, m.selected)
-	m.Selected = max(min(at, len(m.names)-1), 0)
+	m.rows = sortedRows(r.Titles)
+	m.Entries = entriesOf(m.rows)
+	m.placeCursor()
 
 	// Forget the titles that have gone, and check those that have changed.
 	for name, cached := range m.cache {
-		if _, listed := slices.BinarySearch(m.names, name); !listed {
+		if m.rowOf(name) < 0 {
 			delete(m.cache, name)
 		} else if slices.Contains(r.Changed, name) {
 			cached.expire()
@@ -183,4 +182,19 @@ func (m *menu) take(r report) {
 	if m.lookup != nil && slices.Contains(r.Changed, m.lookup.name) {
 		m.dropLookup()
 	}
+}
+
+// placeCursor puts the cursor on the title that it was on, or on the next if that has gone.
+func (m *menu) placeCursor() {
+	if at := m.rowOf(m.selected.Name); at >= 0 {
+		m.moveTo(at)
+		return
+	}
+	next, _ := slices.BinarySearchFunc(m.rows, m.selected, compareRows)
+	m.Selected = max(min(next, len(m.rows)-1), 0)
+}
+
+// rowOf is the place of a title in the list, or -1.
+func (m *menu) rowOf(name string) int {
+	return slices.IndexFunc(m.rows, func(r row) bool { return r.Name == name })
 }

@@ -64,8 +64,11 @@ func TestALongListLooksUpOnlyWhatIsShownAndOnlyOnce(t *testing.T) {
 			}
 			return count
 		}
-		if count := known(); count != app.PageSize || asked.requests.Load() != app.PageSize || len(r.Update().List.Entries) != 200 {
-			t.Errorf("%d titles known from %d requests, want a page", count, asked.requests.Load())
+		if count := known(); count != app.PageSize || asked.requests.Load() != 2*app.PageSize || len(r.Update().List.Entries) != 200 {
+			t.Errorf("%d titles known from %d requests, want a page from two each", count, asked.requests.Load())
+		}
+		if label := r.Update().List.Entries[100].Label(); label != "Film 100" {
+			t.Errorf("a title that has not been looked up is called %q", label)
 		}
 		r.Do(app.PageDown)
 		known()
@@ -77,6 +80,26 @@ func TestALongListLooksUpOnlyWhatIsShownAndOnlyOnce(t *testing.T) {
 		r.Select(199)
 		if count, label := known(), r.Update().List.Entries[199].Label(); count != 200%app.PageSize || label != "Film 199" {
 			t.Errorf("%d titles are kept on the last page, which ends with %q", count, label)
+		}
+	})
+}
+
+func TestAZapFromTheListWaitsForNoAnnouncement(t *testing.T) {
+	t.Setenv("PATH", t.TempDir())
+	synctest.Test(t, func(t *testing.T) {
+		var films []*headend.Title
+		for i := range 2 * app.PageSize {
+			films = append(films, described(t, i, headend.Description{}))
+		}
+		r, _ := browse(t, broadcast(t, receivertest.URL, films...))
+		r.run(2 * time.Second)
+
+		// Only HTTP can now bring a title of the next page.
+		r.network.SetImpairments(receivertest.Impairments{Loss: 1})
+		r.Do(app.PageDown)
+		r.Do(app.Choose)
+		if r.run(20*time.Millisecond).Viewing == nil {
+			t.Error("not tuned in by the next frame")
 		}
 	})
 }
@@ -99,10 +122,10 @@ func TestTheListFollowsTheCatalogue(t *testing.T) {
 				for _, entry := range list.Entries {
 					labels = append(labels, entry.Label())
 				}
-				if !slices.Equal(labels, []string{"film002", "New", "film004"}) || list.Selected != 1 {
+				if !slices.Equal(labels, []string{"film002", "film004", "New"}) || list.Selected != 2 {
 					t.Fatalf("entry %d of %q", list.Selected, labels)
 				}
-				if e := list.Entries[1]; e.Details.Plot != "Two lines" || e.Details.Year != 1999 || e.Poster == nil {
+				if e := list.Entries[2]; e.Details.Plot != "Two lines" || e.Details.Year != 1999 || e.Poster == nil {
 					t.Errorf("%+v with %+v", e, e.Details)
 				}
 
@@ -111,7 +134,7 @@ func TestTheListFollowsTheCatalogue(t *testing.T) {
 					t.Errorf("%d titles in an outage", len(left))
 				}
 				r.network.SetImpairments(receivertest.Impairments{})
-				if selected := r.run(2 * time.Second).List.Selected; selected != 1 {
+				if selected := r.run(2 * time.Second).List.Selected; selected != 2 {
 					t.Errorf("the outage moved the cursor to %d", selected)
 				}
 			})

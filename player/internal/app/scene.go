@@ -53,19 +53,25 @@ func (l List) Page() (first, end int) {
 
 // Entry is a line of the list.
 type Entry struct {
-	Name     string
-	Duration time.Duration
+	Name, Heading string
+	// Distinction is the name, or the end of it, if another entry has the same heading.
+	Distinction string
+	// Series is empty for a film. Season 0 is a series' specials, and Episode is 0 if it is unknown.
+	Series          string
+	Season, Episode int
+	Year            int
+	Duration        time.Duration
 	// Details and Poster are nil until they have been fetched, and the poster also if there is none.
 	Details *Details
 	Poster  *image.RGBA
 }
 
-// Label is what people call the title.
+// Label is what people call the title. A head-end of 0.2.0 tells that only in the guide.
 func (e Entry) Label() string {
 	if e.Details != nil && e.Details.Label != "" {
 		return e.Details.Label
 	}
-	return e.Name
+	return e.Heading
 }
 
 // Details are what a title's announcement and guide say. All but Title may be empty.
@@ -170,11 +176,25 @@ type Viewing struct {
 	Frame     decode.Frame
 	Frames    int
 	SoundOnly bool
+	// ShownAt is the time of what is seen and heard, on the title's own clock. It trails Stats.Position.
+	ShownAt   time.Duration
+	Subtitles Subtitles
 	// Languages has an entry for each sound track, empty if it is unknown. SoundTrack is the one heard.
 	Languages  []string
 	SoundTrack int
 	// Notice says why there is no picture.
 	Notice Notice
+}
+
+// Subtitles are what a viewing shows of them at one moment.
+type Subtitles struct {
+	// On says that one is chosen, and Language is its BCP 47 tag.
+	On       bool
+	Language string
+	// Cues are in order of start.
+	Cues []Cue
+	// Message says for a while which is chosen, or why that is not shown.
+	Message string
 }
 
 // PromisedWait is the most that this viewing should have waited.

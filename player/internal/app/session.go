@@ -23,17 +23,18 @@ const (
 type session struct {
 	Viewing
 
-	stream   *receiver.Stream
-	feed     *feed
-	tracer   *trace.Tracer
-	paused   bool
-	soughtAt time.Time
+	stream    *receiver.Stream
+	feed      *feed
+	tracer    *trace.Tracer
+	subtitler *subtitler
+	paused    bool
+	soughtAt  time.Time
 
 	byteMap  []receiver.Cell // equal slices of the title's bytes, from which Map is made
 	mappedAt time.Time
 }
 
-func tune(ctx context.Context, title receiver.Title, config receiver.Config) (*session, error) {
+func tune(ctx context.Context, title receiver.Title, config receiver.Config, subtitles *preference) (*session, error) {
 	tracer := trace.New()
 	stream, err := receiver.Tune(ctx, title, tracer.Wrap(config))
 	if err != nil {
@@ -41,17 +42,19 @@ func tune(ctx context.Context, title receiver.Title, config receiver.Config) (*s
 	}
 
 	return &session{
-		Viewing: Viewing{Title: describe(title), Map: make([]receiver.Cell, MapColumns*MapRows)},
-		stream:  stream,
-		feed:    newFeed(stream, tracer),
-		tracer:  tracer,
-		byteMap: make([]receiver.Cell, mapSlices),
+		Viewing:   Viewing{Title: describe(title), Map: make([]receiver.Cell, MapColumns*MapRows)},
+		stream:    stream,
+		feed:      newFeed(stream, tracer),
+		tracer:    tracer,
+		subtitler: newSubtitler(ctx, title, config, subtitles),
+		byteMap:   make([]receiver.Cell, mapSlices),
 	}, nil
 }
 
 func (s *session) close() {
 	s.feed.close()
 	s.stream.Close()
+	s.subtitler.close()
 }
 
 func (s *session) update(showPacket bool) {
@@ -60,6 +63,7 @@ func (s *session) update(showPacket bool) {
 	}
 	s.updateFromStream(showPacket)
 	s.updateFromDecoder()
+	s.Subtitles = s.subtitler.update(&s.Viewing)
 }
 
 func (s *session) updateFromStream(showPacket bool) {
@@ -99,6 +103,14 @@ func (s *session) updateFromDecoder() {
 	if run.decoder != nil {
 		output = s.takeOutput(run.decoder)
 		decodeErr = run.decoder.Err()
+	}
+
+	// Until a new decoder has started, the old picture stays, and so does its time.
+	switch {
+	case output.Started:
+		s.ShownAt = run.titleTime(run.decoder.Clock(), s.stream.Title(), s.subtitler.keyFrames())
+	case run.decoder == nil:
+		s.ShownAt = s.Stats.Position
 	}
 
 	readErr := run.readErr()

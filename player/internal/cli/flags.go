@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/spf13/pflag"
+	"golang.org/x/text/language"
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/pagodacast/pagodacast/internal/cmdline/flagvalue"
@@ -43,6 +44,7 @@ type Flags struct {
 	// demo says that nothing on the line names a real network.
 	demo        bool
 	title, file string
+	subtitles   string // a BCP 47 tag, or empty
 	receiving   netflags.Receiving
 }
 
@@ -80,10 +82,20 @@ func (f *Flags) flagSet() *pflag.FlagSet {
 	rewindUsage := fmt.Sprintf("keep this much of what was played, to go back at once (default %.0fm)", app.DefaultRewind.Minutes())
 	set.Var(flagvalue.PositiveTime(&f.receiving.Base.Rewind), "rewind", rewindUsage)
 
+	set.Func("subtitles", "show subtitles in `LANGUAGE`, like fr or pt-BR, where a title has them", f.setSubtitles)
 	set.Func("size", fmt.Sprintf("the window's `WIDTHxHEIGHT` (default %dx%d)", f.Width, f.Height), f.setSize)
 	set.DurationVar(&f.ExitAfter, "exit-after", 0, "quit after `TIME`, like 10s")
 	set.StringVar(&f.Screenshot, "screenshot", "", "on quitting and on the S key, save the window as `FILE.png` and print its figures")
 	return set
+}
+
+func (f *Flags) setSubtitles(code string) error {
+	tag, err := language.Parse(code)
+	if err != nil || tag.IsRoot() {
+		return errors.New("write a language's code, like fr, fra or pt-BR")
+	}
+	f.subtitles = tag.String()
+	return nil
 }
 
 func (f *Flags) setSize(text string) error {

@@ -6,6 +6,7 @@ import (
 	"image"
 	"image/png"
 	"io"
+	"strings"
 
 	"github.com/pagodacast/pagodacast/internal/atomicfile"
 	"github.com/pagodacast/pagodacast/player/internal/app"
@@ -33,6 +34,8 @@ type Figures struct {
 	Muted         bool    `json:"muted"`
 	OpeningHeld   bool    `json:"opening_held"`
 	Preloaded     int64   `json:"preloaded_bytes"`
+	// Subtitle is the text of the cues that are shown, a line to a line.
+	Subtitle string `json:"subtitle,omitempty"`
 	// Packet is the number of the one that is followed, if any.
 	Packet *int `json:"packet,omitempty"`
 }
@@ -64,10 +67,21 @@ func figuresOf(scene *app.Scene) Figures {
 		OpeningHeld:   scene.Starts.Held,
 		Preloaded:     v.Stats.PreloadedBytes,
 	}
+	figures.Subtitle = cueText(v.Subtitles.Cues)
 	if v.Packet != nil {
 		figures.Packet = &v.Packet.Packet
 	}
 	return figures
+}
+
+func cueText(cues []app.Cue) string {
+	var lines []string
+	for _, cue := range cues {
+		for _, line := range cue.Lines {
+			lines = append(lines, line.Text)
+		}
+	}
+	return strings.Join(lines, "\n")
 }
 
 // Screenshots returns a function that saves an image at path and then writes its

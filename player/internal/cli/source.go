@@ -18,7 +18,7 @@ func (f *Flags) OpenSource(ctx context.Context) (o app.Options, stop func(), err
 	if err != nil {
 		return app.Options{}, nil, err
 	}
-	o = app.Options{Receiver: config, Network: config.Interface, Title: f.title}
+	o = app.Options{Receiver: config, Network: config.Interface, Title: f.title, Subtitles: f.subtitles}
 	if f.receiving.Interface == "" {
 		o.CurrentNetwork = defaultInterface
 	}
@@ -47,6 +47,6 @@ func (f *Flags) openDemo(ctx context.Context) (o app.Options, stop func(), err e
 		return app.Options{}, nil, err
 	}
 
-	o = app.Options{Receiver: config, Network: "loopback", Title: head.Title, Demo: head}
+	o = app.Options{Receiver: config, Network: "loopback", Title: head.Title, Subtitles: f.subtitles, Demo: head}
 	return o, head.Close, nil
 }

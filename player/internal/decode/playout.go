@@ -75,6 +75,14 @@ func (p *Playout) Frame() (frame Frame, ok bool) {
 	return frame, ok
 }
 
+// Clock is the time of what is seen and heard now. It counts from the earliest picture or sound that the decoder was fed.
+func (p *Playout) Clock() time.Duration {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.advanceClock()
+	return p.clock
+}
+
 // Pause stops or restarts the clock.
 func (p *Playout) Pause(paused bool) {
 	p.mu.Lock()

@@ -1,16 +1,26 @@
 package decode
 
 import (
+	"slices"
+	"time"
+
 	"github.com/pagodacast/pagodacast/internal/mpegts"
 	"github.com/pagodacast/pagodacast/internal/mpegts/keyframes"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
-// TrackCounter compares the tracks that a stream declares with those that it carries.
+// TrackCounter compares the tracks that a stream declares with those that it carries, and notes when each begins.
 type TrackCounter struct {
 	scanner  *keyframes.Scanner // reads the declared tracks
-	splitter mpegts.Splitter    // fills in seen
+	splitter mpegts.Splitter    // fills in seen and starts
 	seen     map[int]bool       // the PIDs that have had a packet
+	starts   []trackStart       // in the order in which they came
+}
+
+// trackStart is the first presentation time stamp on a PID.
+type trackStart struct {
+	pid int
+	pts mpegts.Ticks
 }
 
 // NewTrackCounter starts one. Give it what the Decoder is fed.
@@ -19,8 +29,36 @@ func NewTrackCounter() *TrackCounter {
 		scanner: keyframes.NewScanner(func(keyframes.Frame) {}),
 		seen:    map[int]bool{},
 	}
-	c.splitter = mpegts.NewSplitter(func(p mpegts.Packet) { c.seen[int(p.PID())] = true })
+	c.splitter = mpegts.NewSplitter(c.add)
 	return c
+}
+
+func (c *TrackCounter) add(p mpegts.Packet) {
+	pid := int(p.PID())
+	c.seen[pid] = true
+
+	// A PES header has a start code, its flag for a PTS in byte 7, and the PTS in bytes 9 to 13.
+	pes := p.Payload()
+	stamped := p.StartsUnit() && len(pes) >= 14 && string(pes[:3]) == "\x00\x00\x01" && pes[7]&0x80 != 0
+	if stamped && !slices.ContainsFunc(c.starts, func(s trackStart) bool { return s.pid == pid }) {
+		c.starts = append(c.starts, trackStart{pid, mpegts.ReadStamp(pes[9:])})
+	}
+}
+
+// FirstShown is the time on the Decoder's clock of the first picture or sound that was fed. It is
+// seldom zero after a seek, since a multiplexer puts sound behind pictures that are shown later.
+func (c *TrackCounter) FirstShown() (shown time.Duration) {
+	tracks := c.scanner.Tracks()
+	played := slices.DeleteFunc(slices.Clone(c.starts), func(start trackStart) bool {
+		return !slices.ContainsFunc(tracks, func(t wire.Track) bool {
+			return t.PID == start.pid && (t.Kind == wire.TrackVideo || t.Kind == wire.TrackAudio)
+		})
+	})
+
+	for _, start := range played {
+		shown = max(shown, played[0].pts.Since(start.pts))
+	}
+	return shown
 }
 
 // Count reads the stream's next bytes. The sound tracks that have had a packet so far

@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"path/filepath"
 	"slices"
 	"sync"
 	"time"
@@ -35,6 +36,7 @@ type HeadEnd struct {
 	// PreloadDir is a temporary folder that gets the opening of the title planned for preloading, if there is one.
 	PreloadDir string
 
+	folder    string // temporary, for the clip and PreloadDir
 	broadcast *headend.Broadcast
 	stop      context.CancelFunc
 	workers   sync.WaitGroup
@@ -43,20 +45,19 @@ type HeadEnd struct {
 
 // Start broadcasts a file, or the embedded clip if path is empty, until Close.
 func Start(ctx context.Context, path string) (*HeadEnd, error) {
-	programs, err := loadPrograms(ctx, path)
-	if err != nil {
-		return nil, err
-	}
+	h := &HeadEnd{}
+	ctx, h.stop = context.WithCancel(ctx)
 
-	h := &HeadEnd{Title: programs[0].Title.Name}
+	programs, err := h.loadPrograms(ctx, path)
 	for _, program := range programs {
 		h.resources = append(h.resources, program.Title)
 	}
-	ctx, h.stop = context.WithCancel(ctx)
-
-	err = h.start(ctx, programs)
+	if err == nil {
+		h.Title = programs[0].Title.Name
+		err = h.start(ctx, programs)
+	}
 	if err == nil && path == "" {
-		err = h.preload(ctx)
+		h.preload(ctx)
 	}
 	if err != nil {
 		h.Close()
@@ -65,11 +66,16 @@ func Start(ctx context.Context, path string) (*HeadEnd, error) {
 	return h, nil
 }
 
-func loadPrograms(ctx context.Context, path string) ([]headend.Program, error) {
-	if path == "" {
-		return clipPrograms()
+func (h *HeadEnd) loadPrograms(ctx context.Context, path string) (programs []headend.Program, err error) {
+	if path != "" {
+		return filePrograms(ctx, path)
 	}
-	return filePrograms(ctx, path)
+
+	h.folder, err = os.MkdirTemp("", "pagodacast-player-")
+	if err != nil {
+		return nil, err
+	}
+	return clipPrograms(ctx, h.folder)
 }
 
 func (h *HeadEnd) start(ctx context.Context, programs []headend.Program) (err error) {
@@ -107,17 +113,12 @@ func (h *HeadEnd) start(ctx context.Context, programs []headend.Program) (err er
 }
 
 // preload starts fetching the opening of the clip's variant for preloading.
-func (h *HeadEnd) preload(ctx context.Context) (err error) {
-	h.PreloadDir, err = os.MkdirTemp("", "pagodacast-player-")
-	if err != nil {
-		return err
-	}
-
+func (h *HeadEnd) preload(ctx context.Context) {
+	h.PreloadDir = filepath.Join(h.folder, "openings")
 	config := receiver.Config{Interface: h.Interface, Announce: h.Announce, PreloadDir: h.PreloadDir}
 	options := receiver.PreloadOptions{Prefer: []string{clip.Name + "-" + preloadVariant}, Only: true, Follow: true}
 	// If it cannot listen, neither can the player, which says so.
 	h.workers.Go(func() { _ = receiver.Preload(ctx, config, options) })
-	return nil
 }
 
 // Stopped is why a title went off the air, or nil.
@@ -136,5 +137,5 @@ func (h *HeadEnd) Close() {
 	for _, resource := range slices.Backward(h.resources) {
 		resource.Close()
 	}
-	os.RemoveAll(h.PreloadDir)
+	os.RemoveAll(h.folder)
 }

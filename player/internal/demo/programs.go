@@ -2,13 +2,19 @@ package demo
 
 import (
 	"context"
+	"embed"
 	"fmt"
+	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/clip"
 )
+
+//go:embed pagoda.*.srt
+var subtitles embed.FS
 
 // Both give a wait that is long enough to watch the buffer fill, and short enough to sit through.
 const (
@@ -23,7 +29,8 @@ const (
 )
 
 // clipPrograms offer the clip under the default scheme, under two of the papers' to compare with, and for preloading.
-func clipPrograms() ([]headend.Program, error) {
+// The head-end reads the clip from files that this writes to a folder.
+func clipPrograms(ctx context.Context, folder string) ([]headend.Program, error) {
 	variants := []struct {
 		name    string
 		options schedule.Options
@@ -34,9 +41,14 @@ func clipPrograms() ([]headend.Program, error) {
 		{preloadVariant, schedule.Options{Channels: schedule.DefaultChannels, Bandwidth: clipBandwidth, Preload: clipOpening}},
 	}
 
+	path, err := writeClip(folder)
+	if err != nil {
+		return nil, err
+	}
+
 	var programs []headend.Program
 	for _, variant := range variants {
-		title, err := clipTitle(variant.name)
+		title, err := clipTitle(ctx, path, variant.name)
 		if err != nil {
 			return nil, err
 		}
@@ -49,8 +61,17 @@ func clipPrograms() ([]headend.Program, error) {
 	return programs, nil
 }
 
+// writeClip writes the clip with its subtitles beside it, which is the only way to give a head-end those.
+func writeClip(folder string) (path string, err error) {
+	if err := os.CopyFS(folder, subtitles); err != nil {
+		return "", err
+	}
+	path = filepath.Join(folder, clip.Name+".ts")
+	return path, os.WriteFile(path, clip.Bytes(), 0o600)
+}
+
 // clipTitle is the clip, with the variant, if any, added to its name and its label.
-func clipTitle(variant string) (*headend.Title, error) {
+func clipTitle(ctx context.Context, path, variant string) (*headend.Title, error) {
 	name := clip.Name
 	description := headend.Description(clip.Describe())
 	if variant != "" {
@@ -58,10 +79,11 @@ func clipTitle(variant string) (*headend.Title, error) {
 		description.Title += " (" + variant + ")"
 	}
 
-	title, err := headend.NewTitle(name, clip.Bytes(), 0)
+	title, err := headend.OpenFile(ctx, path, headend.FileOptions{})
 	if err != nil {
 		return nil, err
 	}
+	title.Name = name
 	if err := title.Describe(description); err != nil {
 		return nil, err
 	}

@@ -60,8 +60,9 @@ func TestPlayer(t *testing.T) {
 	t.Run("obeys the pointer and the keys", func(t *testing.T) {
 		p, controls := startPlayer(t, binary, "--exit-after", "10m", "--instant"), layout.Controls(false)
 		p.await("a picture", func(f cli.Figures) bool { return f.Frames > 0 })
-		p.press("p")
+		p.press("p v")
 		p.await("a packet", func(f cli.Figures) bool { return f.Packet != nil })
+		p.await("a subtitle", func(f cli.Figures) bool { return f.Subtitle != "" })
 		p.drag(controls.Timeline, 0.2, 0.75)
 		if shot := p.await("the seek", func(f cli.Figures) bool { return f.SeekFrame > 0 }); shot.Position < 42 {
 			t.Errorf("at %.1f s, want the key frame before 45 s", shot.Position)

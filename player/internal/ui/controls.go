@@ -8,11 +8,15 @@ import (
 	"github.com/pagodacast/pagodacast/player/internal/app"
 )
 
-const controlsHeight = 58
+const (
+	controlsHeight = 58
+	// aimHeight is the room above the controls that the plate over the pointer takes.
+	aimHeight = 32
+)
 
 // Controls are the places of what lies over the foot of the picture. Each is as large as its target for the pointer.
 type Controls struct {
-	Bar, Timeline, Pause, SoundTrack, Mute, Volume Rect
+	Bar, Timeline, Pause, SoundTrack, Subtitles, Mute, Volume Rect
 }
 
 // Controls lays them out, over the whole window if the panels are hidden.
@@ -30,7 +34,8 @@ func (l Layout) Controls(hidePanels bool) Controls {
 	c.Pause = Rect{X: c.Timeline.X - 6, Y: y, W: 24, H: height}
 	c.Volume = Rect{X: c.Timeline.right() - 60, Y: y, W: 60, H: height}
 	c.Mute = Rect{X: c.Volume.X - 58, Y: y, W: 50, H: height}
-	c.SoundTrack = Rect{X: c.Mute.X - 142, Y: y, W: 130, H: height}
+	c.Subtitles = Rect{X: c.Mute.X - 56, Y: y, W: 44, H: height}
+	c.SoundTrack = Rect{X: c.Subtitles.X - 142, Y: y, W: 130, H: height}
 	return c
 }
 
@@ -48,6 +53,7 @@ func (p painter) controls(c Controls, scene *app.Scene) {
 	if len(v.Languages) > 1 {
 		p.soundTrack(c, v)
 	}
+	p.subtitleButton(c.Subtitles, v.Subtitles.On)
 	p.volume(c, scene)
 	if v.Aim != nil {
 		p.aim(c, v)
@@ -66,9 +72,12 @@ func (p painter) pauseAndPosition(c Controls, v *app.Viewing) {
 
 	x = p.left(clockTime(v.Stats.Position), c.Pause.right()+4, y, cellStyle)
 	x = p.left(" / "+clockTime(v.Title.Duration), x, y, captionStyle) + 14
-	if v.ReachTo > v.ReachFrom && v.Phase != app.Waiting {
+
+	const legend = "plays at once"
+	isInTheWay := len(v.Languages) > 1 && x+18+p.Width(legend, captionStyle) > c.SoundTrack.X
+	if v.ReachTo > v.ReachFrom && v.Phase != app.Waiting && !isInTheWay {
 		p.Fill(Rect{X: x, Y: y - 3, W: 12, H: 6}, 3, BufferColor)
-		p.left("plays at once", x+18, y, captionStyle)
+		p.left(legend, x+18, y, captionStyle)
 	}
 }
 
@@ -81,6 +90,17 @@ func (p painter) soundTrack(c Controls, v *app.Viewing) {
 
 	h := hint{key: "A", label: language + place}
 	p.hints([]hint{h}, c.SoundTrack.right()-p.hintWidth(h), c.Pause.centre().Y)
+}
+
+// subtitleButton is the key, and a screen with two lines of text.
+func (p painter) subtitleButton(r Rect, on bool) {
+	y := r.centre().Y
+	p.hints([]hint{{key: "V", lit: on}}, r.X, y)
+
+	x := r.X + 26
+	p.Fill(Rect{X: x, Y: y - 7, W: 18, H: 14}, 2, textColor)
+	p.Fill(Rect{X: x + 3, Y: y - 1, W: 12, H: 2}, 0, screenColor)
+	p.Fill(Rect{X: x + 5, Y: y + 3, W: 8, H: 2}, 0, screenColor)
 }
 
 func (p painter) timeline(r Rect, v *app.Viewing) {
@@ -107,7 +127,7 @@ func (p painter) aim(c Controls, v *app.Viewing) {
 	pointerX := timeAxis(c.Timeline, v.Title.Duration)(v.Aim.Position)
 	width := p.Width(when, headingStyle) + p.Width(cost, cellStyle) + 28
 	left := min(max(pointerX-width/2, c.Bar.X+4), c.Bar.right()-4-width)
-	plate := Rect{X: left, Y: c.Bar.Y - 32, W: width, H: 28}
+	plate := Rect{X: left, Y: c.Bar.Y - aimHeight, W: width, H: 28}
 	p.Fill(Rect{X: pointerX - 1, Y: plate.bottom(), W: 2, H: c.Timeline.centre().Y + 7 - plate.bottom()}, 0, textColor)
 	p.Fill(plate, 6, raisedColor)
 

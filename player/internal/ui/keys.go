@@ -1,6 +1,10 @@
 package ui
 
-import "github.com/pagodacast/pagodacast/player/internal/app"
+import (
+	"slices"
+
+	"github.com/pagodacast/pagodacast/player/internal/app"
+)
 
 // hint tells of one key. A lit one is a switch that is on.
 type hint struct {
@@ -8,13 +12,16 @@ type hint struct {
 	lit        bool
 }
 
+var volumeHint = hint{key: "↑ ↓", label: "volume"}
+
 func hints(scene *app.Scene) []hint {
 	hints := []hint{{key: "↑ ↓", label: "choose"}, {key: "Enter", label: "play"}}
 	if v := scene.Viewing; v != nil {
 		hints = []hint{
 			{key: "Space", label: "pause", lit: v.Phase == app.Paused},
 			{key: "← →", label: "seek"},
-			{key: "↑ ↓", label: "volume"},
+			volumeHint,
+			{key: "V", label: "subtitles", lit: v.Subtitles.On},
 			{key: "T", label: "retune"},
 			{key: "Esc", label: "titles"},
 			{key: "P", label: "packet", lit: scene.ShowPacket},
@@ -55,14 +62,23 @@ var keyStyle = Style{Size: 11, Bold: true, Color: textColor}
 
 // keys draws the player's keys on the left, and those that harm the demo's network on the right.
 func (p painter) keys(r Rect, scene *app.Scene) {
-	p.hints(hints(scene), r.X, r.centre().Y)
-
+	keys := hints(scene)
 	faults := demoHints(scene)
+
+	// In a narrow window the volume's keys give way, since the controls have a slider for it.
+	if p.rowWidth(keys)+hintGap+p.rowWidth(faults) > r.W {
+		keys = slices.DeleteFunc(keys, func(h hint) bool { return h == volumeHint })
+	}
+	p.hints(keys, r.X, r.centre().Y)
+	p.hints(faults, r.right()-p.rowWidth(faults), r.centre().Y)
+}
+
+func (p painter) rowWidth(hints []hint) float64 {
 	width := 0.0
-	for _, h := range faults {
+	for _, h := range hints {
 		width += p.hintWidth(h) + hintGap
 	}
-	p.hints(faults, r.right()-width+hintGap, r.centre().Y)
+	return width - hintGap
 }
 
 func (p painter) keyWidth(h hint) float64 { return max(p.Width(h.key, keyStyle)+12, 20) }

@@ -1,6 +1,7 @@
 package ui
 
 import (
+	"cmp"
 	"fmt"
 	"image"
 	"slices"
@@ -36,7 +37,13 @@ func (p painter) list(l Layout, list app.List) {
 	p.right(fmt.Sprintf("%d of %d", list.Selected+1, len(list.Entries)), top.right(), y+2, bodyStyle)
 	first, end := list.Page()
 	for i := first; i < end; i++ {
-		p.listRow(l.Row(i-first), list.Entries[i], i == list.Selected)
+		row := l.Row(i - first)
+		entry := list.Entries[i]
+		if entry.Series != "" {
+			continues := i+1 < end && list.Entries[i+1].Series == entry.Series
+			row = p.seriesBar(row, continues)
+		}
+		p.listRow(row, entry, i == list.Selected)
 	}
 
 	x := top.right() + gap
@@ -72,11 +79,30 @@ func joinFacts(facts ...string) string {
 	return strings.Join(slices.DeleteFunc(facts, func(fact string) bool { return fact == "" }), "  ·  ")
 }
 
-func yearAndLength(e app.Entry) string {
-	if e.Details == nil || e.Details.Year == 0 {
-		return clockTime(e.Duration)
+// entryFacts are the episode's number, the year and the length, as far as they are known.
+func entryFacts(e app.Entry) string {
+	year := e.Year
+	if e.Details != nil {
+		year = cmp.Or(year, e.Details.Year)
 	}
-	return joinFacts(strconv.Itoa(e.Details.Year), clockTime(e.Duration))
+	if year == 0 {
+		return joinFacts(episodeNumber(e), clockTime(e.Duration))
+	}
+	return joinFacts(episodeNumber(e), strconv.Itoa(year), clockTime(e.Duration))
+}
+
+func episodeNumber(e app.Entry) string {
+	switch {
+	case e.Series == "":
+		return ""
+	case e.Season == 0 && e.Episode == 0:
+		return "Special"
+	case e.Season == 0:
+		return fmt.Sprintf("Special %d", e.Episode)
+	case e.Episode == 0:
+		return fmt.Sprintf("Season %d", e.Season)
+	}
+	return fmt.Sprintf("Season %d, episode %d", e.Season, e.Episode)
 }
 
 // poster draws a poster, or the logo if there is none.
@@ -87,6 +113,17 @@ func (p painter) poster(r Rect, poster *image.RGBA) {
 		return
 	}
 	p.Image(poster, r.fitted(float64(poster.Rect.Dx())/float64(poster.Rect.Dy())))
+}
+
+// seriesBar draws a row's part of the bar that joins the episodes of a series, and returns the rest of the row.
+func (p painter) seriesBar(row Rect, continues bool) Rect {
+	const width, indent = 4, 14
+	bar := Rect{X: row.X + 2, Y: row.Y, W: width, H: row.H}
+	if continues {
+		bar.H += rowGap
+	}
+	p.Fill(bar, 0, seriesStyle.Color)
+	return Rect{X: row.X + indent, Y: row.Y, W: row.W - indent, H: row.H}
 }
 
 func (p painter) listRow(r Rect, e app.Entry, selected bool) {
@@ -101,9 +138,27 @@ func (p painter) listRow(r Rect, e app.Entry, selected bool) {
 	p.poster(thumbnail, e.Poster)
 
 	x, y := thumbnail.right()+14, r.centre().Y
+	end := r.right() - padding
+	if e.Series != "" || e.Distinction != "" {
+		y += 8
+		p.seriesAndDistinction(e, x, end, y-28)
+	}
+
 	style := Style{Size: 16, Bold: true, Color: textColor}
-	p.left(p.fit(e.Label(), r.right()-padding-x, style), x, y-10, style)
-	p.left(yearAndLength(e), x, y+12, captionStyle)
+	p.left(p.fit(e.Label(), end-x, style), x, y-10, style)
+	p.left(p.fit(entryFacts(e), end-x, captionStyle), x, y+12, captionStyle)
+}
+
+// seriesAndDistinction draws whichever the entry has, between x and end.
+func (p painter) seriesAndDistinction(e app.Entry, x, end, y float64) {
+	if e.Distinction == "" {
+		p.left(p.fit(e.Series, end-x, seriesStyle), x, y, seriesStyle)
+		return
+	}
+	if e.Series != "" {
+		x = p.left(p.fit(e.Series, (end-x)/3, seriesStyle), x, y, seriesStyle) + 8
+	}
+	p.left(p.fit(e.Distinction, end-x, captionStyle), x, y, captionStyle)
 }
 
 // details has the guide above, and below it what receiving the title takes.
@@ -127,8 +182,9 @@ func (p painter) details(card Rect, e app.Entry) {
 			y += style.lineHeight()
 		}
 	}
+	write(e.Series, 1, headingStyle.in(seriesStyle.Color))
 	write(e.Label(), 2, Style{Size: 26, Bold: true, Color: textColor})
-	p.left(yearAndLength(e), r.X, y+7, bodyStyle)
+	p.left(p.fit(entryFacts(e), r.W, bodyStyle), r.X, y+7, bodyStyle)
 	y += 24
 
 	d := e.Details

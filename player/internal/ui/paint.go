@@ -44,7 +44,7 @@ func (p painter) scene(l Layout, scene *app.Scene) {
 
 // viewingAlone gives the picture the whole window. The keys come and go with the controls.
 func (p painter) viewingAlone(l Layout, scene *app.Scene) {
-	p.screen(l.Window, scene)
+	p.screen(l.Window, l.Controls(true), scene)
 	if scene.Controls {
 		p.controls(l.Controls(true), scene)
 		p.Fill(Rect{X: 0, Y: l.Keys.Y, W: l.Window.W, H: l.Keys.H}, 0, backColor)
@@ -53,7 +53,7 @@ func (p painter) viewingAlone(l Layout, scene *app.Scene) {
 }
 
 func (p painter) viewingWithPanels(l Layout, scene *app.Scene) {
-	p.screen(l.Screen, scene)
+	p.screen(l.Screen, l.Controls(false), scene)
 	if scene.Controls {
 		p.controls(l.Controls(false), scene)
 	}

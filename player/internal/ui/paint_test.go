@@ -100,6 +100,9 @@ func crowdedScene(phase app.Phase) *app.Scene {
 		History: app.History{Stalls: []app.Stall{{Position: time.Hour, Length: time.Minute}, {Position: 61 * time.Minute, Length: time.Second}}},
 	}
 	viewing.ReachTo = time.Hour
+	if phase == app.Playing || phase == app.Waiting {
+		viewing.Subtitles.Message = strings.Repeat("because ", 50)
+	}
 	viewing.Languages, viewing.Seeking = []string{"Norwegian Bokmål, spelled out", "French"}, time.Second
 	viewing.Packet = &trace.Journey{Packet: 34_000_000, Address: 12_000_000, Outcome: demux.Stored, Group: stats.Groups[20].Addr, Due: 3 * time.Hour}
 	if phase == app.Playing {
@@ -107,6 +110,7 @@ func crowdedScene(phase app.Phase) *app.Scene {
 	}
 	long := strings.Repeat("Wide words ", 400)
 	entry := app.Entry{
+		Series: long, Season: 2026, Episode: 1000, Distinction: long,
 		Name: title.Name, Duration: title.Duration, Poster: image.NewRGBA(image.Rect(0, 0, 400, 600)),
 		Details: &app.Details{Title: title, Label: long, Plot: long, Tracks: long, Year: 2026},
 	}

@@ -90,6 +90,8 @@ func press(remote Remote, c Controls, at Point) drag {
 		remote.Do(app.Pause)
 	case c.Mute.holds(at):
 		remote.Do(app.ToggleMute)
+	case c.Subtitles.holds(at):
+		remote.Do(app.NextSubtitle)
 	case c.SoundTrack.holds(at):
 		remote.Do(app.NextSoundTrack)
 	}

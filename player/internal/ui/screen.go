@@ -15,12 +15,28 @@ import (
 const briefSeek = 500 * time.Millisecond
 
 // screen draws the picture, and over it whatever the viewer must be told.
-func (p painter) screen(r Rect, scene *app.Scene) {
+func (p painter) screen(r Rect, controls Controls, scene *app.Scene) {
 	v := scene.Viewing
 	p.Fill(r, 0, screenColor)
+	picture := r
 	if v.Frames > 0 {
-		p.Picture(r.fitted(float64(v.Frame.Width) / float64(v.Frame.Height)))
+		picture = r.fitted(float64(v.Frame.Width) / float64(v.Frame.Height))
+		p.Picture(picture)
 	}
+
+	// From the foot up come the controls, a message about the subtitles, and the cues.
+	uncovered := r
+	if scene.Controls {
+		uncovered.H = controls.Bar.Y - r.Y
+	}
+	if v.Aim != nil {
+		uncovered.H -= aimHeight
+	}
+	cueFloor := uncovered.bottom()
+	if v.Subtitles.Message != "" {
+		cueFloor -= messageHeight
+	}
+	p.cues(picture, cueFloor, v.Subtitles)
 
 	notice := screenNotice(scene)
 	hasNotice := notice != (app.Notice{})
@@ -32,6 +48,9 @@ func (p painter) screen(r Rect, scene *app.Scene) {
 	} else if hasNotice {
 		p.Fill(r, 0, faded(screenColor, 0.45))
 		p.notice(aboveControls, notice)
+	}
+	if v.Subtitles.Message != "" {
+		p.subtitleMessage(uncovered, v.Subtitles.Message)
 	}
 
 	// Badges run down from the top right corner, but for the one on the left.

@@ -11,6 +11,7 @@ var (
 	raisedColor = rgb(0x232c3b)
 	textColor   = rgb(0xeef2f7)
 	mutedColor  = rgb(0x97a3b6)
+	cueColor    = rgb(0xffffff)
 	playedColor = rgb(0x566175)
 
 	// BufferColor is that of what the box holds, in the chart and on the map.
@@ -28,6 +29,7 @@ var (
 	bodyStyle    = Style{Size: 14, Color: mutedColor}
 	headingStyle = Style{Size: 14, Bold: true, Color: textColor}
 	titleStyle   = Style{Size: 18, Bold: true, Color: textColor}
+	seriesStyle  = Style{Size: 12, Bold: true, Color: goodColor}
 	figureStyle  = Style{Size: 22, Bold: true, Color: textColor}
 )
 

@@ -34,6 +34,7 @@ var letters = map[rune]app.Action{
 	'p': app.TogglePacket,
 	'm': app.ToggleMute,
 	'a': app.NextSoundTrack,
+	'v': app.NextSubtitle,
 	'c': app.OtherStart,
 	'l': app.NextLoss,
 	'o': app.ToggleOutage,
