@@ -33,7 +33,8 @@ type box struct {
 	screen    io.Writer
 	bookmarks *bookmarks
 
-	titles  []receiver.Listing // on the air now
+	catalog *receiver.Catalog  // nil until the first has come
+	titles  []receiver.Listing // on the air now, in the menu's order
 	current string             // the name of the title last chosen
 	viewing *viewing           // nil in the menu
 }
@@ -57,7 +58,8 @@ func (b *box) run(ctx context.Context, buttons <-chan string) error {
 
 		select {
 		case catalog := <-catalogs:
-			b.titles = catalog.Titles
+			b.catalog = &catalog
+			b.titles = inMenuOrder(catalog.Titles)
 			if b.viewing == nil {
 				b.showMenu()
 			}
@@ -166,7 +168,7 @@ func (b *box) play(ctx context.Context, name string, start time.Duration) error 
 	b.stop() // first, so that the link never carries two titles
 	b.current = name
 
-	title, err := receiver.Find(ctx, name, b.config)
+	title, err := b.find(ctx, name)
 	if err != nil {
 		return err
 	}
@@ -184,7 +186,28 @@ func (b *box) play(ctx context.Context, name string, start time.Duration) error 
 
 	fmt.Fprintf(b.screen, "Playing %v", title)
 	b.showStart(start, stream.Stats().StartsIn)
+	b.findNeighbours(ctx)
 	return nil
+}
+
+// find asks the catalogue if there is one yet, which is much the quicker.
+func (b *box) find(ctx context.Context, name string) (receiver.Title, error) {
+	if b.catalog == nil {
+		return receiver.Find(ctx, name, b.config)
+	}
+	return b.catalog.Find(ctx, name)
+}
+
+// findNeighbours finds the next and previous titles ahead. The catalogue remembers them, so a zap to either finds it at once.
+func (b *box) findNeighbours(ctx context.Context) {
+	if len(b.titles) == 0 {
+		return
+	}
+
+	catalog := b.catalog
+	for _, name := range []string{b.nextTitle(), b.previousTitle()} {
+		go func() { _, _ = catalog.Find(ctx, name) }() // the zap tries again, and tells of a failure
+	}
 }
 
 // skip moves the viewing forward, or back if by is negative.
@@ -224,10 +247,7 @@ func (b *box) remember() {
 
 func (b *box) showMenu() {
 	fmt.Fprintln(b.screen, "On the air:")
-	for i, title := range b.titles {
-		// The name comes from the network, so %q keeps its control characters off the screen.
-		fmt.Fprintf(b.screen, "%3d  %q  %v\n", i+1, title.Name, title.Duration.Round(time.Second))
-	}
+	writeMenu(b.screen, b.titles)
 	fmt.Fprintln(b.screen, help)
 }
 

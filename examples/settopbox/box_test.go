@@ -184,6 +184,56 @@ func TestAnEvening(t *testing.T) {
 	})
 }
 
+func TestTheMenuSortsByHeadingAndGroupsASeries(t *testing.T) {
+	var screen strings.Builder
+	writeMenu(&screen, inMenuOrder([]receiver.Listing{
+		{Name: "a", Summary: receiver.Summary{Heading: "Part 10"}},
+		{Name: "b", Summary: receiver.Summary{Heading: "part 9", Year: 1999}},
+		{Name: "c", Summary: receiver.Summary{Heading: "Again", Series: "Été", Season: 2, Episode: 1}},
+		{Name: "d", Summary: receiver.Summary{Heading: "Zero", Series: "Été", Season: 1, Episode: 3}},
+		{Name: "e", Summary: receiver.Summary{Heading: "Dune"}},
+		{Name: "f", Summary: receiver.Summary{Heading: "Dune"}},
+	}))
+
+	const want = `  1  "Dune" "e"  0s
+  2  "Dune" "f"  0s
+     "Été"
+  3    S01E03 "Zero"  0s
+  4    S02E01 "Again"  0s
+  5  "part 9" (1999)  0s
+  6  "Part 10"  0s
+`
+	if screen.String() != want {
+		t.Errorf("the menu is\n%s", &screen)
+	}
+}
+
+func TestZappingToANeighbourWaitsForNoAnnouncement(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		network := receivertest.NewNetwork(broadcast(t, "", "alpha", "beta"), receivertest.Impairments{})
+		tv, buttons := newTelevision(t.Context(), time.Second), make(chan string)
+		marks := &bookmarks{path: filepath.Join(t.TempDir(), "positions"), positions: map[string]time.Duration{}}
+		b := &box{config: network.Config(), decoder: tv, screen: tv, bookmarks: marks}
+		ctx, switchOff := context.WithCancel(t.Context())
+		var running sync.WaitGroup
+		running.Go(func() { _ = b.run(ctx, buttons) })
+		defer running.Wait()
+		defer switchOff()
+
+		time.Sleep(time.Second)
+		buttons <- "1"
+		time.Sleep(time.Second)
+
+		buttons <- "next"
+		synctest.Wait()
+		tv.locked(func() {
+			if text := tv.text.String(); strings.Count(text, "Playing") != 2 {
+				t.Errorf("the screen says:\n%s", text)
+			}
+		})
+	})
+}
+
 // The figures that this logs are those of docs/integrating.md.
 func TestADecoderWithAClockNeedsNoPace(t *testing.T) {
 	const rewind = 20 * time.Second
