@@ -27,7 +27,7 @@ var textOutputs = map[string][]string{
 }
 
 // TextLead is how long before a player's start the times of a [Text] count from, since such a file can hold no time below zero.
-const TextLead = time.Minute
+const TextLead = time.Hour
 
 // TextTrack is a track of subtitles in text, which MPEG-TS cannot carry.
 type TextTrack struct {
