@@ -1,7 +1,9 @@
 package subtitle
 
 import (
+	"cmp"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -18,18 +20,20 @@ type Label struct {
 
 // LabelOfTags reads what stands between a film's name and a subtitle's extension, such as "en.forced" or "2_English".
 func LabelOfTags(tags string) Label {
-	var r labelReader
-	var remains []string
-	for tag := range strings.SplitSeq(printable(tags), ".") {
-		remains = append(remains, r.read(tag))
+	fields := strings.Split(printable(tags), ".")
+	r := labelReader{label: Label{Language: languageAmong(fields)}}
+
+	for i, field := range fields {
+		fields[i] = r.read(field)
 	}
-	return r.finish(strings.ReplaceAll(strings.Join(remains, " "), "_", " "))
+	return r.finish(strings.ReplaceAll(strings.Join(fields, " "), "_", " "))
 }
 
 // LabelOfTrack reads the language and the title that a container gives a track, such as "eng" and "English (SDH)".
 func LabelOfTrack(language, name string) Label {
-	r := labelReader{label: Label{Language: languageOfTrack(language)}}
-	return r.finish(r.read(printable(name)))
+	name = printable(name)
+	r := labelReader{label: Label{Language: cmp.Or(languageOfTrack(language), languageAmong([]string{name}))}}
+	return r.finish(r.read(name))
 }
 
 // printable returns the start of a text, without the characters that no label may hold.
@@ -43,86 +47,132 @@ func printable(text string) string {
 	}, strings.ToValidUTF8(text, ""))
 }
 
-// A labelReader takes out of a text the words that give a language or a mark.
-type labelReader struct {
-	label Label
-	sawHI bool // "hi" is Hindi if nothing else gives a language, and otherwise stands for "hearing impaired".
-}
+var (
+	// A phrase is what brackets and commas set apart. Some pairs of words count as one.
+	phrasePattern   = regexp.MustCompile(`[^()\[\],;|/]+`)
+	wordPattern     = regexp.MustCompile(`(?i)(?:non|not|no)[ _-](?:forced|sdh)|latin[ _-]american?|` + sdhWords + `|[\pL\pM\pN'’]+`)
+	sdhPattern      = regexp.MustCompile(`^(?:sdh|cc|hoh|` + sdhWords + `)$`)
+	wholeInBrackets = regexp.MustCompile(`^[(\[]([^()\[\]]*)[)\]]$`)
+	emptyBrackets   = regexp.MustCompile(`\([ ,;|/_-]*\)|\[[ ,;|/_-]*\]`)
+)
+
+const sdhWords = `hearing[ _-]impaired|hard[ _-]of[ _-]hearing|closed[ _-]caption(?:s|ed)?`
 
 var (
-	// A phrase is what brackets and commas set apart.
-	phrasePattern = regexp.MustCompile(`[^()\[\],;|/]+`)
-	wordPattern   = regexp.MustCompile(`(?i)(?:non|not|no)[ _-](?:forced|sdh)|(?:hearing[ _-]impaired|hard of hearing|closed captions?|latin america)\pL*|[\pL\pM\pN'’]+`)
-	emptyBrackets = regexp.MustCompile(`\([ ,;|/_-]*\)|\[[ ,;|/_-]*\]`)
+	// These words are languages only where no other is named: "en.hi" is for the hearing impaired, and "sr.Latin" is a script.
+	ambiguousWords = []string{"hi", "br", "la", "lat", "latin"}
+
+	fillerWords = []string{"default", "und", "sub", "subs", "subtitle", "subtitles", "subtitlehandler"}
 )
+
+func wordsOf(phrase string) []string {
+	words := wordPattern.FindAllString(strings.ToLower(phrase), -1)
+	for i, word := range words {
+		if strings.HasPrefix(word, "latin") && strings.Contains(word, "america") {
+			words[i] = "latam"
+		}
+	}
+	return words
+}
+
+// languageAmong returns the language of the last field that gives one, as Jellyfin does.
+func languageAmong(fields []string) string {
+	fallback := ""
+	for _, field := range slices.Backward(fields) {
+		for _, phrase := range phrasePattern.FindAllString(field, -1) {
+			words := wordsOf(phrase)
+			for i, word := range words {
+				r := labelReader{label: Label{Language: languageOfWord[word]}}
+				if r.label.Language == "" {
+					continue
+				}
+
+				givesLanguage := r.takeAll(words) || (i == 0 && isLanguageName(word))
+				if givesLanguage && !slices.Contains(ambiguousWords, word) {
+					return languageOfWord[word]
+				}
+				if givesLanguage && fallback == "" {
+					fallback = languageOfWord[word]
+				}
+			}
+		}
+	}
+	return fallback
+}
+
+// isLanguageName tells a language's name from its code, which among other words is more likely one of them, as "no" is.
+func isLanguageName(word string) bool {
+	return len(word) > 3 && languageOfWord[word] != ""
+}
+
+// A labelReader takes out of a text the marks, and the words for a language that is already known.
+type labelReader struct {
+	label        Label
+	sawLanguage  bool
+	previousWord string
+}
 
 // read returns what remains of a text.
 func (r *labelReader) read(text string) string {
+	r.previousWord = ""
 	return phrasePattern.ReplaceAllStringFunc(text, r.readPhrase)
 }
 
 func (r *labelReader) readPhrase(phrase string) string {
-	words := wordPattern.FindAllString(strings.ToLower(phrase), -1)
-	whole := *r
-	if whole.takeAll(words) {
-		*r = whole
+	trial := *r
+	if trial.takeAll(wordsOf(phrase)) {
+		*r = trial
 		return ""
 	}
 
-	// Among other words, "no" is not Norwegian and "foreign" is no mark. Only what cannot be mistaken is taken.
+	// Among other words, only what cannot be mistaken is taken.
 	isFirst := true
 	return wordPattern.ReplaceAllStringFunc(phrase, func(word string) string {
 		lower := strings.ToLower(word)
-		isLeadingName := isFirst && len(lower) > 3
+		mayBeLanguage := isFirst && isLanguageName(lower)
 		isFirst = false
-		if r.takeMark(lower) || (isLeadingName && r.takeLanguage(lower)) {
+
+		if r.takeMark(lower) || (mayBeLanguage && r.takeLanguage(lower)) {
 			return ""
 		}
 		return word
 	})
 }
 
-// takeAll reports whether a phrase has nothing but a language and marks.
+// takeAll reports whether a phrase has nothing but the language and marks, perhaps after the number of a track.
 func (r *labelReader) takeAll(words []string) bool {
 	isNumbered := len(words) > 1 && strings.Trim(words[0], "0123456789") == ""
 	if isNumbered {
 		words = words[1:]
 	}
 
-	for i, word := range words {
+	for _, word := range words {
+		isHindi := strings.HasPrefix(r.label.Language+"-", "hi-") && !r.sawLanguage
+		mayBeRegion := languageOfWord[r.previousWord] != "" // Apart from its language, "fr" is not France.
+		mayBeVariant := variantOfWord[word] != "" && (languageOfWord[word] == "" || slices.Contains(ambiguousWords, word))
 		switch {
-		case r.takeMark(word):
+		case word == "hi" && !isHindi:
+			r.label.SDH = true
 		case word == "foreign":
 			r.label.Forced = true
-		case word == "hi" && len(words) == i+2 && words[i+1] == "in":
-			r.label.Language = "hi"
-		case word == "hi":
-			r.label.SDH = r.label.SDH || r.sawHI
-			r.sawHI = true
-		case isFiller(word):
+		case slices.Contains(fillerWords, word):
+		case r.takeMark(word):
+		case mayBeRegion && r.takeVariant(word):
 		case r.takeLanguage(word):
-		case r.takeVariant(word, i > 0):
+		case mayBeVariant && r.takeVariant(word):
 		default:
 			return false
 		}
+		r.previousWord = word
 	}
 	return len(words) > 0
-}
-
-func isFiller(word string) bool {
-	switch word {
-	case "default", "und", "sub", "subs", "subtitle", "subtitles", "subtitlehandler":
-		return true
-	}
-	return false
 }
 
 func (r *labelReader) takeMark(word string) bool {
 	switch {
 	case word == "forced":
 		r.label.Forced = true
-	case word == "sdh", word == "cc", word == "hoh", word == "hard of hearing",
-		strings.HasPrefix(word, "closed caption"), strings.HasPrefix(word, "hearing") && strings.HasSuffix(word, "impaired"):
+	case sdhPattern.MatchString(word):
 		r.label.SDH = true
 	default:
 		return false
@@ -130,48 +180,45 @@ func (r *labelReader) takeMark(word string) bool {
 	return true
 }
 
-// takeLanguage takes a word that gives the first language, or that repeats it or makes it more exact.
+// takeLanguage takes a word that names the language, or a variant of it, as "pob" does of Portuguese.
 func (r *labelReader) takeLanguage(word string) bool {
-	tag, isKnown := languageOfWord[word]
+	tag := languageOfWord[word]
 	current := r.label.Language
 	switch {
-	case !isKnown:
+	case tag == "":
 		return false
-	case current == "", strings.HasPrefix(tag, current+"-"):
+	case strings.HasPrefix(tag, current+"-"):
 		r.label.Language = tag
-		return true
+	case !strings.HasPrefix(current+"-", tag+"-"):
+		return false
 	}
-	return strings.HasPrefix(current+"-", tag+"-")
+
+	r.sawLanguage = true
+	return true
 }
 
-// takeVariant takes a region or a script. A code must be joined to its language, or "en.fr" would be English of France.
-func (r *labelReader) takeVariant(word string, isJoined bool) bool {
+// takeVariant takes a region or a script.
+func (r *labelReader) takeVariant(word string) bool {
 	if r.label.Language == "" {
 		return false
 	}
-	if strings.HasPrefix(word, "latin america") {
-		word = "419"
-	}
 
 	tag, ok := withVariant(r.label.Language, word)
-	if ok {
-		r.label.Language = tag
-	}
-	return ok && (isJoined || len(word) > 2)
+	r.label.Language = tag
+	return ok
 }
 
 func (r *labelReader) finish(remains string) Label {
-	label := r.label
-	switch {
-	case r.sawHI && label.Language == "":
-		label.Language = "hi"
-	case r.sawHI:
-		label.SDH = true
+	name := emptyBrackets.ReplaceAllString(remains, " ")
+	name = strings.Join(strings.Fields(name), " ")
+	name = strings.Trim(name, " ,;|/_-–:")
+
+	inBrackets := wholeInBrackets.FindStringSubmatch(name)
+	if inBrackets != nil {
+		name = strings.Trim(inBrackets[1], " ,;|/_-–:")
 	}
 
-	name := strings.Join(strings.Fields(emptyBrackets.ReplaceAllString(remains, " ")), " ")
-	name = strings.Trim(name, " ,;|/_-–:")
 	name = name[:min(len(name), wire.MaxLabelBytes)]
-	label.Name = strings.TrimSpace(strings.ToValidUTF8(name, ""))
-	return label
+	r.label.Name = strings.TrimSpace(strings.ToValidUTF8(name, ""))
+	return r.label
 }

@@ -28,7 +28,7 @@ const knownLanguages = `af afrikaans, am amharic, ar arabic العربية, as a
 	zh-Hant cht zht 繁體 繁體中文, zu zulu`
 
 // knownVariants has the regions and scripts that people write in words, in the same form.
-const knownVariants = `Hans simplified, Hant traditional, Latn latin, Cyrl cyrillic, BR brazil brasil brazilian, PT portugal,
+const knownVariants = `Hans simplified, Hant traditional, Latn latin lat, Cyrl cyrillic cyr, BR brazil brasil brazilian, PT portugal,
 	419 latam latinoamérica latinoamerica latino, MX mexico mexican, ES spain españa, CA canada canadian, FR france,
 	US usa american, GB uk british, TW taiwan`
 
@@ -64,6 +64,9 @@ func indexLanguages() map[string]string {
 // or if the tag has no place left for it.
 func withVariant(tag, word string) (string, bool) {
 	variant, isKnown := variantOfWord[word]
+	if strings.HasPrefix(tag, "es") && (word == "la" || word == "lat" || word == "latin") {
+		variant, isKnown = "419", true
+	}
 	if !isKnown {
 		variant = word
 	}
