@@ -140,7 +140,7 @@ func (a *App) doInViewing(action Action) {
 	case NextSoundTrack:
 		s.chooseSound((s.SoundTrack + 1) % max(len(s.Languages), 1))
 	case NextSubtitle:
-		s.subtitler.nextWanted = true
+		s.subtitler.presses++
 	case TogglePacket:
 		a.scene.ShowPacket = !a.scene.ShowPacket || a.scene.HidePanels
 		a.scene.HidePanels = false

@@ -29,8 +29,8 @@ type subtitler struct {
 	chosen int
 	// settled says that the preference has been applied, and automatic that it left the choice to the sound track.
 	settled, automatic bool
-	// nextWanted says that the key has been pressed, and not acted on yet.
-	nextWanted bool
+	// presses counts those of the key that have not been acted on yet.
+	presses int
 
 	message   string
 	messageAt time.Time
@@ -92,7 +92,7 @@ func (s *subtitler) fetchGuide(parts receiver.GuideParts) *fetch[receiver.Guide]
 // whileUnknown troubles only a viewer who has asked for subtitles.
 func (s *subtitler) whileUnknown() Subtitles {
 	switch {
-	case !s.nextWanted && s.preference.like == nil:
+	case s.presses == 0 && s.preference.like == nil:
 		return Subtitles{}
 	case s.details.err != nil:
 		return Subtitles{Message: failureMessage(s.details.err)}
@@ -113,10 +113,10 @@ func (s *subtitler) decide(soundTrack int) {
 	if s.automatic {
 		s.choose(forcedFor(s.details.value, soundTrack))
 	}
-	if s.nextWanted {
-		s.nextWanted = false
+	for range s.presses {
 		s.chooseNext()
 	}
+	s.presses = 0
 }
 
 func (s *subtitler) applyPreference() {

@@ -107,6 +107,10 @@ func TestTheKeyGoesThroughTheSubtitles(t *testing.T) {
 		r.Do(app.NextSubtitle)
 		r.expectSubtitles("", "Subtitles off")
 
+		r.Do(app.NextSubtitle)
+		r.Do(app.NextSubtitle) // within one frame
+		r.expectSubtitles("fr", "Subtitles 2/2: French")
+
 		r.zapTo(1)
 		r.Do(app.NextSubtitle)
 		r.expectSubtitles("", "This title has no subtitles")
