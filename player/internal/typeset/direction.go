@@ -4,9 +4,11 @@ import (
 	"slices"
 	"unicode"
 
+	"github.com/go-text/typesetting/bidi"
 	"github.com/go-text/typesetting/di"
+	"github.com/go-text/typesetting/language"
 	"github.com/go-text/typesetting/shaping"
-	"golang.org/x/text/unicode/bidi"
+	class "golang.org/x/text/unicode/bidi"
 )
 
 // RightToLeftMark is an invisible character. A line that begins with it runs from right to left.
@@ -15,11 +17,11 @@ const RightToLeftMark = "\u200f"
 // RightToLeft reports whether a paragraph runs from right to left, which its first letter or mark of direction decides.
 func RightToLeft(text string) bool {
 	for _, r := range text {
-		properties, _ := bidi.LookupRune(r)
+		properties, _ := class.LookupRune(r)
 		switch properties.Class() {
-		case bidi.L:
+		case class.L:
 			return false
-		case bidi.R, bidi.AL, bidi.RLE, bidi.RLI:
+		case class.R, class.AL, class.RLE, class.RLI:
 			return true
 		}
 	}
@@ -29,40 +31,81 @@ func RightToLeft(text string) bool {
 // leveledRun is a run and its embedding level. Odd levels run from right to left.
 type leveledRun struct {
 	shaping.Input
-	level int
+	level bidi.Level
 }
 
-// visualOrder puts runs in order from left to right, by rule L2 of the Unicode bidirectional algorithm.
-func visualOrder(runs []shaping.Input, base di.Direction) []leveledRun {
-	ordered := withLevels(runs, base)
-	for level := 2; level > 0; level-- {
-		for start := 0; start < len(ordered); start++ {
+// split cuts a line into runs of one level, one script and one font.
+func (s *Setter) split(text Text) (runs []leveledRun) {
+	runes := []rune(text.Line)
+	for _, stretch := range s.levels(runes) {
+		direction := di.DirectionRTL
+		if stretch.IsLeftToRight() {
+			direction = di.DirectionLTR
+		}
+
+		input := shaping.Input{
+			Text: runes, RunStart: stretch.Start, RunEnd: stretch.End,
+			Direction: direction, Size: em, Language: language.NewLanguage(text.Language),
+		}
+		for _, run := range s.segmenter.Split(input, faces{s.builtIn[text.Bold], s.fallback}) {
+			run.Direction = direction // the segmenter judges it again, without the rest of the line
+			runs = append(runs, leveledRun{run, stretch.Level})
+		}
+	}
+	return runs
+}
+
+// levels cuts a line into stretches of one embedding level.
+func (s *Setter) levels(line []rune) (stretches []bidi.Run) {
+	base := bidi.LeftToRight
+	if RightToLeft(string(line)) {
+		base = bidi.RightToLeft
+	}
+
+	found := s.paragraph.Segment(line, base)
+	for i := range found.NumRuns() {
+		stretch := found.Run(i)
+
+		// The library cuts only where the direction changes. So in a left-to-right
+		// line it leaves a number that ends a right-to-left phrase joined to what follows.
+		if base == bidi.LeftToRight && stretch.Level == 2 {
+			numberEnd := stretch.Start + numberLength(line[stretch.Start:stretch.End])
+			stretches = append(stretches, bidi.Run{Start: stretch.Start, End: numberEnd, Level: 2})
+			stretch = bidi.Run{Start: numberEnd, End: stretch.End}
+		}
+		stretches = append(stretches, stretch)
+	}
+	return slices.DeleteFunc(stretches, func(r bidi.Run) bool { return r.Start == r.End })
+}
+
+// numberLength counts up to the last digit, or sign of an amount, before the first letter.
+func numberLength(text []rune) (length int) {
+	for i, r := range text {
+		if unicode.IsLetter(r) {
+			break
+		}
+		if unicode.In(r, unicode.Number, unicode.Sc) || r == '%' {
+			length = i + 1
+		}
+	}
+	return length
+}
+
+// reorder puts runs in order from left to right, by rule L2 of the Unicode bidirectional algorithm.
+func reorder(runs []leveledRun) {
+	var deepest bidi.Level
+	for _, run := range runs {
+		deepest = max(deepest, run.level)
+	}
+
+	for level := deepest; level > 0; level-- {
+		for start := 0; start < len(runs); start++ {
 			end := start
-			for end < len(ordered) && ordered[end].level >= level {
+			for end < len(runs) && runs[end].level >= level {
 				end++
 			}
-			slices.Reverse(ordered[start:end])
+			slices.Reverse(runs[start:end])
 			start = end
 		}
 	}
-	return ordered
-}
-
-// withLevels infers the levels, since the segmenter tells only directions. So it knows
-// of no deeper nesting than a number in a right-to-left phrase in a left-to-right line.
-func withLevels(runs []shaping.Input, base di.Direction) []leveledRun {
-	leveled := make([]leveledRun, len(runs))
-	for i, run := range runs {
-		leveled[i].Input = run
-		followsRightToLeft := i > 0 && runs[i-1].Direction == di.DirectionRTL
-		isNumber := !slices.ContainsFunc(run.Text[run.RunStart:run.RunEnd], unicode.IsLetter)
-
-		switch {
-		case run.Direction == di.DirectionRTL:
-			leveled[i].level = 1
-		case base == di.DirectionRTL, followsRightToLeft && isNumber:
-			leveled[i].level = 2
-		}
-	}
-	return leveled
 }

@@ -20,7 +20,7 @@ type Glyph struct {
 
 // Mask draws the glyph at so many pixels to the em, with its origin at (shift, 0). It is nil for a blank.
 func (g Glyph) Mask(size, shift float64, italic bool) *image.Alpha {
-	outline, _ := g.face.GlyphData(g.id).(font.GlyphOutline)
+	outline, _ := g.face.GlyphDataOutline(g.id)
 	scale := size / float64(g.face.Upem())
 	slant := 0.0
 	if italic {

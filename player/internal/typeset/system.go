@@ -9,21 +9,24 @@ import (
 
 	"github.com/go-text/typesetting/font"
 	"github.com/go-text/typesetting/fontscan"
+	"github.com/go-text/typesetting/language"
 )
 
 // SystemFonts returns a function that finds an installed font for a character, or nil. Its first call reads the system's font folders.
 func SystemFonts() func(rune) *font.Font {
 	installed := sync.OnceValue(scanFonts)
 	return func(r rune) *font.Font {
-		face := installed().ResolveFace(r)
+		fonts := installed()
+		fonts.SetScript(language.LookupScript(r))
+		face := fonts.ResolveFace(r)
 		if face == nil {
 			return nil
 		}
 
 		// The face is an arbitrary one if none has the character. A font of coloured pictures has no outlines.
 		glyph, has := face.NominalGlyph(r)
-		_, isOutline := face.GlyphData(glyph).(font.GlyphOutline)
-		if !has || !isOutline {
+		outline, _ := face.GlyphDataOutline(glyph)
+		if !has || len(outline.Segments) == 0 {
 			return nil
 		}
 		return face.Font

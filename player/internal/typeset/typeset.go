@@ -8,9 +8,8 @@ import (
 
 	"codeberg.org/go-fonts/liberation/liberationsansbold"
 	"codeberg.org/go-fonts/liberation/liberationsansregular"
-	"github.com/go-text/typesetting/di"
+	"github.com/go-text/typesetting/bidi"
 	"github.com/go-text/typesetting/font"
-	"github.com/go-text/typesetting/language"
 	"github.com/go-text/typesetting/shaping"
 	"golang.org/x/image/math/fixed"
 )
@@ -43,6 +42,7 @@ type Placed struct {
 type Setter struct {
 	builtIn   map[bool]*font.Face // by boldness
 	fallback  *fallback
+	paragraph bidi.Paragraph
 	segmenter shaping.Segmenter
 	shaper    shaping.HarfbuzzShaper
 	// lines were asked for in this frame, and oldLines in the one before.
@@ -96,24 +96,17 @@ func (s *Setter) Set(text Text) Line {
 }
 
 func (s *Setter) shape(text Text) (line Line) {
-	runes := []rune(text.Line)
-	input := shaping.Input{Text: runes, RunEnd: len(runes), Size: em, Language: language.NewLanguage(text.Language)}
-	if len(runes) == 0 {
-		return line
-	}
-	if RightToLeft(text.Line) {
-		input.Direction = di.DirectionRTL
-	}
+	runs := s.split(text)
+	reorder(runs)
 
-	runs := s.segmenter.Split(input, faces{s.builtIn[text.Bold], s.fallback})
-	for _, run := range visualOrder(runs, input.Direction) {
+	for _, run := range runs {
 		for _, shaped := range s.shaper.Shape(run.Input).Glyphs {
-			awaitsFont := shaped.GlyphID == 0 && s.fallback.awaits(runes[shaped.ClusterIndex])
+			awaitsFont := shaped.GlyphID == 0 && s.fallback.awaits(run.Text[shaped.TextIndex()])
 			if !awaitsFont {
 				glyph := Glyph{run.Face, shaped.GlyphID}
 				line.Glyphs = append(line.Glyphs, Placed{glyph, line.Width + inEms(shaped.XOffset), -inEms(shaped.YOffset)})
 			}
-			line.Width += inEms(shaped.XAdvance)
+			line.Width += inEms(shaped.Advance)
 		}
 	}
 	return line

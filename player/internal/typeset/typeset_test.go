@@ -61,6 +61,7 @@ func TestGlyphsAreInTheOrderThatIsSeen(t *testing.T) {
 		"AB xy юя CD":              "DC xy юя BA",
 		"xy AB CD z":               "xy DC BA z",
 		"xy AB 12 CD z":            "xy DC 12 BA z",
+		"xy AB 12 z":               "xy 12 BA z",
 		RightToLeftMark + "xy AB.": ".BA xy",
 		"\u202bxy AB.\u202c":       ".BA xy",
 	} {
