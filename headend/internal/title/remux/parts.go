@@ -95,7 +95,8 @@ func planParts(ctx context.Context, paths []string, transcode bool) ([]*recipe, 
 
 // checkAlike refuses a part whose picture and sound cannot carry on those of the first.
 func checkAlike(first, part *recipe, index int) error {
-	want, got := first.tracks[:first.mediaCount()], part.tracks[:part.mediaCount()]
+	want := first.tracks[:first.mediaCount()]
+	got := part.tracks[:part.mediaCount()]
 	if slices.EqualFunc(want, got, (*track).isLike) {
 		return nil
 	}
@@ -129,7 +130,8 @@ func (r *recipe) keepSubtitlesOf(first *recipe) {
 
 // isLike reports whether two tracks come out in one codec, and are not known to be in different languages.
 func (t *track) isLike(other *track) bool {
-	ours, theirs := t.language(), other.language()
+	ours := t.language()
+	theirs := other.language()
 	return t.resultCodec() == other.resultCodec() && (ours == theirs || ours == "" || theirs == "")
 }
 

@@ -15,8 +15,7 @@ import (
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
-// textOutputs has ffmpeg's options that write each codec of subtitles in text to a file. A track
-// that is copied keeps its bytes, so it need not be UTF-8, which ffmpeg's decoders insist on.
+// textOutputs has ffmpeg's options that write each codec of subtitles in text to a file.
 var textOutputs = map[string][]string{
 	"subrip":   {"-c", "copy", "-f", "srt"},
 	"text":     {"-c", "copy", "-f", "srt"},
@@ -132,7 +131,8 @@ func (e extraction) write(ctx context.Context, tracks []TextTrack) error {
 		"-fs", fmt.Sprint(e.maxBytes + 1),
 	}
 
-	args := []string{"-nostdin", "-y", "-copyts"}
+	// A decoder would drop each cue that is not UTF-8, where our own reader can tell the encoding.
+	args := []string{"-nostdin", "-y", "-copyts", "-sub_charenc_mode", "ignore"}
 	if readBoxes(e.src).hasHeader {
 		// Otherwise ffmpeg moves the first cue after an edit list's cut up to the cut, and all the others with it.
 		args = append(args, "-advanced_editlist", "0")
