@@ -94,7 +94,7 @@ func TestEachFolderImportsOnlyWhatItMay(t *testing.T) {
 func TestTheHeadEndsPartsImportOnlyEarlierOnes(t *testing.T) {
 	const parts, planner = "headend/internal/", "headend/schedule"
 	mayUse := map[string][]string{
-		parts + "watch":               {parts + "title/sidecar", parts + "title/playlist"},
+		parts + "watch":               {parts + "watch", parts + "title/sidecar", parts + "title/playlist"},
 		parts + "title":               {parts + "title", planner},
 		parts + "groups":              {},
 		parts + "sender":              {parts + "title", parts + "groups", planner},

@@ -34,18 +34,10 @@ type FileOptions struct {
 // local segments are joined. A film that would lose its picture or all of its
 // sound is refused, and any lesser difference is in the title's Notes.
 // The title's [Description] comes from NAME.nfo and NAME-poster.jpg or NAME.jpg
-// beside the file. A fault in those is in Notes too.
+// beside the file. Subtitles in text come from the file, and from files beside it such
+// as NAME.en.srt. A fault in any of those is in Notes too.
 func OpenFile(ctx context.Context, path string, o FileOptions) (*Title, error) {
-	t, err := openTitle(ctx, path, watch.TitleName(path), o.forTitle())
-	if err != nil {
-		return nil, err
-	}
-	return wrapTitle(t), nil
-}
-
-func openTitle(ctx context.Context, path, name string, o title.Options) (*title.Title, error) {
-	file := title.File{Path: path, Name: name, NamedAsContainer: watch.NamedAsContainer(path)}
-	return title.Open(ctx, file, o)
+	return Film{Name: watch.TitleName(path), Path: path}.Open(ctx, o)
 }
 
 func (o FileOptions) forTitle() title.Options {

@@ -8,7 +8,6 @@ import (
 	"os"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/pagodacast/pagodacast/headend/internal/sender"
 	"github.com/pagodacast/pagodacast/headend/internal/title"
@@ -23,6 +22,9 @@ type LibraryOptions struct {
 	// plans and each title's groups, so that a restart is quick and moves nothing.
 	File FileOptions
 	Plan schedule.Options
+	// Recursive searches the folders below the given ones too, and reads them as a library that is laid out for Jellyfin, Plex
+	// or Kodi: a folder's sidecars describe its film, extras are left out, a film in parts is one title, and episodes know their series.
+	Recursive bool
 	// Changed, if set, is told when a file's state or reason changes, and when a film's notes do.
 	// Calls come one at a time, and hold up the library but not the broadcast.
 	Changed func(FileStatus)
@@ -32,13 +34,20 @@ type LibraryOptions struct {
 
 	// Share divides the one budget of Plan among all the films, by [schedule.Share]. Each plan then depends on
 	// all the others, so the films of the start go on the air together and are read only once, as named files are.
-	// The paths must be ones that [Files] accepts. A folder whose films change is reported as waiting for a restart.
+	// The paths must be ones that [FindFilms] accepts. A folder whose films change is reported as waiting for a restart.
 	Share bool
 	// Weights gives the [schedule.Title.Weight] of titles under Share, by name. Any other has the weight 1.
 	Weights map[string]float64
 }
 
 func (o LibraryOptions) isOpaque() bool { return o.File.BitRate > 0 }
+
+func (o LibraryOptions) roots(paths []string) (roots []*watch.Root) {
+	for _, path := range paths {
+		roots = append(roots, watch.NewRoot(path, watch.Options{Opaque: o.isOpaque(), Recursive: o.Recursive}))
+	}
+	return roots
+}
 
 // Library keeps a broadcast in step with folders. A film goes on the air once its file has settled
 // and is ready, and off when the file goes or changes. A change to its sidecars changes only its guide.
@@ -59,6 +68,8 @@ type Library struct {
 
 	// cached has each file that the cache may hold something of, by path. Only Run's goroutine uses it.
 	cached map[string]cachedFilm
+	// names are those of the films below recursive roots. Only Run's goroutine uses them.
+	names watch.GivenNames
 
 	// reporting is held from a change until the callbacks have been told of it, and guards startReported. Take it before mu.
 	reporting     sync.Mutex
@@ -67,6 +78,7 @@ type Library struct {
 	// mu guards these fields, and each film's status. Only Run's goroutine changes the fields, so it may read them without the lock.
 	mu     sync.Mutex
 	scans  []watch.Scan          // the latest of each root
+	chosen []watch.Film          // from those scans, in order
 	films  map[string]*film      // by path
 	others map[string]FileStatus // the files and folders that are listed without being opened, by path
 }
@@ -86,11 +98,8 @@ func NewLibrary(c Config, o LibraryOptions, paths ...string) (*Library, error) {
 	}
 
 	l := &Library{
-		broadcast: b, options: o, limits: newWorkLimits(),
+		broadcast: b, options: o, roots: o.roots(paths), limits: newWorkLimits(),
 		rescan: wakeup.New(), failed: make(chan error, 1), cached: map[string]cachedFilm{},
-	}
-	for _, path := range paths {
-		l.roots = append(l.roots, watch.NewRoot(path, o.isOpaque()))
 	}
 
 	if err := l.checkShare(paths); err != nil {
@@ -104,12 +113,7 @@ func NewLibrary(c Config, o LibraryOptions, paths ...string) (*Library, error) {
 
 // checkNamedFiles refuses two of one name and one that is missing, before gigabytes of the others are read.
 func (l *Library) checkNamedFiles() error {
-	var files []string
-	for _, root := range l.roots {
-		if !root.IsFolder {
-			files = append(files, root.Path)
-		}
-	}
+	files := namedFiles(l.roots)
 	if err := watch.CheckDistinct(files); err != nil {
 		return err
 	}
@@ -126,6 +130,15 @@ func (l *Library) checkNamedFiles() error {
 		return cmp.Or(t.Close(), inFile(path, title.ErrChangedWhileRead))
 	}
 	return nil
+}
+
+func namedFiles(roots []*watch.Root) (paths []string) {
+	for _, root := range roots {
+		if !root.IsFolder {
+			paths = append(paths, root.Path)
+		}
+	}
+	return paths
 }
 
 func inFile(path string, err error) error { return fmt.Errorf("%q: %w", path, err) }
@@ -157,6 +170,7 @@ func (l *Library) Run(ctx context.Context) error {
 	for _, root := range l.roots {
 		l.storeScan(root.Scan())
 	}
+	l.restoreNames()
 
 	// The record of groups is kept until the films have ended, so that it has their last changes.
 	if !l.options.Share {
@@ -179,9 +193,15 @@ func (l *Library) Run(ctx context.Context) error {
 // follow acts on each change to the roots, until ctx ends or the library fails.
 func (l *Library) follow(ctx context.Context) error {
 	scans := make(chan watch.Scan)
-	options := watch.FollowOptions{NoEvents: l.noEvents, Logger: l.broadcast.config.Logger}
+	var events *watch.Events
+	if !l.noEvents && len(namedFiles(l.roots)) < len(l.roots) {
+		events = watch.NewEvents(l.broadcast.config.Logger)
+	}
+	if events != nil {
+		l.workers.Go(func() { events.Run(ctx) })
+	}
 	for _, root := range l.roots {
-		l.workers.Go(func() { root.Follow(ctx, options, scans) })
+		l.workers.Go(func() { root.Follow(ctx, events, scans) })
 	}
 
 	for {
@@ -235,6 +255,13 @@ func (l *Library) fail(err error) {
 
 // awaitBriefly does not wait long for a hung disk, or for a planner, which heeds no context.
 func awaitBriefly(workers *sync.WaitGroup) {
+	ctx, cancel := context.WithTimeout(context.Background(), sender.HungAfter)
+	defer cancel()
+	awaitUntil(workers, ctx.Done())
+}
+
+// awaitUntil returns when the workers have ended, or else when giveUp is closed.
+func awaitUntil(workers *sync.WaitGroup, giveUp <-chan struct{}) {
 	ended := make(chan struct{})
 	go func() {
 		workers.Wait()
@@ -243,6 +270,6 @@ func awaitBriefly(workers *sync.WaitGroup) {
 
 	select {
 	case <-ended:
-	case <-time.After(sender.HungAfter):
+	case <-giveUp:
 	}
 }

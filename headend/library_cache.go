@@ -16,12 +16,33 @@ import (
 	"github.com/pagodacast/pagodacast/headend/schedule"
 )
 
+// restoreNames has the films of recursive roots get the names that they had.
+func (l *Library) restoreNames() {
+	path := watch.RecordPath(l.options.File.CacheDir, l.roots)
+	if err := l.names.Load(path); err != nil {
+		l.broadcast.config.Logger.Warn("the titles' saved names cannot be read, so they are chosen afresh", "file", path, "error", err)
+	}
+}
+
+// choose gives each title one film of the latest scans, and records any new names. It also returns what is skipped.
+func (l *Library) choose() ([]watch.Film, map[string]watch.Skipped) {
+	chosen, skipped := watch.Choose(l.scans, &l.names)
+	if err := l.names.Save(watch.RecordPath(l.options.File.CacheDir, l.roots)); err != nil {
+		l.broadcast.config.Logger.Warn("the titles' names cannot be saved, so a restart may swap those that are numbered", "error", err)
+	}
+
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.chosen = chosen
+	return chosen, skipped
+}
+
 // restoreGroups has the films of the start get the groups that they had, and keeps the record of them until stop is called.
 func (l *Library) restoreGroups() (stop func()) {
 	allocator, logger := l.broadcast.groups, l.broadcast.config.Logger
 	var names []string
 	var claims []groups.Claim
-	chosen, _ := watch.Choose(l.scans)
+	chosen, _ := l.choose()
 	for _, found := range chosen {
 		names = append(names, found.Name)
 		claims = append(claims, groups.Claim{Name: found.Name, Channels: mostChannels(l.options.Plan)})
@@ -94,21 +115,12 @@ const renameWait = 5 * time.Second
 
 // recallCached finds the films of the folders that earlier runs have cached, which may have been removed since.
 func (l *Library) recallCached() {
-	folders := map[string]*watch.Root{} // by absolute path
-	for _, root := range l.roots {
-		if path, err := filepath.Abs(root.Path); err == nil && root.IsFolder {
-			folders[path] = root
-		}
-	}
-
 	for _, absolute := range title.ReadyFilms(l.options.File.CacheDir) {
-		root := folders[filepath.Dir(absolute)]
-		if root == nil {
-			continue
-		}
-		path := filepath.Join(root.Path, filepath.Base(absolute))
-		if _, known := l.cached[path]; !known {
-			l.cached[path] = cachedFilm{Film: watch.Film{Root: root, Path: path}}
+		for _, root := range l.roots {
+			path, isBelow := root.PathOf(absolute)
+			if _, known := l.cached[path]; isBelow && !known {
+				l.cached[path] = cachedFilm{Film: watch.Film{Root: root, Path: path}}
+			}
 		}
 	}
 }

@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/pagodacast/pagodacast/headend/internal/sender"
 	"github.com/pagodacast/pagodacast/headend/internal/title"
-	"github.com/pagodacast/pagodacast/headend/internal/title/sidecar"
 	"github.com/pagodacast/pagodacast/headend/internal/watch"
 	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/child"
@@ -34,7 +34,9 @@ type film struct {
 	cancel   context.CancelFunc
 	finished chan struct{} // closed when the goroutine has ended
 	retry    wakeup.Signal
-	sidecars chan *sidecar.Set // holds the latest that were offered
+	// latest is the film as it was found when its sidecars last changed, and newSidecars is raised then.
+	latest      atomic.Pointer[watch.Film]
+	newSidecars wakeup.Signal
 
 	// The film's goroutine owns these.
 	settler *watch.Settler
@@ -53,9 +55,10 @@ type film struct {
 func (l *Library) newFilm(found watch.Film, atStart bool) *film {
 	f := &film{
 		Film: found, library: l, atStart: atStart, holdsUpStart: atStart, backoff: firstRetry,
-		finished: make(chan struct{}), retry: wakeup.New(), sidecars: make(chan *sidecar.Set, 1),
-		status: FileStatus{Path: found.Path, Name: found.Name, State: FileWaiting},
+		finished: make(chan struct{}), retry: wakeup.New(), newSidecars: wakeup.New(),
 	}
+	f.latest.Store(&found)
+	f.status = f.labelled(FileStatus{State: FileWaiting})
 	if !atStart {
 		f.status.Reason = "it has just changed"
 	}
@@ -73,19 +76,18 @@ func (f *film) isOutdatedBy(found watch.Film) bool {
 	if f.isReadOnce() {
 		return false
 	}
-	if !f.SameContent(found) {
+	if !f.SameContent(found) || f.Name != found.Name {
 		return true
 	}
 	return f.status.State == FileSkipped && f.Info.Mode() != found.Info.Mode()
 }
 
-// offerSidecars replaces any offer that has not been taken up. Only Run's goroutine calls it.
-func (f *film) offerSidecars(set *sidecar.Set) {
-	select {
-	case <-f.sidecars:
-	default:
+// offerSidecars has the film take up the sidecars of a later scan, if they differ. Only Run's goroutine calls it.
+func (f *film) offerSidecars(found watch.Film) {
+	if !found.SameSidecars(*f.latest.Load()) {
+		f.latest.Store(new(found))
+		f.newSidecars.Raise()
 	}
-	f.sidecars <- set
 }
 
 // start runs the film's goroutine until the library's ctx ends or the film is cancelled.
@@ -150,13 +152,13 @@ func (f *film) noteFailure(ctx context.Context, err error, wasOnAir bool) (wait 
 
 	if errors.Is(err, sender.ErrRemoved) {
 		f.setStatus(ctx, FileStatus{State: state, Reason: err.Error()})
-		f.Root.Rescan()
+		f.Rescan()
 		return lastRetry
 	}
 	if errors.Is(err, ErrChanged) {
 		_, statErr := os.Stat(f.Path)
 		f.setStatus(ctx, FileStatus{State: state, Reason: whyGone(statErr == nil)})
-		f.Root.Rescan()
+		f.Rescan()
 		return watch.SettleTime
 	}
 
@@ -249,7 +251,7 @@ func (f *film) identity() string {
 		return ""
 	}
 	o := f.library.options
-	return fmt.Sprintf("%d %d %v %d %v %#v", f.Info.Size(), f.Info.ModTime().UnixNano(), o.File.BitRate, o.File.MTU, o.File.Transcode, o.Plan)
+	return fmt.Sprintf("%d %d %v %d %v %#v", f.Size(), f.Info.ModTime().UnixNano(), o.File.BitRate, o.File.MTU, o.File.Transcode, o.Plan)
 }
 
 func (f *film) open(ctx context.Context) (*title.Title, error) {
@@ -259,7 +261,7 @@ func (f *film) open(ctx context.Context) (*title.Title, error) {
 
 	titleOptions := options.forTitle()
 	titleOptions.FinishLater = true
-	return openTitle(ctx, f.Path, f.Name, titleOptions)
+	return title.Open(ctx, fileOf(*f.latest.Load()), titleOptions)
 }
 
 func (l *Library) planAndPrepare(ctx context.Context, t *title.Title) (*sender.Program, error) {
@@ -324,7 +326,8 @@ func (f *film) stayOnAir(ctx context.Context, p *sender.Program) error {
 			b.sender.SetGuide(p, described)
 			f.setStatus(ctx, onAirStatus(p, described))
 
-		case set := <-f.sidecars:
+		case <-f.newSidecars:
+			set := f.latest.Load().Sidecars
 			if set != nil && described.SidecarsChanged(*set) {
 				described = described.WithSidecars(*set)
 				b.sender.SetGuide(p, described)

@@ -2,7 +2,6 @@ package headend
 
 import (
 	"context"
-	"maps"
 	"slices"
 
 	"github.com/pagodacast/pagodacast/headend/internal/watch"
@@ -13,7 +12,7 @@ import (
 func (l *Library) reconcile(ctx context.Context, atStart bool) {
 	l.reporting.Lock()
 	defer l.reporting.Unlock()
-	chosen, skipped := watch.Choose(l.scans)
+	chosen, skipped := l.choose()
 
 	l.mu.Lock()
 	films := map[string]*film{}
@@ -37,12 +36,12 @@ func (l *Library) updateFilm(ctx context.Context, found watch.Film, atStart bool
 	}
 
 	l.cached[found.Path] = cachedFilm{Film: f.Film, closed: f.finished}
-	f.offerSidecars(found.Sidecars)
+	f.offerSidecars(found)
 	return f
 }
 
 // replaceFilms makes those the library's films, and ends the others. It returns the news of titles that go off the air.
-func (l *Library) replaceFilms(films map[string]*film, skipped map[string]string) (changes []FileStatus) {
+func (l *Library) replaceFilms(films map[string]*film, skipped map[string]watch.Skipped) (changes []FileStatus) {
 	chosenNames := map[string]bool{}
 	for _, f := range films {
 		chosenNames[f.Name] = true
@@ -58,7 +57,7 @@ func (l *Library) replaceFilms(films map[string]*film, skipped map[string]string
 		// its folder cannot be read, it stays for as long as its own file can be.
 		_, isSkipped := skipped[path]
 		hasRival := isSkipped && chosenNames[old.Name]
-		folderIsAway := l.lastScan(old.Root).Err != nil
+		folderIsAway := l.lastScan(old.Root).CannotSee(old.Film)
 		isOnAir := old.status.State == FileOnAir
 		if successor == nil && isOnAir && (hasRival || folderIsAway) {
 			films[path] = old
@@ -82,11 +81,11 @@ func whyGone(fileExists bool) string {
 	return "the file has gone"
 }
 
-// replaceSkipped takes why each file is passed over, by path. It returns the statuses that are new, in order of path.
-func (l *Library) replaceSkipped(reasons map[string]string) (changes []FileStatus) {
+// replaceSkipped takes the files that are passed over, by path. It returns the statuses that are new, in order of path.
+func (l *Library) replaceSkipped(skipped map[string]watch.Skipped) (changes []FileStatus) {
 	others := map[string]FileStatus{}
-	for _, path := range slices.Sorted(maps.Keys(reasons)) {
-		status := FileStatus{Path: path, State: FileSkipped, Reason: reasons[path]}
+	for path, file := range skipped {
+		status := statusOfSkipped(file)
 		others[path] = status
 		if l.others[path].Reason != status.Reason {
 			changes = append(changes, status)
@@ -94,5 +93,14 @@ func (l *Library) replaceSkipped(reasons map[string]string) (changes []FileStatu
 	}
 
 	l.others = others
+	slices.SortFunc(changes, byPath)
 	return changes
+}
+
+func statusOfSkipped(file watch.Skipped) FileStatus {
+	status := FileStatus{Path: file.Path, State: FileSkipped, Reason: file.Reason}
+	if file.IsMeant {
+		status.State = FileLeftOut
+	}
+	return status
 }

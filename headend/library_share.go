@@ -30,7 +30,7 @@ func (l *Library) checkShare(paths []string) error {
 		return nil
 	}
 
-	_, err := watch.Files(paths, o.isOpaque())
+	_, _, err := FindFilms(o, paths...)
 	return err
 }
 
@@ -38,7 +38,7 @@ func (l *Library) checkShare(paths []string) error {
 func (l *Library) startShared(ctx context.Context) {
 	l.reporting.Lock()
 	defer l.reporting.Unlock()
-	chosen, skipped := watch.Choose(l.scans)
+	chosen, skipped := l.choose()
 
 	l.mu.Lock()
 	var inOrder []*film

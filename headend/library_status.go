@@ -6,8 +6,6 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
-
-	"github.com/pagodacast/pagodacast/headend/internal/watch"
 )
 
 // FileState is how far a file has come.
@@ -19,12 +17,15 @@ const (
 	FileReading FileState = "reading"    // it is read, planned and given parity
 	FileOnAir   FileState = "on the air" // see [Stats] for how it fares
 	FileSkipped FileState = "skipped"    // it is bad, half copied or no film, or it is a folder that cannot be read
+	FileLeftOut FileState = "left out"   // under Recursive, it is a trailer, a NAS's own folder or the like, and nothing is amiss
 	FileGone    FileState = "gone"       // it was on the air; only Changed is told of this
 )
 
 // FileStatus is the state of one file of a [Library].
 type FileStatus struct {
 	Path string
+	// LaterParts are the paths of the other files of a film in parts.
+	LaterParts []string
 	// Name is the title's, or empty for what is not a film.
 	Name  string
 	State FileState
@@ -47,8 +48,10 @@ func (l *Library) Files() []FileStatus {
 	for path, f := range l.films {
 		all[path] = f.status
 	}
-	return slices.SortedFunc(maps.Values(all), func(a, b FileStatus) int { return cmp.Compare(a.Path, b.Path) })
+	return slices.SortedFunc(maps.Values(all), byPath)
 }
+
+func byPath(a, b FileStatus) int { return cmp.Compare(a.Path, b.Path) }
 
 // setStatus changes a film's status, and reports it if it is news. It does nothing once the film's ctx has ended.
 func (f *film) setStatus(ctx context.Context, status FileStatus) {
@@ -65,9 +68,10 @@ func (f *film) setStatus(ctx context.Context, status FileStatus) {
 	}
 }
 
-// labelled gives a status the film's path and name.
+// labelled gives a status the film's paths and name.
 func (f *film) labelled(status FileStatus) FileStatus {
 	status.Path = f.Path
+	status.LaterParts = f.LaterPaths()
 	status.Name = f.Name
 	return status
 }
@@ -128,8 +132,7 @@ func (l *Library) startingPrograms() (programs []Program, over bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 
-	chosen, _ := watch.Choose(l.scans)
-	for _, found := range chosen {
+	for _, found := range l.chosen {
 		f := l.films[found.Path]
 		if f == nil {
 			continue

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -25,6 +27,11 @@ type titleInfo struct {
 	Duration  float64     `json:"duration_s"`
 	Tracks    []trackInfo `json:"tracks"`
 	KeyFrames int         `json:"key_frames"`
+	// Series is empty, and Season and Episode are 0, unless the title is an episode.
+	Series    string         `json:"series"`
+	Season    int            `json:"season"`
+	Episode   int            `json:"episode"`
+	Subtitles []subtitleInfo `json:"subtitles"`
 }
 
 type trackInfo struct {
@@ -36,16 +43,16 @@ type trackInfo struct {
 
 type infoFlags struct {
 	listenFlags
-	poster string
-	asJSON bool
+	poster, subtitle, track string
+	asJSON                  bool
 }
 
 func infoCommand() *cobra.Command {
 	var f infoFlags
 	cmd := &cobra.Command{
 		Use:     "info TITLE",
-		Short:   "Show a title's guide: its year, plot, tracks and key frames",
-		Example: "  pagodacast info film\n  pagodacast info film --json --poster poster.jpg",
+		Short:   "Show a title's guide: its year, plot, tracks, subtitles and key frames",
+		Example: "  pagodacast info film\n  pagodacast info film --json --poster poster.jpg\n  pagodacast info film --subtitle film.fr.vtt --track fr",
 		Args:    cobra.MatchAll(atLeastOne(nameATitle), atMostOne("title")),
 		RunE:    f.run,
 	}
@@ -53,6 +60,8 @@ func infoCommand() *cobra.Command {
 	f.add(cmd)
 	flags := cmd.Flags()
 	flags.StringVar(&f.poster, "poster", "", "save the title's poster, a JPEG, to `FILE`")
+	flags.StringVar(&f.subtitle, "subtitle", "", "save one of the title's subtitles, as WebVTT, to `FILE`")
+	flags.StringVar(&f.track, "track", "", "the `LANGUAGE` or number of the subtitle to save (default: the first)")
 	flags.Var(flagvalue.PositiveTime(&f.Base.Timeout), "timeout", "give up after this much silence (default 3s)")
 	flags.BoolVar(&f.Base.NoRepair, "no-repair", false, "never fetch by HTTP")
 	addJSONFlag(cmd, &f.asJSON)
@@ -60,6 +69,9 @@ func infoCommand() *cobra.Command {
 }
 
 func (f *infoFlags) run(cmd *cobra.Command, args []string) error {
+	if f.track != "" && f.subtitle == "" {
+		return wrongCall("--track needs --subtitle and a file to save it to")
+	}
 	config, err := f.config(cmd)
 	if err != nil {
 		return err
@@ -83,10 +95,10 @@ func (f *infoFlags) run(cmd *cobra.Command, args []string) error {
 	} else {
 		err = printGuide(cmd.OutOrStdout(), title, guide)
 	}
-	if err != nil || f.poster == "" {
+	if err != nil {
 		return err
 	}
-	return savePoster(f.poster, title, guide.Poster)
+	return errors.Join(f.savePoster(title, guide), f.saveSubtitle(cmd.Context(), title, guide, config))
 }
 
 func newTitleInfo(title receiver.Title, guide receiver.Guide) titleInfo {
@@ -104,6 +116,10 @@ func newTitleInfo(title receiver.Title, guide receiver.Guide) titleInfo {
 		Duration:  title.Duration().Seconds(),
 		Tracks:    tracks,
 		KeyFrames: len(guide.KeyFrames),
+		Series:    guide.Series,
+		Season:    guide.Season,
+		Episode:   guide.Episode,
+		Subtitles: newSubtitleInfos(guide.Subtitles),
 	}
 }
 
@@ -122,6 +138,12 @@ func printGuide(w io.Writer, title receiver.Title, guide receiver.Guide) error {
 	if guide.Year != 0 {
 		row("Year", fmt.Sprint(guide.Year))
 	}
+	if guide.Series != "" {
+		row("Series", fmt.Sprintf("%s, season %d", guide.Series, guide.Season))
+	}
+	if guide.Episode != 0 {
+		row("Episode", fmt.Sprint(guide.Episode))
+	}
 	row("Length", humanize.Clock(title.Duration())+", "+units.Size(title.Size()))
 	row("Wait", humanize.Duration(title.MaxWait()))
 
@@ -129,6 +151,9 @@ func printGuide(w io.Writer, title receiver.Title, guide receiver.Guide) error {
 		// A track may lack a language, which must not leave two spaces.
 		words := strings.Fields(fmt.Sprintf("%v %s %s (PID %d)", t.Kind, t.Codec, t.Language, t.PID))
 		row("Track", strings.Join(words, " "))
+	}
+	for _, s := range newSubtitleInfos(guide.Subtitles) {
+		row("Subtitle", s.String())
 	}
 	if guide.KeyFrames == nil {
 		row("Key frames", "none are listed: the title is not plain MPEG-TS, or its head-end sends no guide")
@@ -140,18 +165,28 @@ func printGuide(w io.Writer, title receiver.Title, guide receiver.Guide) error {
 	return table.Flush()
 }
 
-func savePoster(path string, title receiver.Title, poster []byte) error {
-	if poster == nil {
+func (f *infoFlags) savePoster(title receiver.Title, guide receiver.Guide) error {
+	if f.poster == "" {
+		return nil
+	}
+	if guide.Poster == nil {
 		return fmt.Errorf("%q has no poster; at the head-end, put NAME-poster.jpg beside the film", title.Name())
 	}
+	return atomicfile.Write(f.poster, guide.Poster)
+}
 
-	file, err := atomicfile.Create(path)
+func (f *infoFlags) saveSubtitle(ctx context.Context, title receiver.Title, guide receiver.Guide, config receiver.Config) error {
+	if f.subtitle == "" {
+		return nil
+	}
+	subtitle, err := chooseSubtitle(title, guide.Subtitles, f.track)
 	if err != nil {
 		return err
 	}
-	defer file.Discard()
-	if _, err := file.Write(poster); err != nil {
+
+	webVTT, err := receiver.FindSubtitle(ctx, title, subtitle, config)
+	if err != nil {
 		return err
 	}
-	return file.Commit()
+	return atomicfile.Write(f.subtitle, webVTT)
 }

@@ -63,25 +63,32 @@ func (f *scheduleFlags) titleOfDuration() *headend.Title {
 
 // openFiles reads files and folders. A file that cannot be sent is an error only if it was named, or if none can.
 func (f *scheduleFlags) openFiles(cmd *cobra.Command, paths []string) (titleList, error) {
-	for _, path := range paths {
-		listing, _ := headend.ListFolder(path, f.bitRate > 0) // Files reports the error
-		for _, skipped := range listing.Skipped {
-			fmt.Fprintf(cmd.ErrOrStderr(), "Skipped %q: %s\n", skipped.Path, skipped.Reason)
-		}
-	}
-
-	files, err := headend.Files(paths, f.bitRate > 0)
+	o, err := f.libraryOptions()
 	if err != nil {
 		return nil, err
 	}
+	films, passedOver, err := headend.FindFilms(o, paths...)
+	for _, file := range passedOver {
+		verb := "Skipped"
+		if file.State == headend.FileLeftOut {
+			verb = "Left out"
+		}
+		fmt.Fprintf(cmd.ErrOrStderr(), "%s %q: %s\n", verb, file.Path, file.Reason)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if f.recursive {
+		sayCost(cmd, o, films)
+	}
 
 	var titles titleList
-	for _, file := range files {
-		title, err := f.openFile(cmd, file)
+	for _, film := range films {
+		title, err := f.openFile(cmd, film)
 		switch {
 		case err == nil:
 			titles = append(titles, title)
-		case slices.Contains(paths, file) || len(files) == 1 || cmd.Context().Err() != nil:
+		case slices.Contains(paths, film.Path) || len(films) == 1 || cmd.Context().Err() != nil:
 			titles.close()
 			return nil, err
 		default:
@@ -95,19 +102,19 @@ func (f *scheduleFlags) openFiles(cmd *cobra.Command, paths []string) (titleList
 	return titles, nil
 }
 
-// openFile reads one file, and shows its progress and its notes.
-func (f *scheduleFlags) openFile(cmd *cobra.Command, file string) (*headend.Title, error) {
+// openFile reads one film, and shows its progress and its notes.
+func (f *scheduleFlags) openFile(cmd *cobra.Command, film headend.Film) (*headend.Title, error) {
 	options := f.fileOptions()
 	options.Progress = new(headend.Progress)
-	done := showOpening(cmd, plain.Text(file), options.Progress)
-	title, err := headend.OpenFile(cmd.Context(), file, options)
+	done := showOpening(cmd, plain.Text(film.Path), options.Progress)
+	title, err := film.Open(cmd.Context(), options)
 	done()
 	if err != nil {
 		return nil, err
 	}
 
 	for _, note := range title.Notes {
-		fmt.Fprintf(cmd.ErrOrStderr(), "%s: %s\n", plain.Text(file), note)
+		fmt.Fprintf(cmd.ErrOrStderr(), "%s: %s\n", plain.Text(film.Path), note)
 	}
 	return title, nil
 }

@@ -24,6 +24,7 @@ func planCommand() *cobra.Command {
 		Use:   "plan [FILE...]",
 		Short: "Show what a broadcast costs and promises; sends nothing",
 		Example: `  pagodacast plan film.ts
+  pagodacast plan -r /srv/media
   pagodacast plan --duration 2h --bitrate 5M --wait 10s
   pagodacast plan --duration 2h --bitrate 5M --preload 3m
   pagodacast plan --duration 2h --bitrate 5M --compare --plot schemes.svg
@@ -59,6 +60,9 @@ func (f *planFlags) run(cmd *cobra.Command, paths []string) error {
 
 	if f.asTree {
 		return printTrees(cmd.OutOrStdout(), programs)
+	}
+	if f.schedule.recursive {
+		defer sayTotal(cmd, programs)
 	}
 	return printPlans(cmd.OutOrStdout(), programs, f.asJSON)
 }

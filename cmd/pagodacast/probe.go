@@ -39,6 +39,7 @@ func probeCommand() *cobra.Command {
 	flags.BoolVar(&f.probe.Full, "full", false, "play each run to the end in real time, for stalls and peak buffer; --max-stalls implies it")
 	flags.Var(listOf(&f.probe.Seeks, "TIME", flagvalue.ParseTime), "seek", "after the first picture, seek to this playing time; may be repeated")
 	flags.StringArrayVar(&f.probe.Zaps, "zap", nil, "after any seeks, change to the title `NAME`; may be repeated")
+	flags.BoolVar(&f.probe.Menu, "menu", false, "zap from an open menu, which knows the titles, and not by name alone")
 	flags.Var(flagvalue.New(&f.reports.limits.Seek, "TIME", parseStartupLimit), "max-seek", "fail if a seek takes longer to its first byte")
 	flags.Var(flagvalue.New(&f.reports.limits.Zap, "TIME", parseStartupLimit), "max-zap", "fail if a zap takes longer to its first byte")
 	f.reports.add(cmd)
@@ -67,6 +68,8 @@ func (f *probeFlags) check() error {
 		return wrongCall("--max-seek needs --seek, like --seek 35m")
 	case limits.Zap != nil && len(probe.Zaps) == 0:
 		return wrongCall("--max-zap needs --zap and the name of a title")
+	case probe.Menu && len(probe.Zaps) == 0:
+		return wrongCall("--menu needs --zap and the name of a title")
 	}
 	return nil
 }

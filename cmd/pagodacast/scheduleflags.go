@@ -29,6 +29,7 @@ type scheduleFlags struct {
 	treeFile  string
 	bitRate   float64
 	// For commands that take files.
+	recursive bool
 	share     bool
 	weights   []string
 	cacheDir  string
@@ -106,6 +107,7 @@ func (f *scheduleFlags) addForFiles(cmd *cobra.Command) {
 	}
 
 	flags := cmd.Flags()
+	flags.BoolVarP(&f.recursive, "recursive", "r", false, "search the folders below too, as a library laid out for Jellyfin, Plex or Kodi")
 	flags.Var(flagvalue.New(&f.mtu, "BYTES", parseMTU), "mtu", "the longest IP packet that reaches every box; datagrams are cut to fit (default 1500)")
 	flags.BoolVar(&f.share, "share", false, "divide one budget among all the titles")
 	flags.StringArrayVar(&f.weights, "weight", nil, "with --share, a title's popularity as `NAME=W` (default 1); may be repeated")
@@ -134,6 +136,12 @@ func (f *scheduleFlags) fileOptions() headend.FileOptions {
 	return headend.FileOptions{BitRate: f.bitRate, CacheDir: f.cacheDir, MTU: f.mtu, Transcode: f.transcode}
 }
 
+// libraryOptions are those that say which files are films, and what they cost.
+func (f *scheduleFlags) libraryOptions() (headend.LibraryOptions, error) {
+	plan, err := f.options()
+	return headend.LibraryOptions{File: f.fileOptions(), Plan: plan, Recursive: f.recursive, Share: f.share}, err
+}
+
 // weightsOf reads --weight, which may name only those titles.
 func (f *scheduleFlags) weightsOf(names []string) (map[string]float64, error) {
 	if len(f.weights) > 0 && !f.share {
@@ -154,18 +162,18 @@ func (f *scheduleFlags) weightsOf(names []string) (map[string]float64, error) {
 }
 
 // weightsOfFiles is weightsOf for the titles of files and folders that have not been read yet.
-func (f *scheduleFlags) weightsOfFiles(paths []string) (map[string]float64, error) {
+func (f *scheduleFlags) weightsOfFiles(o headend.LibraryOptions, paths []string) (map[string]float64, error) {
 	if !f.share {
 		return f.weightsOf(nil)
 	}
 
-	files, err := headend.Files(paths, f.bitRate > 0)
+	films, _, err := headend.FindFilms(o, paths...)
 	if err != nil {
 		return nil, err
 	}
 	var names []string
-	for _, file := range files {
-		names = append(names, headend.TitleName(file))
+	for _, film := range films {
+		names = append(names, film.Name)
 	}
 	return f.weightsOf(names)
 }

@@ -42,6 +42,7 @@ func serveCommand() *cobra.Command {
 		Short: "Broadcast films, and follow changes to their folders, until interrupted",
 		Example: `  pagodacast serve film.ts --iface eth0
   pagodacast serve films/ --iface eth0 --wait 10s --http :8080
+  pagodacast serve -r /srv/media --iface eth0 --http :8080 --on-demand
   pagodacast serve a.ts b.ts --iface eth0 --share --channels 10 --weight a=3`,
 		Args: atLeastOne("give a file or a folder to broadcast"),
 		RunE: f.run,
@@ -148,22 +149,23 @@ func (f *serveFlags) openTransport() (*send.Conn, error) {
 }
 
 func (f *serveFlags) openLibrary(cmd *cobra.Command, config headend.Config, paths []string) (*headend.Library, error) {
-	plan, err := f.schedule.options()
+	options, err := f.schedule.libraryOptions()
 	if err != nil {
 		return nil, err
 	}
-	weights, err := f.schedule.weightsOfFiles(paths)
+	options.Weights, err = f.schedule.weightsOfFiles(options, paths)
 	if err != nil {
 		return nil, err
 	}
 
 	log := f.newLog(cmd, config)
-	options := headend.LibraryOptions{
-		File: f.schedule.fileOptions(), Plan: plan,
-		Share: f.schedule.share, Weights: weights,
-		Changed: log.change, Started: log.start,
+	options.Changed = log.change
+	options.Started = log.start
+	library, err := headend.NewLibrary(config, options, paths...)
+	if err == nil && options.Recursive {
+		log.estimate(options, paths)
 	}
-	return headend.NewLibrary(config, options, paths...)
+	return library, err
 }
 
 // startBroadcast adds the tasks that fill the broadcast, send it and listen for other head-ends, until ctx ends.

@@ -9,7 +9,9 @@ import (
 
 	"github.com/pagodacast/pagodacast/cmd/pagodacast/internal/humanize"
 	"github.com/pagodacast/pagodacast/headend"
+	"github.com/pagodacast/pagodacast/internal/mcast"
 	"github.com/pagodacast/pagodacast/internal/plain"
+	"github.com/pagodacast/pagodacast/internal/units"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -26,7 +28,13 @@ type serveLog struct {
 	// printedAhead has the names of the titles whose plans were printed, and which are yet to be said to be on the air.
 	printedAhead map[string]bool
 
+	// linkSpeed is the interface's bits a second, or zero if that is not known.
+	linkSpeed float64
+	// leftOut counts the extras and the like, which are too many to name.
+	leftOut int
+
 	started           bool
+	warnedOfSpeed     bool
 	warnedOfFragments bool
 }
 
@@ -35,6 +43,7 @@ func (f *serveFlags) newLog(cmd *cobra.Command, config headend.Config) *serveLog
 		cmd:          cmd,
 		flags:        f,
 		sealed:       !config.Key.IsZero(),
+		linkSpeed:    mcast.Speed(f.network.Interface),
 		onAir:        map[string]headend.FileStatus{},
 		printedAhead: map[string]bool{},
 	}
@@ -42,6 +51,25 @@ func (f *serveFlags) newLog(cmd *cobra.Command, config headend.Config) *serveLog
 
 func (l *serveLog) say(format string, values ...any) {
 	fmt.Fprintln(l.cmd.ErrOrStderr(), plain.Text(fmt.Sprintf(format, values...)))
+}
+
+// estimate tells what a library will take, before it starts.
+func (l *serveLog) estimate(o headend.LibraryOptions, paths []string) {
+	films, _, _ := headend.FindFilms(o, paths...) // the library reports what is wrong
+	if len(films) > 0 {
+		l.warnOfSpeed(sayCost(l.cmd, o, films))
+	}
+}
+
+// warnOfSpeed warns once if titles that take so many bits a second cannot all be sent.
+func (l *serveLog) warnOfSpeed(rate float64) {
+	if l.linkSpeed == 0 || rate <= l.linkSpeed || l.warnedOfSpeed || l.flags.config.OnDemand {
+		return
+	}
+
+	l.warnedOfSpeed = true
+	l.say("Warning: the titles take %s and %s carries %s, so they cannot all be on the air. Give --on-demand and --http, "+
+		"which send a title only while it is watched.", units.Rate(rate), l.flags.network.Interface, units.Rate(l.linkSpeed))
 }
 
 // start is [headend.LibraryOptions.Started].
@@ -58,6 +86,13 @@ func (l *serveLog) start(programs []headend.Program) {
 		delete(l.printedAhead, file.Name)
 	}
 	l.printPlans(programs)
+
+	if l.flags.schedule.recursive && len(programs) > 0 {
+		sayTotal(l.cmd, programs)
+	}
+	if l.leftOut > 0 {
+		l.say("Left out as extras or the like: %d. The status page and `pagodacast plan -r` say why.", l.leftOut)
+	}
 }
 
 // change is [headend.LibraryOptions.Changed].
@@ -72,6 +107,9 @@ func (l *serveLog) change(file headend.FileStatus) {
 		return
 	}
 
+	if file.State == headend.FileLeftOut {
+		l.leftOut++
+	}
 	isFilm := file.Name != ""
 	if file.State == headend.FileSkipped && (isFilm || !wasOnAir) {
 		l.say("Skipped %q: %s", file.Path, file.Reason)
@@ -109,6 +147,12 @@ func (l *serveLog) sayOnAir(file headend.FileStatus) {
 	l.warnOfFragments(file.Program.Title)
 	first, last := file.Groups[0], file.Groups[len(file.Groups)-1]
 	l.say("On the air: %s, on %s, groups %v to %v.", file.Name, l.flags.network.Interface, first.Addr(), last)
+
+	var programs []headend.Program
+	for _, other := range l.onAir {
+		programs = append(programs, other.Program)
+	}
+	l.warnOfSpeed(totalRate(programs))
 }
 
 // printPlans does not end the broadcast for want of a reader.

@@ -116,3 +116,17 @@ func RemoveAbandoned(dir string) {
 		}
 	}
 }
+
+// Write replaces the file at a path by one with those bytes, or leaves it as it was.
+func Write(path string, data []byte) error {
+	file, err := Create(path)
+	if err != nil {
+		return err
+	}
+	defer file.Discard()
+
+	if _, err := file.Write(data); err != nil {
+		return err
+	}
+	return file.Commit()
+}

@@ -15,3 +15,6 @@ func addressesOf(iface *net.Interface) ([]netip.Addr, error) {
 	listed, err := iface.Addrs()
 	return onlyIPv4(listed), err
 }
+
+// Speed is zero, which says that the link's speed is not known.
+func Speed(string) float64 { return 0 }

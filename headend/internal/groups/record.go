@@ -118,17 +118,7 @@ func (a *Allocator) save(path string) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
-
-	file, err := atomicfile.Create(path)
-	if err != nil {
-		return err
-	}
-	defer file.Discard()
-
-	if _, err := file.Write(text); err != nil {
-		return err
-	}
-	return file.Commit()
+	return atomicfile.Write(path, text)
 }
 
 // snapshot leaves out the names that do not have all their groups yet.

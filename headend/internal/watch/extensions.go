@@ -30,3 +30,15 @@ func namedAsFilm(path string) bool { return extensionRank(path) < len(filmExtens
 
 // NamedAsContainer reports that a file has a film's extension, and not that of a transport stream.
 func NamedAsContainer(path string) bool { return namedAsFilm(path) && extensionRank(path) > 0 }
+
+func namedAsSound(path string) bool { return extensionRank(path) == len(filmExtensions)-1 }
+
+// metadataExtensions are those of what media servers and downloaders leave beside films, and a guide has no use for.
+var metadataExtensions = strings.Fields(".tbn .webp .gif .svg .bmp .bif .xml .json .txt .nfo-orig .vsmeta .edl .url .sfv .md5 .srr .db .ini")
+
+// pictureSubtitleExtensions are those of subtitles that are not text.
+var pictureSubtitleExtensions = strings.Fields(".sup .idx .sub")
+
+func hasExtension(path string, extensions []string) bool {
+	return slices.Contains(extensions, strings.ToLower(filepath.Ext(path)))
+}

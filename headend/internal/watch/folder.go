@@ -10,6 +10,13 @@ import (
 
 	"github.com/pagodacast/pagodacast/headend/internal/title/playlist"
 	"github.com/pagodacast/pagodacast/headend/internal/title/sidecar"
+	"github.com/pagodacast/pagodacast/headend/internal/watch/naming"
+)
+
+// These are reasons for skipping a file.
+const (
+	leadsNowhere     = "it is a link that leads nowhere; mend it or remove it"
+	subtitleOfNoFilm = "no film beside it has its name; name subtitles as FILM.srt or FILM.en.srt"
 )
 
 // Listing is what a folder holds, in order of file name.
@@ -27,6 +34,8 @@ type Skipped struct {
 	Path string
 	// Reason says why, and what to do about it.
 	Reason string
+	// IsMeant says that libraries are expected to hold such things, as they do trailers, so nothing is amiss.
+	IsMeant bool
 
 	// tiedWith is the film that has this file's title only because it comes first.
 	tiedWith string
@@ -41,7 +50,7 @@ func ListFolder(folder string, opaque bool) (Listing, error) {
 	if err != nil {
 		return Listing{}, err
 	}
-	entries = slices.DeleteFunc(entries, func(entry fs.DirEntry) bool { return strings.HasPrefix(entry.Name(), ".") })
+	entries = slices.DeleteFunc(entries, func(entry fs.DirEntry) bool { return naming.IsHidden(entry.Name()) })
 	isCompanion := companions(folder, entries, opaque)
 
 	listing := Listing{sidecars: sidecar.NewFolder(entries)}
@@ -50,7 +59,12 @@ func ListFolder(folder string, opaque bool) (Listing, error) {
 			continue
 		}
 		path := filepath.Join(folder, entry.Name())
-		if reason := whyNoFilm(path, entry, opaque); reason != "" {
+		reason := whyNoFilm(path, entry, opaque)
+		if strings.HasPrefix(entry.Name(), ".") {
+			reason = "its name starts with dots, which hides it; give --recursive, or name it as well"
+		}
+
+		if reason != "" {
 			listing.Skipped = append(listing.Skipped, Skipped{Path: path, Reason: reason})
 		} else {
 			listing.Films = append(listing.Films, path)
@@ -58,8 +72,20 @@ func ListFolder(folder string, opaque bool) (Listing, error) {
 	}
 
 	listing.chooseInFolder()
+	listing.forgetSubtitles()
 	slices.SortFunc(listing.Skipped, func(a, b Skipped) int { return strings.Compare(a.Path, b.Path) })
 	return listing, nil
+}
+
+// forgetSubtitles takes the films' subtitles from what is skipped.
+func (l *Listing) forgetSubtitles() {
+	isUsed := map[string]bool{}
+	for _, film := range l.Films {
+		for _, file := range l.sidecars.Of(film).Subtitles {
+			isUsed[file.Path] = true
+		}
+	}
+	l.Skipped = slices.DeleteFunc(l.Skipped, func(s Skipped) bool { return isUsed[s.Path] })
 }
 
 // companions finds, by name, the entries that belong to another: sidecars, and what a playlist lists.
@@ -97,20 +123,24 @@ func whyNoFilm(path string, entry fs.DirEntry, opaque bool) string {
 	if mode&fs.ModeSymlink != 0 {
 		info, err := os.Stat(path)
 		if err != nil {
-			return "it is a link that leads nowhere; mend it or remove it"
+			return leadsNowhere
 		}
 		mode = info.Mode()
 	}
 
 	switch {
 	case mode.IsDir():
-		return "folders inside a folder are not searched; name it as well"
+		return "folders inside a folder are not searched; give --recursive, or name it as well"
 	case !mode.IsRegular():
 		return "it is not a regular file"
-	case !opaque && !namedAsFilm(path):
-		return "its extension is not a film's; if it is one, rename it or name the file itself"
+	case opaque || namedAsFilm(path):
+		return ""
+	case sidecar.IsSubtitle(path):
+		return subtitleOfNoFilm
+	case hasExtension(path, pictureSubtitleExtensions):
+		return "subtitles of its kind are not sent; convert them to an .srt file"
 	}
-	return ""
+	return "its extension is not a film's; if it is one, rename it or name the file itself"
 }
 
 // Files replaces each folder among paths by the films that [ListFolder] finds in
@@ -152,8 +182,13 @@ func filmsIn(folder string, opaque bool) ([]string, error) {
 		}
 	}
 	if len(listing.Films) == 0 {
-		extensions := strings.Join(slices.Concat(filmExtensions...), " ")
-		return nil, fmt.Errorf("the folder %q holds no films (%s); name the files themselves", folder, extensions)
+		return nil, NoFilmsError(folder)
 	}
 	return listing.Films, nil
+}
+
+// NoFilmsError refuses a folder in which nothing can be sent.
+func NoFilmsError(folder string) error {
+	extensions := strings.Join(slices.Concat(filmExtensions...), " ")
+	return fmt.Errorf("the folder %q holds no films (%s); name the files themselves", folder, extensions)
 }

@@ -24,7 +24,7 @@ func write(t *testing.T, dir, name string, data []byte) {
 
 func TestListFolder(t *testing.T) {
 	dir := t.TempDir()
-	for _, name := range strings.Fields(`a.mkv a.ts a.NFO A-Poster.JPG a.srt b.webm b.jpg c.3GP c.mp3 d.avi d.mp4 .hidden.ts show0.ts show1.ts`) {
+	for _, name := range strings.Fields(`a.mkv a.ts a.NFO A-Poster.JPG a.srt z.srt b.webm b.jpg c.3GP c.mp3 d.avi d.mp4 .hidden.ts ...e.ts show0.ts show1.ts`) {
 		write(t, dir, name, nil)
 	}
 	must(0, os.Mkdir(filepath.Join(dir, "extras"), 0o700))
@@ -43,8 +43,8 @@ func TestListFolder(t *testing.T) {
 		t.Errorf("films %v, want %v", films, want)
 	}
 	reasons := map[string]string{
-		"a.mkv": `"a.ts" is the title`, "a.srt": "extension", "c.mp3": `"c.3GP" is the title`, "d.mp4": `"d.avi" is the title`,
-		"extras": "not searched", "link.ts": "leads nowhere",
+		"a.mkv": `"a.ts" is the title`, "z.srt": "no film beside it", "...e.ts": "--recursive", "c.mp3": `"c.3GP" is the title`, "d.mp4": `"d.avi" is the title`,
+		"extras": "--recursive", "link.ts": "leads nowhere",
 	}
 	for _, skipped := range listing.Skipped {
 		if want, ok := reasons[filepath.Base(skipped.Path)]; !ok || !strings.Contains(skipped.Reason, want) {

@@ -3,18 +3,18 @@ package watch
 import (
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/pagodacast/pagodacast/headend/internal/title/sidecar"
 )
 
 // TitleName is a file's name without its extension, with accents in composed form.
 func TitleName(path string) string {
-	name := filepath.Base(path)
-	if stem := strings.TrimSuffix(name, filepath.Ext(name)); stem != "" {
-		name = stem
-	}
-	return norm.NFC.String(strings.ToValidUTF8(name, "\uFFFD"))
+	stem := sidecar.Stem(filepath.Base(path))
+	return norm.NFC.String(strings.ToValidUTF8(stem, "\uFFFD"))
 }
 
 // candidate is a file that would be the title of some name.
@@ -85,40 +85,42 @@ func (l *Listing) chooseInFolder() {
 	}
 }
 
-// Choose gives each title one film of the scans: a file that was named itself, or else
-// the first. It also returns, by path, why each other file or unreadable folder is skipped.
-func Choose(scans []Scan) (films []Film, skipped map[string]string) {
-	const named, found = 0, 1
-	var candidates []candidate
+// Choose gives each title one film of the scans: a file that was named itself, or else the first. Below a
+// recursive root every film gets a name of its own. It also returns each other file and unreadable folder, by path.
+func Choose(scans []Scan, names *GivenNames) (films []Film, skipped map[string]Skipped) {
+	var all []Film
+	skipped = map[string]Skipped{}
 	for _, scan := range scans {
-		for _, film := range scan.Films {
-			c := candidate{path: film.Path, name: film.Name, rank: found}
-			if film.IsNamed() {
-				c.rank = named
-			}
-			candidates = append(candidates, c)
+		all = append(all, scan.Films...)
+		if scan.Err != nil {
+			skipped[scan.Root.Path] = Skipped{Path: scan.Root.Path, Reason: cannotRead(scan.Err)}
+		}
+		for _, s := range scan.Skipped {
+			skipped[s.Path] = s
+		}
+	}
+	all = withoutNamedTwins(all)
+	names.give(scans, all)
+
+	const named, found = 0, 1
+	candidates := make([]candidate, len(all))
+	for i, film := range all {
+		candidates[i] = candidate{path: film.Path, name: film.Name, rank: found}
+		if film.IsNamed() {
+			candidates[i].rank = named
 		}
 	}
 	holders := resolve(candidates)
 
-	skipped = map[string]string{}
-	chosen := map[string]bool{} // by name, since two roots may lead to one file
-	for _, scan := range scans {
-		if scan.Err != nil {
-			skipped[scan.Root.Path] = fmt.Sprintf("the folder cannot be read: %v; its titles return when it does", scan.Err)
-		}
-		for _, s := range scan.Skipped {
-			skipped[s.Path] = s.Reason
-		}
-
-		for _, film := range scan.Films {
-			switch holder := holders[film.Name]; {
-			case holder.path != film.Path:
-				skipped[film.Path] = nameTaken(holder.path, film.Name)
-			case !chosen[film.Name]:
-				chosen[film.Name] = true
-				films = append(films, film)
-			}
+	chosen := make(map[string]bool, len(all)) // by name, since two roots may lead to one file
+	films = all[:0]
+	for _, film := range all {
+		switch holder := holders[film.Name]; {
+		case holder.path != film.Path:
+			skipped[film.Path] = Skipped{Path: film.Path, Reason: nameTaken(holder.path, film.Name)}
+		case !chosen[film.Name]:
+			chosen[film.Name] = true
+			films = append(films, film)
 		}
 	}
 
@@ -127,4 +129,15 @@ func Choose(scans []Scan) (films []Film, skipped map[string]string) {
 		delete(skipped, film.Path)
 	}
 	return films, skipped
+}
+
+// withoutNamedTwins drops each film of a recursive root that is named itself too, or else it would be two titles.
+func withoutNamedTwins(films []Film) []Film {
+	isNamed := map[string]bool{}
+	for _, film := range films {
+		if film.IsNamed() {
+			isNamed[filepath.Clean(film.Path)] = true
+		}
+	}
+	return slices.DeleteFunc(films, func(film Film) bool { return film.key != "" && isNamed[film.Path] })
 }

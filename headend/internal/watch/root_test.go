@@ -29,10 +29,10 @@ func TestAScanCostsTheSameForEachFilmWhateverTheFoldersDate(t *testing.T) {
 				for i := range films {
 					film := fmt.Sprint(i, ".ts")
 					write(t, dir, film, nil)
-					roots = append(roots, NewRoot(filepath.Join(dir, film), false))
+					roots = append(roots, NewRoot(filepath.Join(dir, film), Options{}))
 				}
 				if !c.named {
-					roots = []*Root{NewRoot(dir, false)}
+					roots = []*Root{NewRoot(dir, Options{})}
 				}
 				must(0, os.Chtimes(dir, time.Time{}, time.Now().Add(-c.age)))
 
@@ -58,7 +58,7 @@ func TestAFilmSettlesWhateverItsDate(t *testing.T) {
 			must(0, os.Chtimes(filepath.Join(dir, "a.ts"), date, date))
 
 			began := time.Now()
-			must(0, NewSettler(NewRoot(dir, false).Scan().Films[0], true).Wait(t.Context()))
+			must(0, NewSettler(NewRoot(dir, Options{}).Scan().Films[0], true).Wait(t.Context()))
 			if waited := time.Since(began); waited != want {
 				t.Errorf("a film of %v waited %v, want %v", date, waited, want)
 			}

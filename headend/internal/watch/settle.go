@@ -2,8 +2,10 @@ package watch
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"time"
 )
 
@@ -33,8 +35,11 @@ func NewSettler(film Film, atStart bool) *Settler {
 	s := &Settler{film: film, stillSince: time.Now()}
 	if atStart {
 		// Going back from now keeps the monotonic reading, so a step of the system's clock does not hold the film up.
-		age := time.Since(film.Info.ModTime())
-		s.stillSince = s.stillSince.Add(-min(max(age, 0), TruncatedSettleTime))
+		age := TruncatedSettleTime
+		for _, file := range film.Files() {
+			age = min(age, time.Since(file.Info.ModTime()))
+		}
+		s.stillSince = s.stillSince.Add(-max(age, 0))
 	}
 	return s
 }
@@ -44,26 +49,40 @@ func (s *Settler) Wait(ctx context.Context) error {
 	return sleep(ctx, SettleTime-time.Since(s.stillSince))
 }
 
-// CheckComplete returns an [IncompleteError] if a settled file seems to be a copy that has only paused.
+// CheckComplete returns an [IncompleteError] if a file of a settled film seems to be a copy that has only paused.
 func (s *Settler) CheckComplete() error {
-	// Opening a pipe would block. Whatever is wrong with the file, reading the title will say so.
-	if !s.film.Info.Mode().IsRegular() {
-		return nil
+	for i, file := range s.film.Files() {
+		reason := s.whyIncomplete(file)
+		if reason != "" && i > 0 {
+			reason = IncompleteError(fmt.Sprintf("its part %q: %s", filepath.Base(file.Path), reason))
+		}
+		if reason != "" {
+			return reason
+		}
 	}
-	file, err := os.Open(s.film.Path)
+	return nil
+}
+
+// whyIncomplete is empty for a file that seems whole.
+func (s *Settler) whyIncomplete(found File) IncompleteError {
+	// Opening a pipe would block. Whatever is wrong with the file, reading the title will say so.
+	if !found.Info.Mode().IsRegular() {
+		return ""
+	}
+	file, err := os.Open(found.Path)
 	if err != nil {
-		return nil
+		return ""
 	}
 	defer file.Close()
 
 	if isOpenForWriting(file) {
 		return IncompleteError("it is still open for writing; it goes on the air once it is closed")
 	}
-	mayStillGrow := !s.film.Root.opaque && time.Since(s.stillSince) < TruncatedSettleTime
-	if mayStillGrow && isTruncatedStream(file, s.film.Info.Size()) {
+	mayStillGrow := !s.film.Root.options.Opaque && time.Since(s.stillSince) < TruncatedSettleTime
+	if mayStillGrow && isTruncatedStream(file, found.Info.Size()) {
 		return IncompleteError("it ends within a packet, so it seems half copied; it goes on the air when it is whole, or has not changed for a minute")
 	}
-	return nil
+	return ""
 }
 
 // framings are the sizes of packet that transport streams are stored in, each with the offset of its sync byte.

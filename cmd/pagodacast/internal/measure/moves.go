@@ -72,8 +72,13 @@ func (p *Probe) seekAndZap(ctx context.Context, stream *receiver.Stream, run *re
 		run.Seeks = append(run.Seeks, move)
 	}
 
+	var list *menu
+	if p.Menu {
+		list = openMenu(ctx, p.Config)
+		defer list.close()
+	}
 	for _, name := range p.Zaps {
-		next, move, err := p.zap(ctx, stream, name)
+		next, move, err := p.zap(ctx, stream, name, list)
 		if err != nil {
 			return fmt.Errorf("the zap to %q: %w", name, err)
 		}
@@ -95,11 +100,20 @@ func seek(stream *receiver.Stream, position time.Duration) (report.Move, error) 
 	return move, err
 }
 
-// zap closes a stream and tunes in to another title. Unless it fails, the caller closes the new stream.
-func (p *Probe) zap(ctx context.Context, old *receiver.Stream, name string) (*receiver.Stream, report.Move, error) {
+// zap closes a stream and tunes in to another title, from the menu unless that is nil. Unless it fails, the caller closes the new stream.
+func (p *Probe) zap(ctx context.Context, old *receiver.Stream, name string, list *menu) (*receiver.Stream, report.Move, error) {
+	find := func(ctx context.Context, name string) (receiver.Title, error) {
+		return receiver.Find(ctx, name, p.Config)
+	}
+	if list != nil {
+		if catalog := list.awaitListed(ctx, name); catalog != nil {
+			find = catalog.Find
+		}
+	}
+
 	given := time.Now()
 	closeErr := old.Close()
-	title, findErr := receiver.Find(ctx, name, p.Config)
+	title, findErr := find(ctx, name)
 	beforeTuning := time.Since(given)
 	if err := errors.Join(closeErr, findErr); err != nil {
 		return nil, report.Move{}, err

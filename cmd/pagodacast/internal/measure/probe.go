@@ -29,6 +29,8 @@ type Probe struct {
 	// Without Full, each viewing then seeks to these playing times, and then zaps to these titles.
 	Seeks []time.Duration
 	Zaps  []string
+	// Menu makes the zaps from a menu that stays open.
+	Menu bool
 	// Found, if set, is called before the first run.
 	Found func(receiver.Title)
 	Done  Progress

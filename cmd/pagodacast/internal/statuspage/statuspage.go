@@ -43,8 +43,8 @@ type statusView struct {
 	headend.Stats
 	Load  load
 	OnAir int
-	// Films are the files that have a title's name, whatever their state. Other are the rest.
-	Films, Other []statusRow
+	// Films are the files that have a title's name, whatever their state. LeftOut are extras and the like, and Other the rest.
+	Films, Other, LeftOut []statusRow
 }
 
 // The classes of the style sheet that colour a row's state.
@@ -57,7 +57,7 @@ const (
 type statusRow struct {
 	Name, Path, State, Class         string
 	Groups, Length, Wait, Cost, Plan string
-	Problems, Notes                  []string
+	LaterParts, Problems, Notes      []string
 }
 
 // New makes the page of a library. It measures the load until ctx ends.
@@ -121,9 +121,12 @@ func newStatusView(files []headend.FileStatus, stats headend.Stats, fault error)
 		if row.Class == classGood {
 			view.OnAir++
 		}
-		if file.Name == "" {
+		switch {
+		case file.State == headend.FileLeftOut:
+			view.LeftOut = append(view.LeftOut, row)
+		case file.Name == "":
 			view.Other = append(view.Other, row)
-		} else {
+		default:
 			view.Films = append(view.Films, row)
 		}
 	}
@@ -132,7 +135,7 @@ func newStatusView(files []headend.FileStatus, stats headend.Stats, fault error)
 
 // newStatusRow describes a file. The title and its conflicts count only if the file is on the air.
 func newStatusRow(file headend.FileStatus, title headend.TitleStats, conflicts []string) statusRow {
-	row := statusRow{Name: file.Name, Path: file.Path, State: string(file.State)}
+	row := statusRow{Name: file.Name, Path: file.Path, LaterParts: file.LaterParts, State: string(file.State)}
 	switch file.State {
 	case headend.FileOnAir:
 		row.Problems = conflicts
