@@ -49,9 +49,11 @@ func Decode(data []byte) (string, error) {
 	}
 
 	text := strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(string(data))
-	for i, line := range strings.Split(text, "\n") {
+	number := 0
+	for line := range strings.Lines(text) {
+		number++
 		if !utf8.ValidString(line) {
-			return "", fmt.Errorf("line %d is not Unicode text; save the file as UTF-8", i+1)
+			return "", fmt.Errorf("line %d is not Unicode text; save the file as UTF-8", number)
 		}
 	}
 

@@ -242,6 +242,8 @@ func pairCost(first, second rune) float64 {
 	switch {
 	case unicode.IsMark(second) && !isLetter(first), unicode.IsLower(second) && strings.ContainsRune(signs, first):
 		return costOfOddNeighbours
+	case firstIsLatin && unicode.IsDigit(second):
+		return costOfOddNeighbours
 	case !isLetter(first) || !isLetter(second):
 		return 0
 	case firstIsLatin != secondIsLatin, unicode.IsLower(first) && unicode.IsUpper(second), strings.ContainsRune(finalLetters, first):

@@ -17,6 +17,7 @@ const sampleBytes = 8 << 10
 var (
 	// A byte-order mark before the first line of a file shows where another was joined on, perhaps in the middle of a line.
 	joinedFile = regexp.MustCompile(`\x{FEFF}(\d+ *\n|WEBVTT|\[Script Info\])`)
+	colourCode = regexp.MustCompile(`\x1b\[[\d;]*m`) // A terminal's output has these.
 	padding    = strings.NewReplacer("\uFEFF", "", "\x00", "", "\x1a", "")
 )
 
@@ -30,6 +31,7 @@ func decode(data []byte, language string) (text, note string) {
 	}
 
 	text = joinedFile.ReplaceAllString(text, "\n\n$1")
+	text = colourCode.ReplaceAllString(text, "")
 	return padding.Replace(text), note
 }
 

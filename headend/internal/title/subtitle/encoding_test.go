@@ -150,8 +150,15 @@ func TestADoubtThatTheLanguageLeavesGetsANote(t *testing.T) {
 }
 
 func TestARepeatedSignDoesNotOverruleTheLanguage(t *testing.T) {
-	lines := "¶" + strings.Join(strings.Fields("Row Your Boat Gently Down The Stream Merrily Life Is But A Dream And So To Bed Now All Of You Go"), "¶ ¶") + "¶"
+	lines := "End"
+	for i := range 60 {
+		lines += fmt.Sprintf(" %d-la¶", i)
+	}
 	checkLines(t, encode(t, "windows-1252", srtOf(lines)), "en", lines)
+}
+
+func TestAPriceIsNotTakenForPolish(t *testing.T) {
+	checkLines(t, srtOf("Only \xa35."), "", "Only £5.")
 }
 
 func TestTheScriptDecidesBetweenChineseCodePages(t *testing.T) {

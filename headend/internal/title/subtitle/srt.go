@@ -31,7 +31,12 @@ type srtReader struct {
 	inComment  bool // whether this line is in one of WebVTT's blocks that are not cues
 }
 
-const noCounter = -1
+const (
+	noCounter = -1
+
+	// A cue of this length is refused before time is spent on its tags.
+	maxBytesWithMarkup = 16 * maxCueBytes
+)
 
 var (
 	otherBlock    = regexp.MustCompile(`^(?:(?:NOTE|WEBVTT)(?:\s|$)|(?:STYLE|REGION)$)`)
@@ -146,7 +151,10 @@ func (r *srtReader) endCue() {
 	switch {
 	case r.isBroken:
 		r.list.passOver(r.cueLine, "has times that cannot be read; write them as 00:01:02,500 --> 00:01:04,000")
-	case r.cueLine > 0:
+	case r.cueLine == 0: // What stands before the first cue is a heading.
+	case len(r.body) > maxBytesWithMarkup:
+		r.list.passOver(r.cueLine, tooLong)
+	default:
 		r.cue.Text, r.cue.Top = srtText(string(r.body), r.cue.Top)
 		r.list.add(r.cue, r.cueLine)
 	}

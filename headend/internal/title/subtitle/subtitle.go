@@ -23,6 +23,8 @@ const (
 
 const convertIt = "convert it to SRT, ASS or WebVTT"
 
+var tooLong = fmt.Sprintf("is longer than the limit of %d bytes; divide it", maxCueBytes)
+
 // Parse returns the cues of a subtitle in order of start, and at least one. It tells the format by the content. The
 // language, a BCP 47 tag or "", helps to tell a legacy encoding. Notes say what was guessed or passed over. Neither
 // they nor the error name the file.
@@ -53,7 +55,7 @@ func Parse(data []byte, language string) (cues []webvtt.Cue, notes []string, err
 	case len(list.cues) == 0 && list.passedOver > 0:
 		return nil, nil, fmt.Errorf("none of its cues can be read; the first, at line %d, %s", list.firstBadLine, list.firstFault)
 	case len(list.cues) == 0:
-		return nil, nil, explainNoCues(text)
+		return nil, nil, explainNoCues(text, list.sawCue)
 	case list.passedOver == 1:
 		notes = append(notes, fmt.Sprintf("1 cue is passed over, at line %d: it %s", list.firstBadLine, list.firstFault))
 	case list.passedOver > 1:
@@ -66,7 +68,8 @@ func Parse(data []byte, language string) (cues []webvtt.Cue, notes []string, err
 
 // A cueList gathers the cues of a file, and counts those that cannot be used.
 type cueList struct {
-	cues []webvtt.Cue
+	cues   []webvtt.Cue
+	sawCue bool // even one without text
 
 	passedOver   int
 	firstBadLine int
@@ -75,6 +78,7 @@ type cueList struct {
 
 // add takes the cue that begins at a line of the file. One without text is no loss, so it is not counted.
 func (l *cueList) add(cue webvtt.Cue, line int) {
+	l.sawCue = true
 	switch {
 	case cue.Text == "":
 	case cue.End <= cue.Start:
@@ -82,7 +86,7 @@ func (l *cueList) add(cue webvtt.Cue, line int) {
 	case cue.End > wire.MaxDuration:
 		l.passOver(line, fmt.Sprintf("ends after the limit of %.0f hours; correct its times", wire.MaxDuration.Hours()))
 	case len(cue.Text) > maxCueBytes:
-		l.passOver(line, fmt.Sprintf("is longer than the limit of %d bytes; divide it", maxCueBytes))
+		l.passOver(line, tooLong)
 	default:
 		l.cues = append(l.cues, cue)
 	}
@@ -128,7 +132,7 @@ var otherFormats = []struct {
 	{regexp.MustCompile(`(?i)<(!doctype html|html)[\s>]`), "it is a web page, not a subtitle; download the subtitle again"},
 }
 
-func explainNoCues(text string) error {
+func explainNoCues(text string, sawCue bool) error {
 	text = strings.TrimSpace(text)
 	if text == "" {
 		return errors.New("it is empty; copy or download it again")
@@ -141,7 +145,7 @@ func explainNoCues(text string) error {
 		}
 	}
 
-	if isASS(text) || isWebVTT(text) || strings.Contains(text, "-->") {
+	if sawCue || isASS(text) || isWebVTT(text) {
 		return errors.New("it has no cue with text to show; replace or remove it")
 	}
 	return errors.New("it has no cues in a format that is known; " + convertIt)

@@ -73,6 +73,7 @@ var srtCases = []parseCase{
 	{"a tag ends with its cue", first + "<i>A\n\n" + second + "B", "1s-2s <i>A</i>|3s-4s B"},
 	{"overrides", first + `{\an8}{\i1}A{\i0}\NB\hC`, "1s-2s ^<i>A</i>\nB\u00a0C"},
 	{"MicroDVD's italics", first + "{Y:i}A", "1s-2s <i>A</i>"},
+	{"a terminal's colours", first + "\x1b[1;32mA\x1b[0m", "1s-2s A"},
 	{"other braces", first + "{sighs} A", "1s-2s {sighs} A"},
 	{"words of other formats", first + "Dialogue: A\n\nNOTE B", "1s-2s Dialogue: A\nNOTE B"},
 }
@@ -130,6 +131,7 @@ func TestABadCueIsPassedOverWithOneNote(t *testing.T) {
 		{good + "00:04,000 --> 00:03,000\nZ\n\n00:05,000 --> 00:05,000\nY", "2 cues are passed over; the first, at line 5, does not end after it starts"},
 		{good + "00:03,000 --> 168:00:00,001\nZ", "limit of 168 hours"},
 		{good + second + strings.Repeat("Z", maxCueBytes+1), "limit of 4096 bytes"},
+		{good + second + strings.Repeat("<i>", maxBytesWithMarkup), "longer than the limit"},
 		{event + "A\nDialogue: 0,0:00:03.00,0:00:04.00,Z", "at line 2: it has fewer fields"},
 		{event + "A\n" + strings.Replace(event, "0:00:01.00", "soon", 1) + "Z", "at line 2: it has times"},
 	} {
@@ -160,7 +162,8 @@ func TestAFileWithoutCuesIsRefusedWithTheCause(t *testing.T) {
 		"WEBVTT\n":                         "no cue with text",
 		assHead + event + `{\p1}m 0 0`:     "no cue with text",
 		"1\n00:00:01,000 -->\nA":           "none of its cues can be read; the first, at line 2, has times",
-		"Dear reader,":                     "convert it to SRT",
+		first:                              "no cue with text",
+		"Dear --> reader,":                 "convert it to SRT",
 	} {
 		_, _, err := Parse([]byte(file), "")
 		if err == nil || !strings.Contains(err.Error(), want) {
