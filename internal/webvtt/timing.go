@@ -46,7 +46,12 @@ func ParseTime(text string) (time.Duration, bool) {
 
 // timeOf takes the five groups of timePattern.
 func timeOf(groups []string) (time.Duration, bool) {
-	sign, hours, minutes, seconds, fraction := groups[0], groups[1], groups[2], groups[3], groups[4]
+	sign := groups[0]
+	hours := groups[1]
+	minutes := groups[2]
+	seconds := groups[3]
+	fraction := groups[4]
+
 	number := func(digits string) time.Duration {
 		n, _ := strconv.Atoi(digits) // It is 0 if there are none.
 		return time.Duration(n)

@@ -176,6 +176,7 @@ func (a alphabet) textCost(text string, page *codePage) float64 {
 	costs := map[rune]float64{}
 	total := 0.0
 	beforePrevious, previous := ' ', ' '
+
 	for _, r := range text {
 		if r >= utf8.RuneSelf {
 			if costs[r] == 0 {
@@ -183,6 +184,7 @@ func (a alphabet) textCost(text string, page *codePage) float64 {
 			}
 			total += costs[r]
 		}
+
 		if r >= utf8.RuneSelf || previous >= utf8.RuneSelf {
 			total += pairCost(previous, r)
 		}
@@ -242,7 +244,7 @@ func pairCost(first, second rune) float64 {
 	switch {
 	case unicode.IsMark(second) && !isLetter(first), unicode.IsLower(second) && strings.ContainsRune(signs, first):
 		return costOfOddNeighbours
-	case firstIsLatin && unicode.IsDigit(second):
+	case (unicode.IsUpper(first) || unicode.IsLower(first)) && unicode.IsDigit(second):
 		return costOfOddNeighbours
 	case !isLetter(first) || !isLetter(second):
 		return 0

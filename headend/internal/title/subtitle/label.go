@@ -150,6 +150,7 @@ func (r *labelReader) takeAll(words []string) bool {
 		isHindi := strings.HasPrefix(r.label.Language+"-", "hi-") && !r.sawLanguage
 		mayBeRegion := languageOfWord[r.previousWord] != "" // Apart from its language, "fr" is not France.
 		mayBeVariant := variantOfWord[word] != "" && (languageOfWord[word] == "" || slices.Contains(ambiguousWords, word))
+
 		switch {
 		case word == "hi" && !isHindi:
 			r.label.SDH = true

@@ -20,7 +20,7 @@ const knownLanguages = `af afrikaans, am amharic, ar arabic العربية, as a
 	ky kyrgyz, la latin, lb luxembourgish, lo lao, lt lithuanian, lv latvian, mi maori mao, mk macedonian mac, ml malayalam,
 	mn mongolian, mr marathi, ms malay may, mt maltese, my burmese bur, nb bokmål bokmal, ne nepali, nl dutch nederlands dut,
 	nl-BE flemish, nn nynorsk, no norwegian norsk, oc occitan, or odia, pa punjabi, pl polish polski, ps pashto,
-	pt portuguese português portugues, pt-BR brazilian pob pb ptbr, ro romanian română rum, ru russian русский, sd sindhi,
+	pt portuguese português, pt-BR brazilian pob pb ptbr, ro romanian română rum, ru russian русский, sd sindhi,
 	se sami, si sinhala sinhalese, sk slovak slovenčina slo, sl slovenian slovene slovenščina, so somali, sq albanian alb,
 	sr serbian srpski српски scc, sv swedish svenska, sw swahili, ta tamil, te telugu, tg tajik, th thai ไทย, tk turkmen,
 	tl tagalog, tr turkish türkçe, tt tatar, ug uyghur, uk ukrainian українська ua, ur urdu, uz uzbek, vi vietnamese, xh xhosa,
