@@ -20,7 +20,11 @@ func sayCost(cmd *cobra.Command, o headend.LibraryOptions, films []headend.Film)
 	}
 	fmt.Fprintln(w, ".")
 
-	fmt.Fprintf(w, "They need about %s for the remuxes of %s, and %s for parity", units.Size(cost.RemuxBytes), units.Count(cost.Remuxes, "title"), units.Size(cost.ParityBytes))
+	fmt.Fprint(w, "They need about ")
+	if cost.Remuxes > 0 {
+		fmt.Fprintf(w, "%s for the remuxes of %s, and ", units.Size(cost.RemuxBytes), units.Count(cost.Remuxes, "title"))
+	}
+	fmt.Fprintf(w, "%s for parity", units.Size(cost.ParityBytes))
 	if o.File.CacheDir != "" {
 		fmt.Fprintf(w, ", in the cache at %q", o.File.CacheDir)
 	}

@@ -95,7 +95,8 @@ func (f *serveFlags) run(cmd *cobra.Command, paths []string) error {
 	signal.Notify(hangUps, syscall.SIGHUP)
 	defer signal.Stop(hangUps)
 
-	library, err := f.openLibrary(cmd, config, paths)
+	log := f.newLog(cmd, config)
+	library, err := f.openLibrary(log, config, paths)
 	if err != nil {
 		return err
 	}
@@ -107,7 +108,7 @@ func (f *serveFlags) run(cmd *cobra.Command, paths []string) error {
 		routes := serveRoutes(ctx, library)
 		tasks.Go(func() error { return server.Serve(ctx, routes, transport.Source, config.Logger) })
 	}
-	stopLogging := logReading(cmd, library)
+	stopLogging := log.logReading(library)
 	defer stopLogging()
 
 	for {
@@ -148,7 +149,7 @@ func (f *serveFlags) openTransport() (*send.Conn, error) {
 	return transport, err
 }
 
-func (f *serveFlags) openLibrary(cmd *cobra.Command, config headend.Config, paths []string) (*headend.Library, error) {
+func (f *serveFlags) openLibrary(log *serveLog, config headend.Config, paths []string) (*headend.Library, error) {
 	options, err := f.schedule.libraryOptions()
 	if err != nil {
 		return nil, err
@@ -158,7 +159,6 @@ func (f *serveFlags) openLibrary(cmd *cobra.Command, config headend.Config, path
 		return nil, err
 	}
 
-	log := f.newLog(cmd, config)
 	options.Changed = log.change
 	options.Started = log.start
 	library, err := headend.NewLibrary(config, options, paths...)

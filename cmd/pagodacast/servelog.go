@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -32,6 +33,9 @@ type serveLog struct {
 	linkSpeed float64
 	// leftOut counts the extras and the like, which are too many to name.
 	leftOut int
+
+	// mayBeReading is set when a file begins to be read. It alone is used from two goroutines.
+	mayBeReading atomic.Bool
 
 	started           bool
 	warnedOfSpeed     bool
@@ -107,6 +111,9 @@ func (l *serveLog) change(file headend.FileStatus) {
 		return
 	}
 
+	if file.State == headend.FileReading {
+		l.mayBeReading.Store(true)
+	}
 	if file.State == headend.FileLeftOut {
 		l.leftOut++
 	}
@@ -176,9 +183,15 @@ func (l *serveLog) warnOfFragments(title *headend.Title) {
 }
 
 // logReading tells of each file that takes a while to read, and follows a re-encoding, until done is called.
-func logReading(cmd *cobra.Command, library *headend.Library) (done func()) {
+func (l *serveLog) logReading(library *headend.Library) (done func()) {
 	readings := map[*headend.Progress]*reading{}
 	return repeat(func() {
+		// Listing thousands of files is not worth doing while none is read.
+		hasNews := l.mayBeReading.Swap(false)
+		if !hasNews && len(readings) == 0 {
+			return
+		}
+
 		current := map[*headend.Progress]*reading{}
 		for _, file := range library.Files() {
 			if file.State != headend.FileReading {
@@ -190,7 +203,7 @@ func logReading(cmd *cobra.Command, library *headend.Library) (done func()) {
 				r = &reading{began: time.Now()}
 			}
 			current[file.Progress] = r
-			r.log(cmd, file)
+			r.log(l.cmd, file)
 		}
 		readings = current
 	})

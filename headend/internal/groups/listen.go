@@ -58,7 +58,7 @@ type ListenOptions struct {
 	Announce netip.AddrPort
 	Key      wire.Key
 	Join     JoinFunc
-	// Ours gives what this head-end sends at present.
+	// Ours gives what this head-end sends at present. It is the same value for as long as that is unchanged.
 	Ours func() Lineup
 	// Report is told the findings several times a second, and that there are none when listening ends.
 	Report func(Findings)

@@ -25,8 +25,11 @@ type neighbours struct {
 	announce  netip.AddrPort
 	opener    wire.Opener
 	assembler wire.Assembler
-	own       map[uint64]time.Time   // when each revision was last in our lineup
-	titles    map[uint64]*heardTitle // by revision
+	// own has the revisions in our lineup, and formerlyOwn when each of the others left it.
+	lineup      Lineup
+	own         map[uint64]bool
+	formerlyOwn map[uint64]time.Time
+	titles      map[uint64]*heardTitle // by revision
 	// strangers are the senders whose datagrams our key does not open.
 	strangers map[netip.Addr]*stranger
 }
@@ -55,19 +58,32 @@ type stranger struct{ firstAnnounced, lastAnnounced, lastListed time.Time }
 func newNeighbours(announce netip.AddrPort, key wire.Key) *neighbours {
 	return &neighbours{
 		announce: announce, opener: wire.Opener{Key: key},
-		own: map[uint64]time.Time{}, titles: map[uint64]*heardTitle{}, strangers: map[netip.Addr]*stranger{},
+		formerlyOwn: map[uint64]time.Time{}, titles: map[uint64]*heardTitle{}, strangers: map[netip.Addr]*stranger{},
 	}
 }
 
 func (n *neighbours) noteOwn(now time.Time, ours Lineup) {
-	for title := range ours.Titles() {
-		n.own[title.Revision] = now
+	if ours == n.lineup {
+		return
 	}
+
+	own := make(map[uint64]bool, len(n.own))
+	for title := range ours.Titles() {
+		own[title.Revision] = true
+	}
+	for revision := range n.own {
+		if !own[revision] {
+			n.formerlyOwn[revision] = now
+		}
+	}
+
+	n.lineup = ours
+	n.own = own
 }
 
 func (n *neighbours) isOwn(revision uint64) bool {
-	_, own := n.own[revision]
-	return own
+	_, wasOwn := n.formerlyOwn[revision]
+	return wasOwn || n.own[revision]
 }
 
 func (n *neighbours) knows(revision uint64) bool {
@@ -185,7 +201,7 @@ func (n *neighbours) nextToFetch(now time.Time, isFree func(home netip.AddrPort)
 
 // expire forgets what has gone quiet, and titles that have turned out to be ours.
 func (n *neighbours) expire(now time.Time) {
-	maps.DeleteFunc(n.own, func(_ uint64, last time.Time) bool { return now.Sub(last) > echoFor })
+	maps.DeleteFunc(n.formerlyOwn, func(_ uint64, last time.Time) bool { return now.Sub(last) > echoFor })
 	maps.DeleteFunc(n.titles, func(revision uint64, t *heardTitle) bool { return now.After(t.expires) || n.isOwn(revision) })
 	maps.DeleteFunc(n.strangers, func(_ netip.Addr, s *stranger) bool {
 		return now.Sub(s.lastAnnounced) > heardFor && now.Sub(s.lastListed) > heardFor

@@ -1,6 +1,7 @@
 package sender
 
 import (
+	"math"
 	"sync/atomic"
 	"time"
 )
@@ -38,3 +39,6 @@ func (a *atomicInstant) raise(t instant) {
 		}
 	}
 }
+
+// never is later than any other instant.
+const never = instant(math.MaxInt64)

@@ -35,7 +35,8 @@ type pacer struct {
 	source
 	cursor *Cursor
 	// tokens is how much of the group's time may be sent at once. A datagram costs a tick.
-	tokens time.Duration
+	tokens     time.Duration
+	refilledAt instant
 	// paused says that no box wants the group, or that it has nothing to send.
 	paused bool
 }
@@ -53,13 +54,17 @@ func (p *pacer) setPaused(paused bool, now instant) {
 	case paused && !p.paused:
 		p.release()
 	case !paused && p.paused:
-		p.seek(now.add(-roundTime))
+		p.refilledAt = now.add(-roundTime)
+		p.seek(p.refilledAt)
 	}
 	p.paused = paused
 }
 
-// refill adds the tokens for the time that has elapsed since the last round.
-func (p *pacer) refill(now instant, elapsed time.Duration) {
+// refill adds the tokens for the time that has elapsed since the group's last round.
+func (p *pacer) refill(now instant) {
+	elapsed := min(now.sub(p.refilledAt), maxLag)
+	p.refilledAt = now
+
 	burst := maxBurst
 	wasBehind := p.due() <= now.add(-elapsed)
 	if wasBehind && elapsed < maxLag {
@@ -80,14 +85,20 @@ func (p *pacer) take() []byte {
 	return p.next()
 }
 
+// nextTake is when the next datagram is both due and paid for.
+func (p *pacer) nextTake() instant {
+	paidAt := p.refilledAt.add((p.cursor.tick - p.tokens + catchUpSpeed - 1) / catchUpSpeed)
+	return max(p.due(), paidAt)
+}
+
 // nextRound is when the group next needs a round.
 func (p *pacer) nextRound(now instant) instant {
 	switch {
 	case p.paused:
 		return now.add(roundTime)
-	case p.due() <= now && p.ready(now):
+	case p.due() <= now && p.ready(now) && p.nextTake() < now.add(roundTime):
 		return now.add(hurriedRound)
 	default:
-		return max(p.due(), now.add(roundTime))
+		return max(p.nextTake(), now.add(roundTime))
 	}
 }

@@ -55,6 +55,7 @@ func (s *Sender) Send(ctx context.Context, transport Transport) error {
 		case <-ctx.Done():
 			return nil
 		case <-timer.C:
+		case <-s.resumed:
 		}
 
 		next := loop.round(s.now())
@@ -75,7 +76,12 @@ type sendLoop struct {
 
 	lineup *lineup
 	pacers []*pacer // one for each group of the lineup
-	queued traffic  // in this round
+	// restsUntil has, for each pacer, when it next needs a round. A library on demand has
+	// thousands that need none, and a list of their own is far quicker to look through.
+	restsUntil []instant
+	// leases is the sender's count of them when the pacers were last woken.
+	leases int64
+	queued traffic // in this round
 
 	lastRound, lastPathCheck instant
 }
@@ -86,16 +92,19 @@ func (l *sendLoop) round(now instant) instant {
 		l.follow(latest, now)
 	}
 	l.renewAfterPause(now)
-	elapsed := min(now.sub(l.lastRound), maxLag)
 	l.lastRound = now
+	if leases := l.sender.leases.Load(); leases != l.leases {
+		l.leases = leases
+		clear(l.restsUntil)
+	}
 
 	next := now.add(longestRound)
-	for _, p := range l.pacers {
-		p.setPaused(!l.isSent(p.cursor.data, now), now)
-		if !p.paused {
-			l.queueDue(p, now, elapsed)
+	for i, rest := range l.restsUntil {
+		if now < rest {
+			next = min(next, max(rest, now.add(roundTime)))
+		} else {
+			next = min(next, l.serve(i, now))
 		}
-		next = min(next, p.nextRound(now))
 	}
 
 	if l.queued.datagrams > 0 {
@@ -106,6 +115,29 @@ func (l *sendLoop) round(now instant) instant {
 
 	l.checkFiles(now)
 	l.sender.counters.lastRound.store(now)
+	return next
+}
+
+// serve gives a pacer its round, and returns when it wants the next.
+func (l *sendLoop) serve(i int, now instant) (next instant) {
+	p := l.pacers[i]
+	data := p.cursor.data
+	isWanted := data == nil || l.sender.isWanted(data, now)
+	isReadable := data == nil || data.isReadable(now)
+	p.setPaused(!isWanted || !isReadable, now)
+	if !p.paused {
+		l.queueDue(p, now)
+	}
+
+	// A data group that is wanted takes part in every round, since it reads ahead.
+	next = p.nextRound(now)
+	switch {
+	case !isWanted:
+		next = never
+		l.restsUntil[i] = never // or until a box asks for a lease
+	case data == nil:
+		l.restsUntil[i] = p.nextTake()
+	}
 	return next
 }
 
@@ -128,6 +160,7 @@ func (l *sendLoop) follow(latest *lineup, now instant) {
 		}
 		l.pacers = append(l.pacers, p)
 	}
+	l.restsUntil = make([]instant, len(l.pacers))
 
 	for _, p := range unused {
 		p.release()
@@ -145,13 +178,8 @@ func (l *sendLoop) renewAfterPause(now instant) {
 	}
 }
 
-// isSent reports whether a data group goes out at present. Nil stands for a group of carousels, which always does.
-func (l *sendLoop) isSent(data *dataGroup, now instant) bool {
-	return data == nil || (l.sender.isWanted(data, now) && data.isReadable(now))
-}
-
 // queueDue gives the transport what a group may send in this round.
-func (l *sendLoop) queueDue(p *pacer, now instant, elapsed time.Duration) {
+func (l *sendLoop) queueDue(p *pacer, now instant) {
 	lag := now.sub(p.due())
 	l.monitor.lagged(now, lag)
 	if lag > maxLag {
@@ -159,7 +187,7 @@ func (l *sendLoop) queueDue(p *pacer, now instant, elapsed time.Duration) {
 		p.seek(now)
 	}
 
-	p.refill(now, elapsed)
+	p.refill(now)
 	for p.mayTake(now) {
 		if datagram := p.take(); datagram != nil {
 			l.transport.Queue(p.cursor.addr, datagram)
@@ -195,7 +223,9 @@ func (l *sendLoop) checkFiles(now instant) {
 			l.sender.config.Logger.Warn("a title's file does not answer; the title is silent until it does", "title", p.Title.Name)
 		}
 
-		if p.Title.HasFile() && p.isRunning() {
+		// While nobody watches a library's title, that library's own scans are enough.
+		isIdle := p.Supervised && !slices.ContainsFunc(p.groups, func(g *dataGroup) bool { return l.sender.isWanted(g, now) })
+		if p.Title.HasFile() && p.isRunning() && !isIdle {
 			l.sender.startPathCheck(p)
 		}
 	}

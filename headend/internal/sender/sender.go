@@ -12,6 +12,7 @@ import (
 
 	"github.com/pagodacast/pagodacast/headend/internal/groups"
 	"github.com/pagodacast/pagodacast/headend/internal/title"
+	"github.com/pagodacast/pagodacast/internal/wakeup"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
 
@@ -39,6 +40,9 @@ type Sender struct {
 	// outlastsPrograms says that programs come and go, so that having none is no reason to end.
 	outlastsPrograms atomic.Bool
 	counters         counters
+	// leases counts those that were taken, and resumed is raised when one is for a group that was not being sent.
+	leases  atomic.Int64
+	resumed wakeup.Signal
 
 	mu       sync.Mutex // held while a lineup is made, and guards what follows
 	urls     URLs
@@ -47,7 +51,7 @@ type Sender struct {
 
 // New makes a sender that has no programs, and so sends an empty directory.
 func New(c Config) *Sender {
-	s := &Sender{config: c, started: time.Now(), urls: c.URLs}
+	s := &Sender{config: c, started: time.Now(), urls: c.URLs, resumed: wakeup.New()}
 	s.publish(nil)
 	return s
 }
@@ -168,7 +172,14 @@ func (s *Sender) moveURLs(from, to netip.Addr) {
 // Lease has one of a program's announced groups sent for at least a time from now.
 // The state is one instant for each group, whatever the audience.
 func (s *Sender) Lease(p *Program, group int, length time.Duration) {
-	p.groups[group].leasedUntil.raise(s.now().add(length))
+	now := s.now()
+	wasSent := s.isWanted(p.groups[group], now)
+	p.groups[group].leasedUntil.raise(now.add(length))
+
+	s.leases.Add(1)
+	if !wasSent {
+		s.resumed.Raise()
+	}
 }
 
 // isWanted reports that a data group is sent all the time, or that some box has a lease on it.

@@ -16,7 +16,7 @@ const (
 	maxFolders = 20_000
 	// entriesPerScan is how many files of a library each periodic scan may look at, on average. A folder whose
 	// date is unchanged is listed again only that often, for the edits that neither a date nor an event shows.
-	entriesPerScan = 500
+	entriesPerScan = 300
 	// dateResolution is that of the coarsest file systems. A change that soon after another may not move a folder's date.
 	dateResolution = 2 * time.Second
 )

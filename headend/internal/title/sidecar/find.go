@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode"
 
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
@@ -40,7 +41,13 @@ func IsSubtitle(name string) bool { return hasExtension(name, subtitleExtensions
 func Stem(name string) string { return cmp.Or(strings.TrimSuffix(name, filepath.Ext(name)), name) }
 
 // fold gives the same string for names that differ only in letter case or Unicode form.
-func fold(name string) string { return cases.Fold().String(norm.NFD.String(name)) }
+func fold(name string) string {
+	// Most names are ASCII, and a scan of a library folds tens of thousands.
+	if !strings.ContainsFunc(name, func(r rune) bool { return r > unicode.MaxASCII }) {
+		return strings.ToLower(name)
+	}
+	return cases.Fold().String(norm.NFD.String(name))
+}
 
 // Folder knows which sidecars a folder holds.
 type Folder struct {
