@@ -2,6 +2,7 @@ package app_test
 
 import (
 	"fmt"
+	"math"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -144,6 +145,24 @@ func TestAForcedSubtitleShowsItselfUnlessSwitchedOff(t *testing.T) {
 	})
 }
 
+func TestNothingIsFetchedAheadOfAnInstantStart(t *testing.T) {
+	title := subtitled(t, "a", "fr")
+	t.Setenv("PATH", t.TempDir())
+	synctest.Test(t, func(t *testing.T) {
+		network := receivertest.NewNetwork(broadcast(t, receivertest.URL, title), receivertest.Impairments{Delay: 50 * time.Millisecond})
+		config := network.Config()
+		config.Instant = true
+		r := &rig{t: t, network: network, App: app.New(t.Context(), app.Options{Receiver: config, Title: "a", Subtitles: "fr"})}
+		defer r.Close()
+
+		for v := r.until(app.Waiting); v.Stats.Bytes == 0; v = r.run(time.Millisecond).Viewing {
+			if v.Subtitles.Message != "" {
+				t.Fatalf("before the first byte: %q", v.Subtitles.Message)
+			}
+		}
+	})
+}
+
 func TestSubtitlesComeByMulticastAndFollowASeek(t *testing.T) {
 	watch(t, "", []*headend.Title{subtitled(t, "a", "fr")}, inLanguage("fr"), func(r *rig) {
 		r.run(5 * time.Second)
@@ -200,9 +219,9 @@ func TestAFailedFetchIsToldAndTriedAgain(t *testing.T) {
 }
 
 func TestSubtitlesKeepTimeWithThePicture(t *testing.T) {
-	// A picture's brightness is its number. The first is shown a second after the sound begins.
-	const frameTime, firstPicture = 40 * time.Millisecond, time.Second
-	film := encode(t, `-itsoffset 1 -f lavfi -i color=s=32x32,geq=lum=16+N:cb=128:cr=128 -f lavfi -i sine=r=48000
+	// A picture's brightness tells its number, modulo 53. The first is shown a second after the sound begins.
+	const frameTime, firstPicture, cycle = 40 * time.Millisecond, time.Second, 53
+	film := encode(t, `-itsoffset 1 -f lavfi -i color=s=32x32,geq=lum='16+4*mod(N,53)':cb=128:cr=128 -f lavfi -i sine=r=48000
 		-c:a mp2 -g 50 -bf 2 -qp 1 -fps_mode passthrough -t 9`)
 	title := openWithSidecars(t, "film", film, 0, map[string]string{".fr.srt": "1\n00:00:00,000 --> 00:00:09,000\nOui\n"})
 	config := receivertest.NewNetwork(broadcast(t, receivertest.URL, title), receivertest.Impairments{}).Config()
@@ -214,9 +233,9 @@ func TestSubtitlesKeepTimeWithThePicture(t *testing.T) {
 	expectInStep := func(when string) {
 		player.Do(app.Pause)
 		player.await("the cues to be in step "+when, func(v *app.Viewing) bool {
-			number := (int(v.Frame.Pixels[0])*219 + 127) / 255
-			late := v.ShownAt - firstPicture - time.Duration(number)*frameTime
-			return len(v.Subtitles.Cues) == 1 && late > -frameTime/2 && late < 3*frameTime/2
+			number := math.Round(float64(v.Frame.Pixels[0]) * 219 / 255 / 4)
+			framesLate := math.Remainder(float64(v.ShownAt-firstPicture)/float64(frameTime)-number, cycle)
+			return len(v.Subtitles.Cues) == 1 && framesLate > -0.5 && framesLate < 1.5
 		})
 	}
 

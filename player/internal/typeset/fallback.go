@@ -126,12 +126,15 @@ func adviceFor(r rune) string {
 	if unicode.In(r, unicode.Han, unicode.Hiragana, unicode.Katakana, unicode.Bopomofo, unicode.Hangul) {
 		return fmt.Sprintf(advice, "Chinese, Japanese or Korean", "fonts-noto-cjk")
 	}
+	return fmt.Sprintf(advice, scriptName(r), "fonts-noto-core")
+}
 
-	script := language.LookupScript(r).String()
+// scriptName is the English for a character's script, such as "Thai".
+func scriptName(r rune) string {
 	for name, table := range unicode.Scripts {
 		if unicode.Is(table, r) {
-			script = strings.ReplaceAll(name, "_", " ")
+			return strings.ReplaceAll(name, "_", " ")
 		}
 	}
-	return fmt.Sprintf(advice, script, "fonts-noto-core")
+	return "unknown"
 }

@@ -16,7 +16,9 @@ import (
 func SystemFonts() func(rune) *font.Font {
 	installed := sync.OnceValue(scanFonts)
 	return func(r rune) *font.Font {
+		// Noto Sans suits the built-in font. Left to itself the library takes Noto Looped Thai, and loses its tone marks.
 		fonts := installed()
+		fonts.SetQuery(fontscan.Query{Families: []string{"Noto Sans " + scriptName(r), fontscan.SansSerif}})
 		fonts.SetScript(language.LookupScript(r))
 		face := fonts.ResolveFace(r)
 		if face == nil {
@@ -36,7 +38,6 @@ func SystemFonts() func(rune) *font.Font {
 // scanFonts returns an empty map if the system has no fonts.
 func scanFonts() *fontscan.FontMap {
 	fonts := fontscan.NewFontMap(log.New(io.Discard, "", 0))
-	fonts.SetQuery(fontscan.Query{Families: []string{fontscan.SansSerif}})
 
 	// The scan fails unless it can save its index, so without a cache folder it is given a temporary one.
 	folder, err := cacheFolder()

@@ -29,6 +29,7 @@ func newSetter(t testing.TB, find func(rune) *font.Font) *Setter {
 func settle(s *Setter, line string) Line {
 	s.Set(Text{Line: line})
 	s.NextFrame()
+	s.Set(Text{Line: line})
 	synctest.Wait()
 	s.NextFrame()
 	return s.Set(Text{Line: line})
@@ -93,7 +94,8 @@ func TestAFontIsLookedForInTheBackgroundAndOnlyIfNeeded(t *testing.T) {
 		}
 
 		time.Sleep(time.Minute)
-		glyphs := settle(s, "é"+gopher+"я").Glyphs
+		s.NextFrame()
+		glyphs := s.Set(Text{Line: "é" + gopher + "я"}).Glyphs
 		if len(glyphs) != 3 || glyphs[1].face.Font != goFont.Font {
 			t.Errorf("the font that was found is not used: %v", glyphs)
 		}

@@ -7,6 +7,9 @@ import (
 	"github.com/pagodacast/pagodacast/player/internal/typeset"
 )
 
+// maxWordsInLine keeps the wrapping of a long text quick. In Chinese most characters count as words.
+const maxWordsInLine = 100
+
 // fit shortens text to a width, with an ellipsis.
 func (p painter) fit(text string, width float64, style Style) string {
 	if p.Width(text, style) <= width {
@@ -47,17 +50,12 @@ func (p painter) wrap(text string, width float64, limit int, style Style) (lines
 
 // nextLine takes the words that fit a width. If not even one does, as in Thai, it takes a part of that one.
 func (p painter) nextLine(words []string, width float64, style Style) (line string, rest []string) {
-	taken := 0
-	for taken < len(words) {
-		longer := strings.TrimSpace(strings.Join(words[:taken+1], ""))
-		if p.Width(longer, style) > width {
-			break
-		}
-		line = longer
-		taken++
-	}
+	join := func(n int) string { return strings.TrimSpace(strings.Join(words[:n], "")) }
+	taken := sort.Search(min(len(words), maxWordsInLine), func(n int) bool {
+		return p.Width(join(n+1), style) > width
+	})
 	if taken > 0 {
-		return line, words[taken:]
+		return join(taken), words[taken:]
 	}
 
 	line = p.startThatFits(words[0], "", width, style)
