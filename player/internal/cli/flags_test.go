@@ -15,7 +15,7 @@ import (
 
 func TestReceivingFlagsReachTheReceiver(t *testing.T) {
 	f, err := Parse(strings.Fields(`cafe`+"\u0301"+` --iface lo --portable --timeout 4s --announce 239.1.2.3:4 --source 192.0.2.1
-		--repair-host a --repair-host b:80 --no-repair --buffer 256M --buffer-dir /var/tmp --rewind 90s --subtitles fra`), io.Discard)
+		--repair-host a --repair-host b:80 --no-repair --buffer 256M --buffer-dir /var/tmp --rewind 90s`), io.Discard)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -24,8 +24,18 @@ func TestReceivingFlagsReachTheReceiver(t *testing.T) {
 		RepairHosts: []string{"a", "b:80"}, NoRepair: true, BufferSize: 256e6, BufferDir: "/var/tmp",
 		Rewind: 90 * time.Second, Timeout: 4 * time.Second, Network: &receiver.SystemNetwork{Interface: "lo", Portable: true},
 	}
-	if o, _, err := f.OpenSource(t.Context()); err != nil || !reflect.DeepEqual(o.Receiver, want) || o.Title != "café" || o.Subtitles != "fr" {
+	if o, _, err := f.OpenSource(t.Context()); err != nil || !reflect.DeepEqual(o.Receiver, want) || o.Title != "café" {
 		t.Errorf("%+v, %v", o, err)
+	}
+}
+
+func TestTheSubtitlesLanguageIsGivenAsATag(t *testing.T) {
+	f, err := Parse(strings.Fields("--iface lo --subtitles fra"), io.Discard)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if o, _, err := f.OpenSource(t.Context()); err != nil || o.Subtitles != "fr" {
+		t.Errorf("%q, %v", o.Subtitles, err)
 	}
 }
 

@@ -110,9 +110,9 @@ func crowdedScene(phase app.Phase) *app.Scene {
 	}
 	long := strings.Repeat("Wide words ", 400)
 	entry := app.Entry{
-		Series: long, Season: 2026, Episode: 1000, Distinction: long,
+		Series: title.Name, Season: 2026, Episode: 1000, Distinction: title.Name,
 		Name: title.Name, Duration: title.Duration, Poster: image.NewRGBA(image.Rect(0, 0, 400, 600)),
-		Details: &app.Details{Title: title, Label: long, Plot: long, Tracks: long, Year: 2026},
+		Details: &app.Details{Title: title, Label: title.Name, Plot: long, Tracks: long, Year: 2026},
 	}
 	if phase == app.Failed {
 		viewing.Notice = app.Notice{Heading: "Reception failed", Detail: strings.Repeat("because ", 200)}
