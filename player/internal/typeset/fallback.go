@@ -26,10 +26,10 @@ type fallback struct {
 	// search brings the result of the search under way. It is nil if there is none.
 	search chan map[rune]*font.Font
 
-	lacking   map[language.Script]bool
-	advice    []string // all that has been or will be given, in order
-	advised   int      // how much of that is over
-	advisedAt time.Time
+	lacking map[language.Script]bool
+	advised []string  // all the advice that there has been
+	toShow  []string  // that which has not had its time, the latest first
+	shownAt time.Time // when the first of that came to the front
 }
 
 func newFallback(find func(rune) *font.Font) *fallback {
@@ -99,26 +99,26 @@ func (f *fallback) learn(fonts map[rune]*font.Font) {
 	}
 }
 
+// advise puts new advice first, since it is about what is on the screen now.
 func (f *fallback) advise(advice string) {
-	if slices.Contains(f.advice, advice) {
+	if slices.Contains(f.advised, advice) {
 		return
 	}
-	if f.currentAdvice() == "" {
-		f.advisedAt = time.Now()
-	}
-	f.advice = append(f.advice, advice)
+	f.advised = append(f.advised, advice)
+	f.toShow = slices.Insert(f.toShow, 0, advice)
+	f.shownAt = time.Now()
 }
 
 // currentAdvice gives each piece of advice its turn.
 func (f *fallback) currentAdvice() string {
-	if f.advised < len(f.advice) && time.Since(f.advisedAt) >= adviceTime {
-		f.advised++
-		f.advisedAt = time.Now()
+	if len(f.toShow) > 0 && time.Since(f.shownAt) >= adviceTime {
+		f.toShow = f.toShow[1:]
+		f.shownAt = time.Now()
 	}
-	if f.advised == len(f.advice) {
+	if len(f.toShow) == 0 {
 		return ""
 	}
-	return f.advice[f.advised]
+	return f.toShow[0]
 }
 
 func adviceFor(r rune) string {

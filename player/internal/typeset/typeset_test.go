@@ -116,7 +116,7 @@ func TestEachScriptThatNoFontHasIsToldOnce(t *testing.T) {
 		}
 		settle(s, "ไทย")
 
-		for _, want := range []string{"fonts-noto-cjk", "Thai"} {
+		for _, want := range []string{"Thai", "fonts-noto-cjk"} {
 			if advice := s.Advice(); !strings.Contains(advice, want) {
 				t.Errorf("advised %q, want %q", advice, want)
 			}
