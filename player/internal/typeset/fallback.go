@@ -26,19 +26,17 @@ type fallback struct {
 	// search brings the result of the search under way. It is nil if there is none.
 	search chan map[rune]*font.Font
 
-	lacking map[language.Script]bool
-	advised []string  // all the advice that there has been
+	advised []string  // the advice that has had its time
 	toShow  []string  // that which has not had its time, the latest first
 	shownAt time.Time // when the first of that came to the front
 }
 
 func newFallback(find func(rune) *font.Font) *fallback {
 	return &fallback{
-		find:    find,
-		fonts:   map[rune]*font.Font{},
-		faces:   map[*font.Font]*font.Face{},
-		wanted:  map[rune]bool{},
-		lacking: map[language.Script]bool{},
+		find:   find,
+		fonts:  map[rune]*font.Font{},
+		faces:  map[*font.Font]*font.Face{},
+		wanted: map[rune]bool{},
 	}
 }
 
@@ -86,25 +84,27 @@ func (f *fallback) startSearch(runes []rune) {
 }
 
 func (f *fallback) learn(fonts map[rune]*font.Font) {
+	lacking := map[language.Script]bool{}
 	for r, found := range fonts {
 		f.fonts[r] = found
 		delete(f.wanted, r)
 
 		// Signs and punctuation belong to no one script, so there is no font to recommend for them.
 		script := language.LookupScript(r)
-		if found == nil && unicode.IsLetter(r) && script != language.Common && !f.lacking[script] {
-			f.lacking[script] = true
+		if found == nil && unicode.IsLetter(r) && script != language.Common && !lacking[script] {
+			lacking[script] = true
 			f.advise(adviceFor(r))
 		}
 	}
 }
 
-// advise puts new advice first, since it is about what is on the screen now.
+// advise puts advice first, since it is about what is on the screen now. Advice that has had its time is not given again.
 func (f *fallback) advise(advice string) {
-	if slices.Contains(f.advised, advice) {
+	current := f.currentAdvice()
+	if advice == current || slices.Contains(f.advised, advice) {
 		return
 	}
-	f.advised = append(f.advised, advice)
+	f.toShow = slices.DeleteFunc(f.toShow, func(other string) bool { return other == advice })
 	f.toShow = slices.Insert(f.toShow, 0, advice)
 	f.shownAt = time.Now()
 }
@@ -112,6 +112,7 @@ func (f *fallback) advise(advice string) {
 // currentAdvice gives each piece of advice its turn.
 func (f *fallback) currentAdvice() string {
 	if len(f.toShow) > 0 && time.Since(f.shownAt) >= adviceTime {
+		f.advised = append(f.advised, f.toShow[0])
 		f.toShow = f.toShow[1:]
 		f.shownAt = time.Now()
 	}

@@ -115,8 +115,9 @@ func TestEachScriptThatNoFontHasIsToldOnce(t *testing.T) {
 			t.Errorf("%d boxes, want 4", len(glyphs))
 		}
 		settle(s, "ไทย")
+		settle(s, "森")
 
-		for _, want := range []string{"Thai", "fonts-noto-cjk"} {
+		for _, want := range []string{"fonts-noto-cjk", "Thai"} {
 			if advice := s.Advice(); !strings.Contains(advice, want) {
 				t.Errorf("advised %q, want %q", advice, want)
 			}
