@@ -22,9 +22,13 @@ const (
 	listLife = 3 * time.Second
 	// guideLife is how long anything from a title's guide is used before it is fetched again.
 	guideLife = 10 * time.Minute
-	// listTime is how long it takes, from the first title heard, to have heard them all.
-	listTime = time.Second
-	// menuTimeout is how long a menu waits for titles' details. It shows only the names of the rest.
+	// listTime is how long it takes, from the first title heard, to have heard them all. A large
+	// catalogue takes longer, so listening also goes on until no new title has come for listQuiet.
+	listTime  = time.Second
+	listQuiet = 400 * time.Millisecond
+	// maxListTime bounds that, where titles keep coming. It is enough for the most titles that a box lists.
+	maxListTime = 5 * time.Second
+	// menuTimeout is how long a menu waits for titles' details. It shows only the headings of the rest.
 	menuTimeout = 2 * time.Second
 	// menuLookups is the most guides that are fetched for menus at once. By multicast, each costs 0.7 Mb/s.
 	menuLookups = 6
@@ -71,17 +75,20 @@ func (c *titleCache) list(ctx context.Context) ([]receiver.Listing, error) {
 
 func (c *titleCache) listenForTitles() ([]receiver.Listing, error) {
 	timeout := max(cmp.Or(c.config.Timeout, 3*time.Second), 1500*time.Millisecond)
-	ctx, cancel := context.WithTimeout(c.work.ctx, timeout)
+	ctx, cancel := context.WithTimeout(c.work.ctx, timeout+maxListTime)
 	defer cancel()
 
 	var listings []receiver.Listing
+	var firstHeard time.Time
+	end := time.AfterFunc(timeout, cancel)
+	defer end.Stop()
 	for catalog, err := range receiver.Watch(ctx, c.config) {
 		if err != nil {
 			return nil, err
 		}
-		if len(listings) == 0 && len(catalog.Titles) > 0 {
-			timer := time.AfterFunc(listTime, cancel)
-			defer timer.Stop()
+		if len(catalog.Added) > 0 {
+			firstHeard = cmp.Or(firstHeard, time.Now())
+			end.Reset(max(listTime-time.Since(firstHeard), listQuiet))
 		}
 		listings = catalog.Titles
 	}
@@ -183,8 +190,16 @@ type entry struct {
 	receiver.Guide
 }
 
-// Heading is what people call the title.
-func (e entry) Heading() string { return cmp.Or(e.Title, e.Name) }
+// Heading is what people call the title. An episode's names its series, since many are called "Pilot".
+func (e entry) Heading() string {
+	if e.Title == "" || e.Series == "" {
+		return cmp.Or(e.Title, e.Name)
+	}
+	if e.Episode == 0 {
+		return e.Series + ": " + e.Title
+	}
+	return fmt.Sprintf("%s S%02dE%02d: %s", e.Series, e.Season, e.Episode, e.Title)
+}
 
 // menu lists the titles, with the details that are known within menuTimeout.
 // The rest go on being fetched, for the next menu.
@@ -204,7 +219,11 @@ func (c *titleCache) menu(ctx context.Context) ([]entry, error) {
 	entries := make([]entry, len(listings))
 	for i, listing := range listings {
 		entries[i].Listing = listing
-		entries[i].Guide, _ = c.details.Last(listing.Name)
+		guide, _ := c.details.Last(listing.Name)
+		if guide.Title == "" && listing.Heading != listing.Name {
+			guide = receiver.Guide{Title: listing.Heading, Year: listing.Year, Series: listing.Series, Season: listing.Season, Episode: listing.Episode}
+		}
+		entries[i].Guide = guide
 	}
 	return entries, nil
 }

@@ -18,6 +18,8 @@ type Stats struct {
 	Dropped int64
 	// Conflicts are those that [Broadcast.Listen] hears at present.
 	Conflicts []Conflict
+	// CatalogRate is the bits a second, with headers, of the announcements, the guides and the directory. They are sent on demand too.
+	CatalogRate float64
 }
 
 // TitleStats is the state of one title.
@@ -36,7 +38,7 @@ func (b *Broadcast) Stats() Stats {
 	stats := Stats{
 		Datagrams: sent.Datagrams, Bytes: sent.Bytes, SendErrors: sent.SendErrors, Skipped: sent.Skipped, Dropped: sent.Dropped,
 		RepairRequests: served.RepairRequests, RepairBytes: served.RepairBytes, DemandRequests: served.DemandRequests,
-		Conflicts: b.currentConflicts(),
+		Conflicts: b.currentConflicts(), CatalogRate: b.sender.CatalogRate(),
 	}
 
 	for _, p := range b.sender.Programs() {

@@ -162,10 +162,15 @@ func (f *serveFlags) openLibrary(log *serveLog, config headend.Config, paths []s
 	options.Changed = log.change
 	options.Started = log.start
 	library, err := headend.NewLibrary(config, options, paths...)
-	if err == nil && options.Recursive {
+	if err != nil {
+		return nil, err
+	}
+
+	log.broadcast = library.Broadcast()
+	if options.Recursive {
 		log.estimate(options, paths)
 	}
-	return library, err
+	return library, nil
 }
 
 // startBroadcast adds the tasks that fill the broadcast, send it and listen for other head-ends, until ctx ends.

@@ -23,6 +23,8 @@ type serveLog struct {
 	cmd    *cobra.Command
 	flags  *serveFlags
 	sealed bool
+	// broadcast is set before the library runs.
+	broadcast *headend.Broadcast
 
 	// onAir has the latest status of each file that was said to be on the air, by path.
 	onAir map[string]headend.FileStatus
@@ -61,19 +63,23 @@ func (l *serveLog) say(format string, values ...any) {
 func (l *serveLog) estimate(o headend.LibraryOptions, paths []string) {
 	films, _, _ := headend.FindFilms(o, paths...) // the library reports what is wrong
 	if len(films) > 0 {
-		l.warnOfSpeed(sayCost(l.cmd, o, films))
+		l.warnOfSpeed(sayCost(l.cmd, o, films), 0)
 	}
 }
 
-// warnOfSpeed warns once if titles that take so many bits a second cannot all be sent.
-func (l *serveLog) warnOfSpeed(rate float64) {
-	if l.linkSpeed == 0 || rate <= l.linkSpeed || l.warnedOfSpeed || l.flags.config.OnDemand {
-		return
+// warnOfSpeed warns once if the interface is too slow for titles whose data, and whose announcements and guides, take so many bits a second.
+func (l *serveLog) warnOfSpeed(dataRate, catalogRate float64) {
+	rate := dataRate + catalogRate
+	problem := "the titles take %s and %s carries %s, so they cannot all be on the air. Give --on-demand and --http, which send a title only while it is watched"
+	if l.flags.config.OnDemand {
+		rate = catalogRate
+		problem = "the titles' announcements and guides alone take %s, and %s carries %s. Serve fewer titles, or give --directory-only if no box is of 0.1.0"
 	}
 
-	l.warnedOfSpeed = true
-	l.say("Warning: the titles take %s and %s carries %s, so they cannot all be on the air. Give --on-demand and --http, "+
-		"which send a title only while it is watched.", units.Rate(rate), l.flags.network.Interface, units.Rate(l.linkSpeed))
+	if l.linkSpeed > 0 && rate > l.linkSpeed && !l.warnedOfSpeed {
+		l.warnedOfSpeed = true
+		l.say("Warning: "+problem+".", units.Rate(rate), l.flags.network.Interface, units.Rate(l.linkSpeed))
+	}
 }
 
 // start is [headend.LibraryOptions.Started].
@@ -93,6 +99,7 @@ func (l *serveLog) start(programs []headend.Program) {
 
 	if l.flags.schedule.recursive && len(programs) > 0 {
 		sayTotal(l.cmd, programs)
+		l.say("Their announcements and guides take %s more, even while nobody watches.", units.Rate(l.broadcast.Stats().CatalogRate))
 	}
 	if l.leftOut > 0 {
 		l.say("Left out as extras or the like: %d. The status page and `pagodacast plan -r` say why.", l.leftOut)
@@ -159,7 +166,7 @@ func (l *serveLog) sayOnAir(file headend.FileStatus) {
 	for _, other := range l.onAir {
 		programs = append(programs, other.Program)
 	}
-	l.warnOfSpeed(totalRate(programs))
+	l.warnOfSpeed(totalRate(programs), l.broadcast.Stats().CatalogRate)
 }
 
 // printPlans does not end the broadcast for want of a reader.

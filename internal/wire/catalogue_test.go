@@ -165,6 +165,7 @@ func TestGuideLimits(t *testing.T) {
 
 func FuzzDirectory(f *testing.F) {
 	f.Add(unhex(f, goldenPage)[HeaderSize:])
+	f.Add(unhex(f, goldenEpisodePage))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		page, _ := ParseDirectoryPage(body)
 		pages, _ := Directory(page, DefaultPacketSize)
@@ -183,6 +184,7 @@ func FuzzGuide(f *testing.F) {
 	f.Add(unhex(f, goldenIndex), uint32(60000))
 	f.Add(unhex(f, goldenLeadIns), uint32(60000))
 	f.Add(unhex(f, goldenDetails), uint32(1))
+	f.Add(unhex(f, goldenEpisode), uint32(1))
 	f.Fuzz(func(t *testing.T, body []byte, size uint32) {
 		details, _ := ParseDetails(body)
 		if again, err := ParseDetails(details.Marshal()); err != nil || !reflect.DeepEqual(again, details) {

@@ -32,11 +32,17 @@ type carousel struct {
 	group     netip.AddrPort
 	fragments []programFragment
 	tick      time.Duration
+	// rate is the bits a second of whole IP packets, a seal not counted.
+	rate float64
 }
 
 // newCarousel sends each fragment once in every round.
 func newCarousel(group netip.AddrPort, round time.Duration, fragments []programFragment) *carousel {
-	return &carousel{group: group, fragments: fragments, tick: round / time.Duration(len(fragments))}
+	c := &carousel{group: group, fragments: fragments, tick: round / time.Duration(len(fragments))}
+	for _, fragment := range fragments {
+		c.rate += float64(8*(wire.IPAndUDPHeaders+wire.HeaderSize+len(fragment.Body))) / round.Seconds()
+	}
+	return c
 }
 
 // programFragment is a datagram about a program or, if that is nil, a page of the directory.

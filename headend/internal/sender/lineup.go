@@ -18,6 +18,8 @@ type lineup struct {
 	addrs      []netip.AddrPort
 	carousels  map[netip.AddrPort][]*carousel
 	dataGroups map[netip.AddrPort]*dataGroup
+	// carouselRate is that of all the carousels together.
+	carouselRate float64
 }
 
 // publish makes the lineup of those programs, with s.mu held. Only the announce group and the directory are made afresh.
@@ -76,6 +78,7 @@ func (l *lineup) addCarousels(carousels ...*carousel) {
 			l.addrs = append(l.addrs, c.group)
 		}
 		l.carousels[c.group] = append(l.carousels[c.group], c)
+		l.carouselRate += c.rate
 	}
 }
 

@@ -75,6 +75,9 @@ func (s *Sender) AnnouncementByRevision(revision uint64) []byte {
 	return nil
 }
 
+// CatalogRate is the bits a second of all that is sent besides data.
+func (s *Sender) CatalogRate() float64 { return s.lineup.Load().carouselRate }
+
 // Lineup is what is sent at present, as a listener for other head-ends needs it.
 func (s *Sender) Lineup() groups.Lineup { return s.lineup.Load() }
 
