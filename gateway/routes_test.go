@@ -50,18 +50,22 @@ http://box/vod/titles/my%20film.m3u8
 
 func TestALargeCatalogueIsListedAtOnceAndDescribedSoon(t *testing.T) {
 	skipIfShort(t)
+	// With names this long the directory takes over a second to go round, and its pages have no room for a long heading.
+	const count = 240
 	var titles []*headend.Title
-	for i := range 120 {
-		title := must(headend.NewTitle(fmt.Sprint("film", i), fmt.Appendf(nil, "%20000d", i), 20_000))
-		titles = append(titles, described(title, headend.Description{Title: "Described"}))
+	for i := range count {
+		content := fmt.Appendf(nil, "%2000d", i)
+		title := must(headend.NewTimedTitle(fmt.Sprintf("%0250d", i), bytes.NewReader(content), schedule.ConstantRateIn(188, 2000, time.Second)))
+		heading := []string{"Listed", strings.Repeat("Fetched ", 30)}[i%2]
+		titles = append(titles, described(title, headend.Description{Title: heading}))
 	}
 	setup{titles: titles, plan: schedule.Options{Channels: 2}}.run(t, func(t *testing.T, r *rig) {
 		asked := time.Now()
-		if got := strings.Count(r.get("/", http.StatusOK).Body.String(), "#EXTINF"); got != 120 || time.Since(asked) > 4*time.Second {
-			t.Errorf("%d titles were listed, after %v", got, time.Since(asked))
+		if got := strings.Count(r.get("/", http.StatusOK).Body.String(), ",Listed"); got != count/2 || time.Since(asked) > 5*time.Second {
+			t.Errorf("%d titles were listed with their headings, after %v", got, time.Since(asked))
 		}
 		time.Sleep(15 * time.Second)
-		if got := strings.Count(r.get("/", http.StatusOK).Body.String(), ",Described"); got != 120 {
+		if got := strings.Count(r.get("/", http.StatusOK).Body.String(), ",Fetched"); got != count/2 {
 			t.Errorf("%d titles were described", got)
 		}
 		if time.Sleep(5 * time.Second); len(r.network.Memberships()) > 0 {

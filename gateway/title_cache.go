@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -28,7 +29,7 @@ const (
 	listQuiet = 400 * time.Millisecond
 	// maxListTime bounds that, where titles keep coming. It is enough for the most titles that a box lists.
 	maxListTime = 5 * time.Second
-	// menuTimeout is how long a menu waits for titles' details. It shows only the headings of the rest.
+	// menuTimeout is how long a menu waits for titles' details. It shows only the names of the rest.
 	menuTimeout = 2 * time.Second
 	// menuLookups is the most guides that are fetched for menus at once. By multicast, each costs 0.7 Mb/s.
 	menuLookups = 6
@@ -201,8 +202,8 @@ func (e entry) Heading() string {
 	return fmt.Sprintf("%s S%02dE%02d: %s", e.Series, e.Season, e.Episode, e.Title)
 }
 
-// menu lists the titles, with the details that are known within menuTimeout.
-// The rest go on being fetched, for the next menu.
+// menu lists the titles with their headings. A head-end of 0.2.0 lists none, so for those it takes
+// the details that are known within menuTimeout. The rest go on being fetched, for the next menu.
 func (c *titleCache) menu(ctx context.Context) ([]entry, error) {
 	listings, err := c.list(ctx)
 	if err != nil {
@@ -212,23 +213,30 @@ func (c *titleCache) menu(ctx context.Context) ([]entry, error) {
 	ctx, cancel := context.WithTimeout(ctx, menuTimeout)
 	defer cancel()
 	_, _ = c.describing.Get(ctx, "", func() (struct{}, error) { // it fails only by timing out
-		c.describeAll(listings)
+		c.describeAll(slices.DeleteFunc(slices.Clone(listings), isDescribed))
 		return struct{}{}, nil
 	})
 
 	entries := make([]entry, len(listings))
-	for i, listing := range listings {
-		entries[i].Listing = listing
-		guide, _ := c.details.Last(listing.Name)
-		if guide.Title == "" && listing.Heading != listing.Name {
-			guide = receiver.Guide{Title: listing.Heading, Year: listing.Year, Series: listing.Series, Season: listing.Season, Episode: listing.Episode}
+	for i, l := range listings {
+		entries[i].Listing = l
+		if !isDescribed(l) {
+			entries[i].Guide, _ = c.details.Last(l.Name)
+			continue
 		}
-		entries[i].Guide = guide
+
+		entries[i].Guide = receiver.Guide{Year: l.Year, Series: l.Series, Season: l.Season, Episode: l.Episode}
+		if l.Heading != l.Name {
+			entries[i].Title = l.Heading
+		}
 	}
 	return entries, nil
 }
 
-// describeAll fetches every title's details. It queues only a few look-ups at
+// isDescribed reports that a listing brings something of its guide, and so all that a menu shows.
+func isDescribed(l receiver.Listing) bool { return l.Summary != receiver.Summary{Heading: l.Name} }
+
+// describeAll fetches those titles' details. It queues only a few look-ups at
 // a time, so that a request for a poster need not wait behind hundreds.
 func (c *titleCache) describeAll(listings []receiver.Listing) {
 	var taken atomic.Int64

@@ -60,7 +60,7 @@ func EstimateCost(ctx context.Context, o LibraryOptions, films []Film) Cost {
 	switch {
 	case o.Share:
 	case o.Plan.BitRate > 0:
-		cost.WireRate = plan.WireRate * float64(len(films))
+		cost.WireRate = o.Plan.BitRate * plan.WireRate / plan.PayloadRate * float64(len(films))
 	default:
 		cost.WireRate = plan.WireRate * float64(len(films)) * meanRate(samples) / typical.rate()
 	}

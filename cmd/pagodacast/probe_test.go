@@ -98,5 +98,6 @@ func TestABaselineShowsChangesAndGatesThem(t *testing.T) {
 func TestProbeRefusesGatesThatCouldNotFail(t *testing.T) {
 	execute(t, "probe", "film", "--max-seek", "1s").failed(exitWrongCall, "needs --seek")
 	execute(t, "probe", "film", "--max-zap", "1s").failed(exitWrongCall, "needs --zap")
+	execute(t, "probe", "film", "--menu").failed(exitWrongCall, "needs --zap")
 	execute(t, "probe", "film", "--zap", "news", "--max-stalls", "0").failed(exitWrongCall, "a probe of their own")
 }

@@ -100,6 +100,22 @@ func TestAMenuListsTitlesThatAreOnlyAnnounced(t *testing.T) {
 	wantChanges(t, m, 13*time.Second, "-a")
 }
 
+func TestAHeadingFromTheDirectoryOutlastsTheSameAnnouncementWithoutOne(t *testing.T) {
+	m, title := newMenu(), named("a")
+	line := listing("a", wire.Revision(title.Marshal()), 1)
+	line.Heading = wire.Heading{Title: "A Film"}
+
+	m.Take(0, announcement(title), sender)
+	wantChanges(t, m, 0, "+a")
+	sendDirectory(m, 100*ms, line)
+	wantChanges(t, m, 100*ms, "~a")
+
+	m.Take(200*ms, announcement(title), sender)
+	if got := m.Listings()[0].Heading; got != line.Heading {
+		t.Errorf("the heading has become %+v", got)
+	}
+}
+
 func TestAMenuJoinsTheAnnounceGroupOnlyWhenTheDirectoryIsNotEnough(t *testing.T) {
 	m := newMenu()
 	wantGroups(t, "with one round of the directory lost", m.Groups(nil, 400*ms), directoryGroup)

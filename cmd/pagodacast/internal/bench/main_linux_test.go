@@ -33,9 +33,11 @@ var rows = []row{
 	{"crowd", measureCrowd},
 	{"start", measureStart},
 	{"restart", measureRestart},
+	{"library", measureLibrary},
 	{"cold", measureCold},
 	{"startup", measureStartup},
 	{"preloaded", measurePreloaded},
+	{"zap", measureZap},
 	{"promises", measurePromises},
 	{"size", measureSize},
 	{"long", measureLong},
@@ -52,6 +54,7 @@ var roles = map[string]func(args []string) (any, error){
 	"strained": watchStrained,
 	"viewers":  runViewers,
 	"crowd":    repairInACrowd,
+	"keep":     keepLibrary,
 }
 
 func TestMain(m *testing.M) {

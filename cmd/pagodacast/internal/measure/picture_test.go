@@ -146,3 +146,12 @@ func TestAStartOnlyBoxKeepsOnlyTheStart(t *testing.T) {
 		t.Errorf("kept %v at %v: %v", kept, addresses, err)
 	}
 }
+
+func TestAZapFromAMenuSavesTheTimeOfFindingATitleAgain(t *testing.T) {
+	lastZap := func(menu bool) report.Seconds {
+		return probedClip(t, &Probe{Zaps: []string{"news", "news"}, Menu: menu}, report.Limits{}).Records[0].Zaps[1].FirstByte
+	}
+	if byName, fromMenu := lastZap(false), lastZap(true); fromMenu >= byName {
+		t.Errorf("it takes %v, and by name %v", fromMenu, byName)
+	}
+}
