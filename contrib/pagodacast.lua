@@ -18,8 +18,9 @@ local function declare(kind, names, ...)
 	end
 end
 declare("string", [[kind name scheme repair_url demand_url guide_url listing.name
-	details.title details.plot track.codec track.language]], base.UNICODE)
-declare("bytes", "payload sealed_body sha256 guide.sha256 opening.sha256 index.tables index.full poster unknown")
+	details.title details.plot track.codec track.language
+	page.url listing.title.rest listing.series.rest details.series subtitle.language subtitle.name]], base.UNICODE)
+declare("bytes", "payload sealed_body sha256 guide.sha256 opening.sha256 index.tables index.full subtitle.sha256 poster unknown")
 declare("uint8", "version")
 declare("uint8", "flags", base.HEX)
 declare("uint16", "fragment fragments group.port home.port pulse.port listing.home.port")
@@ -33,7 +34,9 @@ declare("uint64", [[position lost content_id size packet_size link_rate_bps loss
 	guide.kind guide.size opening.packets
 	preloaded.packets preloaded.settle_ns preloaded.delay_ns preloaded.advance_ns preloaded.join_ns
 	page.round_ms page.flags listing.duration_ms
-	index.unit index.first_offset index.distance index.change details.year track.kind track.pid]])
+	index.unit index.first_offset index.distance index.change details.year track.kind track.pid
+	listing.year listing.title.shared listing.season listing.episode listing.series.shared
+	details.season details.episode subtitle.size subtitle.flags]])
 declare("ipv4", "group.address home.address pulse.address listing.home.address")
 for name, mask in pairs(FLAGS) do
 	declare("bool", "flags." .. name, 8, nil, mask)
@@ -98,7 +101,7 @@ function Reader:show_all(layout)
 	for word in layout:gmatch("%S+") do self:show(word) end
 end
 
--- For each tag: its label, the layout of its value, and a layout that then repeats to the end.
+-- For each tag: its label, the layout of its value, and a layout that then repeats to the end, or the tags of the fields that do.
 local ANNOUNCEMENT = {
 	{ "Name", "name:rest" },
 	{ "Content", "sha256:32 content_id size packet_size" },
@@ -120,7 +123,11 @@ local ANNOUNCEMENT = {
 local TAG_NAME, TAG_GUIDE_PART = 1, 13
 local DIRECTORY = {
 	{ "Page", "page.round_ms page.flags" },
-	{ "Title", "listing.home:group listing.revision:8 listing.duration_ms listing.name:text" },
+	{ "Title", "listing.home:group listing.revision:8 listing.duration_ms listing.name:text", fields = {
+		{ "Heading", "listing.year listing.title.shared listing.title.rest:text" },
+		{ "Series", "listing.season listing.episode listing.series.shared listing.series.rest:text" },
+	} },
+	{ "URL", "page.url:rest" },
 }
 local PARTS = {
 	index = {
@@ -130,6 +137,8 @@ local PARTS = {
 	details = {
 		{ "Title", "details.title:rest" }, { "Year", "details.year" }, { "Plot", "details.plot:rest" },
 		{ "Track", "track.kind track.pid track.codec:text track.language:text" },
+		{ "Series", "details.season details.episode details.series:text" },
+		{ "Subtitle", "subtitle.sha256:32 subtitle.size subtitle.flags subtitle.language:text subtitle.name:text" },
 	},
 }
 
@@ -145,6 +154,7 @@ local function show_fields(range, tree, tags, each)
 				local inner = reader(value, tree:add(value, known[1]))
 				inner:show_all(known[2])
 				while known[3] and inner:more() do inner:show_all(known[3]) end
+				if known.fields and inner:more() then show_fields(inner:take(inner.size - inner.at), inner.tree, known.fields) end
 				if each then each(tag, value) end
 			end
 		end

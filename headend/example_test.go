@@ -6,6 +6,7 @@ import (
 	"log"
 	"os"
 	"os/signal"
+	"testing/fstest"
 
 	"github.com/pagodacast/pagodacast/headend"
 	"github.com/pagodacast/pagodacast/headend/schedule"
@@ -102,4 +103,29 @@ func ExampleBroadcast_Put() {
 		fmt.Println(title.Name, len(title.Groups))
 	}
 	// Output: news 2
+}
+
+func ExampleFindFilms() {
+	folder, err := os.MkdirTemp("", "library")
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer os.RemoveAll(folder)
+	if err := os.CopyFS(folder, fstest.MapFS{
+		"Movies/Tides (2024)/Tides (2024).mkv": {},
+		"Movies/Tides (2024)/trailer.mkv":      {},
+		"Shows/Harbour/Season 01/S01E01.mkv":   {},
+	}); err != nil {
+		fmt.Println(err)
+	}
+
+	films, passedOver, err := headend.FindFilms(headend.LibraryOptions{Recursive: true}, folder)
+	for _, film := range films {
+		fmt.Println(film.Name)
+	}
+	fmt.Println(len(passedOver), passedOver[0].State, err)
+	// Output:
+	// Tides (2024)
+	// Harbour - S01E01
+	// 1 left out <nil>
 }

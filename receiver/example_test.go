@@ -57,7 +57,7 @@ func ExampleWatch() {
 		if err != nil {
 			log.Fatal(err)
 		}
-		title, err := receiver.Find(ctx, catalog.Titles[0].Name, config)
+		title, err := catalog.Find(ctx, catalog.Titles[0].Name)
 		if err != nil {
 			log.Fatal(err)
 		}
@@ -117,4 +117,25 @@ func ExampleOverload() {
 	stats := simulation.View(context.Background(), viewing).Stats
 	fmt.Println(stats.Overload)
 	// Output: the link cannot carry all of the title's groups; send it with --client-channels 2.3
+}
+
+func ExampleFindSubtitle() {
+	ctx, config := context.Background(), inMemory()
+	title, err := receiver.Find(ctx, "sintel", config)
+	if err != nil {
+		log.Fatal(err)
+	}
+	guide, err := receiver.FindGuide(ctx, title, receiver.GuideDetails, config)
+	if err != nil {
+		log.Fatal(err)
+	}
+
+	fmt.Println(len(guide.Subtitles), "subtitles")
+	for _, subtitle := range guide.Subtitles {
+		if subtitle.Language == "fr" && !subtitle.Forced {
+			webVTT, err := receiver.FindSubtitle(ctx, title, subtitle, config) // a box does this while it plays
+			fmt.Println(len(webVTT), err)
+		}
+	}
+	// Output: 0 subtitles
 }

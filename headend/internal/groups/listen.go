@@ -75,7 +75,7 @@ func Listen(ctx context.Context, o ListenOptions) {
 		l.round(time.Now())
 		select {
 		case <-ctx.Done():
-		case <-time.After(listenEvery):
+		case <-time.After(l.pause()):
 		}
 	}
 }
@@ -114,6 +114,14 @@ func (l *listener) round(now time.Time) {
 		l.neighbours.expire(now)
 		l.report(Findings{Conflicts: l.neighbours.conflicts(l.Ours()), Unlisted: l.neighbours.hearsUnlisted(now)})
 	}
+}
+
+// pause is the time until the next round. The directory alone is slow enough to wait in its socket.
+func (l *listener) pause() time.Duration {
+	if len(l.joined) > 1 {
+		return listenEvery
+	}
+	return min(reportEvery, max(sampleEvery-time.Since(l.lastSample), listenEvery))
 }
 
 // drain hears what each group has brought, and leaves those whose visits are over.

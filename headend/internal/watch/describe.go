@@ -73,30 +73,42 @@ func (l *libraryFolder) addFilm(s stack, set sidecar.Set, isAlone bool) {
 		files = append(files, file)
 	}
 
-	episode, isEpisode := l.episodeOf(s.stem)
-	if isEpisode {
-		set = l.describeEpisode(s.stem, episode, set)
+	// "Pilot Part 1" by itself is named as the whole would be, and yet is shown as what it is.
+	shown := s.stem
+	if len(files) == 1 {
+		shown = TitleName(files[0].Path)
+	}
+	if episode, isEpisode := l.episodeOf(shown); isEpisode {
+		set = l.describeEpisode(shown, episode, set)
 	} else {
-		set = l.describeFilm(s.stem, set, isAlone)
+		set = l.describeFilm(shown, set, isAlone)
 	}
 
-	// The root's own name counts only where it is the film's or the series', as with `serve -r Shows/*`.
 	below := l.trail[1:]
-	folders := l.trail
-	isInRootsSeason := len(below) == 0 || (len(below) == 1 && isSeason(below[0]))
-	needsRoot := (len(below) == 0 && naming.HasYear(l.name())) || (isInRootsSeason && isEpisode && episode.Series == "")
-	if !needsRoot {
-		folders = below
-	}
-
 	film := Film{
 		Root: l.root, Path: files[0].Path, Info: files[0].Info, LaterParts: files[1:],
-		Name:    fitName(naming.TitleName(folders, s.stem, episode), ""),
+		Name:    l.titleName(s.stem),
 		WebPath: path.Join(path.Join(below...), filepath.Base(files[0].Path)),
 		key:     keyOf(filepath.Join(l.root.absolute, filepath.Join(below...), s.stem)),
 	}
 	film.setSidecars(set)
 	l.films = append(l.films, film)
+}
+
+// titleName is that of the film with a stem, unless another has it.
+func (l *libraryFolder) titleName(stem string) string {
+	episode, isEpisode := l.episodeOf(stem)
+	below := l.trail[1:]
+
+	// The root's own name counts only where it is the film's or the series', as with `serve -r Shows/*`.
+	isRootsFilm := len(below) == 0 && naming.HasYear(l.name())
+	isInRootsSeason := len(below) == 0 || (len(below) == 1 && isSeason(below[0]))
+	isRootsEpisode := isInRootsSeason && isEpisode && episode.Series == ""
+	folders := below
+	if isRootsFilm || isRootsEpisode {
+		folders = l.trail
+	}
+	return fitName(naming.TitleName(folders, stem, episode), "")
 }
 
 // episodeOf reads a stem as an episode's, if it is marked as one or lies in a series' folders.

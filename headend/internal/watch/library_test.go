@@ -149,7 +149,7 @@ func TestEachTitleHasTheSidecarsOfItsOwnFolders(t *testing.T) {
 		Movies/Tides/Subs/Tides.fr.srt Movies/Tides/Subs/2_English.srt
 		Movies/Low/Low-cd2.mkv Movies/Low/Low-cd1.mkv Movies/Low/Low.nfo Movies/Low/Low.en.srt Movies/Low/Low-cd2.fr.srt
 		TV/Bay/tvshow.nfo TV/Bay/poster.jpg TV/Bay/season01-poster.jpg TV/Bay/S1/folder.jpg TV/Bay/S1/S01E02.mkv TV/Bay/S1/S01E02.nfo
-		TV/Bay/S1/S01E02-thumb.jpg TV/Bay/Specials/Xmas.mkv TV/poster.jpg TV/Reef.S03E04.Fog.mkv`)...)
+		TV/Bay/S1/S01E02-thumb.jpg TV/Bay/Specials/Xmas.mkv TV/poster.jpg TV/Reef.S03E04.Fog.Part.1.mkv`)...)
 
 	for name, want := range map[string]struct {
 		sidecars string
@@ -167,7 +167,7 @@ func TestEachTitleHasTheSidecarsOfItsOwnFolders(t *testing.T) {
 			sidecar.Text{Series: "Bay", Season: 1, Episode: 2},
 		},
 		"Bay - Specials - Xmas": {"TV/Bay/tvshow.nfo TV/Bay/poster.jpg", sidecar.Text{Title: "Xmas", Series: "Bay"}},
-		"Reef.S03E04.Fog":       {"", sidecar.Text{Title: "Fog", Series: "Reef", Season: 3, Episode: 4}},
+		"Reef.S03E04.Fog":       {"", sidecar.Text{Title: "Fog Part 1", Series: "Reef", Season: 3, Episode: 4}},
 	} {
 		if l.films[name].Sidecars == nil {
 			t.Fatalf("there is no %q among %q", name, slices.Collect(maps.Keys(l.films)))

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/pagodacast/pagodacast/headend"
-	"github.com/pagodacast/pagodacast/headend/schedule"
 	"github.com/pagodacast/pagodacast/internal/clip"
 	"github.com/pagodacast/pagodacast/internal/nettest"
 )
@@ -31,10 +30,13 @@ func measureLibrary(l *lab) {
 	l.judge(fmt.Sprintf("following %d titles in as many folders", libraryTitles), fmt.Sprintf("%.2f%% of a core", following), "under 2%", following < 2)
 
 	var serve *process
-	restart := seconds(func() {
+	start := func() {
 		serve = l.serve(host, "-r", folder, "--on-demand", "--http", headEndPort)
 		serve.awaitLog("In all")
-	})
+	}
+	start() // for plans of its own
+	serve.stop()
+	restart := seconds(start)
 	sent := func() float64 { return l.scrape(host, headEndPort)("pagodacast_headend_datagrams_total") }
 	before := sent()
 	all := percentOfCore(libraryWindow, serve)
@@ -67,8 +69,6 @@ func keepLibrary(args []string) (any, error) {
 		File: headend.FileOptions{CacheDir: args[1]}, Recursive: true,
 		Started: func([]headend.Program) { fmt.Fprintln(os.Stderr, "Started") },
 	}
-	options.Plan.Margin = schedule.DefaultMargin
-	options.Plan.Loss = schedule.DefaultLoss
 	library, err := headend.NewLibrary(headend.Config{}, options, args[0])
 	if err != nil {
 		return nil, err
@@ -109,8 +109,7 @@ func measureZap(l *lab) {
 
 		listed, known := zaps("--menu")
 		if flags == nil {
-			l.note("from a menu without HTTP, to a title not found before", listed.show(1, " ms"))
-			l.judge("the same, to one found before", known.show(1, " ms"), "under 30 ms", known.median() < 30)
+			l.judge("from a menu without HTTP, to a title found before", known.show(1, " ms"), "under 30 ms", known.median() < 30)
 		} else {
 			byName, _ := zaps()
 			l.note("by name alone", byName.show(1, " ms"))

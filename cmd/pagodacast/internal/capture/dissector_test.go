@@ -94,6 +94,14 @@ func TestTheDissectorKnowsEveryDatagramAndMarksLoss(t *testing.T) {
 	send(nil, wire.Header{Position: base + 900}, 1)
 	frames[len(frames)-1].IP[28+wire.HeaderSize]++
 	send(nil, wire.Header{Flags: wire.FlagAnnouncement, Number: 1, Position: 1}, 11, 1, 99, 77, 1, 0xab, 2, 50, 0)
+	episode := wire.Details{Series: "Harbour", Season: 3, Episode: 4, Subtitles: []wire.Subtitle{{Language: "fr", SDH: true, Size: 9}}}
+	pages, _ := wire.Directory(wire.DirectoryPage{Listings: []wire.Listing{{Name: "Ha", Home: a.Home, Heading: episode.Heading()}}}, a.PacketSize)
+	send(nil, pages[0].Header, pages[0].Body...)
+	ofEpisode := a
+	ofEpisode.Guide = []wire.GuidePart{wire.DescribePart(wire.PartDetails, episode.Marshal())}
+	for _, f := range append(ofEpisode.Fragments(), a.GuideFragments(ofEpisode.Guide[0], episode.Marshal())...) {
+		send(nil, f.Header, f.Body...)
+	}
 	a.Name, a.PacketSize = "in pieces", 376
 	a.Reception.Buffer = slices.Repeat([]int{1 << 20}, 400)
 	for _, f := range slices.Backward(a.Fragments()) {
@@ -110,6 +118,8 @@ func TestTheDissectorKnowsEveryDatagramAndMarksLoss(t *testing.T) {
 		"preloaded.packets": {r.Preloaded.Packets}, "preloaded.join_ns": {int64(last.PreloadedJoin)},
 		"page.round_ms": {200}, "listing.name": {"pagodé"}, "listing.home.address": {a.Home.Addr()},
 		"index.unit": {188}, "details.title": {"A Pagoda"}, "details.year": {2010}, "track.codec": {"h264"},
+		"page.url": {"http://192.0.2.1"}, "listing.year": {2010}, "listing.title.rest": {"A Pagoda"}, "listing.episode": {4}, "listing.series.rest": {"rbour"},
+		"details.series": {"Harbour"}, "details.season": {3}, "subtitle.language": {"fr"}, "subtitle.flags": {2},
 	}
 	counts := map[string]int{"pagodacast.sealed_body": 1, "pagodacast.unknown": 1, "pagodacast.loss": 2, "pagodacast.behind": 1, "pagodacast.damaged": 1, "pagodacast.malformed": 1, "_ws.lua.error": 0}
 	fields := []string{"pagodacast.lost", "pagodacast.poster"}
