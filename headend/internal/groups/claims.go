@@ -2,6 +2,7 @@ package groups
 
 import (
 	"context"
+	"encoding/binary"
 	"net/netip"
 	"slices"
 	"time"
@@ -107,9 +108,11 @@ func (a *Allocator) grantClaims() {
 }
 
 func (a *Allocator) grantDataGroups() {
-	// contested has the groups that an earlier claim, which is not granted yet, may take.
+	// contested has the groups that an earlier claim, which is not granted yet, may take. A claim with
+	// no bound may take hundreds, which are too many to list for a whole library, so it contests their blocks.
 	contested := groupSet{}
-	isContested := func(group netip.AddrPort) bool { return contested[group] }
+	contestedBlocks := map[uint32]bool{}
+	isContested := func(group netip.AddrPort) bool { return contested[group] || contestedBlocks[blockOf(group.Addr())] }
 
 	for _, c := range a.start.claims {
 		if a.hasData(c) {
@@ -126,12 +129,22 @@ func (a *Allocator) grantDataGroups() {
 		if a.config.First.IsValid() {
 			return // every later title's groups come after this one's
 		}
-		most := c.Channels
-		if most == UnknownChannels {
-			most = MaxPerTitle
+		if c.Channels != UnknownChannels {
+			a.addTo(contested, a.findFree(first, c.Channels, contested)...)
+			continue
 		}
-		a.addTo(contested, a.findFree(first, most, contested)...)
+
+		// Its groups start in one block and may fill the next. The third allows for those that are taken.
+		for i := range uint32(3) {
+			contestedBlocks[blockOf(first)+i] = true
+		}
 	}
+}
+
+// blockOf numbers the run of [MaxPerTitle] addresses that one lies in. An invalid address is in block 0.
+func blockOf(addr netip.Addr) uint32 {
+	bytes := addr.As16()
+	return binary.BigEndian.Uint32(bytes[12:]) / MaxPerTitle
 }
 
 // knowsWhereHomesGo is false while home groups must come after data groups whose end cannot be told yet.

@@ -90,3 +90,34 @@ func TestGroupsAreThoseOfRelease010WhicheverTitleIsReadyFirst(t *testing.T) {
 		}
 	}
 }
+
+func TestALibraryOfClaimsWithNoBoundIsQuickAndTakesItsGroupsInOrder(t *testing.T) {
+	const titles, channels = 300, 40
+	config := Config{Announce: wire.DefaultAnnounceGroup(), Port: 7571}
+	var expected, planned []Claim
+	for i := range titles {
+		name := fmt.Sprint("film", i)
+		expected = append(expected, Claim{Name: name, Channels: UnknownChannels})
+		planned = append(planned, Claim{Name: name, Channels: channels})
+	}
+
+	// Allocations count the work.
+	if cost := testing.AllocsPerRun(1, func() { NewAllocator(config).Expect(expected) }); cost > 3*titles {
+		t.Errorf("the claims cost %.0f allocations", cost)
+	}
+
+	synctest.Test(t, func(t *testing.T) {
+		a := NewAllocator(config)
+		a.Expect(expected)
+		for _, c := range slices.Backward(planned) {
+			go a.Await(t.Context(), c.Name, c.Channels)
+			synctest.Wait()
+		}
+
+		for name, want := range releasedGroups(config, planned) {
+			if got := a.Take(name, channels).Data; !slices.Equal(got, want) {
+				t.Errorf("%s starts at %v, want %v", name, got[0], want[0])
+			}
+		}
+	})
+}
