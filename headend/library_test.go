@@ -154,6 +154,21 @@ func TestALibraryFollowsItsFolder(t *testing.T) {
 	})
 }
 
+func TestALibrarysFileIsRepairedFromItsPathOnAWebServer(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dir, o := t.TempDir(), opaque("")
+		o.Recursive = true
+		ht.Must(0, os.Mkdir(filepath.Join(dir, "Movies"), 0o700))
+		ht.Write(t, dir, "Movies/a b.bin", ht.Noise(10_000))
+
+		s := runLibrary(t, headend.Config{RepairURL: "http://192.0.2.9/media/"}, o, dir)
+		defer s.stop()
+		if got := s.shows("a b:10000")["a b"].RepairURL; got != "http://192.0.2.9/media/Movies/a%20b.bin" {
+			t.Errorf("it is repaired from %s", got)
+		}
+	})
+}
+
 func TestAFolderThatIsAwayKeepsItsGroupsAndCache(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		dir, cache := filepath.Join(t.TempDir(), "films"), t.TempDir()

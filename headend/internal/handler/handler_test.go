@@ -18,7 +18,7 @@ func TestTheHandlerServesOnlyTitles(t *testing.T) {
 	if w.Code != http.StatusPartialContent || w.Header().Get("Content-Range") != "bytes 1000-2999/2500000" || !bytes.Equal(w.Body.Bytes(), ht.Noise(3000)[1000:]) {
 		t.Errorf("%d, %v", w.Code, w.Header())
 	}
-	for _, path := range []string{"/", "/titles/", "/titles/a", "/titles/%2e%2e/%2e%2e/etc/passwd", url + "/demand"} {
+	for _, path := range []string{"/", "/titles/", "/titles/a", "/titles/%2e%2e/%2e%2e/etc/passwd", url + "/demand", wire.AnnouncementPath(7), "/titles/announcements/x"} {
 		if w := ht.Request(b, "GET", path, ""); w.Code != http.StatusNotFound {
 			t.Errorf("%s: %d", path, w.Code)
 		}
@@ -38,6 +38,9 @@ func TestAKeyedTitleNeedsProofAndIsSealed(t *testing.T) {
 		demand := ht.Request(b, "POST", a.DemandURL, lease, "Authorization", proof)
 		if repair.Code != http.StatusUnauthorized || demand.Code != http.StatusUnauthorized {
 			t.Errorf("proof %q: %d and %d", proof, repair.Code, demand.Code)
+		}
+		if w := ht.Request(b, "GET", wire.AnnouncementPath(wire.Revision(a.Marshal())), "", "Authorization", proof); w.Code != http.StatusUnauthorized {
+			t.Errorf("proof %q: %d for the announcement", proof, w.Code)
 		}
 	}
 	if w := ht.Request(b, "POST", a.DemandURL, lease, "Authorization", wire.Proof(wire.Key(key), sum, lease)); w.Code != http.StatusNoContent {

@@ -238,6 +238,29 @@ func TestTheRecordOfNamesIsVersionOne(t *testing.T) {
 	l.has(map[string]string{"Old Name": "Tides.mkv"})
 }
 
+func TestAFilmThatIsAlsoNamedItselfIsOneTitle(t *testing.T) {
+	l := newLibrary(t, "Kids/Fawn.mkv")
+	named := NewRoot(l.in("Kids/Fawn.mkv"), Options{Recursive: true})
+	if films, _ := Choose([]Scan{l.last, named.Scan()}, &GivenNames{}); len(films) != 1 || !films[0].IsNamed() {
+		t.Errorf("the films are %+v", films)
+	}
+}
+
+func TestALaterPartCountsAsMuchAsTheFirst(t *testing.T) {
+	l := newLibrary(t, "Low-cd1.ts", "Low-cd2.ts")
+	before := l.films["Low"]
+
+	// Six packets and a half.
+	l.write("Low-cd2.ts", strings.Repeat("G"+strings.Repeat(" ", 187), 7)[:6*188+94])
+	l.scan()
+	if !before.HasChanged() || before.SameContent(l.films["Low"]) {
+		t.Error("its change is not noticed")
+	}
+	if err := NewSettler(l.films["Low"], false).CheckComplete(); err == nil || !strings.Contains(err.Error(), `"Low-cd2.ts": it ends within a packet`) {
+		t.Errorf("half of it gives %v", err)
+	}
+}
+
 func TestLongNamesFitAndStayApart(t *testing.T) {
 	long := strings.Repeat("я", 125)
 	l := newLibrary(t, "a/b/c/"+long+".ts", "z/b/c/"+long+".ts")

@@ -210,6 +210,20 @@ func TestOnlyTheAnnouncedGuideIsTaken(t *testing.T) {
 	}
 }
 
+func TestOnlyTheListedAnnouncementIsTaken(t *testing.T) {
+	title, other := parttest.Title(), parttest.Title()
+	other.Scheme = "another"
+	listing := wire.Listing{Name: title.Name, Revision: wire.Revision(title.Marshal())}
+	line := catalog.Line{Listing: listing, Sender: title.Sender, URL: "http://" + title.Sender.String()}
+
+	for body, taken := range map[string]bool{string(title.Marshal()): true, string(other.Marshal()): false, "<html>": false} {
+		got, err := NewClient(answering(http.StatusOK, []byte(body)), nil, wire.Key{}).Announcement(t.Context(), line)
+		if (err == nil) != taken || (taken && got.SHA256 != title.SHA256) {
+			t.Errorf("%.20q gives %v", body, err)
+		}
+	}
+}
+
 func TestALeaseIsGrantedOnlyByTheHeadEndsAnswer(t *testing.T) {
 	leases := []wire.Lease{{Group: 1, For: time.Minute}}
 	for status, granted := range map[int]bool{http.StatusNoContent: true, http.StatusOK: false, http.StatusNotFound: false} {
