@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -49,5 +50,18 @@ func TestATitleIsSentAsItsCallerLeftIt(t *testing.T) {
 	}
 	if len(announced.Guide) != 3 {
 		t.Errorf("the guide is %v, want an index, details and a poster", announced.Guide)
+	}
+}
+
+func TestAFlatFoldersFilmsAreListed(t *testing.T) {
+	dir := t.TempDir()
+	film, notes := ht.Write(t, dir, "a.ts", nil), ht.Write(t, dir, "notes.txt", nil)
+
+	listing := ht.Must(headend.ListFolder(dir, false))
+	if !slices.Equal(listing.Films, []string{film}) || len(listing.Skipped) != 1 || listing.Skipped[0].Path != notes {
+		t.Errorf("the listing is %+v", listing)
+	}
+	if files := ht.Must(headend.Files([]string{dir}, true)); !slices.Equal(files, []string{film, notes}) {
+		t.Errorf("as opaque bytes the files are %q", files)
 	}
 }

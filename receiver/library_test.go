@@ -32,7 +32,8 @@ func keepWatching(t *testing.T, c receiver.Config) (latest func() receiver.Catal
 	ctx, cancel := context.WithCancel(t.Context())
 	var report atomic.Pointer[receiver.Catalog]
 	go func() {
-		for catalog := range receiver.Watch(ctx, c) {
+		for catalog, err := range receiver.Watch(ctx, c) {
+			must(0, err)
 			report.Store(&catalog)
 		}
 	}()
@@ -120,7 +121,8 @@ func TestAZapFromAMenuDoesNotWaitForTheAnnouncement(t *testing.T) {
 func TestAMenuThatWasKeptWaitingDoesNotVouchForATitle(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := must(headend.New(t.Context(), headend.Config{}, described("film", "First")))
-		for menu := range receiver.Watch(t.Context(), receivertest.NewNetwork(b, receivertest.Impairments{}).Config()) {
+		for menu, err := range receiver.Watch(t.Context(), receivertest.NewNetwork(b, receivertest.Impairments{}).Config()) {
+			must(0, err)
 			must(menu.Find(t.Context(), "film"))
 			b.Remove("film")
 			time.Sleep(time.Minute)

@@ -60,7 +60,10 @@ func menuOn(t *testing.T, box *nettest.Host) (await func(want ...string)) {
 	t.Cleanup(func() { <-done })
 	go func() {
 		defer close(done)
-		for catalog := range receiver.Watch(t.Context(), configOn(box)) {
+		for catalog, err := range receiver.Watch(t.Context(), configOn(box)) {
+			if err != nil {
+				t.Error(err)
+			}
 			var rows []string
 			for _, l := range catalog.Titles {
 				rows = append(rows, fmt.Sprintf("%s=%s %d %s %dx%d", l.Name, l.Heading, l.Year, l.Series, l.Season, l.Episode))

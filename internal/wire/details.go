@@ -101,7 +101,7 @@ func (d *Details) readField(tag int64, v *reader) {
 	case tagSeries:
 		d.Season = int(v.upTo(MaxEpisode))
 		d.Episode = int(v.upTo(MaxEpisode))
-		d.Series = v.counted(MaxLabelBytes)
+		d.Series = v.counted()
 		v.require(d.Series != "")
 	case tagSubtitle:
 		v.require(len(d.Subtitles) < MaxSubtitles)
@@ -113,8 +113,8 @@ func readTrack(v *reader) Track {
 	t := Track{
 		Kind:     TrackKind(v.int()),
 		PID:      int(v.upTo(maxPID)),
-		Codec:    v.counted(MaxLabelBytes),
-		Language: v.counted(MaxLabelBytes),
+		Codec:    v.counted(),
+		Language: v.counted(),
 	}
 	if t.Kind > TrackSubtitles {
 		t.Kind = TrackOther

@@ -179,7 +179,7 @@ func readListing(v *reader) Listing {
 		l.Revision = binary.BigEndian.Uint64(revision)
 	}
 	l.Duration = v.millis(MaxDuration)
-	l.Name = v.counted(MaxNameBytes)
+	l.Name = v.counted()
 	l.Heading = readHeading(v, l.Name)
 
 	v.require(l.Name != "")

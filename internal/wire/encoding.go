@@ -126,9 +126,9 @@ func (r *reader) millis(limit time.Duration) time.Duration {
 	return time.Duration(r.upTo(uint64(limit.Milliseconds()))) * time.Millisecond
 }
 
-// counted reads what appendCounted writes, which must be at most limit bytes of UTF-8.
-func (r *reader) counted(limit int) string {
-	length := int(r.upTo(uint64(limit)))
+// counted reads what appendCounted writes, which must be at most [MaxLabelBytes] of UTF-8. A name has the same limit.
+func (r *reader) counted() string {
+	length := int(r.upTo(MaxLabelBytes))
 	text := string(r.bytes(length))
 	r.require(utf8.ValidString(text))
 	return text

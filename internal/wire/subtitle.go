@@ -91,7 +91,7 @@ func readSubtitle(v *reader) Subtitle {
 	flags := v.int64()
 	s.Forced = flags&subtitleForced != 0
 	s.SDH = flags&subtitleSDH != 0
-	s.Language = v.counted(MaxLabelBytes)
-	s.Name = v.counted(MaxLabelBytes)
+	s.Language = v.counted()
+	s.Name = v.counted()
 	return s
 }

@@ -53,7 +53,8 @@ func (e *Events) Run(ctx context.Context) {
 			return
 		case event := <-e.watcher.Events:
 			e.take(event)
-		case <-e.watcher.Errors:
+		case err := <-e.watcher.Errors:
+			e.logger.Debug("some changes to folders were not reported, so all are listed again", "error", err)
 			e.takeLoss()
 		}
 	}

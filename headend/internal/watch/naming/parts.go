@@ -32,7 +32,8 @@ func PartOf(stem, folder string) (Part, bool) {
 		return Part{}, false
 	}
 
-	word, count := strings.ToLower(match[2]), strings.ToLower(match[3])
+	word := strings.ToLower(match[2])
+	count := strings.ToLower(match[3])
 	number, err := strconv.Atoi(count)
 	if err != nil {
 		number = int(count[0]-'a') + 1

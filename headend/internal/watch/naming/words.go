@@ -32,7 +32,8 @@ func phrase(name string) string { return strings.Join(words(name), " ") }
 
 // StartsAs reports whether a name begins with the words of another, whose tags do not count.
 func StartsAs(name, start string) bool {
-	all, first := words(name), words(withoutTags(start))
+	all := words(name)
+	first := words(withoutTags(start))
 	return len(first) > 0 && len(first) <= len(all) && slices.Equal(all[:len(first)], first)
 }
 
