@@ -61,6 +61,7 @@ type forecast struct {
 	options   model.Options
 	stored    int           // coded packets that come from the box's storage
 	step      time.Duration // the length of one step
+	played    []int         // the packets that have been played by the end of each step, in any viewing
 
 	// These describe the last viewing.
 	joins   []time.Duration // when each group flows
@@ -74,7 +75,7 @@ func newForecast(p *Plan, r wire.Reception, stored int, options model.Options) *
 	s.Loops = slices.DeleteFunc(s.Loops, func(l model.Loop) bool { return l.End() <= stored })
 	slices.SortFunc(s.Loops, model.ByFirst)
 
-	return &forecast{
+	f := &forecast{
 		stream:    p.stream,
 		schedule:  s,
 		reception: r,
@@ -85,6 +86,12 @@ func newForecast(p *Plan, r wire.Reception, stored int, options model.Options) *
 		arrival:   make([]uint16, p.stream.Packets),
 		done:      make([]time.Duration, len(s.Loops)),
 	}
+
+	f.played = make([]int, forecastSteps+1)
+	for step := range f.played {
+		f.played[step] = p.stream.Deadlines.DueBy(time.Duration(step+1)*f.step - r.MaxWait())
+	}
+	return f
 }
 
 // run tries the viewings. It can be called only once.
@@ -224,8 +231,7 @@ func (f *forecast) held() []int {
 	arrived := 0
 	for step := range counts {
 		arrived += counts[step]
-		position := time.Duration(step+1)*f.step - f.reception.MaxWait()
-		counts[step] = max(0, arrived-f.stream.Deadlines.DueBy(position))
+		counts[step] = max(0, arrived-f.played[step])
 	}
 	return counts
 }
