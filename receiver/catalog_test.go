@@ -233,7 +233,7 @@ func TestAHeadEndOfVersion010IsFoundAndListed(t *testing.T) {
 				synctest.Wait()
 				network.Inject(wire.DirectoryGroup(wire.DefaultAnnounceGroup()), stranger(), datagram(pages[0].Header, pages[0].Body))
 			}
-			if got := next(time.Second); !slices.Contains(got.Titles, receiver.Listing{Name: "film", Duration: time.Minute}) {
+			if got := next(time.Second); !slices.Contains(got.Titles, receiver.Listing{Name: "film", Duration: time.Minute, Summary: receiver.Summary{Heading: "film"}}) {
 				t.Errorf("beside a new one %v: %+v", besideANewOne, got)
 			}
 		})

@@ -83,6 +83,7 @@ func TestSendOutlastsAFailingTransport(t *testing.T) {
 
 		got := b.Stats()
 		got.Titles = nil
+		got.CatalogRate = 0
 		if !reflect.DeepEqual(got, want) {
 			t.Errorf("the counts are %+v, want %+v", got, want)
 		}
@@ -146,6 +147,7 @@ func TestDropsAreCountedAndAreAFaultAboveOneInAThousand(t *testing.T) {
 
 			got, sent := b.Stats(), link.Sent()
 			got.Titles = nil
+			got.CatalogRate = 0
 			counts := headend.Stats{Datagrams: int64(len(sent)), Bytes: bytesOf(sent), Dropped: int64(link.offered / oneIn)}
 			if !reflect.DeepEqual(got, counts) {
 				t.Errorf("one in %d: the counts are %+v, want %+v", oneIn, got, counts)

@@ -264,6 +264,20 @@ func TestOnDemandSendsOnlyWhatIsLeased(t *testing.T) {
 	})
 }
 
+func TestTheCatalogRateIsWhatAnIdleHeadEndSends(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b, r, _ := onAir(t, headend.Config{URL: "http://192.0.2.1", OnDemand: true}, ht.Brief("a"), ht.Brief("b"))
+		time.Sleep(10 * time.Second)
+		synctest.Wait()
+
+		sent := r.Sent()
+		rate := 8 * float64(bytesOf(sent)+int64(len(sent))*wire.IPAndUDPHeaders) / 10
+		if told := b.Stats().CatalogRate; told < 0.97*rate || told > 1.03*rate {
+			t.Errorf("it tells %.0f b/s, and sends %.0f", told, rate)
+		}
+	})
+}
+
 func TestSendRefusesTooManyGroups(t *testing.T) {
 	b := ht.Must(headend.New(t.Context(), headend.Config{}, ht.Film("a", schedule.Options{Scheme: "cb", Pages: 400, M: 50})))
 	if err := b.Send(t.Context(), &ht.Recorder{}); err == nil || !strings.Contains(err.Error(), "gcb or spread") {
