@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -60,7 +59,7 @@ func infoCommand() *cobra.Command {
 	f.add(cmd)
 	flags := cmd.Flags()
 	flags.StringVar(&f.poster, "poster", "", "save the title's poster, a JPEG, to `FILE`")
-	flags.StringVar(&f.subtitle, "subtitle", "", "save one of the title's subtitles, as WebVTT, to `FILE`")
+	flags.StringVar(&f.subtitle, "subtitle", "", "save one of the title's subtitles, as WebVTT, to `FILE`; - prints it instead of the guide")
 	flags.StringVar(&f.track, "track", "", "the `LANGUAGE` or number of the subtitle to save (default: the first)")
 	flags.Var(flagvalue.PositiveTime(&f.Base.Timeout), "timeout", "give up after this much silence (default 3s)")
 	flags.BoolVar(&f.Base.NoRepair, "no-repair", false, "never fetch by HTTP")
@@ -72,6 +71,10 @@ func (f *infoFlags) run(cmd *cobra.Command, args []string) error {
 	if f.track != "" && f.subtitle == "" {
 		return wrongCall("--track needs --subtitle and a file to save it to")
 	}
+	if f.asJSON && f.subtitle == "-" {
+		return wrongCall("--json and --subtitle - would share standard output; save the subtitle to a file")
+	}
+
 	config, err := f.config(cmd)
 	if err != nil {
 		return err
@@ -90,15 +93,16 @@ func (f *infoFlags) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 
-	if f.asJSON {
+	switch {
+	case f.asJSON:
 		err = writeJSON(cmd.OutOrStdout(), newTitleInfo(title, guide))
-	} else {
+	case f.subtitle != "-":
 		err = printGuide(cmd.OutOrStdout(), title, guide)
 	}
 	if err != nil {
 		return err
 	}
-	return errors.Join(f.savePoster(title, guide), f.saveSubtitle(cmd.Context(), title, guide, config))
+	return errors.Join(f.savePoster(title, guide), f.saveSubtitle(cmd, title, guide, config))
 }
 
 func newTitleInfo(title receiver.Title, guide receiver.Guide) titleInfo {
@@ -175,7 +179,7 @@ func (f *infoFlags) savePoster(title receiver.Title, guide receiver.Guide) error
 	return atomicfile.Write(f.poster, guide.Poster)
 }
 
-func (f *infoFlags) saveSubtitle(ctx context.Context, title receiver.Title, guide receiver.Guide, config receiver.Config) error {
+func (f *infoFlags) saveSubtitle(cmd *cobra.Command, title receiver.Title, guide receiver.Guide, config receiver.Config) error {
 	if f.subtitle == "" {
 		return nil
 	}
@@ -184,9 +188,12 @@ func (f *infoFlags) saveSubtitle(ctx context.Context, title receiver.Title, guid
 		return err
 	}
 
-	webVTT, err := receiver.FindSubtitle(ctx, title, subtitle, config)
+	webVTT, err := receiver.FindSubtitle(cmd.Context(), title, subtitle, config)
 	if err != nil {
 		return err
+	}
+	if f.subtitle == "-" {
+		return printSubtitle(cmd.OutOrStdout(), webVTT, terminalWidth(cmd.OutOrStdout()) > 0)
 	}
 	return atomicfile.Write(f.subtitle, webVTT)
 }

@@ -3,11 +3,13 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"io"
 	"strconv"
 	"strings"
 
 	"golang.org/x/text/language"
 
+	"github.com/pagodacast/pagodacast/internal/plain"
 	"github.com/pagodacast/pagodacast/receiver"
 )
 
@@ -77,4 +79,19 @@ func chooseSubtitle(title receiver.Title, subtitles []receiver.Subtitle, track s
 func isInLanguage(s receiver.Subtitle, code string) bool {
 	tag, err := language.All.Parse(code)
 	return err == nil && strings.HasPrefix(s.Language+"-", tag.String()+"-")
+}
+
+// printSubtitle gives a pipe the exact bytes. They came from the network, so a terminal gets their control characters spelled out.
+func printSubtitle(w io.Writer, webVTT []byte, isTerminal bool) error {
+	text := string(webVTT)
+	if isTerminal {
+		lines := strings.Split(text, "\n")
+		for i, line := range lines {
+			lines[i] = plain.Text(line)
+		}
+		text = strings.Join(lines, "\n")
+	}
+
+	_, err := io.WriteString(w, text)
+	return err
 }

@@ -131,6 +131,8 @@ func TestALibraryIsServedAsItIsKeptAndAsItChanges(t *testing.T) {
 	expectEqual(t, "the plot", tides.Plot, "The sea comes in.")
 	expectEqual(t, "the subtitles", subtitlesOf(tides), `[{"number":1,"language":"fr","name":"","forced":true,"sdh":false}]`)
 	expectEqual(t, "the French", french, "WEBVTT\n\n00:00:00.200 --> 00:00:00.700\nMarée haute\n")
+	piped := start(t, box, "info", "Tides (2024)", "--iface", box.Interface, "--timeout", patience.String(), "--subtitle", "-")
+	expectEqual(t, "the French on standard output", piped.wait().succeeded().stdout, french)
 
 	parts, english := info("Low Water (2019)", "1")
 	expectBetween(t, "the length of both parts", parts.Duration, 1.9, 2.1)
@@ -212,4 +214,20 @@ func TestASubtitleIsChosenByNumberOrLanguage(t *testing.T) {
 			t.Errorf("%q gives %v", track, err)
 		}
 	}
+}
+
+func TestASubtitleCannotActOnATerminal(t *testing.T) {
+	const forged = "WEBVTT\n\n\x1b[2JMarée\n"
+	for isTerminal, want := range map[bool]string{false: forged, true: "WEBVTT\n\n\\x1b[2JMarée\n"} {
+		var printed strings.Builder
+		if err := printSubtitle(&printed, []byte(forged), isTerminal); err != nil {
+			t.Fatal(err)
+		}
+		expectEqual(t, "the text", printed.String(), want)
+	}
+}
+
+func TestInfoRefusesSubtitleFlagsThatCannotWork(t *testing.T) {
+	execute(t, "info", "film", "--track", "fr").failed(exitWrongCall, "--track needs --subtitle")
+	execute(t, "info", "film", "--subtitle", "-", "--json").failed(exitWrongCall, "would share standard output")
 }
