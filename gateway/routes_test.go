@@ -50,6 +50,28 @@ http://box/vod/titles/my%20film.m3u8
 
 func TestALargeCatalogueIsListedAtOnceAndDescribedSoon(t *testing.T) {
 	skipIfShort(t)
+	var titles []*headend.Title
+	for i := range 120 {
+		title := must(headend.NewTitle(fmt.Sprint("film", i), fmt.Appendf(nil, "%20000d", i), 20_000))
+		titles = append(titles, described(title, headend.Description{Title: "Described"}))
+	}
+	setup{titles: titles, plan: schedule.Options{Channels: 2}}.run(t, func(t *testing.T, r *rig) {
+		asked := time.Now()
+		if got := strings.Count(r.get("/", http.StatusOK).Body.String(), "#EXTINF"); got != 120 || time.Since(asked) > 4*time.Second {
+			t.Errorf("%d titles were listed, after %v", got, time.Since(asked))
+		}
+		time.Sleep(15 * time.Second)
+		if got := strings.Count(r.get("/", http.StatusOK).Body.String(), ",Described"); got != 120 {
+			t.Errorf("%d titles were described", got)
+		}
+		if time.Sleep(5 * time.Second); len(r.network.Memberships()) > 0 {
+			t.Errorf("an idle gateway is in %v", r.network.Memberships())
+		}
+	})
+}
+
+func TestASlowDirectoryIsListedWholeAndItsMissingHeadingsAreFetched(t *testing.T) {
+	skipIfShort(t)
 	// With names this long the directory takes over a second to go round, and its pages have no room for a long heading.
 	const count = 240
 	var titles []*headend.Title
