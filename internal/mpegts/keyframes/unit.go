@@ -133,6 +133,15 @@ func hasWholeHeader(pes []byte) bool {
 	return len(pes) >= pesFixedBytes && len(pes) >= pesHeaderBytes(pes)
 }
 
+// PTS is the presentation time stamp of the PES packet that begins in p, if one does and has any.
+func PTS(p mpegts.Packet) (pts mpegts.Ticks, stamped bool) {
+	if !p.StartsUnit() {
+		return 0, false
+	}
+	header, _, _ := parsePES(p.Payload()) // one that cannot be read is not stamped
+	return header.pts, header.stamped
+}
+
 // parsePES reads the header of a PES packet, and returns the data after it. It
 // fails on a header that is cut short, and on a scrambled packet.
 func parsePES(pes []byte) (h pesHeader, data []byte, ok bool) {

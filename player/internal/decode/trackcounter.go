@@ -37,11 +37,9 @@ func (c *TrackCounter) add(p mpegts.Packet) {
 	pid := int(p.PID())
 	c.seen[pid] = true
 
-	// A PES header has a start code, its flag for a PTS in byte 7, and the PTS in bytes 9 to 13.
-	pes := p.Payload()
-	stamped := p.StartsUnit() && len(pes) >= 14 && string(pes[:3]) == "\x00\x00\x01" && pes[7]&0x80 != 0
+	pts, stamped := keyframes.PTS(p)
 	if stamped && !slices.ContainsFunc(c.starts, func(s trackStart) bool { return s.pid == pid }) {
-		c.starts = append(c.starts, trackStart{pid, mpegts.ReadStamp(pes[9:])})
+		c.starts = append(c.starts, trackStart{pid, pts})
 	}
 }
 
