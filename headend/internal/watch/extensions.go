@@ -38,7 +38,3 @@ var metadataExtensions = strings.Fields(".tbn .webp .gif .svg .bmp .bif .xml .js
 
 // pictureSubtitleExtensions are those of subtitles that are not text.
 var pictureSubtitleExtensions = strings.Fields(".sup .idx .sub")
-
-func hasExtension(path string, extensions []string) bool {
-	return slices.Contains(extensions, strings.ToLower(filepath.Ext(path)))
-}

@@ -137,7 +137,7 @@ func whyNoFilm(path string, entry fs.DirEntry, opaque bool) string {
 		return ""
 	case sidecar.IsSubtitle(path):
 		return subtitleOfNoFilm
-	case hasExtension(path, pictureSubtitleExtensions):
+	case sidecar.HasExtension(path, pictureSubtitleExtensions...):
 		return "subtitles of its kind are not sent; convert them to an .srt file"
 	}
 	return "its extension is not a film's; if it is one, rename it or name the file itself"

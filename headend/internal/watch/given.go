@@ -12,8 +12,6 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"golang.org/x/text/unicode/norm"
-
 	"github.com/pagodacast/pagodacast/internal/atomicfile"
 	"github.com/pagodacast/pagodacast/internal/wire"
 )
@@ -114,7 +112,7 @@ func freeName(name string, taken map[string]bool) string {
 
 // fitName makes a title's name of any text and an ending. If they are too long it cuts the text's start, which says least.
 func fitName(text, ending string) string {
-	name := norm.NFC.String(strings.ToValidUTF8(text, "\uFFFD")) + ending
+	name := asName(text) + ending
 	for len(name) > wire.MaxNameBytes {
 		_, size := utf8.DecodeRuneInString(name)
 		name = name[size:]

@@ -97,7 +97,7 @@ func (l *libraryFolder) sortEntries(entries []fs.DirEntry) {
 			l.subtitles[path] = true
 		case leadsToFolder(path, entry):
 			l.folders = append(l.folders, entry)
-		case hasExtension(name, metadataExtensions):
+		case sidecar.HasExtension(name, metadataExtensions...):
 			l.leaveOut(path, "it is artwork or a program's notes, of a kind that is not sent")
 		default:
 			if reason := whyNoFilm(path, entry, opaque); reason != "" {

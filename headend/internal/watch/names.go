@@ -12,10 +12,10 @@ import (
 )
 
 // TitleName is a file's name without its extension, with accents in composed form.
-func TitleName(path string) string {
-	stem := sidecar.Stem(filepath.Base(path))
-	return norm.NFC.String(strings.ToValidUTF8(stem, "\uFFFD"))
-}
+func TitleName(path string) string { return asName(sidecar.Stem(filepath.Base(path))) }
+
+// asName makes any text valid UTF-8, with accents in composed form.
+func asName(text string) string { return norm.NFC.String(strings.ToValidUTF8(text, "\uFFFD")) }
 
 // candidate is a file that would be the title of some name.
 type candidate struct {

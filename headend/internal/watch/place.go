@@ -42,6 +42,18 @@ func realPath(path string) string {
 	return path
 }
 
+// pathFrom is the way from a folder to a path. It reports false unless that is the folder itself or lies below it.
+func pathFrom(folder, path string) (below string, isBelow bool) {
+	below, err := filepath.Rel(folder, path)
+	return below, err == nil && filepath.IsLocal(below)
+}
+
+// holds reports that another place is this one or lies below it, once links are resolved.
+func (p place) holds(other place) bool {
+	_, isBelow := pathFrom(p.real, other.real)
+	return isBelow
+}
+
 func (p place) name() string { return p.trail[len(p.trail)-1] }
 
 // prefix is what goes before a name to make the path of a file in the folder.

@@ -49,8 +49,8 @@ func (r *Root) isLibrary() bool { return r.IsFolder && r.options.Recursive }
 
 // PathOf spells an absolute path as the root's scans do. It reports false if they would not look there.
 func (r *Root) PathOf(absolute string) (string, bool) {
-	below, err := filepath.Rel(r.absolute, absolute)
-	if err != nil || !r.IsFolder || !filepath.IsLocal(below) {
+	below, isBelow := pathFrom(r.absolute, absolute)
+	if !isBelow || !r.IsFolder {
 		return "", false
 	}
 

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -109,7 +108,7 @@ func (w *walker) visit(p, top place) {
 		w.scan.Skipped = append(w.scan.Skipped, Skipped{Path: p.path, Reason: reason, IsMeant: true})
 		return
 	}
-	if p.isLink && isBelow(top.real, p.real) {
+	if p.isLink && p.holds(top) {
 		reason := "it is a link to a folder that the whole library lies in"
 		w.scan.Skipped = append(w.scan.Skipped, Skipped{Path: p.path, Reason: reason, IsMeant: true})
 		return
@@ -131,11 +130,6 @@ func (w *walker) visit(p, top place) {
 			w.newLinks = append(w.newLinks, sub)
 		}
 	}
-}
-
-func isBelow(path, folder string) bool {
-	below, err := filepath.Rel(folder, path)
-	return err == nil && filepath.IsLocal(below)
 }
 
 // refresh returns the last listing of a folder if that still holds, and otherwise a new one.

@@ -25,17 +25,18 @@ var (
 	trackExtensions = strings.Fields(".ac3 .eac3 .dts .aac .m4a .mka .mp3 .flac .opus .mks .sub .idx .sup .smi")
 )
 
-func hasExtension(name string, extensions ...string) bool {
+// HasExtension reports whether a name ends in one of those lower-case extensions, in any case.
+func HasExtension(name string, extensions ...string) bool {
 	return slices.Contains(extensions, strings.ToLower(filepath.Ext(name)))
 }
 
 // Is reports whether a file has the extension of an .nfo file or a poster.
 func Is(name string) bool {
-	return hasExtension(name, nfoExtension) || hasExtension(name, posterExtensions...)
+	return HasExtension(name, nfoExtension) || HasExtension(name, posterExtensions...)
 }
 
 // IsSubtitle reports whether a file has the extension of subtitles in text.
-func IsSubtitle(name string) bool { return hasExtension(name, subtitleExtensions...) }
+func IsSubtitle(name string) bool { return HasExtension(name, subtitleExtensions...) }
 
 // Stem is a file's name without its extension, unless nothing else is left.
 func Stem(name string) string { return cmp.Or(strings.TrimSuffix(name, filepath.Ext(name)), name) }
@@ -66,7 +67,7 @@ func NewFolder(entries []fs.DirEntry) Folder {
 		case Is(name):
 			folded := fold(name)
 			f.names[folded] = append(f.names[folded], name)
-		case !IsSubtitle(name) && !hasExtension(name, trackExtensions...):
+		case !IsSubtitle(name) && !HasExtension(name, trackExtensions...):
 			f.films[fold(Stem(name))] = true
 		}
 	}

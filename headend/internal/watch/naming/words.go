@@ -37,12 +37,14 @@ func StartsAs(name, start string) bool {
 	return len(first) > 0 && len(first) <= len(all) && slices.Equal(all[:len(first)], first)
 }
 
+var standInsForSpaces = strings.NewReplacer(".", " ", "_", " ")
+
 // spaced puts spaces in a name that has dots or underscores for them.
 func spaced(name string) string {
 	if strings.Contains(name, " ") {
 		return name
 	}
-	return strings.TrimSpace(strings.NewReplacer(".", " ", "_", " ").Replace(name))
+	return strings.TrimSpace(standInsForSpaces.Replace(name))
 }
 
 // list splits a table of names at its commas.
