@@ -67,6 +67,8 @@ func (l *serveLog) estimate(o headend.LibraryOptions, paths []string) {
 	}
 }
 
+func (l *serveLog) mayWarnOfSpeed() bool { return l.linkSpeed > 0 && !l.warnedOfSpeed }
+
 // warnOfSpeed warns once if the interface is too slow for titles whose data, and whose announcements and guides, take so many bits a second.
 func (l *serveLog) warnOfSpeed(dataRate, catalogRate float64) {
 	rate := dataRate + catalogRate
@@ -76,7 +78,7 @@ func (l *serveLog) warnOfSpeed(dataRate, catalogRate float64) {
 		problem = "the titles' announcements and guides alone take %s, and %s carries %s. Serve fewer titles, or give --directory-only if no box is of 0.1.0"
 	}
 
-	if l.linkSpeed > 0 && rate > l.linkSpeed && !l.warnedOfSpeed {
+	if l.mayWarnOfSpeed() && rate > l.linkSpeed {
 		l.warnedOfSpeed = true
 		l.say("Warning: "+problem+".", units.Rate(rate), l.flags.network.Interface, units.Rate(l.linkSpeed))
 	}
@@ -162,6 +164,13 @@ func (l *serveLog) sayOnAir(file headend.FileStatus) {
 	first, last := file.Groups[0], file.Groups[len(file.Groups)-1]
 	l.say("On the air: %s, on %s, groups %v to %v.", file.Name, l.flags.network.Interface, first.Addr(), last)
 
+	if l.mayWarnOfSpeed() {
+		l.checkSpeedOnAir()
+	}
+}
+
+// checkSpeedOnAir is warnOfSpeed for the titles that are on the air. It looks at every one.
+func (l *serveLog) checkSpeedOnAir() {
 	var programs []headend.Program
 	for _, other := range l.onAir {
 		programs = append(programs, other.Program)
